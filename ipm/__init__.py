@@ -1,0 +1,1 @@
+"""Hunting quotas from sparse counts."""

@@ -1,0 +1,1 @@
+"""Model files and users' tables, as validated and frozen objects."""

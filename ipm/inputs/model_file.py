@@ -1,0 +1,141 @@
+"""Read a model file into a `Spec`, listing every problem by key; and write one back."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from ipm.errors import InputError
+from ipm.inputs.fields import nearest
+from ipm.inputs.spec import FORMAT, Spec
+from ipm.inputs.tables import Source, read_source
+from ipm.limits import MAX_MODEL_FILE_BYTES
+
+# A quoted path with Windows' backslashes, which TOML would read as escapes ("..\taiga.csv").
+_WINDOWS_PATH = re.compile(
+    r'"[^"\n=]*\\[^"\n]*\.(?:csv|tsv|tab|txt|dat|xls[xmb]?|ods)"', re.IGNORECASE
+)
+
+_REMEDIES = {
+    "float_type": "is not a number. Write it with no quotes or thousands marks",
+    "int_type": "is not a whole number. Write it with no quotes or decimals",
+    "string_type": "is not text. Put it in quotes",
+    "bool_type": "is not true or false. Write one of the two, with no quotes",
+    "finite_number": "is not a finite number. Give one",
+    "model_type": "is not a section. Write it as a [heading] with its own keys",
+    "dict_type": "is not a set of named entries. Write it as { name = ... }",
+    "greater_than": "is too small. Give a number above {gt:g}",
+    "greater_than_equal": "is too small. Give {ge:g} or more",
+    "less_than": "is too large. Give a number below {lt:g}",
+    "less_than_equal": "is too large. Give {le:g} or less",
+    "literal_error": "is not a choice here. Write {expected}",
+}
+
+
+def read_model_file(path: Path) -> tuple[Spec, Source]:
+    source = read_source(path, MAX_MODEL_FILE_BYTES)
+    text = _WINDOWS_PATH.sub(_with_slashes, _decode(source.content))
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {_syntax_problem(error, text)}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path}: a value is too long or too deeply nested. Shorten it") from None
+    return validate({"name": path.stem, **document}, str(path)), source
+
+
+def validate(document: Mapping[str, Any], origin: str = "model") -> Spec:
+    version = document.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{origin} has format {version}, and this ipm reads up to format {FORMAT}. Upgrade ipm"
+        )
+    try:
+        return Spec.model_validate(document)
+    except ValidationError as error:
+        raise InputError(*(f"{origin}: {problem}" for problem in _problems(error))) from None
+
+
+def as_document(spec: Spec) -> dict[str, Any]:
+    """The plain dictionary that `validate` turns back into `spec`."""
+    return spec.model_dump(mode="json", exclude_none=True, by_alias=True)
+
+
+def to_toml(spec: Spec) -> str:
+    return tomli_w.dumps(as_document(spec))
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        text = content.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = content.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _with_slashes(quoted: re.Match[str]) -> str:
+    if re.search(r"\\u[0-9a-fA-F]{4}", quoted[0]):
+        return quoted[0]
+    return re.sub(r"\\\\?", "/", quoted[0])
+
+
+def _syntax_problem(error: tomllib.TOMLDecodeError, text: str) -> str:
+    at = re.search(r"line (\d+)", str(error))
+    line = f": {text.split(chr(10))[int(at[1]) - 1].strip()[:80]!r}" if at else ""
+    return (
+        f"not valid TOML: {error}{line}. Put text in straight quotes, write numbers with a "
+        "decimal point and no thousands marks, and give each key once"
+    )
+
+
+def _problems(error: ValidationError) -> list[str]:
+    problems: dict[str, str] = {}
+    slips = set()
+    for item in error.errors():
+        location, context = item["loc"], item.get("ctx", {})
+        key = _key(location)
+        if item["type"] == "extra_forbidden":
+            known = _known_keys(location[:-1])
+            guess = nearest(str(location[-1]), known)
+            slips.add(_key((*location[:-1], guess or "")))
+            remedy = f"Did you mean {guess}?" if guess else f"The keys here are {', '.join(known)}"
+            problems[key] = f"{key} is not a known key. {remedy}"
+        elif item["type"] == "missing":
+            problems[key] = f"{key} is missing. Add it"
+        elif item["type"] in _REMEDIES:
+            remedy = _REMEDIES[item["type"]].format(**context)
+            problems[key] = f"{key}: {repr(item['input'])[:60]} {remedy}"
+        else:
+            message = str(context.get("error", item["msg"]))
+            problems[key] = f"{key}: {message}" if key else message
+    # A misspelt key is one problem, though it also leaves the right one missing.
+    return [p for key, p in problems.items() if not (key in slips and "is missing" in p)]
+
+
+def _key(location: tuple[int | str, ...]) -> str:
+    parts = (f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location if p != "prior")
+    return "".join(parts).lstrip(".")
+
+
+def _known_keys(location: tuple[int | str, ...]) -> list[str]:
+    section: type[BaseModel] = Spec
+    named = False  # True where the next part is a user's name, such as a series'
+    for part in location:
+        if named or isinstance(part, int):
+            named = False
+            continue
+        annotation = section.model_fields[part].annotation
+        named = getattr(annotation, "__origin__", None) is dict
+        section = next(
+            kind
+            for kind in (annotation, *get_args(annotation))
+            if isinstance(kind, type) and issubclass(kind, BaseModel)
+        )
+    return [field.alias or name for name, field in section.model_fields.items()]

@@ -1,0 +1,20 @@
+"""The model file's keys that say where its data are, and settle how they are read."""
+
+from typing import Literal
+
+from ipm.inputs.fields import Section
+
+
+class TableSettings(Section):
+    """The `[table]` section. What it leaves out is found from the file."""
+
+    year_column: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class DataFile(TableSettings):
+    """An entry of `data`: a path, with any settings that hold for this file alone."""
+
+    file: str

@@ -1,0 +1,44 @@
+"""Numbers, years and users' words as text, alike in messages, reports and files."""
+
+import math
+import unicodedata
+from collections.abc import Iterable
+from itertools import groupby
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Round an estimate to significant digits, with no exponent: 60,700 or 0.152."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def exact(value: float) -> str:
+    """Show a given figure, such as a quota or a count, in full: 26,000 or 1.25."""
+    return f"{value:,.12g}"
+
+
+def listing(items: Iterable[object]) -> str:
+    """Join as in a sentence: "a, b and c"."""
+    *others, last = [str(item) for item in items] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def year_spans(years: Iterable[int]) -> str:
+    """Shorten runs of years: "2007 to 2013 and 2017"."""
+    numbered = enumerate(sorted(set(years)))
+    runs = [[year for _, year in run] for _, run in groupby(numbered, lambda p: p[1] - p[0])]
+    return listing(f"{run[0]} to {run[-1]}" if len(run) > 1 else run[0] for run in runs)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, with which a user's text could steer a terminal."""
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") and c != "\n" else c for c in text
+    )
+
+
+def csv_text(text: str) -> str:
+    """Keep a spreadsheet from running a text cell as a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
