@@ -37,9 +37,8 @@ def parse_month(written: Any) -> int:
     for month, name in enumerate(MONTHS, start=1):
         if len(word) >= 3 and name.startswith(word):
             return month
-    raise ValueError(
-        f'{written!r} is not a month. Write an English name, such as "{nearest(word, MONTHS) or "march"}"'
-    )
+    example = nearest(word, MONTHS) or "march"
+    raise ValueError(f'{written!r} is not a month. Write an English name, such as "{example}"')
 
 
 def month_name(month: int) -> str:

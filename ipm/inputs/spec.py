@@ -102,7 +102,7 @@ class Unreported(Section):
         return self
 
     @model_serializer
-    def _as_written(self) -> dict[str, float]:
+    def _as_written(self) -> dict[str, Any]:
         prior = self.prior.as_written()
         years = {"from": self.start, "until": self.until}
         given = {key: year for key, year in years.items() if year is not None}
