@@ -1,21 +1,139 @@
-"""From files or DataFrames to a `Table`."""
+"""From files or DataFrames to a `Table`.
 
+    bytes -> grids of text -> records -> entries with years -> figures -> one table
+          formats          layouts    entries               figures    join
+
+No stage stops at a fault that a later one can work around, so the user hears of all at once.
+"""
+
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from ipm.errors import InputError
 from ipm.inputs.spec import Spec
-from ipm.inputs.tables.source import read_source
+from ipm.inputs.table_settings import TableSettings
+from ipm.inputs.tables.entries import dated_entries
+from ipm.inputs.tables.figures import Figure, read_figures
+from ipm.inputs.tables.files import tables_in
+from ipm.inputs.tables.formats.frame import frame_grid
+from ipm.inputs.tables.grid import quoted, some
+from ipm.inputs.tables.join import join
+from ipm.inputs.tables.layouts.layout import Layout
+from ipm.inputs.tables.layouts.locate import locate
+from ipm.inputs.tables.names import Names
+from ipm.inputs.tables.source import Source, read_source
 from ipm.inputs.tables.table import Table
+from ipm.text import printable
 
 Data = str | Path | pd.DataFrame
+
+MAX_PROBLEMS = 30
 
 
 def read_table(spec: Spec, folder: Path, data: Data | Sequence[Data] | None = None) -> Table:
     """Read the model file's data, whose paths start at `folder`; or `data` in their place."""
-    if isinstance(data, pd.DataFrame):
-        return Table(data.set_index("year")[list(spec.series)].astype(float))
-    path = Path(data) if isinstance(data, str | Path) else folder / spec.data[0].file
-    values = pd.read_csv(path, index_col="year")[list(spec.series)].astype(float)
-    return Table(values, sources=(read_source(path),))
+    sources: list[Source] = []
+    layouts: list[Layout] = []
+    figures: list[Figure] = []
+    unread: list[str] = []
+    for number, (item, settings) in enumerate(_inputs(spec, folder, data), start=1):
+        try:
+            source, found = _open(item, number, settings, spec)
+        except InputError as error:
+            unread += error.problems
+            continue
+        sources.append(source)
+        layouts += found
+        for layout in found:
+            if layout.series:
+                entries = dated_entries(layout, spec)
+                figures += read_figures(layout, entries, spec, settings.decimal)
+    joined = join(figures, list(spec.series))
+    # A file that could not be read may well hold the columns that seem to be missing.
+    absent = [] if unread else _absent(spec, layouts)
+    faults = [problem for layout in layouts for problem in layout.problems]
+    if problems := [*unread, *absent, *faults, *joined.problems]:
+        raise InputError(*_capped(problems))
+    notes = [*(note for layout in layouts for note in layout.notes), *joined.notes]
+    return Table(joined.values, joined.cells, _distinct(notes), tuple(sources))
+
+
+def _inputs(
+    spec: Spec, folder: Path, data: Data | Sequence[Data] | None
+) -> list[tuple[Path | pd.DataFrame, TableSettings]]:
+    inputs: list[tuple[Path | pd.DataFrame, TableSettings]] = []
+    if data is None:
+        for entry in spec.data:
+            own = entry.model_dump(exclude={"file"}, exclude_none=True)
+            inputs.append((_path(folder, entry.file), spec.table.model_copy(update=own)))
+    for item in [] if data is None else data if isinstance(data, list | tuple) else [data]:
+        if isinstance(item, pd.DataFrame):
+            inputs.append((item, spec.table))
+        elif isinstance(item, str | os.PathLike):
+            inputs.append((_path(Path(), os.fspath(item)), spec.table))
+        else:
+            raise InputError(f"data is a {type(item).__name__}. Give a path or a DataFrame")
+    if not inputs:
+        raise InputError(
+            'no data were given. Add data = "FILE.csv" at the top of the model file, or pass --data'
+        )
+    return inputs
+
+
+def _path(folder: Path, written: str) -> Path:
+    """A backslash is taken for Windows' separator, unless a file really has one in its name."""
+    literal = folder / written
+    return literal if os.path.exists(literal) else folder / written.replace("\\", "/")  # noqa: PTH110
+
+
+def _open(
+    item: Path | pd.DataFrame, number: int, settings: TableSettings, spec: Spec
+) -> tuple[Source, list[Layout]]:
+    names = Names(spec, settings.year_column)
+    if isinstance(item, pd.DataFrame):
+        grid, source = frame_grid(item, f"dataframe{'' if number == 1 else number}.csv")
+        return source, [locate([grid], names)]
+    source = read_source(item)
+    return source, tables_in(source, settings, names)
+
+
+def _absent(spec: Spec, layouts: Sequence[Layout]) -> list[str]:
+    """Series that no table has, and tables that have no series."""
+    missing = [name for name in spec.series if not any(name in x.series for x in layouts)]
+    idle = [layout for layout in layouts if not layout.series and not layout.problems]
+    if empty := [layout for layout in idle if not layout.grid.rows]:
+        return [f"{layout.grid.origin}: is empty. Save the table in it again" for layout in empty]
+    if not missing:
+        return [
+            f"{layout.grid.origin}: has none of the model's series, only {_found([layout])}. "
+            "Correct its headings, or take the file out of data"
+            for layout in idle
+            if spec.series
+        ]
+    readable = [layout for layout in layouts if layout.headings]
+    origins = some([layout.grid.origin for layout in readable])
+    return [
+        f"{origins}: no column {quoted(spec.series[name].column or name)}. Found "
+        f"{_found(readable)}. Rename one, or give its heading as column under "
+        f"[{'counts' if name in spec.counts else 'harvest'}.{name}]"
+        for name in missing
+        if readable or not any(layout.problems for layout in layouts)
+    ]
+
+
+def _found(layouts: Sequence[Layout]) -> str:
+    headings = dict.fromkeys(heading for layout in layouts for heading in layout.headings)
+    return some([quoted(heading) for heading in headings], 30) or "no headings"
+
+
+def _distinct(messages: Sequence[str]) -> tuple[str, ...]:
+    return tuple(map(printable, dict.fromkeys(messages)))
+
+
+def _capped(problems: Sequence[str]) -> tuple[str, ...]:
+    problems = list(dict.fromkeys(problems))
+    more = len(problems) - MAX_PROBLEMS
+    return _distinct([*problems[:MAX_PROBLEMS], *([f"and {more:,} more"] if more > 0 else [])])

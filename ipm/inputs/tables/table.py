@@ -14,16 +14,21 @@ from ipm.text import csv_text
 
 @dataclass(frozen=True)
 class Cell:
-    """A place in a user's table. `row` counts from 1, as their spreadsheet does."""
+    """A place in a user's table. `row` counts from 1, as their spreadsheet does.
+
+    `year` is the calendar year, and `label` what the table calls it, if that is anything else.
+    """
 
     file: str
     row: int
     year: int
     column: str
     text: str
+    label: str = ""
 
     def __str__(self) -> str:
-        place = f"{self.file}, row {self.row}, year {self.year}, column {self.column}"
+        year = f"{self.year} (listed as {self.label})" if self.label else self.year
+        place = f"{self.file}, row {self.row}, year {year}, column {self.column}"
         return f"{place} ({self.text!r})"
 
 

@@ -1,0 +1,1 @@
+"""From a grid to records: which cell holds which series, under which year's label."""
