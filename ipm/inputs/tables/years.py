@@ -90,4 +90,4 @@ def look_like_years(texts: Iterable[str]) -> bool:
     years.sort()
     # All but the ends, so that a slip in one year is reported as that.
     core = years[1:-1] if len(years) > 4 else years
-    return core[0] >= 1700 and core[-1] <= 2100 and core[-1] - core[0] <= 10 * len(years)
+    return core[0] >= 1700 and core[-1] <= 2100 and core[-1] - core[0] <= 40 + 10 * len(years)

@@ -9,56 +9,65 @@ from ipm.inputs.tables.grid import MAX_CELLS, Grid, make_rows
 from ipm.inputs.tables.numbers import is_number
 from ipm.inputs.tables.years import year_label
 
+_RULE = re.compile(r"[-=_+ ]*")
+_GROUPED = re.compile(r"(?<![^ \t])\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?![^ \t])")
 _PHRASE = re.compile(r'"([^"]*)"|([^ \t]+(?: [^ \t"][^ \t]*)*)')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
-_RULE = re.compile(r"[-=_+ ]*")
-_GROUPED = re.compile(r"(?<![\d.,])\d{1,3}(?: \d{3})+(?!\d)")
+_WORD_OR_GROUPED = re.compile(rf'"([^"]*)"|({_GROUPED.pattern}|[^ \t]+)')
 
 
 def aligned_grids(origin: str, lines: Sequence[str]) -> Iterator[Grid]:
     """By position, which alone can place a blank cell; then by wide gaps; then by any gap."""
     lines = ["" if _RULE.fullmatch(line) else line for line in lines]
-    if cells := _by_position(lines):
+    for cells in _by_position(lines):
         yield Grid(origin, make_rows(origin, cells))
-    for pattern in (_PHRASE, _WORD):
-        split = ([inside or bare for inside, bare in pattern.findall(line)] for line in lines)
-        yield Grid(origin, make_rows(origin, split), " ")
+    yield Grid(origin, make_rows(origin, (_split(line, _PHRASE) for line in lines)), " ")
+    # Beside wider gaps, the space in 666 666 does not part two figures.
+    pattern = _WORD_OR_GROUPED if any(_gaps(x) and _GROUPED.search(x) for x in lines) else _WORD
+    yield Grid(origin, make_rows(origin, (_split(line, pattern) for line in lines)), " ")
 
 
-def _by_position(lines: Sequence[str]) -> list[list[str]] | None:
+def _split(line: str, pattern: re.Pattern[str]) -> list[str]:
+    return [inside or bare for inside, bare in pattern.findall(line)]
+
+
+def _by_position(lines: Sequence[str]) -> Iterator[list[list[str]]]:
     # Padding to the widest line must stay small, and a tab has no sure width.
-    if len(lines) * max(map(len, lines)) > 5 * MAX_CELLS or any("\t" in line for line in lines):
-        return None
-    body = [n for n, line in enumerate(lines) if _holds_figures(line)]
-    # The first line of figures may be a title's, so the header is the line before the longest run.
+    if len(lines) * max(map(len, lines)) > 2 * MAX_CELLS or any("\t" in line for line in lines):
+        return
     filled = [n for n, line in enumerate(lines) if line]
-    start = _longest_run(filled, set(body))
-    above = [n for n in filled if n < start][-1:]
-    table = [lines[n] for n in body if n >= start]
-    if not table:
-        return None
-    # Years across the top are themselves a line of figures, with at most a title above.
-    if above and (_gaps(lines[above[0]]) or len(lines[above[0]].split()) >= len(table[0].split())):
-        table.insert(0, lines[above[0]])
-    cuts = _cuts(table)
-    cells = [_cut(line, cuts) for line in table]
-    overlap = any(
-        _gaps(cell) for row in cells[1:] for cell in row if is_number(cell.split("  ")[0])
-    )
-    unnamed = any(not heading for heading in cells[0][1:])
-    if overlap or unnamed or len(cuts) < 3:
-        return None
-    return [_cut(line, cuts) for line in lines]
+    body = {n for n in filled if _holds_figures(lines[n]) and not _is_prose(lines[n])}
+    start = _longest_run(filled, body)
+    below = [n for n in filled if n in body and n >= start]
+    above = [n for n in filled if n < start]
+    # The header is above the figures, perhaps with units between; or is itself a line of years.
+    for top in (above[-1:], above[-2:], []) if below else ():
+        table = [lines[n] for n in (*top, *below)]
+        cuts = _cuts(table)
+        header, *rows = (_cut(line, cuts) for line in table)
+        overlap = any(_gaps(cell) and _holds_figures(cell) for row in rows for cell in row)
+        if len(header) > 1 and all(header[1:]) and not overlap:
+            yield [
+                [line] if n not in top and _is_prose(line) else _cut(line, cuts)
+                for n, line in enumerate(lines)
+            ]
 
 
 def _gaps(line: str) -> bool:
     return "  " in line.strip()
 
 
+def _figures(line: str) -> list[bool]:
+    return [bool(is_number(t) or year_label(t) or words.is_missing(t)) for t in line.split()]
+
+
 def _holds_figures(line: str) -> bool:
-    tokens = line.split()
-    figures = [bool(is_number(t) or year_label(t) or words.is_missing(t)) for t in tokens]
-    return any(figures) and (2 * sum(figures) >= len(tokens) or (figures[0] and _gaps(line)))
+    figures = _figures(line)
+    return any(figures) and (2 * sum(figures) >= len(figures) or (figures[0] and _gaps(line)))
+
+
+def _is_prose(line: str) -> bool:
+    return " " in line.strip() and not _gaps(line) and sum(_figures(line)) < 2
 
 
 def _longest_run(filled: Sequence[int], body: set[int]) -> int:
@@ -94,6 +103,6 @@ def _cuts(table: Sequence[str]) -> list[int]:
 def _cut(line: str, cuts: Sequence[int]) -> list[str]:
     """A line that runs across a cut, as a title does, is not cut in the middle of a word."""
     if any(line[cut - 1 : cut].strip() and line[cut : cut + 1].strip() for cut in cuts[1:-1]):
-        return [inside or bare for inside, bare in _PHRASE.findall(line)]
+        return _split(line, _PHRASE)
     ends = [*cuts[1:-1], None]
     return [line[a:b].strip().strip('"') for a, b in zip(cuts, ends, strict=False)]

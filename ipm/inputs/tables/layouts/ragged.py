@@ -27,9 +27,10 @@ def check_lengths(
             # A last column of remarks may run on, most of all with spaces for separators.
             spilt = row.cells[width - (width - 1 not in used) :]
             trailing = not any(row.cells[width:])
-            slipped = not (trailing and uniform) and (
-                any(map(is_number, spilt[:2] if separator == " " else spilt))
-                or (not trailing and is_missing(row.cells[width]) and bool(row.cells[width]))
+            pushed = any(map(is_number, spilt[:2] if separator == " " else spilt))
+            slipped = (
+                (pushed and not (trailing and uniform))
+                or (bool(row.cells[width]) and is_missing(row.cells[width]))
                 or (separator in ", " and _split_number(row.cells[: max(used) + 2]))
             )
         elif len(row.cells) <= last and sum(map(is_figure, row.cells)) > 1:
