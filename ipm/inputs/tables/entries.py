@@ -1,6 +1,7 @@
 """Give each cell its calendar year, and account for every record that has none."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,10 +10,10 @@ from ipm.inputs.fields import month_name
 from ipm.inputs.spec import Spec
 from ipm.inputs.tables import words
 from ipm.inputs.tables.grid import quoted, shorten, some
-from ipm.inputs.tables.layouts.layout import Layout, Record, Slot
+from ipm.inputs.tables.layouts.layout import Layout, Record, Slot, is_figure
 from ipm.inputs.tables.numbers import OTHER_MARK, is_number, readings
 from ipm.inputs.tables.table import Cell
-from ipm.inputs.tables.years import Label, year_labels
+from ipm.inputs.tables.years import Label, year_label, year_labels
 
 _LAST_MONTH_OF_SEASON = 6
 
@@ -100,18 +101,32 @@ def _account_for_undated(layout: Layout, pairs: Sequence[tuple[Record, Label | N
         if label or not any(c.isalnum() for text in texts for c in text):
             continue
         within = bool(places) and places[0] < n < places[-1]
-        figures = [s for s in record.slots if is_number(s.text) or (within and _has_digit(s.text))]
+        # Among the years, or under what looks like a mistyped one, "ca 4000" is a figure too.
+        strict = within or (len(record.label) < 10 and _digits(record.label) >= 3)
+        figures = [s for s in record.slots if is_number(s.text) or (strict and _digits(s.text))]
         excused = words.is_total(title) or words.is_note(title) or _is_sum(figures, sums)
         if figures and not excused:
             layout.problems.append(_no_year(layout, record, figures[0]))
+        elif _is_unsplit_row(title):
+            layout.problems.append(
+                f"{layout.grid.origin}, {record.place}: {quoted(title)} has several figures in one "
+                "cell. Separate them as in the other rows"
+            )
         else:
             skipped.append(f"{record.place} ({quoted(', '.join(filter(None, texts)))})")
     if skipped:
         layout.note(f"skipped {some(skipped)}: a total or a remark, with no year")
 
 
-def _has_digit(text: str) -> bool:
-    return any(map(str.isdecimal, text))
+def _digits(text: str) -> int:
+    return sum(map(str.isdecimal, text))
+
+
+def _is_unsplit_row(text: str) -> bool:
+    """A row added with another separator, such as 2014;38000 in a file of commas."""
+    parts = re.findall(r'[^\s,;|"]+', text[:200])
+    figures = [part for part in parts if is_figure(part)]
+    return len(figures) > max(1, len(parts) / 2) and any(map(year_label, figures))
 
 
 def _sums(records: Sequence[Record]) -> dict[tuple[str, str], list[float]]:

@@ -44,7 +44,9 @@ def join(figures: Iterable[Figure], series: Sequence[str]) -> Joined:
     rows = [[kept[y, s].value if (y, s) in kept else np.nan for s in series] for y in years]
     index = pd.Index(years, name="year", dtype="int64")
     values = pd.DataFrame(rows, index=index, columns=list(series), dtype=float)
-    note = f"{year_spans(repeated)}: listed more than once. The figures agree, and are used once"
+    note = (
+        f"{year_spans(repeated)}: listed more than once. No figures conflict, so each is used once"
+    )
     return Joined(values, cells, problems, [note] if repeated else [])
 
 

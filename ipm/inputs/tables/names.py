@@ -40,6 +40,7 @@ class Names:
             if folded := words.fold(heading):
                 self._index[Likeness.FOLDED, folded].append(series)
         self._numeric = any(words.fold(name)[:1].isdigit() for name in self.wanted.values())
+        self._longest = 200 + max(map(len, self.wanted.values()), default=0)
         self._seen: dict[str, tuple[Likeness, Sequence[str]]] = {}
 
     def series_of(self, cell: str) -> Sequence[str]:
@@ -65,7 +66,7 @@ class Names:
 
     def year_rank(self, cell: str) -> int | None:
         """0 for the year column's heading; 1 and 2 for headings that may stand in for it."""
-        if len(cell) > 200:
+        if len(cell) > 200 or (self.year_column is None and cell[:1].isdecimal()):
             return None
         if self.year_column is not None:
             wanted = words.fold(self.year_column)
@@ -78,7 +79,7 @@ class Names:
 
     def _lookup(self, cell: str) -> tuple[Likeness, Sequence[str]]:
         # Most cells are figures, and need not be compared at all.
-        if not cell or (cell[0].isdecimal() and not self._numeric):
+        if not 0 < len(cell) <= self._longest or (cell[0].isdecimal() and not self._numeric):
             return Likeness.EXACT, ()
         if cell not in self._seen:
             self._seen[cell] = self._compare(cell)

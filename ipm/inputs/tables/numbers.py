@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
 
 from ipm.inputs.tables.grid import Stored
 
@@ -18,7 +20,7 @@ def _grammar(decimal: str) -> re.Pattern[str]:
     group = f"[{OTHER_MARK[decimal]} ']"
     thousands = rf"[1-9]\d{{0,2}}(?P<mark>{group})\d{{3}}(?:(?P=mark)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}" if decimal == "." else "(?!)"
-    plain = rf"(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][-+]?\d{{1,3}})?"
+    plain = rf"(?:\d++[{decimal}]?\d*+|[{decimal}]\d+)(?:[eE][-+]?\d{{1,3}})?"
     return re.compile(rf"[-+]?(?:{plain}|(?:{thousands}|{lakhs})(?:[{decimal}]\d+)?)", re.ASCII)
 
 
@@ -37,9 +39,11 @@ def plain_digits(text: str) -> str:
     )
 
 
-def readings(text: str) -> dict[str, float]:
+# Typed, as a Stored "1.125" equals the text but does not read like it.
+@lru_cache(maxsize=2**16, typed=True)
+def readings(text: str) -> Mapping[str, float]:
     """The value under each decimal mark that makes sense of the text; empty for no number."""
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST or (text[:1].isalpha() and not isinstance(text, Stored)):
         return {}
     if isinstance(text, Stored) or text.isdecimal():
         return dict.fromkeys(OTHER_MARK, float(text))

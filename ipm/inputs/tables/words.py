@@ -58,7 +58,7 @@ def is_dash(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    if text.startswith(("#", "=")):
+    if len(text) > 40 or text.startswith(("#", "=")):
         return False
     return not text.strip(".…:?·") or is_dash(text) or fold(text) in _MISSING
 
@@ -73,4 +73,7 @@ def is_total(text: str) -> bool:
 def is_note(text: str) -> bool:
     """The start of a footnote, or of a line put out of use with #."""
     first = fold(re.split(r"[\s:]", text, maxsplit=1)[0])
-    return first in _NOTE or bool(re.match(r"#(?![A-Z]{3}|N/A|#)|[*†©]+\s*[^\W\d]|\D+:", text))
+    if first in _NOTE or re.match(r"©|#(?![A-Z]{3}|N/A|#)", text):
+        return True
+    # "Provisional: 2014" may be that year's row.
+    return bool(re.match(r"[*†]|[^\d:]+:", text)) and not re.search(r"\d{4}", text)

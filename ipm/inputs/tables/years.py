@@ -38,12 +38,12 @@ _SEASON = re.compile(rf"{_YEAR} ?[-/_\u2010-\u2015] ?(?P<next>\d{{4}}|\d\d?)")
 _YEAR_MONTH = re.compile(rf"{_YEAR}-(?:0[1-9]|1[0-2])")
 # Footnote marks and remarks, which do not change the year: 2001*, 2001 (provisional), 2001p.
 _MARKS = re.compile(r"(?: ?(?:[*†‡¹²³⁴-⁹]+\)?|[(\[][^\d()\[\]]*\d?[)\]]|[a-z年]| \d\)))$")
-_PREFIX = re.compile(r"[*X]|([^\W\d]+) ")
+_PREFIX = re.compile(r"X|([^\W\d]+) ")
 
 
 @lru_cache(maxsize=4096)
 def year_label(text: str) -> Label | None:
-    if not 4 <= len(text) <= 60:
+    if not 4 <= len(text) <= 60 or not re.search(r"\d{3}", text):
         return None
     text = plain_digits(text)
     if label := _bare(text):
@@ -81,7 +81,7 @@ def year_labels(texts: Sequence[str]) -> list[Label | None]:
     return [None if t in doubtful and x and x.kind == "date" else x for t, x in pairs]
 
 
-def look_like_years(texts: Iterable[str]) -> bool:
+def look_like_years(texts: Iterable[str], sparse: bool = True) -> bool:
     """Whether cells with no telling heading are years, and not figures that are near 2,000."""
     filled = [text for text in texts if any(map(str.isdigit, text))]
     years = [label.year for label in map(year_label, filled) if label]
@@ -90,4 +90,5 @@ def look_like_years(texts: Iterable[str]) -> bool:
     years.sort()
     # All but the ends, so that a slip in one year is reported as that.
     core = years[1:-1] if len(years) > 4 else years
-    return core[0] >= 1700 and core[-1] <= 2100 and core[-1] - core[0] <= 40 + 10 * len(years)
+    widest = 40 + 10 * len(years) if sparse else 3 * (len(years) - 1)
+    return core[0] >= 1700 and core[-1] <= 2100 and core[-1] - core[0] <= widest

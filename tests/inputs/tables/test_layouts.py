@@ -6,7 +6,8 @@ from tests.inputs.tables.support import FIGURES, PLAIN, figures
 
 BODY = PLAIN.partition("\n")[2]
 ACROSS = "series,2011,2012,2013\nautumn,31200,,36400\nbag,2150,0,1875\n"
-LONG = "year,series,value\n2011,autumn,31200\n2011,bag,2150\n2012,bag,0\n2013,bag,1875\n2013,autumn,36400\n"
+LONG = "year,series,value\n2011,autumn,31200\n2011,bag,2150\n2012,bag,0\n2013,bag,1875\n"
+LONG += "2013,autumn,36400\n"
 
 FORMS = {
     "many titles": "A title\n" * 300 + PLAIN,
@@ -28,7 +29,7 @@ FORMS = {
     "date of printing": PLAIN + "2014-03-02\n",
     "footnotes": PLAIN + "2013 was wet\nBag, from the agency\nSource: Doe et al., 2014\n",
     "across": ACROSS,
-    "across, with a total": "series,2011,2012,2013,Total\nautumn,31200,,36400,\nbag,2150,0,1875,4025",
+    "across, with a total": ",2011,2012,2013,Total\nautumn,31200,,36400,\nbag,2150,0,1875,4025",
     "across, with units": ",unit,2011,2012,2013\nautumn,birds,31200,,36400\nbag,birds,2150,0,1875",
     "across, with figures like years": ACROSS.replace("autumn", "young,1990,2040,2010\nautumn"),
     "across, wrapped": ",2011,2012\nautumn,31200,\nbag,2150,0\n,2013\nautumn,36400\nbag,1875\n",
@@ -65,6 +66,11 @@ REFUSED = {
     "a span of years": (PLAIN + "2014-2016,38000,1900\n", "'2014-2016' is not a year"),
     "one year's total": (PLAIN + "Total 2014,38000,1900\n", "'Total 2014' is not a year"),
     "an error for a year": (PLAIN + "#REF!,38000,1900\n", "'#REF!' is not a year"),
+    "a year among words": (PLAIN + "Provisional: 2014,38000,1900\n", "is not a year"),
+    "mistyped year, rough figure": (PLAIN + "20l4,ca 38000,\n", "'20l4' is not a year"),
+    "another separator": (PLAIN + "2014;38000;1900\n", "several figures in one cell"),
+    "figures near 2000": ("autumn,bag,young\n31200,5,1990\n36400,7,2030\n", "no year column"),
+    "heading off by one": ("year,,autumn,bag\n2011,31200,,2150\n", "column B beside it"),
     "two digits": ("year,autumn,bag\n11,31200,2150\n", "four digits"),
     "across, no year": (ACROSS.replace("2012", ""), "row 1, column C: the year is empty"),
     "across, series twice": (ACROSS + "Bag,1,2,3\n", "rows 3 and 4"),

@@ -36,6 +36,12 @@ def test_past_a_limit(refusal, kind):
     assert time.process_time() - start < 10
 
 
+def test_the_empty_rows_of_a_whole_sheet_take_no_time(read):
+    start = time.process_time()
+    assert figures(read(PLAIN + ",,\n" * 1_048_000)) == FIGURES
+    assert time.process_time() - start < 10
+
+
 def test_the_most_years_and_series(read):
     names = [f"site {n}" for n in range(100)]
     rows = [["year", *names], *([year, *range(year, year + 100)] for year in range(1521, 2021))]

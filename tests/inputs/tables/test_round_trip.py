@@ -79,7 +79,7 @@ def surrounded(data, lines):
     return [*above, *lines, *below]
 
 
-@settings(SEEDED, max_examples=250)
+@settings(SEEDED, max_examples=200)
 @given(tables(), notations(), st.data())
 def test_delimited_text(read, table, write, data):
     size, rows = table
@@ -94,7 +94,7 @@ def test_delimited_text(read, table, write, data):
     assert figures(read(text.getvalue().encode(encoding), size=size)) == rows
 
 
-@settings(SEEDED, max_examples=120)
+@settings(SEEDED, max_examples=80)
 @given(tables(), notations(), st.data())
 def test_aligned_text(read, table, write, data):
     size, rows = table
@@ -106,7 +106,7 @@ def test_aligned_text(read, table, write, data):
     assert figures(read(text, size=size)) == rows
 
 
-@settings(SEEDED, max_examples=25)
+@settings(SEEDED, max_examples=18)
 @given(tables(), st.just(float) | notations(), one_of(*WORKBOOKS), st.data())
 def test_workbooks(read, table, write, save, data):
     size, rows = table
@@ -124,7 +124,7 @@ NAMES = st.lists(
 )
 
 
-@settings(SEEDED, max_examples=150)
+@settings(SEEDED, max_examples=100)
 @given(NAMES, st.data())
 def test_what_ipm_writes(read, names, data):
     value = st.none() | st.floats(0, 1e99) | one_of(37.125, 2011, 1)

@@ -7,9 +7,10 @@ from tests.inputs.tables.support import FIGURES, PLAIN, figures
 FORMS = {
     "title with commas over semicolons": "Autumn, bag\n" + PLAIN.replace(",", ";"),
     "declared separator": "sep=;\n" + PLAIN.replace(",", ";"),
-    "spaces after separators": 'year, autumn, bag\n2011, "31,200", 2150\n2012, , 0\n2013,36400,1875',
+    "spaced separators": 'year, autumn, bag\n2011, "31,200", 2150\n2012, , 0\n2013,36400,1875',
     "separator after each row only": PLAIN.replace("\n", ",\n").replace("bag,", "bag"),
     "separator after the header only": PLAIN.replace("bag", "bag,"),
+    "whole lines in quotes": "".join(f'"{line}"\n' for line in PLAIN.split()),
     "end-of-file mark": PLAIN + "\x1a",
     "markdown": "```\n| year | autumn | bag |\n|---|--:|--:|\n| 2011 | 31200 | 2150 |\n"
     "| 2012 | | 0 |\n| 2013 | 36400 | 1875 |\n```\n",
@@ -19,7 +20,7 @@ FORMS = {
     "2013,36400,1875,\n",
     "write.table": '"year" "autumn" "bag"\n"1" 2011 31200 2150\n"2" 2012 NA 0\n"3" 2013 36400 1875',
     "years as row names": "autumn\tbag\n2011\t31200\t2150\n2012\tNA\t0\n2013\t36400\t1875\n",
-    "printed by R": "  year autumn  bag\n1 2011  31200 2150\n2 2012           0\n3 2013  36400 1875",
+    "R's print": "  year autumn  bag\n1 2011  31200 2150\n2 2012           0\n3 2013  36400 1875",
     "aligned, with blanks and spaced thousands": "Geese in 2011 to 2013\n\n"
     "Year   Autumn     Bag   Remark\n----   ------   -----   ------\n"
     "2011   31 200   2 150   a wet year\n2012                0\n2013   36 400   1 875\n\n"

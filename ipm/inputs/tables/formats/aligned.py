@@ -9,6 +9,9 @@ from ipm.inputs.tables.grid import MAX_CELLS, Grid, make_rows
 from ipm.inputs.tables.numbers import is_number
 from ipm.inputs.tables.years import year_label
 
+# Trying each way to cut a larger text would only delay its refusal.
+MAX_ALIGNED_LINES = 20_000
+
 _RULE = re.compile(r"[-=_+ ]*")
 _GROUPED = re.compile(r"(?<![^ \t])\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?![^ \t])")
 _PHRASE = re.compile(r'"([^"]*)"|([^ \t]+(?: [^ \t"][^ \t]*)*)')
@@ -19,6 +22,8 @@ _WORD_OR_GROUPED = re.compile(rf'"([^"]*)"|({_GROUPED.pattern}|[^ \t]+)')
 def aligned_grids(origin: str, lines: Sequence[str]) -> Iterator[Grid]:
     """By position, which alone can place a blank cell; then by wide gaps; then by any gap."""
     lines = ["" if _RULE.fullmatch(line) else line for line in lines]
+    if sum(map(bool, lines)) > MAX_ALIGNED_LINES or sum(map(len, lines)) > 2 * MAX_CELLS:
+        return
     for cells in _by_position(lines):
         yield Grid(origin, make_rows(origin, cells))
     yield Grid(origin, make_rows(origin, (_split(line, _PHRASE) for line in lines)), " ")

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 
 from ipm.errors import InputError
 from ipm.inputs.tables.formats.aligned import aligned_grids
-from ipm.inputs.tables.grid import MAX_CELLS, Grid, Row, make_rows, too_large
+from ipm.inputs.tables.grid import Grid, Row, make_rows, too_large
 from ipm.inputs.tables.numbers import is_number
 from ipm.inputs.tables.years import year_label
 
 MAX_LINE_LENGTH = 100_000
 # A spreadsheet may export all of its 1,048,576 rows, nearly all empty.
 MAX_LINES = 1_100_000
+
+_ONE_CELL = re.compile(r'"(?:[^"]|"")*+"')
 
 
 def text_grids(origin: str, text: str) -> Iterator[Grid]:
@@ -26,10 +28,13 @@ def text_grids(origin: str, text: str) -> Iterator[Grid]:
             "Save the table with a line for each row"
         )
     declared = re.fullmatch(r'"?sep=([^\w\s"]|\t)"?', lines[0])
-    lines = [line if line.strip(",;\t ") or '"' in text else "" for line in lines]
-    uses = {mark: sum(mark in line for line in lines[:MAX_CELLS]) for mark in "\t;,|"}
+    lines = [line if line.strip(",;\t ") else "" for line in lines]
+    # A spreadsheet that expects another separator saves each line as one quoted cell.
+    if all(_ONE_CELL.fullmatch(line) for line in lines if line):
+        lines = [line[1:-1].replace('""', '"') for line in lines]
+    uses = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
     marks = sorted(filter(uses.__getitem__, uses), key=lambda mark: -uses[mark])
-    for separator in [declared[1]] if declared else marks:
+    for separator in [declared[1]] if declared else marks or [","]:
         yield _split(origin, lines, separator)
     yield from aligned_grids(origin, lines)
 

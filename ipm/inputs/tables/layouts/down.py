@@ -143,9 +143,24 @@ def _series_columns(
                 f"{quoted(top.at(column))} stands over several columns, from "
                 f"{column_letters(column)} on. Give the heading of one as the series' column",
             )
+        elif stray := _figures_beside(header, body, column):
+            layout.refuse(
+                top,
+                f"{quoted(top.at(column))} has no figures, and column {column_letters(stray)} "
+                "beside it has figures but no heading. Move the heading, or give that column one",
+            )
         else:
             columns[series] = column
     return columns
+
+
+def _figures_beside(header: Header, body: Sequence[Row], column: int) -> int | None:
+    """The unheaded neighbour that holds an empty column's figures, as after merging cells."""
+    if any(is_number(row.at(column)) for row in body):
+        return None
+    beside = (c for c in (column - 1, column + 1) if c > 0 and c not in header.years)
+    unheaded = (c for c in beside if not header.row.at(c))
+    return next((c for c in unheaded if any(is_number(row.at(c)) for row in body)), None)
 
 
 def _until_another_table(

@@ -80,7 +80,10 @@ def year_columns(
     if names.year_column is not None:
         return []
     rows = [row for row in body if any(row.at(column) for column in taken)] or body
-    return _distinct([c for c in free if look_like_years(row.at(c) for row in rows)], body)
+    # Years far apart are believed only in the first column, where years are usually kept.
+    first = min((c for c in range(len(header.cells)) if any(r.at(c) for r in rows)), default=0)
+    likely = [c for c in free if look_like_years((row.at(c) for row in rows), sparse=c == first)]
+    return _distinct(likely, body)
 
 
 def _distinct(columns: Sequence[int], body: Sequence[Row]) -> list[int]:
