@@ -60,9 +60,11 @@ def settle_marks(
     for (series, mark), small in doubts.items():
         hints = _by_neighbours(spec, series, mark, small, sure[series])
         evidence = firm[series, mark] or [*elsewhere, *hints]
-        # A small fleet's tonnes look the same, in a table that marks no thousands elsewhere.
-        weak = not ungrouped or mark == separator or bool(evidence)
-        if not firm[series, mark] and weak:
+        # A small fleet's tonnes look the same, in a table that marks no thousands elsewhere;
+        # but they are not the whole harvest, year after year.
+        whole_harvest = len(spec.harvest) == 1 and len(small) >= 3
+        credible = not ungrouped or mark == separator or whole_harvest or bool(evidence)
+        if not firm[series, mark] and credible:
             evidence += _by_quota(spec, series, mark, small)
         verdicts[series, mark] = _agreed(evidence)
     return verdicts

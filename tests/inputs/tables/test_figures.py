@@ -137,6 +137,12 @@ def test_a_small_fleets_tonnes_are_not_taken_for_thousands(refusal):
     assert "Set decimal" in refusal(column("2.150", name="bag"), counts={}, harvest=small)
 
 
+def test_only_the_bag_may_have_its_thousands_marked(read, refusal):
+    content = "year;autumn;bag;other\n2011;31200;2.150;900\n2012;;1.875;0\n2013;;3.005;0\n"
+    assert read(content).values["bag"].tolist() == [2150, 1875, 3005]
+    assert "Set decimal" in refusal(content, harvest={"bag": {}, "other": {}})
+
+
 def test_a_bag_above_the_quota_is_not_taken_for_decimals(refusal):
     assert "Set decimal" in refusal(
         column("2,150", name="bag"), counts={}, quota={"max": 500, "step": 5}
