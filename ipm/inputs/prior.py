@@ -59,6 +59,9 @@ class Prior:
         return inverse_link(a + b * special.ndtri(q))
 
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> NDArray[np.float64]:
+        if self.family in ("gamma", "beta"):  # their quantiles are slow
+            a, b = self.parameters
+            return rng.gamma(a, 1 / b, size) if self.family == "gamma" else rng.beta(a, b, size)
         return self.quantile(rng.random(size))
 
     def as_written(self) -> float | dict[str, float]:

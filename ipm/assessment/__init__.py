@@ -1,0 +1,1 @@
+"""The annual loop and its archive."""

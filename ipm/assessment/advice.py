@@ -1,0 +1,91 @@
+"""A year's advice, as `advice.json` holds it."""
+
+from pydantic import BaseModel, ConfigDict
+
+from ipm.inference.settings import Diagnostics, Sampling
+
+FORMAT = 1
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Interval(Record):
+    q05: float
+    median: float
+    q95: float
+
+
+class CellChange(Record):
+    """None is an empty cell."""
+
+    year: int
+    series: str
+    before: float | None
+    after: float | None
+
+
+class SettingChange(Record):
+    """The values are as a model file writes them; None is a key left out."""
+
+    key: str
+    before: str | None
+    after: str | None
+
+
+class Comparison(Record):
+    """An earlier advice, and how this one's inputs differ from that one's.
+
+    `causes` splits the change of quota among the population, learning and settings.
+    """
+
+    year: int
+    quota: float
+    population: Interval
+    new_figures: list[CellChange]
+    revised_figures: list[CellChange]
+    settings: list[SettingChange]
+    causes: dict[str, float]
+    summary: list[str]
+
+
+class Assumed(Record):
+    """A harvest that was not reported, with the 90% range assumed for it."""
+
+    series: str
+    year: int
+    low: float
+    high: float
+
+
+class Provenance(Record):
+    sampling: Sampling
+    packages: dict[str, str]
+    inputs: dict[str, str]  # SHA-256 of each stored original
+
+
+class Advice(Record):
+    """`changes` compares with the year before; `revision`, with the version that this replaced."""
+
+    format: int = FORMAT
+    name: str
+    units: str
+    year: int
+    quota: float
+    allocation: dict[str, float]
+    population: Interval
+    population_date: str
+    parameters: dict[str, Interval]
+    models: list[dict[str, float]]
+    classes: dict[str, dict[str, float]]
+    strategy: list[dict[str, float]]
+    diagnostics: Diagnostics
+    assumed: list[Assumed]
+    cautions: list[str]
+    changes: Comparison | None = None
+    revision: Comparison | None = None
+    provenance: Provenance
+
+    def to_json(self) -> str:
+        return self.model_dump_json(indent=2) + "\n"

@@ -1,0 +1,117 @@
+"""One year's assessment: data, posterior, weighted models, strategy, advice."""
+
+import logging
+import platform
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from importlib.metadata import version
+
+import pandas as pd
+
+from ipm.assessment.advice import Advice, Assumed, Interval, Provenance
+from ipm.assessment.inputs import originals
+from ipm.decision import scalar
+from ipm.decision.models import SCALAR_PARAMETERS, class_weights, group_draws
+from ipm.inference.priors import PARAMETERS, draw_priors
+from ipm.inference.result import Fit
+from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
+from ipm.inputs.case import Case
+from ipm.inputs.fields import month_name
+from ipm.inputs.plausibility import doubts
+from ipm.inputs.spec import Spec
+from ipm.inputs.timeline import Timeline, known_before
+from ipm.text import year_spans
+
+log = logging.getLogger(__name__)
+
+PACKAGES = ("waterbird-ipm", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
+
+
+@dataclass(frozen=True)
+class Assessment:
+    case: Case
+    fit: Fit
+    strategy: scalar.Strategy
+    advice: Advice = field(repr=False)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The figures that were in when the season opened."""
+        return known_before(self.case.spec, self.case.table.values, self.advice.year)
+
+
+def fit_case(case: Case, year: int | None, sampling: Sampling) -> Fit:
+    """Refuse or warn of bad input, and only then fit."""
+    timeline = case.timeline(year)
+    for doubt in doubts(case.spec, case.table, timeline):
+        log.warning(doubt)
+    log.info("Building the model for %d", timeline.year)
+    from ipm.inference.fitting import fit  # PyMC takes seconds to import
+
+    return fit(case.spec, timeline, sampling)
+
+
+def weighted_models(fit: Fit, levels: int = 3) -> pd.DataFrame:
+    """The posterior as some tens of models: the cells of each parameter's `levels` classes."""
+    return group_draws(fit.parameters[SCALAR_PARAMETERS], levels)
+
+
+def assess(case: Case, fit: Fit) -> Assessment:
+    log.info("Solving for the strategy")
+    spec, timeline = case.spec, fit.timeline
+    strategy = scalar.solve(weighted_models(fit), spec.objective, spec.quota)
+    quota = strategy.advise(fit.population)
+    estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
+    prior = draw_priors(spec)[SCALAR_PARAMETERS].to_pandas()
+    advice = Advice(
+        name=spec.name,
+        units=spec.units,
+        year=timeline.year,
+        quota=quota,
+        allocation=spec.quota.allocate(quota),
+        population=estimates["population"],
+        population_date=f"{month_name(spec.population.year_starts)} {timeline.counts.index[-1]}",
+        parameters={name: estimates[name] for name in PARAMETERS},
+        models=strategy.models.to_dict("records"),
+        classes=class_weights(prior, fit.parameters).to_dict("index"),
+        strategy=strategy.table(up_to=1.1 * estimates["population"].q95).to_dict("records"),
+        diagnostics=fit.diagnostics,
+        assumed=list(_assumed(spec, timeline)),
+        cautions=list(_cautions(case, fit, quota)),
+        provenance=Provenance(
+            sampling=fit.sampling,
+            packages={"python": platform.python_version(), **{p: version(p) for p in PACKAGES}},
+            inputs={name: source.sha256 for name, source in originals(case).items()},
+        ),
+    )
+    return Assessment(case, fit, strategy, advice)
+
+
+def _assumed(spec: Spec, timeline: Timeline) -> Iterator[Assumed]:
+    for (model_year, name), prior in timeline.unreported.items():
+        low, high = (float(f"{end:.6g}") for end in prior.quantile([0.05, 0.95]))
+        year = spec.population.calendar_year(model_year, spec.month_of(name))
+        yield Assumed(series=name, year=year, low=low, high=high)
+
+
+def _cautions(case: Case, fit: Fit, quota: float) -> Iterator[str]:
+    spec, timeline = case.spec, fit.timeline
+    if spec.caution:
+        yield spec.caution
+    if assumed := list(_assumed(spec, timeline)):
+        names = dict.fromkeys(item.series for item in assumed)
+        spans = (f"{n} in {year_spans(a.year for a in assumed if a.series == n)}" for n in names)
+        yield (
+            f"{len(assumed)} of the {timeline.harvest.size} harvests are assumed ranges, not "
+            f"reported figures ({'; '.join(spans)}). The advice is only as good as those assumptions."
+        )
+    if not spec.harvest:
+        yield "The model file has no harvest series, so past harvests are assumed to be zero."
+    if quota == spec.quota.max:
+        yield "The advice is the largest quota on offer. A larger one may be better: raise quota.max."
+    if divergences := fit.diagnostics.divergences:
+        yield (
+            f"{divergences} of the sampler's {fit.diagnostics.draws:,} draws diverged, which is "
+            f"under the limit of {MAX_DIVERGENT_SHARE:.1%}."
+        )
+    yield from (f"{doubt}." for doubt in doubts(spec, case.table, timeline))

@@ -1,0 +1,90 @@
+"""The yearly routine: assess, compare with what is stored, and store."""
+
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from ipm.assessment import archive
+from ipm.assessment.advice import Advice
+from ipm.assessment.assess import Assessment, assess, fit_case
+from ipm.assessment.changes import compare
+from ipm.assessment.stored import StoredYear, files_of, open_year
+from ipm.errors import InputError
+from ipm.inference.settings import Sampling
+from ipm.inputs.case import Case
+from ipm.inputs.timeline import advice_years
+
+log = logging.getLogger(__name__)
+
+# Makes the report from an assessment and the advice of the years before it.
+Render = Callable[[Assessment, Sequence[Advice]], str]
+
+
+def stored_years(root: Path) -> dict[int, StoredYear]:
+    return {year: open_year(folder) for year, folder in archive.years(root).items()}
+
+
+def update(case: Case, year: int | None, root: Path, sampling: Sampling, render: Render) -> StoredYear:
+    case.timeline(year)  # bad input, and then a bad archive, are refused before the slow part
+    archive.require_writable(root)
+    with archive.locked(root) if root.exists() else nullcontext():
+        stored_years(root)
+    return record(assess(case, fit_case(case, year, sampling)), root, render)
+
+
+def record(assessment: Assessment, root: Path, render: Render) -> StoredYear:
+    """Store an assessment, unless it only repeats the stored one."""
+    year = assessment.advice.year
+    with archive.locked(root):
+        stored = stored_years(root)
+        earlier, same = [item for y, item in stored.items() if y < year], stored.get(year)
+        advice = assessment.advice.model_copy(
+            update={
+                "changes": compare(earlier[-1], assessment) if earlier else None,
+                "revision": compare(same, assessment) if same else None,
+            }
+        )
+        if same and _repeats(advice, same):
+            log.info("The result is the same as the stored %d, which is kept as it is", year)
+            return same
+        log.info("Writing the report")
+        assessment = replace(assessment, advice=advice)
+        files = files_of(assessment, render(assessment, [item.advice for item in earlier]))
+        return open_year(archive.store(root, year, files))
+
+
+def _repeats(advice: Advice, stored: StoredYear) -> bool:
+    assert advice.revision is not None
+    if advice.revision.revised_figures or advice.revision.settings or stored.altered():
+        return False
+    # A later row changes a file's hash and the wording of warnings, but nothing that was used.
+    ignored = {"revision", "provenance", "cautions"}
+    return advice.model_dump(exclude=ignored) == stored.advice.model_dump(exclude=ignored)
+
+
+def replay_years(case: Case, first: int, last: int | None) -> range:
+    """The years of a replay, each checked before any is fitted."""
+    last = advice_years(case.spec, case.table)[1] if last is None else last
+    if first > last:
+        raise InputError(f"the replay starts in {first} and ends in {last}. Start no later than {last}")
+    case.timeline(first)
+    case.timeline(last)
+    return range(first, last + 1)
+
+
+def history(root: Path) -> list[StoredYear]:
+    if stored := stored_years(root):
+        return list(stored.values())
+    raise InputError(f"{root}: no stored years here. Give a folder such as assessments/NAME")
+
+
+def as_table(stored: Sequence[StoredYear]) -> pd.DataFrame:
+    rows = [
+        {"year": s.advice.year, "quota": s.advice.quota, **s.advice.population.model_dump()}
+        for s in stored
+    ]
+    return pd.DataFrame(rows).set_index("year").rename(columns=lambda c: c if c == "quota" else f"population_{c}")

@@ -1,0 +1,148 @@
+"""The files of one stored year: writing them out, and opening them again."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ipm.assessment.advice import FORMAT, Advice
+from ipm.assessment.assess import Assessment
+from ipm.assessment.inputs import DATA, MODEL, originals, standalone
+from ipm.errors import InputError
+from ipm.inference.result import Fit
+from ipm.inputs.case import Case, load
+from ipm.inputs.model_file import read_model_file, to_toml
+from ipm.inputs.spec import Spec
+from ipm.inputs.tables.table import to_csv
+
+ADVICE, POSTERIOR, REPORT, MANIFEST = "advice.json", "posterior.nc", "report.html", "manifest.json"
+
+
+def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
+    """Everything is made in memory, so that only plain writes can meet a full disk."""
+    tree = xr.DataTree.from_dict(assessment.fit.groups)
+    strategy = pd.DataFrame(assessment.advice.strategy)
+    texts = {
+        ADVICE: assessment.advice.to_json(),
+        REPORT: report,
+        "strategy.csv": strategy.to_csv(index=False, float_format="%.12g", lineterminator="\n"),
+        MODEL: to_toml(standalone(assessment.case.spec)),
+        DATA: to_csv(assessment.data),
+    }
+    files = {
+        **{name: text.encode() for name, text in texts.items()},
+        **{name: source.content for name, source in originals(assessment.case).items()},
+        POSTERIOR: bytes(tree.to_netcdf(engine="h5netcdf")),
+    }
+    manifest = {
+        "format": FORMAT,
+        "stored": datetime.now(UTC).isoformat(timespec="seconds"),
+        "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+    }
+    return {**files, MANIFEST: json.dumps(manifest, indent=2).encode()}
+
+
+@dataclass(frozen=True)
+class StoredYear:
+    """One year's folder. All but the advice is read when first asked for."""
+
+    folder: Path
+    advice: Advice = field(repr=False)
+
+    @property
+    def report(self) -> Path:
+        return self.folder / REPORT
+
+    @cached_property
+    def spec(self) -> Spec:
+        return read_model_file(self._intact(MODEL))[0]
+
+    @cached_property
+    def case(self) -> Case:
+        """The model file and the data as they were used."""
+        self._intact(DATA)
+        return load(self._intact(MODEL))
+
+    @property
+    def data(self) -> pd.DataFrame:
+        return self.case.data
+
+    @property
+    def models(self) -> pd.DataFrame:
+        return pd.DataFrame(self.advice.models).rename_axis("model")
+
+    @property
+    def strategy(self) -> pd.DataFrame:
+        return pd.DataFrame(self.advice.strategy)
+
+    @cached_property
+    def fit(self) -> Fit:
+        with xr.open_datatree(self._intact(POSTERIOR), engine="h5netcdf") as tree:
+            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+        advice = self.advice
+        timeline = self.case.timeline(advice.year)
+        return Fit(self.spec, timeline, groups, advice.provenance.sampling, advice.diagnostics)
+
+    def altered(self) -> list[str]:
+        """The files that are missing, or not as they were stored."""
+        return [name for name in self._hashes if not self._matches(name)]
+
+    @cached_property
+    def _hashes(self) -> dict[str, str]:
+        return _read_json(self.folder / MANIFEST).get("sha256", {})
+
+    def _matches(self, name: str) -> bool:
+        try:
+            content = (self.folder / name).read_bytes()
+        except OSError:
+            return False
+        # Git on Windows may have changed the line ends, and nothing else.
+        forms = (content, content.replace(b"\r\n", b"\n"))
+        return any(hashlib.sha256(form).hexdigest() == self._hashes.get(name) for form in forms)
+
+    def _intact(self, name: str) -> Path:
+        if not self._matches(name):
+            raise _damaged(self.folder / name, "missing, or changed since it was stored")
+        return self.folder / name
+
+
+def open_year(folder: str | Path) -> StoredYear:
+    """Open one stored year, such as assessments/taiga_bean_goose/2019."""
+    path = Path(folder) / ADVICE
+    if not Path(folder).is_dir():
+        raise InputError(f"{folder}: no such folder. Give one year's, such as assessments/NAME/2019")
+    document = _read_json(path)
+    try:
+        stored = StoredYear(Path(folder), Advice.model_validate(document))
+    except ValueError:
+        raise _damaged(path, "not an advice that ipm wrote") from None
+    stored._intact(ADVICE)
+    return stored
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise _damaged(path, getattr(error, "strerror", None) or "not valid JSON") from None
+    if not isinstance(document, dict) or not isinstance(document.get("format"), int):
+        raise _damaged(path, "it names no format")
+    if document["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {document['format']}, and this ipm reads up to format {FORMAT}. "
+            "Upgrade ipm"
+        )
+    return document
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(
+        f"{path}: cannot be used ({cause}). Restore it from a backup, or move the folder "
+        f"{path.parent} elsewhere and run that year again"
+    )

@@ -1,0 +1,46 @@
+"""Vital rates from body mass m (kg) and age at first breeding b.
+
+    lifespan  L     = exp(3.22 + 0.24 ln m + e)
+    survival  psi   = p ^ (1 / (L - b))                 p: the share that reaches age L
+    lambda          = (a + sqrt(a^2 - 4 psi b^2)) / 2b,   a = psi b - psi + b + 1
+    theta           = exp(1.129 - 1.824 r + u)
+
+Source: Johnson et al. 2018, Ecological Applications 28:427-441, who take lambda from Niel and
+Lebreton 2005 and the two regressions from Johnson et al. 2012.
+"""
+
+from types import ModuleType
+
+import numpy as np
+
+from ipm.biology import Array
+
+SURVIVORS_BETA = (3.34, 101.24)  # p
+LIFESPAN_ERROR_SD = 0.087**0.5  # e
+THETA_ERROR_SD = 0.942**0.5  # u
+THETA_ERROR_BOUND = 1.5
+
+
+def _mean_log_lifespan(mass: Array, xp: ModuleType) -> Array:
+    return 3.22 + 0.24 * xp.log(mass)
+
+
+def least_lifespan_error(mass: Array, age: Array, xp: ModuleType = np) -> Array:
+    """The e below which an animal would die of old age before it first bred."""
+    return xp.log(age) - _mean_log_lifespan(mass, xp)
+
+
+def survival(mass: Array, age: Array, p: Array, e: Array, xp: ModuleType = np) -> Array:
+    breeding_years = xp.exp(_mean_log_lifespan(mass, xp) + e) - age
+    # Production divides by survival, which underflows as the breeding years near zero.
+    return xp.exp(xp.maximum(xp.log(p) / breeding_years, -30.0))
+
+
+def finite_growth(survival: Array, age: Array, xp: ModuleType = np) -> Array:
+    """Lambda, the most that a population can multiply by in a year."""
+    a = survival * age - survival + age + 1
+    return (a + xp.sqrt(a**2 - 4 * survival * age**2)) / (2 * age)
+
+
+def theta(growth_rate: Array, u: Array, xp: ModuleType = np) -> Array:
+    return xp.exp(1.129 - 1.824 * growth_rate + u)

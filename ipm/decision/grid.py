@@ -1,0 +1,52 @@
+"""Abundances evenly spaced in their logarithm, on which lognormal noise is a convolution."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+Values = NDArray[np.float64]
+
+# Standard deviations of noise that are followed; the rest, 6 in 10 million, joins the last bins.
+NOISE_REACH = 5
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Zero, which absorbs, and then `lowest` times exp(step i), up to `highest` or just past."""
+
+    lowest: float
+    highest: float
+    step: float
+
+    @cached_property
+    def sizes(self) -> Values:
+        steps = math.ceil(math.log(self.highest / self.lowest) / self.step)
+        return np.concatenate([[0], self.lowest * np.exp(self.step * np.arange(steps + 1))])
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def locate(self, size: Values) -> tuple[NDArray[np.intp], Values]:
+        """The point at or below each size, and how far it lies towards the next."""
+        steps = np.log(np.maximum(size, self.lowest) / self.lowest) / self.step
+        below = np.where(size < self.lowest, 0, np.minimum(steps.astype(np.intp) + 1, len(self) - 2))
+        return below, np.clip((size - self.sizes[below]) / np.diff(self.sizes)[below], 0, 1)
+
+    def noise(self, sd: Values) -> Values:
+        """For each sd, the chance of moving so many points down or up: the lognormal, binned."""
+        reach = math.ceil(NOISE_REACH * sd.max() / self.step)
+        edges = (np.arange(-reach, reach) + 0.5) * self.step
+        return np.diff(ndtr(edges / sd[:, None]), prepend=0, append=1)
+
+    def smooth(self, value: Values, noise: Values) -> Values:
+        """The expectation of `value` after each row of `noise`, from each point."""
+        padded = np.pad(value[1:], noise.shape[1] // 2, mode="edge")
+        smoothed = np.empty((len(noise), len(self)))
+        smoothed[:, 0] = value[0]
+        smoothed[:, 1:] = noise @ sliding_window_view(padded, len(self) - 1).copy()
+        return smoothed

@@ -1,0 +1,1 @@
+"""Priors, the PyMC model, sampling and checks. Only this layer knows PyMC and ArviZ."""

@@ -1,0 +1,34 @@
+"""From a model file and a timeline to a converged fit."""
+
+import ipm.inference.stack  # noqa: F401, I001
+
+
+import pymc as pm
+
+from ipm.inference import dynamics, state_space
+from ipm.inference.compiled import compile_density
+from ipm.inference.priors import PARAMETERS
+from ipm.inference.result import Fit
+from ipm.inference.sampling import sample
+from ipm.inference.settings import Sampling
+from ipm.inputs.spec import Spec
+from ipm.inputs.timeline import Timeline
+
+
+WATCHED = (*PARAMETERS, "error_sd", "coverage", "abundance")
+
+
+def build_model(spec: Spec, timeline: Timeline) -> pm.Model:
+    return state_space.build(spec, timeline)[0]
+
+
+def fit(spec: Spec, timeline: Timeline, settings: Sampling) -> Fit:
+    """Sample from the model file's priors and all data so far. Raises ConvergenceError."""
+    density = compile_density(*state_space.build(spec, timeline))
+    posterior, statistics, diagnostics = sample(density, (*WATCHED, "harvest"), WATCHED, settings)
+    groups = {
+        "posterior": posterior,
+        "sample_stats": statistics,
+        "observed_data": dynamics.by_series(spec, timeline, dynamics.surveys(spec, timeline).value),
+    }
+    return Fit(spec, timeline, groups, settings, diagnostics)

@@ -1,0 +1,67 @@
+"""A finished fit: draws, settings and data. Summaries are derived on request."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from ipm.inference.priors import PARAMETERS
+from ipm.inference.settings import Diagnostics, Sampling
+from ipm.inputs.spec import Spec
+from ipm.inputs.timeline import Timeline
+
+QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+
+
+def summarise(draws: pd.DataFrame) -> pd.DataFrame:
+    """A row for each column of draws, with its median and central 90% interval."""
+    return draws.quantile(list(QUANTILES.values())).set_axis(list(QUANTILES)).T
+
+
+@dataclass(frozen=True)
+class Fit:
+    spec: Spec = field(repr=False)
+    timeline: Timeline = field(repr=False)
+    groups: dict[str, xr.Dataset] = field(repr=False)
+    sampling: Sampling
+    diagnostics: Diagnostics
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        return self.groups["posterior"]
+
+    @property
+    def idata(self) -> Any:
+        """The draws and data in ArviZ's own container."""
+        from ipm.inference.stack import inference_data  # ArviZ is slow to import
+
+        return inference_data(self.groups)
+
+    @property
+    def model(self) -> Any:
+        """A new copy of the PyMC model that was sampled."""
+        from ipm.inference.fitting import build_model  # and so is PyMC
+
+        return build_model(self.spec, self.timeline)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """A row for each draw."""
+        return pd.DataFrame({name: self.posterior[name].values.ravel() for name in PARAMETERS})
+
+    @property
+    def abundance(self) -> pd.DataFrame:
+        """A row for each draw, and a column for each model year."""
+        years = self.timeline.counts.index
+        return pd.DataFrame(self.posterior["abundance"].values.reshape(-1, len(years)), columns=years)
+
+    @property
+    def population(self) -> NDArray[np.float64]:
+        """Draws of abundance at the start of the advised model year."""
+        return self.abundance.iloc[:, -1].to_numpy()
+
+    def summary(self) -> pd.DataFrame:
+        return summarise(self.parameters.assign(population=self.population))

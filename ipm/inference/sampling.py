@@ -1,0 +1,137 @@
+"""Run NUTS until the draws can be trusted, or the budget is spent."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import nutpie
+import xarray as xr
+
+from ipm.errors import ConvergenceError
+from ipm.inference.compiled import POINT, Density
+from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
+from ipm.inference.stack import arviz
+
+log = logging.getLogger(__name__)
+
+# Target acceptance and tuning draws: the first try, then ever more careful ones.
+CARE = ((0.95, 600), (0.99, 1000), (0.999, 2000))
+# Bounds the time of a fit whose trajectories are long. A usual draw takes about 15.
+GRADIENTS_PER_DRAW = 100
+STATISTICS = ["diverging", "energy", "depth", "n_steps", "step_size", "logp"]
+REMEDY = (
+    "Check that counts, harvests and priors are in the same units and can all be true at once. "
+    "Then narrow the widest priors, keep process_sd and error_sd away from zero, "
+    "or raise --max-draws"
+)
+
+
+def sample(
+    density: Density, names: Sequence[str], watched: Sequence[str], settings: Sampling
+) -> tuple[xr.Dataset, xr.Dataset, Diagnostics]:
+    """Draws of the variables `names`, the sampler's statistics, and how `watched` converged."""
+    seeds = np.random.default_rng(settings.seed)
+    most = settings.max_draws // CHAINS
+    first = min(max(settings.min_ess, 500), 2000, most)
+    gradients = GRADIENTS_PER_DRAW * max(settings.max_draws, Sampling.max_draws)
+    care, draws = 0, first
+    batches: list[tuple[xr.Dataset, xr.Dataset]] = []
+    while True:
+        log.info("Sampling %s draws in each of %d chains", f"{draws:,}", CHAINS)
+        batches.append(_batch(density, names, draws, *CARE[care], int(seeds.integers(2**32))))
+        posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
+        found = diagnose(posterior[list(watched)], statistics, CARE[care][0])
+        gradients -= int(batches[-1][1]["n_steps"].sum())
+
+        too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
+        first_try_diverged = care == 0 and len(batches) == 1 and found.divergences > 0
+        if (too_divergent or first_try_diverged) and care + 1 < len(CARE) and gradients > 0:
+            log.info("%d of the draws diverged; retrying with smaller steps", found.divergences)
+            care, draws, batches = care + 1, first, []
+            continue
+        faults = _faults(found, settings)
+        if not faults:
+            return posterior, statistics, found
+
+        kept = posterior.sizes["draw"]
+        room = min(most - kept, int(gradients / statistics["n_steps"].mean() / CHAINS))
+        wanted = kept * max(1.15 * settings.min_ess / max(found.min_ess, 1), 1)
+        wanted = max(wanted, 2 * kept if found.max_rhat > MAX_RHAT else kept + 500)
+        # An early ESS is rough, so stop early only if the budget is far too small.
+        if too_divergent or room < 10 or wanted > 10 * most:
+            raise ConvergenceError(
+                f"the fit did not converge within its budget of {settings.max_draws:,} draws, so "
+                f"there is no advice. After {found.draws:,} draws, {'; '.join(faults)}. "
+                + ("Lower --min-ess or raise --max-draws" if _only_short(found) else REMEDY)
+            )
+        draws = min(math.ceil(wanted) - kept, room)
+
+
+def diagnose(posterior: xr.Dataset, statistics: xr.Dataset, target_accept: float) -> Diagnostics:
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    columns = np.concatenate([v.values.reshape(shape) for v in posterior.values()], axis=2)
+    moving = xr.Dataset({"x": (("chain", "draw", "i"), columns[..., np.ptp(columns, (0, 1)) != 0])})
+    with np.errstate(all="ignore"):  # a chain that never moves gives NaN, which fails below
+        rhat, ess = arviz.rhat(moving)["x"].values, arviz.ess(moving, method="bulk")["x"].values
+    return Diagnostics(
+        max_rhat=float(np.nan_to_num(rhat, nan=np.inf, posinf=np.inf).max()),
+        min_ess=float(np.nan_to_num(ess).min()),
+        divergences=int(statistics["diverging"].sum()),
+        draws=shape[0] * shape[1],
+        target_accept=target_accept,
+    )
+
+
+def _faults(found: Diagnostics, settings: Sampling) -> list[str]:
+    faults = []
+    if found.max_rhat > MAX_RHAT:
+        faults.append(f"the chains disagree (R-hat {found.max_rhat:.3f}, above {MAX_RHAT})")
+    if found.min_ess < settings.min_ess:
+        faults.append(f"the smallest ESS is {found.min_ess:,.0f}, short of {settings.min_ess:,}")
+    if found.divergent_share >= MAX_DIVERGENT_SHARE:
+        faults.append(f"{found.divergent_share:.1%} diverged (limit {MAX_DIVERGENT_SHARE:.1%})")
+    return faults
+
+
+def _only_short(found: Diagnostics) -> bool:
+    return found.max_rhat <= MAX_RHAT and found.divergent_share < MAX_DIVERGENT_SHARE
+
+
+def _batch(
+    density: Density, names: Sequence[str], draws: int, target_accept: float, tune: int, seed: int
+) -> tuple[xr.Dataset, xr.Dataset]:
+    # Not blocking, since a blocking run answers Ctrl-C by returning what it has as if finished.
+    running = nutpie.sample(
+        density.for_nutpie(),
+        draws=draws,
+        tune=tune,
+        chains=CHAINS,
+        seed=seed,
+        target_accept=target_accept,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,
+    )
+    try:
+        trace = running.wait()
+    except RuntimeError as error:
+        cause = str(error).strip().splitlines()[0]
+        raise ConvergenceError(f"the sampler stopped ({cause}), so there is no advice. {REMEDY}") from error
+    except KeyboardInterrupt:
+        running.cancel()
+        raise
+    model = density.model
+    values = density.expand(trace.posterior[POINT].values.reshape(CHAINS * draws, -1), names)
+    dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in names}
+    posterior = xr.Dataset(
+        {n: (("chain", "draw", *dims[n]), v.reshape(CHAINS, draws, *v.shape[1:])) for n, v in values.items()},
+        coords={dim: list(model.coords[dim]) for each in dims.values() for dim in each},
+    )
+    statistics = {name: (("chain", "draw"), trace.sample_stats[name].values) for name in STATISTICS}
+    return posterior, xr.Dataset(statistics)
+
+
+def _joined(batches: Sequence[xr.Dataset]) -> xr.Dataset:
+    joined = xr.concat(batches, "draw")
+    return joined.assign_coords(chain=range(CHAINS), draw=range(joined.sizes["draw"]))
