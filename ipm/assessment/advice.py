@@ -83,6 +83,7 @@ class Advice(Record):
     diagnostics: Diagnostics
     assumed: list[Assumed]
     cautions: list[str]
+    reading_notes: list[str]
     changes: Comparison | None = None
     revision: Comparison | None = None
     provenance: Provenance

@@ -21,7 +21,6 @@ from filelock import FileLock, Timeout
 
 from ipm.errors import InputError, StorageError
 
-
 WRITING, READY, SUPERSEDED = ".writing", ".ready-", "superseded"
 LOCK_SECONDS = 600
 
@@ -31,7 +30,9 @@ def _reporting(root: Path) -> Iterator[None]:
     try:
         yield
     except Timeout:
-        raise StorageError(f"{root}: another update is still writing here. Try again later") from None
+        raise StorageError(
+            f"{root}: another update is still writing here. Try again later"
+        ) from None
     except OSError as error:
         raise StorageError(
             f"{root}: cannot store results ({error.strerror or error}). No stored year is harmed. "

@@ -24,7 +24,17 @@ from ipm.text import year_spans
 
 log = logging.getLogger(__name__)
 
-PACKAGES = ("waterbird-ipm", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
+PACKAGES = (
+    "waterbird-ipm",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "arviz",
+    "numba",
+    "numpy",
+    "scipy",
+    "pandas",
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,7 @@ class Assessment:
 def fit_case(case: Case, year: int | None, sampling: Sampling) -> Fit:
     """Refuse or warn of bad input, and only then fit."""
     timeline = case.timeline(year)
-    for doubt in doubts(case.spec, case.table, timeline):
+    for doubt in (*case.table.notes, *doubts(case.spec, case.table, timeline)):
         log.warning(doubt)
     log.info("Building the model for %d", timeline.year)
     from ipm.inference.fitting import fit  # PyMC takes seconds to import
@@ -77,6 +87,7 @@ def assess(case: Case, fit: Fit) -> Assessment:
         strategy=strategy.table(up_to=1.1 * estimates["population"].q95).to_dict("records"),
         diagnostics=fit.diagnostics,
         assumed=list(_assumed(spec, timeline)),
+        reading_notes=list(case.table.notes),
         cautions=list(_cautions(case, fit, quota)),
         provenance=Provenance(
             sampling=fit.sampling,
@@ -103,12 +114,12 @@ def _cautions(case: Case, fit: Fit, quota: float) -> Iterator[str]:
         spans = (f"{n} in {year_spans(a.year for a in assumed if a.series == n)}" for n in names)
         yield (
             f"{len(assumed)} of the {timeline.harvest.size} harvests are assumed ranges, not "
-            f"reported figures ({'; '.join(spans)}). The advice is only as good as those assumptions."
+            f"reported figures ({'; '.join(spans)}). The advice rests on those assumptions."
         )
     if not spec.harvest:
         yield "The model file has no harvest series, so past harvests are assumed to be zero."
     if quota == spec.quota.max:
-        yield "The advice is the largest quota on offer. A larger one may be better: raise quota.max."
+        yield "The advice is the largest quota on offer. More may be better: raise quota.max."
     if divergences := fit.diagnostics.divergences:
         yield (
             f"{divergences} of the sampler's {fit.diagnostics.draws:,} draws diverged, which is "

@@ -71,7 +71,10 @@ def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         else:
-            yield prefix + key, exact(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+            yield (
+                prefix + key,
+                exact(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False),
+            )
 
 
 def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
@@ -96,7 +99,9 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
     else:
         verb = "rose" if advice.quota > change.quota else "fell"
         yield f"The quota {verb} from {exact(change.quota)} {then} to {exact(advice.quota)}."
-    if parts := [f"{step:+,.12g} from {CAUSES[cause]}" for cause, step in change.causes.items() if step]:
+    if parts := [
+        f"{step:+,.12g} from {CAUSES[cause]}" for cause, step in change.causes.items() if step
+    ]:
         yield f"Why: {listing(parts)}."
     yield (
         f"The population estimate went from {number(change.population.median)} "
@@ -106,9 +111,11 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
         new = (f"{c.series} {c.year} ({_figure(c.after)})" for c in change.new_figures)
         yield f"New figures: {listing(new)}."
     for cell in change.revised_figures:
-        yield f"Revised: {cell.series} {cell.year}, from {_figure(cell.before)} to {_figure(cell.after)}."
+        figures = f"from {_figure(cell.before)} to {_figure(cell.after)}"
+        yield f"Revised: {cell.series} {cell.year}, {figures}."
     for item in change.settings:
-        yield f"Setting changed: {item.key}, from {item.before or 'none'} to {item.after or 'none'}."
+        values = f"from {item.before or 'none'} to {item.after or 'none'}"
+        yield f"Setting changed: {item.key}, {values}."
 
 
 def _figure(value: float | None) -> str:

@@ -24,7 +24,8 @@ def originals(case: Case) -> dict[str, Source]:
 
 def standalone(spec: Spec) -> Spec:
     """The same model, reading the plain table beside it, whose years are already calendar years."""
-    document = as_document(spec) | {"data": DATA, "table": {"decimal": ".", "encoding": "utf-8"}}
+    document = as_document(spec)
+    document.update(data=DATA, table={"decimal": ".", "encoding": "utf-8"})
     for name, series in (*document["counts"].items(), *document["harvest"].items()):
         series.pop("year_offset", None)
         series.pop("column", None)

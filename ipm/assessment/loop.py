@@ -13,7 +13,7 @@ from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment, assess, fit_case
 from ipm.assessment.changes import compare
 from ipm.assessment.stored import StoredYear, files_of, open_year
-from ipm.errors import InputError
+from ipm.errors import ConvergenceError, InputError
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
 from ipm.inputs.timeline import advice_years
@@ -28,7 +28,9 @@ def stored_years(root: Path) -> dict[int, StoredYear]:
     return {year: open_year(folder) for year, folder in archive.years(root).items()}
 
 
-def update(case: Case, year: int | None, root: Path, sampling: Sampling, render: Render) -> StoredYear:
+def update(
+    case: Case, year: int | None, root: Path, sampling: Sampling, render: Render
+) -> StoredYear:
     case.timeline(year)  # bad input, and then a bad archive, are refused before the slow part
     archive.require_writable(root)
     with archive.locked(root) if root.exists() else nullcontext():
@@ -62,18 +64,26 @@ def _repeats(advice: Advice, stored: StoredYear) -> bool:
     if advice.revision.revised_figures or advice.revision.settings or stored.altered():
         return False
     # A later row changes a file's hash and the wording of warnings, but nothing that was used.
-    ignored = {"revision", "provenance", "cautions"}
+    ignored = {"revision", "provenance", "cautions", "reading_notes"}
     return advice.model_dump(exclude=ignored) == stored.advice.model_dump(exclude=ignored)
 
 
-def replay_years(case: Case, first: int, last: int | None) -> range:
-    """The years of a replay, each checked before any is fitted."""
+def replay(
+    case: Case, first: int, last: int | None, root: Path, sampling: Sampling, render: Render
+) -> list[StoredYear]:
     last = advice_years(case.spec, case.table)[1] if last is None else last
     if first > last:
-        raise InputError(f"the replay starts in {first} and ends in {last}. Start no later than {last}")
-    case.timeline(first)
-    case.timeline(last)
-    return range(first, last + 1)
+        raise InputError(
+            f"the replay starts in {first} and ends in {last}. Start no later than {last}"
+        )
+    case.timeline(last)  # has all the data, so any bad cell is refused before the first fit
+    stored = []
+    for year in range(first, last + 1):
+        try:
+            stored.append(update(case, year, root, sampling, render))
+        except ConvergenceError as error:
+            raise ConvergenceError(f"{year}: {error}. The years before it are stored") from error
+    return stored
 
 
 def history(root: Path) -> list[StoredYear]:
@@ -87,4 +97,8 @@ def as_table(stored: Sequence[StoredYear]) -> pd.DataFrame:
         {"year": s.advice.year, "quota": s.advice.quota, **s.advice.population.model_dump()}
         for s in stored
     ]
-    return pd.DataFrame(rows).set_index("year").rename(columns=lambda c: c if c == "quota" else f"population_{c}")
+    return (
+        pd.DataFrame(rows)
+        .set_index("year")
+        .rename(columns=lambda c: c if c == "quota" else f"population_{c}")
+    )

@@ -116,7 +116,9 @@ def open_year(folder: str | Path) -> StoredYear:
     """Open one stored year, such as assessments/taiga_bean_goose/2019."""
     path = Path(folder) / ADVICE
     if not Path(folder).is_dir():
-        raise InputError(f"{folder}: no such folder. Give one year's, such as assessments/NAME/2019")
+        raise InputError(
+            f"{folder}: no such folder. Give one year's, such as assessments/NAME/2019"
+        )
     document = _read_json(path)
     try:
         stored = StoredYear(Path(folder), Advice.model_validate(document))

@@ -1,1 +1,59 @@
-"""The command line."""
+"""The command line: arguments, progress and exit codes.
+
+Commands import what they need when they run, so that `ipm --help` answers at once.
+"""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import ipm
+from ipm.cli import annual, project, terminal
+from ipm.errors import ConvergenceError, IpmError
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+app = typer.Typer(
+    help="Hunting quotas from sparse counts. Start with: ipm init NAME --example taiga_bean_goose",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(ipm.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+for command in (
+    project.init,
+    project.data,
+    project.priors,
+    annual.update,
+    annual.replay,
+    annual.history,
+    annual.rerun,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    terminal.prepare()
+    try:
+        app(prog_name="ipm")
+    except IpmError as error:
+        terminal.tell(f"Error: {error}")
+        sys.exit(NOT_CONVERGED if isinstance(error, ConvergenceError) else BAD_INPUT)

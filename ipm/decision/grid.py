@@ -34,7 +34,9 @@ class Grid:
     def locate(self, size: Values) -> tuple[NDArray[np.intp], Values]:
         """The point at or below each size, and how far it lies towards the next."""
         steps = np.log(np.maximum(size, self.lowest) / self.lowest) / self.step
-        below = np.where(size < self.lowest, 0, np.minimum(steps.astype(np.intp) + 1, len(self) - 2))
+        below = np.where(
+            size < self.lowest, 0, np.minimum(steps.astype(np.intp) + 1, len(self) - 2)
+        )
         return below, np.clip((size - self.sizes[below]) / np.diff(self.sizes)[below], 0, 1)
 
     def noise(self, sd: Values) -> Values:

@@ -41,7 +41,9 @@ class Problem:
         """From `transition[s, a, s']`, the chance of s' after action a in state s."""
         rewards, chances = np.asarray(reward, dtype=float), np.asarray(transition, dtype=float)
         if rewards.ndim != 2 or chances.shape != (*rewards.shape, len(rewards)):
-            raise ValueError("reward must be (states, actions), and transition (states, actions, states)")
+            raise ValueError(
+                "reward must be (states, actions), and transition (states, actions, states)"
+            )
         if (chances < 0).any() or not np.allclose(chances.sum(axis=2), 1):
             raise ValueError("each transition[s, a] must be chances that sum to 1")
         return cls(rewards, lambda value: chances @ value)
@@ -103,7 +105,9 @@ def solve_discounted(
     raise _unconverged(max_iterations, bound, tolerance, "Allow more, or lower the discount")
 
 
-def solve_average(problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100_000) -> Solution:
+def solve_average(
+    problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100_000
+) -> Solution:
     value, bound = np.zeros(len(problem.reward)), np.inf
     for iteration in range(1, max_iterations + 1):
         action_values = problem.action_values(value)

@@ -69,7 +69,9 @@ def _expected_utility(models: pd.DataFrame, objective: Objective, grid: Grid) ->
     """E[U] from each point under each model. U's edge can be narrower than the grid's step."""
     parts = 8
     fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
-    smoothed = fine.smooth(utility(objective, fine.sizes), fine.noise(models["process_sd"].to_numpy()))
+    smoothed = fine.smooth(
+        utility(objective, fine.sizes), fine.noise(models["process_sd"].to_numpy())
+    )
     return smoothed[:, [0, *range(1, 1 + parts * (len(grid) - 1), parts)]]
 
 
@@ -134,7 +136,13 @@ class Strategy:
         return pd.DataFrame({"population": sizes, "quota": self.quota_at(sizes)})
 
 
-def solve(models: pd.DataFrame, objective: Objective, quota: Quota, refinement: float = 1, reach: float = 0) -> Strategy:
+def solve(
+    models: pd.DataFrame,
+    objective: Objective,
+    quota: Quota,
+    refinement: float = 1,
+    reach: float = 0,
+) -> Strategy:
     """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
     grid = covering_grid(models, objective, refinement, reach)
     solution = mdp.solve_finite(problem(models, objective, quota, grid, grid.sizes), HORIZON)

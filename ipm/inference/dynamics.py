@@ -60,7 +60,9 @@ def _remaining(
     return log_size + xp.log(xp.maximum(share, LEAST_SHARE) / (1 + shortfall))
 
 
-def log_next(given: Mapping[str, Array], log_size: Array, harvest: Array, xp: ModuleType = np) -> Array:
+def log_next(
+    given: Mapping[str, Array], log_size: Array, harvest: Array, xp: ModuleType = np
+) -> Array:
     """The median of next year's ln N."""
     return _remaining(given, log_size, given["growth_rate"], harvest, xp)
 

@@ -6,7 +6,7 @@ import ipm.inference.stack  # noqa: F401, I001
 import pymc as pm
 
 from ipm.inference import dynamics, state_space
-from ipm.inference.compiled import compile_density
+from ipm.inference.target import prepare
 from ipm.inference.priors import PARAMETERS
 from ipm.inference.result import Fit
 from ipm.inference.sampling import sample
@@ -24,8 +24,8 @@ def build_model(spec: Spec, timeline: Timeline) -> pm.Model:
 
 def fit(spec: Spec, timeline: Timeline, settings: Sampling) -> Fit:
     """Sample from the model file's priors and all data so far. Raises ConvergenceError."""
-    density = compile_density(*state_space.build(spec, timeline))
-    posterior, statistics, diagnostics = sample(density, (*WATCHED, "harvest"), WATCHED, settings)
+    target = prepare(*state_space.build(spec, timeline), (*WATCHED, "harvest"))
+    posterior, statistics, diagnostics = sample(target, WATCHED, settings)
     groups = {
         "posterior": posterior,
         "sample_stats": statistics,

@@ -22,19 +22,17 @@ class Variables(Protocol):
 
     @property
     def xp(self) -> ModuleType: ...
-    def constant(self, name: str, value: float) -> Array: ...
     def stated(self, name: str, prior: Prior) -> Array: ...
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array: ...
     def beta(self, name: str, a: float, b: float) -> Array: ...
-    def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array: ...
+    def truncated_normal(
+        self, name: str, sd: float, lower: Array, upper: float | None
+    ) -> Array: ...
 
 
 def life_history(species: Species, make: Variables) -> dict[str, Array]:
     """Survival, growth rate and theta. A stated one replaces its line, and later lines use it."""
-    xp = make.xp
-    if species.age_at_first_breeding is not None:
-        age = make.constant("age_at_first_breeding", species.age_at_first_breeding)
-
+    xp, age = make.xp, species.age_at_first_breeding
     if species.survival is not None:
         survival = make.stated("survival", species.survival)
     else:
@@ -77,9 +75,6 @@ class Draws:
     rng: np.random.Generator
     size: int
     xp: ModuleType = np
-
-    def constant(self, name: str, value: float) -> Array:
-        return value
 
     def stated(self, name: str, prior: Prior) -> Array:
         return prior.draw(self.rng, self.size)

@@ -56,7 +56,9 @@ class Fit:
     def abundance(self) -> pd.DataFrame:
         """A row for each draw, and a column for each model year."""
         years = self.timeline.counts.index
-        return pd.DataFrame(self.posterior["abundance"].values.reshape(-1, len(years)), columns=years)
+        return pd.DataFrame(
+            self.posterior["abundance"].values.reshape(-1, len(years)), columns=years
+        )
 
     @property
     def population(self) -> NDArray[np.float64]:

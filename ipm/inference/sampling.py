@@ -9,9 +9,9 @@ import nutpie
 import xarray as xr
 
 from ipm.errors import ConvergenceError
-from ipm.inference.compiled import POINT, Density
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
 from ipm.inference.stack import arviz
+from ipm.inference.target import Target
 
 log = logging.getLogger(__name__)
 
@@ -28,18 +28,18 @@ REMEDY = (
 
 
 def sample(
-    density: Density, names: Sequence[str], watched: Sequence[str], settings: Sampling
+    target: Target, watched: Sequence[str], settings: Sampling
 ) -> tuple[xr.Dataset, xr.Dataset, Diagnostics]:
-    """Draws of the variables `names`, the sampler's statistics, and how `watched` converged."""
+    """The draws, the sampler's statistics, and how `watched` converged."""
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
-    first = min(max(settings.min_ess, 500), 2000, most)
+    first = min(max(settings.min_ess, 500), 3000, most)
     gradients = GRADIENTS_PER_DRAW * max(settings.max_draws, Sampling.max_draws)
     care, draws = 0, first
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
     while True:
         log.info("Sampling %s draws in each of %d chains", f"{draws:,}", CHAINS)
-        batches.append(_batch(density, names, draws, *CARE[care], int(seeds.integers(2**32))))
+        batches.append(_batch(target, draws, *CARE[care], int(seeds.integers(2**32))))
         posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
         found = diagnose(posterior[list(watched)], statistics, CARE[care][0])
         gradients -= int(batches[-1][1]["n_steps"].sum())
@@ -99,11 +99,11 @@ def _only_short(found: Diagnostics) -> bool:
 
 
 def _batch(
-    density: Density, names: Sequence[str], draws: int, target_accept: float, tune: int, seed: int
+    target: Target, draws: int, target_accept: float, tune: int, seed: int
 ) -> tuple[xr.Dataset, xr.Dataset]:
     # Not blocking, since a blocking run answers Ctrl-C by returning what it has as if finished.
     running = nutpie.sample(
-        density.for_nutpie(),
+        target.compiled,
         draws=draws,
         tune=tune,
         chains=CHAINS,
@@ -117,19 +117,14 @@ def _batch(
         trace = running.wait()
     except RuntimeError as error:
         cause = str(error).strip().splitlines()[0]
-        raise ConvergenceError(f"the sampler stopped ({cause}), so there is no advice. {REMEDY}") from error
+        raise ConvergenceError(
+            f"the sampler stopped ({cause}), so there is no advice. {REMEDY}"
+        ) from error
     except KeyboardInterrupt:
         running.cancel()
         raise
-    model = density.model
-    values = density.expand(trace.posterior[POINT].values.reshape(CHAINS * draws, -1), names)
-    dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in names}
-    posterior = xr.Dataset(
-        {n: (("chain", "draw", *dims[n]), v.reshape(CHAINS, draws, *v.shape[1:])) for n, v in values.items()},
-        coords={dim: list(model.coords[dim]) for each in dims.values() for dim in each},
-    )
     statistics = {name: (("chain", "draw"), trace.sample_stats[name].values) for name in STATISTICS}
-    return posterior, xr.Dataset(statistics)
+    return target.posterior(trace), xr.Dataset(statistics)
 
 
 def _joined(batches: Sequence[xr.Dataset]) -> xr.Dataset:

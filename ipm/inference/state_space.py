@@ -12,10 +12,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ipm.biology import Array
-from ipm.inference import dynamics
+from ipm.inference import dynamics, states
 from ipm.inference.priors import parameters
-from ipm.inference.states import log_abundance
-from ipm.inference.variables import RandomVariables
+from ipm.inference.variables import RandomVariables, distribution
 from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
 
@@ -37,40 +36,41 @@ def build(spec: Spec, timeline: Timeline) -> tuple[pm.Model, dict[str, Array]]:
             if name not in model.named_vars:
                 pm.Deterministic(name, variable, dims="count_series" if variable.ndim else None)
         harvest = _harvest(timeline, make)
-        log_size = log_abundance(spec, timeline, made, given, harvest.sum(axis=1), make)
+        # The last year's season has not opened.
+        by_year = pt.concatenate([harvest, np.zeros((1, len(spec.harvest)))])
+        taken = (by_year[made.year] * made.taken).sum(axis=1)
+        error_sd = given["error_sd"][made.series]
+
+        def expected(log_size: Array) -> tuple[Array, Array]:
+            """The medians of next year's ln N, and of each ln count."""
+            present = dynamics.log_present(
+                given, log_size[made.year], made.months, made.bred, taken, pt
+            )
+            following = dynamics.log_next(given, log_size[:-1], harvest.sum(axis=1), pt)
+            return following, present + pt.log(given["coverage"])[made.series]
+
+        stand_in = states.stand_in(spec, len(timeline.counts), made)
+        log_size = states.log_abundance(stand_in, expected, given["process_sd"], error_sd, make)
         pm.Deterministic("abundance", pt.exp(log_size), dims="year")
 
-        expected = dynamics.log_next(given, log_size[:-1], harvest.sum(axis=1), pt)
-        process = pm.Normal.dist(expected, given["process_sd"])
+        following, counted = expected(log_size)
+        if not (initial := spec.population.initial_size).is_fixed:
+            density = pm.logp(distribution(initial), pt.exp(log_size[0]))
+            pm.Potential("initial_size", density + log_size[0])  # as a density of ln N
+        process = pm.Normal.dist(following, given["process_sd"])
         pm.Potential("process", pm.logp(process, log_size[1:]).sum())
-        _counts(made, given, log_size, harvest)
+        pm.LogNormal("count", counted, error_sd, observed=made.value, dims="survey")
     return model, make.start
 
 
 def _harvest(timeline: Timeline, make: RandomVariables) -> Array:
     """Harvest by year and series: as reported, or else a random variable."""
     frame = timeline.harvest
-    harvest = pm.Data("reported_harvest", frame.fillna(0).to_numpy())
+    harvest = pt.as_tensor(frame.fillna(0).to_numpy())
     if timeline.unreported:
         drawn = make.stacked("unreported", list(timeline.unreported.values()))
         source = np.zeros(frame.shape, dtype=int)
         for position, (year, series) in enumerate(timeline.unreported, start=1):
             source[frame.index.get_loc(year), frame.columns.get_loc(series)] = position
-        picked = pt.concatenate([[0.0], drawn])[pm.Data("unreported_source", source.ravel())]
-        harvest = harvest + picked.reshape(harvest.shape)
+        harvest = harvest + pt.concatenate([[0.0], drawn])[source]
     return pm.Deterministic("harvest", harvest, dims=("harvest_year", "harvest_series"))
-
-
-def _counts(made: dynamics.Surveys, given: dict[str, Array], log_size: Array, harvest: Array) -> None:
-    data = {name: pm.Data(f"survey_{name}", value) for name, value in vars(made).items()}
-    # The last year's season has not opened.
-    by_year = pt.concatenate([harvest, pt.zeros((1, harvest.shape[1]))])
-    taken = (by_year[data["year"]] * data["taken"]).sum(axis=1)
-    present = dynamics.log_present(given, log_size[data["year"]], data["months"], data["bred"], taken, pt)
-    pm.LogNormal(
-        "count",
-        present + pt.log(given["coverage"])[data["series"]],
-        given["error_sd"][data["series"]],
-        observed=data["value"],
-        dims="survey",
-    )

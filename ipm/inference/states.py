@@ -3,100 +3,105 @@
 How tightly the states are held depends on the process and count errors, which are uncertain.
 Sampled as they stand, they form funnels that cost effective draws and cause divergences. So
 
-    ln N = guess + basis (centre + z / sqrt(precision))
+    ln N = guess + L^-T (L^-1 pull + z)
 
-where z is free, and centre and precision are those of a Gaussian stand-in for the model, given
-the errors and coverages of the current draw. The basis makes the stand-in's precision diagonal
-at the priors' medians, and nearly so elsewhere. The Jacobian of the change is in the density.
+where z is free. L L^T is the tridiagonal precision of a stand-in: the model made linear around a
+guess from the counts, with the parameters of the current draw. Under the stand-in z is standard
+normal, whatever those parameters are. The Jacobian of the change is in the density.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-import scipy.linalg
 from numpy.typing import NDArray
 
 from ipm.biology import Array
 from ipm.inference import dynamics
 from ipm.inference.priors import draw_priors
 from ipm.inference.variables import RandomVariables
+from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
 
 Vector = NDArray[np.float64]
 
+
+@dataclass(frozen=True)
+class StandIn:
+    """`design` has a column for each year's ln N, and a row for each thing that holds them:
+    the first year's prior, then each transition, then each count.
+    """
+
+    guess: Vector
+    design: Vector
+    initial: Prior
+    log_counts: Vector
+
+
+def stand_in(spec: Spec, years: int, made: dynamics.Surveys) -> StandIn:
+    typical = {str(k): v.values for k, v in draw_priors(spec, size=2000).median("sample").items()}
+    log_counts, initial = np.log(made.value), spec.population.initial_size
+    scaled = log_counts - np.log(typical["coverage"][made.series])
+    counted, position = np.unique(made.year, return_inverse=True)
+    guess = np.interp(
+        np.arange(years), counted, np.bincount(position, scaled) / np.bincount(position)
+    )
+    if initial.is_fixed:
+        guess[0] = np.log(initial.median)
+
+    carried = _slope(lambda x: dynamics.log_next(typical, x, 0.0), guess[:-1])
+    seen = _slope(
+        lambda x: dynamics.log_present(typical, x, made.months, made.bred, 0.0), guess[made.year]
+    )
+    unit = np.eye(years)
+    design = np.vstack([unit[:1], unit[1:] - carried * unit[:-1], seen * unit[made.year]])
+    return StandIn(guess, design, initial, log_counts)
+
+
+def _slope(function: Callable[[Vector], Vector], at: Vector) -> Vector:
+    """Held to usual values, because the priors' medians may be far from the truth."""
+    return np.clip((function(at + 0.05) - function(at - 0.05)) / 0.1, 0.5, 1)[:, None]
+
+
 def log_abundance(
-    spec: Spec,
-    timeline: Timeline,
-    made: dynamics.Surveys,
-    given: Mapping[str, Array],
-    harvest: Array,
+    linear: StandIn,
+    expected: Callable[[Array], tuple[Array, Array]],
+    process_sd: Array,
+    error_sd: Array,
     make: RandomVariables,
 ) -> Array:
-    """Add ln N for each year to the model in context, with the first year's prior."""
-    typical = {k: v.values for k, v in draw_priors(spec, size=2000).median("sample").items()}
-    guess = _guess(len(timeline.counts), made, typical)
-    initial = spec.population.initial_size
-    known_start = int(initial.is_fixed)
-    if known_start:
-        guess[0] = np.log(initial.median)
-    spread = np.diff(np.log(initial.quantile([0.16, 0.84])))[0] / 2 or 1.0
-
-    # The stand-in has a row for the first year's prior, for each transition and for each count.
-    years = np.eye(len(guess))
-    slope = _persistence(typical, guess[:-1])
-    design = np.vstack([years[:1], years[1:] - slope[:, None] * years[:-1], years[made.year]])
-    source = np.concatenate([[0], np.ones(len(guess) - 1, dtype=int), 2 + made.series])
-    typical_sd = np.concatenate([[spread, typical["process_sd"]], typical["error_sd"]])[source]
-    basis = _basis(design[:, known_start:], typical_sd, source == 1)
-    basis = np.vstack([np.zeros((known_start, basis.shape[1])), basis])
-
-    unharvested = dynamics.log_present(typical, guess[made.year], made.months, made.bred, 0.0)
-    at_guess = pm.Data("state_guess", guess)
-    misfit = pt.concatenate(
-        [
-            pm.Data("state_initial_misfit", np.log([initial.median]) - guess[0]),
-            _bounded(dynamics.log_next(given, at_guess[:-1], harvest, pt) - at_guess[1:]),
-            pm.Data("state_count_misfit", np.log(made.value) - unharvested)
-            - pt.log(given["coverage"])[pm.Data("state_series", made.series)],
-        ]
+    """Add ln N for each year to the model in context."""
+    guess, known = pt.as_tensor(linear.guess), int(linear.initial.is_fixed)
+    design = linear.design[:, known:]
+    if not design.shape[1]:
+        return guess
+    low, middle, high = np.log(linear.initial.quantile([0.16, 0.5, 0.84]))
+    sd = pt.concatenate(
+        [[(high - low) / 2 or 1.0], process_sd * np.ones(len(linear.guess) - 1), error_sd]
     )
-    sd = pt.concatenate([[pm.Data("state_spread", spread), given["process_sd"]], given["error_sd"]])
-    weight = (sd**-2)[pm.Data("state_source", source)]
-    precision = weight @ pm.Data("state_loading_squared", (design @ basis) ** 2)
-    centre = (weight * misfit) @ pm.Data("state_loading", design @ basis) / precision
+    following, counted = expected(guess)
+    # Bounded, since a draw that leaves nothing after harvest would throw the centre far off.
+    drift = following - guess[1:]
+    misfit = pt.concatenate(
+        [[middle - linear.guess[0]], drift / pt.sqrt(1 + drift**2), linear.log_counts - counted]
+    )
+    weight = 1 / sd**2
+    precision = _tridiagonal(
+        weight @ design**2, weight @ (design[:, 1:] * design[:, :-1]), design.shape[1]
+    )
+    lower = pt.linalg.cholesky(precision)
+    centre = pt.linalg.solve_triangular(lower, (weight * misfit) @ design, lower=True)
 
-    z = make.starting(pm.Flat("state", shape=precision.shape), np.zeros(basis.shape[1]))
-    log_size = at_guess + pm.Data("state_basis", basis) @ (centre + z / pt.sqrt(precision))
-    pm.Potential("state_jacobian", -0.5 * pt.log(precision).sum())
-    if not known_start:
-        prior = make.distribution("initial_size", initial)
-        pm.Potential("initial_size", pm.logp(prior, pt.exp(log_size[0])) + log_size[0])
-    return log_size
-
-
-def _guess(years: int, made: dynamics.Surveys, typical: Mapping[str, Vector]) -> Vector:
-    """ln N interpolated from the counts."""
-    scaled = np.log(made.value / typical["coverage"][made.series])
-    counted, position = np.unique(made.year, return_inverse=True)
-    means = np.bincount(position, scaled) / np.bincount(position)
-    return np.interp(np.arange(years), counted, means)
+    z = make.starting(pm.Flat("state", shape=design.shape[1]), np.zeros(design.shape[1]))
+    pm.Potential("state_jacobian", -pt.log(pt.diagonal(lower)).sum())
+    offset = pt.linalg.solve_triangular(lower.T, centre + z, lower=False)
+    return guess + pt.concatenate([np.zeros(known), offset])
 
 
-def _persistence(typical: Mapping[str, Vector], guess: Vector) -> Vector:
-    """How much of a change in one year's ln N carries over to the next."""
-    above, below = (dynamics.log_next(typical, guess + step, 0.0) for step in (0.05, -0.05))
-    return np.clip((above - below) / 0.1, 0, 1)
-
-
-def _bounded(misfit: Array) -> Array:
-    """Keep a guess that the dynamics find absurd from throwing the centre far off."""
-    return pt.tanh(misfit)
-
-
-def _basis(design: Vector, sd: Vector, is_process: NDArray[np.bool_]) -> Vector:
-    """Directions that diagonalise both the transitions' precision and the whole."""
-    scaled = design / sd[:, None]
-    return scipy.linalg.eigh(scaled[is_process].T @ scaled[is_process], scaled.T @ scaled)[1]
+def _tridiagonal(diagonal: Array, beside: Array, size: int) -> Array:
+    row, column = np.indices((size, size))
+    distance, first = np.abs(row - column), np.minimum(row, column)
+    source = np.where(distance <= 1, 1 + distance * size + first, 0)
+    return pt.concatenate([[0.0], diagonal, beside])[source]

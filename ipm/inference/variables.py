@@ -1,4 +1,4 @@
-"""Priors as PyMC random variables, with their figures as data so that a compiled model is reused."""
+"""A model file's priors as PyMC random variables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,8 +20,14 @@ _DISTRIBUTIONS = {
 }
 
 
-def _as_data(name: str, figures: Array) -> list[Array]:
-    return [pm.Data(f"{name}_prior_{i}", figure) for i, figure in enumerate(figures)]
+def _doubles(figures: Array) -> list[Array]:
+    """PyTensor would store a round Python number in single precision, and compute in it."""
+    return [pt.as_tensor(np.asarray(figure, dtype=float)) for figure in figures]
+
+
+def distribution(prior: Prior) -> Array:
+    """The prior of a quantity that is not itself sampled."""
+    return _DISTRIBUTIONS[prior.family].dist(*_doubles(prior.parameters))
 
 
 @dataclass
@@ -34,16 +40,13 @@ class RandomVariables:
     start: dict[str, Array] = field(default_factory=dict)
     xp: ModuleType = pt
 
-    def constant(self, name: str, value: Array) -> Array:
-        return pm.Data(name, value)
-
     def stated(self, name: str, prior: Prior) -> Array:
-        return self._of_one_family(name, prior.family, np.array(prior.parameters), prior.median)
+        return self._of_one_family(name, prior.family, prior.parameters, prior.median)
 
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
-        """A vector with one variable for each family, so that many series compile as fast as one."""
+        """A vector with one variable for each family, however many the priors."""
         groups: dict[str, list[int]] = {}
-        for index, prior in sorted(enumerate(priors), key=lambda pair: pair[1].family):
+        for index, prior in enumerate(priors):
             groups.setdefault(prior.family, []).append(index)
         parts = [
             self._of_one_family(
@@ -54,10 +57,7 @@ class RandomVariables:
             )
             for family, members in groups.items()
         ]
-        if len(parts) == 1:
-            return parts[0]
-        order = np.argsort(np.concatenate(list(groups.values())))
-        return pt.concatenate(parts)[pm.Data(f"{name}_order", order)]
+        return pt.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
 
     def beta(self, name: str, a: float, b: float) -> Array:
         return self.starting(pm.Beta(name, a, b), special.logit(a / (a + b)))
@@ -65,17 +65,12 @@ class RandomVariables:
     def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
         return self.starting(pm.TruncatedNormal(name, 0, sd, lower=lower, upper=upper), 0.0)
 
-    def distribution(self, name: str, prior: Prior) -> Array:
-        """A prior for a quantity that is not itself sampled."""
-        return _DISTRIBUTIONS[prior.family].dist(*_as_data(name, np.array(prior.parameters)))
-
     def starting(self, variable: Array, unconstrained: Array) -> Array:
         self.start[pm.modelcontext(None).rvs_to_values[variable].name] = np.asarray(unconstrained)
         return variable
 
     def _of_one_family(self, name: str, family: str, figures: Array, median: Array) -> Array:
-        data = _as_data(name, figures)
         if family == "fixed":
-            return data[0]
+            return _doubles(figures)[0]
         link = np.log if family in ("lognormal", "gamma") else special.logit
-        return self.starting(_DISTRIBUTIONS[family](name, *data), link(median))
+        return self.starting(_DISTRIBUTIONS[family](name, *_doubles(figures)), link(median))

@@ -1,7 +1,7 @@
 """A model file with its data: all that an assessment starts from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,9 +9,8 @@ import pandas as pd
 from ipm.inputs.model_file import read_model_file
 from ipm.inputs.spec import Spec
 from ipm.inputs.tables import Source, Table, read_table
+from ipm.inputs.tables.read import Data
 from ipm.inputs.timeline import Timeline, arrange
-
-Data = str | Path | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,9 @@ class Case:
     def data(self) -> pd.DataFrame:
         """What was read: a row for each calendar year, and a column for each series."""
         return self.table.values.copy()
+
+    def with_data(self, data: Data | Sequence[Data]) -> "Case":
+        return replace(self, table=read_table(self.spec, self.source.path.parent, data))
 
     def timeline(self, year: int | None = None) -> Timeline:
         return arrange(self.spec, self.table, year)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from ipm.errors import InputError
 from ipm.inputs.fields import nearest
-from ipm.inputs.spec import FORMAT, Spec
+from ipm.inputs.spec import FORMAT, Spec, Species
 from ipm.inputs.tables import Source, read_source
 from ipm.limits import MAX_MODEL_FILE_BYTES
 
@@ -58,6 +58,13 @@ def validate(document: Mapping[str, Any], origin: str = "model") -> Spec:
         return Spec.model_validate(document)
     except ValidationError as error:
         raise InputError(*(f"{origin}: {problem}" for problem in _problems(error))) from None
+
+
+def validate_species(document: Mapping[str, Any]) -> Species:
+    try:
+        return Species.model_validate(document)
+    except ValidationError as error:
+        raise InputError(*_problems(error)) from None
 
 
 def as_document(spec: Spec) -> dict[str, Any]:

@@ -37,7 +37,9 @@ def _greatest_growth(species: Species) -> float:
     else:
         assert species.mass_kg is not None
         mass = species.mass_kg.median
-        short_lived = max(-2 * allometry.LIFESPAN_ERROR_SD, allometry.least_lifespan_error(mass, age) + 0.01)
+        short_lived = max(
+            -2 * allometry.LIFESPAN_ERROR_SD, allometry.least_lifespan_error(mass, age) + 0.01
+        )
         survival = allometry.survival(mass, age, 0.01, short_lived)
     return float(np.log(allometry.finite_growth(survival, age)))
 
@@ -96,7 +98,10 @@ def _scale_of_counts(spec: Spec, table: Table, known: pd.DataFrame) -> Iterator[
         slack = 5 if counts.index[0] == start else 50
         where = table.where(counts.index[0], name)
         if high < initial.quantile(0.05) / slack or low > initial.quantile(0.95) * slack:
-            yield f"{where}: far from population.initial_size (about {number(initial.median)}). {SAME_UNITS}"
+            yield (
+                f"{where}: far from population.initial_size "
+                f"(about {number(initial.median)}). {SAME_UNITS}"
+            )
         if low > 3 * capacity.quantile(0.95) or high < capacity.quantile(0.05) / 200:
             yield (
                 f"{where}: far from population.carrying_capacity "
@@ -118,7 +123,9 @@ def _scale_of_settings(spec: Spec, timeline: Timeline) -> Iterator[str]:
             f"objective.edge ({exact(objective.edge)}) is so wide beside the goal "
             f"({exact(objective.goal)}) that all sizes seem about as good. {SAME_UNITS}"
         )
-    if objective.population_weight and objective.band[0] > spec.population.carrying_capacity.quantile(0.95):
+    if objective.population_weight and objective.band[
+        0
+    ] > spec.population.carrying_capacity.quantile(0.95):
         yield "the goal band lies above population.carrying_capacity, out of reach. Check both"
 
 

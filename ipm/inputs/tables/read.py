@@ -9,6 +9,7 @@ No stage stops at a fault that a later one can work around, so the user hears of
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -28,7 +29,7 @@ from ipm.inputs.tables.source import Source, read_source
 from ipm.inputs.tables.table import Table
 from ipm.text import printable
 
-Data = str | Path | pd.DataFrame
+Data: TypeAlias = str | Path | pd.DataFrame
 
 MAX_PROBLEMS = 30
 

@@ -1,0 +1,29 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+Model = Annotated[Path, Argument(metavar="MODEL", help="The model file.")]
+Data = Annotated[
+    list[Path] | None,
+    Option(metavar="FILE", help="Read this in place of the model file's data. May be repeated."),
+]
+Year = Annotated[
+    int | None,
+    Option(metavar="Y", help="The season to advise on.", show_default="the next after the data"),
+]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where the years are stored.", show_default="assessments/<model>"),
+]
+Seed = Annotated[int, Option(min=0, metavar="N", help="The same seed gives the same result.")]
+MinEss = Annotated[
+    int,
+    Option(min=1, metavar="N", help="Sample until each estimate has this many effective draws."),
+]
+MaxDraws = Annotated[
+    int, Option(min=40, metavar="N", help="Give up, with exit status 3, after this many draws.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]

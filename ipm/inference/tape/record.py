@@ -1,0 +1,162 @@
+"""Turn a PyTensor graph into a tape.
+
+Whatever depends on data alone is computed now. The rest is held as arrays of slot numbers, so
+that indexing, reshaping and joining cost nothing when the tape is played.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from pytensor.compile.builders import OpFromGraph
+from pytensor.graph import Constant
+from pytensor.graph.traversal import toposort
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.elemwise import Elemwise
+
+from ipm.biology import Array
+from ipm.inference.tape.play import Op
+from ipm.inference.tape.steps import Recorder, Slots, Tape
+
+# Operations that only move numbers about, and which of their inputs hold those numbers.
+_MOVES = {
+    **dict.fromkeys(("DimShuffle", "Reshape", "Alloc", "SpecifyShape", "ViewOp"), slice(1)),
+    **dict.fromkeys(("Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"), slice(1)),
+    **dict.fromkeys(("Shape", "Shape_i", "ScalarFromTensor", "TensorFromScalar"), slice(1)),
+    **dict.fromkeys(("ExtractDiag",), slice(1)),
+    **dict.fromkeys(("MakeVector", "Join"), slice(None)),
+}
+
+
+class UnknownOperationError(NotImplementedError):
+    """The graph holds an operation that no tape can."""
+
+
+def record(outputs: Sequence[Array], shapes: Mapping[Array, tuple[int, ...]]) -> Tape:
+    """The tape of `outputs`, as functions of the inputs in `shapes` laid end to end."""
+    inputs, size = {}, 0
+    for variable, shape in shapes.items():
+        inputs[variable] = Slots(size + np.arange(int(np.prod(shape))).reshape(shape))
+        size += inputs[variable].at.size
+    tape = Recorder(size)
+    with np.errstate(all="ignore"):  # branches that are not taken may hold log(0)
+        return tape.finish(_evaluate(tape, outputs, inputs))
+
+
+def _evaluate(tape: Recorder, outputs: Sequence[Array], known: dict[Array, Array]) -> list[Array]:
+    def operand(variable: Array) -> Array:
+        if variable in known:
+            return known[variable]
+        return variable.data if isinstance(variable, Constant) else variable.get_value()
+
+    for node in toposort(outputs):
+        results = _results(tape, node, [operand(variable) for variable in node.inputs])
+        known.update(zip(node.outputs, results, strict=True))
+    return [operand(variable) for variable in outputs]
+
+
+def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
+    op = getattr(node.op, "core_op", node.op)  # linear algebra comes wrapped, for batches
+    name = type(op).__name__
+    if isinstance(op, OpFromGraph):
+        return _evaluate(tape, op.inner_outputs, dict(zip(op.inner_inputs, operands, strict=True)))
+    if isinstance(op, CheckAndRaise):  # a parameter out of range gives NaN, which is rejected too
+        return operands[:1]
+    if not any(isinstance(operand, Slots) for operand in operands):
+        return _perform(node, operands)
+    if isinstance(op, Elemwise):
+        return [_elementwise(tape, type(op.scalar_op).__name__.upper(), operands)]
+    if name in _MOVES:
+        return _moved(tape, node, operands, _MOVES[name])
+    if name in ("Sum", "All"):
+        at = operands[0].at
+        axes = tuple(range(at.ndim)) if op.axis is None else op.axis
+        at = np.moveaxis(at, axes, range(-len(axes), 0))
+        kept = at.shape[: at.ndim - len(axes)]
+        at = at.reshape(*kept, int(np.prod(at.shape[len(kept) :])))
+        return [
+            tape.combine(at) if name == "Sum" else tape.apply(Op.EQ, tape.combine(at), at.shape[-1])
+        ]
+    if name == "Dot":
+        return [_product(tape, *operands)]
+    if name == "Cholesky" and op.lower and node.outputs[0].ndim == 2:
+        return [tape.cholesky(operands[0].at)]
+    if name == "SolveTriangular" and not op.unit_diagonal and node.outputs[0].ndim == 1:
+        return [tape.substitute(tape.slots(operands[0]), tape.slots(operands[1]), op.lower)]
+    raise UnknownOperationError(str(op))
+
+
+def _perform(node: Any, operands: list[Array]) -> list[Array]:
+    storage: list[list[Array]] = [[None] for _ in node.outputs]
+    node.op.perform(node, operands, storage)
+    return [cell[0] for cell in storage]
+
+
+def _moved(tape: Recorder, node: Any, operands: list[Array], carrying: slice) -> list[Array]:
+    name = type(node.op).__name__
+    positions = range(len(operands))[carrying]
+    if name == "Join" and node.inputs[0].ndim == 0:  # older PyTensor passes the axis first
+        positions = positions[1:]
+    arguments = [
+        tape.slots(x).astype(float) if i in positions else x for i, x in enumerate(operands)
+    ]
+    if any(isinstance(argument, Slots) for argument in arguments):
+        raise UnknownOperationError(f"{node.op} at a place that depends on the point")
+    if name == "MakeVector":  # its own would cast slot numbers to the type of what they hold
+        return [Slots(np.array(arguments).astype(int))]
+    results = _perform(node, arguments)
+    return results if name.startswith("Shape") else [Slots(np.asarray(results[0]).astype(int))]
+
+
+def _product(tape: Recorder, left: Array, right: Array) -> Slots:
+    """A matrix product, of which one side is data."""
+    if isinstance(left, Slots) and isinstance(right, Slots):
+        raise UnknownOperationError("a product of two matrices that depend on the point")
+    a, b = (x.at if isinstance(x, Slots) else np.asarray(x) for x in (left, right))
+    if b.ndim > 1:
+        a, b = (
+            a[..., None, :],
+            np.swapaxes(b, -1, -2)[(..., None, slice(None), slice(None)) if a.ndim > 1 else ...],
+        )
+    return tape.combine(a, b) if isinstance(left, Slots) else tape.combine(b, a)
+
+
+def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
+    do = tape.apply
+    match name.removeprefix("SCALAR"), *operands:
+        case ("ADD" | "MUL") as name, *terms:
+            return reduce(lambda x, y: do(Op[name], x, y), terms)
+        case "POW", x, y if not isinstance(y, Slots) and np.size(y) == 1 and np.ravel(y)[0] == 2:
+            return do(Op.MUL, x, x)
+        case name, *xs if name in Op.__members__:
+            return do(Op[name], *xs)
+        case "SWITCH", condition, x, y if not isinstance(condition, Slots):
+            return Slots(np.where(condition, tape.slots(x), tape.slots(y)))
+        case "SWITCH", condition, x, y:
+            return do(Op.ADD, do(Op.KEEP_IF, x, condition), do(Op.KEEP_IF, y, do(Op.EQ, condition)))
+        case "SECOND", x, y:
+            return Slots(np.broadcast_arrays(tape.slots(x), tape.slots(y))[1])
+        case "IDENTITY", x:
+            return x
+        case "NEG", x:
+            return do(Op.SUB, 0.0, x)
+        case "SQR", x:
+            return do(Op.MUL, x, x)
+        case "RECIPROCAL", x:
+            return do(Op.TRUEDIV, 1.0, x)
+        case "ABS", x:
+            return do(Op.MAXIMUM, x, do(Op.SUB, 0.0, x))
+        case "ERFCX", x:
+            return do(Op.MUL, do(Op.EXP, do(Op.MUL, x, x)), do(Op.ERFC, x))
+        case "GT", x, y:
+            return do(Op.LT, y, x)
+        case "GE", x, y:
+            return do(Op.LE, y, x)
+        case "NEQ", x, y:
+            return do(Op.EQ, do(Op.EQ, x, y))
+        case "AND", x, y:
+            return do(Op.MUL, x, y)
+        case "OR", x, y:
+            return do(Op.MAXIMUM, x, y)
+    raise UnknownOperationError(name)

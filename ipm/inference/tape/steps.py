@@ -1,0 +1,139 @@
+"""Scalar steps, collected into a tape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipm.biology import Array
+from ipm.inference.tape.play import Op
+
+
+@dataclass(frozen=True)
+class Tape:
+    numbers: NDArray[np.float64]
+    codes: NDArray[np.uint32]
+    steps: int
+    shapes: tuple[tuple[int, ...], ...]  # of the outputs
+
+    @property
+    def address(self) -> list[int]:
+        """What a callback needs to find this tape."""
+        arrays = (self.numbers, self.codes)
+        return [*(n for array in arrays for n in (array.ctypes.data, len(array))), self.steps]
+
+
+@dataclass(frozen=True)
+class Slots:
+    """An array that depends on the point: the slot of each of its elements."""
+
+    at: NDArray[np.int64]
+
+
+class Recorder:
+    def __init__(self, size: int) -> None:
+        self._initial: list[float] = [0.0] * size
+        self._steps: list[tuple[int, int, int, int]] = []
+        self._terms: list[tuple[int, float]] = []
+        self._seen: dict[object, int] = {}
+        self.zero, self.one = self._constant(0.0), self._constant(1.0)
+
+    def slots(self, operand: Array) -> NDArray[np.int64]:
+        if isinstance(operand, Slots):
+            return operand.at
+        values = np.asarray(operand, dtype=float)
+        return np.array([self._constant(x) for x in values.ravel().tolist()], int).reshape(
+            values.shape
+        )
+
+    def step(self, op: Op, a: int, b: int) -> int:
+        """The slot of the result. Steps that change nothing, or were taken before, are left out."""
+        if b == (
+            self.one if op in (Op.MUL, Op.TRUEDIV) else self.zero if op in (Op.ADD, Op.SUB) else -1
+        ):
+            return a
+        if (op, a) in ((Op.ADD, self.zero), (Op.MUL, self.one)):
+            return b
+        if op == Op.MUL and self.zero in (a, b):
+            return self.zero
+        if (op, a, b) not in self._seen:
+            self._seen[op, a, b] = self._new(0.0)
+            self._steps.append((op, self._seen[op, a, b], a, b))
+        return self._seen[op, a, b]
+
+    def apply(self, op: Op, x: Array, y: Array = 0.0) -> Slots:
+        xs, ys = np.broadcast_arrays(self.slots(x), self.slots(y))
+        pairs = zip(xs.ravel().tolist(), ys.ravel().tolist(), strict=True)
+        return Slots(np.array([self.step(op, a, b) for a, b in pairs], int).reshape(xs.shape))
+
+    def combine(self, at: NDArray[np.int64], coefficients: Array = 1.0) -> Slots:
+        """The sums over the last axis of coefficients times slots."""
+        at, coefficients = np.broadcast_arrays(at, coefficients)
+        results = np.empty(at.shape[:-1], dtype=int)
+        for index in np.ndindex(results.shape):
+            used = (coefficients[index] != 0) & (at[index] != self.zero)
+            terms = zip(at[index][used].tolist(), coefficients[index][used].tolist(), strict=True)
+            results[index] = self._linear(tuple(terms))
+        return Slots(results)
+
+    def finish(self, outputs: Sequence[Array]) -> Tape:
+        """The tape of the steps that the outputs need."""
+        arrays = [self.slots(output) for output in outputs]
+        results = np.concatenate([array.ravel() for array in arrays])
+        needed, kept = set(results.tolist()), []
+        for step in reversed(self._steps):
+            op, slot, a, b = step
+            if slot in needed:
+                kept.append(step)
+                needed.update((s for s, _ in self._terms[a:b]) if op == Op.LINEAR else (a, b))
+        codes = np.concatenate([np.ravel(kept[::-1]), [slot for slot, _ in self._terms], results])
+        numbers = np.array([*self._initial, *(coefficient for _, coefficient in self._terms)])
+        return Tape(numbers, codes.astype(np.uint32), len(kept), tuple(a.shape for a in arrays))
+
+    def _new(self, value: float) -> int:
+        self._initial.append(value)
+        return len(self._initial) - 1
+
+    def _constant(self, value: float) -> int:
+        if value not in self._seen:
+            self._seen[value] = self._new(value)
+        return self._seen[value]
+
+    def _linear(self, terms: tuple[tuple[int, float], ...]) -> int:
+        if not terms:
+            return self.zero
+        if len(terms) == 1 and terms[0][1] == 1:
+            return terms[0][0]
+        if terms not in self._seen:
+            self._seen[terms] = self._new(0.0)
+            end = len(self._terms) + len(terms)
+            self._steps.append((Op.LINEAR, self._seen[terms], len(self._terms), end))
+            self._terms += terms
+        return self._seen[terms]
+
+    def cholesky(self, matrix: NDArray[np.int64]) -> Slots:
+        """The lower factor. Zeros are skipped, so a banded matrix takes few steps."""
+        lower = np.where(np.tri(len(matrix), dtype=bool), matrix, self.zero)
+        for j in range(len(lower)):
+            lower[j, j] = self.step(Op.SQRT, lower[j, j], self.zero)
+            below = j + 1 + np.flatnonzero(lower[j + 1 :, j] != self.zero)
+            for i in below:
+                lower[i, j] = self.step(Op.TRUEDIV, lower[i, j], lower[j, j])
+                for k in below[below <= i]:
+                    lower[i, k] = self._less_product(lower[i, k], lower[i, j], lower[k, j])
+        return Slots(lower)
+
+    def substitute(
+        self, triangle: NDArray[np.int64], vector: NDArray[np.int64], lower: bool
+    ) -> Slots:
+        """The x for which triangle @ x is the vector."""
+        x, order = vector.copy(), np.arange(len(vector))[:: 1 if lower else -1]
+        for done, i in enumerate(order):
+            for j in order[:done][triangle[i, order[:done]] != self.zero]:
+                x[i] = self._less_product(x[i], triangle[i, j], x[j])
+            x[i] = self.step(Op.TRUEDIV, x[i], triangle[i, i])
+        return Slots(x)
+
+    def _less_product(self, a: int, b: int, c: int) -> int:
+        return self.step(Op.SUB, a, self.step(Op.MUL, b, c))

@@ -1,0 +1,80 @@
+"""A PyMC model made ready for nutpie."""
+
+import dataclasses
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+import xarray as xr
+from numpy.typing import NDArray
+from nutpie.compile_pymc import CompiledPyMCModel
+
+from ipm.inference.tape import play
+from ipm.inference.tape.record import UnknownOperationError, record
+
+log = logging.getLogger(__name__)
+
+Vector = NDArray[np.float64]
+
+JITTER = 0.5
+
+
+@dataclass(frozen=True)
+class Target:
+    """`compiled` is what `nutpie.sample` takes; `dims` has the variables to keep."""
+
+    compiled: Any
+    dims: dict[str, tuple[str, ...]]
+    coords: dict[str, list[Any]]
+
+    def posterior(self, trace: Any) -> xr.Dataset:
+        draws = (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"])
+        posterior = xr.Dataset(coords=self.coords)
+        for name, dims in self.dims.items():
+            shape = (*draws, *(len(self.coords[dim]) for dim in dims))
+            values = trace.posterior[name].values if all(shape) else np.empty(shape)
+            posterior[name] = (("chain", "draw", *dims), values)
+        return posterior
+
+
+def prepare(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> Target:
+    """`start` has an unconstrained value for each of the model's value variables."""
+    dims = {name: tuple(model.named_vars_to_dims.get(name, ())) for name in names}
+    coords = {dim: list(model.coords[dim]) for each in dims.values() for dim in each}
+    filled = [name for name in names if all(coords[dim] for dim in dims[name])]
+    try:
+        compiled = taped(model, start, filled)
+    except UnknownOperationError as error:
+        log.warning("Compiling the model, which can take minutes, because of PyMC's %s", error)
+        compiled = nutpie.compile_pymc_model(model, var_names=filled)
+    return Target(compiled, dims, coords)
+
+
+def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> CompiledPyMCModel:
+    shapes = {variable: start[variable.name].shape for variable in model.value_vars}
+    density = record([model.logp()], shapes)
+    kept = record(model.replace_rvs_by_values([model[name] for name in names]), shapes)
+    centre = np.concatenate([start[variable.name].ravel() for variable in shapes])
+
+    def jittered(seed: int) -> Vector:
+        return centre + np.random.default_rng(seed).uniform(-JITTER, JITTER, len(centre))
+
+    # nutpie has no public way to take a C callback, so this fills in what its compiler would.
+    fields = {
+        **{field.name: None for field in dataclasses.fields(CompiledPyMCModel)},
+        "compiled_logp_func": play.logp_callback,
+        "compiled_expand_func": play.expand_callback,
+        "initial_point_func": jittered,
+        "user_data": np.array([density.address, kept.address], dtype=np.int64),
+        "shared_data": {"tapes": (density, kept)},  # keeps those addresses alive
+        "n_expanded": sum(int(np.prod(shape)) for shape in kept.shapes),
+        "_n_dim": len(centre),
+        "shape_info": (list(names), None, list(kept.shapes)),
+        "dims": {},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**fields)

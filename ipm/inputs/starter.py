@@ -1,0 +1,53 @@
+"""The files that start a project: blank, or from an example."""
+
+import re
+from pathlib import Path
+
+from ipm.errors import InputError, StorageError
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the examples inside the package; a checkout has them beside it.
+EXAMPLES = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
+
+_DATA_LINE = re.compile(r'^data = "(.*)"$', re.MULTILINE)
+
+
+def examples() -> list[str]:
+    return sorted(path.stem for path in (EXAMPLES / "models").glob("*.toml"))
+
+
+def start_project(name: str, example: str | None, folder: Path) -> list[Path]:
+    """Write models/NAME.toml and data/NAME.csv, and never over a file that is there."""
+    if not re.fullmatch(r"\w[\w .-]{0,80}", name):
+        raise InputError(f"{name!r} cannot be a file's name. Use letters, digits, - and _")
+    files = {folder / path: text for path, text in _contents(name, example).items()}
+    if taken := [path for path in files if path.exists() or path.is_symlink()]:
+        raise InputError(*(f"{path} is already there. Choose another name" for path in taken))
+    try:
+        for path, text in files.items():
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise StorageError(
+            f"{path}: cannot be written ({error.strerror}). Try another folder"
+        ) from None
+    return list(files)
+
+
+def _contents(name: str, example: str | None) -> dict[str, str]:
+    model, data = f"models/{name}.toml", f"data/{name}.csv"
+    if example is None:
+        text = Path(__file__).with_name("blank.toml").read_text(encoding="utf-8")
+        text = text.replace("@NAME@", f'"{name}"').replace("@DATA@", f'"../{data}"')
+        return {model: text, data: "year,count,bag\n"}
+    if example not in examples():
+        raise InputError(f"there is no example {example!r}. Choose from {', '.join(examples())}")
+    text = (EXAMPLES / "models" / f"{example}.toml").read_text(encoding="utf-8")
+    sources = f"data/{name}.sources.md"
+    files = {
+        model: _DATA_LINE.sub(f'data = "../{data}"', text).replace("data/README.md", sources),
+        sources: (EXAMPLES / "data" / "README.md").read_text(encoding="utf-8"),
+    }
+    if line := _DATA_LINE.search(text):
+        files[data] = (EXAMPLES / "models" / line[1]).read_text(encoding="utf-8")
+    return files

@@ -1,0 +1,108 @@
+"""The look that all figures share."""
+
+import functools
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ipm.inputs.spec import Objective
+from ipm.text import exact
+
+P = ParamSpec("P")
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes and dashes differ too.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#666666"
+SERIES_COLOURS = ("#000000", RED, PURPLE, ORANGE, GREEN, SKY)
+MARKERS = "os^DvP*"
+DASHES = ("-", "--", "-.", ":")
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a user's "$" is a dollar sign
+    "font.size": 11,
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 10,
+    "figure.constrained_layout.use": True,
+    "svg.fonttype": "none",  # the reader's fonts have the user's alphabet
+    "svg.hashsalt": "ipm",
+}
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw with these settings, and leave the user's own as they were."""
+
+    @functools.wraps(draw)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with mpl.rc_context(_SETTINGS):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+class Drawing(Figure):
+    """A figure that shows itself in a notebook without pyplot. Its label is its alt text."""
+
+    def _repr_svg_(self) -> str:
+        return to_svg(self)
+
+
+def new_figure(alt: str, height: float = 3.8) -> Figure:
+    figure = Drawing(figsize=(7.5, height))
+    figure.set_label(alt)
+    return figure
+
+
+def panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def to_svg(figure: Figure) -> str:
+    out = io.StringIO()
+    with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # only the layout uses that font
+        figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
+    return out.getvalue()
+
+
+def labelled(quantity: str, units: str) -> str:
+    return f"{quantity} ({units or 'units of the data'})"
+
+
+def amounts(axis: Axis, label: str, ticks: int = 6) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: exact(round(value, 10))))
+    axis.set_label_text(label)
+
+
+def years(axis: Axis, label: str = "Year", ticks: int = 7) -> None:
+    axis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0f}"))
+    axis.set_label_text(label)
+
+
+def goal_band(axes: Axes, objective: Objective, upright: bool = False) -> None:
+    span = axes.axvspan if upright else axes.axhspan
+    span(*objective.band, color=GREEN, alpha=0.13, linewidth=0, label="Goal band")
+
+
+def legend(figure: Figure, axes: Axes, columns: int = 3) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
