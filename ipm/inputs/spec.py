@@ -1,6 +1,7 @@
 """What a model file says: one class for each of its sections."""
 
 import math
+import re
 from collections import Counter
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -26,6 +27,7 @@ from ipm.limits import MAX_QUOTAS, MAX_SERIES
 from ipm.text import listing
 
 FORMAT = 1
+MIDWINTER = (11, 12, 1, 2)
 
 
 class Species(Section):
@@ -35,6 +37,7 @@ class Species(Section):
     growth_rate: PositivePrior | None = None
     theta: PositivePrior | None = None
     growth_from_lambda: Literal["log", "minus_one"] = "log"
+    young_vulnerability: Annotated[Positive, Field(le=100)] = 2.0
 
     @model_validator(mode="after")
     def _enough_for_allometry(self) -> Self:
@@ -54,6 +57,11 @@ class Population(Section):
     carrying_capacity: PositivePrior
     initial_size: PositivePrior
     process_sd: PositivePrior
+
+    @property
+    def starts_in_spring(self) -> bool:
+        """Whether sizes are breeding-season figures, as against autumn or winter ones."""
+        return 1 < self.year_starts <= self.breeds
 
     def months_into_year(self, month: int) -> int:
         return (month - self.year_starts) % 12
@@ -189,6 +197,25 @@ class Quota(Section):
         return {name: float(f"{quota * s / total:.12g}") for name, s in self.allocation.items()}
 
 
+class ConstantRate(Section):
+    """A rule that takes a fixed rate. Its midwinter counts are a count series, or listed here."""
+
+    rate: Share
+    series: str | None = None
+    counts: dict[str, Positive] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.series is None) == (self.counts is None):
+            raise ValueError(
+                'give one of series = "NAME", for a count series made in midwinter, and '
+                "counts = { 2019 = 41927 }, with the count before each year's season"
+            )
+        if bad := [key for key in self.counts or () if not re.fullmatch("[1-9][0-9]{3}", key)]:
+            raise ValueError(f"counts has {listing(bad)} for a year. Write each with four digits")
+        return self
+
+
 class Spec(Section):
     """A whole model file."""
 
@@ -204,6 +231,7 @@ class Spec(Section):
     harvest: dict[str, HarvestSeries] = Field(default_factory=dict)
     objective: Objective
     quota: Quota
+    constant_rate: ConstantRate | None = None
 
     @model_validator(mode="after")
     def _usable_series(self) -> Self:
@@ -214,6 +242,18 @@ class Spec(Section):
             raise ValueError(f"two series are named {listing(twice)}. Give each its own name")
         if {"year", ""} & set(names):
             raise ValueError('a series is named "year", or has no name. Rename it')
+        return self
+
+    @model_validator(mode="after")
+    def _rule_has_its_count(self) -> Self:
+        name = self.constant_rate.series if self.constant_rate else None
+        if name is None:
+            return self
+        remedy = "Name one made in November to February, or list the figures as counts"
+        if name not in self.counts:
+            raise ValueError(f"constant_rate.series: {name!r} is not a count series. {remedy}")
+        if self.counts[name].month not in MIDWINTER:
+            raise ValueError(f"constant_rate.series: {name!r} is not a midwinter count. {remedy}")
         return self
 
     @property

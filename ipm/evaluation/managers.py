@@ -1,0 +1,115 @@
+"""Strategies as a simulation meets them: each year, a quota for each run."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ipm.decision import age_structured, scalar
+from ipm.decision.grid import Grid, Values
+from ipm.decision.models import SCALAR_PARAMETERS, group_draws
+from ipm.errors import InputError
+from ipm.evaluation.beliefs import mean_age_model
+from ipm.inputs.spec import Spec
+
+SOLVED = ("passive", "scalar", "age-structured")
+
+
+class Season(NamedTuple):
+    """What a manager is shown. `sizes` is (classes, runs), and a rate multiplies `exposed`."""
+
+    year: int
+    sizes: Values
+    exposed: Values
+
+
+class Manager(ABC):
+    @abstractmethod
+    def quota(self, season: Season) -> Values: ...
+
+    def fresh(self) -> Self:
+        """The manager for a new block of runs. One that remembers must return a new copy."""
+        return self
+
+
+@dataclass(frozen=True)
+class FixedQuota(Manager):
+    amount: float
+
+    def quota(self, season: Season) -> Values:
+        return np.full_like(season.exposed, self.amount)
+
+
+@dataclass(frozen=True)
+class FixedRate(Manager):
+    rate: float
+
+    def quota(self, season: Season) -> Values:
+        return self.rate * season.exposed
+
+
+@dataclass(frozen=True)
+class ByTotal(Manager):
+    """Reads a scalar strategy at the total of the classes, from a table finer than its grid."""
+
+    strategy: scalar.Strategy = field(repr=False)
+    grid: Grid
+    quotas: Values = field(repr=False)
+
+    @classmethod
+    def of(cls, strategy: scalar.Strategy, parts: int = 8) -> Self:
+        grid = replace(strategy.grid, step=strategy.grid.step / parts)
+        quotas = [strategy.quota_at(sizes) for sizes in np.array_split(grid.sizes, parts)]
+        return cls(strategy, grid, np.concatenate(quotas))
+
+    def quota(self, season: Season) -> Values:
+        below, towards_next = self.grid.locate(season.sizes.sum(axis=0))
+        return self.quotas[below + (towards_next > 0.5)]
+
+
+@dataclass(frozen=True)
+class ByClass(Manager):
+    """Reads an age-structured strategy. A truth with no classes is taken to have stable shares."""
+
+    strategy: age_structured.Strategy = field(repr=False)
+
+    def quota(self, season: Season) -> Values:
+        sizes = season.sizes
+        if len(sizes) == 1:
+            sizes = sizes * self.strategy.decision.model.stable_shares
+        return self.strategy.quota_at(sizes)
+
+
+def fixed_manager(name: str) -> Manager:
+    """From `rate:0.03` or `quota:5000`."""
+    kind, _, written = name.partition(":")
+    if kind not in ("rate", "quota"):
+        raise InputError(
+            f"strategy {name!r} is not known. Choose from {', '.join(SOLVED)}, rate:R and quota:N"
+        )
+    try:
+        value = float(written)
+    except ValueError:
+        value = math.nan
+    if kind == "rate" and not 0 <= value <= 1:
+        raise InputError(f"strategy {name!r} needs a rate from 0 to 1. For 3%, write rate:0.03")
+    if not 0 <= value < 1e100:
+        raise InputError(f"strategy {name!r} needs a number, 0 or more. Write it as quota:5000")
+    return FixedRate(value) if kind == "rate" else FixedQuota(value)
+
+
+def manager(name: str, spec: Spec, draws: pd.DataFrame) -> Manager:
+    """The named strategy, solved where need be for what `draws` says of the population."""
+    if name not in SOLVED:
+        return fixed_manager(name)
+    objective, quota, reach = spec.objective, spec.quota, draws["population"].quantile(0.99)
+    if name == "age-structured":
+        model = mean_age_model(draws, spec.species)
+        return ByClass(age_structured.solve(model, objective, quota, reach=reach))
+    parameters = draws[SCALAR_PARAMETERS]
+    at_means = parameters.mean().to_frame().T.assign(weight=1.0)
+    models = group_draws(parameters) if name == "passive" else at_means
+    return ByTotal.of(scalar.solve(models, objective, quota, reach=reach))
