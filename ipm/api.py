@@ -7,7 +7,9 @@ strategy = ipm.solve(models, case)
 quota = strategy.advise(fit.population)
 """
 
+import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -18,11 +20,15 @@ from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment, fit_case, weighted_models
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.decision import scalar
+from ipm.errors import InputError
+from ipm.evaluation import beliefs, constant_rate, past_rates, simulation
+from ipm.evaluation import reference_points as references
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case, Data, load
 from ipm.inputs.model_file import read_model_file
+from ipm.inputs.spec import Spec
 
 __all__ = [
     "fit",
@@ -30,12 +36,17 @@ __all__ = [
     "load",
     "open_year",
     "priors",
+    "quota",
+    "reference_points",
     "replay",
     "rerun",
+    "simulate",
     "solve",
     "update",
     "weighted_models",
 ]
+
+log = logging.getLogger(__name__)
 
 Model = str | Path | Case
 
@@ -44,6 +55,24 @@ def _case(model: Model, data: Data | Sequence[Data] | None = None) -> Case:
     if isinstance(model, Case):
         return model if data is None else model.with_data(data)
     return load(model, data)
+
+
+def _spec(model: Model | Fit) -> Spec:
+    """Reads no data."""
+    return model.spec if isinstance(model, Case | Fit) else read_model_file(Path(model))[0]
+
+
+def _fitted(model: Model | Fit, data: Data | Sequence[Data] | None, seed: int) -> Fit:
+    if isinstance(model, Fit):
+        if data is not None:
+            raise InputError("a fit has its data already. Give other data with the model file")
+        return model
+    if not _spec(model).counts:
+        raise InputError(
+            "the model file has no count series to fit. Use its priors alone with --prior, or add "
+            "a [counts.NAME] section"
+        )
+    return fit(_case(model, data), seed=seed)
 
 
 def _folder(case: Case, out: str | Path | None) -> Path:
@@ -63,8 +92,7 @@ def _render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
 
 def priors(model: Model, *, draws: int = PRIOR_DRAWS, seed: int = Sampling.seed) -> xr.Dataset:
     """Independent draws from the joint prior. No data are read."""
-    spec = model.spec if isinstance(model, Case) else read_model_file(Path(model))[0]
-    return draw_priors(spec, draws, seed)
+    return draw_priors(_spec(model), draws, seed)
 
 
 def fit(
@@ -81,7 +109,7 @@ def fit(
 
 def solve(models: pd.DataFrame, model: Model) -> scalar.Strategy:
     """The passive adaptive strategy over weighted models, for a model file's objective."""
-    spec = _case(model).spec
+    spec = _spec(model)
     return scalar.solve(models, spec.objective, spec.quota)
 
 
@@ -126,3 +154,66 @@ def rerun(folder: str | Path, out: str | Path) -> StoredYear:
 def history(folder: str | Path) -> pd.DataFrame:
     """A row for each year stored in `folder`."""
     return loop.as_table(loop.history(Path(folder)))
+
+
+def simulate(
+    model: Model | Fit,
+    strategies: str | Sequence[str] = "passive",
+    *,
+    truth: str = "scalar",
+    prior: bool = False,
+    start: float | None = None,
+    runs: int = 10_000,
+    years: int = 20,
+    population_weight: float | None = None,
+    threshold: float | None = None,
+    data: Data | Sequence[Data] | None = None,
+    seed: int = Sampling.seed,
+) -> simulation.Simulation:
+    """Compare strategies on the same populations, drawn from the posterior or the priors."""
+    spec, names = _spec(model), (strategies,) if isinstance(strategies, str) else tuple(strategies)
+    trial = simulation.Trial(names, truth, runs, years, seed, start, population_weight, threshold)
+    trial.check(spec)
+    if not prior:
+        return simulation.simulate(spec, beliefs.from_posterior(_fitted(model, data, seed)), trial)
+    if data is not None:
+        raise InputError("the priors use no data. Leave out --prior or --data")
+    return simulation.simulate(spec, beliefs.from_priors(spec), trial)
+
+
+def quota(
+    model: Model, count: float, rate: float | None = None, *, seed: int = Sampling.seed
+) -> constant_rate.RateQuota:
+    """The constant-rate quota from a midwinter count. The rate defaults to the model file's."""
+    spec = _spec(model)
+    if rate is None:
+        if spec.constant_rate is None:
+            raise InputError("the model file has no [constant_rate]. Give a rate: --rate 0.03")
+        rate = spec.constant_rate.rate
+    result = constant_rate.rate_quota(spec, count, rate, seed)
+    for caution in result.cautions:
+        log.warning(caution)
+    return result
+
+
+def reference_points(
+    model: Model | Fit,
+    *,
+    prior: bool = False,
+    harvest: float | None = None,
+    seed: int = Sampling.seed,
+) -> references.ReferencePoints:
+    """Maximum sustained yield, past harvest rates against it, and the risk of a stated harvest."""
+    references.check_harvest(harvest)
+    spec, past = _spec(model), None
+    if prior:
+        belief = beliefs.from_priors(spec)
+        if spec.counts:
+            timeline = model.timeline if isinstance(model, Fit) else _case(model).timeline()
+            past = past_rates.from_counts(spec, timeline, seed)
+        if harvest is not None:
+            log.warning(references.STALE_SIZE)
+    else:
+        fitted = _fitted(model, None, seed)
+        belief, past = beliefs.from_posterior(fitted), past_rates.from_posterior(fitted)
+    return replace(references.reference_points(belief, harvest, seed), past=past)

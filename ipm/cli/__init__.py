@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import ipm
-from ipm.cli import annual, project, terminal
+from ipm.cli import annual, evaluate, project, reference, terminal
 from ipm.errors import ConvergenceError, IpmError
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -41,11 +41,14 @@ def _options(
 for command in (
     project.init,
     project.data,
-    project.priors,
+    reference.priors,
     annual.update,
     annual.replay,
     annual.history,
     annual.rerun,
+    evaluate.quota,
+    evaluate.simulate,
+    reference.reference_points,
 ):
     app.command()(command)
 

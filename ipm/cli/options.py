@@ -26,4 +26,6 @@ MinEss = Annotated[
 MaxDraws = Annotated[
     int, Option(min=40, metavar="N", help="Give up, with exit status 3, after this many draws.")
 ]
+Prior = Annotated[bool, Option("--prior", help="Use the priors alone, with no fit.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Save the figure: .png, .svg or .pdf.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]

@@ -8,7 +8,6 @@ from typer import Argument, Option
 from ipm.cli import options, terminal
 from ipm.errors import InputError
 from ipm.inputs.starter import start_project
-from ipm.text import number
 
 
 def init(
@@ -24,7 +23,8 @@ def init(
     for path in files:
         terminal.say(f"Wrote {path}")
     first = "Next" if example else "Replace the placeholders and enter your figures. Then"
-    terminal.say(f"{first}: ipm update {files[0]}")
+    has_data = any(path.suffix == ".csv" for path in files)
+    terminal.say(f"{first}: ipm {'update' if has_data else 'priors'} {files[0]}")
 
 
 def data(model: options.Model, data: options.Data = None, json: options.Json = False) -> None:
@@ -46,32 +46,3 @@ def data(model: options.Model, data: options.Data = None, json: options.Json = F
         terminal.say_json(values.reset_index().to_dict("records"))
     else:
         terminal.say(to_csv(case.data).removesuffix("\n"))
-
-
-def priors(
-    model: Annotated[Path | None, Argument(metavar="[MODEL]", help="The model file.")] = None,
-    mass: Annotated[float | None, Option(metavar="KG", help="Mean mass of adult females.")] = None,
-    mass_sd: Annotated[float | None, Option(metavar="KG", help="Its standard deviation.")] = None,
-    age: Annotated[float | None, Option(metavar="N", help="Age at first breeding.")] = None,
-    seed: options.Seed = 1,
-    json: options.Json = False,
-) -> None:
-    """Show the priors of a model file, or of a mass and an age."""
-    from ipm.inference.priors import PARAMETERS, draw_priors
-    from ipm.inference.result import summarise
-    from ipm.inputs.model_file import read_model_file, validate_species
-
-    if model and (mass, mass_sd, age) == (None, None, None):
-        draws = draw_priors(read_model_file(model)[0], seed=seed)
-    elif not model and mass is not None and age is not None:
-        species = {"mass_kg": {"mean": mass, "sd": mass_sd or 0}, "age_at_first_breeding": age}
-        draws = draw_priors(validate_species(species), seed=seed)
-    else:
-        raise InputError("give either a model file, or --mass and --age (and --mass-sd, if known)")
-    frame = draws[[name for name in PARAMETERS if name in draws]].to_dataframe()
-    table = summarise(frame).assign(mean=frame.mean())
-    if json:
-        terminal.say_json(table.to_dict("index"))
-    else:
-        rows = ([str(name), *map(number, row)] for name, row in table.iterrows())
-        terminal.say_table(["Prior", "5%", "Median", "95%", "Mean"], rows)

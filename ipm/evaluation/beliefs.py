@@ -1,5 +1,6 @@
 """What is believed of a population, as a source of draws: the priors, or a posterior."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import TypeAlias
@@ -13,6 +14,8 @@ from ipm.inference.priors import PARAMETERS, Draws, life_history, parameters
 from ipm.inference.result import Fit
 from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec, Species
+
+log = logging.getLogger(__name__)
 
 # Gives so many joint draws, a row each, of the parameters and of `population`, the present size.
 Belief: TypeAlias = Callable[[np.random.Generator, int], pd.DataFrame]
@@ -63,6 +66,16 @@ def in_midwinter(belief: Belief, spec: Spec) -> Belief:
         return drawn.assign(**{n: at_midwinter(drawn[n], drawn["survival"]) for n in SIZES})
 
     return draw
+
+
+def warn_of_rounding(species: Species) -> None:
+    if (age := whole_age(species)) != species.age_at_first_breeding:
+        log.warning(
+            "species.age_at_first_breeding is %g. The age classes take it as %d, and keep the "
+            "growth rate as it is",
+            species.age_at_first_breeding,
+            age,
+        )
 
 
 def whole_age(species: Species) -> int:

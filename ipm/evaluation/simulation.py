@@ -110,6 +110,8 @@ def simulate(spec: Spec, belief: beliefs.Belief, trial: Trial) -> Simulation:
         spec = spec.model_copy(update={"objective": objective})
     if trial.start is not None:
         belief = beliefs.with_population(belief, Prior("fixed", (float(trial.start),)))
+    if "age-structured" in (trial.truth, *trial.strategies):
+        beliefs.warn_of_rounding(spec.species)
     if trial.truth == "age-structured":
         belief = beliefs.in_midwinter(belief, spec)
     draws = belief(np.random.default_rng([trial.seed, 0]), SOLVER_DRAWS)

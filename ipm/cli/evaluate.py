@@ -1,0 +1,189 @@
+"""The commands that ask what a harvest would do."""
+
+import math
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import ipm
+from ipm.cli import options, plots, terminal
+from ipm.text import exact, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ipm.evaluation.simulation import Simulation
+
+
+def simulate(
+    model: options.Model,
+    prior: options.Prior = False,
+    truth: Annotated[
+        str, Option(metavar="scalar|age-structured", help="The model of the simulated populations.")
+    ] = "scalar",
+    strategy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="passive, scalar, age-structured, rate:0.03 or quota:5000. May be repeated.",
+            show_default="passive",
+        ),
+    ] = None,
+    start: Annotated[
+        float | None,
+        Option(
+            metavar="N",
+            help="The size at the start of the first model year.",
+            show_default="the fitted size; with --prior, initial_size",
+        ),
+    ] = None,
+    runs: Annotated[int, Option(metavar="N", help="Populations to simulate.")] = 10_000,
+    years: Annotated[int, Option(metavar="N", help="Seasons in each run.")] = 20,
+    population_weight: Annotated[
+        float | None, Option(metavar="W", help="In place of the model file's.")
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        Option(
+            metavar="N",
+            help="Report the share of years below this size.",
+            show_default="the goal band's lower end",
+        ),
+    ] = None,
+    data: options.Data = None,
+    seed: options.Seed = 1,
+    plot: options.Plot = None,
+    json: options.Json = False,
+) -> None:
+    """Compare strategies on the same simulated populations."""
+    plots.check(plot)
+    with terminal.progress():
+        result = ipm.simulate(
+            model,
+            strategy or ["passive"],
+            truth=truth,
+            prior=prior,
+            start=start,
+            runs=runs,
+            years=years,
+            population_weight=population_weight,
+            threshold=threshold,
+            data=data,
+            seed=seed,
+        )
+    if json:
+        errors = _rows(result.standard_errors)
+        terminal.say_json(
+            {
+                "truth": truth,
+                "prior": prior,
+                "runs": runs,
+                "years": years,
+                "seed": seed,
+                "population_weight": result.spec.objective.population_weight,
+                "threshold": result.threshold,
+                "strategies": {
+                    name: {**row, "standard_errors": errors[name]}
+                    for name, row in _rows(result.summary).items()
+                },
+            }
+        )
+    else:
+        _show_simulation(result, prior)
+    if plot:
+        from ipm.report.evaluation_figures import cumulative
+
+        plots.save(cumulative(result), plot)
+
+
+def _rows(table: "pd.DataFrame") -> dict[str, dict[str, float | None]]:
+    """JSON has no NaN."""
+    return table.astype(object).where(table.notna(), None).to_dict("index")
+
+
+def _show_simulation(result: "Simulation", prior: bool) -> None:
+    trial, spec = result.trial, result.spec
+    terminal.say(
+        f"{spec.name}\n{trial.runs:,} runs of {trial.years} years, on {trial.truth} populations "
+        f"drawn from the {'priors' if prior else 'posterior'}. "
+        f"Population weight {spec.objective.population_weight:g}.\n"
+    )
+    labels = {
+        "mean_reward": "Mean reward",
+        "reward_over_first": "  less the first strategy's",
+        "closed_share": "Closed seasons (%)",
+        "share_below_threshold": f"Years below {exact(result.threshold)} (%)",
+        "median_population": "Median population",
+        "mean_harvest": "Mean harvest",
+        "median_harvest": "Median harvest",
+        "mean_quota_change": "Mean change of quota",
+    }
+    if len(result.summary) == 1:
+        del labels["reward_over_first"]
+    rows = []
+    for key, label in labels.items():
+        scale = 100 if "share" in key else 1
+        pairs = zip(result.summary[key], result.standard_errors[key], strict=True)
+        rows.append([label, *(_with_error(scale * value, scale * error) for value, error in pairs)])
+    terminal.say_table(["", *result.summary.index], rows)
+    terminal.say("\nIn brackets: the Monte Carlo standard error, which more runs reduce.")
+
+
+def _with_error(value: float, error: float) -> str:
+    """To the error's first digit or two, since further ones are chance."""
+    if math.isnan(value):
+        return "-"
+    if not error > 1e-6 * abs(value):
+        return number(value, 4) + ("" if math.isnan(error) else " (0)")
+    decimals = max(-math.floor(math.log10(error / 2)), 0)
+    return f"{value:,.{decimals}f} ({error:,.{decimals}f})"
+
+
+def quota(
+    model: options.Model,
+    count: Annotated[float, Option(metavar="N", help="The midwinter count.")],
+    rate: Annotated[
+        float | None,
+        Option(metavar="R", help="The share of adults to take.", show_default="constant_rate.rate"),
+    ] = None,
+    seed: options.Seed = 1,
+    plot: options.Plot = None,
+    json: options.Json = False,
+) -> None:
+    """The constant-rate quota from a midwinter count, with no fit."""
+    plots.check(plot)
+    with terminal.progress():
+        result = ipm.quota(model, count, rate, seed=seed)
+    if json:
+        terminal.say_json(
+            {
+                "count": result.count,
+                "rate": result.rate,
+                "total": result.total.to_dict(),
+                "allocation": result.allocation.to_dict("index"),
+                "curve": result.curve.reset_index().to_dict("records"),
+                "cautions": result.cautions,
+            }
+        )
+    else:
+        terminal.say(
+            f"The quota at a rate of {100 * result.rate:g}%, from a midwinter count of "
+            f"{exact(result.count)}:\n"
+        )
+        rows = [*result.allocation.iterrows(), ("Total", result.total)]
+        terminal.say_table(
+            ["", "Quota", "95% interval"],
+            (
+                [name, _amount(row["median"]), f"{_amount(row['q025'])} to {_amount(row['q975'])}"]
+                for name, row in rows
+            ),
+        )
+    if plot:
+        from ipm.report.evaluation_figures import rate_curve
+
+        plots.save(rate_curve(result), plot)
+
+
+def _amount(value: float) -> str:
+    """Whole animals, unless the units are so large that fractions matter."""
+    return f"{value:,.0f}" if value >= 100 else number(value)

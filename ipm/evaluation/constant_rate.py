@@ -1,0 +1,122 @@
+"""The constant-rate quota: a fixed share of the autumn population that a midwinter count implies.
+
+    quota = h (v Y + J + A)       the autumn classes of the age-structured model
+
+It uses the priors and no fit. The count is taken as exact, and its age structure as unknown.
+Source: EGMP Technical Report 13 (2019).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from ipm.biology.sustainable_yield import msy_rate
+from ipm.errors import InputError
+from ipm.evaluation import beliefs
+from ipm.inputs.fields import month_name
+from ipm.inputs.spec import Spec
+from ipm.text import exact, number
+
+DRAWS = 100_000
+QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
+CURVE_POINTS = 25
+
+
+@dataclass(frozen=True)
+class RateQuota:
+    """`total` is the median and 95% interval; `allocation` and `curve` have the same as columns.
+
+    `curve` has a row for each of a range of counts.
+    """
+
+    count: float
+    rate: float
+    total: pd.Series
+    allocation: pd.DataFrame = field(repr=False)
+    curve: pd.DataFrame = field(repr=False)
+    cautions: tuple[str, ...]
+    units: str
+
+
+def rate_quota(spec: Spec, count: float, rate: float, seed: int = 1) -> RateQuota:
+    if problems := list(_problems(count, rate)):
+        raise InputError(*problems)
+    beliefs.warn_of_rounding(spec.species)
+    rng, belief = np.random.default_rng(seed), beliefs.in_midwinter(beliefs.from_priors(spec), spec)
+    models, drawn = beliefs.draw_age_models(belief, spec.species, rng, DRAWS)
+    shares = models.draw_shares(rng)
+
+    def quota(size: float) -> pd.Series:
+        autumn = models.autumn(size * shares)
+        quotas = np.minimum(rate * models.exposed(autumn), autumn.sum(axis=0))
+        return pd.Series(np.quantile(quotas, list(QUANTILES.values())), list(QUANTILES))
+
+    total = quota(count)
+    top = max(count, min(drawn["carrying_capacity"].median(), 2 * max(count, spec.objective.goal)))
+    counts = pd.Index(np.linspace(0, top, CURVE_POINTS + 1), name="count")
+    return RateQuota(
+        count=count,
+        rate=rate,
+        total=total,
+        allocation=pd.DataFrame({name: spec.quota.allocate(q) for name, q in total.items()}),
+        curve=pd.DataFrame(list(map(quota, counts)), counts),
+        cautions=tuple(_cautions(drawn, count, total["median"])),
+        units=spec.units,
+    )
+
+
+def rule_quota(spec: Spec, known: pd.DataFrame, year: int, seed: int = 1) -> RateQuota | str | None:
+    """What the model file's rule gives for the season of `year`, or a sentence on why it cannot.
+
+    None if the model file has no rule. `known` has the series' figures by calendar year.
+    """
+    if (rule := spec.constant_rate) is None:
+        return None
+    none = f"The constant-rate rule gives no quota for {year}"
+    if rule.series is None:
+        count = (rule.counts or {}).get(str(year), np.nan)
+        missing = f"constant_rate.counts has no midwinter count for {year}"
+    else:
+        month = spec.month_of(rule.series)
+        made = year - (month > spec.season_opens)
+        count = known[rule.series].get(made, np.nan)
+        missing = f"{rule.series} has no count for {month_name(month)} {made}"
+    if np.isnan(count):
+        return f"{none}: {missing}."
+    try:
+        result = rate_quota(spec, float(count), rule.rate, seed)
+    except InputError as error:
+        return f"{none}: {error}."
+    if rule.series and (coverage := spec.counts[rule.series].coverage.median) != 1:
+        caution = (
+            f"The rule takes the {rule.series} count as the whole population, though its coverage "
+            f"is about {number(coverage, 2)}."
+        )
+        return replace(result, cautions=(*result.cautions, caution))
+    return result
+
+
+def _problems(count: float, rate: float) -> Iterator[str]:
+    if not 0 < count < 1e100:
+        yield f"the count is {count:g}. Give the midwinter count, a number above 0"
+    if not 0 <= rate <= 1:
+        yield f"the rate is {rate:g}. Give a share from 0 to 1, such as 0.03 for 3%"
+
+
+def _cautions(drawn: pd.DataFrame, count: float, quota: float) -> Iterator[str]:
+    capacity = drawn["carrying_capacity"]
+    beside = f"carrying capacity (about {number(capacity.median())} in midwinter)"
+    if count > capacity.quantile(0.95):
+        yield (
+            f"The count, {exact(count)}, is above {beside}, where the model expects a decline and "
+            "the quota can fall as the count rises. Check both, and their units."
+        )
+    if count < capacity.quantile(0.05) / 200:
+        yield f"The count, {exact(count)}, is tiny beside {beside}. Check their units."
+    if quota / count > (most := msy_rate(drawn["growth_rate"], drawn["theta"]).median()):
+        yield (
+            f"The quota is {quota / count:.1%} of the count, which is above the rate of maximum "
+            f"sustained yield (about {most:.1%})."
+        )

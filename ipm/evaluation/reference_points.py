@@ -1,0 +1,103 @@
+"""Reference points of the theta-logistic model, and harvests measured against them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ipm.biology import Array, theta_logistic
+from ipm.biology.sustainable_yield import msy_rate, msy_size
+from ipm.errors import InputError
+from ipm.evaluation import beliefs
+from ipm.inference.priors import PRIOR_DRAWS
+from ipm.inference.result import summarise
+from ipm.inputs.spec import Spec, Species
+
+STALE_SIZE = (
+    "the harvest is judged against population.initial_size, which may be years old. For today's "
+    "size, use ipm priors with --population"
+)
+
+
+@dataclass(frozen=True)
+class ReferencePoints:
+    """`draws` has the parameters, and each reference point that they allow.
+
+    `risk` has the chances that `harvest` passes each limit. `past` has a row for each model year
+    whose size and harvest are known.
+    """
+
+    draws: pd.DataFrame = field(repr=False)
+    harvest: float | None
+    risk: dict[str, float]
+    past: pd.DataFrame | None = field(default=None, repr=False)
+
+    def summary(self) -> pd.DataFrame:
+        """`at_medians` is a point's value at the parameters' medians, as papers often give it."""
+        medians = self.draws.median().to_frame().T
+        at_medians = pd.DataFrame(yield_points(medians)).iloc[0]
+        return summarise(self.draws).assign(mean=self.draws.mean(), at_medians=at_medians)
+
+
+def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
+    """The rate needs only a life history. The others need a carrying capacity or a population."""
+    rate = msy_rate(draws["growth_rate"], draws["theta"])
+    points = {"msy_rate": rate}
+    if "carrying_capacity" in draws:
+        size = msy_size(draws["carrying_capacity"], draws["theta"])
+        points.update(msy_harvest=rate * size, msy_size=size)
+    if "population" in draws:
+        points["harvest_at_msy_rate"] = rate * draws["population"]
+    return points
+
+
+def autumn_size(draws: pd.DataFrame, size: Array) -> Array:
+    """After a year's net growth. With no carrying capacity, growth is the greatest possible."""
+    damping = theta_logistic.damping(size, draws.get("carrying_capacity", np.inf), draws["theta"])
+    return np.maximum(theta_logistic.grown(size, draws["growth_rate"], damping), 0)
+
+
+def risk(draws: pd.DataFrame, harvest: float) -> dict[str, float]:
+    limits = {
+        "above_msy_rate": draws["harvest_at_msy_rate"],
+        "above_growth": autumn_size(draws, draws["population"]) - draws["population"],
+    }
+    if "msy_harvest" in draws:
+        limits["above_msy_harvest"] = draws["msy_harvest"]
+    return {name: float((harvest > limit).mean()) for name, limit in limits.items()}
+
+
+def check_harvest(harvest: float | None) -> None:
+    if harvest is not None and not 0 <= harvest < 1e100:
+        raise InputError(f"the harvest is {harvest:g}. Give a year's whole kill, 0 or more")
+
+
+def reference_points(
+    belief: beliefs.Belief, harvest: float | None, seed: int, classes_of: Spec | None = None
+) -> ReferencePoints:
+    """With `classes_of`, sizes are for midwinter, and the age classes' rates are added."""
+    check_harvest(harvest)
+    rng = np.random.default_rng(seed)
+    if classes_of is None:
+        draws = belief(rng, PRIOR_DRAWS)
+    else:
+        draws = _with_classes(beliefs.in_midwinter(belief, classes_of), classes_of.species, rng)
+    draws = draws.assign(**yield_points(draws))
+    if harvest is not None and "population" not in draws:
+        raise InputError("a harvest is judged against a population. Give a rough one: --population")
+    return ReferencePoints(draws, harvest, {} if harvest is None else risk(draws, harvest))
+
+
+def _with_classes(
+    belief: beliefs.Belief, species: Species, rng: np.random.Generator
+) -> pd.DataFrame:
+    beliefs.warn_of_rounding(species)
+    models, draws = beliefs.draw_age_models(belief, species, rng, PRIOR_DRAWS)
+    capacities = models.class_capacities
+    juveniles = {"juvenile_capacity": capacities[1:-1].sum(axis=0)} if models.classes > 2 else {}
+    return draws.assign(
+        reproductive_rate=models.reproductive_rate,
+        young_capacity=capacities[0],
+        **juveniles,
+        adult_capacity=capacities[-1],
+    )

@@ -1,0 +1,135 @@
+"""Figures of simulations, the constant-rate rule and reference points."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ipm.errors import InputError
+from ipm.evaluation.constant_rate import RateQuota
+from ipm.evaluation.reference_points import ReferencePoints
+from ipm.evaluation.simulation import Simulation
+from ipm.inputs.fields import month_name
+from ipm.inputs.spec import Spec
+from ipm.report import style
+from ipm.report.style import BLUE, GREY, RED, styled
+from ipm.text import exact, number
+
+MEASURES = {"population": "Population", "harvest": "Harvest", "quota_change": "Change of quota"}
+
+
+@styled
+def cumulative(*simulations: Simulation, measures: Sequence[str] = tuple(MEASURES)) -> Figure:
+    """The share of seasons at or below each value: a panel for each measure and simulation."""
+    medians = (
+        f"{name} {number(size)}"
+        for simulation in simulations
+        for name, size in simulation.summary["median_population"].items()
+    )
+    pairs = [(measure, simulation) for measure in measures for simulation in simulations]
+    columns = len(simulations) if len(simulations) > 1 else len(measures)
+    figure = style.new_figure(
+        "Cumulative shares of simulated seasons under each strategy. The median population is: "
+        + "; ".join(medians),
+        height=0.9 + 2.7 * len(pairs) / columns,
+    )
+    for i, axes in enumerate(style.panels(figure, len(pairs), columns)):
+        measure, simulation = pairs[i]
+        _cumulative_panel(axes, simulation, measure)
+        if i % columns:
+            axes.tick_params(labelleft=False)
+        else:
+            axes.set_ylabel("Seasons at or below")
+        if len(simulations) > 1:
+            axes.set_title(f"Population weight {simulation.spec.objective.population_weight:g}")
+    style.legend(figure, figure.axes[0])
+    return figure
+
+
+def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str) -> None:
+    spec, top = simulation.spec, simulation.spec.quota.step
+    looks = zip(cycle(style.SERIES_COLOURS), cycle(style.DASHES))
+    for name, distributions in simulation.distributions.items():
+        shares, (colour, dashes) = distributions[measure].cumulative(), next(looks)
+        if shares.empty:  # one year has no change of quota
+            continue
+        end = float(distributions[measure].quantile(0.998))
+        top = max(top, end)
+        # Points closer than the eye can tell would only swell the file.
+        shares = shares[~np.floor(shares * 500).duplicated()]
+        values = [0, *shares.index, 1e3 * max(top, shares.index[-1], spec.objective.band[1])]
+        axes.step(values, [0, *shares, 1], where="post", color=colour, ls=dashes, label=name)
+    if measure == "population":
+        style.goal_band(axes, spec.objective, upright=True)
+        top = max(top, spec.objective.band[1])
+    axes.set(xlim=(-0.03 * top, 1.05 * top), ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    style.amounts(axes.xaxis, style.labelled(MEASURES[measure] + "\n", spec.units), ticks=3)
+
+
+@styled
+def rate_curve(result: RateQuota) -> Figure:
+    """The constant-rate quota against the midwinter count."""
+    curve, quota = result.curve, result.total["median"]
+    figure = style.new_figure(
+        f"The quota at a rate of {100 * result.rate:g}% for each midwinter count. A count of "
+        f"{exact(result.count)} gives {number(quota)}."
+    )
+    axes = figure.add_subplot()
+    axes.fill_between(
+        curve.index,
+        curve["q025"],
+        curve["q975"],
+        color=BLUE,
+        alpha=0.25,
+        lw=0,
+        label="95% interval",
+    )
+    axes.plot(curve["median"], color=BLUE, label=f"Median at a rate of {100 * result.rate:g}%")
+    axes.plot(result.count, quota, "D", color=RED, label="This count", clip_on=False)
+    axes.set(xlim=(0, None), ylim=(0, None))
+    style.amounts(axes.xaxis, style.labelled("Midwinter count", result.units))
+    style.amounts(axes.yaxis, style.labelled("Quota", result.units))
+    style.legend(figure, axes)
+    return figure
+
+
+@styled
+def past_rates(points: ReferencePoints, spec: Spec) -> Figure:
+    """Past sizes and harvest rates, against those of maximum sustained yield."""
+    if points.past is None or points.past.empty:
+        raise InputError(
+            "there are no past harvest rates to draw. They need a harvest series and, without a "
+            "fit, a count made in the month in which the model year starts"
+        )
+    past, summary = points.past, points.summary()
+    figure = style.new_figure(
+        "Past sizes and harvest rates against those of maximum sustained yield (MSY). The rate was "
+        f"probably above it in {(past['above_msy_rate'] > 0.5).sum()} of {len(past)} years.",
+        height=5.6,
+    )
+    sizes, rates = figure.subplots(2, sharex=True)
+    for axes, name in ((sizes, "msy_size"), (rates, "msy_rate")):
+        low, median, high = summary.loc[name, ["q05", "median", "q95"]]
+        axes.axhspan(low, high, color=GREY, alpha=0.15, lw=0, label="MSY, 90% interval")
+        axes.axhline(median, color=GREY, ls="--", label="MSY, median")
+    sizes.plot(
+        past["population"].reindex(range(past.index[0], past.index[-1] + 1)), "o-", color=BLUE
+    )
+    spread = [past["rate"] - past["rate_q05"], past["rate_q95"] - past["rate"]]
+    label = "Share of that population, 90% interval"
+    rates.errorbar(past.index, past["rate"], spread, fmt="o", color=BLUE, capsize=3, label=label)
+    rates.plot(
+        past["autumn_rate"], "x", color=RED, zorder=3, label="Share of the autumn population"
+    )
+    for axes in (sizes, rates):
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    month = month_name(spec.population.year_starts)
+    style.amounts(sizes.yaxis, style.labelled(f"Population in {month}\n", spec.units), ticks=4)
+    style.amounts(rates.yaxis, "Harvest rate", ticks=4)
+    style.years(rates.xaxis, f"Year (from {month})")
+    style.legend(figure, rates, columns=2)
+    return figure
