@@ -2,6 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict
 
+from ipm.inference.checks import Check
 from ipm.inference.settings import Diagnostics, Sampling
 
 FORMAT = 1
@@ -59,6 +60,24 @@ class Assumed(Record):
     high: float
 
 
+class Chances(Record):
+    """Of a population below, within and above the goal band."""
+
+    below: float
+    within: float
+    above: float
+
+
+class Option(Record):
+    """A quota for this year; after it, the same is either kept or adapted by the strategy."""
+
+    label: str
+    quota: float
+    next_year: Chances
+    five_years_kept: Chances
+    five_years_adapted: Chances
+
+
 class Provenance(Record):
     sampling: Sampling
     packages: dict[str, str]
@@ -81,6 +100,10 @@ class Advice(Record):
     classes: dict[str, dict[str, float]]
     strategy: list[dict[str, float]]
     diagnostics: Diagnostics
+    checks: list[Check]
+    options: list[Option]
+    projection: list[dict[str, int | float]]
+    trade_off: list[dict[str, float]]
     assumed: list[Assumed]
     cautions: list[str]
     reading_notes: list[str]

@@ -8,10 +8,11 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from ipm.assessment.advice import Advice, Assumed, Interval, Provenance
+from ipm.assessment.advice import Advice, Assumed, Interval, Option, Provenance
 from ipm.assessment.inputs import originals
-from ipm.decision import scalar
-from ipm.decision.models import SCALAR_PARAMETERS, class_weights, group_draws
+from ipm.decision import outlook, scalar
+from ipm.decision.models import SCALAR_PARAMETERS, class_weights
+from ipm.inference.checks import run_checks
 from ipm.inference.priors import PARAMETERS, draw_priors
 from ipm.inference.result import Fit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
@@ -63,16 +64,21 @@ def fit_case(case: Case, year: int | None, sampling: Sampling) -> Fit:
 
 def weighted_models(fit: Fit, levels: int = 3) -> pd.DataFrame:
     """The posterior as some tens of models: the cells of each parameter's `levels` classes."""
-    return group_draws(fit.parameters[SCALAR_PARAMETERS], levels)
+    return fit.weighted_models(levels)
 
 
-def assess(case: Case, fit: Fit) -> Assessment:
+def assess(case: Case, fit: Fit, all_checks: bool = False) -> Assessment:
+    log.info("Checking the fit")
+    checks = run_checks(fit, refit=all_checks)
     log.info("Solving for the strategy")
     spec, timeline = case.spec, fit.timeline
     strategy = scalar.solve(weighted_models(fit), spec.objective, spec.quota)
     quota = strategy.advise(fit.population)
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
     prior = draw_priors(spec)[SCALAR_PARAMETERS].to_pandas()
+    log.info("Projecting the options")
+    runs = outlook.Runs(fit.parameters.assign(population=fit.population), fit.sampling.seed)
+    choices = outlook.choices(spec.quota.options, quota, _last_bag(fit))
     advice = Advice(
         name=spec.name,
         units=spec.units,
@@ -86,6 +92,10 @@ def assess(case: Case, fit: Fit) -> Assessment:
         classes=class_weights(prior, fit.parameters).to_dict("index"),
         strategy=strategy.table(up_to=1.1 * estimates["population"].q95).to_dict("records"),
         diagnostics=fit.diagnostics,
+        checks=checks,
+        options=[Option(**row) for row in outlook.options(runs, strategy, choices)],
+        projection=outlook.fan(runs, strategy, quota, timeline.counts.index[-1]).to_dict("records"),
+        trade_off=outlook.trade_off(runs, strategy).to_dict("records"),
         assumed=list(_assumed(spec, timeline)),
         reading_notes=list(case.table.notes),
         cautions=list(_cautions(case, fit, quota)),
@@ -96,6 +106,17 @@ def assess(case: Case, fit: Fit) -> Assessment:
         ),
     )
     return Assessment(case, fit, strategy, advice)
+
+
+def _last_bag(fit: Fit) -> dict[str, float]:
+    """Last season's harvest under its label, if there was one."""
+    harvest = fit.timeline.harvest
+    if harvest.empty:
+        return {}
+    if harvest.iloc[-1].notna().all():
+        return {"Last year's bag": float(harvest.iloc[-1].sum())}
+    estimate = fit.posterior["harvest"].isel(harvest_year=-1).sum("harvest_series").median()
+    return {"Last year's bag (assumed)": float(f"{float(estimate):.2g}")}
 
 
 def _assumed(spec: Spec, timeline: Timeline) -> Iterator[Assumed]:

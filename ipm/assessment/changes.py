@@ -100,7 +100,9 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
         verb = "rose" if advice.quota > change.quota else "fell"
         yield f"The quota {verb} from {exact(change.quota)} {then} to {exact(advice.quota)}."
     if parts := [
-        f"{step:+,.12g} from {CAUSES[cause]}" for cause, step in change.causes.items() if step
+        f"{CAUSES[cause]} {'added' if step > 0 else 'took off'} {exact(abs(step))}"
+        for cause, step in change.causes.items()
+        if step
     ]:
         yield f"Why: {listing(parts)}."
     yield (

@@ -29,13 +29,18 @@ def stored_years(root: Path) -> dict[int, StoredYear]:
 
 
 def update(
-    case: Case, year: int | None, root: Path, sampling: Sampling, render: Render
+    case: Case,
+    year: int | None,
+    root: Path,
+    sampling: Sampling,
+    render: Render,
+    all_checks: bool = False,
 ) -> StoredYear:
     case.timeline(year)  # bad input, and then a bad archive, are refused before the slow part
     archive.require_writable(root)
     with archive.locked(root) if root.exists() else nullcontext():
         stored_years(root)
-    return record(assess(case, fit_case(case, year, sampling)), root, render)
+    return record(assess(case, fit_case(case, year, sampling), all_checks), root, render)
 
 
 def record(assessment: Assessment, root: Path, render: Render) -> StoredYear:

@@ -1,8 +1,11 @@
 """The advice in sentences, alike on the terminal and in the report."""
 
 from ipm.assessment.advice import Advice
+from ipm.inference.checks import Check
 from ipm.inputs.spec import Objective
 from ipm.text import exact, number
+
+FAILED = "FAILED CHECKS. Do not use this advice as it stands"
 
 
 def _amount(figure: str, advice: Advice) -> str:
@@ -31,9 +34,40 @@ def share(amount: float) -> str:
 
 def remarks(advice: Advice) -> dict[str, list[str]]:
     """What must be read with the quota, under its headings."""
-    found = {"Cautions": advice.cautions}
+    found = {
+        FAILED: [f"{c.name}: {c.message}" for c in advice.checks if c.verdict == "fail"],
+        "Cautions": advice.cautions,
+        "Checks that warn": [
+            f"{c.name}: {c.message}" for c in advice.checks if c.verdict == "warn"
+        ],
+    }
     if advice.changes:
         found[f"Since {advice.changes.year}"] = advice.changes.summary
     if advice.revision:
         found["This replaces an earlier version, kept under superseded/"] = advice.revision.summary
     return {title: lines for title, lines in found.items() if lines}
+
+
+def chance(probability: float) -> str:
+    """Simulation cannot show that something is certain, or impossible."""
+    return (
+        "<1%" if probability <= 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
+    )
+
+
+def outlook_sentence(advice: Advice) -> str:
+    ahead = next(option.next_year for option in advice.options if option.quota == advice.quota)
+    return (
+        f"With this quota, the chance that next year's population is within the band is "
+        f"{chance(ahead.within)}; below it, {chance(ahead.below)}; above it, {chance(ahead.above)}."
+    )
+
+
+def check_value(check: Check) -> str:
+    if check.value is None:
+        return ""
+    if check.name == "prior_sensitivity":
+        return exact(check.value)
+    if 0 <= check.value < 0.001:
+        return "<0.001"
+    return number(check.value, 4 if check.name == "convergence" else 2)

@@ -84,11 +84,14 @@ def _show_advice(stored: "StoredYear", json: bool) -> None:
 
     advice, say = stored.advice, terminal.tell if json else terminal.say
     say(f"\n{advice.name}\n\n{wording.quota_sentence(advice)}")
+    remarks = wording.remarks(advice)
+    if failed := remarks.pop(wording.FAILED, None):
+        say("\n  - ".join([f"{wording.FAILED}:", *failed]))
     width = max(map(len, advice.allocation), default=0)
     for name, amount in advice.allocation.items():
         say(f"  {name:<{width}}  {wording.share(amount):>7}")
     say(wording.population_sentence(advice, stored.spec.objective))
-    for title, lines in wording.remarks(advice).items():
+    for title, lines in remarks.items():
         say("\n  - ".join([f"\n{title}:", *lines]))
     say(f"\nReport: {stored.report}")
     if json:

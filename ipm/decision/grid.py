@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
@@ -43,12 +42,6 @@ class Grid:
         """For each sd, the chance of moving so many points down or up: the lognormal, binned."""
         reach = math.ceil(NOISE_REACH * sd.max() / self.step)
         edges = (np.arange(-reach, reach) + 0.5) * self.step
-        return np.diff(ndtr(edges / sd[:, None]), prepend=0, append=1)
-
-    def smooth(self, value: Values, noise: Values) -> Values:
-        """The expectation of `value` after each row of `noise`, from each point."""
-        padded = np.pad(value[1:], noise.shape[1] // 2, mode="edge")
-        smoothed = np.empty((len(noise), len(self)))
-        smoothed[:, 0] = value[0]
-        smoothed[:, 1:] = noise @ sliding_window_view(padded, len(self) - 1).copy()
-        return smoothed
+        scores = edges / sd[:, None]
+        below = np.where(np.abs(scores) > NOISE_REACH, scores > 0, ndtr(scores))
+        return np.diff(below, prepend=0, append=1)

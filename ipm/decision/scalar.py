@@ -1,43 +1,33 @@
 """The harvest decision when the state is one number: abundance N at the start of the model year.
 
-Under one model, with quota Q:
-
-    G = max(N (1 + r D), 0)      H = min(Q, G)      N' = (G - H) exp(process_sd z)
-    reward = w E[U(N')] + (1 - w) H / max
+    reward = w E[U(N')] + (1 - w) bag / max
 
 The passive adaptive strategy maximises undiscounted reward under the weighted average of the
 models, and is the first decision of `HORIZON` years. On an endless horizon N = 0 absorbs, and a
-remote chance of collapse would decide the quota.
-
-No transition matrix is built: values are smoothed by each model's noise, then read at G - H.
+remote chance of collapse would decide the quota. A quota that holds for several seasons earns the
+mean of their rewards; the seasons are chained within each model, and only then averaged.
 """
 
+import math
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from ipm.biology import theta_logistic
-from ipm.decision import mdp
+from ipm.decision import kernels, mdp
 from ipm.decision.grid import NOISE_REACH, Grid, Values
 from ipm.decision.objective import reward, utility
-from ipm.errors import InputError
+from ipm.decision.seasons import Season, before_harvest
 from ipm.inputs.spec import Objective, Quota
-from ipm.limits import MAX_TRANSITIONS
 
 HORIZON = 100
 # An uncertain population is represented by this many of its quantiles.
-QUANTILES = 400
-
-
-def before_harvest(models: pd.DataFrame, size: Values) -> Values:
-    """G. The last axis of `size` broadcasts against the models."""
-    r, theta, capacity = models[["growth_rate", "theta", "carrying_capacity"]].to_numpy().T
-    with np.errstate(over="ignore"):  # far above capacity, G is 0 either way
-        damping = theta_logistic.damping(size, capacity, theta)
-        return np.maximum(theta_logistic.grown(size, r, damping), 0)
+QUANTILES = 200
 
 
 def covering_grid(
@@ -48,66 +38,88 @@ def covering_grid(
     top = 2 * max((capacity * (1 + models["growth_rate"])).max(), objective.band[1], reach)
     width = (objective.tolerance + objective.edge) / objective.goal
     return Grid(
-        lowest=min(objective.goal, capacity.min()) / 200,
+        lowest=min(objective.goal, capacity.min()) / 100,
         highest=float(top * np.exp(NOISE_REACH * models["process_sd"].max())),
         step=float(np.clip(width / 8, 0.004, 0.015)) / refinement,
     )
 
 
-def _reading(grid: Grid, left: Values, weights: Values) -> sparse.csr_array:
-    """The matrix that reads each model's smoothed values at `left`, and averages the models."""
-    below, towards_next = grid.locate(left.reshape(-1, len(weights)))
-    below += len(grid) * np.arange(len(weights))
-    columns = np.stack([below, below + 1], axis=-1, dtype=np.int32)
-    shares = np.stack([weights * (1 - towards_next), weights * towards_next], axis=-1)
-    rows = np.arange(len(below) + 1, dtype=np.int32) * 2 * len(weights)
-    shape = (len(below), len(weights) * len(grid))
-    return sparse.csr_array((shares.ravel(), columns.ravel(), rows), shape=shape)
+@dataclass(frozen=True)
+class Dynamics:
+    """Weighted models on a grid: all that the decision needs but the population weight."""
 
+    models: pd.DataFrame
+    objective: Objective
+    quota: Quota
+    grid: Grid
 
-def _expected_utility(models: pd.DataFrame, objective: Objective, grid: Grid) -> Values:
-    """E[U] from each point under each model. U's edge can be narrower than the grid's step."""
-    parts = 8
-    fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
-    smoothed = fine.smooth(
-        utility(objective, fine.sizes), fine.noise(models["process_sd"].to_numpy())
-    )
-    return smoothed[:, [0, *range(1, 1 + parts * (len(grid) - 1), parts)]]
+    @cached_property
+    def noise(self) -> Values:
+        return self.grid.noise(self.models["process_sd"].to_numpy())
 
+    @cached_property
+    def expected_utility(self) -> Values:
+        """E[U] after each model's noise. U's edge can be narrower than the grid's step."""
+        grid, parts = self.grid, 8
+        fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
+        noise = fine.noise(self.models["process_sd"].to_numpy())
+        smoothed = kernels.smooth(utility(self.objective, fine.sizes)[None, None], noise)
+        return smoothed[..., [0, *range(1, 1 + parts * (len(grid) - 1), parts)]].copy()
 
-def problem(
-    models: pd.DataFrame, objective: Objective, quota: Quota, grid: Grid, sizes: Values
-) -> mdp.Problem:
-    """The decision from each of `sizes`, with next year's values held on `grid`."""
-    options, weights = quota.options, models["weight"].to_numpy() / models["weight"].sum()
-    if len(models) * len(sizes) * len(options) > MAX_TRANSITIONS:
-        raise InputError(
-            f"{len(models)} models x {len(sizes):,} sizes x {len(options):,} quotas is over the "
-            f"solver's limit of {MAX_TRANSITIONS:,}. Raise quota.step or lower quota.max"
-        )
-    available = before_harvest(models, sizes[:, None, None])
-    harvest = np.minimum(options[:, None], available)
-    reading = _reading(grid, available - harvest, weights)
-    noise = grid.noise(models["process_sd"].to_numpy())
+    @cached_property
+    def later_season(self) -> Season:
+        return Season.starting_at(self.grid.sizes, self.models, self.quota, self.grid, pooled=False)
 
-    def read(smoothed: Values) -> Values:
-        return (reading @ smoothed.ravel()).reshape(len(sizes), len(options))
+    def first_season(self, sizes: Values) -> Season:
+        return Season.starting_at(sizes, self.models, self.quota, self.grid, pooled=True)
 
-    expected_utility = read(_expected_utility(models, objective, grid))
-    rewards = reward(objective, expected_utility, harvest @ weights / quota.max)
-    return mdp.Problem(rewards, lambda value: read(grid.smooth(value, noise)))
+    def after_later_seasons(self, value: Values) -> Values:
+        """The expectation of `value` at the cycle's end, from what the first harvest leaves."""
+        smoothed = kernels.smooth(value[None, None], self.noise)
+        for _ in range(YEARS - 1):
+            smoothed = kernels.smooth(self.later_season.read(smoothed), self.noise)
+        return smoothed
+
+    def cycle_mean(self, first: Season, yearly: Callable[[Season], Values]) -> Values:
+        """The mean of a yearly result over the seasons of one quota, as (size, quota)."""
+        later = np.zeros((len(self.models), 1, len(self.grid)))
+        for _ in range(YEARS - 1):
+            season = self.later_season
+            later = kernels.smooth(yearly(season) + season.read(later), self.noise)
+        return (yearly(first) + first.read(later))[0].T / YEARS
+
+    def problems(self, sizes: Values, objectives: Sequence[Objective]) -> list[mdp.Problem]:
+        """The decision from each of `sizes`, for objectives that differ only in their weight."""
+        first = self.first_season(sizes)
+        utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
+        shares = self.cycle_mean(first, lambda season: season.bag) / self.quota.max
+
+        def expect(value: Values) -> Values:
+            return first.read(self.after_later_seasons(value))[0].T
+
+        return [mdp.Problem(reward(each, utilities, shares), expect) for each in objectives]
 
 
 @dataclass(frozen=True)
 class Strategy:
     """The best quota at any abundance, known or uncertain."""
 
-    models: pd.DataFrame
+    dynamics: Dynamics
     objective: Objective
-    quota: Quota
-    grid: Grid
     solution: mdp.Solution
     refinement: float
+
+    @property
+    def models(self) -> pd.DataFrame:
+        return self.dynamics.models
+
+    @property
+    def quota(self) -> Quota:
+        return self.dynamics.quota
+
+    @property
+    def grid(self) -> Grid:
+        return self.dynamics.grid
 
     def action_values(self, sizes: ArrayLike) -> Values:
         """The long-run reward of each quota (columns) from each size, acting best thereafter."""
@@ -116,11 +128,16 @@ class Strategy:
         solved = self
         if reach > self.grid.highest / 2:  # past the grid's top, all quotas would look alike
             solved = solve(self.models, self.objective, self.quota, self.refinement, reach)
-        now = problem(self.models, self.objective, self.quota, solved.grid, at)
+        (now,) = solved.dynamics.problems(at, [self.objective])
         return now.action_values(solved.solution.continuation)
 
     def quota_at(self, sizes: ArrayLike) -> Values:
         return self.quota.options[mdp.best_action(self.action_values(sizes))]
+
+    def nearest_quota(self, sizes: Values) -> Values:
+        """The quota at the nearest grid point: quick enough for simulation."""
+        below, towards_next = self.grid.locate(sizes)
+        return self.quota.options[self.solution.policy[below + (towards_next > 0.5)]]
 
     def advise(self, population: ArrayLike) -> float:
         """The quota with the best action value, averaged over draws of this year's abundance."""
@@ -135,6 +152,25 @@ class Strategy:
         sizes = [float(f"{i * step:.12g}") for i in range(int(np.ceil(top / step)) + 1)]
         return pd.DataFrame({"population": sizes, "quota": self.quota_at(sizes)})
 
+    def reweighted(self, population_weights: Sequence[float]) -> list["Strategy"]:
+        """The best strategy for each weight on the population."""
+        objectives = [
+            self.objective.model_copy(update={"population_weight": w}) for w in population_weights
+        ]
+        return _solved(self.dynamics, objectives, self.refinement)
+
+
+def _solved(
+    dynamics: Dynamics, objectives: Sequence[Objective], refinement: float
+) -> list[Strategy]:
+    cycles = math.ceil(HORIZON / YEARS)
+    problems = dynamics.problems(dynamics.grid.sizes, objectives)
+    with ThreadPoolExecutor(os.cpu_count()) as threads:  # the kernels let go of Python's lock
+        solutions = list(threads.map(lambda problem: mdp.solve_finite(problem, cycles), problems))
+    return [
+        Strategy(dynamics, *pair, refinement) for pair in zip(objectives, solutions, strict=True)
+    ]
+
 
 def solve(
     models: pd.DataFrame,
@@ -145,5 +181,7 @@ def solve(
 ) -> Strategy:
     """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
     grid = covering_grid(models, objective, refinement, reach)
-    solution = mdp.solve_finite(problem(models, objective, quota, grid, grid.sizes), HORIZON)
-    return Strategy(models, objective, quota, grid, solution, refinement)
+    return _solved(Dynamics(models, objective, quota, grid), [objective], refinement)[0]
+
+
+YEARS = 1

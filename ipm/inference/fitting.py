@@ -5,7 +5,7 @@ import ipm.inference.stack  # noqa: F401, I001
 
 import pymc as pm
 
-from ipm.inference import dynamics, state_space
+from ipm.inference import predictive, state_space
 from ipm.inference.target import prepare
 from ipm.inference.priors import PARAMETERS
 from ipm.inference.result import Fit
@@ -22,13 +22,13 @@ def build_model(spec: Spec, timeline: Timeline) -> pm.Model:
     return state_space.build(spec, timeline)[0]
 
 
-def fit(spec: Spec, timeline: Timeline, settings: Sampling) -> Fit:
-    """Sample from the model file's priors and all data so far. Raises ConvergenceError."""
-    target = prepare(*state_space.build(spec, timeline), (*WATCHED, "harvest"))
+def fit(spec: Spec, timeline: Timeline, settings: Sampling, spread: float = 1) -> Fit:
+    """Sample from the model file's priors and all data so far. Raises ConvergenceError.
+
+    `spread` multiplies the width of every prior, to see how much they matter.
+    """
+    target = prepare(*state_space.build(spec, timeline, spread), (*WATCHED, "harvest"))
     posterior, statistics, diagnostics = sample(target, WATCHED, settings)
-    groups = {
-        "posterior": posterior,
-        "sample_stats": statistics,
-        "observed_data": dynamics.by_series(spec, timeline, dynamics.surveys(spec, timeline).value),
-    }
+    groups = {"posterior": posterior, "sample_stats": statistics}
+    groups |= predictive.groups(spec, timeline, posterior, settings.seed)
     return Fit(spec, timeline, groups, settings, diagnostics)

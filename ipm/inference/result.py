@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from ipm.decision.models import SCALAR_PARAMETERS, group_draws
 from ipm.inference.priors import PARAMETERS
 from ipm.inference.settings import Diagnostics, Sampling
 from ipm.inputs.spec import Spec
@@ -64,6 +65,10 @@ class Fit:
     def population(self) -> NDArray[np.float64]:
         """Draws of abundance at the start of the advised model year."""
         return self.abundance.iloc[:, -1].to_numpy()
+
+    def weighted_models(self, levels: int = 3) -> pd.DataFrame:
+        """The posterior as some tens of models: the cells of each parameter's `levels` classes."""
+        return group_draws(self.parameters[SCALAR_PARAMETERS], levels)
 
     def summary(self) -> pd.DataFrame:
         return summarise(self.parameters.assign(population=self.population))

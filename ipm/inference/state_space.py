@@ -19,7 +19,7 @@ from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
 
 
-def build(spec: Spec, timeline: Timeline) -> tuple[pm.Model, dict[str, Array]]:
+def build(spec: Spec, timeline: Timeline, spread: float = 1) -> tuple[pm.Model, dict[str, Array]]:
     """The model, and the unconstrained point around which its chains start."""
     made = dynamics.surveys(spec, timeline)
     coords = {
@@ -29,7 +29,7 @@ def build(spec: Spec, timeline: Timeline) -> tuple[pm.Model, dict[str, Array]]:
         "harvest_series": list(spec.harvest),
         "survey": range(len(made.value)),
     }
-    make = RandomVariables()
+    make = RandomVariables(spread)
     with pm.Model(coords=coords) as model:
         given = parameters(spec, make)
         for name, variable in given.items():
@@ -55,7 +55,7 @@ def build(spec: Spec, timeline: Timeline) -> tuple[pm.Model, dict[str, Array]]:
 
         following, counted = expected(log_size)
         if not (initial := spec.population.initial_size).is_fixed:
-            density = pm.logp(distribution(initial), pt.exp(log_size[0]))
+            density = pm.logp(distribution(initial.widened(spread)), pt.exp(log_size[0]))
             pm.Potential("initial_size", density + log_size[0])  # as a density of ln N
         process = pm.Normal.dist(following, given["process_sd"])
         pm.Potential("process", pm.logp(process, log_size[1:]).sum())

@@ -37,14 +37,17 @@ class RandomVariables:
     PyMC would compile a function to find those starts, at each fit.
     """
 
+    spread: float = 1  # multiplies the width of every prior
     start: dict[str, Array] = field(default_factory=dict)
     xp: ModuleType = pt
 
     def stated(self, name: str, prior: Prior) -> Array:
+        prior = prior.widened(self.spread)
         return self._of_one_family(name, prior.family, prior.parameters, prior.median)
 
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
         """A vector with one variable for each family, however many the priors."""
+        priors = [prior.widened(self.spread) for prior in priors]
         groups: dict[str, list[int]] = {}
         for index, prior in enumerate(priors):
             groups.setdefault(prior.family, []).append(index)
@@ -60,10 +63,17 @@ class RandomVariables:
         return pt.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
 
     def beta(self, name: str, a: float, b: float) -> Array:
+        a, b = a / self.spread**2, b / self.spread**2
         return self.starting(pm.Beta(name, a, b), special.logit(a / (a + b)))
 
     def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
-        return self.starting(pm.TruncatedNormal(name, 0, sd, lower=lower, upper=upper), 0.0)
+        if (
+            upper is not None
+        ):  # a range that is part of the prior; a lone bound is a limit of nature
+            lower, upper = lower * self.spread, upper * self.spread
+        return self.starting(
+            pm.TruncatedNormal(name, 0, sd * self.spread, lower=lower, upper=upper), 0.0
+        )
 
     def starting(self, variable: Array, unconstrained: Array) -> Array:
         self.start[pm.modelcontext(None).rvs_to_values[variable].name] = np.asarray(unconstrained)

@@ -64,6 +64,17 @@ class Prior:
             return rng.gamma(a, 1 / b, size) if self.family == "gamma" else rng.beta(a, b, size)
         return self.quantile(rng.random(size))
 
+    def widened(self, factor: float) -> "Prior":
+        """The same centre, with the spread multiplied by `factor`."""
+        if self.is_fixed or factor == 1:
+            return self
+        if self.family in ("gamma", "beta"):
+            mean, sd = self.stated
+            widest = 0.9 * math.sqrt(mean * (1 - mean)) if self.family == "beta" else math.inf
+            return Prior(self.family, (mean, min(sd * factor, max(widest, sd))))
+        ends = self.quantile(special.ndtr([-Z_90 * factor, Z_90 * factor]))
+        return Prior(self.family, tuple(ends.tolist()))
+
     def as_written(self) -> float | dict[str, float]:
         """The form that a model file gives it."""
         if self.is_fixed:

@@ -1,8 +1,9 @@
 """The report: one HTML file that needs nothing else."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
@@ -10,35 +11,116 @@ from ipm import text
 from ipm.assessment import wording
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
-from ipm.report import figures, style
+from ipm.assessment.inputs import standalone
+from ipm.decision.outlook import TRADE_OFF_YEARS
+from ipm.inference.result import Fit
+from ipm.inputs.fields import month_name
+from ipm.inputs.model_file import to_toml
+from ipm.inputs.spec import Spec
+from ipm.report import choices, diagnostics, figures, style, tables
+
+
+def all_figures(advice: Advice, fit: Fit, earlier: Sequence[Advice]) -> dict[str, Figure]:
+    """Every figure that has something to show, by name."""
+    spec, years = fit.spec, [*earlier, advice]
+    drawn = {
+        "projection": choices.projection(advice, fit),
+        "trade_off": choices.trade_off(advice, spec),
+        "strategy": figures.strategy(advice, spec),
+        "trajectory": figures.trajectory(fit),
+        "parameters": figures.priors_and_posteriors(fit),
+        "prior_predictive": diagnostics.prior_predictive(fit),
+        "posterior_predictive": diagnostics.posterior_predictive(fit),
+    }
+    if fit.timeline.counts.count().sum() > 1:
+        drawn["residuals"] = diagnostics.residuals(fit)
+    if advice.classes:
+        drawn["class_weights"] = choices.class_weights(years)
+    if earlier:
+        drawn["strategies"] = choices.strategies(years, spec)
+    return drawn
 
 
 def _data_uri(content: str, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content.encode()).decode()}"
 
 
-def _image(figure: Figure) -> dict[str, str]:
-    return {
-        "source": _data_uri(style.to_svg(figure), "image/svg+xml"),
-        "alt": str(figure.get_label()),
-    }
+def _events(spec: Spec, data: pd.DataFrame, year: int) -> Iterator[tuple[int, int, int, str]]:
+    """Calendar year, month, order within the month, and what happened."""
+    population = spec.population
+    model_year = population.model_year(year, spec.season_opens)
+    for name in spec.series:
+        if (last := data[name].last_valid_index()) is not None:
+            kind = "count" if name in spec.counts else "reported harvest"
+            yield (
+                last,
+                spec.month_of(name),
+                0,
+                f"Last {kind}, {name}: {text.exact(data[name][last])}",
+            )
+    yield model_year, population.year_starts, 1, "The population estimate is for this month"
+    for name, series in spec.harvest.items():
+        yield (
+            population.calendar_year(model_year, series.opens),
+            series.opens,
+            2,
+            f"The advised season opens: {name}",
+        )
+    yield (
+        model_year + 1,
+        population.year_starts,
+        3,
+        "“Next year”: the result is set against the goal",
+    )
+
+
+def _gauge(advice: Advice, spec: Spec) -> dict[str, float]:
+    """Places along the bar that sets the population against the goal band, in percent."""
+    places = (
+        dict(zip(("low", "high"), spec.objective.band, strict=True))
+        | advice.population.model_dump()
+    )
+    top = 1.15 * max(places.values())
+    return {name: round(100 * size / top, 2) for name, size in places.items()}
 
 
 def render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
-    advice, fit, spec = assessment.advice, assessment.fit, assessment.case.spec
+    advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
     environment = Environment(
-        loader=PackageLoader("ipm.report"), autoescape=True, undefined=StrictUndefined
+        loader=PackageLoader("ipm.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters.update(number=text.number, exact=text.exact, share=wording.share)
-    drawn = {
-        "trajectory": figures.trajectory(fit),
-        "parameters": figures.priors_and_posteriors(fit),
-        "strategy": figures.strategy(advice, spec),
-    }
+    environment.filters.update(
+        number=text.number,
+        exact=text.exact,
+        share=wording.share,
+        chance=wording.chance,
+        month=month_name,
+    )
+    environment.globals.update(
+        figures={
+            name: {
+                "source": _data_uri(style.to_svg(figure), "image/svg+xml"),
+                "alt": figure.get_label(),
+            }
+            for name, figure in all_figures(advice, assessment.fit, earlier).items()
+        },
+        downloads={
+            name: _data_uri(csv, "text/csv") for name, csv in tables.downloads(advice, data).items()
+        },
+    )
     return environment.get_template("report.html").render(
         advice=advice,
         spec=spec,
-        quota_sentence=wording.quota_sentence(advice),
-        population_sentence=wording.population_sentence(advice, spec.objective),
-        figures={name: _image(figure) for name, figure in drawn.items()},
+        wording=wording,
+        gauge=_gauge(advice, spec),
+        events=sorted(_events(spec, data, advice.year)),
+        data=data.astype(object).where(data.notna(), None).to_dict("index"),
+        assumed={(item.year, item.series): item for item in advice.assumed},
+        parameter_names=figures.PARAMETER_NAMES,
+        trade_off_years=TRADE_OFF_YEARS,
+        model_file=to_toml(standalone(spec)),
     )

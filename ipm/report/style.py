@@ -40,6 +40,8 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.fontsize": 10,
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.08,
+    "figure.constrained_layout.w_pad": 0.08,
     "svg.fonttype": "none",  # the reader's fonts have the user's alphabet
     "svg.hashsalt": "ipm",
 }

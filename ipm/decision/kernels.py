@@ -1,0 +1,79 @@
+"""The solver's compiled loops. The tests hold a plain NumPy twin of each."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def read(
+    values: NDArray[np.float64],
+    positions: NDArray[np.float32],
+    emptied: NDArray[np.intp],
+    weights: NDArray[np.float64],
+    pooled: bool,
+) -> NDArray[np.float64]:
+    """Interpolate `values[model, quota, :]` at `positions[model, quota, node, size]`, and sum.
+
+    The sum is over the nodes, and if `pooled` over the models too, with `weights[model, node]`.
+    An axis of length one in `values` serves all quotas. The result is (model, quota, size).
+    The first `emptied[model, quota, node]` positions are zero, which spares about half the work.
+    """
+    models, quotas, nodes, sizes = positions.shape
+    out = np.zeros((1 if pooled else models, quotas, sizes))
+    for m in range(models):
+        for q in range(quotas):
+            row, total = values[m, q % values.shape[1]], out[0 if pooled else m, q]
+            for n in range(nodes):
+                weight, at = weights[m, n], positions[m, q, n]
+                for s in range(emptied[m, q, n]):
+                    total[s] += weight * row[0]
+                for s in range(np.uint32(emptied[m, q, n]), np.uint32(sizes)):
+                    below = np.uint32(at[s])
+                    share = at[s] - np.float32(below)
+                    total[s] += weight * (
+                        row[below] + share * (row[below + np.uint32(1)] - row[below])
+                    )
+    return out
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def place(sizes: NDArray[np.float64], grid: NDArray[np.float64]) -> NDArray[np.float32]:
+    """Each size as a fractional index into `grid`. Quick when neighbouring sizes are alike."""
+    positions, last, below = np.empty(len(sizes), np.float32), len(grid) - 2, 0
+    # Just short of the top, so that every position has a point above it.
+    top = np.nextafter(np.float32(last + 1), np.float32(0))
+    for i, size in enumerate(sizes):
+        if size <= 0:
+            positions[i] = 0
+            continue
+        if size < grid[below]:
+            below = np.searchsorted(grid, size) - 1
+        while below < last and size > grid[below + 1]:
+            below += 1
+        positions[i] = min(
+            np.float32(below + (size - grid[below]) / (grid[below + 1] - grid[below])), top
+        )
+    return positions
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Convolve `values[model, quota, 1:]` with each model's noise. Zero absorbs; the ends repeat.
+
+    An axis of length one in `values` serves all models.
+    """
+    quotas, points, reach = values.shape[1], values.shape[2] - 1, noise.shape[1] // 2
+    out, padded = np.zeros((len(noise), quotas, points + 1)), np.empty(points + 2 * reach)
+    for m in range(len(noise)):
+        for q in range(quotas):
+            row, total = values[m % len(values), q], out[m, q, 1:]
+            out[m, q, 0] = row[0]
+            for i in range(len(padded)):
+                padded[i] = row[1 + min(max(i - reach, 0), points - 1)]
+            for shift, chance in enumerate(noise[m]):
+                if chance > 0:
+                    window = padded[shift : shift + points]
+                    for i in range(points):
+                        total[i] += chance * window[i]
+    return out

@@ -1,0 +1,111 @@
+"""What may follow from this year's quota, and from other choices.
+
+Each run is one posterior draw of the parameters with its own abundance. All choices meet the same
+runs and the same noise, so that their differences are not chance.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ipm.decision import scalar
+from ipm.decision.grid import Values
+from ipm.decision.seasons import before_harvest, hunted, retrieved
+
+YEARS_AHEAD = 5
+TRADE_OFF_YEARS = 20
+RUNS = 8000
+WEIGHTS = np.linspace(0, 1, 11).round(1)
+FAN = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`draws` has a row for each run, with the parameters and `population`."""
+
+    draws: pd.DataFrame
+    seed: int
+
+    def project(
+        self, strategy: scalar.Strategy, quota: float, held: int, years: int
+    ) -> tuple[Values, Values, Values]:
+        """Sizes after each season, bags and quotas: `quota` for `held` years, then the strategy."""
+        rng = np.random.default_rng([self.seed, 3])
+        draws = self.draws.iloc[np.linspace(0, len(self.draws) - 1, RUNS).astype(int)]
+        size, record = draws["population"].to_numpy(), []
+        for year in range(years):
+            quotas = np.full(RUNS, quota) if year < held else strategy.nearest_quota(size)
+            left, bag = hunted(before_harvest(draws, size), quotas, retrieved(draws))
+            size = left * np.exp(draws["process_sd"].to_numpy() * rng.normal(size=RUNS))
+            record.append((size, bag, quotas))
+        sizes, bags, set_quotas = np.swapaxes(record, 0, 1)
+        return sizes, bags, set_quotas
+
+
+def chances(sizes: Values, band: tuple[float, float]) -> dict[str, float]:
+    below, above = float(np.mean(sizes < band[0])), float(np.mean(sizes > band[1]))
+    return {"below": below, "within": round(1 - below - above, 12), "above": above}
+
+
+def choices(offered: Values, advised: float, last_bag: Mapping[str, float]) -> dict[float, str]:
+    """The quotas to compare, in order, each with its label."""
+    at = int(np.searchsorted(offered, advised))
+    labelled = [("Advice", advised), ("Closed season", 0.0), *last_bag.items()]
+    labelled += [("One step less", offered[at - 1])] if at else []
+    labelled += [("One step more", quota) for quota in offered[at + 1 : at + 2]]
+    labels: dict[float, list[str]] = {}
+    for label, quota in labelled:
+        labels.setdefault(float(quota), []).append(label)
+    return {quota: ", ".join(labels[quota]).capitalize() for quota in sorted(labels)}
+
+
+def options(
+    runs: Runs, strategy: scalar.Strategy, labels: Mapping[float, str]
+) -> list[dict[str, Any]]:
+    """The chances of ending below, within and above the goal band, under each quota."""
+    band, rows = strategy.objective.band, []
+    for quota, label in labels.items():
+        kept = runs.project(strategy, quota, YEARS_AHEAD, YEARS_AHEAD)[0]
+        adapted = runs.project(strategy, quota, 1, YEARS_AHEAD)[0]
+        rows.append(
+            {
+                "label": label,
+                "quota": quota,
+                "next_year": chances(kept[0], band),
+                "five_years_kept": chances(kept[-1], band),
+                "five_years_adapted": chances(adapted[-1], band),
+            }
+        )
+    return rows
+
+
+def fan(runs: Runs, strategy: scalar.Strategy, quota: float, year: int) -> pd.DataFrame:
+    """Quantiles of abundance from model `year` on: under `quota`, and then the strategy."""
+    sizes = [runs.draws["population"], *runs.project(strategy, quota, 1, YEARS_AHEAD)[0]]
+    table = pd.DataFrame(
+        [np.quantile(size, list(FAN.values())) for size in sizes], columns=list(FAN)
+    )
+    return table.assign(year=year + table.index)[["year", *FAN]]
+
+
+def trade_off(runs: Runs, strategy: scalar.Strategy) -> pd.DataFrame:
+    """This year's quota and the long-run results, for each weight on the population."""
+    rows = []
+    for each in strategy.reweighted(
+        sorted({*WEIGHTS.tolist(), strategy.objective.population_weight})
+    ):
+        quota = each.advise(runs.draws["population"])
+        sizes, bags, quotas = runs.project(each, quota, 1, TRADE_OFF_YEARS)
+        rows.append(
+            {
+                "population_weight": each.objective.population_weight,
+                "quota": quota,
+                "mean_harvest": bags.mean(),
+                "closed_share": np.mean(quotas == 0),
+                "within_share": chances(sizes, each.objective.band)["within"],
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,95 @@
+"""Where each weighted model takes the population, under each quota.
+
+    G = max(N (1 + r D), 0)      kill = min(bag / (1 - c), G)      N' = (G - kill) exp(process_sd z)
+
+The bag is the quota, or lognormal around it; c is the share of the kill that is not retrieved.
+No transition matrix is built: values are smoothed by each model's noise, then read at G - kill.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ipm.biology import Array, theta_logistic
+from ipm.decision import kernels
+from ipm.decision.grid import Grid, Values
+from ipm.errors import InputError
+from ipm.inputs.spec import Quota
+from ipm.limits import MAX_TRANSITIONS
+
+# Gauss-Hermite nodes for a missed quota. They follow the process noise, which has smoothed U.
+BAG_NODES = 9
+
+
+def before_harvest(models: pd.DataFrame, size: Values) -> Values:
+    """G. The last axis of `size` broadcasts against the models."""
+    r, theta, capacity = (
+        models[name].to_numpy() for name in ("growth_rate", "theta", "carrying_capacity")
+    )
+    with np.errstate(over="ignore"):  # far above capacity, G is 0 either way
+        damping = theta_logistic.damping(size, capacity, theta)
+        return np.maximum(theta_logistic.grown(size, r, damping), 0)
+
+
+def retrieved(models: pd.DataFrame) -> Values:
+    """1 - c for each model."""
+    return 1 - np.broadcast_to(models.get("unretrieved", 0.0), len(models))
+
+
+def hunted(available: Array, sought: Array, retrieved: Array) -> tuple[Array, Array]:
+    """What is left, and the bag, when hunters seek a bag and retrieve a share of their kill."""
+    kill = np.minimum(sought / retrieved, available)
+    return available - kill, kill * retrieved
+
+
+def _bag_factors(error_sd: float) -> tuple[Values, Values]:
+    """The bag as multiples of the quota, and their chances."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(BAG_NODES if error_sd else 1)
+    return np.exp(error_sd * nodes), weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class Season:
+    """One season from given sizes. Its results are arrays of (model, quota, size).
+
+    If `pooled`, they are averaged over the models, and the first axis has length one.
+    """
+
+    positions: NDArray[np.float32]
+    emptied: NDArray[np.intp]
+    weights: Values
+    pooled: bool
+    bag: Values
+
+    @classmethod
+    def starting_at(
+        cls, sizes: Values, models: pd.DataFrame, quota: Quota, grid: Grid, pooled: bool
+    ) -> Self:
+        factors, chances = _bag_factors(0.0)
+        sought = np.outer(quota.options, factors)[..., None]
+        if len(models) * len(sizes) * sought.size > MAX_TRANSITIONS:
+            raise InputError(
+                f"{len(models)} models x {len(sizes):,} sizes x {sought.size:,} bags is over the "
+                f"solver's limit of {MAX_TRANSITIONS:,}. Raise quota.step or lower quota.max"
+            )
+        shares = (
+            (models["weight"] / models["weight"].sum()).to_numpy()
+            if pooled
+            else np.ones(len(models))
+        )
+        positions = np.empty((len(models), *sought.shape[:2], len(sizes)), np.float32)
+        bag = np.zeros((1 if pooled else len(models), len(sought), len(sizes)))
+        each = zip(before_harvest(models, sizes[:, None]).T, retrieved(models), strict=True)
+        for m, (available, share_retrieved) in enumerate(each):
+            left, taken = hunted(available, sought, share_retrieved)
+            positions[m] = kernels.place(left.ravel(), grid.sizes).reshape(left.shape)
+            bag[m % len(bag)] += shares[m] * (chances @ taken)
+        emptied = np.argmax(positions > 0, axis=-1)
+        return cls(positions, emptied, np.outer(shares, chances), pooled, bag)
+
+    def read(self, smoothed: Values) -> Values:
+        """The expectation of values that are already smoothed by each model's noise."""
+        return kernels.read(smoothed, self.positions, self.emptied, self.weights, self.pooled)

@@ -1,0 +1,158 @@
+"""Checks of whether the model could have given these counts."""
+
+from collections.abc import Callable, Iterator
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ipm.biology import Array
+from ipm.inference.checks.verdict import Check, two_sided, worst_of
+from ipm.inference.dynamics import variable_name
+from ipm.inference.residuals import one_step_ahead
+from ipm.inference.result import Fit
+
+FEWEST_COUNTS = 3
+FEWEST_FOR_BIAS = 5
+FEWEST_FOR_RUNS = 8  # with fewer, no order of signs is rare enough to warn of
+
+
+def _unevenness(logs: Array) -> Array:
+    """The median, so that neither one wild count nor a replicate's collapse decides it."""
+    return np.median(np.abs(np.diff(logs, n=2)), axis=-1)
+
+
+# Features of a series of log counts: the counts that each needs, and its words if low and high.
+_FEATURES: dict[str, tuple[Callable[[Array], Array], int, str, str]] = {
+    "level": (lambda logs: logs.mean(axis=-1), 1, "are lower", "are higher"),
+    "trend": (lambda logs: logs[..., -1] - logs[..., 0], 2, "fall more", "rise more"),
+    "unevenness": (_unevenness, 4, "are smoother", "jump about more"),
+}
+
+
+def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
+    for series in fit.spec.counts:
+        if (name := variable_name(series)) not in fit.groups["observed_data"]:
+            continue
+        observed = np.log(fit.groups["observed_data"][name].values)
+        replicates = np.log(fit.groups[group][name].values.reshape(-1, len(observed)))
+        for feature, (measure, fewest, low, high) in _FEATURES.items():
+            if len(observed) >= fewest:
+                seen, expected = measure(observed), measure(replicates)
+                words = low if seen < np.median(expected) else high
+                yield {
+                    "series": series,
+                    "feature": feature,
+                    "p": two_sided(seen, expected),
+                    "finding": f"The {series} counts {words} than the model can explain.",
+                }
+
+
+def _too_few(name: str, needed: str) -> Check:
+    return Check(name, "skipped", None, f"It needs {needed}. Keep counting.")
+
+
+def prior_predictive(fit: Fit) -> Check:
+    return worst_of(
+        "prior_predictive",
+        list(_features(fit, "prior_predictive")),
+        "The priors alone could have given these counts.",
+        "That is with the priors alone: check their units and ranges.",
+    )
+
+
+def posterior_predictive(fit: Fit) -> Check:
+    if fit.timeline.counts.count().sum() < FEWEST_COUNTS:
+        return _too_few("posterior_predictive", f"{FEWEST_COUNTS} counts")
+    return worst_of(
+        "posterior_predictive",
+        list(_features(fit, "posterior_predictive")),
+        "Counts replicated from the fit resemble the real ones.",
+        "Look at the predictive plot, and revisit that series' error_sd and coverage, and the "
+        "harvests and priors.",
+    )
+
+
+def _by_series(fit: Fit, fewest: int) -> dict[str, pd.Series]:
+    groups = one_step_ahead(fit).groupby("series", sort=False)["residual"]
+    return {str(series): residuals for series, residuals in groups if len(residuals) >= fewest}
+
+
+def residual_bias(fit: Fit) -> Check:
+    """A t test that each series' residuals have a mean of zero."""
+    rows = []
+    for series, residuals in _by_series(fit, FEWEST_FOR_BIAS).items():
+        mean = float(residuals.mean())
+        p = 2 * special.stdtr(len(residuals) - 1, -abs(mean) / residuals.sem())
+        side = "above" if mean > 0 else "below"
+        finding = f"The {series} counts keep coming in {side} their predictions."
+        rows.append({"series": series, "mean": mean, "p": float(p), "finding": finding})
+    if not rows:
+        return _too_few("residual_bias", f"a series of over {FEWEST_FOR_BIAS} counts")
+    return worst_of(
+        "residual_bias",
+        rows,
+        "No series is steadily above or below its predictions.",
+        "Revisit the growth priors, any kill that is not reported, and that series' coverage.",
+    )
+
+
+def chance_of_so_few_runs(signs: Array) -> tuple[int, float]:
+    """The runs of equal signs, and the exact chance of no more (Wald and Wolfowitz 1940)."""
+    a, b = int(np.sum(signs)), int(np.sum(~signs))
+    runs = 1 + int(np.sum(signs[1:] != signs[:-1]))
+    if not a or not b:
+        return runs, 1.0  # all of one sign, which is the bias check's to find
+    ways = sum(
+        comb(a - 1, (r - 1) // 2) * comb(b - 1, r // 2 - 1)
+        + comb(b - 1, (r - 1) // 2) * comb(a - 1, r // 2 - 1)
+        for r in range(2, runs + 1)
+    )
+    return runs, ways / comb(a + b, a)
+
+
+def residual_runs(fit: Fit) -> Check:
+    rows, table = [], one_step_ahead(fit)
+    for series, residuals in _by_series(fit, FEWEST_FOR_RUNS).items():
+        signs = residuals > 0
+        runs, p = chance_of_so_few_runs(signs.to_numpy())
+        spell = (signs != signs.shift()).cumsum()
+        years = table["year"][spell.index[spell == spell.mode().iloc[0]]]
+        finding = (
+            f"The {series} counts miss their predictions on one side for years on end, longest "
+            f"from {years.min()} to {years.max()}."
+        )
+        rows.append({"series": series, "runs": runs, "p": p, "finding": finding})
+    if not rows:
+        return _too_few("residual_runs", f"a series of over {FEWEST_FOR_RUNS} counts")
+    return worst_of(
+        "residual_runs",
+        rows,
+        "The misses show no long spells on one side.",
+        "Ask whether conditions or the way of counting changed then.",
+        can_fail=False,
+    )
+
+
+def residual_outliers(fit: Fit) -> Check:
+    rows = [
+        {
+            "series": series,
+            "year": year,
+            "residual": residual,
+            "p": float(2 * special.ndtr(-abs(residual))),
+            "finding": f"The {series} count of {year} is {abs(residual):.1f} standard deviations "
+            f"{'above' if residual > 0 else 'below'} its prediction.",
+        }
+        for series, year, residual in one_step_ahead(fit).itertuples(index=False)
+    ]
+    if len(rows) + 1 < FEWEST_COUNTS:
+        return _too_few("residual_outliers", f"{FEWEST_COUNTS} counts")
+    return worst_of(
+        "residual_outliers",
+        rows,
+        "No count is far from its prediction.",
+        "Check it, and the count and harvest before it. Empty the cell if it was not a full count.",
+    )

@@ -1,0 +1,70 @@
+"""What a check returns, and how a tail probability becomes a verdict."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ipm.biology import Array
+from ipm.inference.result import Fit
+from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT
+
+Verdict = Literal["pass", "warn", "fail", "skipped"]
+
+WARN_BELOW, FAIL_BELOW = 0.05, 0.001
+NOTHING_TO_DO = "Nothing to do."
+
+
+@dataclass(frozen=True)
+class Check:
+    """ "fail" means that the advice should not be used as it stands. `details` has its rows."""
+
+    name: str
+    verdict: Verdict
+    value: float | None
+    message: str
+    details: list[dict[str, Any]] = field(default_factory=list, repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.details)
+
+
+def two_sided(observed: float, replicates: Array) -> float:
+    """The chance of a replicate at least as far out, on either side."""
+    nearer = min(np.mean(replicates <= observed), np.mean(replicates >= observed))
+    return float(min(2 * nearer, 1))
+
+
+def worst_of(
+    name: str, rows: list[dict[str, Any]], passed: str, remedy: str, can_fail: bool = True
+) -> Check:
+    """Judge by the smallest `p` among the rows, times their number (Bonferroni).
+
+    Each row's `finding` says what a small p would mean.
+    """
+    worst = min(rows, key=lambda row: row["p"])
+    p = float(min(worst["p"] * len(rows), 1))
+    details = [{key: value for key, value in row.items() if key != "finding"} for row in rows]
+    if p >= WARN_BELOW:
+        return Check(name, "pass", p, f"{passed} {NOTHING_TO_DO}", details)
+    verdict: Verdict = "fail" if can_fail and p < FAIL_BELOW else "warn"
+    return Check(name, verdict, p, f"{worst['finding']} {remedy}", details)
+
+
+def convergence(fit: Fit) -> Check:
+    found = fit.diagnostics
+    figures = (
+        f"R-hat is at most {found.max_rhat:.3f}, the smallest ESS is {found.min_ess:,.0f}, and "
+        f"{found.divergences} of {found.draws:,} draws diverged."
+    )
+    verdict: Verdict = "pass"
+    remedy = NOTHING_TO_DO
+    if found.max_rhat > MAX_RHAT or found.divergent_share >= MAX_DIVERGENT_SHARE:
+        verdict, remedy = "fail", "Narrow the widest priors and fit again."
+    elif found.min_ess < 400:
+        verdict, remedy = "warn", "Raise --min-ess to 400 or more."
+    elif found.divergences:
+        verdict, remedy = "warn", "See that another --seed gives the same advice."
+    return Check("convergence", verdict, found.max_rhat, f"{figures} {remedy}")

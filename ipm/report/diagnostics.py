@@ -1,0 +1,100 @@
+"""Figures that show whether the model fits, and whether the fit can be trusted."""
+
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.stats import binom
+
+from ipm.inference.calibration import Calibration
+from ipm.inference.dynamics import variable_name
+from ipm.inference.residuals import one_step_ahead
+from ipm.inference.result import Fit
+from ipm.report import style
+from ipm.report.style import BLUE, GREY, styled
+
+MOST_PANELS = 12
+
+
+def _predictive(fit: Fit, group: str, source: str) -> Figure:
+    observed = fit.groups["observed_data"]
+    names = [name for name in fit.spec.counts if variable_name(name) in observed]
+    shown = names[:MOST_PANELS]
+    figure = style.new_figure("", height=0.6 + 2.6 * -(-len(shown) // 2))
+    held = total = 0
+    for name, axes in zip(shown, style.panels(figure, len(shown), columns=2), strict=True):
+        counts = observed[variable_name(name)]
+        years = counts[counts.dims[0]].values
+        replicates = fit.groups[group][counts.name].values.reshape(-1, len(years))
+        q05, q25, q75, q95 = np.quantile(replicates, [0.05, 0.25, 0.75, 0.95], axis=0)
+        axes.bar(years, q95 - q05, 0.7, q05, color=BLUE, alpha=0.2, label="90% of replicates")
+        axes.bar(years, q75 - q25, 0.7, q25, color=BLUE, alpha=0.45, label="50% of replicates")
+        axes.plot(years, counts, "o", color="black", ms=5, label="Real count")
+        axes.use_sticky_edges = False
+        axes.set(title=name, ylim=(0, None), xlim=(years[0] - 1, years[-1] + 1))
+        style.years(axes.xaxis, ticks=4 if len(shown) > 1 else 7)
+        units = fit.spec.units if fit.spec.counts[name].coverage.stated == (1,) else "its own units"
+        style.amounts(axes.yaxis, style.labelled("Count", units), ticks=4)
+        held, total = held + int(((q05 <= counts) & (counts <= q95)).sum()), total + len(years)
+    if len(shown) < len(names):
+        figure.suptitle(f"The first {len(shown)} of {len(names)} series")
+    figure.set_label(
+        f"Real counts over those simulated from {source}. {held} of {total} lie in their 90% range."
+    )
+    style.legend(figure, figure.axes[0])
+    return figure
+
+
+@styled
+def prior_predictive(fit: Fit) -> Figure:
+    return _predictive(fit, "prior_predictive", "the priors")
+
+
+@styled
+def posterior_predictive(fit: Fit) -> Figure:
+    return _predictive(fit, "posterior_predictive", "the fitted model")
+
+
+@styled
+def residuals(fit: Fit) -> Figure:
+    table = one_step_ahead(fit)
+    outside = int((table["residual"].abs() > 1.96).sum())
+    figure = style.new_figure(
+        f"How far each count was from its prediction. {outside} of {len(table)} lie outside the "
+        "range expected of 95%.",
+        height=3,
+    )
+    axes = figure.add_subplot()
+    axes.axhspan(-1.96, 1.96, color=BLUE, alpha=0.12, lw=0, label="Expected of 95%")
+    axes.axhline(0, color=GREY, lw=0.8)
+    looks = zip(cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
+    for i, (name, (colour, marker)) in enumerate(zip(fit.spec.counts, looks, strict=False)):
+        own = table[table["series"] == name]
+        label = f"Count: {name}" if len(own) and i < 8 else None
+        axes.plot(own["year"], own["residual"], marker, color=colour, ms=5, label=label)
+    years = fit.timeline.counts.index
+    axes.set_xlim(years[0] - 0.5, years[-1] + 1.5)
+    style.years(axes.xaxis)
+    style.amounts(axes.yaxis, "Miss (standard deviations)")
+    style.legend(figure, axes)
+    return figure
+
+
+@styled
+def ranks(calibration: Calibration) -> Figure:
+    """Rank histograms, which are flat if the fit is calibrated."""
+    table, bins = calibration.ranks.iloc[:, :MOST_PANELS], 10
+    figure = style.new_figure(
+        f"Histograms of each truth's rank among its posterior draws, over {len(table)} fits.",
+        height=0.8 + 1.8 * -(-table.shape[1] // 3),
+    )
+    band = binom.ppf([0.005, 0.995], len(table), 1 / bins)
+    for name, axes in zip(table, style.panels(figure, table.shape[1]), strict=True):
+        axes.axhspan(*band, color=GREY, alpha=0.2, lw=0, label="Expected of 99% of bars")
+        axes.hist(table[name], bins, range=(0, 1), color=BLUE, alpha=0.7, rwidth=0.9)
+        axes.set_title(name)
+    figure.supylabel("Simulated data sets")
+    for axes in figure.axes[-3:]:
+        axes.set_xlabel("Rank of the truth (0 to 1)")
+    style.legend(figure, figure.axes[0])
+    return figure
