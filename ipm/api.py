@@ -67,11 +67,14 @@ def _fitted(model: Model | Fit, data: Data | Sequence[Data] | None, seed: int) -
         if data is not None:
             raise InputError("a fit has its data already. Give other data with the model file")
         return model
-    if not _spec(model).counts:
+    spec = _spec(model)
+    if not spec.counts:
         raise InputError(
             "the model file has no count series to fit. Use its priors alone with --prior, or add "
             "a [counts.NAME] section"
         )
+    if spec.caution:
+        log.warning(spec.caution)
     return fit(_case(model, data), seed=seed)
 
 

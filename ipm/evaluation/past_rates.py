@@ -4,6 +4,8 @@ That rate is a share of the size at the start of the model year, and so is `rate
 al. 2018 (Fig. 10) divide by the larger autumn size instead, which is `autumn_rate`.
 """
 
+import logging
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,9 @@ from ipm.evaluation.reference_points import autumn_size
 from ipm.inference.result import QUANTILES, Fit
 from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
+from ipm.text import year_spans
+
+log = logging.getLogger(__name__)
 
 DRAWS = 40_000
 COLUMNS = ["population", "harvest", "rate_q05", "rate", "rate_q95", "autumn_rate", "above_msy_rate"]
@@ -23,9 +28,10 @@ def from_posterior(fit: Fit) -> pd.DataFrame:
     """Every model year whose season is over."""
     years, draws, sizes = fit.timeline.harvest.index, fit.parameters, fit.abundance
     if years.empty or not fit.spec.harvest:
-        return _table({})
+        return _table({}, fit.timeline)
     harvests = fit.posterior["harvest"].sum("harvest_series").values.reshape(len(draws), -1)
-    return _table({y: _row(draws, sizes[y], harvests[:, i]) for i, y in enumerate(years)})
+    rows = {year: _row(draws, sizes[year], harvests[:, i]) for i, year in enumerate(years)}
+    return _table(rows, fit.timeline)
 
 
 def from_counts(spec: Spec, timeline: Timeline, seed: int) -> pd.DataFrame:
@@ -43,7 +49,7 @@ def from_counts(spec: Spec, timeline: Timeline, seed: int) -> pd.DataFrame:
             size = np.mean([count / coverage[name] for name, count in counts.items()], axis=0)
             assumed = (p.draw(rng, DRAWS) for (y, _), p in timeline.unreported.items() if y == year)
             rows[year] = _row(draws, size, reported.sum() + sum(assumed))
-    return _table(rows)
+    return _table(rows, timeline)
 
 
 def _row(draws: pd.DataFrame, size: Array, harvest: Array) -> list[float]:
@@ -59,5 +65,10 @@ def _row(draws: pd.DataFrame, size: Array, harvest: Array) -> list[float]:
     ]
 
 
-def _table(rows: dict[int, list[float]]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows.values()), pd.Index(rows, name="year"), COLUMNS, dtype=float)
+def _table(rows: dict[int, list[float]], timeline: Timeline) -> pd.DataFrame:
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="year"), COLUMNS, dtype=float)
+    table["assumed"] = table.index.isin([year for year, _ in timeline.unreported])
+    if table["assumed"].any():
+        years = year_spans(table.index[table["assumed"]])
+        log.warning("the rates of %s rest on assumed harvests, not on reported ones", years)
+    return table
