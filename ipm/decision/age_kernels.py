@@ -24,29 +24,34 @@ def read_classes(
     for i in range(classes):
         offsets[1 << i : 2 << i] = offsets[: 1 << i] + np.uint64(strides[i])
     per_width = 1 / (axes[:, 1:] - axes[:, :-1])
-    below, towards_next = np.empty(classes, np.int64), np.empty(classes)
-    corners = np.empty(1 << classes)
+    # The quotas are the inner loop throughout, so that the processor takes several at once.
+    actions = len(quotas)
+    spared, cell = np.empty((2, actions)), np.empty(actions, np.uint64)
+    towards_next, corners = np.empty((classes, actions)), np.empty((1 << classes, actions))
     for state in range(len(autumn)):
-        older = autumn[state, 1:].sum()
+        young, older = autumn[state, 0], autumn[state, 1:].sum()
+        for a in range(actions):
+            spared[0, a], spared[1, a] = _shares_spared(quotas[a], young, older, vulnerability)
+            cell[a] = 0
         for i in range(classes):
-            below[i] = table.shape[i] - 2
-        for action in range(len(quotas)):
-            spared = _shares_spared(quotas[action], autumn[state, 0], older, vulnerability)
-            cell = 0
-            for i in range(classes):
-                size, point = autumn[state, i] * (spared[1] if i else spared[0]), below[i]
+            point, whole = np.uint64(table.shape[i] - 2), autumn[state, i]
+            for a in range(actions):
+                size = whole * spared[min(i, 1), a]
                 while point > 0 and axes[i, point] > size:  # a larger quota never leaves more
-                    point -= 1
-                below[i] = point
-                towards_next[i] = min((size - axes[i, point]) * per_width[i, point], 1.0)
-                cell += point * strides[i]
-            for corner in range(1 << classes):
-                corners[corner] = flat[np.uint64(cell) + offsets[corner]]
-            for i in range(classes - 1, -1, -1):
-                for corner in range(1 << i):
-                    low = corners[corner]
-                    corners[corner] = low + towards_next[i] * (corners[corner + (1 << i)] - low)
-            out[state, action] = corners[0]
+                    point -= np.uint64(1)
+                towards_next[i, a] = min((size - axes[i, point]) * per_width[i, point], 1.0)
+                cell[a] += point * np.uint64(strides[i])
+        for corner in range(1 << classes):
+            offset = offsets[corner]
+            for a in range(actions):
+                corners[corner, a] = flat[cell[a] + offset]
+        for i in range(classes - 1, -1, -1):
+            for corner in range(1 << i):
+                for a in range(actions):
+                    low, high = corners[corner, a], corners[corner + (1 << i), a]
+                    corners[corner, a] = low + towards_next[i, a] * (high - low)
+        for a in range(actions):
+            out[state, a] = corners[0, a]
 
 
 @_compiled

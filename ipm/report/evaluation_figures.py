@@ -38,7 +38,7 @@ def cumulative(*simulations: Simulation, measures: Sequence[str] = tuple(MEASURE
     )
     for i, axes in enumerate(style.panels(figure, len(pairs), columns)):
         measure, simulation = pairs[i]
-        _cumulative_panel(axes, simulation, measure)
+        _cumulative_panel(axes, simulation, measure, ticks=3 if columns > 2 else 5)
         if i % columns:
             axes.tick_params(labelleft=False)
         else:
@@ -49,7 +49,7 @@ def cumulative(*simulations: Simulation, measures: Sequence[str] = tuple(MEASURE
     return figure
 
 
-def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str) -> None:
+def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str, ticks: int) -> None:
     spec, top = simulation.spec, simulation.spec.quota.step
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.DASHES))
     for name, distributions in simulation.distributions.items():
@@ -67,7 +67,7 @@ def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str) -> None:
         top = max(top, spec.objective.band[1])
     axes.set(xlim=(-0.03 * top, 1.05 * top), ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    style.amounts(axes.xaxis, style.labelled(MEASURES[measure] + "\n", spec.units), ticks=3)
+    style.amounts(axes.xaxis, style.labelled(MEASURES[measure] + "\n", spec.units), ticks)
 
 
 @styled

@@ -23,7 +23,7 @@ def points():
 
 def simulated(weight):
     settings = {"runs": 100_000, "years": 20, "population_weight": weight, "threshold": 60_000}
-    return ipm.simulate(PAPER, ["scalar", AGES], truth=AGES, prior=True, **settings).summary
+    return ipm.simulate(PAPER, ["scalar", AGES], truth=AGES, prior=True, **settings)
 
 
 @pytest.fixture(scope="module")
@@ -72,29 +72,42 @@ def test_table_1(row):
 
 @pytest.mark.parametrize("strategy", ["scalar", AGES])
 def test_managing_for_the_goal(for_goal, strategy):
-    row = for_goal.loc[strategy]
+    row = for_goal.summary.loc[strategy]
     assert row["closed_share"] == pytest.approx(0.30, abs=0.04)
     assert row["share_below_threshold"] == pytest.approx(0.20, abs=0.04)
     assert row["median_harvest"] <= 5_000
 
 
 def test_the_scalar_strategy_keeps_a_slightly_higher_population(for_goal):
-    scalar, by_age = for_goal["median_population"]
+    scalar, by_age = for_goal.summary["median_population"]
     assert 1 < scalar / by_age < 1.05
 
 
+def test_the_strategies_of_figures_4_and_6(for_goal, for_harvest):
+    by_age = for_goal.managers[AGES].strategy
+    totals = np.array([40_000, 50_000, 59_000, 93_870])
+    *small, at_capacity = by_age.quota_at(by_age.decision.model.stable_shares * totals)
+    assert small == [0, 0, 0]
+    assert 0 < at_capacity < 30_000
+    sizes = np.arange(60_000, 90_001, 5_000)
+    cautious, liberal = (
+        r.managers["scalar"].strategy.quota_at(sizes) for r in (for_goal, for_harvest)
+    )
+    assert (liberal > cautious).all()
+
+
 def test_managing_for_harvest(for_goal, for_harvest):
-    scalar, by_age = for_harvest.loc["scalar"], for_harvest.loc[AGES]
+    scalar, by_age = for_harvest.summary.loc["scalar"], for_harvest.summary.loc[AGES]
     assert scalar["closed_share"] == pytest.approx(0.20, abs=0.04)
     assert by_age["closed_share"] > 0.60  # the paper gives only this bound
     assert by_age["mean_quota_change"] > 2 * scalar["mean_quota_change"]
     assert by_age["median_harvest"] <= 5_000
-    assert (for_harvest["median_population"] < for_goal["median_population"]).all()
+    assert (for_harvest.summary["median_population"] < for_goal.summary["median_population"]).all()
 
 
 @pytest.mark.xfail(strict=True, reason="a miss, listed in docs/published-results.md")
 def test_the_scalar_strategy_for_harvest_has_a_median_of_5000_at_most(for_harvest):
-    assert for_harvest.loc["scalar", "median_harvest"] <= 5_000
+    assert for_harvest.summary.loc["scalar", "median_harvest"] <= 5_000
 
 
 def test_with_the_truth_at_mean_parameters():
