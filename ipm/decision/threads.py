@@ -1,15 +1,17 @@
 """Work on all cores, for NumPy and for kernels that release the interpreter's lock."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numba
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# Each thread holds a job's arrays, and more would mostly wait for the lock.
-THREADS = min(os.cpu_count() or 1, 8)
+# The cores that this process may use, unless NUMBA_NUM_THREADS says fewer. Each thread holds a
+# job's arrays, and more than eight would mostly wait for the lock.
+THREADS = min(numba.config.NUMBA_NUM_THREADS, 8)
 
 
 def in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
