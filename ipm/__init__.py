@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from ipm.api import *  # noqa: F403
 
 _VERBS = [
+    "calibrate",
+    "check",
+    "figures",
     "fit",
     "history",
     "load",

@@ -11,6 +11,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
@@ -23,14 +24,22 @@ from ipm.decision import scalar
 from ipm.errors import InputError
 from ipm.evaluation import beliefs, constant_rate, past_rates, simulation
 from ipm.evaluation import reference_points as references
+from ipm.inference import calibration
+from ipm.inference.checks import Check, run_checks
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
 from ipm.inference.result import Fit
-from ipm.inference.settings import Sampling
+from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
 from ipm.inputs.case import Case, Data, load
 from ipm.inputs.model_file import read_model_file
 from ipm.inputs.spec import Spec
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 __all__ = [
+    "calibrate",
+    "check",
+    "figures",
     "fit",
     "history",
     "load",
@@ -125,10 +134,11 @@ def update(
     seed: int = Sampling.seed,
     min_ess: int = Sampling.min_ess,
     max_draws: int = Sampling.max_draws,
+    all_checks: bool = False,
 ) -> StoredYear:
     """Make a year's advice and store it, with its report, under `out`."""
-    case = _case(model, data)
-    return loop.update(case, year, _folder(case, out), Sampling(seed, min_ess, max_draws), _render)
+    case, sampling = _case(model, data), Sampling(seed, min_ess, max_draws)
+    return loop.update(case, year, _folder(case, out), sampling, _render, all_checks)
 
 
 def replay(
@@ -149,14 +159,44 @@ def replay(
 
 def rerun(folder: str | Path, out: str | Path) -> StoredYear:
     """Run a stored year again from its own folder alone, with its own seed, into `out`."""
-    stored = open_year(folder)
-    advice = stored.advice
-    return loop.update(stored.case, advice.year, Path(out), advice.provenance.sampling, _render)
+    return loop.rerun(open_year(folder), Path(out), _render)
 
 
 def history(folder: str | Path) -> pd.DataFrame:
     """A row for each year stored in `folder`."""
     return loop.as_table(loop.history(Path(folder)))
+
+
+def figures(folder: str | Path) -> dict[str, "Figure"]:
+    """The figures of a stored year's report, by name."""
+    from ipm.report.page import all_figures
+
+    stored = open_year(folder)
+    others = loop.stored_years(stored.folder.resolve().parent).values()
+    earlier = [each.advice for each in others if each.advice.year < stored.advice.year]
+    return all_figures(stored.advice, stored.fit, earlier)
+
+
+def check(model: Model | Fit, *, refit: bool = True) -> list[Check]:
+    """The acceptance checks. Without `refit`, those that need refits are skipped."""
+    return run_checks(model if isinstance(model, Fit) else fit(model), refit)
+
+
+def calibrate(
+    model: Model,
+    *,
+    runs: int = CALIBRATION_RUNS,
+    seed: int = Sampling.seed,
+    min_ess: int = CALIBRATION_ESS,
+    all_checks: bool = False,
+) -> calibration.Calibration:
+    """Simulation-based calibration, on data sets shaped like the model's own."""
+    if runs < 2:
+        raise InputError(f"runs is {runs}. Give 2 or more")
+    case = _case(model)
+    return calibration.calibrate(
+        case.spec, case.timeline(), runs, Sampling(seed, min_ess), all_checks
+    )
 
 
 def simulate(

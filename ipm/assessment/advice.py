@@ -78,6 +78,24 @@ class Option(Record):
     five_years_adapted: Chances
 
 
+class Cycle(Record):
+    """The seasons for which one quota holds. `if_decided_now` is None in the first of them."""
+
+    first: int
+    last: int
+    if_decided_now: float | None
+
+
+class RuleQuota(Record):
+    """What the model file's constant-rate rule gives. `total` is None if it gives nothing."""
+
+    rate: float
+    count: float | None = None
+    total: dict[str, float] | None = None
+    allocation: dict[str, dict[str, float]] = {}
+    notes: list[str]
+
+
 class Provenance(Record):
     sampling: Sampling
     packages: dict[str, str]
@@ -107,6 +125,9 @@ class Advice(Record):
     assumed: list[Assumed]
     cautions: list[str]
     reading_notes: list[str]
+    kill: Interval | None = None
+    cycle: Cycle | None = None
+    constant_rate: RuleQuota | None = None
     changes: Comparison | None = None
     revision: Comparison | None = None
     provenance: Provenance

@@ -8,13 +8,15 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from ipm.assessment.advice import Advice, Assumed, Interval, Option, Provenance
+from ipm.assessment.advice import Advice, Assumed, Interval, Option, Provenance, RuleQuota
+from ipm.assessment.cycles import Standing, cycle_cautions, cycle_of
 from ipm.assessment.inputs import originals
 from ipm.decision import outlook, scalar
 from ipm.decision.models import SCALAR_PARAMETERS, class_weights
+from ipm.evaluation.constant_rate import rule_quota
 from ipm.inference.checks import run_checks
-from ipm.inference.priors import PARAMETERS, draw_priors
-from ipm.inference.result import Fit
+from ipm.inference.priors import draw_priors
+from ipm.inference.result import Fit, summarise
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
 from ipm.inputs.case import Case
 from ipm.inputs.fields import month_name
@@ -67,17 +69,26 @@ def weighted_models(fit: Fit, levels: int = 3) -> pd.DataFrame:
     return fit.weighted_models(levels)
 
 
-def assess(case: Case, fit: Fit, all_checks: bool = False) -> Assessment:
+def assess(
+    case: Case, fit: Fit, all_checks: bool = False, standing: Standing | None = None
+) -> Assessment:
+    """`standing` is the quota that holds from earlier in a cycle, if one does."""
     log.info("Checking the fit")
     checks = run_checks(fit, refit=all_checks)
     log.info("Solving for the strategy")
     spec, timeline = case.spec, fit.timeline
     strategy = scalar.solve(weighted_models(fit), spec.objective, spec.quota)
-    quota = strategy.advise(fit.population)
+    best = strategy.advise(fit.population)
+    quota = standing.quota if standing else best
+    cycle = cycle_of(spec.quota, timeline.year, best)
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
     prior = draw_priors(spec)[SCALAR_PARAMETERS].to_pandas()
     log.info("Projecting the options")
-    runs = outlook.Runs(fit.parameters.assign(population=fit.population), fit.sampling.seed)
+    runs = outlook.Runs(
+        fit.parameters.assign(population=fit.population),
+        fit.sampling.seed,
+        seasons=cycle.last - timeline.year + 1 if cycle else 1,
+    )
     choices = outlook.choices(spec.quota.options, quota, _last_bag(fit))
     advice = Advice(
         name=spec.name,
@@ -87,7 +98,7 @@ def assess(case: Case, fit: Fit, all_checks: bool = False) -> Assessment:
         allocation=spec.quota.allocate(quota),
         population=estimates["population"],
         population_date=f"{month_name(spec.population.year_starts)} {timeline.counts.index[-1]}",
-        parameters={name: estimates[name] for name in PARAMETERS},
+        parameters={name: estimates[name] for name in fit.parameters},
         models=strategy.models.to_dict("records"),
         classes=class_weights(prior, fit.parameters).to_dict("index"),
         strategy=strategy.table(up_to=1.1 * estimates["population"].q95).to_dict("records"),
@@ -98,7 +109,13 @@ def assess(case: Case, fit: Fit, all_checks: bool = False) -> Assessment:
         trade_off=outlook.trade_off(runs, strategy).to_dict("records"),
         assumed=list(_assumed(spec, timeline)),
         reading_notes=list(case.table.notes),
-        cautions=list(_cautions(case, fit, quota)),
+        cautions=[
+            *cycle_cautions(standing, spec.objective, estimates["population"]),
+            *_cautions(case, fit, quota),
+        ],
+        kill=_kill(fit, quota),
+        cycle=cycle,
+        constant_rate=_constant_rate(case, fit),
         provenance=Provenance(
             sampling=fit.sampling,
             packages={"python": platform.python_version(), **{p: version(p) for p in PACKAGES}},
@@ -106,6 +123,28 @@ def assess(case: Case, fit: Fit, all_checks: bool = False) -> Assessment:
         ),
     )
     return Assessment(case, fit, strategy, advice)
+
+
+def _kill(fit: Fit, quota: float) -> Interval | None:
+    if "unretrieved" not in fit.parameters:
+        return None
+    return Interval(**summarise(quota / (1 - fit.parameters[["unretrieved"]])).iloc[0])
+
+
+def _constant_rate(case: Case, fit: Fit) -> RuleQuota | None:
+    spec, year = case.spec, fit.timeline.year
+    found = rule_quota(spec, known_before(spec, case.table.values, year), year, fit.sampling.seed)
+    if found is None or spec.constant_rate is None:
+        return None
+    if isinstance(found, str):
+        return RuleQuota(rate=spec.constant_rate.rate, notes=[found])
+    return RuleQuota(
+        rate=found.rate,
+        count=found.count,
+        total=found.total.to_dict(),
+        allocation=found.allocation.to_dict("index"),
+        notes=list(found.cautions),
+    )
 
 
 def _last_bag(fit: Fit) -> dict[str, float]:

@@ -80,6 +80,8 @@ def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
 def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
     """Move from the earlier quota to this one in three steps, changing one thing in each."""
     old, new = earlier.spec, now.case.spec
+    if now.advice.cycle and now.advice.cycle.first < now.advice.year:
+        return {}  # the quota was not decided this year
 
     def advised(models: pd.DataFrame) -> float:
         return scalar.solve(models, old.objective, old.quota).advise(now.fit.population)

@@ -12,8 +12,11 @@ from ipm.assessment import archive
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment, assess, fit_case
 from ipm.assessment.changes import compare
+from ipm.assessment.cycles import Standing
 from ipm.assessment.stored import StoredYear, files_of, open_year
+from ipm.decision import scalar
 from ipm.errors import ConvergenceError, InputError
+from ipm.inference.checks import NEEDS_REFITS
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
 from ipm.inputs.timeline import advice_years
@@ -35,12 +38,43 @@ def update(
     sampling: Sampling,
     render: Render,
     all_checks: bool = False,
+    standing: Standing | None = None,
 ) -> StoredYear:
-    case.timeline(year)  # bad input, and then a bad archive, are refused before the slow part
+    year = case.timeline(year).year  # bad input, then a bad archive, are refused before the fit
     archive.require_writable(root)
     with archive.locked(root) if root.exists() else nullcontext():
-        stored_years(root)
-    return record(assess(case, fit_case(case, year, sampling), all_checks), root, render)
+        stored = stored_years(root)
+    standing = standing or _standing(case, year, stored, sampling)
+    fit = fit_case(case, year, sampling)
+    return record(assess(case, fit, all_checks, standing), root, render)
+
+
+def rerun(stored: StoredYear, root: Path, render: Render) -> StoredYear:
+    advice, standing = stored.advice, None
+    if advice.cycle and advice.cycle.first < advice.year:
+        standing = Standing(advice.cycle.first, advice.quota, stored=True)
+    all_checks = not any(check.message == NEEDS_REFITS for check in advice.checks)
+    return update(
+        stored.case, advice.year, root, advice.provenance.sampling, render, all_checks, standing
+    )
+
+
+def _standing(
+    case: Case, year: int, stored: dict[int, StoredYear], sampling: Sampling
+) -> Standing | None:
+    spec = case.spec
+    if (first := spec.quota.decided_in(year)) == year:
+        return None
+    if first in stored:
+        return Standing(first, stored[first].advice.quota, stored=True)
+    if first < advice_years(spec, case.table)[0]:
+        raise InputError(
+            f"quota.cycle_starts: the cycle that holds {year} began in {first}, before any count. "
+            "Start the cycles later"
+        )
+    fit = fit_case(case, first, sampling)
+    strategy = scalar.solve(fit.weighted_models(), spec.objective, spec.quota)
+    return Standing(first, strategy.advise(fit.population), stored=False)
 
 
 def record(assessment: Assessment, root: Path, render: Render) -> StoredYear:

@@ -1,5 +1,7 @@
 """The advice in sentences, alike on the terminal and in the report."""
 
+from collections.abc import Iterator
+
 from ipm.assessment.advice import Advice
 from ipm.inference.checks import Check
 from ipm.inputs.spec import Objective
@@ -14,7 +16,34 @@ def _amount(figure: str, advice: Advice) -> str:
 
 def quota_sentence(advice: Advice) -> str:
     closed = ": a closed season" if advice.quota == 0 else ""
-    return f"The advised quota for {advice.year} is {_amount(exact(advice.quota), advice)}{closed}."
+    amount, cycle = _amount(exact(advice.quota), advice), advice.cycle
+    if cycle is None:
+        return f"The advised quota for {advice.year} is {amount}{closed}."
+    if cycle.first == advice.year:
+        return f"The advised quota for {cycle.first} to {cycle.last} is {amount} a season{closed}."
+    return f"The standing quota for {advice.year} is {amount}{closed}."
+
+
+def beside_the_quota(advice: Advice) -> Iterator[str]:
+    if (cycle := advice.cycle) and cycle.if_decided_now is not None:
+        yield (
+            f"The quota was set in {cycle.first}, and holds until {cycle.last}. "
+            f"A new cycle begun now would have {exact(cycle.if_decided_now)}."
+        )
+    if advice.quota and (kill := advice.kill):
+        yield (
+            f"The quota is a bag. With those not retrieved, the kill is about "
+            f"{number(kill.median)} (90% interval {number(kill.q05)} to {number(kill.q95)})."
+        )
+    if rule := advice.constant_rate:
+        if rule.total and rule.count:
+            low, median, high = map(share, rule.total.values())
+            yield (
+                f"For comparison, the constant-rate rule ({exact(100 * rule.rate)}%) gives "
+                f"{median} (95% interval {low} to {high}), from a midwinter count of "
+                f"{exact(rule.count)}."
+            )
+        yield from rule.notes
 
 
 def population_sentence(advice: Advice, objective: Objective) -> str:
@@ -24,7 +53,7 @@ def population_sentence(advice: Advice, objective: Objective) -> str:
         f"The population in {advice.population_date} is estimated at "
         f"{_amount(number(size.median), advice)} (90% interval {number(size.q05)} to "
         f"{number(size.q95)}), {place} the goal band of {exact(low)} to {exact(high)}."
-    )
+    ) + ("" if objective.penalise_above else " Sizes above the band count as just as good.")
 
 
 def share(amount: float) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import ipm
-from ipm.cli import annual, evaluate, project, reference, terminal
+from ipm.cli import annual, checking, evaluate, project, reference, terminal
 from ipm.errors import ConvergenceError, IpmError
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -46,6 +46,8 @@ for command in (
     annual.replay,
     annual.history,
     annual.rerun,
+    checking.check,
+    checking.calibrate,
     evaluate.quota,
     evaluate.simulate,
     reference.reference_points,

@@ -24,12 +24,20 @@ def update(
     seed: options.Seed = Sampling.seed,
     min_ess: options.MinEss = Sampling.min_ess,
     max_draws: options.MaxDraws = Sampling.max_draws,
+    all_checks: options.AllChecks = False,
     json: options.Json = False,
 ) -> None:
     """Fit, solve, and store the season's quota and report."""
     with terminal.progress():
         stored = ipm.update(
-            model, data=data, year=year, out=out, seed=seed, min_ess=min_ess, max_draws=max_draws
+            model,
+            data=data,
+            year=year,
+            out=out,
+            all_checks=all_checks,
+            seed=seed,
+            min_ess=min_ess,
+            max_draws=max_draws,
         )
     _show_advice(stored, json)
 
@@ -90,6 +98,8 @@ def _show_advice(stored: "StoredYear", json: bool) -> None:
     width = max(map(len, advice.allocation), default=0)
     for name, amount in advice.allocation.items():
         say(f"  {name:<{width}}  {wording.share(amount):>7}")
+    for sentence in wording.beside_the_quota(advice):
+        say(sentence)
     say(wording.population_sentence(advice, stored.spec.objective))
     for title, lines in remarks.items():
         say("\n  - ".join([f"\n{title}:", *lines]))

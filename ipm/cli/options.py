@@ -28,4 +28,5 @@ MaxDraws = Annotated[
 ]
 Prior = Annotated[bool, Option("--prior", help="Use the priors alone, with no fit.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save the figure: .png, .svg or .pdf.")]
+AllChecks = Annotated[bool, Option("--all-checks", help="Add the checks that need refits.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]

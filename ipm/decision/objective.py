@@ -9,10 +9,13 @@ from ipm.inputs.spec import Objective
 
 def utility(objective: Objective, size: Array) -> Array:
     """Near 1 inside the goal band, a half at its ends, and near 0 outside."""
-    return expit((objective.tolerance - np.abs(size - objective.goal)) / objective.edge)
+    shortfall = objective.goal - size
+    distance = np.abs(shortfall) if objective.penalise_above else shortfall
+    return expit((objective.tolerance - distance) / objective.edge)
 
 
 def reward(objective: Objective, expected_utility: Array, harvest_share: Array) -> Array:
     """`harvest_share` is the bag over the largest quota on offer."""
     weight = objective.population_weight
-    return weight * expected_utility + (1 - weight) * harvest_share
+    valued = harvest_share if objective.harvest == "maximise" else 1 - harvest_share
+    return weight * expected_utility + (1 - weight) * valued

@@ -24,22 +24,29 @@ FAN = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 @dataclass(frozen=True)
 class Runs:
-    """`draws` has a row for each run, with the parameters and `population`."""
+    """`draws` has a row for each run, with the parameters and `population`.
+
+    `seasons` is how many this year's quota holds for.
+    """
 
     draws: pd.DataFrame
     seed: int
+    seasons: int = 1
 
     def project(
         self, strategy: scalar.Strategy, quota: float, held: int, years: int
     ) -> tuple[Values, Values, Values]:
         """Sizes after each season, bags and quotas: `quota` for `held` years, then the strategy."""
-        rng = np.random.default_rng([self.seed, 3])
+        rng, rules = np.random.default_rng([self.seed, 3]), strategy.quota
         draws = self.draws.iloc[np.linspace(0, len(self.draws) - 1, RUNS).astype(int)]
-        size, record = draws["population"].to_numpy(), []
+        size, quotas, record = draws["population"].to_numpy(), np.full(RUNS, quota), []
         for year in range(years):
-            quotas = np.full(RUNS, quota) if year < held else strategy.nearest_quota(size)
-            left, bag = hunted(before_harvest(draws, size), quotas, retrieved(draws))
-            size = left * np.exp(draws["process_sd"].to_numpy() * rng.normal(size=RUNS))
+            if year >= held and (year - held) % rules.years == 0:
+                quotas = strategy.nearest_quota(size)
+            noise, miss = rng.normal(size=(2, RUNS))
+            sought = quotas * np.exp(rules.error_sd * miss)
+            left, bag = hunted(before_harvest(draws, size), sought, retrieved(draws))
+            size = left * np.exp(draws["process_sd"].to_numpy() * noise)
             record.append((size, bag, quotas))
         sizes, bags, set_quotas = np.swapaxes(record, 0, 1)
         return sizes, bags, set_quotas
@@ -69,7 +76,7 @@ def options(
     band, rows = strategy.objective.band, []
     for quota, label in labels.items():
         kept = runs.project(strategy, quota, YEARS_AHEAD, YEARS_AHEAD)[0]
-        adapted = runs.project(strategy, quota, 1, YEARS_AHEAD)[0]
+        adapted = runs.project(strategy, quota, runs.seasons, YEARS_AHEAD)[0]
         rows.append(
             {
                 "label": label,
@@ -84,7 +91,7 @@ def options(
 
 def fan(runs: Runs, strategy: scalar.Strategy, quota: float, year: int) -> pd.DataFrame:
     """Quantiles of abundance from model `year` on: under `quota`, and then the strategy."""
-    sizes = [runs.draws["population"], *runs.project(strategy, quota, 1, YEARS_AHEAD)[0]]
+    sizes = [runs.draws["population"], *runs.project(strategy, quota, runs.seasons, YEARS_AHEAD)[0]]
     table = pd.DataFrame(
         [np.quantile(size, list(FAN.values())) for size in sizes], columns=list(FAN)
     )
@@ -93,19 +100,22 @@ def fan(runs: Runs, strategy: scalar.Strategy, quota: float, year: int) -> pd.Da
 
 def trade_off(runs: Runs, strategy: scalar.Strategy) -> pd.DataFrame:
     """This year's quota and the long-run results, for each weight on the population."""
-    rows = []
+    rows, weights = (
+        [],
+        WEIGHTS[:: 1 if strategy.quota.years == 1 else 2],
+    )  # cycles are slow to solve
     for each in strategy.reweighted(
-        sorted({*WEIGHTS.tolist(), strategy.objective.population_weight})
+        sorted({*weights.tolist(), strategy.objective.population_weight})
     ):
         quota = each.advise(runs.draws["population"])
-        sizes, bags, quotas = runs.project(each, quota, 1, TRADE_OFF_YEARS)
+        sizes, bags, quotas = runs.project(each, quota, each.quota.years, TRADE_OFF_YEARS)
         rows.append(
             {
                 "population_weight": each.objective.population_weight,
                 "quota": quota,
                 "mean_harvest": bags.mean(),
                 "closed_share": np.mean(quotas == 0),
-                "within_share": chances(sizes, each.objective.band)["within"],
+                "within_share": each.objective.satisfied(sizes).mean(),
             }
         )
     return pd.DataFrame(rows)

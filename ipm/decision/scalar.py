@@ -9,12 +9,12 @@ mean of their rewards; the seasons are chained within each model, and only then 
 """
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numba
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 from ipm.decision import kernels, mdp
 from ipm.decision.grid import NOISE_REACH, Grid, Values
 from ipm.decision.objective import reward, utility
-from ipm.decision.seasons import Season, before_harvest
+from ipm.decision.seasons import Season, bag_factors, before_harvest
 from ipm.inputs.spec import Objective, Quota
 
 HORIZON = 100
@@ -67,26 +67,33 @@ class Dynamics:
         return smoothed[..., [0, *range(1, 1 + parts * (len(grid) - 1), parts)]].copy()
 
     @cached_property
+    def bags(self) -> tuple[Values, Values]:
+        noise = self.models["process_sd"].min() * self.objective.goal
+        return bag_factors(self.quota, blur=math.hypot(noise, 2 * self.objective.edge))
+
+    @cached_property
     def later_season(self) -> Season:
-        return Season.starting_at(self.grid.sizes, self.models, self.quota, self.grid, pooled=False)
+        return Season.starting_at(
+            self.grid.sizes, self.models, self.quota, self.grid, self.bags, pooled=False
+        )
 
     def first_season(self, sizes: Values) -> Season:
-        return Season.starting_at(sizes, self.models, self.quota, self.grid, pooled=True)
+        return Season.starting_at(sizes, self.models, self.quota, self.grid, self.bags, pooled=True)
 
     def after_later_seasons(self, value: Values) -> Values:
         """The expectation of `value` at the cycle's end, from what the first harvest leaves."""
         smoothed = kernels.smooth(value[None, None], self.noise)
-        for _ in range(YEARS - 1):
+        for _ in range(self.quota.years - 1):
             smoothed = kernels.smooth(self.later_season.read(smoothed), self.noise)
         return smoothed
 
     def cycle_mean(self, first: Season, yearly: Callable[[Season], Values]) -> Values:
         """The mean of a yearly result over the seasons of one quota, as (size, quota)."""
         later = np.zeros((len(self.models), 1, len(self.grid)))
-        for _ in range(YEARS - 1):
+        for _ in range(self.quota.years - 1):
             season = self.later_season
             later = kernels.smooth(yearly(season) + season.read(later), self.noise)
-        return (yearly(first) + first.read(later))[0].T / YEARS
+        return (yearly(first) + first.read(later))[0].T / self.quota.years
 
     def problems(self, sizes: Values, objectives: Sequence[Objective]) -> list[mdp.Problem]:
         """The decision from each of `sizes`, for objectives that differ only in their weight."""
@@ -163,9 +170,11 @@ class Strategy:
 def _solved(
     dynamics: Dynamics, objectives: Sequence[Objective], refinement: float
 ) -> list[Strategy]:
-    cycles = math.ceil(HORIZON / YEARS)
+    cycles = math.ceil(HORIZON / dynamics.quota.years)
     problems = dynamics.problems(dynamics.grid.sizes, objectives)
-    with ThreadPoolExecutor(os.cpu_count()) as threads:  # the kernels let go of Python's lock
+    with ThreadPoolExecutor(
+        numba.config.NUMBA_NUM_THREADS
+    ) as threads:  # the kernels let go of Python's lock
         solutions = list(threads.map(lambda problem: mdp.solve_finite(problem, cycles), problems))
     return [
         Strategy(dynamics, *pair, refinement) for pair in zip(objectives, solutions, strict=True)
@@ -182,6 +191,3 @@ def solve(
     """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
     grid = covering_grid(models, objective, refinement, reach)
     return _solved(Dynamics(models, objective, quota, grid), [objective], refinement)[0]
-
-
-YEARS = 1

@@ -20,9 +20,6 @@ from ipm.errors import InputError
 from ipm.inputs.spec import Quota
 from ipm.limits import MAX_TRANSITIONS
 
-# Gauss-Hermite nodes for a missed quota. They follow the process noise, which has smoothed U.
-BAG_NODES = 9
-
 
 def before_harvest(models: pd.DataFrame, size: Values) -> Values:
     """G. The last axis of `size` broadcasts against the models."""
@@ -45,10 +42,15 @@ def hunted(available: Array, sought: Array, retrieved: Array) -> tuple[Array, Ar
     return available - kill, kill * retrieved
 
 
-def _bag_factors(error_sd: float) -> tuple[Values, Values]:
-    """The bag as multiples of the quota, and their chances."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(BAG_NODES if error_sd else 1)
-    return np.exp(error_sd * nodes), weights / weights.sum()
+def bag_factors(quota: Quota, blur: float) -> tuple[Values, Values]:
+    """The bag as multiples of the quota, and their chances: Gauss-Hermite nodes.
+
+    `blur` is the width over which noise has smoothed the utility. The more the bag can miss by,
+    against that, the more nodes it takes.
+    """
+    count = 1 + 2 * int(np.clip(np.ceil(quota.error_sd * quota.max / blur), 2, 8))
+    nodes, weights = np.polynomial.hermite_e.hermegauss(count if quota.error_sd else 1)
+    return np.exp(quota.error_sd * nodes), weights / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -66,9 +68,15 @@ class Season:
 
     @classmethod
     def starting_at(
-        cls, sizes: Values, models: pd.DataFrame, quota: Quota, grid: Grid, pooled: bool
+        cls,
+        sizes: Values,
+        models: pd.DataFrame,
+        quota: Quota,
+        grid: Grid,
+        bags: tuple[Values, Values],
+        pooled: bool,
     ) -> Self:
-        factors, chances = _bag_factors(0.0)
+        factors, chances = bags
         sought = np.outer(quota.options, factors)[..., None]
         if len(models) * len(sizes) * sought.size > MAX_TRANSITIONS:
             raise InputError(

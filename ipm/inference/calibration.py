@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ipm.biology import Array
 from ipm.errors import ConvergenceError, InputError
 from ipm.inference import dynamics, predictive
-from ipm.inference.priors import PARAMETERS
+from ipm.inference.checks import run_checks
+from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS
 from ipm.inference.settings import Sampling
 from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
@@ -43,7 +43,7 @@ def simulated(spec: Spec, timeline: Timeline, rng: np.random.Generator) -> Simul
     for redrawn in range(TRIES):
         truth = predictive.prior_sample(spec, timeline, 1, rng)
         values = np.full(timeline.counts.shape, np.nan)
-        values[made.year, made.series] = predictive.counts(made, truth, rng)[0]
+        values[made.year, made.series] = predictive.counts(spec, made, truth, rng)[0]
         counts = pd.DataFrame(values, timeline.counts.index, timeline.counts.columns)
         if not (counts < COLLAPSED * counts.cummax()).any(axis=None):
             return Simulated(replace(timeline, counts=counts), truth, redrawn)
@@ -53,8 +53,8 @@ def simulated(spec: Spec, timeline: Timeline, rng: np.random.Generator) -> Simul
 
 
 def _quantities(spec: Spec, sample: predictive.Sample) -> Iterator[tuple[str, Array]]:
-    yield from ((name, sample[name]) for name in PARAMETERS)
-    for name in ("error_sd", "coverage"):
+    yield from ((name, sample[name]) for name in (*PARAMETERS, "unretrieved") if name in sample)
+    for name in filter(sample.__contains__, SERIES_PARAMETERS):
         yield from (
             (f"{series} {name}", sample[name][:, i]) for i, series in enumerate(spec.counts)
         )
@@ -64,14 +64,20 @@ def _quantities(spec: Spec, sample: predictive.Sample) -> Iterator[tuple[str, Ar
 
 @dataclass(frozen=True)
 class Calibration:
-    """`ranks` has a row for each fit: the share of each posterior that lies below its truth."""
+    """`ranks` has a row for each fit: the share of each posterior that lies below its truth.
+
+    `verdicts` has the same rows, and a column for each check.
+    """
 
     ranks: pd.DataFrame
+    verdicts: pd.DataFrame
     failures: dict[int, str]
     redrawn: int
 
     def summary(self) -> pd.DataFrame:
         """The coverage of 90% intervals, its standard error, and a test of uniform ranks (K-S)."""
+        from scipy import stats  # slow to import
+
         held = (self.ranks - 0.5).abs() <= 0.45
         uniform = [stats.kstest(self.ranks[name], "uniform").pvalue for name in self.ranks]
         error = np.sqrt(0.9 * 0.1 / len(self.ranks))
@@ -79,11 +85,19 @@ class Calibration:
             {"coverage": held.mean(), "standard_error": error, "p_uniform": uniform}
         )
 
+    def false_alarms(self) -> pd.DataFrame:
+        """How often each check was made, and the shares of those in which it warned and failed."""
+        made = (self.verdicts != "skipped").sum()
+        shares = {verdict: (self.verdicts == verdict).sum() / made for verdict in ("warn", "fail")}
+        return pd.DataFrame({"made": made, **shares})[made > 0]
 
-def calibrate(spec: Spec, timeline: Timeline, runs: int, settings: Sampling) -> Calibration:
+
+def calibrate(
+    spec: Spec, timeline: Timeline, runs: int, settings: Sampling, all_checks: bool = False
+) -> Calibration:
     from ipm.inference.fitting import fit  # PyMC takes seconds to import
 
-    ranks, failures, redrawn = {}, {}, 0
+    ranks, verdicts, failures, redrawn = {}, {}, {}, 0
     for run in range(runs):
         log.info("Simulated data set %d of %d", run + 1, runs)
         rng = np.random.default_rng([settings.seed, run])
@@ -97,8 +111,11 @@ def calibrate(spec: Spec, timeline: Timeline, runs: int, settings: Sampling) -> 
         truth = dict(_quantities(spec, data.truth))
         draws = _quantities(spec, predictive.flattened(fitted.posterior))
         ranks[run] = {name: np.mean(x < truth[name]) for name, x in draws if np.ptp(x) > 0}
+        verdicts[run] = {check.name: check.verdict for check in run_checks(fitted, all_checks)}
     if not ranks:
         raise ConvergenceError(f"none of the {runs} fits converged. In the first, {failures[0]}")
-    return Calibration(
-        pd.DataFrame.from_dict(ranks, orient="index").rename_axis("run"), failures, redrawn
-    )
+    tables = [
+        pd.DataFrame.from_dict(rows, orient="index").rename_axis("run")
+        for rows in (ranks, verdicts)
+    ]
+    return Calibration(tables[0], tables[1], failures, redrawn)

@@ -25,9 +25,11 @@ class Surveys:
     months: Array  # since the start of the model year
     bred: Array  # 1 if the young of the year are in it
     taken: Array  # a row for each count: the share of each harvest series gone by then
+    covariate: Array  # standardised; 0 where the series has none
 
 
-def surveys(spec: Spec, timeline: Timeline) -> Surveys:
+def surveys(spec: Spec, timeline: Timeline, fitted: Timeline | None = None) -> Surveys:
+    """Covariates are standardised over the counts of `fitted`, which by default are these."""
     into_year = spec.population.months_into_year
     months = np.array([into_year(series.month) for series in spec.counts.values()], dtype=float)
     opens = np.array([into_year(series.opens) for series in spec.harvest.values()])
@@ -35,6 +37,10 @@ def surveys(spec: Spec, timeline: Timeline) -> Surveys:
     year, series = np.nonzero(np.isfinite(values))
     order = np.lexsort((months[series], year))
     year, series = year[order], series[order]
+    used = timeline.covariates.reindex_like(timeline.counts).where(
+        (fitted or timeline).counts.notna()
+    )
+    scores = (timeline.covariates - used.mean()) / used.std(ddof=0).where(used.nunique() > 1)
     return Surveys(
         value=values[year, series],
         year=year,
@@ -42,6 +48,7 @@ def surveys(spec: Spec, timeline: Timeline) -> Surveys:
         months=months[series],
         bred=(months[series] > into_year(spec.population.breeds)).astype(float),
         taken=(months[series, None] > opens).astype(float),
+        covariate=scores.reindex_like(timeline.counts).fillna(0).to_numpy(float)[year, series],
     )
 
 
@@ -65,6 +72,14 @@ def log_next(
 ) -> Array:
     """The median of next year's ln N."""
     return _remaining(given, log_size, given["growth_rate"], harvest, xp)
+
+
+def log_coverage(given: Mapping[str, Array], made: Surveys, xp: ModuleType = np) -> Array:
+    """For each survey, on the last axis."""
+    level = xp.log(given["coverage"])[..., made.series]
+    if "coverage_slope" not in given:
+        return level
+    return level + given["coverage_slope"][..., made.series] * made.covariate
 
 
 def log_present(

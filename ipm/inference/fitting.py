@@ -7,7 +7,7 @@ import pymc as pm
 
 from ipm.inference import predictive, state_space
 from ipm.inference.target import prepare
-from ipm.inference.priors import PARAMETERS
+from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS
 from ipm.inference.result import Fit
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Sampling
@@ -15,7 +15,7 @@ from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
 
 
-WATCHED = (*PARAMETERS, "error_sd", "coverage", "abundance")
+WATCHED = (*PARAMETERS, "unretrieved", *SERIES_PARAMETERS, "abundance")
 
 
 def build_model(spec: Spec, timeline: Timeline) -> pm.Model:
@@ -27,8 +27,10 @@ def fit(spec: Spec, timeline: Timeline, settings: Sampling, spread: float = 1) -
 
     `spread` multiplies the width of every prior, to see how much they matter.
     """
-    target = prepare(*state_space.build(spec, timeline, spread), (*WATCHED, "harvest"))
-    posterior, statistics, diagnostics = sample(target, WATCHED, settings)
+    model, start = state_space.build(spec, timeline, spread)
+    watched = [name for name in WATCHED if name in model.named_vars]
+    target = prepare(model, start, [*watched, "harvest"])
+    posterior, statistics, diagnostics = sample(target, watched, settings)
     groups = {"posterior": posterior, "sample_stats": statistics}
     groups |= predictive.groups(spec, timeline, posterior, settings.seed)
     return Fit(spec, timeline, groups, settings, diagnostics)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ipm.biology import Array
-from ipm.inference import dynamics
+from ipm.inference import dynamics, harvests
 from ipm.inference.priors import PARAMETERS, Draws, parameters
 from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
@@ -36,40 +36,45 @@ def prior_sample(
     spec: Spec, timeline: Timeline, size: int, rng: np.random.Generator
 ) -> dict[str, Array]:
     """All that a fit estimates, drawn from the priors and given the reported harvests."""
-    sample = parameters(spec, Draws(rng, size))
-    frame = timeline.harvest
-    sample["harvest"] = np.repeat([frame.to_numpy()], size, axis=0)
-    for (year, series), prior in timeline.unreported.items():
-        sample["harvest"][:, frame.index.get_loc(year), frame.columns.get_loc(series)] = prior.draw(
-            rng, size
-        )
+    make = Draws(rng, size)
+    sample = parameters(spec, make)
+    sample["harvest"] = np.broadcast_to(
+        harvests.true_bags(spec, timeline, make), (size, *timeline.harvest.shape)
+    )
     initial = spec.population.initial_size.draw(rng, size)
     return {**sample, "abundance": trajectories(sample, initial, rng)}
 
 
 def trajectories(sample: Sample, initial: Array, rng: np.random.Generator) -> Array:
     path = [np.log(initial)]
-    for harvest in sample["harvest"].sum(axis=2).T:
+    for harvest in harvests.yearly_kill(sample).T:
         with np.errstate(over="ignore", divide="ignore"):  # far above K, nothing is left
             median = dynamics.log_next(sample, path[-1], harvest)
         path.append(np.maximum(rng.normal(median, sample["process_sd"]), path[0] - EXTINCT))
     return np.exp(np.transpose(path))
 
 
-def taken_before(made: dynamics.Surveys, sample: Sample) -> Array:
-    """The harvest that each count comes after."""
-    by_year = np.pad(sample["harvest"], ((0, 0), (0, 1), (0, 0)))
-    return (by_year[:, made.year] * made.taken).sum(axis=2)
+def taken_before(
+    spec: Spec, made: dynamics.Surveys, sample: Sample, rng: np.random.Generator
+) -> Array:
+    """The kill that each count comes after, with any uncertain shares drawn anew."""
+    size = len(sample["harvest"])
+    taken = harvests.kill_before(sample, made, harvests.shares_taken(spec, made, Draws(rng, size)))
+    return np.broadcast_to(taken, (size, len(made.year)))
 
 
-def counts(made: dynamics.Surveys, sample: Sample, rng: np.random.Generator) -> Array:
+def counts(spec: Spec, made: dynamics.Surveys, sample: Sample, rng: np.random.Generator) -> Array:
     """A count for each draw and survey, of the draw's own abundance."""
     log_size = np.log(sample["abundance"][:, made.year])
     with np.errstate(over="ignore", divide="ignore"):
         present = dynamics.log_present(
-            as_columns(sample), log_size, made.months, made.bred, taken_before(made, sample)
+            as_columns(sample),
+            log_size,
+            made.months,
+            made.bred,
+            taken_before(spec, made, sample, rng),
         )
-    median = np.maximum(present, log_size - EXTINCT) + np.log(sample["coverage"][:, made.series])
+    median = np.maximum(present, log_size - EXTINCT) + dynamics.log_coverage(sample, made)
     return rng.lognormal(median, sample["error_sd"][:, made.series])
 
 
@@ -80,7 +85,7 @@ def groups(
     rng, made = np.random.default_rng([seed, 1]), dynamics.surveys(spec, timeline)
     before, after = prior_sample(spec, timeline, PRIOR_REPLICATES, rng), flattened(posterior)
     after["abundance"] = trajectories(after, after["abundance"][:, 0], rng)
-    replicated = counts(made, after, rng).reshape(
+    replicated = counts(spec, made, after, rng).reshape(
         posterior.sizes["chain"], posterior.sizes["draw"], -1
     )
     coords = {
@@ -93,6 +98,8 @@ def groups(
     return {
         "observed_data": dynamics.by_series(spec, timeline, made.value),
         "prior": prior,
-        "prior_predictive": dynamics.by_series(spec, timeline, counts(made, before, rng)[None]),
+        "prior_predictive": dynamics.by_series(
+            spec, timeline, counts(spec, made, before, rng)[None]
+        ),
         "posterior_predictive": dynamics.by_series(spec, timeline, replicated),
     }

@@ -14,7 +14,9 @@ from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec, Species
 
 PARAMETERS = ("survival", "growth_rate", "theta", "carrying_capacity", "process_sd")
+SERIES_PARAMETERS = ("error_sd", "coverage", "coverage_slope")
 PRIOR_DRAWS = 400_000
+SLOPE_SD = 0.25  # of ln coverage, for one standard deviation of a covariate
 
 
 class Variables(Protocol):
@@ -24,6 +26,7 @@ class Variables(Protocol):
     def xp(self) -> ModuleType: ...
     def stated(self, name: str, prior: Prior) -> Array: ...
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array: ...
+    def normal(self, name: str, sd: float, length: int) -> Array: ...
     def beta(self, name: str, a: float, b: float) -> Array: ...
     def truncated_normal(
         self, name: str, sd: float, lower: Array, upper: float | None
@@ -65,7 +68,19 @@ def parameters(spec: Spec, make: Variables) -> dict[str, Array]:
         found[name] = make.stated(name, getattr(spec.population, name))
     for name in ("error_sd", "coverage"):
         found[name] = make.stacked(name, [getattr(series, name) for series in spec.counts.values()])
+    if spec.population.unretrieved is not None:
+        found["unretrieved"] = make.stated("unretrieved", spec.population.unretrieved)
+    if spec.covariates:
+        has_one = np.array([series.covariate is not None for series in spec.counts.values()])
+        found["coverage_slope"] = placed(make.normal("slope", SLOPE_SD, has_one.sum()), has_one)
     return found
+
+
+def placed(values: Array, where: Array) -> Array:
+    """Spread the last axis of `values` over the true cells of `where`, with zero elsewhere."""
+    return values[..., np.maximum(np.cumsum(where).reshape(where.shape) - 1, 0)] * where.astype(
+        float
+    )
 
 
 @dataclass(frozen=True)
@@ -81,6 +96,9 @@ class Draws:
 
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
         return np.reshape([self.stated(name, prior) for prior in priors], (-1, self.size)).T
+
+    def normal(self, name: str, sd: float, length: int) -> Array:
+        return self.rng.normal(0, sd, (self.size, length))
 
     def beta(self, name: str, a: float, b: float) -> Array:
         return self.rng.beta(a, b, self.size)

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from ipm.biology import Array
-from ipm.inference import dynamics
+from ipm.inference import dynamics, harvests
 from ipm.inference.predictive import Sample, flattened, taken_before
 from ipm.inference.result import Fit
 from ipm.inputs.prior import Prior
@@ -27,7 +27,8 @@ def one_step_ahead(fit: Fit) -> pd.DataFrame:
     spec, made = fit.spec, dynamics.surveys(fit.spec, fit.timeline)
     stride = max(fit.diagnostics.draws // FILTERED_DRAWS, 1)
     sample = {name: draws[::stride] for name, draws in flattened(fit.posterior).items()}
-    scores = innovations(made, sample, spec.population.initial_size)
+    taken = taken_before(spec, made, sample, np.random.default_rng([fit.sampling.seed, 4]))
+    scores = innovations(made, sample, taken, spec.population.initial_size)
     # By the nearer tail and in logs, so that a wild count keeps its size.
     below, above = (logsumexp(log_ndtr(z), axis=0) - np.log(len(z)) for z in (scores, -scores))
     residual = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
@@ -39,11 +40,11 @@ def one_step_ahead(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame({"series": names, "year": years, "residual": residual})[1:]
 
 
-def innovations(made: dynamics.Surveys, sample: Sample, initial: Prior) -> Array:
+def innovations(made: dynamics.Surveys, sample: Sample, taken: Array, initial: Prior) -> Array:
     """Each count's error of prediction over its standard deviation, for each draw."""
     low, middle, high = np.log(initial.quantile([0.158655, 0.5, 0.841345]))
     mean, variance = np.full(len(sample["theta"]), middle), ((high - low) / 2) ** 2
-    harvest, taken = sample["harvest"].sum(axis=2), taken_before(made, sample)
+    harvest, coverage = harvests.yearly_kill(sample), dynamics.log_coverage(sample, made)
     scores, year = np.empty(taken.shape), 0
     for i, series in enumerate(made.series):
         while year < made.year[i]:
@@ -53,7 +54,7 @@ def innovations(made: dynamics.Surveys, sample: Sample, initial: Prior) -> Array
             variance, year = slope**2 * variance + sample["process_sd"] ** 2, year + 1
         timing = {"months": made.months[i], "bred": made.bred[i], "taken": taken[:, i]}
         present, slope = _linear(partial(dynamics.log_present, sample, **timing), mean)
-        error = np.log(made.value[i] / sample["coverage"][:, series]) - present
+        error = np.log(made.value[i]) - coverage[:, i] - present
         spread = slope**2 * variance + sample["error_sd"][:, series] ** 2
         scores[:, i] = error / np.sqrt(spread)
         mean = mean + variance * slope / spread * error

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ipm.decision.models import SCALAR_PARAMETERS, group_draws
+from ipm.decision.models import scalar_models
 from ipm.inference.priors import PARAMETERS
 from ipm.inference.settings import Diagnostics, Sampling
 from ipm.inputs.spec import Spec
@@ -51,7 +51,8 @@ class Fit:
     @property
     def parameters(self) -> pd.DataFrame:
         """A row for each draw."""
-        return pd.DataFrame({name: self.posterior[name].values.ravel() for name in PARAMETERS})
+        names = [name for name in (*PARAMETERS, "unretrieved") if name in self.posterior]
+        return pd.DataFrame({name: self.posterior[name].values.ravel() for name in names})
 
     @property
     def abundance(self) -> pd.DataFrame:
@@ -68,7 +69,7 @@ class Fit:
 
     def weighted_models(self, levels: int = 3) -> pd.DataFrame:
         """The posterior as some tens of models: the cells of each parameter's `levels` classes."""
-        return group_draws(self.parameters[SCALAR_PARAMETERS], levels)
+        return scalar_models(self.parameters, levels)
 
     def summary(self) -> pd.DataFrame:
         return summarise(self.parameters.assign(population=self.population))

@@ -7,6 +7,7 @@ from ipm.errors import InputError
 CHAINS = 4
 MAX_RHAT = 1.01
 MAX_DIVERGENT_SHARE = 0.005
+CALIBRATION_RUNS, CALIBRATION_ESS = 200, 400
 
 
 @dataclass(frozen=True)

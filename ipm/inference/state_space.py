@@ -7,12 +7,11 @@ The states are one vector with a vectorised density: `scan` is far slower, and d
 cannot simulate this model forwards, and `predictive` does that from the same equations.
 """
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from ipm.biology import Array
-from ipm.inference import dynamics, states
+from ipm.inference import dynamics, harvests, states
 from ipm.inference.priors import parameters
 from ipm.inference.variables import RandomVariables, distribution
 from ipm.inputs.spec import Spec
@@ -35,10 +34,12 @@ def build(spec: Spec, timeline: Timeline, spread: float = 1) -> tuple[pm.Model, 
         for name, variable in given.items():
             if name not in model.named_vars:
                 pm.Deterministic(name, variable, dims="count_series" if variable.ndim else None)
-        harvest = _harvest(timeline, make)
-        # The last year's season has not opened.
-        by_year = pt.concatenate([harvest, np.zeros((1, len(spec.harvest)))])
-        taken = (by_year[made.year] * made.taken).sum(axis=1)
+        bags = pt.as_tensor(harvests.true_bags(spec, timeline, make))
+        given["harvest"] = pm.Deterministic(
+            "harvest", bags, dims=("harvest_year", "harvest_series")
+        )
+        kill = harvests.yearly_kill(given)
+        taken = harvests.kill_before(given, made, harvests.shares_taken(spec, made, make))
         error_sd = given["error_sd"][made.series]
 
         def expected(log_size: Array) -> tuple[Array, Array]:
@@ -46,8 +47,8 @@ def build(spec: Spec, timeline: Timeline, spread: float = 1) -> tuple[pm.Model, 
             present = dynamics.log_present(
                 given, log_size[made.year], made.months, made.bred, taken, pt
             )
-            following = dynamics.log_next(given, log_size[:-1], harvest.sum(axis=1), pt)
-            return following, present + pt.log(given["coverage"])[made.series]
+            following = dynamics.log_next(given, log_size[:-1], kill, pt)
+            return following, present + dynamics.log_coverage(given, made, pt)
 
         stand_in = states.stand_in(spec, len(timeline.counts), made)
         log_size = states.log_abundance(stand_in, expected, given["process_sd"], error_sd, make)
@@ -61,16 +62,3 @@ def build(spec: Spec, timeline: Timeline, spread: float = 1) -> tuple[pm.Model, 
         pm.Potential("process", pm.logp(process, log_size[1:]).sum())
         pm.LogNormal("count", counted, error_sd, observed=made.value, dims="survey")
     return model, make.start
-
-
-def _harvest(timeline: Timeline, make: RandomVariables) -> Array:
-    """Harvest by year and series: as reported, or else a random variable."""
-    frame = timeline.harvest
-    harvest = pt.as_tensor(frame.fillna(0).to_numpy())
-    if timeline.unreported:
-        drawn = make.stacked("unreported", list(timeline.unreported.values()))
-        source = np.zeros(frame.shape, dtype=int)
-        for position, (year, series) in enumerate(timeline.unreported, start=1):
-            source[frame.index.get_loc(year), frame.columns.get_loc(series)] = position
-        harvest = harvest + pt.concatenate([[0.0], drawn])[source]
-    return pm.Deterministic("harvest", harvest, dims=("harvest_year", "harvest_series"))

@@ -7,6 +7,7 @@ from types import ModuleType
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions import transforms
 from scipy import special
 
 from ipm.biology import Array
@@ -62,6 +63,11 @@ class RandomVariables:
         ]
         return pt.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
 
+    def normal(self, name: str, sd: float, length: int) -> Array:
+        return self.starting(
+            pm.Normal(name, 0, sd * self.spread, shape=int(length)), np.zeros(length)
+        )
+
     def beta(self, name: str, a: float, b: float) -> Array:
         a, b = a / self.spread**2, b / self.spread**2
         return self.starting(pm.Beta(name, a, b), special.logit(a / (a + b)))
@@ -82,5 +88,10 @@ class RandomVariables:
     def _of_one_family(self, name: str, family: str, figures: Array, median: Array) -> Array:
         if family == "fixed":
             return _doubles(figures)[0]
-        link = np.log if family in ("lognormal", "gamma") else special.logit
-        return self.starting(_DISTRIBUTIONS[family](name, *_doubles(figures)), link(median))
+        # Named, because PyMC 6 gives the logit-normal no transform of its own.
+        positive = family in ("lognormal", "gamma")
+        transform, link = (
+            (transforms.log, np.log) if positive else (transforms.logodds, special.logit)
+        )
+        variable = _DISTRIBUTIONS[family](name, *_doubles(figures), default_transform=transform)
+        return self.starting(variable, link(median))

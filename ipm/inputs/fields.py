@@ -55,6 +55,9 @@ AmountPrior = Annotated[
     Prior, PlainValidator(partial(parse_prior, domain="non-negative")), _as_written
 ]
 SharePrior = Annotated[Prior, PlainValidator(partial(parse_prior, domain="share")), _as_written]
+ClosedSharePrior = Annotated[
+    Prior, PlainValidator(partial(parse_prior, domain="closed share")), _as_written
+]
 
 # Strict, so that "60,000" or true is refused and never converted.
 Positive = Annotated[float, Field(gt=0, strict=True)]

@@ -51,7 +51,7 @@ def _leaps(spec: Spec, table: Table, known: pd.DataFrame) -> Iterator[str]:
         for before, year in pairwise(counts.index):
             gap, factor = year - before, counts[year] / counts[before]
             allowed = gap * growth + 3 * np.sqrt(2 * error**2 + gap * process**2)
-            bag = known.loc[before:year, list(spec.harvest)].sum(axis=None) * series.coverage.median
+            bag = known.loc[before:year, list(spec.harvest)].sum().sum() * series.coverage.median
             least = (counts[before] - bag) / counts[before] * np.exp(-allowed)
             if not max(least, 0.2 * np.exp(-allowed)) <= factor <= np.exp(allowed):
                 change = f"{number(factor)} times" if factor > 1 else f"1/{number(1 / factor)} of"
@@ -131,7 +131,8 @@ def _scale_of_settings(spec: Spec, timeline: Timeline) -> Iterator[str]:
 
 def _empty_years(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
     latest = advice_years(spec, table)[1]
-    empty = table.values.index[table.values.index > table.values.last_valid_index()]
+    figures = table.values[[*spec.counts, *spec.harvest]]
+    empty = figures.index[figures.index > figures.last_valid_index()]
     if len(empty) and timeline.year == latest:
         yield (
             f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no figures "

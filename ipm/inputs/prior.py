@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 Family = Literal["fixed", "lognormal", "logitnormal", "gamma", "beta"]
-Domain = Literal["positive", "non-negative", "share"]
+Domain = Literal["positive", "non-negative", "share", "closed share"]
 
 Z_90 = NormalDist().inv_cdf(0.95)
 FORMS = "a number, { low = ..., high = ... } or { mean = ..., sd = ... }"
@@ -89,7 +89,7 @@ def parse_prior(written: Any, domain: Domain = "positive") -> Prior:
         return written
     if not isinstance(written, dict):
         return Prior("fixed", (_within(written, domain, "the value"),))
-    share = domain == "share"
+    share = domain.endswith("share")
     inner: Domain = "share" if share else "positive"
     if written.keys() == {"low", "high"}:
         low, high = (_within(written[key], inner, key) for key in ("low", "high"))
@@ -117,6 +117,8 @@ def _within(value: Any, domain: Domain, label: str) -> float:
         raise ValueError(f"{label} is {value!r}, not a number. Write {FORMS}, with no quotes")
     if domain == "share" and not 0 < value < 1:
         raise ValueError(f"{label} is {value:g}. Give a share between 0 and 1, such as 0.85")
+    if domain == "closed share" and not 0 <= value <= 1:
+        raise ValueError(f"{label} is {value:g}. Give a share from 0 to 1, such as 0.25")
     if domain == "positive" and value < 1e-100:
         raise ValueError(f"{label} is {value:g}. Give a number above 0, however small")
     if value < 0:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -10,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
 
+from ipm.biology import Array
 from ipm.inputs.fields import (
     AmountPrior,
+    ClosedSharePrior,
     Month,
     NonNegative,
     Positive,
@@ -20,6 +23,7 @@ from ipm.inputs.fields import (
     Share,
     SharePrior,
     Whole,
+    month_name,
 )
 from ipm.inputs.prior import Prior
 from ipm.inputs.table_settings import DataFile, TableSettings
@@ -57,6 +61,14 @@ class Population(Section):
     carrying_capacity: PositivePrior
     initial_size: PositivePrior
     process_sd: PositivePrior
+    unretrieved: ClosedSharePrior | None = None
+
+    @field_validator("unretrieved")
+    @classmethod
+    def _some_are_retrieved(cls, share: Prior | None) -> Prior | None:
+        if share and share.stated[0] == 1:
+            raise ValueError("a share of 1 would leave no bag at all. Give one below 1")
+        return share
 
     @property
     def starts_in_spring(self) -> bool:
@@ -85,6 +97,8 @@ class CountSeries(Series):
     month: Month
     error_sd: PositivePrior
     coverage: PositivePrior = Prior("fixed", (1.0,))
+    share_before: dict[str, ClosedSharePrior] | None = None
+    covariate: str | None = None
 
 
 class Unreported(Section):
@@ -134,6 +148,7 @@ def _as_data_files(written: Any) -> Any:
 
 class HarvestSeries(Series):
     opens: Month
+    error_sd: AmountPrior | None = None
     unreported: Annotated[tuple[Unreported, ...], BeforeValidator(_as_list)] = ()
 
     @field_validator("unreported")
@@ -154,6 +169,12 @@ class Objective(Section):
     tolerance: NonNegative
     edge: Positive
     population_weight: Share
+    harvest: Literal["maximise", "minimise"] = "maximise"
+    penalise_above: Annotated[bool, Field(strict=True)] = True
+
+    def satisfied(self, size: Array) -> Array:
+        """Whether a size is in the goal band, or above it where that does no harm."""
+        return (size >= self.band[0]) & ((size <= self.band[1]) | (not self.penalise_above))
 
     @property
     def band(self) -> tuple[float, float]:
@@ -165,6 +186,15 @@ class Quota(Section):
     max: Positive
     step: Positive
     allocation: dict[str, Share] = Field(default_factory=dict)
+    error_sd: Annotated[NonNegative, Field(le=1)] = 0.0
+    years: Annotated[Whole, Field(ge=1, le=10)] = 1
+    cycle_starts: Annotated[Whole, Field(ge=1000, le=9999)] | None = None
+
+    def decided_in(self, year: int) -> int:
+        """The first year of the cycle that `year` is in."""
+        if self.cycle_starts is None or year < self.cycle_starts:
+            return year
+        return year - (year - self.cycle_starts) % self.years
 
     @field_validator("allocation")
     @classmethod
@@ -256,13 +286,57 @@ class Spec(Section):
             raise ValueError(f"constant_rate.series: {name!r} is not a midwinter count. {remedy}")
         return self
 
+    @model_validator(mode="after")
+    def _usable_counts(self) -> Self:
+        if problems := [*self._share_problems(), *self._covariate_problems()]:
+            raise ValueError("; ".join(problems))
+        return self
+
+    def _share_problems(self) -> Iterator[str]:
+        into_year = self.population.months_into_year
+        for name, count in self.counts.items():
+            for series in count.share_before or ():
+                key = f"counts.{name}.share_before.{series}"
+                if series not in self.harvest:
+                    yield f"{key}: no such harvest series. Name one of: {', '.join(self.harvest)}"
+                elif into_year(count.month) <= into_year(opens := self.harvest[series].opens):
+                    yield (
+                        f"{key}: a count in {month_name(count.month)} comes before that season "
+                        f"opens in {month_name(opens)} of the same model year, so none of its bag "
+                        "is taken yet. Remove the key, or correct the months"
+                    )
+
+    def _covariate_problems(self) -> Iterator[str]:
+        for name, count in self.counts.items():
+            if (column := count.covariate) is None:
+                continue
+            key, first = f"counts.{name}.covariate", self.covariates[column]
+            if column.strip().casefold() in map(
+                str.casefold, ("", "year", *self.counts, *self.harvest)
+            ):
+                yield f"{key}: {column!r} is not a column of its own. Name another"
+            elif (count.year_offset, count.month <= 6) != (first.year_offset, first.month <= 6):
+                yield f"{key}: two counts would date {column} differently. Give each its own copy"
+
+    @property
+    def covariates(self) -> dict[str, CountSeries]:
+        """Each covariate's column, dated as the first count that it goes with."""
+        counts = sorted(self.counts.values(), key=lambda count: -count.month)
+        return {
+            c.covariate: c.model_copy(update={"column": None})
+            for c in counts
+            if c.covariate is not None
+        }
+
     @property
     def series(self) -> dict[str, CountSeries | HarvestSeries]:
-        return {**self.counts, **self.harvest}
+        """Every column that is read."""
+        return {**self.counts, **self.harvest, **self.covariates}
 
     def month_of(self, series: str) -> int:
         """When a count is made, or a season opens."""
-        return self.counts[series].month if series in self.counts else self.harvest[series].opens
+        found = self.series[series]
+        return found.opens if isinstance(found, HarvestSeries) else found.month
 
     @property
     def season_opens(self) -> int:

@@ -1,6 +1,6 @@
 """What was known when a season opened, arranged by model year."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -19,20 +19,22 @@ class Timeline:
 
     `counts` has a row for each model year, from the first with a count to the advised one.
     `harvest` lacks the last of them, whose season has yet to open. `unreported` has the prior of
-    each (model year, series) that is NaN there.
+    each (model year, series) that is NaN there. `covariates` is like `counts`, for the series
+    that have one.
     """
 
     year: int
     counts: pd.DataFrame
     harvest: pd.DataFrame
     unreported: dict[tuple[int, str], Prior]
+    covariates: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
 
 def _first_season_after(spec: Spec, series: str, year: int) -> int:
     """The first advice year that may use this figure."""
     month, opens = spec.month_of(series), spec.season_opens
     # A count in the opening month comes before the opening; a harvest never does.
-    return year + (month > opens if series in spec.counts else month >= opens)
+    return year + (month >= opens if series in spec.harvest else month > opens)
 
 
 def _usable_from(spec: Spec, values: pd.DataFrame) -> pd.DataFrame:
@@ -58,7 +60,9 @@ def advice_years(spec: Spec, table: Table) -> tuple[int, int]:
         raise InputError(
             f"{files}: there are no counts in {', '.join(spec.counts)}. Enter at least one"
         )
-    return int(np.nanmin(usable[list(spec.counts)])), int(np.nanmax(usable))
+    return int(np.nanmin(usable[list(spec.counts)])), int(
+        np.nanmax(usable[[*spec.counts, *spec.harvest]])
+    )
 
 
 def arrange(spec: Spec, table: Table, year: int | None = None) -> Timeline:
@@ -77,7 +81,11 @@ def arrange(spec: Spec, table: Table, year: int | None = None) -> Timeline:
     years = pd.RangeIndex(start, end + 1, name="year")
     counts = _by_model_year(spec, known, list(spec.counts)).reindex(years)
     harvest = _by_model_year(spec, known, list(spec.harvest)).reindex(years[:-1])
-    return Timeline(year, counts, harvest, _unreported(spec, table, harvest))
+    unreported, missing_harvests = _unreported(spec, table, harvest)
+    covariates, missing_covariates = _covariates(spec, table, counts)
+    if missing_harvests or missing_covariates:
+        raise InputError(*missing_harvests, *missing_covariates)
+    return Timeline(year, counts, harvest, unreported, covariates=covariates)
 
 
 def _by_model_year(spec: Spec, values: pd.DataFrame, names: list[str]) -> pd.DataFrame:
@@ -88,7 +96,9 @@ def _by_model_year(spec: Spec, values: pd.DataFrame, names: list[str]) -> pd.Dat
     return pd.DataFrame({name: shifted(name) for name in names}, dtype=float)
 
 
-def _unreported(spec: Spec, table: Table, harvest: pd.DataFrame) -> dict[tuple[int, str], Prior]:
+def _unreported(
+    spec: Spec, table: Table, harvest: pd.DataFrame
+) -> tuple[dict[tuple[int, str], Prior], list[str]]:
     priors, problems = {}, []
     for name, series in spec.harvest.items():
         for model_year in harvest.index[harvest[name].isna()]:
@@ -100,6 +110,18 @@ def _unreported(spec: Spec, table: Table, harvest: pd.DataFrame) -> dict[tuple[i
                     f"{table.where(year, name)}: the harvest is missing. Enter it (0 for a closed "
                     f"season), or give harvest.{name}.unreported a range that covers {year}"
                 )
-    if problems:
-        raise InputError(*problems)
-    return priors
+    return priors, problems
+
+
+def _covariates(spec: Spec, table: Table, counts: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    found, problems = pd.DataFrame(index=counts.index), []
+    for name, series in spec.counts.items():
+        if (column := series.covariate) is not None:
+            years = np.array([spec.population.calendar_year(y, series.month) for y in counts.index])
+            found[name] = table.values[column].reindex(years).to_numpy()
+            problems += [
+                f"{table.where(year, column)}: the {name} count of {year} needs its covariate. "
+                "Enter it, or empty that count"
+                for year in years[counts[name].notna() & found[name].isna()]
+            ]
+    return found, problems

@@ -67,7 +67,9 @@ def trade_off(advice: Advice, spec: Spec) -> Figure:
         "quota": "This year's quota",
         "mean_harvest": "Mean yearly harvest",
         "closed_share": "Closed seasons",
-        "within_share": "Years within the goal band",
+        "within_share": "Years within the goal band"
+        if spec.objective.penalise_above
+        else "Years in or above the goal band",
     }
     chosen = spec.objective.population_weight
     for (column, title), axes in zip(

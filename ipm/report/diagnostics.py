@@ -4,7 +4,6 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.stats import binom
 
 from ipm.inference.calibration import Calibration
 from ipm.inference.dynamics import variable_name
@@ -83,6 +82,8 @@ def residuals(fit: Fit) -> Figure:
 @styled
 def ranks(calibration: Calibration) -> Figure:
     """Rank histograms, which are flat if the fit is calibrated."""
+    from scipy.stats import binom  # slow to import
+
     table, bins = calibration.ranks.iloc[:, :MOST_PANELS], 10
     figure = style.new_figure(
         f"Histograms of each truth's rank among its posterior draws, over {len(table)} fits.",

@@ -20,6 +20,7 @@ PARAMETER_NAMES = {
     "theta": "Density dependence θ",
     "carrying_capacity": "Carrying capacity",
     "process_sd": "Yearly variation (log sd)",
+    "unretrieved": "Share of the kill not retrieved",
 }
 
 

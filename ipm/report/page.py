@@ -49,7 +49,7 @@ def _events(spec: Spec, data: pd.DataFrame, year: int) -> Iterator[tuple[int, in
     """Calendar year, month, order within the month, and what happened."""
     population = spec.population
     model_year = population.model_year(year, spec.season_opens)
-    for name in spec.series:
+    for name in (*spec.counts, *spec.harvest):
         if (last := data[name].last_valid_index()) is not None:
             kind = "count" if name in spec.counts else "reported harvest"
             yield (
@@ -84,6 +84,12 @@ def _gauge(advice: Advice, spec: Spec) -> dict[str, float]:
     return {name: round(100 * size / top, 2) for name, size in places.items()}
 
 
+def _rule_rows(advice: Advice) -> Iterator[tuple[str, float, dict[str, float]]]:
+    if (rule := advice.constant_rate) and rule.total:
+        yield from ((name, advice.allocation[name], q) for name, q in rule.allocation.items())
+        yield "Total", advice.quota, rule.total
+
+
 def render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
     advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
     environment = Environment(
@@ -116,6 +122,7 @@ def render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
         advice=advice,
         spec=spec,
         wording=wording,
+        rule_rows=list(_rule_rows(advice)),
         gauge=_gauge(advice, spec),
         events=sorted(_events(spec, data, advice.year)),
         data=data.astype(object).where(data.notna(), None).to_dict("index"),

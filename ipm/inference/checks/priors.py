@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from ipm.biology import Array
 from ipm.inference.checks.verdict import NOTHING_TO_DO, Check, worst_of
 from ipm.inference.predictive import flattened
-from ipm.inference.priors import PARAMETERS, draw_priors
+from ipm.inference.priors import SERIES_PARAMETERS, draw_priors
 from ipm.inference.result import Fit
 from ipm.text import listing
 
@@ -21,11 +21,11 @@ COMPARED_DRAWS = 100_000
 def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
     """For each uncertain quantity, the share of its prior that lies below each posterior draw."""
     prior, posterior = draw_priors(fit.spec, COMPARED_DRAWS), flattened(fit.posterior)
-    pairs = {name: (prior[name].values, posterior[name]) for name in PARAMETERS}
+    pairs = {name: (prior[name].values, posterior[name]) for name in fit.parameters}
     initial = fit.spec.population.initial_size.draw(np.random.default_rng(0), COMPARED_DRAWS)
     pairs["initial_size"] = initial, posterior["abundance"][:, 0]
     for i, series in enumerate(fit.spec.counts):
-        for name in ("error_sd", "coverage"):
+        for name in filter(posterior.__contains__, SERIES_PARAMETERS):
             pairs[f"counts.{series}.{name}"] = prior[name].values[:, i], posterior[name][:, i]
     for name, (before, after) in pairs.items():
         if np.ptp(before) > 0:

@@ -123,9 +123,9 @@ def _forecasts(fit: Fit, peel: Fit, year: int) -> list[dict[str, Any]]:
     """The peel's forecast of each count of model `year`, beside its series' previous count."""
     spec, counts = fit.spec, fit.timeline.counts
     withheld = replace(peel.timeline, counts=counts.loc[[year]].reindex(peel.timeline.counts.index))
-    made = dynamics.surveys(spec, withheld)
+    made = dynamics.surveys(spec, withheld, fitted=peel.timeline)
     rng = np.random.default_rng([fit.sampling.seed, 2])
-    draws = predictive.counts(made, predictive.flattened(peel.posterior), rng)
+    draws = predictive.counts(spec, made, predictive.flattened(peel.posterior), rng)
     rows = []
     for name, count, forecast in zip(counts.columns[made.series], made.value, draws.T, strict=True):
         earlier = counts[name].loc[: year - 1].dropna()

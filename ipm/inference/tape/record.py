@@ -155,6 +155,8 @@ def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
             return do(Op.LE, y, x)
         case "NEQ", x, y:
             return do(Op.EQ, do(Op.EQ, x, y))
+        case "ISNAN", x:
+            return do(Op.EQ, do(Op.EQ, x, x))
         case "AND", x, y:
             return do(Op.MUL, x, y)
         case "OR", x, y:

@@ -38,7 +38,10 @@ def read_figures(
     for entry in entries:
         try:
             value = _value(entry, decimal, verdicts)
-            _check_range(value, is_count=entry.series in spec.counts)
+            if entry.series in spec.covariates:  # which may be zero or negative
+                _check_range(abs(value), is_count=False)
+            else:
+                _check_range(value, is_count=entry.series in spec.counts)
         except ValueError as error:
             layout.problems.append(f"{entry.cell}: {error}")
         else:

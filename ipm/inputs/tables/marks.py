@@ -90,6 +90,8 @@ def _fits(values: Iterable[float], scale: float, low: float, high: float) -> boo
 
 def _by_population(spec: Spec, series: str, mark: str, small: Sequence[float]) -> list[Verdict]:
     """A count is of the population's order of size. A harvest is only known not to be above it."""
+    if series in spec.covariates:
+        return []
     start, capacity = (
         _range(spec.population.initial_size),
         _range(spec.population.carrying_capacity),

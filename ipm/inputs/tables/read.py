@@ -118,11 +118,17 @@ def _absent(spec: Spec, layouts: Sequence[Layout]) -> list[str]:
     origins = some([layout.grid.origin for layout in readable])
     return [
         f"{origins}: no column {quoted(spec.series[name].column or name)}. Found "
-        f"{_found(readable)}. Rename one, or give its heading as column under "
-        f"[{'counts' if name in spec.counts else 'harvest'}.{name}]"
+        f"{_found(readable)}. Rename one, or {_naming(spec, name)}"
         for name in missing
         if readable or not any(layout.problems for layout in layouts)
     ]
+
+
+def _naming(spec: Spec, name: str) -> str:
+    if name in spec.covariates:
+        return "correct the covariate's name in the model file"
+    section = "counts" if name in spec.counts else "harvest"
+    return f"give its heading as column under [{section}.{name}]"
 
 
 def _found(layouts: Sequence[Layout]) -> str:

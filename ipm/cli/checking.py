@@ -1,0 +1,107 @@
+"""The commands that ask whether a fit can be trusted."""
+
+from dataclasses import asdict
+from pathlib import Path
+from textwrap import fill
+from typing import Annotated
+
+from typer import Option
+
+import ipm
+from ipm.cli import options, plots, terminal
+from ipm.errors import ConvergenceError
+from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
+from ipm.text import number
+
+
+def check(
+    model: options.Model,
+    data: options.Data = None,
+    year: options.Year = None,
+    seed: options.Seed = Sampling.seed,
+    min_ess: options.MinEss = Sampling.min_ess,
+    max_draws: options.MaxDraws = Sampling.max_draws,
+    json: options.Json = False,
+) -> None:
+    """Run every acceptance check, with those that need refits."""
+    from ipm.assessment.wording import check_value
+    from ipm.inference.checks import without_a_fit
+
+    failure = None
+    with terminal.progress():
+        case = ipm.load(model, data)
+        try:
+            checks = ipm.check(
+                ipm.fit(case, year=year, seed=seed, min_ess=min_ess, max_draws=max_draws)
+            )
+        except ConvergenceError as error:
+            checks, failure = without_a_fit(error), error
+    if json:
+        terminal.say_json({"checks": [asdict(each) for each in checks]})
+    for each in () if json else checks:
+        terminal.say(f"{each.verdict.upper():<8} {each.name}  {check_value(each)}")
+        terminal.say(fill(each.message, 100, initial_indent=" " * 9, subsequent_indent=" " * 9))
+    if failure:
+        raise failure
+
+
+def calibrate(
+    model: options.Model,
+    runs: Annotated[
+        int, Option(min=2, metavar="N", help="Simulated data sets.")
+    ] = CALIBRATION_RUNS,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the rank plots, as .png, .svg or .pdf.")
+    ] = None,
+    data: options.Data = None,
+    seed: options.Seed = Sampling.seed,
+    min_ess: options.MinEss = CALIBRATION_ESS,
+    all_checks: options.AllChecks = False,
+    json: options.Json = False,
+) -> None:
+    """Fit data sets simulated from the priors, and see that the truths are found."""
+    from ipm.report.diagnostics import ranks
+
+    plots.check(plot)
+    with terminal.progress():
+        result = ipm.calibrate(
+            ipm.load(model, data), runs=runs, seed=seed, min_ess=min_ess, all_checks=all_checks
+        )
+    table, alarms = result.summary(), result.false_alarms()
+    for run, reason in result.failures.items():
+        terminal.tell(f"Warning: data set {run + 1}: {reason}")
+    if json:
+        counts = {
+            "fitted": len(result.ranks),
+            "failed": len(result.failures),
+            "redrawn": result.redrawn,
+        }
+        terminal.say_json(
+            {
+                **counts,
+                "parameters": table.to_dict("index"),
+                "false_alarms": alarms.to_dict("index"),
+            }
+        )
+    else:
+        terminal.say_table(
+            ["Quantity", "Truths in the 90% interval", "p, if ranks are uniform"],
+            (
+                [str(name), f"{held:.1%} ± {error:.1%}", number(p, 2)]
+                for name, held, error, p in table.itertuples()
+            ),
+        )
+        terminal.say()
+        terminal.say_table(
+            ["Check, on these sound data", "Made", "Warned", "Failed"],
+            (
+                [str(name), str(made), f"{warn:.1%}", f"{fail:.1%}"]
+                for name, made, warn, fail in alarms.itertuples()
+            ),
+        )
+        terminal.say(
+            f"{len(result.ranks)} fits converged and {len(result.failures)} did not. "
+            f"{result.redrawn} populations collapsed and were drawn again."
+        )
+    if plot:
+        plots.save(ranks(result), plot)

@@ -1,0 +1,42 @@
+"""Each compiled loop against a plain NumPy twin."""
+
+import numpy as np
+import pytest
+
+from ipm.decision import kernels
+
+GRID = np.concatenate([[0], np.geomspace(1, 100, 30)])
+
+
+def test_place():
+    sizes = np.concatenate([[0, 1, 100, 500, 0.5], np.random.default_rng(0).uniform(0, 120, 200)])
+    found = kernels.place(sizes, GRID)
+    np.testing.assert_allclose(found, np.interp(sizes, GRID, np.arange(31)), atol=1e-5)
+    assert found.max() < 30
+
+
+@pytest.mark.parametrize("pooled", [True, False])
+@pytest.mark.parametrize("quotas", [1, 3])
+def test_read(pooled, quotas):
+    rng = np.random.default_rng(0)
+    values, weights = rng.normal(size=(2, quotas, 31)), rng.random((2, 4))
+    positions = np.sort(np.maximum(rng.uniform(-10, 30, (2, 3, 4, 9)), 0)).astype(np.float32)
+    expected = np.zeros((2, 3, 9))
+    for m, q, n in np.ndindex(2, 3, 4):
+        expected[m, q] += weights[m, n] * np.interp(
+            positions[m, q, n], range(31), values[m, q % quotas]
+        )
+    found = kernels.read(values, positions, (positions == 0).sum(axis=-1), weights, pooled)
+    np.testing.assert_allclose(found, expected.sum(axis=0, keepdims=True) if pooled else expected)
+
+
+@pytest.mark.parametrize("models", [1, 2])
+def test_smooth(models):
+    rng = np.random.default_rng(0)
+    values, noise = rng.normal(size=(models, 3, 31)), rng.dirichlet(np.ones(7), 2)
+    found = kernels.smooth(values, noise)
+    for m, q in np.ndindex(2, 3):
+        row = values[m % models, q]
+        np.testing.assert_allclose(
+            found[m, q], [row[0], *np.correlate(np.pad(row[1:], 3, "edge"), noise[m])]
+        )

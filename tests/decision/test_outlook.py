@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from ipm.decision import outlook, scalar
+from tests.decision import dense
+from tests.decision.test_scalar import MODELS, QUOTA, objective
+
+ONE = MODELS[:1].assign(weight=1.0)
+RUNS = outlook.Runs(ONE.assign(population=60.0), seed=0)
+MONTE_CARLO = 4 * 0.5 / np.sqrt(outlook.RUNS)  # four standard errors of a share
+
+
+@pytest.fixture(scope="module")
+def strategy():
+    return scalar.solve(ONE, objective(), QUOTA)
+
+
+def test_chances_agree_with_the_closed_form_and_a_markov_chain(strategy):
+    (row,) = outlook.options(RUNS, strategy, {8.0: "Eight"})
+    following = stats.lognorm(0.06, scale=60 * (1 + 0.2 * 0.64) - 8)
+    assert row["next_year"]["below"] == pytest.approx(following.cdf(58), abs=MONTE_CARLO)
+    sizes = np.arange(0.1, 150, 0.2)
+    matrix = np.linalg.matrix_power(dense.season(ONE.iloc[0], sizes, 8)[0], 5)
+    below = matrix[299:301].mean(axis=0)[sizes < 58].sum()
+    assert row["five_years_kept"]["below"] == pytest.approx(below, abs=MONTE_CARLO)
+    assert row["five_years_adapted"]["within"] > 0.95
+
+
+def test_the_fan_starts_from_this_year(strategy):
+    fan = outlook.fan(RUNS, strategy, 8.0, 2020).set_index("year")
+    assert fan.index.tolist() == list(range(2020, 2026))
+    assert fan.loc[2021, "q95"] == pytest.approx(59.68 * np.exp(1.645 * 0.06), rel=0.006)
+
+
+def test_choices_merge_labels_and_stay_on_offer():
+    assert outlook.choices(np.array([0, 2, 4]), 0, {"Last year's bag": 3}) == {
+        0: "Advice, closed season",
+        2: "One step more",
+        3: "Last year's bag",
+    }
+    assert list(outlook.choices(np.array([0, 2, 4]), 4, {})) == [0, 2, 4]
+
+
+def test_each_end_of_the_trade_off_is_best_at_what_it_values(strategy):
+    table = outlook.trade_off(RUNS, strategy).set_index("population_weight")
+    assert table["mean_harvest"].idxmax() == 0
+    assert table["within_share"][1] > table["within_share"][0] + 0.2
+    assert table["quota"][1] == strategy.advise([60])
