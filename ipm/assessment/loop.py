@@ -42,7 +42,7 @@ def update(
 ) -> StoredYear:
     year = case.timeline(year).year  # bad input, then a bad archive, are refused before the fit
     archive.require_writable(root)
-    with archive.locked(root) if root.exists() else nullcontext():
+    with archive.locked(root) if archive.years(root) else nullcontext():
         stored = stored_years(root)
     standing = standing or _standing(case, year, stored, sampling)
     fit = fit_case(case, year, sampling)
