@@ -1,0 +1,170 @@
+"""The active adaptive strategy, which values what a harvest would teach.
+
+The state is abundance N and the weights b of up to three models. With model m's reward R_m and
+transition P_m, as in `scalar`:
+
+    V(N, b) = max over Q of  sum_m b_m [R_m(N, Q) + sum_N' P_m(N' | N, Q) V(N', b')]
+    b'_m is proportional to b_m P_m(N' | N, Q)
+
+V is held on a lattice of weights, and read between its points by linear interpolation. The horizon
+is the passive strategy's, with no discount, so with one model the two are the same. A quota that
+holds for several seasons learns from the size at their end.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ipm.biology.sustainable_yield import msy_size
+from ipm.decision import kernels, mdp, scalar
+from ipm.decision.grid import Values
+from ipm.decision.models import SCALAR_PARAMETERS
+from ipm.decision.seasons import Season, before_harvest, retrieved
+from ipm.decision.simplex import MODELS, Simplex, add_learned_values
+from ipm.errors import InputError
+from ipm.inputs.spec import Objective, Quota
+
+PARTS = 12
+# A move that is less likely than this under every model is left out.
+NEGLIGIBLE = 1e-8
+# Each move takes 40 bytes, and is visited for every point of the lattice in every year.
+MAX_MOVES = 5_000_000
+
+
+def _by_productivity(draws: pd.DataFrame, objective: Objective) -> NDArray[np.intp]:
+    """The rows in order of the bag that each sustains, at the size that the objective seeks.
+
+    That one figure gathers what the parameters, together, mean for a quota.
+    """
+    weight = objective.population_weight
+    most_yield = msy_size(draws["carrying_capacity"], draws["theta"])
+    aim = np.array(weight * objective.goal + (1 - weight) * most_yield.median())
+    sustained = (before_harvest(draws, aim) - aim) * retrieved(draws)
+    return np.lexsort((draws["process_sd"], sustained))
+
+
+def thirds(draws: pd.DataFrame, objective: Objective) -> NDArray[np.intp]:
+    """Each draw's third: 0 for the least productive, to 2 for the most."""
+    return MODELS * np.argsort(_by_productivity(draws, objective)) // len(draws)
+
+
+def spread_rows(draws: pd.DataFrame, objective: Objective, count: int) -> NDArray[np.intp]:
+    """So many rows, evenly spaced from the least productive to the most."""
+    ranks = (np.arange(count) + 0.5) * len(draws) / count
+    return _by_productivity(draws, objective)[ranks.astype(np.intp)]
+
+
+def few_models(draws: pd.DataFrame, objective: Objective) -> pd.DataFrame:
+    """Weighted models: the means of the least, middle and most productive `thirds`."""
+    names = [name for name in (*SCALAR_PARAMETERS, "unretrieved") if name in draws]
+    groups = draws[names].groupby(thirds(draws, objective))
+    models = groups.mean().reset_index(drop=True).rename_axis("model")
+    models.insert(0, "weight", groups.size().to_numpy() / len(draws))
+    return models
+
+
+@dataclass(frozen=True)
+class Decision:
+    """All that sets the problem, at the grid's states or at any others."""
+
+    dynamics: scalar.Dynamics
+    simplex: Simplex
+
+    @cached_property
+    def _noise(self) -> Values:
+        """(model, size left by the harvest, next size)."""
+        identity = np.eye(len(self.dynamics.grid))[None]
+        return np.ascontiguousarray(kernels.smooth(identity, self.dynamics.noise).swapaxes(1, 2))
+
+    def _transition(self, season: Season, action: int) -> Values:
+        """(model, size, next size) over one season."""
+        models, total = np.arange(len(self._noise))[:, None], np.zeros(1)
+        for node, chance in enumerate(self.dynamics.bags[1]):
+            share, whole = np.modf(season.positions[:, action, node].astype(float))
+            low, high = (self._noise[models, whole.astype(np.intp) + up] for up in (0, 1))
+            total = total + chance * (low + share[..., None] * (high - low))
+        return total
+
+    def _moves(self, sizes: Values) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Values]]:
+        """For each quota: the (size, quota) of each move, its next size, and its chances."""
+        dynamics, moves = self.dynamics, 0
+        first, actions = dynamics.first_season(sizes), len(dynamics.quota.options)
+        for action in range(actions):
+            chances = self._transition(first, action)
+            if dynamics.quota.years > 1:
+                later = self._transition(dynamics.later_season, action)
+                for _ in range(dynamics.quota.years - 1):
+                    chances = chances @ later
+            chances *= chances.max(axis=0) > NEGLIGIBLE
+            chances /= chances.sum(axis=2, keepdims=True)
+            size, following = np.nonzero(chances.any(axis=0))
+            if (moves := moves + len(size)) > MAX_MOVES:
+                raise InputError(
+                    f"the active strategy needs over {MAX_MOVES:,} moves between sizes, which is "
+                    "its limit. Raise quota.step or lower quota.max, or use the passive strategy"
+                )
+            yield size * actions + action, following, _padded(chances[:, size, following].T)
+
+    def problem(self, sizes: Values, weights: Values) -> mdp.Problem:
+        """The decision from each size with each row of weights, the weights changing fastest."""
+        dynamics, weights = self.dynamics, _padded(weights)
+        models, actions = dynamics.models, len(dynamics.quota.options)
+        certain = models.assign(weight=1.0)
+        alone = (replace(dynamics, models=certain.iloc[[m]]) for m in range(len(models)))
+        rewards = [each.problems(sizes, [dynamics.objective])[0].reward for each in alone]
+        reward = np.einsum("bm,msq->sbq", weights[:, : len(models)], rewards)
+        choice, following, chances = map(np.concatenate, zip(*self._moves(sizes), strict=True))
+
+        def expect(value: Values) -> Values:
+            table = np.take(value.reshape(-1, len(self.simplex)), self.simplex.index, axis=1)
+            out = np.zeros((len(sizes) * actions, len(weights)))
+            add_learned_values(table, choice, following, chances, weights, out)
+            return out.reshape(len(sizes), actions, -1).swapaxes(1, 2).reshape(-1, actions)
+
+        return mdp.Problem(reward.reshape(-1, actions), expect)
+
+
+def _padded(by_model: Values) -> Values:
+    return np.ascontiguousarray(np.pad(by_model, ((0, 0), (0, MODELS - by_model.shape[1]))))
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """The best quota at any abundance up to the solver's `reach`, and with any weights."""
+
+    decision: Decision
+    solution: mdp.Solution = field(repr=False)
+
+    def action_values(self, sizes: ArrayLike, weights: Values) -> Values:
+        """The long-run reward, acting best thereafter, as (size, row of weights, quota)."""
+        at = np.asarray(sizes, dtype=float).ravel()
+        values = self.decision.problem(at, weights).action_values(self.solution.continuation)
+        return values.reshape(len(at), len(weights), -1)
+
+
+def refinement_for(models: pd.DataFrame) -> float:
+    """Half the passive grid's points, unless the noise is so small that they would blur it."""
+    return float(np.clip(0.025 / models["process_sd"].min(), 0.5, 1))
+
+
+def solve(
+    models: pd.DataFrame,
+    objective: Objective,
+    quota: Quota,
+    reach: float = 0,
+    horizon: int = scalar.HORIZON,
+    parts: int = PARTS,
+) -> Strategy:
+    """The first decision of `horizon` years, with weights in steps of 1 / `parts`."""
+    if len(models) > MODELS:
+        raise ValueError(f"the active strategy takes {MODELS} models at most: see few_models")
+    grid = scalar.covering_grid(models, objective, refinement_for(models), reach)
+    simplex = Simplex(parts, len(models))
+    decision = Decision(scalar.Dynamics(models, objective, quota, grid), simplex)
+    problem = decision.problem(grid.sizes, simplex.points)
+    return Strategy(decision, mdp.solve_finite(problem, math.ceil(horizon / quota.years)))
