@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ipm.inference.result import Fit
+from ipm.inference.result import BaseFit
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.case import Case, Data, load
-from ipm.inputs.model_file import read_model_file
+from ipm.inputs.kinds import theta_logistic
+from ipm.inputs.model_file import read_any_model_file
 from ipm.inputs.spec import Spec
 
 if TYPE_CHECKING:
@@ -21,6 +23,11 @@ def case_of(model: Model, data: Data | Sequence[Data] | None = None) -> Case:
     return load(model, data)
 
 
-def spec_of(model: Model | Fit) -> Spec:
+def any_spec_of(model: Model | BaseFit) -> BaseSpec:
     """Reads no data."""
-    return model.spec if isinstance(model, Case | Fit) else read_model_file(Path(model))[0]
+    return model.spec if isinstance(model, Case | BaseFit) else read_any_model_file(Path(model))[0]
+
+
+def spec_of(model: Model | BaseFit) -> Spec:
+    """For the verbs that serve the theta-logistic model alone."""
+    return theta_logistic(any_spec_of(model))

@@ -1,18 +1,18 @@
 """The steps of an assessment, one at a time."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
-from ipm.api.arguments import Model, case_of, spec_of
+from ipm.api.arguments import Model, any_spec_of, case_of, spec_of
 from ipm.assessment.assess import fit_case
-from ipm.decision import scalar
+from ipm.assessment.kinds import KINDS, Strategy
 from ipm.errors import InputError
 from ipm.inference import calibration
-from ipm.inference.checks import Check, run_checks
+from ipm.inference.checks import Check
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
-from ipm.inference.result import Fit
+from ipm.inference.result import BaseFit
 from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
 
 if TYPE_CHECKING:
@@ -31,20 +31,24 @@ def fit(
     seed: int = Sampling.seed,
     min_ess: int = Sampling.min_ess,
     max_draws: int = Sampling.max_draws,
-) -> Fit:
-    """Fit to what was known when the season of `year` opened. Raises ConvergenceError."""
+) -> Any:
+    """Fit to what was known when the season of `year` opened. Raises ConvergenceError.
+
+    The result is the `BaseFit` of the model file's kind.
+    """
     return fit_case(case_of(model), year, Sampling(seed, min_ess, max_draws))
 
 
-def solve(models: pd.DataFrame, model: Model) -> scalar.Strategy:
+def solve(models: pd.DataFrame, model: Model) -> Strategy:
     """The passive adaptive strategy over weighted models, for a model file's objective."""
-    spec = spec_of(model)
-    return scalar.solve(models, spec.objective, spec.quota)
+    spec = any_spec_of(model)
+    return KINDS[spec.kind].solve(models, spec)
 
 
-def check(model: Model | Fit, *, refit: bool = True) -> list[Check]:
+def check(model: Model | BaseFit, *, refit: bool = True) -> list[Check]:
     """The acceptance checks. Without `refit`, those that need refits are skipped."""
-    return run_checks(model if isinstance(model, Fit) else fit(model), refit)
+    fitted = model if isinstance(model, BaseFit) else fit(model)
+    return KINDS[fitted.spec.kind].checks(fitted, refit)
 
 
 def calibrate(
@@ -60,5 +64,5 @@ def calibrate(
         raise InputError(f"runs is {runs}. Give 2 or more")
     case = case_of(model)
     return calibration.calibrate(
-        case.spec, case.timeline(), runs, Sampling(seed, min_ess), all_checks
+        spec_of(case), case.timeline(), runs, Sampling(seed, min_ess), all_checks
     )

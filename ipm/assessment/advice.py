@@ -106,6 +106,7 @@ class Advice(Record):
     """`changes` compares with the year before; `revision`, with the version that this replaced."""
 
     format: int = FORMAT
+    kind: str = "theta_logistic"
     name: str
     units: str
     year: int
@@ -114,10 +115,10 @@ class Advice(Record):
     population: Interval
     population_date: str
     parameters: dict[str, Interval]
-    models: list[dict[str, float]]
+    models: list[dict[str, float | str]]
     classes: dict[str, dict[str, float]]
     strategy: list[dict[str, float]]
-    diagnostics: Diagnostics
+    diagnostics: Diagnostics | None
     checks: list[Check]
     options: list[Option]
     projection: list[dict[str, int | float]]
@@ -128,9 +129,18 @@ class Advice(Record):
     kill: Interval | None = None
     cycle: Cycle | None = None
     constant_rate: RuleQuota | None = None
+    stages: dict[str, Interval] = {}
+    covariates: dict[str, float | None] = {}  # None is not yet in, and was averaged over
+    harvest_rate: float | None = None
+    stabilising_rate: Interval | None = None
     changes: Comparison | None = None
     revision: Comparison | None = None
     provenance: Provenance
+
+    @property
+    def action(self) -> float:
+        """What was decided, and what holds through a cycle."""
+        return self.quota if self.harvest_rate is None else self.harvest_rate
 
     def to_json(self) -> str:
         return self.model_dump_json(indent=2) + "\n"

@@ -10,10 +10,10 @@ import pandas as pd
 from ipm.assessment.advice import CellChange, Comparison, SettingChange
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
+from ipm.assessment.kinds import KINDS
 from ipm.assessment.stored import StoredYear
-from ipm.decision import scalar
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.model_file import as_document
-from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import known_before
 from ipm.text import exact, listing, number
 
@@ -61,7 +61,7 @@ def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> list[Sett
     return [SettingChange(key=key, before=old.get(key), after=new.get(key)) for key in keys]
 
 
-def _settings(spec: Spec) -> dict[str, Any]:
+def _settings(spec: BaseSpec) -> dict[str, Any]:
     """How a table is read is left out: any effect of that shows in its cells."""
     return as_document(standalone(spec))
 
@@ -83,12 +83,16 @@ def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
     if now.advice.cycle and now.advice.cycle.first < now.advice.year:
         return {}  # the quota was not decided this year
 
-    def advised(models: pd.DataFrame) -> float:
-        return scalar.solve(models, old.objective, old.quota).advise(now.fit.population)
+    if old.kind != new.kind:
+        return {}  # the earlier models could not advise on this state
 
-    same_aims = (old.objective, old.quota) == (new.objective, new.quota)
-    old_strategy = advised(earlier.models)
-    new_models = now.advice.quota if same_aims else advised(now.strategy.models)
+    def advised(models: pd.DataFrame, spec: BaseSpec) -> float:
+        return KINDS[spec.kind].solve(models, spec).advise(now.fit.state)
+
+    with_old_aims = new.model_copy(update={key: getattr(old, key) for key in old.AIMS})
+    old_strategy = advised(earlier.models, old)
+    same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
+    new_models = now.advice.quota if same_aims else advised(now.strategy.models, with_old_aims)
     steps = pd.Series([earlier.advice.quota, old_strategy, new_models, now.advice.quota]).diff()
     return {cause: float(f"{step:.12g}") for cause, step in zip(CAUSES, steps[1:], strict=True)}
 
@@ -101,8 +105,11 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
     else:
         verb = "rose" if advice.quota > change.quota else "fell"
         yield f"The quota {verb} from {exact(change.quota)} {then} to {exact(advice.quota)}."
+    causes = CAUSES | (
+        {"population": "the new population and covariates"} if advice.covariates else {}
+    )
     if parts := [
-        f"{CAUSES[cause]} {'added' if step > 0 else 'took off'} {exact(abs(step))}"
+        f"{causes[cause]} {'added' if step > 0 else 'took off'} {exact(abs(step))}"
         for cause, step in change.causes.items()
         if step
     ]:

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ipm.assessment.advice import Cycle, Interval
-from ipm.inputs.spec import Objective, Quota
+from ipm.inputs.base_spec import Goal, Quota
 from ipm.text import exact, number
 
 
 @dataclass(frozen=True)
 class Standing:
-    """The quota of a cycle's first year: as it was stored, or worked out afresh."""
+    """The quota or harvest rate of a cycle's first year: as it was stored, or worked out afresh."""
 
     year: int
-    quota: float
+    action: float
     stored: bool
 
 
@@ -29,7 +29,7 @@ def cycle_of(quota: Quota, year: int, best_now: float) -> Cycle | None:
 
 
 def cycle_cautions(
-    standing: Standing | None, objective: Objective, population: Interval
+    standing: Standing | None, objective: Goal, population: Interval
 ) -> Iterator[str]:
     if standing is None:
         return

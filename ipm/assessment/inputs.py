@@ -2,9 +2,9 @@
 
 import re
 
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import as_document, validate
-from ipm.inputs.spec import Spec
 from ipm.inputs.tables import Source
 from ipm.text import csv_text
 
@@ -22,11 +22,12 @@ def originals(case: Case) -> dict[str, Source]:
     return named
 
 
-def standalone(spec: Spec) -> Spec:
+def standalone(spec: BaseSpec) -> BaseSpec:
     """The same model, reading the plain table beside it, whose years are already calendar years."""
     document = as_document(spec)
     document.update(data=DATA, table={"decimal": ".", "encoding": "utf-8"})
-    for name, series in (*document["counts"].items(), *document["harvest"].items()):
+    sections = ("counts", "harvest", "covariates", "survival_estimates")
+    for name, series in (item for key in sections for item in document.get(key, {}).items()):
         series.pop("year_offset", None)
         series.pop("column", None)
         if csv_text(name) != name:

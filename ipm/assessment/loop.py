@@ -13,8 +13,8 @@ from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment, assess, fit_case
 from ipm.assessment.changes import compare
 from ipm.assessment.cycles import Standing
+from ipm.assessment.kinds import KINDS
 from ipm.assessment.stored import StoredYear, files_of, open_year
-from ipm.decision import scalar
 from ipm.errors import ConvergenceError, InputError
 from ipm.inference.checks import NEEDS_REFITS
 from ipm.inference.settings import Sampling
@@ -52,7 +52,7 @@ def update(
 def rerun(stored: StoredYear, root: Path, render: Render) -> StoredYear:
     advice, standing = stored.advice, None
     if advice.cycle and advice.cycle.first < advice.year:
-        standing = Standing(advice.cycle.first, advice.quota, stored=True)
+        standing = Standing(advice.cycle.first, advice.action, stored=True)
     all_checks = not any(check.message == NEEDS_REFITS for check in advice.checks)
     return update(
         stored.case, advice.year, root, advice.provenance.sampling, render, all_checks, standing
@@ -63,18 +63,19 @@ def _standing(
     case: Case, year: int, stored: dict[int, StoredYear], sampling: Sampling
 ) -> Standing | None:
     spec = case.spec
-    if (first := spec.quota.decided_in(year)) == year:
+    if (first := spec.offered.decided_in(year)) == year:
         return None
-    if first in stored:
-        return Standing(first, stored[first].advice.quota, stored=True)
+    if first in stored and stored[first].advice.kind == spec.kind:
+        return Standing(first, stored[first].advice.action, stored=True)
     if first < advice_years(spec, case.table)[0]:
         raise InputError(
-            f"quota.cycle_starts: the cycle that holds {year} began in {first}, before any count. "
-            "Start the cycles later"
+            f"{spec.AIMS[1]}.cycle_starts: the cycle that holds {year} began in {first}, before "
+            "any count. Start the cycles later"
         )
     fit = fit_case(case, first, sampling)
-    strategy = scalar.solve(fit.weighted_models(), spec.objective, spec.quota)
-    return Standing(first, strategy.advise(fit.population), stored=False)
+    kind = KINDS[spec.kind]
+    strategy = kind.solve(fit.weighted_models(), spec)
+    return Standing(first, kind.best_action(strategy, fit.state), stored=False)
 
 
 def record(assessment: Assessment, root: Path, render: Render) -> StoredYear:

@@ -14,11 +14,12 @@ import xarray as xr
 from ipm.assessment.advice import FORMAT, Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import DATA, MODEL, originals, standalone
+from ipm.assessment.kinds import KINDS
 from ipm.errors import InputError
-from ipm.inference.result import Fit
+from ipm.inference.result import BaseFit
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.case import Case, load
-from ipm.inputs.model_file import read_model_file, to_toml
-from ipm.inputs.spec import Spec
+from ipm.inputs.model_file import read_any_model_file, to_toml
 from ipm.inputs.tables.table import to_csv
 
 ADVICE, POSTERIOR, REPORT, MANIFEST = "advice.json", "posterior.nc", "report.html", "manifest.json"
@@ -60,8 +61,8 @@ class StoredYear:
         return self.folder / REPORT
 
     @cached_property
-    def spec(self) -> Spec:
-        return read_model_file(self._intact(MODEL))[0]
+    def spec(self) -> BaseSpec:
+        return read_any_model_file(self._intact(MODEL))[0]
 
     @cached_property
     def case(self) -> Case:
@@ -82,12 +83,13 @@ class StoredYear:
         return pd.DataFrame(self.advice.strategy)
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> BaseFit:
         with xr.open_datatree(self._intact(POSTERIOR), engine="h5netcdf") as tree:
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
         advice = self.advice
         timeline = self.case.timeline(advice.year)
-        return Fit(self.spec, timeline, groups, advice.provenance.sampling, advice.diagnostics)
+        result = KINDS[self.spec.kind].result
+        return result(self.spec, timeline, groups, advice.provenance.sampling, advice.diagnostics)
 
     def altered(self) -> list[str]:
         """The files that are missing, or not as they were stored."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ipm.assessment.advice import Advice
 from ipm.inference.checks import Check
-from ipm.inputs.spec import Objective
+from ipm.inputs.base_spec import Goal
 from ipm.text import exact, number
 
 FAILED = "FAILED CHECKS. Do not use this advice as it stands"
@@ -17,6 +17,13 @@ def _amount(figure: str, advice: Advice) -> str:
 def quota_sentence(advice: Advice) -> str:
     closed = ": a closed season" if advice.quota == 0 else ""
     amount, cycle = _amount(exact(advice.quota), advice), advice.cycle
+    if advice.harvest_rate is not None:
+        span = f"{cycle.first} to {cycle.last}" if cycle else advice.year
+        return (
+            f"The {'standing' if cycle and cycle.first < advice.year else 'advised'} harvest rate "
+            f"for {span} is {exact(100 * advice.harvest_rate)}% of the older animals. The quota "
+            f"for {advice.year}, which is the bag expected of it, is {amount}{closed}."
+        )
     if cycle is None:
         return f"The advised quota for {advice.year} is {amount}{closed}."
     if cycle.first == advice.year:
@@ -26,9 +33,21 @@ def quota_sentence(advice: Advice) -> str:
 
 def beside_the_quota(advice: Advice) -> Iterator[str]:
     if (cycle := advice.cycle) and cycle.if_decided_now is not None:
+        decided = "quota" if advice.harvest_rate is None else "rate"
         yield (
-            f"The quota was set in {cycle.first}, and holds until {cycle.last}. "
+            f"The {decided} was set in {cycle.first}, and holds until {cycle.last}. "
             f"A new cycle begun now would have {exact(cycle.if_decided_now)}."
+        )
+    for name, value in advice.covariates.items():
+        if value is None:
+            yield f"This year's {name} is not in yet, so the advice averages over what it may be."
+        else:
+            yield f"The advice uses this year's {name}: {exact(value)}."
+    if steady := advice.stabilising_rate:
+        yield (
+            f"For comparison, the rate that would hold the population at its last count is "
+            f"{steady.median:.1%} (90% interval {steady.q05:.1%} to {steady.q95:.1%})."
+            + (" Below zero, it falls even with no hunting." if steady.q05 < 0 else "")
         )
     if advice.quota and (kill := advice.kill):
         yield (
@@ -46,14 +65,19 @@ def beside_the_quota(advice: Advice) -> Iterator[str]:
         yield from rule.notes
 
 
-def population_sentence(advice: Advice, objective: Objective) -> str:
+def population_sentence(advice: Advice, objective: Goal) -> str:
     size, (low, high) = advice.population, objective.band
     place = "below" if size.median < low else "above" if size.median > high else "within"
+    found = (
+        f"was counted at {_amount(exact(size.median), advice)}"
+        if advice.diagnostics is None
+        else f"is estimated at {_amount(number(size.median), advice)} (90% interval "
+        f"{number(size.q05)} to {number(size.q95)})"
+    )
     return (
-        f"The population in {advice.population_date} is estimated at "
-        f"{_amount(number(size.median), advice)} (90% interval {number(size.q05)} to "
-        f"{number(size.q95)}), {place} the goal band of {exact(low)} to {exact(high)}."
-    ) + ("" if objective.penalise_above else " Sizes above the band count as just as good.")
+        f"The population in {advice.population_date} {found}, {place} the goal band of "
+        f"{exact(low)} to {exact(high)}."
+    ) + (" Sizes above the band count as just as good." if objective.above_is_good else "")
 
 
 def share(amount: float) -> str:

@@ -30,14 +30,13 @@ def init(
 def data(model: options.Model, data: options.Data = None, json: options.Json = False) -> None:
     """Print what was read, as plain CSV."""
     from ipm.inputs.case import load
-    from ipm.inputs.plausibility import doubts
     from ipm.inputs.tables.table import to_csv
 
     case = load(model, data)
     for note in case.table.notes:
         terminal.tell(f"Note: {note}")
     try:
-        for doubt in doubts(case.spec, case.table, case.timeline()):
+        for doubt in case.doubts(case.timeline()):
             terminal.tell(f"Warning: {doubt}")
     except InputError as error:  # the table was read, and seeing it helps to mend it
         terminal.tell(f"Warning: an update would refuse these data. {error}")

@@ -6,7 +6,7 @@ runs and the same noise, so that their differences are not chance.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,18 @@ WEIGHTS = np.linspace(0, 1, 11).round(1)
 FAN = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
+class Futures(Protocol):
+    """Runs of any kind of model, each to be projected under a strategy of its own kind."""
+
+    @property
+    def seasons(self) -> int: ...
+    @property
+    def population(self) -> Values: ...
+    def project(
+        self, strategy: Any, action: float, held: int, years: int, /
+    ) -> tuple[Values, Values, Values]: ...
+
+
 @dataclass(frozen=True)
 class Runs:
     """`draws` has a row for each run, with the parameters and `population`.
@@ -32,6 +44,10 @@ class Runs:
     draws: pd.DataFrame
     seed: int
     seasons: int = 1
+
+    @property
+    def population(self) -> Values:
+        return self.draws["population"].to_numpy()
 
     def project(
         self, strategy: scalar.Strategy, quota: float, held: int, years: int
@@ -69,9 +85,7 @@ def choices(offered: Values, advised: float, last_bag: Mapping[str, float]) -> d
     return {quota: ", ".join(labels[quota]).capitalize() for quota in sorted(labels)}
 
 
-def options(
-    runs: Runs, strategy: scalar.Strategy, labels: Mapping[float, str]
-) -> list[dict[str, Any]]:
+def options(runs: Futures, strategy: Any, labels: Mapping[float, str]) -> list[dict[str, Any]]:
     """The chances of ending below, within and above the goal band, under each quota."""
     band, rows = strategy.objective.band, []
     for quota, label in labels.items():
@@ -89,9 +103,9 @@ def options(
     return rows
 
 
-def fan(runs: Runs, strategy: scalar.Strategy, quota: float, year: int) -> pd.DataFrame:
+def fan(runs: Futures, strategy: Any, quota: float, year: int) -> pd.DataFrame:
     """Quantiles of abundance from model `year` on: under `quota`, and then the strategy."""
-    sizes = [runs.draws["population"], *runs.project(strategy, quota, runs.seasons, YEARS_AHEAD)[0]]
+    sizes = [runs.population, *runs.project(strategy, quota, runs.seasons, YEARS_AHEAD)[0]]
     table = pd.DataFrame(
         [np.quantile(size, list(FAN.values())) for size in sizes], columns=list(FAN)
     )

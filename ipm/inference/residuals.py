@@ -29,15 +29,20 @@ def one_step_ahead(fit: Fit) -> pd.DataFrame:
     sample = {name: draws[::stride] for name, draws in flattened(fit.posterior).items()}
     taken = taken_before(spec, made, sample, np.random.default_rng([fit.sampling.seed, 4]))
     scores = innovations(made, sample, taken, spec.population.initial_size)
-    # By the nearer tail and in logs, so that a wild count keeps its size.
-    below, above = (logsumexp(log_ndtr(z), axis=0) - np.log(len(z)) for z in (scores, -scores))
-    residual = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+    residual = mixture_score(scores, -np.log(len(scores)))
     names = np.array(list(spec.counts))[made.series].tolist()
     years = [
         spec.population.calendar_year(year, spec.month_of(name))
         for year, name in zip(fit.timeline.counts.index[made.year], names, strict=True)
     ]
     return pd.DataFrame({"series": names, "year": years, "residual": residual})[1:]
+
+
+def mixture_score(scores: Array, log_weights: Array) -> Array:
+    """The normal score under a mixture, from those under its parts (the first axis)."""
+    # By the nearer tail and in logs, so that a wild count keeps its size.
+    below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
+    return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
 
 
 def innovations(made: dynamics.Surveys, sample: Sample, taken: Array, initial: Prior) -> Array:

@@ -6,16 +6,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from ipm.inputs.model_file import read_model_file
-from ipm.inputs.spec import Spec
+from ipm.inputs.base_spec import BaseSpec
+from ipm.inputs.kinds import READINGS
+from ipm.inputs.model_file import read_any_model_file
 from ipm.inputs.tables import Source, Table, read_table
 from ipm.inputs.tables.read import Data
-from ipm.inputs.timeline import Timeline, arrange
+from ipm.inputs.timeline import Timeline
 
 
 @dataclass(frozen=True)
 class Case:
-    spec: Spec
+    spec: BaseSpec
     table: Table
     source: Source
 
@@ -28,11 +29,15 @@ class Case:
         return replace(self, table=read_table(self.spec, self.source.path.parent, data))
 
     def timeline(self, year: int | None = None) -> Timeline:
-        return arrange(self.spec, self.table, year)
+        return READINGS[self.spec.kind].arrange(self.spec, self.table, year)
+
+    def doubts(self, timeline: Timeline) -> list[str]:
+        """Warnings about figures that can be read but are unlikely to be meant."""
+        return READINGS[self.spec.kind].doubts(self.spec, self.table, timeline)
 
 
 def load(model: str | Path, data: Data | Sequence[Data] | None = None) -> Case:
     """Read a model file and its data; or, in their place, the files or DataFrames in `data`."""
     path = Path(model)
-    spec, source = read_model_file(path)
+    spec, source = read_any_model_file(path)
     return Case(spec, read_table(spec, path.parent, data), source)

@@ -10,8 +10,10 @@ import tomli_w
 from pydantic import BaseModel, ValidationError
 
 from ipm.errors import InputError
+from ipm.inputs.base_spec import FORMAT, BaseSpec
 from ipm.inputs.fields import nearest
-from ipm.inputs.spec import FORMAT, Spec, Species
+from ipm.inputs.kinds import READINGS, theta_logistic
+from ipm.inputs.spec import Spec, Species
 from ipm.inputs.tables import Source, read_source
 from ipm.limits import MAX_MODEL_FILE_BYTES
 
@@ -37,6 +39,12 @@ _REMEDIES = {
 
 
 def read_model_file(path: Path) -> tuple[Spec, Source]:
+    """For the jobs that serve the theta-logistic model alone."""
+    spec, source = read_any_model_file(path)
+    return theta_logistic(spec), source
+
+
+def read_any_model_file(path: Path) -> tuple[BaseSpec, Source]:
     source = read_source(path, MAX_MODEL_FILE_BYTES)
     text = _WINDOWS_PATH.sub(_with_slashes, _decode(source.content))
     try:
@@ -48,31 +56,36 @@ def read_model_file(path: Path) -> tuple[Spec, Source]:
     return validate({"name": path.stem, **document}, str(path)), source
 
 
-def validate(document: Mapping[str, Any], origin: str = "model") -> Spec:
+def validate(document: Mapping[str, Any], origin: str = "model") -> BaseSpec:
     version = document.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{origin} has format {version}, and this ipm reads up to format {FORMAT}. Upgrade ipm"
         )
+    kind = document.get("kind", "theta_logistic")
+    if not isinstance(kind, str) or kind not in READINGS:
+        choices = ", ".join(f'"{name}"' for name in READINGS)
+        raise InputError(f"{origin}: kind: {repr(kind)[:60]} is not one of {choices}. Write one")
+    root = READINGS[kind].spec
     try:
-        return Spec.model_validate(document)
+        return root.model_validate(document)
     except ValidationError as error:
-        raise InputError(*(f"{origin}: {problem}" for problem in _problems(error))) from None
+        raise InputError(*(f"{origin}: {problem}" for problem in _problems(error, root))) from None
 
 
 def validate_species(document: Mapping[str, Any]) -> Species:
     try:
         return Species.model_validate(document)
     except ValidationError as error:
-        raise InputError(*_problems(error)) from None
+        raise InputError(*_problems(error, Species)) from None
 
 
-def as_document(spec: Spec) -> dict[str, Any]:
+def as_document(spec: BaseSpec) -> dict[str, Any]:
     """The plain dictionary that `validate` turns back into `spec`."""
     return spec.model_dump(mode="json", exclude_none=True, by_alias=True)
 
 
-def to_toml(spec: Spec) -> str:
+def to_toml(spec: BaseSpec) -> str:
     return tomli_w.dumps(as_document(spec))
 
 
@@ -102,14 +115,14 @@ def _syntax_problem(error: tomllib.TOMLDecodeError, text: str) -> str:
     )
 
 
-def _problems(error: ValidationError) -> list[str]:
+def _problems(error: ValidationError, root: type[BaseModel]) -> list[str]:
     problems: dict[str, str] = {}
     slips = set()
     for item in error.errors():
         location, context = item["loc"], item.get("ctx", {})
         key = _key(location)
         if item["type"] == "extra_forbidden":
-            known = _known_keys(location[:-1])
+            known = _known_keys(location[:-1], root)
             guess = nearest(str(location[-1]), known)
             slips.add(_key((*location[:-1], guess or "")))
             remedy = f"Did you mean {guess}?" if guess else f"The keys here are {', '.join(known)}"
@@ -131,8 +144,7 @@ def _key(location: tuple[int | str, ...]) -> str:
     return "".join(parts).lstrip(".")
 
 
-def _known_keys(location: tuple[int | str, ...]) -> list[str]:
-    section: type[BaseModel] = Spec
+def _known_keys(location: tuple[int | str, ...], section: type[BaseModel]) -> list[str]:
     named = False  # True where the next part is a user's name, such as a series'
     for part in location:
         if named or isinstance(part, int):

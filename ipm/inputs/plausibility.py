@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.biology import allometry
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.spec import Spec, Species
 from ipm.inputs.tables import Table
 from ipm.inputs.timeline import Timeline, advice_years, known_before
@@ -23,7 +24,7 @@ def doubts(spec: Spec, table: Table, timeline: Timeline) -> list[str]:
         *_impossible_harvests(spec, table, timeline),
         *_scale_of_counts(spec, table, known),
         *_scale_of_settings(spec, timeline),
-        *_empty_years(spec, table, timeline),
+        *empty_years(spec, table, timeline),
     ]
 
 
@@ -129,7 +130,7 @@ def _scale_of_settings(spec: Spec, timeline: Timeline) -> Iterator[str]:
         yield "the goal band lies above population.carrying_capacity, out of reach. Check both"
 
 
-def _empty_years(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
+def empty_years(spec: BaseSpec, table: Table, timeline: Timeline) -> Iterator[str]:
     latest = advice_years(spec, table)[1]
     figures = table.values[[*spec.counts, *spec.harvest]]
     empty = figures.index[figures.index > figures.last_valid_index()]

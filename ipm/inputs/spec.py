@@ -1,36 +1,27 @@
-"""What a model file says: one class for each of its sections."""
+"""What a theta-logistic model file says: one class for each of its sections."""
 
-import math
 import re
-from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, field_validator, model_serializer, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ipm.biology import Array
+from ipm.inputs.base_spec import BaseSpec, Calendar, HarvestSeries, Objective, Quota, Series
 from ipm.inputs.fields import (
-    AmountPrior,
     ClosedSharePrior,
     Month,
-    NonNegative,
     Positive,
     PositivePrior,
     Section,
     Share,
     SharePrior,
-    Whole,
     month_name,
 )
 from ipm.inputs.prior import Prior
-from ipm.inputs.table_settings import DataFile, TableSettings
-from ipm.limits import MAX_QUOTAS, MAX_SERIES
 from ipm.text import listing
 
-FORMAT = 1
+__all__ = ["ConstantRate", "CountSeries", "Objective", "Population", "Quota", "Spec", "Species"]
+
 MIDWINTER = (11, 12, 1, 2)
 
 
@@ -55,8 +46,7 @@ class Species(Section):
         return self
 
 
-class Population(Section):
-    year_starts: Month
+class Population(Calendar):
     breeds: Month
     carrying_capacity: PositivePrior
     initial_size: PositivePrior
@@ -75,23 +65,6 @@ class Population(Section):
         """Whether sizes are breeding-season figures, as against autumn or winter ones."""
         return 1 < self.year_starts <= self.breeds
 
-    def months_into_year(self, month: int) -> int:
-        return (month - self.year_starts) % 12
-
-    def model_year(self, calendar_year: int, month: int) -> int:
-        """A model year is named for the calendar year in which it starts."""
-        return calendar_year - (month < self.year_starts)
-
-    def calendar_year(self, model_year: int, month: int) -> int:
-        return model_year + (month < self.year_starts)
-
-
-class Series(Section):
-    """What count and harvest series share: how to find their figures in a table."""
-
-    column: str | None = None
-    year_offset: Annotated[Whole, Field(ge=-10, le=10)] | None = None
-
 
 class CountSeries(Series):
     month: Month
@@ -99,132 +72,6 @@ class CountSeries(Series):
     coverage: PositivePrior = Prior("fixed", (1.0,))
     share_before: dict[str, ClosedSharePrior] | None = None
     covariate: str | None = None
-
-
-class Unreported(Section):
-    """The prior of a missing harvest, in the calendar years `from` to `until` inclusive."""
-
-    prior: AmountPrior
-    start: Whole | None = Field(None, alias="from")
-    until: Whole | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _separate_years(cls, written: Any) -> Any:
-        if not isinstance(written, dict):
-            return {"prior": written}
-        years = {key: written[key] for key in ("from", "until") if key in written}
-        rest = {key: value for key, value in written.items() if key not in years}
-        return {**years, "prior": rest["value"] if rest.keys() == {"value"} else rest}
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.span[0] > self.span[1]:
-            raise ValueError(f"from ({self.start}) is after until ({self.until}). Swap them")
-        return self
-
-    @model_serializer
-    def _as_written(self) -> dict[str, Any]:
-        prior = self.prior.as_written()
-        years = {"from": self.start, "until": self.until}
-        given = {key: year for key, year in years.items() if year is not None}
-        return {**given, **(prior if isinstance(prior, dict) else {"value": prior})}
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return (
-            -math.inf if self.start is None else self.start,
-            math.inf if self.until is None else self.until,
-        )
-
-
-def _as_list(written: Any) -> Any:
-    return written if isinstance(written, list | tuple) else [written]
-
-
-def _as_data_files(written: Any) -> Any:
-    return [{"file": entry} if isinstance(entry, str) else entry for entry in _as_list(written)]
-
-
-class HarvestSeries(Series):
-    opens: Month
-    error_sd: AmountPrior | None = None
-    unreported: Annotated[tuple[Unreported, ...], BeforeValidator(_as_list)] = ()
-
-    @field_validator("unreported")
-    @classmethod
-    def _no_overlap(cls, periods: tuple[Unreported, ...]) -> tuple[Unreported, ...]:
-        spans = sorted(period.span for period in periods)
-        if any(later[0] <= earlier[1] for earlier, later in pairwise(spans)):
-            raise ValueError("two periods share a year. Set from and until so that none overlap")
-        return periods
-
-    def unreported_in(self, calendar_year: int) -> Prior | None:
-        periods = (p for p in self.unreported if p.span[0] <= calendar_year <= p.span[1])
-        return next((period.prior for period in periods), None)
-
-
-class Objective(Section):
-    goal: Positive
-    tolerance: NonNegative
-    edge: Positive
-    population_weight: Share
-    harvest: Literal["maximise", "minimise"] = "maximise"
-    penalise_above: Annotated[bool, Field(strict=True)] = True
-
-    def satisfied(self, size: Array) -> Array:
-        """Whether a size is in the goal band, or above it where that does no harm."""
-        return (size >= self.band[0]) & ((size <= self.band[1]) | (not self.penalise_above))
-
-    @property
-    def band(self) -> tuple[float, float]:
-        """The sizes between which the population counts as at its goal."""
-        return max(self.goal - self.tolerance, 0.0), self.goal + self.tolerance
-
-
-class Quota(Section):
-    max: Positive
-    step: Positive
-    allocation: dict[str, Share] = Field(default_factory=dict)
-    error_sd: Annotated[NonNegative, Field(le=1)] = 0.0
-    years: Annotated[Whole, Field(ge=1, le=10)] = 1
-    cycle_starts: Annotated[Whole, Field(ge=1000, le=9999)] | None = None
-
-    def decided_in(self, year: int) -> int:
-        """The first year of the cycle that `year` is in."""
-        if self.cycle_starts is None or year < self.cycle_starts:
-            return year
-        return year - (year - self.cycle_starts) % self.years
-
-    @field_validator("allocation")
-    @classmethod
-    def _sums_to_one(cls, shares: dict[str, float]) -> dict[str, float]:
-        total = sum(shares.values())
-        # Wide enough for thirds written as 0.333.
-        if shares and abs(total - 1) > 0.0011:
-            raise ValueError(f"the shares sum to {total:.6g}. Make them sum to 1")
-        return shares
-
-    @model_validator(mode="after")
-    def _usable_step(self) -> Self:
-        if self.step > self.max:
-            raise ValueError(f"step ({self.step:g}) is above max ({self.max:g}). Lower step")
-        if self.max / self.step > MAX_QUOTAS - 1:
-            raise ValueError(
-                f"max and step give over {MAX_QUOTAS:,} quotas, which is the limit. "
-                f"Raise step to {self.max / (MAX_QUOTAS - 1):g} or more"
-            )
-        return self
-
-    @property
-    def options(self) -> NDArray[np.float64]:
-        """0, step, 2 step, ... and max itself, free of binary dust such as 0.30000000000000004."""
-        steps = math.ceil(self.max / self.step - 1e-9)
-        return np.array([*(float(f"{i * self.step:.12g}") for i in range(steps)), self.max])
-
-    def allocate(self, quota: float) -> dict[str, float]:
-        total = sum(self.allocation.values())
-        return {name: float(f"{quota * s / total:.12g}") for name, s in self.allocation.items()}
 
 
 class ConstantRate(Section):
@@ -246,15 +93,10 @@ class ConstantRate(Section):
         return self
 
 
-class Spec(Section):
-    """A whole model file."""
+class Spec(BaseSpec):
+    """A whole model file of the theta-logistic kind."""
 
-    format: Whole = FORMAT
-    name: str
-    units: str = ""
-    caution: str = ""
-    data: Annotated[tuple[DataFile, ...], BeforeValidator(_as_data_files)] = ()
-    table: TableSettings = TableSettings()
+    kind: Literal["theta_logistic"] = "theta_logistic"
     species: Species
     population: Population
     counts: dict[str, CountSeries] = Field(default_factory=dict)
@@ -262,17 +104,6 @@ class Spec(Section):
     objective: Objective
     quota: Quota
     constant_rate: ConstantRate | None = None
-
-    @model_validator(mode="after")
-    def _usable_series(self) -> Self:
-        names = [name.strip().casefold() for name in (*self.counts, *self.harvest)]
-        if len(names) > MAX_SERIES:
-            raise ValueError(f"{len(names)} series is over the limit of {MAX_SERIES}. Sum some")
-        if twice := sorted(name for name, uses in Counter(names).items() if uses > 1):
-            raise ValueError(f"two series are named {listing(twice)}. Give each its own name")
-        if {"year", ""} & set(names):
-            raise ValueError('a series is named "year", or has no name. Rename it')
-        return self
 
     @model_validator(mode="after")
     def _rule_has_its_count(self) -> Self:
@@ -339,9 +170,16 @@ class Spec(Section):
         return found.opens if isinstance(found, HarvestSeries) else found.month
 
     @property
-    def season_opens(self) -> int:
-        """The first opening of the model year; its start, if there is no harvest series."""
-        months = [series.opens for series in self.harvest.values()]
-        return min(
-            months, key=self.population.months_into_year, default=self.population.year_starts
-        )
+    def offered(self) -> Quota:
+        return self.quota
+
+    def plausible(self, series: str) -> tuple[float, float]:
+        """A count is of the population's order of size. A harvest is only known not to be above."""
+        start = self.population.initial_size.quantile([0.05, 0.95])
+        capacity = self.population.carrying_capacity.quantile(0.95)
+        # A vague carrying capacity says little about the sizes that were seen.
+        low, high = start[0] / 20, 5 * max(start[1], min(capacity, 20 * start[1]))
+        if series not in self.counts:
+            return 0, float(high)
+        coverage = self.counts[series].coverage.quantile([0.05, 0.95])
+        return low * coverage[0], high * coverage[1]

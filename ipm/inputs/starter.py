@@ -45,9 +45,13 @@ def _contents(name: str, example: str | None) -> dict[str, str]:
     text = (EXAMPLES / "models" / f"{example}.toml").read_text(encoding="utf-8")
     sources = f"data/{name}.sources.md"
     files = {
-        model: _DATA_LINE.sub(f'data = "../{data}"', text).replace("data/README.md", sources),
         sources: (EXAMPLES / "data" / "README.md").read_text(encoding="utf-8"),
     }
     if line := _DATA_LINE.search(text):
-        files[data] = (EXAMPLES / "models" / line[1]).read_text(encoding="utf-8")
-    return files
+        stem = Path(line[1]).stem
+        # A comment may name further tables, whose names start as the first's does.
+        for suffix in sorted(set(re.findall(rf'"\.\./data/{stem}(\w*)\.csv"', text))):
+            table, copy = f"data/{stem}{suffix}.csv", f"data/{name}{suffix}.csv"
+            files[copy] = (EXAMPLES / table).read_text(encoding="utf-8")
+            text = text.replace(f'"../{table}"', f'"../{copy}"')
+    return {model: text.replace("data/README.md", sources), **files}

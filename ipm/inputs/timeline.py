@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.errors import InputError
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.fields import month_name
 from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec
@@ -30,27 +31,28 @@ class Timeline:
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
 
-def _first_season_after(spec: Spec, series: str, year: int) -> int:
+def _first_season_after(spec: BaseSpec, series: str, year: int) -> int:
     """The first advice year that may use this figure."""
     month, opens = spec.month_of(series), spec.season_opens
     # A count in the opening month comes before the opening; a harvest never does.
-    return year + (month >= opens if series in spec.harvest else month > opens)
+    before = series in spec.counts or series in spec.covariates
+    return year + (month > opens if before else month >= opens)
 
 
-def _usable_from(spec: Spec, values: pd.DataFrame) -> pd.DataFrame:
+def _usable_from(spec: BaseSpec, values: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {name: [_first_season_after(spec, name, year) for year in values.index] for name in values},
         index=values.index,
     )
 
 
-def known_before(spec: Spec, values: pd.DataFrame, year: int) -> pd.DataFrame:
+def known_before(spec: BaseSpec, values: pd.DataFrame, year: int) -> pd.DataFrame:
     """The figures, by calendar year, that were in when the season of `year` opened."""
     known = values.where(_usable_from(spec, values) <= year)
     return known.loc[: known.last_valid_index()] if known.notna().any(axis=None) else known[:0]
 
 
-def advice_years(spec: Spec, table: Table) -> tuple[int, int]:
+def advice_years(spec: BaseSpec, table: Table) -> tuple[int, int]:
     """The first season that follows a count, and the first that follows every observation."""
     if not spec.counts:
         raise InputError("the model file has no count series. Add a [counts.NAME] section")
@@ -65,7 +67,8 @@ def advice_years(spec: Spec, table: Table) -> tuple[int, int]:
     )
 
 
-def arrange(spec: Spec, table: Table, year: int | None = None) -> Timeline:
+def as_reported(spec: BaseSpec, table: Table, year: int | None) -> Timeline:
+    """The counts and harvests alone, with their gaps."""
     first, latest = advice_years(spec, table)
     year = latest if year is None else year
     if year < first:
@@ -76,11 +79,17 @@ def arrange(spec: Spec, table: Table, year: int | None = None) -> Timeline:
     if year - first >= MAX_YEARS:
         raise InputError(f"{year} is over {MAX_YEARS} years past the first count. Check the year")
     known = known_before(spec, table.values, year)
-    start = min(_by_model_year(spec, known, list(spec.counts)).dropna(how="all").index)
+    start = min(by_model_year(spec, known, list(spec.counts)).dropna(how="all").index)
     end = spec.population.model_year(year, spec.season_opens)
     years = pd.RangeIndex(start, end + 1, name="year")
-    counts = _by_model_year(spec, known, list(spec.counts)).reindex(years)
-    harvest = _by_model_year(spec, known, list(spec.harvest)).reindex(years[:-1])
+    counts = by_model_year(spec, known, list(spec.counts)).reindex(years)
+    harvest = by_model_year(spec, known, list(spec.harvest)).reindex(years[:-1])
+    return Timeline(year, counts, harvest, {})
+
+
+def arrange(spec: Spec, table: Table, year: int | None = None) -> Timeline:
+    reported = as_reported(spec, table, year)
+    year, counts, harvest = reported.year, reported.counts, reported.harvest
     unreported, missing_harvests = _unreported(spec, table, harvest)
     covariates, missing_covariates = _covariates(spec, table, counts)
     if missing_harvests or missing_covariates:
@@ -88,7 +97,7 @@ def arrange(spec: Spec, table: Table, year: int | None = None) -> Timeline:
     return Timeline(year, counts, harvest, unreported, covariates=covariates)
 
 
-def _by_model_year(spec: Spec, values: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+def by_model_year(spec: BaseSpec, values: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     def shifted(name: str) -> pd.Series:
         month = spec.month_of(name)
         return values[name].rename(lambda year: spec.population.model_year(year, month))

@@ -10,7 +10,8 @@ from matplotlib.ticker import PercentFormatter
 
 from ipm.assessment.advice import Advice
 from ipm.decision.models import CLASSES
-from ipm.inference.result import Fit, summarise
+from ipm.inference.result import BaseFit, summarise
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.fields import month_name
 from ipm.inputs.spec import Spec
 from ipm.report import style
@@ -23,7 +24,7 @@ MOST_CURVES = 6
 
 
 @styled
-def projection(advice: Advice, fit: Fit) -> Figure:
+def projection(advice: Advice, fit: BaseFit) -> Figure:
     """A fan chart: the advice this year, and the strategy after it."""
     spec, ahead = fit.spec, pd.DataFrame(advice.projection).set_index("year")
     past, last = summarise(fit.abundance.iloc[:, -PAST_YEARS:]), ahead.iloc[-1]
@@ -132,7 +133,7 @@ def class_weights(years: Sequence[Advice]) -> Figure:
 
 
 @styled
-def strategies(years: Sequence[Advice], spec: Spec) -> Figure:
+def strategies(years: Sequence[Advice], spec: BaseSpec) -> Figure:
     """The strategy curves of the stored years, evenly thinned if there are many."""
     picks = np.unique(np.linspace(0, len(years) - 1, MOST_CURVES).round().astype(int))
     figure = style.new_figure(

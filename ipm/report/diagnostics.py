@@ -7,15 +7,14 @@ from matplotlib.figure import Figure
 
 from ipm.inference.calibration import Calibration
 from ipm.inference.dynamics import variable_name
-from ipm.inference.residuals import one_step_ahead
-from ipm.inference.result import Fit
+from ipm.inference.result import BaseFit
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, styled
 
 MOST_PANELS = 12
 
 
-def _predictive(fit: Fit, group: str, source: str) -> Figure:
+def _predictive(fit: BaseFit, group: str, source: str) -> Figure:
     observed = fit.groups["observed_data"]
     names = [name for name in fit.spec.counts if variable_name(name) in observed]
     shown = names[:MOST_PANELS]
@@ -32,7 +31,8 @@ def _predictive(fit: Fit, group: str, source: str) -> Figure:
         axes.use_sticky_edges = False
         axes.set(title=name, ylim=(0, None), xlim=(years[0] - 1, years[-1] + 1))
         style.years(axes.xaxis, ticks=4 if len(shown) > 1 else 7)
-        units = fit.spec.units if fit.spec.counts[name].coverage.stated == (1,) else "its own units"
+        coverage = getattr(fit.spec.counts[name], "coverage", None)
+        units = "its own units" if coverage and coverage.stated != (1,) else fit.spec.units
         style.amounts(axes.yaxis, style.labelled("Count", units), ticks=4)
         held, total = held + int(((q05 <= counts) & (counts <= q95)).sum()), total + len(years)
     if len(shown) < len(names):
@@ -45,18 +45,18 @@ def _predictive(fit: Fit, group: str, source: str) -> Figure:
 
 
 @styled
-def prior_predictive(fit: Fit) -> Figure:
+def prior_predictive(fit: BaseFit) -> Figure:
     return _predictive(fit, "prior_predictive", "the priors")
 
 
 @styled
-def posterior_predictive(fit: Fit) -> Figure:
+def posterior_predictive(fit: BaseFit) -> Figure:
     return _predictive(fit, "posterior_predictive", "the fitted model")
 
 
 @styled
-def residuals(fit: Fit) -> Figure:
-    table = one_step_ahead(fit)
+def residuals(fit: BaseFit) -> Figure:
+    table = fit.residuals
     outside = int((table["residual"].abs() > 1.96).sum())
     figure = style.new_figure(
         f"How far each count was from its prediction. {outside} of {len(table)} lie outside the "

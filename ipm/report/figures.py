@@ -1,15 +1,16 @@
 """Figures of the fit and the strategy."""
 
 from itertools import cycle
+from textwrap import fill
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
 from ipm.assessment.advice import Advice
-from ipm.inference.priors import draw_priors
-from ipm.inference.result import Fit, summarise
+from ipm.inference.result import BaseFit, Fit, summarise
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.fields import month_name
-from ipm.inputs.spec import Spec
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, RED, styled
 from ipm.text import exact, number
@@ -22,6 +23,10 @@ PARAMETER_NAMES = {
     "process_sd": "Yearly variation (log sd)",
     "unretrieved": "Share of the kill not retrieved",
 }
+
+
+def parameter_name(name: str) -> str:
+    return PARAMETER_NAMES.get(name, name.replace("_", " ").capitalize())
 
 
 @styled
@@ -71,21 +76,21 @@ def trajectory(fit: Fit) -> Figure:
 
 
 @styled
-def priors_and_posteriors(fit: Fit) -> Figure:
+def priors_and_posteriors(fit: BaseFit, prior: xr.Dataset) -> Figure:
     """Each uncertain parameter before and after the data."""
-    prior, posterior = draw_priors(fit.spec), fit.parameters
+    posterior = fit.parameters
     names = [name for name in posterior if np.ptp(posterior[name]) > 0] or list(posterior)
     figure = style.new_figure(
         "Each parameter's distribution before and after the data. Its median moves: "
         + "; ".join(
-            f"{PARAMETER_NAMES[n]} from {number(np.median(prior[n]))} "
+            f"{parameter_name(n)} from {number(np.median(prior[n]))} "
             f"to {number(posterior[n].median())}"
             for n in names
         ),
-        height=2.5 if len(names) <= 3 else 4.4,
+        height=0.6 + 1.9 * -(-len(names) // 3),
     )
     for name, axes in zip(names, style.panels(figure, len(names)), strict=True):
-        before, after = prior[name].values, posterior[name].to_numpy()
+        before, after = prior[name].values.ravel(), posterior[name].to_numpy()
         ends = np.quantile(before, [0.002, 0.99]), np.quantile(after, [0.002, 0.995])
         edges = np.histogram_bin_edges(np.ravel(ends), 36)
         shares = [np.histogram(draws, edges)[0] / len(draws) for draws in (before, after)]
@@ -95,7 +100,7 @@ def priors_and_posteriors(fit: Fit) -> Figure:
         axes.plot(
             edges[:-1] + np.diff(edges) / 2, shares[0], "--", color=GREY, label="Before (prior)"
         )
-        label = PARAMETER_NAMES[name]
+        label = fill(parameter_name(name), 27)
         if name == "carrying_capacity":
             label = style.labelled(label + "\n", fit.spec.units)
         style.amounts(axes.xaxis, label, ticks=3)
@@ -106,7 +111,7 @@ def priors_and_posteriors(fit: Fit) -> Figure:
 
 
 @styled
-def strategy(advice: Advice, spec: Spec) -> Figure:
+def strategy(advice: Advice, spec: BaseSpec) -> Figure:
     """The best quota for each population size, with this year's population and advice."""
     size = advice.population
     top = max(1.12 * spec.objective.band[1], 1.1 * size.q95)
@@ -133,7 +138,7 @@ def strategy(advice: Advice, spec: Spec) -> Figure:
         capsize=4,
         label="Advice, and the size's 90% interval",
     )
-    tallest = max(advice.quota, spec.quota.step, *(quota for _, quota in points))
+    tallest = max(advice.quota, spec.offered.step, *(quota for _, quota in points))
     axes.set(xlim=(0, top), ylim=(-0.05 * tallest, 1.08 * tallest))
     style.amounts(
         axes.xaxis,

@@ -1,7 +1,8 @@
 """The report: one HTML file that needs nothing else."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -13,26 +14,47 @@ from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.decision.outlook import TRADE_OFF_YEARS
-from ipm.inference.result import Fit
+from ipm.inference.priors import draw_priors
+from ipm.inference.result import BaseFit, Fit
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.fields import month_name
 from ipm.inputs.model_file import to_toml
-from ipm.inputs.spec import Spec
-from ipm.report import choices, diagnostics, figures, style, tables
+from ipm.report import choices, diagnostics, figures, staged_figures, style, tables
 
 
-def all_figures(advice: Advice, fit: Fit, earlier: Sequence[Advice]) -> dict[str, Figure]:
+def _theta_logistic_figures(advice: Advice, fit: Fit) -> dict[str, Figure]:
+    return {
+        "trade_off": choices.trade_off(advice, fit.spec),
+        "trajectory": figures.trajectory(fit),
+        "parameters": figures.priors_and_posteriors(fit, draw_priors(fit.spec)),
+    }
+
+
+OWN_FIGURES: dict[str, Callable[[Advice, Any], dict[str, Figure]]] = {
+    "theta_logistic": _theta_logistic_figures,
+    "hypotheses": lambda _, fit: {
+        "predictions": staged_figures.predictions(fit),
+        "model_weights": staged_figures.model_weights(fit),
+    },
+    "stages": lambda _, fit: {
+        "stages": staged_figures.stages(fit),
+        "parameters": figures.priors_and_posteriors(fit, fit.groups["prior"]),
+    },
+}
+
+
+def all_figures(advice: Advice, fit: BaseFit, earlier: Sequence[Advice]) -> dict[str, Figure]:
     """Every figure that has something to show, by name."""
     spec, years = fit.spec, [*earlier, advice]
     drawn = {
         "projection": choices.projection(advice, fit),
-        "trade_off": choices.trade_off(advice, spec),
         "strategy": figures.strategy(advice, spec),
-        "trajectory": figures.trajectory(fit),
-        "parameters": figures.priors_and_posteriors(fit),
-        "prior_predictive": diagnostics.prior_predictive(fit),
-        "posterior_predictive": diagnostics.posterior_predictive(fit),
+        **OWN_FIGURES[spec.kind](advice, fit),
     }
-    if fit.timeline.counts.count().sum() > 1:
+    if "posterior_predictive" in fit.groups:
+        drawn["prior_predictive"] = diagnostics.prior_predictive(fit)
+        drawn["posterior_predictive"] = diagnostics.posterior_predictive(fit)
+    if len(fit.residuals):
         drawn["residuals"] = diagnostics.residuals(fit)
     if advice.classes:
         drawn["class_weights"] = choices.class_weights(years)
@@ -45,7 +67,7 @@ def _data_uri(content: str, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content.encode()).decode()}"
 
 
-def _events(spec: Spec, data: pd.DataFrame, year: int) -> Iterator[tuple[int, int, int, str]]:
+def _events(spec: BaseSpec, data: pd.DataFrame, year: int) -> Iterator[tuple[int, int, int, str]]:
     """Calendar year, month, order within the month, and what happened."""
     population = spec.population
     model_year = population.model_year(year, spec.season_opens)
@@ -74,7 +96,7 @@ def _events(spec: Spec, data: pd.DataFrame, year: int) -> Iterator[tuple[int, in
     )
 
 
-def _gauge(advice: Advice, spec: Spec) -> dict[str, float]:
+def _gauge(advice: Advice, spec: BaseSpec) -> dict[str, float]:
     """Places along the bar that sets the population against the goal band, in percent."""
     places = (
         dict(zip(("low", "high"), spec.objective.band, strict=True))
@@ -127,7 +149,7 @@ def render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
         events=sorted(_events(spec, data, advice.year)),
         data=data.astype(object).where(data.notna(), None).to_dict("index"),
         assumed={(item.year, item.series): item for item in advice.assumed},
-        parameter_names=figures.PARAMETER_NAMES,
+        parameter_name=figures.parameter_name,
         trade_off_years=TRADE_OFF_YEARS,
         model_file=to_toml(standalone(spec)),
     )

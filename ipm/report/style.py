@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ipm.inputs.spec import Objective
+from ipm.inputs.base_spec import Goal
 from ipm.text import exact
 
 P = ParamSpec("P")
@@ -101,7 +101,7 @@ def years(axis: Axis, label: str = "Year", ticks: int = 7) -> None:
     axis.set_label_text(label)
 
 
-def goal_band(axes: Axes, objective: Objective, upright: bool = False) -> None:
+def goal_band(axes: Axes, objective: Goal, upright: bool = False) -> None:
     span = axes.axvspan if upright else axes.axhspan
     span(*objective.band, color=GREEN, alpha=0.13, linewidth=0, label="Goal band")
 

@@ -14,7 +14,7 @@ def _csv(rows: list[dict[str, object]]) -> str:
 
 def downloads(advice: Advice, data: pd.DataFrame) -> dict[str, str]:
     plain = advice.model_dump()
-    estimates = {"population": plain["population"], **plain["parameters"]}
+    estimates = {"population": plain["population"], **plain["stages"], **plain["parameters"]}
     rows = {
         "allocation": [{"name": name, "quota": quota} for name, quota in advice.allocation.items()],
         "estimates": [{"name": name, **interval} for name, interval in estimates.items()],

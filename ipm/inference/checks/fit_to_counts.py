@@ -11,12 +11,16 @@ from scipy import special
 from ipm.biology import Array
 from ipm.inference.checks.verdict import Check, two_sided, worst_of
 from ipm.inference.dynamics import variable_name
-from ipm.inference.residuals import one_step_ahead
-from ipm.inference.result import Fit
+from ipm.inference.result import BaseFit
 
 FEWEST_COUNTS = 3
 FEWEST_FOR_BIAS = 5
 FEWEST_FOR_RUNS = 8  # with fewer, no order of signs is rare enough to warn of
+
+
+def _logs(counts: Array) -> Array:
+    """A count of no young, in whole animals, is taken as half of one."""
+    return np.log(np.where(counts == 0, 0.5, counts))
 
 
 def _unevenness(logs: Array) -> Array:
@@ -32,12 +36,12 @@ _FEATURES: dict[str, tuple[Callable[[Array], Array], int, str, str]] = {
 }
 
 
-def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
+def _features(fit: BaseFit, group: str) -> Iterator[dict[str, Any]]:
     for series in fit.spec.counts:
         if (name := variable_name(series)) not in fit.groups["observed_data"]:
             continue
-        observed = np.log(fit.groups["observed_data"][name].values)
-        replicates = np.log(fit.groups[group][name].values.reshape(-1, len(observed)))
+        observed = _logs(fit.groups["observed_data"][name].values)
+        replicates = _logs(fit.groups[group][name].values.reshape(-1, len(observed)))
         for feature, (measure, fewest, low, high) in _FEATURES.items():
             if len(observed) >= fewest:
                 seen, expected = measure(observed), measure(replicates)
@@ -54,7 +58,7 @@ def _too_few(name: str, needed: str) -> Check:
     return Check(name, "skipped", None, f"It needs {needed}. Keep counting.")
 
 
-def prior_predictive(fit: Fit) -> Check:
+def prior_predictive(fit: BaseFit) -> Check:
     return worst_of(
         "prior_predictive",
         list(_features(fit, "prior_predictive")),
@@ -63,7 +67,7 @@ def prior_predictive(fit: Fit) -> Check:
     )
 
 
-def posterior_predictive(fit: Fit) -> Check:
+def posterior_predictive(fit: BaseFit) -> Check:
     if fit.timeline.counts.count().sum() < FEWEST_COUNTS:
         return _too_few("posterior_predictive", f"{FEWEST_COUNTS} counts")
     return worst_of(
@@ -75,12 +79,12 @@ def posterior_predictive(fit: Fit) -> Check:
     )
 
 
-def _by_series(fit: Fit, fewest: int) -> dict[str, pd.Series]:
-    groups = one_step_ahead(fit).groupby("series", sort=False)["residual"]
+def _by_series(fit: BaseFit, fewest: int) -> dict[str, pd.Series]:
+    groups = fit.residuals.groupby("series", sort=False)["residual"]
     return {str(series): residuals for series, residuals in groups if len(residuals) >= fewest}
 
 
-def residual_bias(fit: Fit) -> Check:
+def residual_bias(fit: BaseFit) -> Check:
     """A t test that each series' residuals have a mean of zero."""
     rows = []
     for series, residuals in _by_series(fit, FEWEST_FOR_BIAS).items():
@@ -113,8 +117,8 @@ def chance_of_so_few_runs(signs: Array) -> tuple[int, float]:
     return runs, ways / comb(a + b, a)
 
 
-def residual_runs(fit: Fit) -> Check:
-    rows, table = [], one_step_ahead(fit)
+def residual_runs(fit: BaseFit) -> Check:
+    rows, table = [], fit.residuals
     for series, residuals in _by_series(fit, FEWEST_FOR_RUNS).items():
         signs = residuals > 0
         runs, p = chance_of_so_few_runs(signs.to_numpy())
@@ -136,7 +140,7 @@ def residual_runs(fit: Fit) -> Check:
     )
 
 
-def residual_outliers(fit: Fit) -> Check:
+def residual_outliers(fit: BaseFit) -> Check:
     rows = [
         {
             "series": series,
@@ -146,7 +150,7 @@ def residual_outliers(fit: Fit) -> Check:
             "finding": f"The {series} count of {year} is {abs(residual):.1f} standard deviations "
             f"{'above' if residual > 0 else 'below'} its prediction.",
         }
-        for series, year, residual in one_step_ahead(fit).itertuples(index=False)
+        for series, year, residual in fit.residuals.itertuples(index=False)
     ]
     if len(rows) + 1 < FEWEST_COUNTS:
         return _too_few("residual_outliers", f"{FEWEST_COUNTS} counts")

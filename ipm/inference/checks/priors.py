@@ -1,6 +1,6 @@
 """Checks of how the data and the priors stand to each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,15 +27,24 @@ def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
     for i, series in enumerate(fit.spec.counts):
         for name in filter(posterior.__contains__, SERIES_PARAMETERS):
             pairs[f"counts.{series}.{name}"] = prior[name].values[:, i], posterior[name][:, i]
+    return places_in(pairs)
+
+
+def places_in(pairs: Mapping[str, tuple[Array, Array]]) -> Iterator[tuple[str, Array]]:
+    """From each quantity's prior and posterior draws."""
     for name, (before, after) in pairs.items():
         if np.ptp(before) > 0:
             yield name, (np.searchsorted(np.sort(before), after) + 0.5) / (len(before) + 1)
 
 
 def prior_conflict(fit: Fit) -> Check:
+    return conflict(_places_in_prior(fit))
+
+
+def conflict(places_by_name: Iterable[tuple[str, Array]]) -> Check:
     """The chance that a draw from the prior lies further out than one from the posterior."""
     rows = []
-    for name, places in _places_in_prior(fit):
+    for name, places in places_by_name:
         below = float(places.mean())
         finding = f"The data push {name} far {'above' if below > 0.5 else 'below'} its prior."
         rows.append({"parameter": name, "p": 2 * min(below, 1 - below), "finding": finding})

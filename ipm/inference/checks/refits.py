@@ -12,7 +12,7 @@ from ipm.decision import scalar
 from ipm.errors import ConvergenceError
 from ipm.inference import dynamics, predictive
 from ipm.inference.checks.verdict import FAIL_BELOW, NOTHING_TO_DO, WARN_BELOW, Check, Verdict
-from ipm.inference.result import Fit
+from ipm.inference.result import BaseFit, Fit
 from ipm.inputs.timeline import Timeline
 from ipm.text import exact
 
@@ -34,7 +34,7 @@ def _refit(fit: Fit, timeline: Timeline, spread: float = 1) -> Fit:
     return fitting.fit(fit.spec, timeline, settings, spread)
 
 
-def _not_converged(name: str, what: str, error: ConvergenceError) -> Check:
+def not_converged(name: str, what: str, error: ConvergenceError) -> Check:
     return Check(name, "warn", None, f"The check could not be made: {what}, {error}.")
 
 
@@ -46,7 +46,7 @@ def prior_sensitivity(fit: Fit) -> Check:
         try:
             fits[label] = _refit(fit, fit.timeline, spread)
         except ConvergenceError as error:
-            return _not_converged("prior_sensitivity", f"with the priors {label}", error)
+            return not_converged("prior_sensitivity", f"with the priors {label}", error)
     quotas = {
         label: scalar.solve(each.weighted_models(), spec.objective, spec.quota).advise(
             each.population
@@ -95,12 +95,12 @@ def retrospective_and_hindcast(fit: Fit) -> list[Check]:
         try:
             peels[year] = _refit(fit, peeled(fit.timeline, year))
         except ConvergenceError as error:
-            return [_not_converged(name, f"without {year} on", error) for name in names]
+            return [not_converged(name, f"without {year} on", error) for name in names]
     forecasts = [row for year, peel in peels.items() for row in _forecasts(fit, peel, year)]
     return [retrospective(fit, list(peels.values())), hindcast(forecasts)]
 
 
-def retrospective(fit: Fit, peels: Sequence[Fit]) -> Check:
+def retrospective(fit: BaseFit, peels: Sequence[BaseFit]) -> Check:
     """Mohn's rho: the mean relative error of each peel's last counted year, against hindsight."""
     rows = []
     for peel in peels:

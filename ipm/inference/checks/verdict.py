@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.biology import Array
-from ipm.inference.result import Fit
+from ipm.inference.result import BaseFit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT
 
 Verdict = Literal["pass", "warn", "fail", "skipped"]
@@ -53,8 +53,9 @@ def worst_of(
     return Check(name, verdict, p, f"{worst['finding']} {remedy}", details)
 
 
-def convergence(fit: Fit) -> Check:
-    found = fit.diagnostics
+def convergence(fit: BaseFit) -> Check:
+    if (found := fit.diagnostics) is None:
+        return Check("convergence", "skipped", None, "The result is exact: nothing was sampled.")
     figures = (
         f"R-hat is at most {found.max_rhat:.3f}, the smallest ESS is {found.min_ess:,.0f}, and "
         f"{found.divergences} of {found.draws:,} draws diverged."

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.fields import month_name
-from ipm.inputs.spec import Spec
 from ipm.inputs.tables import words
 from ipm.inputs.tables.grid import quoted, shorten, some
 from ipm.inputs.tables.layouts.layout import Layout, Record, Slot, is_figure
@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     short: bool
 
 
-def dated_entries(layout: Layout, spec: Spec) -> list[Entry]:
+def dated_entries(layout: Layout, spec: BaseSpec) -> list[Entry]:
     labels = year_labels([record.label for record in layout.records])
     pairs = list(zip(layout.records, labels, strict=True))
     # A date alone below a table of years tells when it was printed.
@@ -50,7 +50,7 @@ def _is_bare(record: Record) -> bool:
     return not any(slot.text for slot in record.slots)
 
 
-def _shifts(spec: Spec, series: str) -> tuple[int, int]:
+def _shifts(spec: BaseSpec, series: str) -> tuple[int, int]:
     """What is added to a plain year, and to a season's first year."""
     offset = spec.series[series].year_offset
     if offset is not None:
@@ -64,7 +64,7 @@ def _entry(layout: Layout, record: Record, slot: Slot, year: int) -> Entry:
     return Entry(slot.series, cell, slot.text, slot.short)
 
 
-def _explain_seasons(layout: Layout, dated: Sequence[tuple[Record, Label]], spec: Spec) -> None:
+def _explain_seasons(layout: Layout, dated: Sequence[tuple[Record, Label]], spec: BaseSpec) -> None:
     examples: dict[str, dict[str, tuple[Record, Label]]] = defaultdict(dict)
     for record, label in dated:
         for slot in record.slots:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ipm.inputs.spec import Spec
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.tables import words
 from ipm.inputs.tables.entries import Entry
 from ipm.inputs.tables.grid import quoted, some
@@ -27,7 +27,7 @@ class Figure(NamedTuple):
 
 
 def read_figures(
-    layout: Layout, entries: Sequence[Entry], spec: Spec, decimal: str | None
+    layout: Layout, entries: Sequence[Entry], spec: BaseSpec, decimal: str | None
 ) -> list[Figure]:
     """Faulty cells are left out, and added to the layout's problems."""
     columns = defaultdict(list)
@@ -38,10 +38,7 @@ def read_figures(
     for entry in entries:
         try:
             value = _value(entry, decimal, verdicts)
-            if entry.series in spec.covariates:  # which may be zero or negative
-                _check_range(abs(value), is_count=False)
-            else:
-                _check_range(value, is_count=entry.series in spec.counts)
+            _check_range(value, spec.role(entry.series))
         except ValueError as error:
             layout.problems.append(f"{entry.cell}: {error}")
         else:
@@ -84,15 +81,14 @@ def _why_no_number(text: str) -> str:
     return "is not a number. Write the figure alone, or leave the cell empty if there is none"
 
 
-def _check_range(value: float, is_count: bool) -> None:
-    if value < 0:
-        kind = "count" if is_count else "harvest"
+def _check_range(value: float, kind: str) -> None:
+    if value < 0 and kind != "covariate":
         raise ValueError(
             f"a {kind} cannot be negative. Correct it, or leave the cell empty if it is unknown"
         )
-    if value > _LARGEST:
+    if abs(value) > _LARGEST:
         raise ValueError("is too large to be a figure. Correct it")
-    if value == 0 and is_count:
+    if value == 0 and kind == "count":
         raise ValueError(
             "a count cannot be zero, as its error is lognormal. Leave the cell empty if no count "
             "was made"
@@ -115,7 +111,7 @@ def _explain_marks(
         )
 
 
-def _explain_dashes(layout: Layout, entries: Sequence[Entry], spec: Spec) -> None:
+def _explain_dashes(layout: Layout, entries: Sequence[Entry], spec: BaseSpec) -> None:
     dashes = defaultdict(list)
     for entry in entries:
         if entry.series in spec.harvest and words.is_dash(entry.text):

@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.prior import Prior
-from ipm.inputs.spec import Spec
 from ipm.inputs.tables.grid import quoted
 from ipm.inputs.tables.numbers import OTHER_MARK, plain_digits, readings
 
@@ -29,7 +29,7 @@ def mark_in_doubt(text: str) -> str | None:
 
 
 def settle_marks(
-    columns: Mapping[str, Sequence[str]], spec: Spec, separator: str
+    columns: Mapping[str, Sequence[str]], spec: BaseSpec, separator: str
 ) -> dict[Group, Verdict]:
     """`columns` has the texts of each series in one table."""
     doubts: dict[Group, list[float]] = defaultdict(list)
@@ -88,21 +88,10 @@ def _fits(values: Iterable[float], scale: float, low: float, high: float) -> boo
     return all(low <= value * scale <= high for value in values)
 
 
-def _by_population(spec: Spec, series: str, mark: str, small: Sequence[float]) -> list[Verdict]:
-    """A count is of the population's order of size. A harvest is only known not to be above it."""
+def _by_population(spec: BaseSpec, series: str, mark: str, small: Sequence[float]) -> list[Verdict]:
     if series in spec.covariates:
         return []
-    start, capacity = (
-        _range(spec.population.initial_size),
-        _range(spec.population.carrying_capacity),
-    )
-    # A vague carrying capacity says little about the sizes that were seen.
-    low, high = start[0] / 20, 5 * max(start[1], min(capacity[1], 20 * start[1]))
-    if series in spec.counts:
-        coverage = _range(spec.counts[series].coverage)
-        low, high = low * coverage[0], high * coverage[1]
-    else:
-        low = 0
+    low, high = spec.plausible(series)
     as_decimal, as_thousands = _fits(small, 1, low, high), _fits(small, 1000, low, high)
     if as_decimal == as_thousands:
         return []
@@ -111,7 +100,7 @@ def _by_population(spec: Spec, series: str, mark: str, small: Sequence[float]) -
 
 
 def _by_neighbours(
-    spec: Spec, series: str, mark: str, small: Sequence[float], sure: Sequence[float]
+    spec: BaseSpec, series: str, mark: str, small: Sequence[float], sure: Sequence[float]
 ) -> list[Verdict]:
     """Compare with the series' other figures, and with its priors for unreported years."""
     periods = spec.harvest[series].unreported if series in spec.harvest else ()
@@ -135,8 +124,8 @@ def _by_neighbours(
     return []
 
 
-def _by_quota(spec: Spec, series: str, mark: str, small: Sequence[float]) -> list[Verdict]:
-    if series in spec.harvest and max(small) < spec.quota.max / 300:
+def _by_quota(spec: BaseSpec, series: str, mark: str, small: Sequence[float]) -> list[Verdict]:
+    if series in spec.harvest and max(small) < spec.offered.max / 300:
         reason = f"{quoted(series)} would be next to nothing beside quota.max with decimals"
         return [Verdict(OTHER_MARK[mark], reason)]
     return []

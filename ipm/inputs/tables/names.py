@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
 
-from ipm.inputs.spec import Spec
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.tables import words
 from ipm.inputs.tables.grid import clean
 from ipm.text import csv_text
@@ -28,7 +28,7 @@ def _caseless(text: str) -> str:
 
 
 class Names:
-    def __init__(self, spec: Spec, year_column: str | None) -> None:
+    def __init__(self, spec: BaseSpec, year_column: str | None) -> None:
         self.year_column = year_column
         self.wanted = {name: clean(s.column or name) for name, s in spec.series.items()}
         self._set_by_user = {name for name, series in spec.series.items() if series.column}

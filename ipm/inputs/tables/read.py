@@ -14,7 +14,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from ipm.errors import InputError
-from ipm.inputs.spec import Spec
+from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.table_settings import TableSettings
 from ipm.inputs.tables.entries import dated_entries
 from ipm.inputs.tables.figures import Figure, read_figures
@@ -34,7 +34,7 @@ Data: TypeAlias = str | Path | pd.DataFrame
 MAX_PROBLEMS = 30
 
 
-def read_table(spec: Spec, folder: Path, data: Data | Sequence[Data] | None = None) -> Table:
+def read_table(spec: BaseSpec, folder: Path, data: Data | Sequence[Data] | None = None) -> Table:
     """Read the model file's data, whose paths start at `folder`; or `data` in their place."""
     sources: list[Source] = []
     layouts: list[Layout] = []
@@ -63,7 +63,7 @@ def read_table(spec: Spec, folder: Path, data: Data | Sequence[Data] | None = No
 
 
 def _inputs(
-    spec: Spec, folder: Path, data: Data | Sequence[Data] | None
+    spec: BaseSpec, folder: Path, data: Data | Sequence[Data] | None
 ) -> list[tuple[Path | pd.DataFrame, TableSettings]]:
     inputs: list[tuple[Path | pd.DataFrame, TableSettings]] = []
     if data is None:
@@ -91,7 +91,7 @@ def _path(folder: Path, written: str) -> Path:
 
 
 def _open(
-    item: Path | pd.DataFrame, number: int, settings: TableSettings, spec: Spec
+    item: Path | pd.DataFrame, number: int, settings: TableSettings, spec: BaseSpec
 ) -> tuple[Source, list[Layout]]:
     names = Names(spec, settings.year_column)
     if isinstance(item, pd.DataFrame):
@@ -101,7 +101,7 @@ def _open(
     return source, tables_in(source, settings, names)
 
 
-def _absent(spec: Spec, layouts: Sequence[Layout]) -> list[str]:
+def _absent(spec: BaseSpec, layouts: Sequence[Layout]) -> list[str]:
     """Series that no table has, and tables that have no series."""
     missing = [name for name in spec.series if not any(name in x.series for x in layouts)]
     idle = [layout for layout in layouts if not layout.series and not layout.problems]
@@ -124,10 +124,10 @@ def _absent(spec: Spec, layouts: Sequence[Layout]) -> list[str]:
     ]
 
 
-def _naming(spec: Spec, name: str) -> str:
+def _naming(spec: BaseSpec, name: str) -> str:
     if name in spec.covariates:
         return "correct the covariate's name in the model file"
-    section = "counts" if name in spec.counts else "harvest"
+    section = next(key for key, found in spec if isinstance(found, dict) and name in found)
     return f"give its heading as column under [{section}.{name}]"
 
 

@@ -1,0 +1,48 @@
+"""Young Y and older birds A, counted once a year after the hunting season.
+
+With natural survival s, a share p of young in the next census, a harvest rate h of older birds,
+and young that are d times as vulnerable:
+
+    A' = (Y + A) s (1 - h)       Y' = A' p / (1 - p)
+    bag = (Y + A) s h + Y' d h / (1 - d h)
+
+As p is a share after the season, harvest shrinks both stages alike, and d changes only the bag.
+Sizes have the stages on their first axis.
+Source: Johnson, Jensen and Madsen 2013, as given by Baveco, Goedhart and Melman 2013.
+"""
+
+import numpy as np
+
+from ipm.biology import Array
+
+STAGES = ("young", "older")
+
+
+def densities(sizes: Array) -> dict[str, Array]:
+    """The numbers that a rate may depend on."""
+    return {"total": sizes[0] + sizes[1], "older": sizes[1]}
+
+
+def unharvested(total: Array, survival: Array, young_share: Array) -> Array:
+    """The next census, if the season is closed."""
+    older = total * survival
+    return np.stack(np.broadcast_arrays(older * young_share / (1 - young_share), older))
+
+
+def harvested(sizes: Array, rate: Array, vulnerability: float) -> tuple[Array, Array]:
+    """The next census and the bag, from the `unharvested` sizes."""
+    left, young_rate = sizes * (1 - rate), vulnerability * rate
+    return left, sizes[1] * rate + left[0] * young_rate / (1 - young_rate)
+
+
+def rate_for_bag(sizes: Array, bag: Array, vulnerability: float) -> Array:
+    """The inverse of `harvested`: the smaller root of a quadratic, and at most 1."""
+    young, older = sizes
+    linear = older + vulnerability * (young + bag)
+    discriminant = np.maximum(linear**2 - 4 * vulnerability * (young + older) * bag, 0)
+    return np.minimum(2 * bag / (linear + np.sqrt(discriminant)), 1)
+
+
+def stabilising_rate(survival: Array, young_share: Array) -> Array:
+    """The rate that leaves the total as it is. Below zero, the total falls even if unhunted."""
+    return 1 - (1 - young_share) / survival

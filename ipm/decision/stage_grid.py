@@ -1,0 +1,85 @@
+"""A grid over a staged population: its total, and each stage's share of itself and all older ones.
+
+The objective turns on the total, which so gets a fine axis; the shares need only a few points.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from ipm.decision.grid import Values
+
+# The points across the usual range of each share, by the number of stages.
+SHARE_POINTS = {2: 9, 3: 4}
+# The total's axis is evenly spaced within about this share of the goal, and coarser beyond.
+FINE_WIDTH, FINE_STEP = 0.3, 1 / 80
+
+
+def coordinates(sizes: Values) -> list[Values]:
+    remaining = np.cumsum(sizes[::-1], axis=0)[::-1]
+    return [remaining[0], *(sizes[:-1] / np.maximum(remaining[:-1], 1e-300))]
+
+
+@dataclass(frozen=True)
+class StageGrid:
+    axes: tuple[Values, ...]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes))
+
+    @property
+    def top(self) -> float:
+        return float(self.axes[0][-1])
+
+    @cached_property
+    def sizes(self) -> Values:
+        """(stages, points)."""
+        remaining, *shares = (axis.ravel() for axis in np.meshgrid(*self.axes, indexing="ij"))
+        stages = []
+        for share in shares:
+            stages.append(remaining * share)
+            remaining = remaining * (1 - share)
+        return np.array([*stages, remaining])
+
+    def reader(self, sizes: Values, chances: Values | None = None) -> sparse.csr_array:
+        """The matrix that takes values on the grid to values at `sizes`, by linear interpolation.
+
+        `sizes` is (stages, rows); or (stages, rows, outcomes), to average with their `chances`.
+        """
+        if chances is None:
+            sizes, chances = sizes[..., None], np.ones(1)
+        rows, ends = sizes.shape[1], []
+        for axis, at in zip(self.axes, coordinates(sizes), strict=True):
+            place = np.interp(at, axis, np.arange(len(axis)))
+            below = np.minimum(place.astype(np.int32), len(axis) - 2)
+            ends.append((below, place - below))
+        shape = tuple(map(len, self.axes))
+        first = np.ravel_multi_index([below for below, _ in ends], shape)
+        # Outcomes crowd into few cells, so they are summed by cell before the corners are made.
+        cells, members = np.unique(
+            np.arange(rows)[:, None] * len(self) + first, return_inverse=True
+        )
+        weights, columns = [], []
+        for corner in product((0, 1), repeat=len(shape)):
+            parts = (t if up else 1 - t for up, (_, t) in zip(corner, ends, strict=True))
+            weights.append(np.bincount(members.ravel(), (chances * math.prod(parts)).ravel()))
+            columns.append(cells % len(self) + np.ravel_multi_index(corner, shape))
+        places = np.tile(cells // len(self), len(weights)), np.concatenate(columns)
+        return sparse.csr_array((np.concatenate(weights), places), shape=(rows, len(self)))
+
+
+def covering_grid(usual: Values, goal: float, reach: float, refinement: float) -> StageGrid:
+    """From none to well past `goal` and `reach`, with most shares where `usual` sizes have them."""
+    width, top = FINE_WIDTH * goal, max(6 * goal, 3 * reach)
+    step = FINE_STEP / FINE_WIDTH / refinement
+    below, above = (math.ceil(math.asinh(span / width) / step) for span in (goal, top - goal))
+    axes = [np.unique(np.maximum(goal + width * np.sinh(step * np.arange(-below, above + 1)), 0))]
+    for share in coordinates(usual)[1:]:
+        low, high = np.quantile(share, [0.01, 0.99])
+        inner = np.linspace(0.9 * low, 1.1 * high, round(SHARE_POINTS[len(usual)] * refinement))
+        axes.append(np.unique([0, *np.minimum(inner, 1), 1]))
+    return StageGrid(tuple(axes))

@@ -1,0 +1,84 @@
+"""Coordinates in which a posterior is close to standard normal. They leave the model as it is.
+
+Where every year follows from the one before, a small change of a rate moves all later years, and
+the posterior is a thin slanting ridge: chains started off it are lost, and those on it crawl. So
+the sampler moves z, where the point is the mode + L z, and L L^T inverts the curvature there.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize
+
+from ipm.inference.tape.basis import rebased
+from ipm.inference.tape.play import value_and_gradient
+from ipm.inference.tape.steps import Tape
+from ipm.inference.target import Target, Vector
+
+# Searches for the mode, each in the coordinates that the one before it found.
+ROUNDS = 4
+# No direction is taken to be wider than the widest prior, whatever the curvature says.
+LEAST_CURVATURE = 0.25
+HELD_WIDTH = 0.3
+# Entries of L that move a variable by less than this many standard deviations only cost time.
+NEGLIGIBLE = 0.01
+
+
+def _descent(point: Vector, density: Tape) -> tuple[float, Vector]:
+    gradient = np.empty(len(point))
+    value = value_and_gradient(point, gradient, density.numbers, density.codes, density.steps)
+    return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e100, 0 * point)
+
+
+def _hessian(density: Tape, at: Vector) -> Vector:
+    steps = 1e-6 * np.eye(len(at))
+    slopes = np.array([_descent(at + h, density)[1] - _descent(at - h, density)[1] for h in steps])
+    return (slopes + slopes.T) / 4e-6
+
+
+def _basis(hessian: Vector, free: Vector) -> Vector:
+    """A column for each of the `free` directions."""
+    curvature, axes = np.linalg.eigh(free.T @ hessian @ free)
+    root = axes / np.sqrt(np.maximum(np.abs(curvature), LEAST_CURVATURE))
+    return free @ np.linalg.qr(root.T).R.T  # triangular, which halves the work of each gradient
+
+
+def _climbed(density: Tape, start: Vector, basis: Vector) -> Vector:
+    def descent(z: Vector) -> tuple[float, Vector]:
+        value, gradient = _descent(start + basis @ z, density)
+        return value, gradient @ basis
+
+    origin, options = np.zeros(basis.shape[1]), {"maxiter": 200, "gtol": 1e-3}
+    found = optimize.minimize(descent, origin, method="L-BFGS-B", jac=True, options=options)
+    return start + basis @ found.x
+
+
+def whitened(
+    target: Target, starts: Sequence[Mapping[str, Vector]], held: Collection[str]
+) -> Target:
+    """The mode is sought from the best of `starts`, which have the value variables in order.
+
+    Those `held` stay as they start. They are scales, whose mode lies in the tip of a funnel.
+    """
+    density, kept = target.compiled.shared_data["tapes"]
+    points = (np.concatenate([np.ravel(x) for x in start.values()]) for start in starts)
+    mode, start = min(points, key=lambda point: _descent(point, density)[0]), starts[0]
+    stays = np.repeat([name in held for name in start], [np.size(x) for x in start.values()])
+    free, scales = np.eye(len(mode))[:, ~stays], HELD_WIDTH * np.eye(len(mode))[:, stays]
+    for _ in range(ROUNDS):
+        mode = _climbed(density, mode, _basis(_hessian(density, mode), free))
+    hessian = _hessian(density, mode)
+    basis = _basis(hessian, free)
+    # As a scale moves, the rest follow their mode.
+    basis = np.hstack([basis, scales - basis @ basis.T @ hessian @ scales])
+    stiffness = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1))[:, None]
+    basis[np.abs(basis) * stiffness < NEGLIGIBLE] = 0
+    tapes = rebased(density, mode, basis), rebased(kept, mode, basis)
+    compiled = replace(
+        target.compiled,
+        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, len(mode)),
+        user_data=np.array([tape.address for tape in tapes], dtype=np.int64),
+        shared_data={"tapes": tapes},
+    )
+    return replace(target, compiled=compiled)
