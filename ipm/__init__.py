@@ -24,6 +24,7 @@ _VERBS = [
     "simulate",
     "solve",
     "update",
+    "value",
     "weighted_models",
 ]
 __all__ = ["ConvergenceError", "InputError", "IpmError", "StorageError"]

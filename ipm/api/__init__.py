@@ -1,7 +1,7 @@
 """The verbs that `import ipm` offers."""
 
 from ipm.api.annual import figures, history, replay, rerun, update
-from ipm.api.evaluation import quota, reference_points, simulate
+from ipm.api.evaluation import quota, reference_points, simulate, value
 from ipm.api.steps import calibrate, check, fit, priors, solve
 from ipm.assessment.assess import weighted_models
 from ipm.assessment.stored import open_year
@@ -23,5 +23,6 @@ __all__ = [
     "simulate",
     "solve",
     "update",
+    "value",
     "weighted_models",
 ]

@@ -3,19 +3,17 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from ipm.api.arguments import Model, case_of, spec_of
 from ipm.api.steps import fit
 from ipm.errors import InputError
 from ipm.evaluation import beliefs, constant_rate, past_rates, simulation
 from ipm.evaluation import reference_points as references
+from ipm.evaluation import value as information
+from ipm.evaluation.trial import Trial, default_runs
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Data
-
-if TYPE_CHECKING:
-    pass
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +34,17 @@ def _fitted(model: Model | Fit, data: Data | Sequence[Data] | None, seed: int) -
     return fit(case_of(model, data), seed=seed)
 
 
+def _belief(
+    model: Model | Fit, prior: bool, data: Data | Sequence[Data] | None, seed: int
+) -> tuple[beliefs.Belief, Fit | None]:
+    if not prior:
+        fitted = _fitted(model, data, seed)
+        return beliefs.from_posterior(fitted, counts=True), fitted
+    if data is not None:
+        raise InputError("the priors use no data. Leave out --prior or --data")
+    return beliefs.from_priors(spec_of(model), counts=True), None
+
+
 def simulate(
     model: Model | Fit,
     strategies: str | Sequence[str] = "passive",
@@ -43,25 +52,52 @@ def simulate(
     truth: str = "scalar",
     prior: bool = False,
     start: float | None = None,
-    runs: int = 10_000,
+    runs: int | None = None,
     years: int = 20,
     population_weight: float | None = None,
     threshold: float | None = None,
+    observe: str = "state",
+    learner: str = "fast",
+    growth_factor: float = 1.0,
+    unreported_kill: float = 0.0,
     data: Data | Sequence[Data] | None = None,
     seed: int = Sampling.seed,
 ) -> simulation.Simulation:
     """Compare strategies on the same populations, drawn from the posterior or the priors."""
-    spec, names = (
-        spec_of(model),
-        (strategies,) if isinstance(strategies, str) else tuple(strategies),
+    spec = spec_of(model)
+    trial = Trial(
+        strategies=(strategies,) if isinstance(strategies, str) else tuple(strategies),
+        truth=truth,
+        runs=default_runs(observe, learner) if runs is None else runs,
+        years=years,
+        seed=seed,
+        start=start,
+        population_weight=population_weight,
+        threshold=threshold,
+        observe=observe,
+        learner=learner,
+        growth_factor=growth_factor,
+        unreported_kill=unreported_kill,
     )
-    trial = simulation.Trial(names, truth, runs, years, seed, start, population_weight, threshold)
     trial.check(spec)
-    if not prior:
-        return simulation.simulate(spec, beliefs.from_posterior(_fitted(model, data, seed)), trial)
-    if data is not None:
-        raise InputError("the priors use no data. Leave out --prior or --data")
-    return simulation.simulate(spec, beliefs.from_priors(spec), trial)
+    if prior and learner == "real":
+        raise InputError("the real learner adds to the data and fits them. Leave out --prior")
+    belief, fitted = _belief(model, prior, data, seed)
+    if fitted and spec.quota.decided_in(year := fitted.timeline.year) != year:
+        log.warning("%d is within a cycle, but the simulation begins a new one in it", year)
+    return simulation.simulate(spec, belief, trial, fitted)
+
+
+def value(
+    model: Model | Fit,
+    *,
+    prior: bool = False,
+    data: Data | Sequence[Data] | None = None,
+    seed: int = Sampling.seed,
+) -> information.Value:
+    """What it would be worth to know the parameters, and what the counts are worth."""
+    Sampling(seed)  # refuses a bad one
+    return information.value(spec_of(model), _belief(model, prior, data, seed)[0], seed)
 
 
 def quota(

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import ipm
-from ipm.cli import annual, checking, evaluate, project, reference, terminal
+from ipm.cli import annual, checking, evaluate, information, project, reference, terminal
 from ipm.errors import ConvergenceError, IpmError
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -50,6 +50,7 @@ for command in (
     checking.calibrate,
     evaluate.quota,
     evaluate.simulate,
+    information.value,
     reference.reference_points,
 ):
     app.command()(command)

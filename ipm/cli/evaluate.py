@@ -1,13 +1,14 @@
 """The commands that ask what a harvest would do."""
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import ipm
 from ipm.cli import options, plots, terminal
-from ipm.text import exact, number
+from ipm.text import exact, listing, number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +26,8 @@ def simulate(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="passive, scalar, age-structured, rate:0.03 or quota:5000. May be repeated.",
+            help="passive, active, projection, scalar, age-structured, rate:0.03 or quota:5000. "
+            "May be repeated.",
             show_default="passive",
         ),
     ] = None,
@@ -37,7 +39,14 @@ def simulate(
             show_default="the fitted size; with --prior, initial_size",
         ),
     ] = None,
-    runs: Annotated[int, Option(metavar="N", help="Populations to simulate.")] = 10_000,
+    runs: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            help="Populations to simulate.",
+            show_default="10,000; 1,000 with counts; 5 with the real learner",
+        ),
+    ] = None,
     years: Annotated[int, Option(metavar="N", help="Seasons in each run.")] = 20,
     population_weight: Annotated[
         float | None, Option(metavar="W", help="In place of the model file's.")
@@ -50,6 +59,19 @@ def simulate(
             show_default="the goal band's lower end",
         ),
     ] = None,
+    observe: Annotated[
+        str, Option(metavar="state|counts", help="What the manager sees: the truth, or counts.")
+    ] = "state",
+    learner: Annotated[
+        str,
+        Option(metavar="fast|real", help="Learn from counts by a filter, or by a fit each year."),
+    ] = "fast",
+    growth_factor: Annotated[
+        float, Option(metavar="F", help="The true growth rate over the believed one.")
+    ] = 1.0,
+    unreported_kill: Annotated[
+        float, Option(metavar="SHARE", help="The share of the kill that the manager is unaware of.")
+    ] = 0.0,
     data: options.Data = None,
     seed: options.Seed = 1,
     plot: options.Plot = None,
@@ -68,6 +90,10 @@ def simulate(
             years=years,
             population_weight=population_weight,
             threshold=threshold,
+            observe=observe,
+            learner=learner,
+            growth_factor=growth_factor,
+            unreported_kill=unreported_kill,
             data=data,
             seed=seed,
         )
@@ -77,11 +103,16 @@ def simulate(
             {
                 "truth": truth,
                 "prior": prior,
-                "runs": runs,
+                "runs": result.trial.runs,
                 "years": years,
                 "seed": seed,
                 "population_weight": result.spec.objective.population_weight,
                 "threshold": result.threshold,
+                "observe": observe,
+                "learner": learner if observe == "counts" else None,
+                "growth_factor": growth_factor,
+                "unreported_kill": unreported_kill,
+                "failed_fits": result.failed_fits if learner == "real" else None,
                 "strategies": {
                     name: {**row, "standard_errors": errors[name]}
                     for name, row in _rows(result.summary).items()
@@ -101,16 +132,39 @@ def _rows(table: "pd.DataFrame") -> dict[str, dict[str, float | None]]:
     return table.astype(object).where(table.notna(), None).to_dict("index")
 
 
+def _conditions(result: "Simulation") -> Iterator[str]:
+    trial, rules = result.trial, result.spec.quota
+    if trial.observe == "counts":
+        yield f"The manager sees counts and reported bags, and has the {trial.learner} learner."
+    else:
+        yield "The manager sees the true state."
+    if trial.learner == "real":
+        failed = (f"{count} under {name}" for name, count in result.failed_fits.items())
+        yield f"Fits that failed, and left the last quota standing: {listing(failed)}."
+    if rules.years > 1:
+        yield f"Each quota holds for {rules.years} years."
+    if rules.error_sd:
+        yield f"Bags miss the quota, with an sd of {rules.error_sd:g} on the log scale."
+    if trial.growth_factor != 1:
+        yield f"The true growth rate is {trial.growth_factor:g} times the believed one."
+    if trial.unreported_kill:
+        yield f"The manager is unaware of {100 * trial.unreported_kill:g}% of the kill."
+    if trial.unreported_kill or result.spec.population.unretrieved:
+        yield "Harvests are bags. The kill is larger."
+
+
 def _show_simulation(result: "Simulation", prior: bool) -> None:
     trial, spec = result.trial, result.spec
     terminal.say(
         f"{spec.name}\n{trial.runs:,} runs of {trial.years} years, on {trial.truth} populations "
         f"drawn from the {'priors' if prior else 'posterior'}. "
-        f"Population weight {spec.objective.population_weight:g}.\n"
+        f"Population weight {spec.objective.population_weight:g}."
     )
+    terminal.say("\n".join([*_conditions(result), ""]))
     labels = {
         "mean_reward": "Mean reward",
         "reward_over_first": "  less the first strategy's",
+        "within_share": "Years at the goal (%)",
         "closed_share": "Closed seasons (%)",
         "share_below_threshold": f"Years below {exact(result.threshold)} (%)",
         "median_population": "Median population",
@@ -124,12 +178,12 @@ def _show_simulation(result: "Simulation", prior: bool) -> None:
     for key, label in labels.items():
         scale = 100 if "share" in key else 1
         pairs = zip(result.summary[key], result.standard_errors[key], strict=True)
-        rows.append([label, *(_with_error(scale * value, scale * error) for value, error in pairs)])
+        rows.append([label, *(with_error(scale * value, scale * error) for value, error in pairs)])
     terminal.say_table(["", *result.summary.index], rows)
     terminal.say("\nIn brackets: the Monte Carlo standard error, which more runs reduce.")
 
 
-def _with_error(value: float, error: float) -> str:
+def with_error(value: float, error: float) -> str:
     """To the error's first digit or two, since further ones are chance."""
     if math.isnan(value):
         return "-"

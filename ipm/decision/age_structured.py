@@ -2,19 +2,21 @@
 
 Under one model, with autumn classes F and quota Q:
 
-    H = min(Q, sum of F)      N'_i = (what H leaves of F_i) exp(process_sd z_i)
-    reward = w E[U(sum of N')] + (1 - w) H / max
+    kill = min(bag / (1 - c), sum of F)      N'_i = (what it leaves of F_i) exp(process_sd z_i)
+    reward = w E[U(sum of N')] + (1 - w) (1 - c) kill / max
 
-The z_i are independent. As in `scalar`, the strategy is the first decision of `HORIZON` years.
+The z_i are independent. As in `scalar`, the bag is Q or lognormal around it, Q may hold for several
+seasons, and the strategy is the first decision of `HORIZON` years.
 
 No transition matrix is built: values are smoothed by the noise along each axis in turn, then read
 at what each quota leaves. E[U] does not use the grid, which is coarser than U's edges. It takes the
 sum of the classes as the lognormal with the same mean and variance.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +28,7 @@ from ipm.decision.age_grid import NODES, POINTS, WEIGHTS, AgeGrid, covering_grid
 from ipm.decision.grid import NOISE_REACH, Values
 from ipm.decision.objective import reward, utility
 from ipm.decision.scalar import HORIZON
+from ipm.decision.seasons import bag_factors
 from ipm.decision.threads import in_threads
 from ipm.errors import InputError
 from ipm.inputs.spec import Objective, Quota
@@ -43,6 +46,7 @@ class Decision:
     objective: Objective
     quota: Quota
     grid: AgeGrid
+    retrieved: float = 1.0
 
     @cached_property
     def _expected_utility(self) -> tuple[Values, float]:
@@ -55,28 +59,91 @@ class Decision:
         columns = [utility(objective, np.outer(means, row)) @ WEIGHTS for row in factors]
         return np.stack(columns, axis=1), top
 
-    def problem(self, sizes: Values) -> mdp.Problem:
-        """The decision from each column of `sizes`, with next year's values held on the grid."""
-        autumn, options = np.ascontiguousarray(self.model.autumn(sizes).T), self.quota.options
+    @cached_property
+    def _kills(self) -> tuple[Values, Values]:
+        """The kill that each quota (rows) may lead to, and the chance of each column."""
+        # Independent classes vary less in total than one would.
+        noise = self.model.process_sd * self.objective.goal / math.sqrt(self.model.classes)
+        factors, chances = bag_factors(self.quota, math.hypot(noise, 2 * self.objective.edge))
+        return np.outer(self.quota.options, factors) / self.retrieved, chances
+
+    @cached_property
+    def _grid_autumn(self) -> Values:
+        return self._autumn(self.grid.sizes)
+
+    def _autumn(self, sizes: Values) -> Values:
+        return np.ascontiguousarray(self.model.autumn(sizes).T)
+
+    def _read(
+        self,
+        kernel: Callable[..., None],
+        table: Values,
+        points: Array,
+        autumn: Values,
+        kills: Values,
+    ) -> Values:
+        out, kills = np.empty((len(autumn), len(kills))), np.ascontiguousarray(kills)
         ends = np.linspace(0, len(autumn), max(len(autumn) // CHUNK, 1) + 1).astype(int)
-        chunks = list(map(slice, ends, ends[1:]))
 
-        def read(kernel: Callable[..., None], table: Values, points: Array) -> Values:
-            out = np.empty((len(autumn), len(options)))
+        def fill(rows: slice) -> None:
+            kernel(table, points, autumn[rows], kills, self.model.vulnerability, out[rows])
 
-            def fill(rows: slice) -> None:
-                kernel(table, points, autumn[rows], options, self.model.vulnerability, out[rows])
+        list(in_threads(fill, list(map(slice, ends, ends[1:]))))
+        return out
 
-            list(in_threads(fill, chunks))
-            return out
+    def _over_bags(self, outcome: Callable[[Values], Values]) -> Values:
+        """The mean of a (state, quota) outcome over the ways in which the quotas may be missed."""
+        kills, chances = self._kills
+        if len(chances) == 1:
+            return outcome(kills[:, 0])
+        return np.asarray(sum(p * outcome(k) for p, k in zip(chances, kills.T, strict=True)))
 
-        def expect(value: Values) -> Values:
-            return read(age_kernels.read_classes, self.grid.smooth(value), self.grid.padded_axes)
+    def _reward(self, autumn: Values) -> Values:
+        def given(kills: Values) -> Values:
+            satisfied = self._read(age_kernels.read_totals, *self._expected_utility, autumn, kills)
+            bag = np.minimum(kills, autumn.sum(axis=1, keepdims=True)) * self.retrieved
+            return reward(self.objective, satisfied, bag / self.quota.max)
 
-        expected_utility = read(age_kernels.read_totals, *self._expected_utility)
-        harvest = np.minimum(options, autumn.sum(axis=1, keepdims=True))
-        rewards = reward(self.objective, expected_utility, harvest / self.quota.max)
-        return mdp.Problem(rewards, expect)
+        return self._over_bags(given)
+
+    def _after_season(self, value: Values, autumn: Values) -> Values:
+        """The expectation of the grid's `value`, which may have a column for each quota."""
+        grid, (kills, chances) = self.grid, self._kills
+
+        def read(table: Values, kills: Values) -> Values:
+            return self._read(age_kernels.read_classes, table, grid.padded_axes, autumn, kills)
+
+        if value.ndim == 1:
+            return self._over_bags(partial(read, grid.smooth(value)))
+        columns = zip(value.T, kills, strict=True)
+        return np.transpose([read(grid.smooth(own), kill) @ chances for own, kill in columns])
+
+    @cached_property
+    def _later_rewards(self) -> Values:
+        """The sum of the rewards of a quota's seasons after the first, from the grid's states."""
+        total = yearly = self._reward(self._grid_autumn)
+        for _ in range(self.quota.years - 2):
+            total = yearly + self._after_season(total, self._grid_autumn)
+        return total
+
+    def after_later_seasons(self, value: Values) -> Values:
+        """The expectation of `value` at the cycle's end, from the end of its first season."""
+        for _ in range(self.quota.years - 1):
+            value = self._after_season(value, self._grid_autumn)
+        return value
+
+    def first_season(self, sizes: Values) -> mdp.Problem:
+        """As `problem`, but for next values that are already taken `after_later_seasons`."""
+        autumn = self._autumn(sizes)
+        rewards = self._reward(autumn)
+        if self.quota.years > 1:
+            rewards = (rewards + self._after_season(self._later_rewards, autumn)) / self.quota.years
+        return mdp.Problem(rewards, partial(self._after_season, autumn=autumn))
+
+    def problem(self, sizes: Values) -> mdp.Problem:
+        """The decision from each column of `sizes`, with the next one's values held on the grid."""
+        first = self.first_season(sizes)
+        return mdp.Problem(first.reward, lambda v: first.expect(self.after_later_seasons(v)))
 
 
 @dataclass(frozen=True)
@@ -86,13 +153,17 @@ class Strategy:
     decision: Decision
     solution: mdp.Solution = field(repr=False)
 
+    @cached_property
+    def _ahead(self) -> Values:
+        return self.decision.after_later_seasons(self.solution.continuation)
+
     def action_values(self, sizes: ArrayLike) -> Values:
         """The long-run reward of each quota (columns) from each state, acting best thereafter."""
         states = np.asarray(sizes, dtype=float)
         if len(states) != (classes := self.decision.model.classes):
             raise ValueError(f"the first axis of sizes must hold the {classes} age classes")
-        now = self.decision.problem(states.reshape(classes, -1))
-        return now.action_values(self.solution.continuation)
+        now = self.decision.first_season(states.reshape(classes, -1))
+        return now.action_values(self._ahead)
 
     def quota_at(self, sizes: ArrayLike) -> Values:
         best = mdp.best_action(self.action_values(sizes))
@@ -117,9 +188,18 @@ def require_solvable(classes: int, quota: Quota, refinement: float = 1) -> None:
 
 
 def solve(
-    model: AgeModel, objective: Objective, quota: Quota, refinement: float = 1, reach: float = 0
+    model: AgeModel,
+    objective: Objective,
+    quota: Quota,
+    refinement: float = 1,
+    reach: float = 0,
+    retrieved: float = 1.0,
 ) -> Strategy:
-    """The best strategy under one model. `refinement` multiplies the points on each axis."""
+    """The best strategy under one model, in which `retrieved` of the kill reaches the bag.
+
+    `refinement` multiplies the points on each axis.
+    """
     require_solvable(model.classes, quota, refinement)
-    decision = Decision(model, objective, quota, covering_grid(model, objective, refinement, reach))
-    return Strategy(decision, mdp.solve_finite(decision.problem(decision.grid.sizes), HORIZON))
+    grid = covering_grid(model, objective, refinement, reach)
+    decision, cycles = Decision(model, objective, quota, grid, retrieved), HORIZON / quota.years
+    return Strategy(decision, mdp.solve_finite(decision.problem(grid.sizes), math.ceil(cycles)))

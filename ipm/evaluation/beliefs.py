@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +10,8 @@ import pandas as pd
 
 from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
-from ipm.inference.priors import PARAMETERS, Draws, life_history, parameters
+from ipm.inference.predictive import flattened
+from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS, Draws, life_history, parameters
 from ipm.inference.result import Fit
 from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec, Species
@@ -23,25 +24,40 @@ Belief: TypeAlias = Callable[[np.random.Generator, int], pd.DataFrame]
 SIZES = ("carrying_capacity", "population")
 
 
-def from_priors(subject: Spec | Species) -> Belief:
-    """A model's population is its `initial_size`. A species alone has no sizes."""
+def _by_series(spec: Spec, drawn: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A column for each parameter of each count series, named as in `error_sd:march`."""
+    return {
+        f"{name}:{series}": drawn[name][:, i]
+        for name in SERIES_PARAMETERS
+        if name in drawn
+        for i, series in enumerate(spec.counts)
+    }
+
+
+def from_priors(subject: Spec | Species, counts: bool = False) -> Belief:
+    """A model's population is its `initial_size`. A species alone has no sizes.
+
+    With `counts`, the draws include the parameters of the count series.
+    """
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
         if isinstance(subject, Species):
             return pd.DataFrame(life_history(subject, Draws(rng, size)))
         drawn = parameters(subject, Draws(rng, size))
         population = subject.population.initial_size.draw(rng, size)
-        return pd.DataFrame(
-            {**{name: drawn[name] for name in PARAMETERS}, "population": population}
-        )
+        columns = {name: drawn[name] for name in (*PARAMETERS, "unretrieved") if name in drawn}
+        series = _by_series(subject, drawn) if counts else {}
+        return pd.DataFrame({**columns, "population": population, **series})
 
     return draw
 
 
-def from_posterior(fit: Fit) -> Belief:
+def from_posterior(fit: Fit, counts: bool = False) -> Belief:
     """The population is that at the start of the advised model year."""
     columns = {name: column.to_numpy() for name, column in fit.parameters.items()}
     columns["population"] = fit.population
+    if counts:
+        columns |= _by_series(fit.spec, flattened(fit.posterior))
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
         rows = rng.integers(len(columns["population"]), size=size)

@@ -1,36 +1,55 @@
 """A manager against a truth, year by year, for a block of runs at once."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ipm.decision.grid import Values
-from ipm.evaluation.managers import Manager, Season
+from ipm.decision.seasons import hunted, retrieved
+from ipm.evaluation.managers import Manager
+from ipm.evaluation.observers import Observer, TrueState
 from ipm.evaluation.truths import Truth
+from ipm.inputs.spec import Quota
 
 
 class Paths(NamedTuple):
-    """Each is (years, runs). `population` is the total after that year's season."""
+    """Each is (years, runs). `harvest` is the bag, and `population` the total after the season."""
 
     quota: Values
     harvest: Values
     population: Values
 
 
-def draw_noise(truth: Truth, years: int, rng: np.random.Generator) -> Values:
-    """The factor by which chance multiplies each class: (years, classes, runs)."""
-    return np.exp(truth.process_sd * rng.standard_normal((years, *truth.start.shape)))
+class Luck(NamedTuple):
+    """What chance multiplies: each class (years, classes, runs), and each quota (years, runs)."""
+
+    noise: Values
+    misses: Values
+
+    @classmethod
+    def draw(cls, truth: Truth, rules: Quota, years: int, rng: np.random.Generator) -> Self:
+        sd, shape = truth.drawn["process_sd"].to_numpy(), truth.start.shape
+        noise = np.exp(sd * rng.standard_normal((years, *shape)))
+        return cls(noise, np.exp(rules.error_sd * rng.standard_normal((years, shape[1]))))
 
 
-def manage(truth: Truth, manager: Manager, noise: Values) -> Paths:
-    """Managers who are given the same truth and noise differ by their decisions alone."""
-    sizes, manager = truth.start, manager.fresh()
-    paths = Paths(*np.empty((3, len(noise), sizes.shape[1])))
-    for year, factors in enumerate(noise):
+def manage(
+    truth: Truth, manager: Manager, rules: Quota, luck: Luck, observer: Observer | None = None
+) -> Paths:
+    """Managers who are given the same truth and luck differ by their decisions alone.
+
+    The first year begins a cycle of `rules.years`. A manager knows only what `observer` shows.
+    """
+    sizes, observer = truth.start, observer or TrueState(truth)
+    paths, share_retrieved = Paths(*np.empty((3, *luck.misses.shape))), retrieved(truth.drawn)
+    for year, (noise, miss) in enumerate(zip(*luck, strict=True)):
+        observer.before_season(year, sizes)
+        if year % rules.years == 0:
+            quota = manager.quota(observer.season())
         autumn = truth.autumn(sizes)
-        quota = manager.quota(Season(year, sizes, truth.exposed(sizes, autumn)))
-        bag = np.minimum(quota, autumn.sum(axis=0))
-        sizes = truth.harvested(autumn, bag) * factors
+        bag = hunted(autumn.sum(axis=0), quota * miss, share_retrieved)[1]
+        observer.after_season(bag)
+        sizes = truth.harvested(autumn, bag / share_retrieved) * noise
         paths.quota[year], paths.harvest[year] = quota, bag
         paths.population[year] = sizes.sum(axis=0)
     return paths

@@ -2,8 +2,8 @@
 
     quota = h (v Y + J + A)       the autumn classes of the age-structured model
 
-It uses the priors and no fit. The count is taken as exact, and its age structure as unknown.
-Source: EGMP Technical Report 13 (2019).
+The quota is a bag. It uses the priors and no fit. The count is taken as exact, and its age
+structure as unknown. Source: EGMP Technical Report 13 (2019).
 """
 
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.biology.sustainable_yield import msy_rate
+from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
 from ipm.inputs.fields import month_name
@@ -50,7 +51,7 @@ def rate_quota(spec: Spec, count: float, rate: float, seed: int = 1) -> RateQuot
 
     def quota(size: float) -> pd.Series:
         autumn = models.autumn(size * shares)
-        quotas = np.minimum(rate * models.exposed(autumn), autumn.sum(axis=0))
+        quotas = np.minimum(rate * models.exposed(autumn), autumn.sum(axis=0) * retrieved(drawn))
         return pd.Series(np.quantile(quotas, list(QUANTILES.values())), list(QUANTILES))
 
     total = quota(count)
@@ -115,8 +116,14 @@ def _cautions(drawn: pd.DataFrame, count: float, quota: float) -> Iterator[str]:
         )
     if count < capacity.quantile(0.05) / 200:
         yield f"The count, {exact(count)}, is tiny beside {beside}. Check their units."
-    if quota / count > (most := msy_rate(drawn["growth_rate"], drawn["theta"]).median()):
+    kill = quota / float(np.median(retrieved(drawn)))
+    if kill > quota:
         yield (
-            f"The quota is {quota / count:.1%} of the count, which is above the rate of maximum "
-            f"sustained yield (about {most:.1%})."
+            f"The rate sets the bag. With the unretrieved share, about {number(kill)} would be "
+            f"killed. If the rate is meant for the whole kill, multiply it by {quota / kill:.2f}."
+        )
+    if kill / count > (most := msy_rate(drawn["growth_rate"], drawn["theta"]).median()):
+        yield (
+            f"The {'kill' if kill > quota else 'quota'} is {kill / count:.1%} of the count, which "
+            f"is above the rate of maximum sustained yield (about {most:.1%})."
         )

@@ -10,29 +10,33 @@ import pandas as pd
 
 from ipm.decision import age_structured, scalar
 from ipm.decision.grid import Grid, Values
-from ipm.decision.models import SCALAR_PARAMETERS, group_draws
+from ipm.decision.models import scalar_models
+from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation.beliefs import mean_age_model
 from ipm.inputs.spec import Spec
 
-SOLVED = ("passive", "scalar", "age-structured")
+SOLVED = ("passive", "active", "projection", "scalar", "age-structured")
 
 
 class Season(NamedTuple):
-    """What a manager is shown. `sizes` is (classes, runs), and a rate multiplies `exposed`."""
+    """What a manager is shown. `sizes` is (classes, runs), and a rate multiplies `exposed`.
+
+    From counts, `sizes` is an estimate of the total, and `spread` the sd of its logarithm.
+    `weights` is (runs, 3), for `active.thirds`. The real learner gives each run's posterior draws.
+    """
 
     year: int
     sizes: Values
     exposed: Values
+    weights: Values | None = None
+    spread: Values | None = None
+    posteriors: tuple[pd.DataFrame, ...] = ()
 
 
 class Manager(ABC):
     @abstractmethod
     def quota(self, season: Season) -> Values: ...
-
-    def fresh(self) -> Self:
-        """The manager for a new block of runs. One that remembers must return a new copy."""
-        return self
 
 
 @dataclass(frozen=True)
@@ -102,14 +106,12 @@ def fixed_manager(name: str) -> Manager:
 
 
 def manager(name: str, spec: Spec, draws: pd.DataFrame) -> Manager:
-    """The named strategy, solved where need be for what `draws` says of the population."""
+    """A strategy that does not learn, solved where need be for what `draws` says."""
     if name not in SOLVED:
         return fixed_manager(name)
     objective, quota, reach = spec.objective, spec.quota, draws["population"].quantile(0.99)
     if name == "age-structured":
-        model = mean_age_model(draws, spec.species)
-        return ByClass(age_structured.solve(model, objective, quota, reach=reach))
-    parameters = draws[SCALAR_PARAMETERS]
-    at_means = parameters.mean().to_frame().T.assign(weight=1.0)
-    models = group_draws(parameters) if name == "passive" else at_means
+        model, share = mean_age_model(draws, spec.species), float(retrieved(draws).mean())
+        return ByClass(age_structured.solve(model, objective, quota, reach=reach, retrieved=share))
+    models = scalar_models(draws, levels={"passive": 3, "scalar": 1}[name])
     return ByTotal.of(scalar.solve(models, objective, quota, reach=reach))

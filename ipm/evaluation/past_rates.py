@@ -2,6 +2,7 @@
 
 That rate is a share of the size at the start of the model year, and so is `rate` here. Johnson et
 al. 2018 (Fig. 10) divide by the larger autumn size instead, which is `autumn_rate`.
+The harvest is the whole kill, so it includes any that was not retrieved.
 """
 
 import logging
@@ -11,6 +12,7 @@ import pandas as pd
 
 from ipm.biology import Array
 from ipm.biology.sustainable_yield import msy_rate
+from ipm.decision.seasons import retrieved
 from ipm.evaluation import beliefs
 from ipm.evaluation.reference_points import autumn_size
 from ipm.inference.result import QUANTILES, Fit
@@ -52,8 +54,9 @@ def from_counts(spec: Spec, timeline: Timeline, seed: int) -> pd.DataFrame:
     return _table(rows, timeline)
 
 
-def _row(draws: pd.DataFrame, size: Array, harvest: Array) -> list[float]:
+def _row(draws: pd.DataFrame, size: Array, bag: Array) -> list[float]:
     """Medians, but for the rate's 90% interval and the chance that it passed the MSY rate."""
+    harvest = bag / retrieved(draws)
     rate = harvest / size
     of_autumn = harvest / np.maximum(autumn_size(draws, size), np.maximum(harvest, 1e-300))
     return [

@@ -1,5 +1,6 @@
 """Reference points of the theta-logistic model, and harvests measured against them."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,8 @@ from ipm.evaluation import beliefs
 from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import summarise
 from ipm.inputs.spec import Spec, Species
+
+log = logging.getLogger(__name__)
 
 STALE_SIZE = (
     "the harvest is judged against population.initial_size, which may be years old. For today's "
@@ -46,6 +49,8 @@ def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
     if "carrying_capacity" in draws:
         size = msy_size(draws["carrying_capacity"], draws["theta"])
         points.update(msy_harvest=rate * size, msy_size=size)
+        if "unretrieved" in draws:
+            points["msy_bag"] = rate * size * (1 - draws["unretrieved"])
     if "population" in draws:
         points["harvest_at_msy_rate"] = rate * draws["population"]
     return points
@@ -85,6 +90,12 @@ def reference_points(
     draws = draws.assign(**yield_points(draws))
     if harvest is not None and "population" not in draws:
         raise InputError("a harvest is judged against a population. Give a rough one: --population")
+    if "unretrieved" in draws:
+        log.warning(
+            "harvests and rates here are the whole kill, of which about %.0f%% reaches no bag "
+            "(population.unretrieved). A quota is a bag: compare it with msy_bag",
+            100 * draws["unretrieved"].median(),
+        )
     return ReferencePoints(draws, harvest, {} if harvest is None else risk(draws, harvest))
 
 

@@ -6,83 +6,34 @@ runs, and results depend neither on the number of cores nor on which strategies 
 
 import logging
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ipm.biology.age_structured import class_count
-from ipm.decision.age_structured import require_solvable
 from ipm.decision.threads import in_threads
-from ipm.errors import InputError
 from ipm.evaluation import beliefs
-from ipm.evaluation.closed_loop import draw_noise, manage
-from ipm.evaluation.managers import SOLVED, Manager, fixed_manager, manager
+from ipm.evaluation.closed_loop import Luck, manage
+from ipm.evaluation.managers import Manager
+from ipm.evaluation.monitoring import Monitoring
+from ipm.evaluation.observers import Counted
+from ipm.evaluation.refitting import Refitter
+from ipm.evaluation.strategies import Management
 from ipm.evaluation.tally import Distribution, Tally, run_rewards
-from ipm.evaluation.truths import TRUTHS
+from ipm.evaluation.trial import Trial
+from ipm.evaluation.truths import TRUTHS, departing
+from ipm.inference.result import Fit
 from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec
-from ipm.limits import MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
 
 log = logging.getLogger(__name__)
 
 SEASONS_IN_BLOCK = 200_000
 RUNS_IN_BLOCK = 10_000
+# The fast learner holds hundreds of models for each run, and is quickest while they fit the cache.
+FILTERED_IN_BLOCK = 100
 # Strategies are solved for this many draws of the belief, whatever the number of runs.
 SOLVER_DRAWS = 100_000
-
-
-@dataclass(frozen=True)
-class Trial:
-    """What to simulate. None leaves the choice to the model file, or to the belief."""
-
-    strategies: tuple[str, ...]
-    truth: str
-    runs: int
-    years: int
-    seed: int
-    start: float | None = None
-    population_weight: float | None = None
-    threshold: float | None = None
-
-    def check(self, spec: Spec) -> None:
-        """Refuse bad settings, all at once. Quick, so that it can come before a fit."""
-        if problems := list(dict.fromkeys([*self._out_of_range(), *self._unusable(spec)])):
-            raise InputError(*problems)
-
-    def _out_of_range(self) -> Iterator[str]:
-        for name, value, least, most, remedy in (
-            ("runs", self.runs, 1, MAX_RUNS, f"1 to {MAX_RUNS:,}"),
-            ("years", self.years, 1, MAX_YEARS, f"1 to {MAX_YEARS}"),
-            ("seed", self.seed, 0, math.inf, "0 or more"),
-            ("start", self.start, 1e-100, 1e100, "a size above 0"),
-            ("the population weight", self.population_weight, 0, 1, "0 to 1"),
-            ("threshold", self.threshold, 0, 1e100, "a size, 0 or more"),
-            (
-                "the number of strategies",
-                len(self.strategies),
-                1,
-                MAX_STRATEGIES,
-                f"1 to {MAX_STRATEGIES}",
-            ),
-        ):
-            if value is not None and not least <= value <= most:
-                yield f"{name} is {value:,}. Give {remedy}"
-
-    def _unusable(self, spec: Spec) -> Iterator[str]:
-        if self.truth not in TRUTHS:
-            yield f"truth {self.truth!r} is not known. Choose {' or '.join(TRUTHS)}"
-        for name in self.strategies:
-            try:
-                if name not in SOLVED:
-                    fixed_manager(name)
-                if "age-structured" in (name, self.truth):
-                    age = beliefs.whole_age(spec.species)
-                if name == "age-structured":
-                    require_solvable(class_count(age), spec.quota)
-            except InputError as error:
-                yield from error.problems
 
 
 @dataclass(frozen=True)
@@ -90,7 +41,7 @@ class Simulation:
     """`summary` and its Monte Carlo `standard_errors` have a row for each strategy.
 
     `spec` has the objective as it was used. `distributions` has, for each strategy, those of
-    population, harvest and quota_change over all seasons.
+    population, harvest and quota_change over all seasons. `failed_fits` counts the real learner's.
     """
 
     summary: pd.DataFrame
@@ -100,11 +51,19 @@ class Simulation:
     spec: Spec = field(repr=False)
     managers: dict[str, Manager] = field(repr=False)
     distributions: dict[str, dict[str, Distribution]] = field(repr=False)
+    failed_fits: dict[str, int] = field(repr=False)
 
 
-def simulate(spec: Spec, belief: beliefs.Belief, trial: Trial) -> Simulation:
-    """Truths are drawn from `belief`, and strategies are solved for it at the truth's census."""
+def simulate(
+    spec: Spec, belief: beliefs.Belief, trial: Trial, fit: Fit | None = None
+) -> Simulation:
+    """Truths are drawn from `belief`, and strategies are solved for it at the truth's census.
+
+    To observe counts, the belief must cover the count series. The real learner adds to `fit`.
+    """
     trial.check(spec)
+    if trial.learner == "real" and fit is None:
+        raise ValueError("the real learner needs a fit")
     if trial.population_weight is not None:
         objective = spec.objective.model_copy(update={"population_weight": trial.population_weight})
         spec = spec.model_copy(update={"objective": objective})
@@ -114,42 +73,63 @@ def simulate(spec: Spec, belief: beliefs.Belief, trial: Trial) -> Simulation:
         beliefs.warn_of_rounding(spec.species)
     if trial.truth == "age-structured":
         belief = beliefs.in_midwinter(belief, spec)
-    draws = belief(np.random.default_rng([trial.seed, 0]), SOLVER_DRAWS)
+    management = Management(
+        spec,
+        belief(np.random.default_rng([trial.seed, 0]), SOLVER_DRAWS),
+        Monitoring(spec) if trial.observe == "counts" else None,
+        fit if trial.learner == "real" else None,
+        by_class=trial.truth == "age-structured",
+    )
     managers = {}
     for name in dict.fromkeys(trial.strategies):
-        if name in SOLVED:
-            log.info("Solving for the %s strategy", name)
-        managers[name] = manager(name, spec, draws)
+        log.info("Preparing the strategy %s", name)
+        managers[name] = management.manager(name)
     threshold = spec.objective.band[0] if trial.threshold is None else trial.threshold
     log.info("Simulating %s runs of %d years", f"{trial.runs:,}", trial.years)
-    tallies = compare(spec, belief, trial, managers, threshold)
+    truths = departing(belief, trial.growth_factor, trial.unreported_kill)
+    tallies, failed = compare(spec, truths, trial, managers, threshold, management)
     estimates = [tally.estimates() for tally in tallies.values()]
     index = pd.Index(tallies, name="strategy")
     summary, errors = (pd.DataFrame(list(rows), index) for rows in zip(*estimates, strict=True))
     distributions = {name: tally.distributions for name, tally in tallies.items()}
-    return Simulation(summary, errors, trial, threshold, spec, managers, distributions)
+    return Simulation(summary, errors, trial, threshold, spec, managers, distributions, failed)
 
 
 def compare(
-    spec: Spec, belief: beliefs.Belief, trial: Trial, managers: dict[str, Manager], threshold: float
-) -> dict[str, Tally]:
-    """Run every manager on every block. `belief` is the truth's, and need not be the managers'."""
-    blocks = math.ceil(trial.runs / min(SEASONS_IN_BLOCK // trial.years, RUNS_IN_BLOCK))
+    spec: Spec,
+    belief: beliefs.Belief,
+    trial: Trial,
+    managers: dict[str, Manager],
+    threshold: float,
+    management: Management | None = None,
+) -> tuple[dict[str, Tally], dict[str, int]]:
+    """Each manager's tally over all blocks, and its failed fits. `belief` is the truth's.
+
+    With no `management` to inform them, the managers see the true state.
+    """
+    failed = dict.fromkeys(managers, 0)
+    most = FILTERED_IN_BLOCK if trial.observe == "counts" else RUNS_IN_BLOCK
+    blocks = math.ceil(trial.runs / min(SEASONS_IN_BLOCK // trial.years, most))
 
     def run(block: int) -> dict[str, Tally]:
         rng = np.random.default_rng([trial.seed, 1 + block])
         runs = len(range(block, trial.runs, blocks))
         truth = TRUTHS[trial.truth](belief, spec.species, rng, runs)
-        noise = draw_noise(truth, trial.years, rng)
+        luck, fieldwork = Luck.draw(truth, spec.quota, trial.years, rng), rng.integers(2**63)
         tallies, baseline = {}, None
         for name, each in managers.items():
-            paths = manage(truth, each, noise)
+            rng = np.random.default_rng(fieldwork)
+            observer = management.observer(name, truth, rng) if management else None
+            paths = manage(truth, each, spec.quota, luck, observer)
+            if isinstance(observer, Counted) and isinstance(observer.learner, Refitter):
+                failed[name] += observer.learner.failures
             baseline = run_rewards(paths, spec) if baseline is None else baseline
             tallies[name] = Tally.of(paths, spec, threshold, baseline)
         return tallies
 
-    results = in_threads(run, range(blocks))
+    # A fit takes all the cores itself.
+    results = (map if trial.learner == "real" else in_threads)(run, range(blocks))
     totals = next(results)
     for tallies in results:
         totals = {name: totals[name] + tallies[name] for name in totals}
-    return totals
+    return totals, failed

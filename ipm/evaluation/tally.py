@@ -73,6 +73,7 @@ class Tally:
         means = {
             "mean_reward": rewards,
             "reward_over_first": rewards - baseline,
+            "within_share": spec.objective.satisfied(paths.population).mean(axis=0),
             "closed_share": (paths.quota == 0).mean(axis=0),
             "share_below_threshold": (paths.population < threshold).mean(axis=0),
             "mean_harvest": paths.harvest.mean(axis=0),

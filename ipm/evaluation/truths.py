@@ -8,70 +8,89 @@ import pandas as pd
 
 from ipm.biology.age_structured import AgeModel
 from ipm.decision.grid import Values
-from ipm.decision.scalar import before_harvest
+from ipm.decision.seasons import before_harvest, retrieved
 from ipm.evaluation.beliefs import Belief, draw_age_models
 from ipm.inputs.spec import Species
 
 
 class Truth(Protocol):
-    """Sizes are (classes, runs). Each class has lognormal noise of its own, after the harvest."""
+    """Sizes are (classes, runs). Each class has lognormal noise of its own, after the harvest.
+
+    `drawn` has each run's parameters.
+    """
 
     @property
-    def start(self) -> Values: ...
+    def drawn(self) -> pd.DataFrame: ...
     @property
-    def process_sd(self) -> Values: ...
+    def start(self) -> Values: ...
     def autumn(self, sizes: Values) -> Values: ...
-    def exposed(self, sizes: Values, autumn: Values) -> Values: ...
-    def harvested(self, autumn: Values, bag: Values) -> Values: ...
+    def exposed(self, sizes: Values) -> Values: ...
+    def harvested(self, autumn: Values, kill: Values) -> Values: ...
 
 
 @dataclass(frozen=True)
 class ScalarTruth:
     """The theta-logistic model, as one class. A rate applies to the size before growth."""
 
-    models: pd.DataFrame
-    start: Values
-    process_sd: Values
+    drawn: pd.DataFrame
+
+    @property
+    def start(self) -> Values:
+        return self.drawn["population"].to_numpy()[None]
 
     def autumn(self, sizes: Values) -> Values:
-        return before_harvest(self.models, sizes)
+        return before_harvest(self.drawn, sizes)
 
-    def exposed(self, sizes: Values, autumn: Values) -> Values:
+    def exposed(self, sizes: Values) -> Values:
         return sizes[0]
 
-    def harvested(self, autumn: Values, bag: Values) -> Values:
-        return autumn - bag
+    def harvested(self, autumn: Values, kill: Values) -> Values:
+        return np.maximum(autumn - kill, 0)
 
 
 @dataclass(frozen=True)
 class AgeTruth:
     """The age-structured model. A rate applies to the autumn population."""
 
+    drawn: pd.DataFrame
     models: AgeModel
     start: Values
-    process_sd: Values
 
     def autumn(self, sizes: Values) -> Values:
         return self.models.autumn(sizes)
 
-    def exposed(self, sizes: Values, autumn: Values) -> Values:
-        return self.models.exposed(autumn)
+    def exposed(self, sizes: Values) -> Values:
+        return self.models.exposed(self.autumn(sizes))
 
-    def harvested(self, autumn: Values, bag: Values) -> Values:
-        return self.models.harvested(autumn, bag)
+    def harvested(self, autumn: Values, kill: Values) -> Values:
+        return self.models.harvested(autumn, kill)
 
 
 def draw_scalar(belief: Belief, species: Species, rng: np.random.Generator, runs: int) -> Truth:
-    drawn = belief(rng, runs)
-    return ScalarTruth(drawn, drawn["population"].to_numpy()[None], drawn["process_sd"].to_numpy())
+    return ScalarTruth(belief(rng, runs))
 
 
 def draw_age_structured(
     belief: Belief, species: Species, rng: np.random.Generator, runs: int
 ) -> Truth:
     models, drawn = draw_age_models(belief, species, rng, runs)
-    start = models.draw_shares(rng) * drawn["population"].to_numpy()
-    return AgeTruth(models, start, models.process_sd)
+    return AgeTruth(drawn, models, models.draw_shares(rng) * drawn["population"].to_numpy())
+
+
+def departing(belief: Belief, growth_factor: float, unreported_kill: float) -> Belief:
+    """Populations that grow at another rate than is believed, or lose birds that nobody knows of.
+
+    `unreported_kill` is a share of the whole kill; the believed `unretrieved` applies to the rest.
+    """
+
+    def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
+        drawn = belief(rng, size)
+        return drawn.assign(
+            growth_rate=growth_factor * drawn["growth_rate"],
+            unretrieved=1 - retrieved(drawn) * (1 - unreported_kill),
+        )
+
+    return draw
 
 
 TRUTHS = {"scalar": draw_scalar, "age-structured": draw_age_structured}

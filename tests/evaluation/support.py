@@ -33,4 +33,4 @@ def known(**sections):
 
 def simulate(spec, *strategies, truth="scalar", runs=500, years=10, seed=1, **settings):
     trial = simulation.Trial(strategies, truth, runs, years, seed, **settings)
-    return simulation.simulate(spec, beliefs.from_priors(spec), trial)
+    return simulation.simulate(spec, beliefs.from_priors(spec, counts=True), trial)

@@ -5,8 +5,8 @@ import ipm
 from ipm.decision import threads
 from ipm.errors import InputError
 from ipm.evaluation import beliefs, simulation
-from ipm.evaluation.closed_loop import draw_noise, manage
-from ipm.evaluation.managers import FixedQuota, Manager, Season
+from ipm.evaluation.closed_loop import Luck
+from ipm.evaluation.managers import Season
 from ipm.evaluation.tally import Distribution
 from ipm.evaluation.truths import draw_age_structured
 from tests.evaluation.support import known, paper, simulate
@@ -26,6 +26,7 @@ def test_a_rate_on_a_known_population_follows_the_recursion_by_hand():
         {
             "mean_reward": 0.25 * satisfaction.mean() + 0.75 * np.mean(bags) / 30_000,
             "reward_over_first": 0,
+            "within_share": 4 / 6,
             "closed_share": 0,
             "share_below_threshold": 2 / 6,  # 52,500 and 54,863, but not the start
             "mean_harvest": np.mean(bags),
@@ -77,7 +78,7 @@ def test_a_rate_on_age_classes_counts_the_young_by_their_vulnerability():
 def test_each_class_has_its_own_survival_and_noise():
     spec, rng = paper(), np.random.default_rng(0)
     truth = draw_age_structured(beliefs.from_priors(spec), spec.species, rng, 20_000)
-    noise = np.log(draw_noise(truth, 1, rng)[0])
+    noise = np.log(Luck.draw(truth, spec.quota, 1, rng).noise[0])
     assert np.cov(noise) == pytest.approx(0.01 * np.eye(3), abs=4e-4)
     assert np.corrcoef(truth.models.survival) == pytest.approx(np.eye(3), abs=0.03)
     assert np.corrcoef(truth.models.survival[-1], truth.models.growth_rate)[0, 1] < -0.95
@@ -150,28 +151,6 @@ def test_on_a_truth_without_classes_the_two_strategies_agree():
     assert summary.loc[AGES, "mean_harvest"] == pytest.approx(
         summary["mean_harvest"].iloc[0], rel=0.05
     )
-
-
-def test_a_manager_with_memory_starts_each_block_afresh():
-    class Rising(Manager):
-        def __init__(self):
-            self.last = 0
-
-        def fresh(self):
-            return Rising()
-
-        def quota(self, season):
-            self.last += 100
-            return FixedQuota(self.last).quota(season)
-
-    spec, rng, manager = paper(), np.random.default_rng(0), Rising()
-    truth = draw_age_structured(beliefs.from_priors(spec), spec.species, rng, 2)
-    for _ in range(2):
-        assert manage(truth, manager, draw_noise(truth, 3, rng)).quota[:, 0].tolist() == [
-            100,
-            200,
-            300,
-        ]
 
 
 def test_posterior_runs_start_from_the_fitted_population(pink_fit):

@@ -1,0 +1,185 @@
+"""The value of information, and of monitoring.
+
+With g(m, s) the mean reward of strategy s over 100 years from the goal, when model m is true:
+
+    EVPI = mean over m of  g(m, m's own best strategy) - g(m, the passive strategy)
+
+For one parameter, m's own strategy gives way to the passive one for the third of that parameter
+that m lies in. Each g is simulated, with the same good and bad years under every strategy.
+"""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ipm.decision import active, mdp, scalar, tables
+from ipm.decision.grid import Grid, Values
+from ipm.decision.models import SCALAR_PARAMETERS, group_draws, scalar_models
+from ipm.decision.threads import in_threads
+from ipm.evaluation.beliefs import Belief
+from ipm.evaluation.closed_loop import Luck, Paths, manage
+from ipm.evaluation.managers import Manager, Season
+from ipm.evaluation.monitoring import Monitoring
+from ipm.evaluation.simulation import FILTERED_IN_BLOCK, SOLVER_DRAWS
+from ipm.evaluation.strategies import Management
+from ipm.evaluation.tally import run_rewards
+from ipm.evaluation.truths import ScalarTruth
+from ipm.inputs.spec import Spec
+
+log = logging.getLogger(__name__)
+
+TRUE_MODELS, RUNS_EACH = 400, 40
+MONITORED_RUNS, MONITORED_YEARS = 600, 20
+
+
+@dataclass(frozen=True)
+class Gains:
+    """A `baseline`, and a row of `gains` over it for each change, with their Monte Carlo errors.
+
+    The measures are mean_reward, within_share (of years at the goal) and mean_harvest.
+    """
+
+    baseline: pd.Series
+    gains: pd.DataFrame
+    standard_errors: pd.DataFrame = field(repr=False)
+
+    @classmethod
+    def of(cls, baseline: pd.DataFrame, changed: dict[str, pd.DataFrame]) -> "Gains":
+        """Each table has a row for each of the same independent cases."""
+        differences = {name: outcomes - baseline for name, outcomes in changed.items()}
+        return cls(
+            baseline.mean(),
+            pd.DataFrame({name: each.mean() for name, each in differences.items()}).T,
+            pd.DataFrame({name: each.sem() for name, each in differences.items()}).T,
+        )
+
+
+@dataclass(frozen=True)
+class Value:
+    """`information` has the row `all`, and one for each parameter.
+
+    `monitoring` is None if the model file lacks a count series or a harvest series.
+    """
+
+    information: Gains
+    monitoring: Gains | None
+    spec: Spec = field(repr=False)
+
+    @property
+    def evpi(self) -> float:
+        return float(self.information.gains.loc["all", "mean_reward"])
+
+    @property
+    def partial(self) -> dict[str, float]:
+        return self.information.gains["mean_reward"].drop("all").to_dict()
+
+
+@dataclass(frozen=True)
+class Informed(Manager):
+    """Each run follows its own row of `policies`, which is (policy, size), at the nearest size."""
+
+    policies: Values
+    grid: Grid
+    rows: NDArray[np.intp]
+
+    def quota(self, season: Season) -> Values:
+        below, towards_next = self.grid.locate(season.sizes[0])
+        return self.policies[self.rows, below + (towards_next > 0.5)]
+
+
+def value(spec: Spec, belief: Belief, seed: int) -> Value:
+    """The belief must cover the count series."""
+    draws = belief(np.random.default_rng([seed, 0]), SOLVER_DRAWS)
+    counted = bool(spec.counts and spec.harvest)
+    return Value(
+        of_information(spec, draws, seed),
+        of_monitoring(spec, draws, seed) if counted else None,
+        spec,
+    )
+
+
+def _outcomes(paths: Paths, spec: Spec) -> pd.DataFrame:
+    """A row for each run."""
+    return pd.DataFrame(
+        {
+            "mean_reward": run_rewards(paths, spec),
+            "within_share": spec.objective.satisfied(paths.population).mean(axis=0),
+            "mean_harvest": paths.harvest.mean(axis=0),
+        }
+    )
+
+
+def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
+    """Strategies see the true size, so the only thing unknown is the model."""
+    objective, rules = spec.objective, spec.quota
+    draws = draws[[name for name in (*SCALAR_PARAMETERS, "unretrieved") if name in draws]]
+    rows = active.spread_rows(draws, objective, TRUE_MODELS)
+    true = draws.iloc[rows].assign(weight=1.0, population=float(objective.goal))
+    grid = scalar.covering_grid(true, objective, active.refinement_for(scalar_models(draws)))
+    model_of_run = np.repeat(np.arange(TRUE_MODELS), RUNS_EACH)
+    truth = ScalarTruth(true.iloc[model_of_run])
+    luck = Luck.draw(truth, rules, scalar.HORIZON, np.random.default_rng([seed, 1]))
+
+    def policy(models: pd.DataFrame) -> Values:
+        values = tables.long_run(scalar.Dynamics(models, objective, rules, grid))
+        return rules.options[mdp.best_action(values)]
+
+    def outcomes(beliefs: Sequence[pd.DataFrame], held: NDArray[np.intp]) -> pd.DataFrame:
+        """By true model, when each is managed under the belief that `held` gives it."""
+        manager = Informed(np.array(list(in_threads(policy, beliefs))), grid, held[model_of_run])
+        return _outcomes(manage(truth, manager, rules, luck), spec).groupby(model_of_run).mean()
+
+    log.info("Solving for each of %d possible truths", TRUE_MODELS)
+    passive = outcomes([scalar_models(draws)], np.zeros(TRUE_MODELS, np.intp))
+    each = np.arange(TRUE_MODELS)
+    informed = {"all": outcomes([true.iloc[[m]] for m in each], each)}
+    for name, column in draws.items():
+        log.info("Solving for each third of %s", name)
+        third = np.searchsorted(column.quantile([1 / 3, 2 / 3]), column)
+        if len(np.unique(third)) < 3:  # it is known already
+            informed[str(name)] = passive
+        else:
+            beliefs = [_within(draws[third == i], str(name)) for i in range(3)]
+            informed[str(name)] = outcomes(beliefs, third[rows])
+    return Gains.of(passive, informed)
+
+
+def _within(third: pd.DataFrame, known: str) -> pd.DataFrame:
+    """A third of one parameter as weighted models, with the classes that the whole has."""
+    fewer = {"process_sd": 2, "unretrieved": 2} if "unretrieved" in third else {}
+    return group_draws(third, dict.fromkeys(third, 3) | fewer | {known: 1})
+
+
+def _designs(present: Monitoring) -> Iterator[tuple[str, Monitoring]]:
+    yield "half_error", replace(present, error_factor=0.5)
+    yield "every_other_year", replace(present, every=2)
+    if len(present.spec.counts) > 1:
+        yield from ((f"without:{n}", replace(present, without=n)) for n in present.spec.counts)
+
+
+def of_monitoring(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
+    """From today's population, under the passive strategy and the fast learner."""
+    present = Monitoring(spec)
+    management = Management(spec, draws, present)
+    log.info("Solving for the weights that counts may lead to")
+    manager, blocks = management.manager("passive"), MONITORED_RUNS // FILTERED_IN_BLOCK
+
+    def outcomes(name: str, monitoring: Monitoring) -> pd.DataFrame:
+        log.info("Simulating the counts: %s", name)
+        informed = replace(management, monitoring=monitoring)
+
+        def run(block: int) -> pd.DataFrame:
+            rng = np.random.default_rng([seed, 2, block])
+            truth = ScalarTruth(draws.iloc[rng.integers(len(draws), size=FILTERED_IN_BLOCK)])
+            luck = Luck.draw(truth, spec.quota, MONITORED_YEARS, rng)
+            observer = informed.observer("passive", truth, rng)
+            return _outcomes(manage(truth, manager, spec.quota, luck, observer), spec)
+
+        return pd.concat(in_threads(run, range(blocks)), ignore_index=True)
+
+    baseline = outcomes("as now", present)
+    return Gains.of(baseline, {name: outcomes(name, each) for name, each in _designs(present)})
