@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import nutpie
@@ -19,6 +20,8 @@ log = logging.getLogger(__name__)
 CARE = ((0.95, 600), (0.99, 1000), (0.999, 2000))
 # Bounds the time of a fit whose trajectories are long. A usual draw takes about 15.
 GRADIENTS_PER_DRAW = 100
+FEWEST_DRAWS = 500
+STUCK_RHAT = 1.2
 STATISTICS = ["diverging", "energy", "depth", "n_steps", "step_size", "logp"]
 REMEDY = (
     "Check that counts, harvests and priors are in the same units and can all be true at once. "
@@ -33,7 +36,7 @@ def sample(
     """The draws, the sampler's statistics, and how `watched` converged."""
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
-    first = min(max(settings.min_ess, 500), 3000, most)
+    first = min(max(settings.min_ess, FEWEST_DRAWS), 3000, most)
     gradients = GRADIENTS_PER_DRAW * max(settings.max_draws, Sampling.max_draws)
     care, draws = 0, first
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
@@ -46,10 +49,24 @@ def sample(
 
         too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
         first_try_diverged = care == 0 and len(batches) == 1 and found.divergences > 0
-        if (too_divergent or first_try_diverged) and care + 1 < len(CARE) and gradients > 0:
-            log.info("%d of the draws diverged; retrying with smaller steps", found.divergences)
+        # Judged batch by batch, because more draws would dilute a stuck chain and hide it.
+        latest = (
+            found
+            if len(batches) == 1
+            else diagnose(batches[-1][0][list(watched)], batches[-1][1], 0)
+        )
+        stuck = latest.max_rhat > STUCK_RHAT and draws >= FEWEST_DRAWS
+        if (
+            (too_divergent or first_try_diverged or stuck)
+            and care + 1 < len(CARE)
+            and gradients > 0
+        ):
+            cause = "A chain was stuck" if stuck else f"{found.divergences} of the draws diverged"
+            log.info("%s; retrying with smaller steps", cause)
             care, draws, batches = care + 1, first, []
             continue
+        if stuck:
+            found = replace(found, max_rhat=latest.max_rhat)
         faults = _faults(found, settings)
         if not faults:
             return posterior, statistics, found
@@ -57,9 +74,9 @@ def sample(
         kept = posterior.sizes["draw"]
         room = min(most - kept, int(gradients / statistics["n_steps"].mean() / CHAINS))
         wanted = kept * max(1.15 * settings.min_ess / max(found.min_ess, 1), 1)
-        wanted = max(wanted, 2 * kept if found.max_rhat > MAX_RHAT else kept + 500)
+        wanted = max(wanted, 2 * kept if found.max_rhat > MAX_RHAT else kept + FEWEST_DRAWS)
         # An early ESS is rough, so stop early only if the budget is far too small.
-        if too_divergent or room < 10 or wanted > 10 * most:
+        if too_divergent or stuck or room < 10 or wanted > 10 * most:
             raise ConvergenceError(
                 f"the fit did not converge within its budget of {settings.max_draws:,} draws, so "
                 f"there is no advice. After {found.draws:,} draws, {'; '.join(faults)}. "

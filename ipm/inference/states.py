@@ -20,49 +20,49 @@ from numpy.typing import NDArray
 
 from ipm.biology import Array
 from ipm.inference import dynamics
-from ipm.inference.priors import draw_priors
 from ipm.inference.variables import RandomVariables
 from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec
 
 Vector = NDArray[np.float64]
 
+NUDGE = 0.01  # of ln N, to measure the model's slopes
+
 
 @dataclass(frozen=True)
 class StandIn:
-    """`design` has a column for each year's ln N, and a row for each thing that holds them:
-    the first year's prior, then each transition, then each count.
-    """
+    """`in_year` has a row for each count, with a one in the column of its year."""
 
     guess: Vector
-    design: Vector
+    in_year: Vector
     initial: Prior
     log_counts: Vector
 
 
 def stand_in(spec: Spec, years: int, made: dynamics.Surveys) -> StandIn:
-    typical = {str(k): v.values for k, v in draw_priors(spec, size=2000).median("sample").items()}
-    log_counts, initial = np.log(made.value), spec.population.initial_size
-    scaled = log_counts - np.log(typical["coverage"][made.series])
-    counted, position = np.unique(made.year, return_inverse=True)
-    guess = np.interp(
-        np.arange(years), counted, np.bincount(position, scaled) / np.bincount(position)
-    )
+    medians = [(series.coverage.median, series.error_sd.median) for series in spec.counts.values()]
+    coverage, error_sd = np.array(medians)[made.series].T
+    initial, in_year = spec.population.initial_size, np.eye(years)[made.year]
+    step_sd = np.hypot(spec.population.process_sd.median, 0.1)  # the walk must follow a trend too
+    guess = _smoothed(np.log(made.value / coverage), in_year, error_sd, step_sd)
     if initial.is_fixed:
         guess[0] = np.log(initial.median)
-
-    carried = _slope(lambda x: dynamics.log_next(typical, x, 0.0), guess[:-1])
-    seen = _slope(
-        lambda x: dynamics.log_present(typical, x, made.months, made.bred, 0.0), guess[made.year]
-    )
-    unit = np.eye(years)
-    design = np.vstack([unit[:1], unit[1:] - carried * unit[:-1], seen * unit[made.year]])
-    return StandIn(guess, design, initial, log_counts)
+    return StandIn(guess, in_year, initial, np.log(made.value))
 
 
-def _slope(function: Callable[[Vector], Vector], at: Vector) -> Vector:
-    """Held to usual values, because the priors' medians may be far from the truth."""
-    return np.clip((function(at + 0.05) - function(at - 0.05)) / 0.1, 0.5, 1)[:, None]
+def _smoothed(logs: Vector, in_year: Vector, error_sd: Vector, step_sd: float) -> Vector:
+    """A random walk through the counts, which gives a wild one little weight (Cauchy)."""
+    steps = np.diff(np.eye(in_year.shape[1]), axis=0) / step_sd
+    walk, weight = steps.T @ steps, np.full(len(logs), 0.01 / step_sd**2)  # stiff at first
+    for _ in range(10):
+        guess = np.linalg.solve(walk + in_year.T * weight @ in_year, in_year.T @ (weight * logs))
+        weight = 1 / (error_sd**2 + ((logs - in_year @ guess) / 2) ** 2)
+    return guess
+
+
+def _within(value: Array, bound: float) -> Array:
+    """Smoothly bounded, since a draw that leaves nothing after harvest has wild slopes."""
+    return value / pt.sqrt(1 + (value / bound) ** 2)
 
 
 def log_abundance(
@@ -74,27 +74,32 @@ def log_abundance(
 ) -> Array:
     """Add ln N for each year to the model in context."""
     guess, known = pt.as_tensor(linear.guess), int(linear.initial.is_fixed)
-    design = linear.design[:, known:]
-    if not design.shape[1]:
+    if not (size := len(linear.guess) - known):
         return guess
+    (following, counted), nudged = expected(guess), expected(guess + NUDGE)
+    carried = 1 + _within((nudged[0] - following) / NUDGE - 1, 1)
+    seen = 1 + _within((nudged[1] - counted) / NUDGE - 1, 0.5)
+    drift = _within(following - guess[1:], 1)
     low, middle, high = np.log(linear.initial.quantile([0.16, 0.5, 0.84]))
-    sd = pt.concatenate(
-        [[(high - low) / 2 or 1.0], process_sd * np.ones(len(linear.guess) - 1), error_sd]
-    )
-    following, counted = expected(guess)
-    # Bounded, since a draw that leaves nothing after harvest would throw the centre far off.
-    drift = following - guess[1:]
-    misfit = pt.concatenate(
-        [[middle - linear.guess[0]], drift / pt.sqrt(1 + drift**2), linear.log_counts - counted]
-    )
-    weight = 1 / sd**2
-    precision = _tridiagonal(
-        weight @ design**2, weight @ (design[:, 1:] * design[:, :-1]), design.shape[1]
-    )
-    lower = pt.linalg.cholesky(precision)
-    centre = pt.linalg.solve_triangular(lower, (weight * misfit) @ design, lower=True)
+    first, process, count = 0.0 if known else 4 / (high - low) ** 2, process_sd**-2, error_sd**-2
 
-    z = make.starting(pm.Flat("state", shape=design.shape[1]), np.zeros(design.shape[1]))
+    def by_year(start: float, arriving: Array, leaving: Array, counts: Array) -> Array:
+        """Each year's total from its prior or last year, from next year, and from its counts."""
+        steps = pt.concatenate([[start], arriving]) + pt.concatenate([leaving, [0.0]])
+        return (steps + counts @ linear.in_year)[known:]
+
+    ones = np.ones(len(linear.guess) - 1)
+    diagonal = by_year(first, process * ones, process * carried**2, count * seen**2)
+    pull = by_year(
+        first * (middle - linear.guess[0]),
+        process * drift,
+        -process * carried * drift,
+        count * seen * (linear.log_counts - counted),
+    )
+    lower = pt.linalg.cholesky(_tridiagonal(diagonal, (-process * carried)[known:], size))
+    centre = pt.linalg.solve_triangular(lower, pull, lower=True)
+
+    z = make.starting(pm.Flat("state", shape=size), np.zeros(size))
     pm.Potential("state_jacobian", -pt.log(pt.diagonal(lower)).sum())
     offset = pt.linalg.solve_triangular(lower.T, centre + z, lower=False)
     return guess + pt.concatenate([np.zeros(known), offset])

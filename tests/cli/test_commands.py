@@ -77,9 +77,9 @@ def test_check_prints_a_failed_convergence():
 
 def test_a_failed_check_stands_beside_the_quota(tmp_path):
     data = example_data()[:12]
-    data.loc[8, "november"] *= 10
+    data.loc[8, "november"] *= 2
     model = write_case(
-        tmp_path, PINK, data, counts__november__error_sd=0.1, population__process_sd=0.05
+        tmp_path, PINK, data, counts__november__error_sd=0.05, population__process_sd=0.05
     )
     result = run("update", model, "--out", tmp_path / "out", "--min-ess", 100)
     lines = result.stdout.splitlines()

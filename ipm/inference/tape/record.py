@@ -69,6 +69,8 @@ def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
         return [_elementwise(tape, type(op.scalar_op).__name__.upper(), operands)]
     if name in _MOVES:
         return _moved(tape, node, operands, _MOVES[name])
+    if name in ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"):
+        return [_written(tape, node, *operands)]
     if name in ("Sum", "All"):
         at = operands[0].at
         axes = tuple(range(at.ndim)) if op.axis is None else op.axis
@@ -107,6 +109,25 @@ def _moved(tape: Recorder, node: Any, operands: list[Array], carrying: slice) ->
         return [Slots(np.array(arguments).astype(int))]
     results = _perform(node, arguments)
     return results if name.startswith("Shape") else [Slots(np.asarray(results[0]).astype(int))]
+
+
+def _written(tape: Recorder, node: Any, whole: Array, part: Array, *index: Array) -> Slots:
+    """`whole`, with `part` set or added at the index."""
+    into, parts = tape.slots(whole), tape.slots(part)
+
+    def scattered(values: Array) -> Array:
+        return _perform(node, [np.zeros(into.shape), values, *index])[0].astype(int)
+
+    if (
+        any(isinstance(i, Slots) for i in index)
+        or (hits := scattered(np.ones(parts.shape))).max() > 1
+    ):
+        raise UnknownOperationError(f"{node.op} at places that repeat, or depend on the point")
+    if node.op.set_instead_of_inc:
+        return Slots(np.where(hits, scattered(parts.astype(float)), into))
+    return tape.apply(
+        Op.ADD, whole, Slots(np.where(hits, scattered(parts.astype(float)), tape.zero))
+    )
 
 
 def _product(tape: Recorder, left: Array, right: Array) -> Slots:
