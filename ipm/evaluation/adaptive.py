@@ -21,6 +21,9 @@ TABLES: dict[str, Callable[[scalar.Dynamics], Values]] = {
 }
 ADAPTIVE = (*TABLES, "active")
 
+# Half the yearly advice's, for a third of the time. The taiga bean goose's quotas are the same.
+ACTIVE_PARTS = 6
+
 NODES, CHANCES = np.polynomial.hermite_e.hermegauss(7)
 
 
@@ -60,7 +63,8 @@ def by_weights(name: str, spec: Spec, draws: pd.DataFrame, learns: bool = True) 
     """The named strategy, solved beforehand for a lattice of the weights that may be learned."""
     objective, quota, reach = spec.objective, spec.quota, draws["population"].quantile(0.99)
     if name == "active":
-        strategy = active.solve(active.few_models(draws, objective), objective, quota, reach)
+        few = active.few_models(draws, objective)
+        strategy = active.solve(few, objective, quota, reach, parts=ACTIVE_PARTS)
         grid, simplex = strategy.decision.dynamics.grid, strategy.decision.simplex
         values = strategy.action_values(grid.sizes, simplex.points)
         return ByWeights(values, grid, simplex, quota.options)

@@ -11,6 +11,7 @@ that m lies in. Each g is simulated, with the same good and bad years under ever
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,11 @@ from ipm.inputs.spec import Spec
 
 log = logging.getLogger(__name__)
 
-TRUE_MODELS, RUNS_EACH = 400, 40
+# Each run has its own true model, but only so many can each be given their own best strategy.
+RUNS, SOLVED_MODELS = 16_000, 400
+# Policies are tabled this much more finely than they are solved. Reading them at the solver's
+# nearest size would cost as much reward as some parameters are worth.
+FINER = 8
 MONITORED_RUNS, MONITORED_YEARS = 600, 20
 
 
@@ -48,13 +53,12 @@ class Gains:
     standard_errors: pd.DataFrame = field(repr=False)
 
     @classmethod
-    def of(cls, baseline: pd.DataFrame, changed: dict[str, pd.DataFrame]) -> "Gains":
-        """Each table has a row for each of the same independent cases."""
-        differences = {name: outcomes - baseline for name, outcomes in changed.items()}
+    def of(cls, baseline: pd.DataFrame, gains: dict[str, pd.DataFrame]) -> Self:
+        """Each table has a row for each of some independent cases."""
         return cls(
             baseline.mean(),
-            pd.DataFrame({name: each.mean() for name, each in differences.items()}).T,
-            pd.DataFrame({name: each.sem() for name, each in differences.items()}).T,
+            pd.DataFrame({name: each.mean() for name, each in gains.items()}).T,
+            pd.DataFrame({name: each.sem() for name, each in gains.items()}).T,
         )
 
 
@@ -117,35 +121,42 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
     """Strategies see the true size, so the only thing unknown is the model."""
     objective, rules = spec.objective, spec.quota
     draws = draws[[name for name in (*SCALAR_PARAMETERS, "unretrieved") if name in draws]]
-    rows = active.spread_rows(draws, objective, TRUE_MODELS)
-    true = draws.iloc[rows].assign(weight=1.0, population=float(objective.goal))
-    grid = scalar.covering_grid(true, objective, active.refinement_for(scalar_models(draws)))
-    model_of_run = np.repeat(np.arange(TRUE_MODELS), RUNS_EACH)
-    truth = ScalarTruth(true.iloc[model_of_run])
-    luck = Luck.draw(truth, rules, scalar.HORIZON, np.random.default_rng([seed, 1]))
+    rows, few = (active.spread_rows(draws, objective, count) for count in (RUNS, SOLVED_MODELS))
+    models, certain = scalar_models(draws), draws.iloc[few].assign(weight=1.0)
+    grid = scalar.covering_grid(certain, objective, active.refinement_for(models))
+    fine = replace(grid, step=grid.step / FINER)
+    below, towards_next = grid.locate(fine.sizes)
 
-    def policy(models: pd.DataFrame) -> Values:
-        values = tables.long_run(scalar.Dynamics(models, objective, rules, grid))
-        return rules.options[mdp.best_action(values)]
+    def policy(believed: pd.DataFrame) -> Values:
+        values = tables.long_run(scalar.Dynamics(believed, objective, rules, grid))
+        between = values[below] + towards_next[:, None] * np.diff(values, axis=0)[below]
+        return rules.options[mdp.best_action(between)]
 
-    def outcomes(beliefs: Sequence[pd.DataFrame], held: NDArray[np.intp]) -> pd.DataFrame:
-        """By true model, when each is managed under the belief that `held` gives it."""
-        manager = Informed(np.array(list(in_threads(policy, beliefs))), grid, held[model_of_run])
-        return _outcomes(manage(truth, manager, rules, luck), spec).groupby(model_of_run).mean()
+    def truth(of_runs: NDArray[np.intp]) -> ScalarTruth:
+        return ScalarTruth(draws.iloc[of_runs].assign(population=float(objective.goal)))
 
-    log.info("Solving for each of %d possible truths", TRUE_MODELS)
-    passive = outcomes([scalar_models(draws)], np.zeros(TRUE_MODELS, np.intp))
-    each = np.arange(TRUE_MODELS)
-    informed = {"all": outcomes([true.iloc[[m]] for m in each], each)}
-    for name, column in draws.items():
+    def outcomes(
+        of_runs: NDArray[np.intp], beliefs: Sequence[pd.DataFrame], held: NDArray[np.intp]
+    ) -> pd.DataFrame:
+        """Each run has that row of the draws for its truth, and is managed by the belief held."""
+        manager = Informed(np.array(list(in_threads(policy, beliefs))), fine, held)
+        luck = Luck.draw(truth(of_runs), rules, scalar.HORIZON, np.random.default_rng([seed, 1]))
+        return _outcomes(manage(truth(of_runs), manager, rules, luck), spec)
+
+    log.info("Solving for each of %d possible truths", SOLVED_MODELS)
+    own, shared = np.arange(RUNS) % SOLVED_MODELS, np.zeros(RUNS, np.intp)
+    informed = outcomes(few[own], [certain.iloc[[m]] for m in range(SOLVED_MODELS)], own)
+    gains = {"all": (informed - outcomes(few[own], [models], shared)).groupby(own).mean()}
+    passive = outcomes(rows, [models], shared)
+    for name in draws.columns:
         log.info("Solving for each third of %s", name)
-        third = np.searchsorted(column.quantile([1 / 3, 2 / 3]), column)
+        third = np.searchsorted(draws[name].quantile([1 / 3, 2 / 3]), draws[name])
         if len(np.unique(third)) < 3:  # it is known already
-            informed[str(name)] = passive
+            gains[name] = 0 * passive
         else:
-            beliefs = [_within(draws[third == i], str(name)) for i in range(3)]
-            informed[str(name)] = outcomes(beliefs, third[rows])
-    return Gains.of(passive, informed)
+            beliefs = [_within(draws[third == i], name) for i in range(3)]
+            gains[name] = outcomes(rows, beliefs, third[rows]) - passive
+    return Gains.of(passive, gains)
 
 
 def _within(third: pd.DataFrame, known: str) -> pd.DataFrame:
@@ -182,4 +193,4 @@ def of_monitoring(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
         return pd.concat(in_threads(run, range(blocks)), ignore_index=True)
 
     baseline = outcomes("as now", present)
-    return Gains.of(baseline, {name: outcomes(name, each) for name, each in _designs(present)})
+    return Gains.of(baseline, {n: outcomes(n, each) - baseline for n, each in _designs(present)})

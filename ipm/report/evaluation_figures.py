@@ -1,6 +1,6 @@
 """Figures of simulations, the constant-rate rule and reference points."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -68,6 +68,33 @@ def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str, ticks: i
     axes.set(xlim=(-0.03 * top, 1.05 * top), ylim=(0, 1.02))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     style.amounts(axes.xaxis, style.labelled(MEASURES[measure] + "\n", spec.units), ticks)
+
+
+@styled
+def shortfalls(simulations: Mapping[str, Simulation]) -> Figure:
+    """Each strategy's mean reward less the first's, with a panel for each titled simulation."""
+    first = next(iter(simulations.values())).summary.index[0]
+    columns = min(len(simulations), 2)
+    figure = style.new_figure(
+        f"The mean reward of each strategy less that of {first}, with two standard errors, for: "
+        + "; ".join(simulations),
+        height=0.4 + 2.1 * -(-len(simulations) // columns),
+    )
+    panels = style.panels(figure, len(simulations), columns)
+    for axes, (title, simulation) in zip(panels, simulations.items(), strict=True):
+        gain, error = (
+            table["reward_over_first"].iloc[1:]
+            for table in (simulation.summary, simulation.standard_errors)
+        )
+        axes.axvline(0, color=GREY, ls="--")
+        axes.errorbar(gain, gain.index, xerr=2 * error, fmt="o", color=BLUE, capsize=3)
+        axes.set(title=title, ylim=(len(gain) - 0.5, -0.5))
+        axes.locator_params(axis="x", nbins=5)
+        if axes is not panels[0]:
+            axes.sharex(panels[0])
+    panels[0].autoscale(axis="x")
+    figure.supxlabel(f"Mean reward less that of {first}, with two standard errors", size="medium")
+    return figure
 
 
 @styled
