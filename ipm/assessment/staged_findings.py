@@ -1,6 +1,7 @@
 """The parts of an advice that are the staged models' own."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def of_hypotheses(
     return found | {
         "harvest_rate": rate,
         "stabilising_rate": dict(zip(QUANTILES, stabilising.tolist(), strict=True)),
-        "cautions": list(_hypotheses_cautions(fit)),
+        "cautions": [*_hypotheses_cautions(fit), *_pulses(found["strategy"], fit.spec.offered.max)],
     }
 
 
@@ -92,6 +93,18 @@ def _hypotheses_cautions(fit: HypothesesFit) -> Iterator[str]:
         yield (
             f"The weights learnt nothing from {year_spans(unscored)}, for lack of that year's "
             "total or of a whole census the year before."
+        )
+
+
+def _pulses(strategy: list[dict[str, float]], most: float) -> Iterator[str]:
+    low, high = max(pairwise(strategy), key=lambda p: p[1]["harvest_rate"] - p[0]["harvest_rate"])
+    if high["harvest_rate"] - low["harvest_rate"] > most / 2:
+        yield (
+            f"The best rate leaps from {low['harvest_rate']:.0%} to {high['harvest_rate']:.0%} "
+            f"between populations of {exact(low['population'])} and {exact(high['population'])}. "
+            "The reward counts the goal only when there is a bag, so it pays to alternate closed "
+            "seasons with large ones. If steady seasons matter, use the stabilising rate as a "
+            "guide, or lower harvest_rate.max."
         )
 
 

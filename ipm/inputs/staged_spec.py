@@ -47,7 +47,8 @@ class Covariate(Series):
         if not 0 < self.mean < self.out_of:
             raise ValueError(f"mean is {self.mean:g}. Give one between 0 and out_of")
         least = np.sqrt(self.mean * (1 - self.mean / self.out_of))
-        if not least < self.sd < (most := least * np.sqrt(self.out_of)):
+        most = least * np.sqrt(self.out_of)
+        if not least < self.sd < most:
             raise ValueError(
                 f"a beta-binomial with this mean needs an sd between {least:.3g} and {most:.3g}. "
                 "Correct sd, or leave out out_of for a normal"
