@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 # A data set is drawn again if a series falls to this share of an earlier count: such a stock is
 # not hunted on. The rule sees the counts alone, as the fit does, so the ranks stay uniform.
-COLLAPSED = 0.1
+COLLAPSED = 0.2
 TRIES = 1000
 
 

@@ -17,7 +17,7 @@ from ipm.inference.target import Target
 log = logging.getLogger(__name__)
 
 # Target acceptance and tuning draws: the first try, then ever more careful ones.
-CARE = ((0.95, 600), (0.99, 1000), (0.999, 2000))
+CARE = ((0.95, 400), (0.99, 500), (0.999, 1000))
 # Bounds the time of a fit whose trajectories are long. A usual draw takes about 15.
 GRADIENTS_PER_DRAW = 100
 FEWEST_DRAWS = 500
