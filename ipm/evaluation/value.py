@@ -121,9 +121,12 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
     """Strategies see the true size, so the only thing unknown is the model."""
     objective, rules = spec.objective, spec.quota
     draws = draws[[name for name in (*SCALAR_PARAMETERS, "unretrieved") if name in draws]]
-    rows, few = (active.spread_rows(draws, objective, count) for count in (RUNS, SOLVED_MODELS))
+    # Missed quotas and cycles make each solve several times the work.
+    solved = SOLVED_MODELS // (2 if rules.error_sd or rules.years > 1 else 1)
+    rows, few = (active.spread_rows(draws, objective, count) for count in (RUNS, solved))
     models, certain = scalar_models(draws), draws.iloc[few].assign(weight=1.0)
     grid = scalar.covering_grid(certain, objective, active.refinement_for(models))
+    grid = replace(grid, lowest=10 * grid.lowest)  # a third fewer sizes, which no strategy visits
     fine = replace(grid, step=grid.step / FINER)
     below, towards_next = grid.locate(fine.sizes)
 
@@ -143,9 +146,9 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
         luck = Luck.draw(truth(of_runs), rules, scalar.HORIZON, np.random.default_rng([seed, 1]))
         return _outcomes(manage(truth(of_runs), manager, rules, luck), spec)
 
-    log.info("Solving for each of %d possible truths", SOLVED_MODELS)
-    own, shared = np.arange(RUNS) % SOLVED_MODELS, np.zeros(RUNS, np.intp)
-    informed = outcomes(few[own], [certain.iloc[[m]] for m in range(SOLVED_MODELS)], own)
+    log.info("Solving for each of %d possible truths", solved)
+    own, shared = np.arange(RUNS) % solved, np.zeros(RUNS, np.intp)
+    informed = outcomes(few[own], [certain.iloc[[m]] for m in range(solved)], own)
     gains = {"all": (informed - outcomes(few[own], [models], shared)).groupby(own).mean()}
     passive = outcomes(rows, [models], shared)
     for name in draws.columns:

@@ -22,7 +22,8 @@ def test_the_value_of_information_matches_the_reference(request, fit, name):
     gains = found.gains["mean_reward"]
     assert 0.4 <= gains["all"] / expected["evpi"] <= 1.3
     assert gains.drop("all").idxmax() == max(expected["partial"], key=expected["partial"].get)
-    assert found.baseline["mean_reward"] == pytest.approx(expected["passive"], abs=0.005)
+    # Three standard errors of the reference: a mean of 400 draws, whose sd is up to 0.065.
+    assert found.baseline["mean_reward"] == pytest.approx(expected["passive"], abs=0.01)
 
 
 def test_three_models_agree_with_exact_policy_evaluation(monkeypatch):
