@@ -89,7 +89,9 @@ def _faults(spec: StagedSpec, census: Census) -> Iterator[tuple[str, pd.Series, 
 
 
 def doubts(spec: StagedSpec, table: Table, census: Census) -> list[str]:
-    return [*_doubts(spec, table, census), *empty_years(spec, table, census)]
+    # A last row that holds only this year's covariates is complete for now.
+    unfilled = [] if census.known else empty_years(spec, table, census)
+    return [*_doubts(spec, table, census), *unfilled]
 
 
 def _doubts(spec: StagedSpec, table: Table, census: Census) -> Iterator[str]:

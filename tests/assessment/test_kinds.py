@@ -79,6 +79,11 @@ def test_a_bad_cell_is_named(model, cells, message):
         case(model, geese(**cells), **slopes).timeline()
 
 
+def test_a_row_with_this_years_covariate_alone_is_used_with_no_warning():
+    made = case(NINE, geese(thaw_days_2012=4))
+    assert (made.timeline().known, made.doubts(made.timeline())) == ({"thaw_days": 4}, [])
+
+
 def test_each_kind_refuses_the_counts_that_it_cannot_use():
     with pytest.raises(InputError, match=r"year 2011, column young.*starts from this count"):
         case(NINE, geese(young_2011=None)).timeline()
