@@ -1,6 +1,7 @@
 """The manager who sees counts: the counts themselves, the two learners, and the whole loop."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,9 @@ from scipy.stats import multivariate_normal
 import ipm
 from ipm.errors import ConvergenceError, InputError
 from ipm.evaluation import beliefs, filtering, simulation
+from ipm.evaluation.adaptive import Resolving
 from ipm.evaluation.closed_loop import Luck, manage
+from ipm.evaluation.managers import Season
 from ipm.evaluation.monitoring import Fieldwork, Monitoring, Records
 from ipm.evaluation.refitting import Refitter
 from ipm.evaluation.strategies import Management
@@ -197,6 +200,26 @@ def test_simulated_years_are_added_after_the_real_ones(taiga_fit):
     assert (found.year, found.unreported) == (2020, expected.unreported)
     pd.testing.assert_frame_equal(found.counts, expected.counts)
     pd.testing.assert_frame_equal(found.harvest, expected.harvest)
+
+
+def test_a_simulated_covariate_is_put_on_the_scale_of_the_real_one():
+    data = {"year": [2000, 2001], "march": [5e4, 6e4], "cold": [-7, 1], "finland": [0, np.nan]}
+    changes = {"counts": {"march": {**MARCH, "covariate": "cold"}}}
+    case = make_case(TAIGA, data, harvest={"finland": {"opens": "august"}}, **changes)
+    fit = SimpleNamespace(timeline=case.timeline(), parameters=pd.DataFrame(), population=[])
+    refitter, one = Refitter(fit, Monitoring(case.spec), 1), np.ones((1, 1))
+    refitter.after_season(Records(one * np.nan, one, one))
+    refitter.before_season(Records(one * 7e4, one * 2, one))
+    assert refitter.timeline(0).covariates["march"].tolist() == [-7, 1, -3 + 2 * 4]
+
+
+@pytest.mark.parametrize("name", ["active", "projection"])
+def test_a_strategy_solved_for_a_posterior_takes_what_holds_the_goal(name):
+    """At 70,000 the population adds 4,200 a year."""
+    spec = known(population={"initial_size": 70_000, "process_sd": 0.05}, quota={"step": 2000})
+    draws = drawn(spec, 30)
+    quota = Resolving(name, spec).quota(Season(0, None, None, posteriors=(draws, draws)))
+    assert quota.tolist() == [4000, 4000]
 
 
 def test_a_failed_fit_is_counted_and_the_last_quota_stands(taiga_fit, monkeypatch):
