@@ -6,6 +6,14 @@ import ipm
 from tests.support import FISH, PINK, TAIGA, make_case, simulated_fish
 
 
+@pytest.fixture(autouse=True)
+def _no_model_is_compiled(caplog, request):
+    """Compiling gives the right answer, minutes late, so only a check like this one notices."""
+    yield
+    if "is_compiled" not in request.node.name:
+        assert not [r for r in caplog.get_records("call") if "Compiling the model" in r.message]
+
+
 @pytest.fixture(scope="session")
 def taiga_fit():
     return ipm.fit(TAIGA)

@@ -57,6 +57,7 @@ def calibrate(
     runs: int = CALIBRATION_RUNS,
     seed: int = Sampling.seed,
     min_ess: int = CALIBRATION_ESS,
+    max_draws: int = Sampling.max_draws,
     all_checks: bool = False,
 ) -> calibration.Calibration:
     """Simulation-based calibration, on data sets shaped like the model's own."""
@@ -64,5 +65,5 @@ def calibrate(
         raise InputError(f"runs is {runs}. Give 2 or more")
     case = case_of(model)
     return calibration.calibrate(
-        spec_of(case), case.timeline(), runs, Sampling(seed, min_ess), all_checks
+        spec_of(case), case.timeline(), runs, Sampling(seed, min_ess, max_draws), all_checks
     )

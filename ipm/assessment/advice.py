@@ -96,6 +96,14 @@ class RuleQuota(Record):
     notes: list[str]
 
 
+class Active(Record):
+    """The passive strategy on the active one's own few models, and sentences that compare them."""
+
+    passive_quota: float
+    passive_strategy: list[dict[str, float]]
+    notes: list[str]
+
+
 class Provenance(Record):
     sampling: Sampling
     packages: dict[str, str]
@@ -129,6 +137,7 @@ class Advice(Record):
     kill: Interval | None = None
     cycle: Cycle | None = None
     constant_rate: RuleQuota | None = None
+    active: Active | None = None
     stages: dict[str, Interval] = {}
     covariates: dict[str, float | None] = {}  # None is not yet in, and was averaged over
     harvest_rate: float | None = None

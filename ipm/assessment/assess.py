@@ -5,6 +5,7 @@ import platform
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from typing import Any
 
 import pandas as pd
 
@@ -63,6 +64,16 @@ def weighted_models(fit: BaseFit, levels: int = 3) -> pd.DataFrame:
     return fit.weighted_models(levels)
 
 
+def decide(fit: BaseFit) -> tuple[Strategy, float, dict[str, Any]]:
+    """The passive strategy, the best action, and the fields of `Advice` that an active one sets."""
+    log.info("Solving for the strategy")
+    kind = KINDS[fit.spec.kind]
+    strategy = kind.solve(weighted_models(fit), fit.spec)
+    if kind.actively and (found := kind.actively(fit, strategy)):
+        return strategy, *found
+    return strategy, kind.best_action(strategy, fit.state), {}
+
+
 def assess(
     case: Case, fit: BaseFit, all_checks: bool = False, standing: Standing | None = None
 ) -> Assessment:
@@ -70,15 +81,14 @@ def assess(
     spec, timeline, kind = case.spec, fit.timeline, KINDS[case.spec.kind]
     log.info("Checking the fit")
     checks = kind.checks(fit, all_checks)
-    log.info("Solving for the strategy")
-    strategy = kind.solve(weighted_models(fit), spec)
-    best = kind.best_action(strategy, fit.state)
+    strategy, best, if_active = decide(fit)
     action = standing.action if standing else best
     quota = kind.quota_for(strategy, fit.state, action)
     cycle = cycle_of(spec.offered, timeline.year, kind.quota_for(strategy, fit.state, best))
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
     log.info("Projecting the options")
     own = kind.findings(case, fit, strategy, action, cycle.last - timeline.year + 1 if cycle else 1)
+    own |= if_active
     own["cautions"] = [
         *cycle_cautions(standing, spec.objective, estimates["population"]),
         *([spec.caution] if spec.caution else []),

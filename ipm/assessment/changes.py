@@ -91,6 +91,10 @@ def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
 
     with_old_aims = new.model_copy(update={key: getattr(old, key) for key in old.AIMS})
     old_strategy = advised(earlier.models, old)
+    if earlier.advice.active:  # the step is the passive strategy's, since only its models are kept
+        old_strategy += earlier.advice.quota - KINDS[old.kind].solve(earlier.models, old).advise(
+            earlier.fit.state
+        )
     same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
     new_models = now.advice.quota if same_aims else advised(now.strategy.models, with_old_aims)
     steps = pd.Series([earlier.advice.quota, old_strategy, new_models, now.advice.quota]).diff()

@@ -39,6 +39,8 @@ class Kind(NamedTuple):
     # Unless a kind says otherwise, the action that a strategy chooses is the quota itself.
     best_action: Callable[[Any, Any], float] = lambda strategy, state: strategy.advise(state)
     quota_for: Callable[[Any, Any, float], float] = lambda strategy, state, action: action
+    # The active quota with its fields of `Advice`, if the model file asks for that strategy.
+    actively: Callable[[Any, Any], tuple[float, dict[str, Any]] | None] | None = None
 
 
 def _fit_theta_logistic(spec: Spec, timeline: Timeline, sampling: Sampling) -> Fit:
@@ -54,6 +56,7 @@ KINDS = {
         run_checks,
         lambda models, spec: scalar.solve(models, spec.objective, spec.quota),
         scalar_findings.findings,
+        actively=scalar_findings.actively,
     ),
     "hypotheses": Kind(
         weights.HypothesesFit,

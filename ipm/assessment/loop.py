@@ -10,10 +10,9 @@ import pandas as pd
 
 from ipm.assessment import archive
 from ipm.assessment.advice import Advice
-from ipm.assessment.assess import Assessment, assess, fit_case
+from ipm.assessment.assess import Assessment, assess, decide, fit_case
 from ipm.assessment.changes import compare
 from ipm.assessment.cycles import Standing
-from ipm.assessment.kinds import KINDS
 from ipm.assessment.stored import StoredYear, files_of, open_year
 from ipm.errors import ConvergenceError, InputError
 from ipm.inference.checks import NEEDS_REFITS
@@ -72,10 +71,7 @@ def _standing(
             f"{spec.AIMS[1]}.cycle_starts: the cycle that holds {year} began in {first}, before "
             "any count. Start the cycles later"
         )
-    fit = fit_case(case, first, sampling)
-    kind = KINDS[spec.kind]
-    strategy = kind.solve(fit.weighted_models(), spec)
-    return Standing(first, kind.best_action(strategy, fit.state), stored=False)
+    return Standing(first, decide(fit_case(case, first, sampling))[1], stored=False)
 
 
 def record(assessment: Assessment, root: Path, render: Render) -> StoredYear:

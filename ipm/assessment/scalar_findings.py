@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ipm.assessment.advice import Assumed, Interval, RuleQuota
-from ipm.decision import outlook, scalar
+import pandas as pd
+
+from ipm.assessment.advice import Active, Assumed, Interval, RuleQuota
+from ipm.decision import active_advice, outlook, scalar
 from ipm.decision.models import SCALAR_PARAMETERS, class_weights
 from ipm.evaluation.constant_rate import rule_quota
 from ipm.inference.priors import draw_priors
@@ -12,7 +14,7 @@ from ipm.inference.result import Fit, summarise
 from ipm.inputs.case import Case
 from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline, known_before
-from ipm.text import year_spans
+from ipm.text import exact, year_spans
 
 
 def findings(
@@ -27,9 +29,7 @@ def findings(
     choices = outlook.choices(spec.quota.options, quota, _last_bag(fit))
     return {
         "classes": class_weights(prior, fit.parameters).to_dict("index"),
-        "strategy": strategy.table(up_to=1.1 * fit.summary()["q95"]["population"]).to_dict(
-            "records"
-        ),
+        "strategy": _table(fit, strategy).to_dict("records"),
         "options": outlook.options(runs, strategy, choices),
         "projection": outlook.fan(runs, strategy, quota, timeline.counts.index[-1]).to_dict(
             "records"
@@ -39,6 +39,31 @@ def findings(
         "cautions": list(_cautions(spec, timeline)),
         "kill": _kill(fit, quota),
         "constant_rate": _constant_rate(case, fit),
+    }
+
+
+def _table(fit: Fit, strategy: scalar.Strategy) -> pd.DataFrame:
+    return strategy.table(up_to=1.1 * fit.summary()["q95"]["population"])
+
+
+def actively(fit: Fit, passive: scalar.Strategy) -> tuple[float, dict[str, Any]] | None:
+    if (spec := fit.spec).objective.strategy != "active":
+        return None
+    table = _table(fit, passive)
+    found = active_advice.advise(
+        fit.parameters, fit.population, spec.objective, spec.quota, table["population"]
+    )
+    on_all_models = (
+        f"On all {len(passive.models)} models the passive strategy gives "
+        f"{exact(passive.advise(fit.population))}. The projections and the trade-off follow it."
+    )
+    return found.quota, {
+        "strategy": table.assign(quota=found.strategy).to_dict("records"),
+        "active": Active(
+            passive_quota=found.passive_quota,
+            passive_strategy=table.assign(quota=found.passive_strategy).to_dict("records"),
+            notes=[*found.notes, on_all_models],
+        ),
     }
 
 

@@ -54,6 +54,8 @@ def beside_the_quota(advice: Advice) -> Iterator[str]:
             f"The quota is a bag. With those not retrieved, the kill is about "
             f"{number(kill.median)} (90% interval {number(kill.q05)} to {number(kill.q95)})."
         )
+    if advice.active:
+        yield " ".join(advice.active.notes)
     if rule := advice.constant_rate:
         if rule.total and rule.count:
             low, median, high = map(share, rule.total.values())

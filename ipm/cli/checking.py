@@ -56,6 +56,7 @@ def calibrate(
     data: options.Data = None,
     seed: options.Seed = Sampling.seed,
     min_ess: options.MinEss = CALIBRATION_ESS,
+    max_draws: options.MaxDraws = Sampling.max_draws,
     all_checks: options.AllChecks = False,
     json: options.Json = False,
 ) -> None:
@@ -65,7 +66,12 @@ def calibrate(
     plots.check(plot)
     with terminal.progress():
         result = ipm.calibrate(
-            ipm.load(model, data), runs=runs, seed=seed, min_ess=min_ess, all_checks=all_checks
+            ipm.load(model, data),
+            runs=runs,
+            seed=seed,
+            min_ess=min_ess,
+            max_draws=max_draws,
+            all_checks=all_checks,
         )
     table, alarms = result.summary(), result.false_alarms()
     for run, reason in result.failures.items():

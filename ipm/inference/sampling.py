@@ -37,7 +37,7 @@ def sample(
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
     first = min(max(settings.min_ess, FEWEST_DRAWS), 3000, most)
-    gradients = GRADIENTS_PER_DRAW * max(settings.max_draws, Sampling.max_draws)
+    gradients = GRADIENTS_PER_DRAW * settings.max_draws
     care, draws = 0, first
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
     while True:
@@ -45,7 +45,7 @@ def sample(
         batches.append(_batch(target, draws, *CARE[care], int(seeds.integers(2**32))))
         posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
         found = diagnose(posterior[list(watched)], statistics, CARE[care][0])
-        gradients -= int(batches[-1][1]["n_steps"].sum())
+        gradients -= (spent := int(batches[-1][1]["n_steps"].sum()))
 
         too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
         first_try_diverged = care == 0 and len(batches) == 1 and found.divergences > 0
@@ -59,7 +59,7 @@ def sample(
         if (
             (too_divergent or first_try_diverged or stuck)
             and care + 1 < len(CARE)
-            and gradients > 0
+            and gradients > 2 * spent
         ):
             cause = "A chain was stuck" if stuck else f"{found.divergences} of the draws diverged"
             log.info("%s; retrying with smaller steps", cause)

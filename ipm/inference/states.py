@@ -26,6 +26,7 @@ from ipm.inputs.spec import Spec
 
 Vector = NDArray[np.float64]
 
+BEND = 0.3
 NUDGE = 0.01  # of ln N, to measure the model's slopes
 
 
@@ -81,15 +82,17 @@ def log_abundance(
     seen = 1 + _within((nudged[1] - counted) / NUDGE - 1, 0.5)
     drift = _within(following - guess[1:], 1)
     low, middle, high = np.log(linear.initial.quantile([0.16, 0.5, 0.84]))
-    first, process, count = 0.0 if known else 4 / (high - low) ** 2, process_sd**-2, error_sd**-2
+    first = 0.0 if known else 4 / (high - low) ** 2
+    # Where density bites, the model bends and a straight line says little about it.
+    process = 1 / (process_sd**2 + (BEND * (carried - 1) ** 2) ** 2)
+    count = 1 / (error_sd**2 + (BEND * (seen - 1) ** 2) ** 2)
 
     def by_year(start: float, arriving: Array, leaving: Array, counts: Array) -> Array:
         """Each year's total from its prior or last year, from next year, and from its counts."""
         steps = pt.concatenate([[start], arriving]) + pt.concatenate([leaving, [0.0]])
         return (steps + counts @ linear.in_year)[known:]
 
-    ones = np.ones(len(linear.guess) - 1)
-    diagonal = by_year(first, process * ones, process * carried**2, count * seen**2)
+    diagonal = by_year(first, process, process * carried**2, count * seen**2)
     pull = by_year(
         first * (middle - linear.guess[0]),
         process * drift,

@@ -1,5 +1,6 @@
 """Read a model file into a `Spec`, listing every problem by key; and write one back."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -15,7 +16,10 @@ from ipm.inputs.fields import nearest
 from ipm.inputs.kinds import READINGS, theta_logistic
 from ipm.inputs.spec import Spec, Species
 from ipm.inputs.tables import Source, read_source
+from ipm.inputs.tables.formats.decode import decode
 from ipm.limits import MAX_MODEL_FILE_BYTES
+
+log = logging.getLogger(__name__)
 
 # A quoted path with Windows' backslashes, which TOML would read as escapes ("..\taiga.csv").
 _WINDOWS_PATH = re.compile(
@@ -46,7 +50,7 @@ def read_model_file(path: Path) -> tuple[Spec, Source]:
 
 def read_any_model_file(path: Path) -> tuple[BaseSpec, Source]:
     source = read_source(path, MAX_MODEL_FILE_BYTES)
-    text = _WINDOWS_PATH.sub(_with_slashes, _decode(source.content))
+    text = _WINDOWS_PATH.sub(_with_slashes, _decode(source))
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -89,15 +93,26 @@ def to_toml(spec: BaseSpec) -> str:
     return tomli_w.dumps(as_document(spec))
 
 
-def _decode(content: bytes) -> str:
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        text = content.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def _decode(source: Source) -> str:
+    try:
+        text = decode(str(source.path), source.content, None, ())
+    except InputError:
+        raise InputError(f"{source.path}: is not text. Give the model file, NAME.toml") from None
+    unicode_forms = (
+        source.content.decode(name, errors="ignore") for name in ("utf-8-sig", "utf-16")
+    )
+    accented = [line for line in text.split("\n") if not line.isascii()]
+    if accented and not any(all(line in form for line in accented) for form in unicode_forms):
+        log.warning(
+            "%s is not UTF-8, so its letters were guessed, as in %r. If that is wrong, save it as "
+            "UTF-8",
+            source.path,
+            accented[0][:60],
+        )
+    # No-break spaces come with text pasted from a web page.
+    return re.sub(
+        r"^[\xa0 ]+|[\xa0 ]*=[\xa0 ]*", lambda gap: gap[0].replace("\xa0", " "), text, flags=re.M
+    )
 
 
 def _with_slashes(quoted: re.Match[str]) -> str:

@@ -129,6 +129,15 @@ def strategy(advice: Advice, spec: BaseSpec) -> Figure:
     axes.step(
         *np.transpose(points), where="mid", color=BLUE, label="Best quota if the size were known"
     )
+    if advice.active:
+        passive = [list(row.values()) for row in advice.active.passive_strategy[: len(points)]]
+        axes.step(
+            *np.transpose(passive),
+            ":",
+            where="mid",
+            color="black",
+            label="If it did not plan to learn",
+        )
     axes.errorbar(
         size.median,
         advice.quota,

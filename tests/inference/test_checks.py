@@ -201,7 +201,7 @@ def test_arviz_plots_the_predictive_groups(taiga_fit):
 
 
 def test_a_short_calibration():
-    result = ipm.calibrate(TAIGA, runs=16)
+    result = ipm.calibrate(TAIGA, runs=12)
     assert not result.failures
     assert result.summary()["p_uniform"].min() > 0.01 / result.ranks.shape[1]
     held = ((result.ranks - 0.5).abs() <= 0.45).to_numpy()

@@ -141,7 +141,7 @@ def test_the_tape_holds_every_family_of_prior():
         *(pt.exp, pt.log, pt.log1p, pt.sqrt, pt.tanh, pt.sigmoid, pt.softplus, pt.erf, pt.erfc),
         *(pt.erfcx, pt.gammaln, pt.reciprocal, pt.sqr),
         lambda x: pt.set_subtensor(x[1:], x[:2] * x[0]) ** 2,
-        lambda x: pt.inc_subtensor(x[[2, 0]], x[:2] ** 2) ** 2,
+        lambda x: pt.inc_subtensor(x[[2, 0, 2]], x**2) ** 2,
         lambda x: pt.log1mexp(-x),
         lambda x: pt.abs(x - 1),
         lambda x: x ** x[::-1],

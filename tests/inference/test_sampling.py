@@ -18,7 +18,7 @@ def run(density, **settings):
         x, y = pm.Flat("x"), pm.Flat("y")
         pm.Potential("density", density(x, y))
     target = prepare(model, {"x": np.array(0.0), "y": np.array(0.0)}, ["x", "y"])
-    return sample(target, ["x", "y"], Sampling(min_ess=400, max_draws=20_000, **settings))
+    return sample(target, ["x", "y"], Sampling(min_ess=400, max_draws=40_000, **settings))
 
 
 def test_divergences_lead_to_a_more_careful_retry(caplog):

@@ -109,6 +109,18 @@ def test_a_file_saved_on_windows(tmp_path, encoding, path):
     assert spec.data[0].file.replace("\\", "/") == "../data/taiga.csv"
 
 
+def test_a_guessed_code_page_is_reported_and_pasted_spaces_are_spaces(tmp_path, caplog):
+    text = (
+        TAIGA.read_text()
+        .replace("Taiga bean goose", "Таёжный гуменник")
+        .replace(" = ", "\xa0=\xa0")
+    )
+    for encoding, warned in (("utf-8", False), ("utf-16", False), ("cp1251", True)):
+        (tmp_path / "m.toml").write_bytes(text.encode(encoding))
+        assert read_model_file(tmp_path / "m.toml")[0].name.startswith("Таёжный гуменник")
+        assert ("is not UTF-8" in caplog.text) == warned
+
+
 def test_broken_toml_shows_its_line(tmp_path):
     (tmp_path / "m.toml").write_text('name = "x"\ngoal = 60,000\n')
     with pytest.raises(InputError, match=r"line 2.*goal = 60,000"):

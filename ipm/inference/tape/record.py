@@ -113,21 +113,19 @@ def _moved(tape: Recorder, node: Any, operands: list[Array], carrying: slice) ->
 
 def _written(tape: Recorder, node: Any, whole: Array, part: Array, *index: Array) -> Slots:
     """`whole`, with `part` set or added at the index."""
+    if any(isinstance(i, Slots) for i in index):
+        raise UnknownOperationError(f"{node.op} at a place that depends on the point")
     into, parts = tape.slots(whole), tape.slots(part)
-
-    def scattered(values: Array) -> Array:
-        return _perform(node, [np.zeros(into.shape), values, *index])[0].astype(int)
-
-    if (
-        any(isinstance(i, Slots) for i in index)
-        or (hits := scattered(np.ones(parts.shape))).max() > 1
-    ):
-        raise UnknownOperationError(f"{node.op} at places that repeat, or depend on the point")
     if node.op.set_instead_of_inc:
-        return Slots(np.where(hits, scattered(parts.astype(float)), into))
-    return tape.apply(
-        Op.ADD, whole, Slots(np.where(hits, scattered(parts.astype(float)), tape.zero))
+        return Slots(
+            _perform(node, [into.astype(float), parts.astype(float), *index])[0].astype(int)
+        )
+    # The sum is linear in `part`, so adding a one for each element in turn gives its matrix.
+    units = np.eye(parts.size).reshape(parts.size, *parts.shape)
+    matrix = np.stack(
+        [_perform(node, [np.zeros(into.shape), unit, *index])[0] for unit in units], axis=-1
     )
+    return tape.apply(Op.ADD, whole, tape.combine(parts.ravel(), matrix))
 
 
 def _product(tape: Recorder, left: Array, right: Array) -> Slots:

@@ -1,0 +1,20 @@
+import ipm
+from ipm.decision import active_advice
+from tests.support import FISH, make_case, simulated_fish
+
+
+def test_the_active_strategy_can_give_the_yearly_advice(tmp_path):
+    case = make_case(FISH, simulated_fish(4), objective__strategy="active", quota__step=0.25)
+    stored = ipm.update(case, out=tmp_path, min_ess=100)
+    advice, fit, sizes = stored.advice, stored.fit, stored.strategy["population"]
+    direct = active_advice.advise(
+        fit.parameters, fit.population, fit.spec.objective, fit.spec.quota, sizes
+    )
+    assert (advice.quota, stored.strategy["quota"].tolist()) == (
+        direct.quota,
+        direct.strategy.tolist(),
+    )
+    assert [
+        row["quota"] for row in advice.active.passive_strategy
+    ] == direct.passive_strategy.tolist()
+    assert "On the same models, the passive strategy" in stored.report.read_text(encoding="utf-8")
