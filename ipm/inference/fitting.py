@@ -6,7 +6,7 @@ import ipm.inference.stack  # noqa: F401, I001
 import pymc as pm
 
 from ipm.inference import predictive, state_space
-from ipm.inference.target import prepare
+from ipm.inference.target import Target, prepare
 from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS
 from ipm.inference.result import Fit
 from ipm.inference.sampling import sample
@@ -29,8 +29,14 @@ def fit(spec: Spec, timeline: Timeline, settings: Sampling, spread: float = 1) -
     """
     model, start = state_space.build(spec, timeline, spread)
     watched = [name for name in WATCHED if name in model.named_vars]
-    target = prepare(model, start, [*watched, "harvest"])
-    posterior, statistics, diagnostics = sample(target, watched, settings)
+    kept = [*watched, "harvest"]
+
+    def plain() -> Target:
+        return prepare(*state_space.build(spec, timeline, spread, plain=True), kept)
+
+    posterior, statistics, diagnostics = sample(
+        prepare(model, start, kept), watched, settings, plain
+    )
     groups = {"posterior": posterior, "sample_stats": statistics}
     groups |= predictive.groups(spec, timeline, posterior, settings.seed)
     return Fit(spec, timeline, groups, settings, diagnostics)

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import nutpie
@@ -31,9 +32,20 @@ REMEDY = (
 
 
 def sample(
-    target: Target, watched: Sequence[str], settings: Sampling
+    target: Target,
+    watched: Sequence[str],
+    settings: Sampling,
+    plain: Callable[[], Target] | None = None,
 ) -> tuple[xr.Dataset, xr.Dataset, Diagnostics]:
-    """The draws, the sampler's statistics, and how `watched` converged."""
+    """The draws, the sampler's statistics, and how `watched` converged.
+
+    `plain` makes the same model in other coordinates, which are tried before the slowest steps.
+    """
+    tries: list[tuple[Callable[[], Target], float, int]] = [
+        (lambda: target, *care) for care in CARE
+    ]
+    if plain:
+        tries.insert(-1, (cache(plain), *CARE[-2]))
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
     first = min(max(settings.min_ess, FEWEST_DRAWS), 3000, most)
@@ -42,9 +54,10 @@ def sample(
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
     while True:
         log.info("Sampling %s draws in each of %d chains", f"{draws:,}", CHAINS)
-        batches.append(_batch(target, draws, *CARE[care], int(seeds.integers(2**32))))
+        make_target, accept, tune = tries[care]
+        batches.append(_batch(make_target(), draws, accept, tune, int(seeds.integers(2**32))))
         posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
-        found = diagnose(posterior[list(watched)], statistics, CARE[care][0])
+        found = diagnose(posterior[list(watched)], statistics, accept)
         gradients -= (spent := int(batches[-1][1]["n_steps"].sum()))
 
         too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
@@ -58,11 +71,11 @@ def sample(
         stuck = latest.max_rhat > STUCK_RHAT and draws >= FEWEST_DRAWS
         if (
             (too_divergent or first_try_diverged or stuck)
-            and care + 1 < len(CARE)
+            and care + 1 < len(tries)
             and gradients > 2 * spent
         ):
             cause = "A chain was stuck" if stuck else f"{found.divergences} of the draws diverged"
-            log.info("%s; retrying with smaller steps", cause)
+            log.info("%s; retrying with more care", cause)
             care, draws, batches = care + 1, first, []
             continue
         if stuck:

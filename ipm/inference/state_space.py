@@ -18,7 +18,9 @@ from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
 
 
-def build(spec: Spec, timeline: Timeline, spread: float = 1) -> tuple[pm.Model, dict[str, Array]]:
+def build(
+    spec: Spec, timeline: Timeline, spread: float = 1, plain: bool = False
+) -> tuple[pm.Model, dict[str, Array]]:
     """The model, and the unconstrained point around which its chains start."""
     made = dynamics.surveys(spec, timeline)
     coords = {
@@ -51,7 +53,10 @@ def build(spec: Spec, timeline: Timeline, spread: float = 1) -> tuple[pm.Model, 
             return following, present + dynamics.log_coverage(given, made, pt)
 
         stand_in = states.stand_in(spec, len(timeline.counts), made)
-        log_size = states.log_abundance(stand_in, expected, given["process_sd"], error_sd, make)
+        if plain:
+            log_size = states.plain_log_abundance(stand_in, make)
+        else:
+            log_size = states.log_abundance(stand_in, expected, given["process_sd"], error_sd, make)
         pm.Deterministic("abundance", pt.exp(log_size), dims="year")
 
         following, counted = expected(log_size)

@@ -108,6 +108,14 @@ def log_abundance(
     return guess + pt.concatenate([np.zeros(known), offset])
 
 
+def plain_log_abundance(linear: StandIn, make: RandomVariables) -> Array:
+    """ln N as a small step from the guess. Slower, but steadier where the model bends sharply."""
+    known = int(linear.initial.is_fixed)
+    size = len(linear.guess) - known
+    z = make.starting(pm.Flat("state", shape=size), np.zeros(size))
+    return pt.concatenate([np.zeros(known), 0.05 * z]) + linear.guess
+
+
 def _tridiagonal(diagonal: Array, beside: Array, size: int) -> Array:
     row, column = np.indices((size, size))
     distance, first = np.abs(row - column), np.minimum(row, column)

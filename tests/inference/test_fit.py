@@ -109,7 +109,7 @@ def test_simulated_lynx_with_an_index_a_long_gap_and_no_harvest_series():
     fit = ipm.fit(case, min_ess=500)
     assert fit.timeline.year == 2017
     np.testing.assert_allclose(fit.abundance[2000], 200)
-    assert fit.posterior["coverage"].median() == pytest.approx(31 / 200, rel=0.2)
+    assert np.median(fit.posterior["coverage"]) == pytest.approx(31 / 200, rel=0.2)
 
 
 def test_sampling_goes_on_until_the_ess_is_reached(caplog):

@@ -24,7 +24,7 @@ def run(density, **settings):
 def test_divergences_lead_to_a_more_careful_retry(caplog):
     caplog.set_level(logging.INFO, "ipm")
     *_, found = run(lambda x, y: -(x**2) / 4 - x - (y / pt.exp(x)) ** 2 / 2)  # a funnel
-    assert "retrying with smaller steps" in caplog.text
+    assert "retrying with more care" in caplog.text
     assert found.target_accept > 0.95
     assert found.divergent_share < 0.005
 
