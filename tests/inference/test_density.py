@@ -112,6 +112,10 @@ def test_the_tape_gives_pymcs_value_and_gradient():
     assert_tape_matches_pymc(make_case(TAIGA))
 
 
+def test_the_tape_holds_a_species_that_breeds_at_one():
+    assert_tape_matches_pymc(make_case(TAIGA, species__age_at_first_breeding=1))
+
+
 def test_the_tape_holds_every_family_of_prior():
     data = simulated_fish(6).assign(
         index=[np.nan, 3, 2, np.nan, 4, 3], catch=[1, np.nan, 1, np.nan, 1, 1]
@@ -139,7 +143,7 @@ def test_the_tape_holds_every_family_of_prior():
     "function",
     [
         *(pt.exp, pt.log, pt.log1p, pt.sqrt, pt.tanh, pt.sigmoid, pt.softplus, pt.erf, pt.erfc),
-        *(pt.erfcx, pt.gammaln, pt.reciprocal, pt.sqr),
+        *(pt.erfcx, pt.gammaln, pt.reciprocal, pt.sqr, pt.expm1),
         lambda x: pt.set_subtensor(x[1:], x[:2] * x[0]) ** 2,
         lambda x: pt.inc_subtensor(x[[2, 0, 2]], x**2) ** 2,
         lambda x: pt.log1mexp(-x),

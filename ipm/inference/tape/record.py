@@ -160,6 +160,8 @@ def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
             return x
         case "NEG", x:
             return do(Op.SUB, 0.0, x)
+        case "EXPM1", x:
+            return do(Op.SUB, do(Op.EXP, x), 1.0)
         case "SQR", x:
             return do(Op.MUL, x, x)
         case "RECIPROCAL", x:
