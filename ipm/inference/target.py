@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from ipm.inference.tape import play
+from ipm.inference.tape.layout import Tape
 from ipm.inference.tape.record import UnknownOperationError, record
 
 log = logging.getLogger(__name__)
@@ -54,11 +56,28 @@ def prepare(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) 
     return Target(compiled, dims, coords)
 
 
-def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> CompiledPyMCModel:
+def tapes(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> list[Tape]:
+    """The tape of the log density, and that of the variables in `names`.
+
+    The density is `model.logp()`, summed here from PyMC's own terms: that method first rewrites
+    the whole graph, which takes longer than a small fit.
+    """
+    values, terms = {}, list(model.potentials)
+    for variable in model.basic_RVs:
+        value, inputs = model.rvs_to_values[variable], variable.owner.inputs
+        if transform := model.rvs_to_transforms.get(variable):
+            terms.append(transform.log_jac_det(value, *inputs))
+            value = transform.backward(value, *inputs)
+        terms.append(pm.logp(variable, value))
+        values[variable] = value
+    density = pt.add(*(term.sum() for term in terms))
     shapes = {variable: start[variable.name].shape for variable in model.value_vars}
-    density = record([model.logp()], shapes)
-    kept = record(model.replace_rvs_by_values([model[name] for name in names]), shapes)
-    centre = np.concatenate([start[variable.name].ravel() for variable in shapes])
+    return record([[density], [model[name] for name in names]], shapes, values)
+
+
+def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> CompiledPyMCModel:
+    density, kept = tapes(model, start, names)
+    centre = np.concatenate([start[variable.name].ravel() for variable in model.value_vars])
 
     def jittered(seed: int) -> Vector:
         return centre + np.random.default_rng(seed).uniform(-JITTER, JITTER, len(centre))

@@ -12,8 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ipm.inference.tape.basis import rebased
-from ipm.inference.tape.play import value_and_gradient
-from ipm.inference.tape.steps import Tape
+from ipm.inference.tape.layout import Tape
 from ipm.inference.target import Target, Vector
 
 # Searches for the mode, each in the coordinates that the one before it found.
@@ -26,8 +25,7 @@ NEGLIGIBLE = 0.01
 
 
 def _descent(point: Vector, density: Tape) -> tuple[float, Vector]:
-    gradient = np.empty(len(point))
-    value = value_and_gradient(point, gradient, density.numbers, density.codes, density.steps)
+    value, gradient = density.value_and_gradient(point)
     return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e100, 0 * point)
 
 

@@ -1,6 +1,7 @@
 """The density that is sampled, against SciPy and against PyMC's own evaluation."""
 
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -8,8 +9,8 @@ from pytensor.compile.mode import Mode
 from scipy import stats
 
 from ipm.inference import state_space
-from ipm.inference.tape import play
 from ipm.inference.tape.record import UnknownOperationError, record
+from ipm.inference.target import tapes
 from tests.support import FISH, TAIGA, make_case, simulated_fish
 
 PLAIN = Mode(linker="py", optimizer=None)
@@ -91,16 +92,11 @@ def test_log_density_equals_a_plain_calculation(seed):
     assert found == pytest.approx(sum(np.sum(term) for term in terms), abs=1e-5)
 
 
-def taped(output, shapes, point):
-    tape, gradient = record([output], shapes), np.empty_like(point)
-    return play.value_and_gradient(point, gradient, tape.numbers, tape.codes, tape.steps), gradient
-
-
 def assert_tape_matches_pymc(case):
     model, start = state_space.build(case.spec, case.timeline())
     point, logp = near(start, 0), model.logp()
     flat = np.concatenate([point[v.name].ravel() for v in model.value_vars])
-    value, gradient = taped(logp, {v: point[v.name].shape for v in model.value_vars}, flat)
+    value, gradient = tapes(model, start, ["abundance"])[0].value_and_gradient(flat)
     expected, *slopes = evaluate(model, [logp, *pt.grad(logp, model.value_vars)], point)
     assert value == pytest.approx(expected, abs=1e-5)
     np.testing.assert_allclose(
@@ -160,11 +156,24 @@ def test_each_operation(function):
     x, at = pt.dvector(), np.array([0.3, 1.7, 2.9])
     output = function(x).sum()
     expected = pytensor.function([x], [output, pt.grad(output, x)], mode=PLAIN)(at)
-    value, gradient = taped(output, {x: (3,)}, at)
+    value, gradient = record([[output]], {x: (3,)})[0].value_and_gradient(at)
     np.testing.assert_allclose([value, *gradient], [expected[0], *expected[1]], rtol=1e-9)
 
 
 def test_an_unknown_operation_is_never_guessed_at():
     x = pt.dvector()
     with pytest.raises(UnknownOperationError, match="SIN"):
-        record([pt.sin(x).sum()], {x: (2,)})
+        record([[pt.sin(x).sum()]], {x: (2,)})
+
+
+def test_a_random_variable_is_never_frozen_at_one_draw():
+    x = pt.dscalar()
+    with pytest.raises(UnknownOperationError, match="random"):
+        record([[x + pm.Normal.dist()]], {x: ()})
+
+
+def test_a_branch_not_taken_stays_out_of_the_gradient():
+    x = pt.dvector()
+    output = pt.switch(x > 0, pt.log(x) / pt.sqrt(x) * x, 3 * x).sum()
+    value, gradient = record([[output]], {x: (3,)})[0].value_and_gradient(np.array([-1.0, 0, 1]))
+    assert [value, *gradient] == [-3, 3, 3, 1]

@@ -12,9 +12,8 @@ from scipy.special import expit, logit
 
 import ipm
 from ipm.inference import stage_model
-from ipm.inference.tape import play
 from ipm.inference.tape.basis import rebased
-from ipm.inference.tape.record import record
+from ipm.inference.target import tapes
 from tests.inference.test_density import PLAIN, near, ranged
 from tests.staged import NINE, STAGES, case, geese
 
@@ -142,14 +141,13 @@ def test_the_tape_equals_pymc_in_any_basis(errors):
     made = case(STAGES, SMALL, **EVERYTHING | errors)
     model, start = stage_model.build(made.spec, made.timeline())
     logp = pytensor.function(model.value_vars, model.logp(), mode=PLAIN)
-    tape = record([model.logp()], {v: start[v.name].shape for v in model.value_vars})
+    tape = tapes(model, start, ["abundance"])[0]
     flat, rng = (
         np.concatenate([x.ravel() for x in near(start, 0).values()]),
         np.random.default_rng(0),
     )
     basis, z = np.tril(rng.normal(size=(len(flat),) * 2)), rng.normal(size=len(flat))
-    moved, gradient = rebased(tape, flat - basis @ z, basis), np.empty(len(flat))
-    value = play.value_and_gradient(z, gradient, moved.numbers, moved.codes, moved.steps)
+    value, gradient = rebased(tape, flat - basis @ z, basis).value_and_gradient(z)
 
     def by_pymc(point):
         parts = np.split(point, np.cumsum([x.size for x in start.values()]))

@@ -1,9 +1,10 @@
 """The compiled loop that plays a tape.
 
-A tape is `numbers` and `codes`. `numbers` has the first value of each slot (the point's come
-first), then the coefficients of the linear terms. `codes` has a row (operation, result, x, y) of
-slots for each step, then the slot of each linear term, then that of each output. A LINEAR step
-sums the terms x to y.
+`numbers` has the constants, then the coefficients of the linear terms. `codes` has the number of
+constants, runs and steps; a row (operation, first step, end) for each run of like steps; the slots
+of all first operands, then of all second ones; the slot of each linear term; and that of each
+output. The slots hold the point, the constants, and the result of each step in turn. A LINEAR step
+sums the terms from its first operand to its second.
 """
 
 import math
@@ -71,9 +72,6 @@ def _special(op: int, x: float, y: float) -> tuple[float, float, float]:
             value = math.exp(y * log_x)
             return value, y * value / x, value * log_x
         return x**y, y * x ** (y - 1), 0.0
-    if op == Op.SQRT:
-        value = math.sqrt(x)
-        return value, 0.5 / value, 0.0
     if op == Op.TANH:
         value = math.tanh(x)
         return value, 1 - value * value, 0.0
@@ -93,64 +91,117 @@ def _special(op: int, x: float, y: float) -> tuple[float, float, float]:
     return (math.erf(x), slope, 0.0) if op == Op.ERF else (math.erfc(x), -slope, 0.0)
 
 
+@numba.njit(inline="always")
+def _parts(numbers: Any, codes: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+    """The constants, coefficients, runs, first operands, second operands and linear terms."""
+    constants, runs, steps = codes[0], codes[1], codes[2]
+    at = 3 + 3 * runs
+    return (
+        numbers[:constants],
+        numbers[constants:],
+        codes[3:at].reshape(runs, 3),
+        codes[at : at + steps],
+        codes[at + steps : at + 2 * steps],
+        codes[at + 2 * steps :],
+    )
+
+
 @_compiled
-def forwards(point: Any, numbers: Any, codes: Any, steps: int, outputs: int) -> tuple[Any, Any]:
-    """The value of every slot, and the slopes of every step in its two operands."""
-    rows, terms = codes[: 4 * steps].reshape(steps, 4), codes[4 * steps : -outputs]
-    slots = len(numbers) - len(terms)
-    coefficients = numbers[slots:]
-    value, slope = numbers[:slots].copy(), np.empty((steps, 2))
-    for i in range(len(point)):
-        value[i] = point[i]
-    for i in range(steps):
-        op, result, a, b = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
-        if op == Op.LINEAR:
-            total = 0.0
-            for term in range(a, b):
-                total += coefficients[term] * value[terms[term]]
-            value[result] = total
-            continue
-        x, y = value[a], value[b]
+def forwards(point: Any, numbers: Any, codes: Any) -> tuple[Any, Any]:
+    """The value of every slot, and the slopes of the costlier steps in their two operands."""
+    constants, coefficients, runs, a, b, terms = _parts(numbers, codes)
+    value, slope = np.empty(len(point) + len(constants) + len(a)), np.empty((len(a), 2))
+    for i, x in enumerate(point):
+        value[i] = x
+    for i, x in enumerate(constants):
+        value[np.uint32(len(point) + i)] = x
+    out = value[len(value) - len(a) :]
+    # The operation is looked up once for a run, and the steps of a run wait for none of the others.
+    for run in range(len(runs)):
+        op, steps = runs[run, 0], range(runs[run, 1], runs[run, 2])
         if op == Op.MUL:
-            found = x * y, y, x
+            for i in steps:
+                out[i] = value[a[i]] * value[b[i]]
         elif op == Op.ADD:
-            found = x + y, 1.0, 1.0
+            for i in steps:
+                out[i] = value[a[i]] + value[b[i]]
         elif op == Op.SUB:
-            found = x - y, 1.0, -1.0
+            for i in steps:
+                out[i] = value[a[i]] - value[b[i]]
         elif op == Op.TRUEDIV:
-            inverse = 1 / y
-            found = x * inverse, inverse, -x * inverse * inverse
-        elif op == Op.KEEP_IF:
-            found = (x, 1.0, 0.0) if y else (0.0, 0.0, 0.0)
+            for i in steps:
+                out[i] = value[a[i]] / value[b[i]]
+        elif op == Op.SQRT:
+            for i in steps:
+                out[i] = math.sqrt(value[a[i]])
         elif op == Op.MAXIMUM:
-            found = (y, 0.0, 1.0) if x < y else (x, 1.0, 0.0)
+            for i in steps:
+                out[i] = value[b[i]] if value[a[i]] < value[b[i]] else value[a[i]]
+        elif op == Op.KEEP_IF:
+            for i in steps:
+                out[i] = value[a[i]] if value[b[i]] else 0.0
+        elif op == Op.LINEAR:
+            for i in steps:
+                total = 0.0
+                for term in range(a[i], b[i]):
+                    total += coefficients[term] * value[terms[term]]
+                out[i] = total
         elif op >= Op.LT:
-            holds = x < y if op == Op.LT else x <= y if op == Op.LE else x == y
-            found = 1.0 if holds else 0.0, 0.0, 0.0
+            for i in steps:
+                x, y = value[a[i]], value[b[i]]
+                out[i] = x < y if op == Op.LT else x <= y if op == Op.LE else x == y
         else:
-            found = _special(op, x, y)
-        value[result], slope[i, 0], slope[i, 1] = found
+            for i in steps:
+                out[i], slope[i, 0], slope[i, 1] = _special(op, value[a[i]], value[b[i]])
     return value, slope
 
 
+@numba.njit(inline="always")
+def _pass_back(adjoint: Any, pull: float, a: int, b: int, slope_a: float, slope_b: float) -> None:
+    if pull != 0:  # keeps a NaN in a branch not taken out of the gradient
+        adjoint[a] += pull * slope_a
+        adjoint[b] += pull * slope_b
+
+
 @_compiled
-def value_and_gradient(point: Any, gradient: Any, numbers: Any, codes: Any, steps: int) -> float:
+def value_and_gradient(point: Any, gradient: Any, numbers: Any, codes: Any) -> float:
     """The one output of a tape. Its gradient at `point` is written to `gradient`."""
-    value, slope = forwards(point, numbers, codes, steps, 1)
-    rows, terms = codes[: 4 * steps].reshape(steps, 4), codes[4 * steps :]
-    coefficients, adjoint = numbers[len(value) :], np.zeros(len(value))
+    value, slope = forwards(point, numbers, codes)
+    _, coefficients, runs, a, b, terms = _parts(numbers, codes)
+    adjoint = np.zeros(len(value))
     adjoint[codes[-1]] = 1.0
-    for back in range(steps):
-        i = np.uint64(steps - 1 - back)
-        op, pull, a, b = rows[i, 0], adjoint[rows[i, 1]], rows[i, 2], rows[i, 3]
-        if pull == 0:  # also keeps a NaN in a branch not taken out of the gradient
-            continue
-        if op == Op.LINEAR:
-            for term in range(a, b):
-                adjoint[terms[term]] += pull * coefficients[term]
-        else:
-            adjoint[a] += pull * slope[i, 0]
-            adjoint[b] += pull * slope[i, 1]
+    out, pull = value[len(value) - len(a) :], adjoint[len(value) - len(a) :]
+    for run in range(len(runs) - 1, -1, -1):
+        op, steps = runs[run, 0], range(runs[run, 1], runs[run, 2])
+        if op == Op.MUL:
+            for i in steps:
+                _pass_back(adjoint, pull[i], a[i], b[i], value[b[i]], value[a[i]])
+        elif op == Op.ADD or op == Op.SUB:
+            sign = 1.0 if op == Op.ADD else -1.0
+            for i in steps:
+                passed = pull[i]
+                adjoint[a[i]] += passed
+                adjoint[b[i]] += sign * passed
+        elif op == Op.TRUEDIV:
+            for i in steps:
+                _pass_back(adjoint, pull[i] and pull[i] / value[b[i]], a[i], b[i], 1.0, -out[i])
+        elif op == Op.SQRT:
+            for i in steps:
+                adjoint[a[i]] += pull[i] and 0.5 * pull[i] / out[i]
+        elif op == Op.MAXIMUM:
+            for i in steps:
+                adjoint[b[i] if value[a[i]] < value[b[i]] else a[i]] += pull[i]
+        elif op == Op.KEEP_IF:
+            for i in steps:
+                adjoint[a[i]] += pull[i] if value[b[i]] else 0.0
+        elif op == Op.LINEAR:
+            for i in steps:
+                passed = pull[i]
+                for term in range(a[i], b[i]):
+                    adjoint[terms[term]] += passed * coefficients[term]
+        elif op < Op.LT:
+            for i in steps:
+                _pass_back(adjoint, pull[i], a[i], b[i], slope[i, 0], slope[i, 1])
     for slot in range(len(point)):
         gradient[slot] = adjoint[slot]
     return value[codes[-1]]
@@ -168,11 +219,11 @@ _DOUBLES, _VOID = numba.types.CPointer(numba.float64), numba.types.voidptr
 
 
 @_compiled
-def _tape_at(tapes: Any, which: int) -> tuple[Any, Any, int]:
-    """`tapes` has a row for each: the address and length of its two arrays, and its steps."""
-    at = numba.carray(tapes, (2, 5), np.int64)[which]
+def _tape_at(tapes: Any, which: int) -> tuple[Any, Any]:
+    """`tapes` has a row for each: the address and length of its two arrays."""
+    at = numba.carray(tapes, (2, 4), np.int64)[which]
     numbers = numba.carray(_pointer(at[0]), at[1], np.float64)
-    return numbers, numba.carray(_pointer(at[2]), at[3], np.uint32), at[4]
+    return numbers, numba.carray(_pointer(at[2]), at[3], np.uint32)
 
 
 @numba.cfunc(numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _VOID), cache=True)
@@ -186,9 +237,9 @@ def logp_callback(size: int, point: Any, gradient: Any, logp: Any, tapes: Any) -
 @numba.cfunc(numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _VOID), cache=True)
 def expand_callback(size: int, outputs: int, point: Any, kept: Any, tapes: Any) -> int:
     """What nutpie stores of a draw: the outputs of the second tape."""
-    numbers, codes, steps = _tape_at(tapes, 1)
+    numbers, codes = _tape_at(tapes, 1)
     count = np.int64(outputs)
-    value, _ = forwards(numba.carray(point, size), numbers, codes, steps, count)
+    value, _ = forwards(numba.carray(point, size), numbers, codes)
     for i in range(count):
         kept[i] = value[codes[i - count]]
     return 0

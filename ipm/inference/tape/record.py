@@ -16,8 +16,9 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
 
 from ipm.biology import Array
+from ipm.inference.tape.layout import Tape
 from ipm.inference.tape.play import Op
-from ipm.inference.tape.steps import Recorder, Slots, Tape
+from ipm.inference.tape.steps import Recorder, Slots
 
 # Operations that only move numbers about, and which of their inputs hold those numbers.
 _MOVES = {
@@ -33,15 +34,24 @@ class UnknownOperationError(NotImplementedError):
     """The graph holds an operation that no tape can."""
 
 
-def record(outputs: Sequence[Array], shapes: Mapping[Array, tuple[int, ...]]) -> Tape:
-    """The tape of `outputs`, as functions of the inputs in `shapes` laid end to end."""
-    inputs, size = {}, 0
+def record(
+    groups: Sequence[Sequence[Array]],
+    shapes: Mapping[Array, tuple[int, ...]],
+    replaced: Mapping[Array, Array] | None = None,
+) -> list[Tape]:
+    """A tape for each group of outputs, as functions of the inputs in `shapes` laid end to end.
+
+    Each variable in `replaced` stands for its entry there, which may use the ones before it.
+    """
+    known, size = {}, 0
     for variable, shape in shapes.items():
-        inputs[variable] = Slots(size + np.arange(int(np.prod(shape))).reshape(shape))
-        size += inputs[variable].at.size
+        known[variable] = Slots(size + np.arange(int(np.prod(shape))).reshape(shape))
+        size += known[variable].at.size
     tape = Recorder(size)
     with np.errstate(all="ignore"):  # branches that are not taken may hold log(0)
-        return tape.finish(_evaluate(tape, outputs, inputs))
+        for variable, meaning in (replaced or {}).items():
+            (known[variable],) = _evaluate(tape, [meaning], known)
+        return [tape.finish(_evaluate(tape, outputs, known)) for outputs in groups]
 
 
 def _evaluate(tape: Recorder, outputs: Sequence[Array], known: dict[Array, Array]) -> list[Array]:
@@ -50,7 +60,7 @@ def _evaluate(tape: Recorder, outputs: Sequence[Array], known: dict[Array, Array
             return known[variable]
         return variable.data if isinstance(variable, Constant) else variable.get_value()
 
-    for node in toposort(outputs):
+    for node in toposort(outputs, blockers=known):
         results = _results(tape, node, [operand(variable) for variable in node.inputs])
         known.update(zip(node.outputs, results, strict=True))
     return [operand(variable) for variable in outputs]
@@ -59,6 +69,8 @@ def _evaluate(tape: Recorder, outputs: Sequence[Array], known: dict[Array, Array
 def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
     op = getattr(node.op, "core_op", node.op)  # linear algebra comes wrapped, for batches
     name = type(op).__name__
+    if any(isinstance(operand, np.random.Generator) for operand in operands):
+        raise UnknownOperationError(f"{op}, which is random")
     if isinstance(op, OpFromGraph):
         return _evaluate(tape, op.inner_outputs, dict(zip(op.inner_inputs, operands, strict=True)))
     if isinstance(op, CheckAndRaise):  # a parameter out of range gives NaN, which is rejected too

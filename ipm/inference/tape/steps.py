@@ -1,27 +1,24 @@
 """Scalar steps, collected into a tape."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ipm.biology import Array
+from ipm.inference.tape.layout import Tape
 from ipm.inference.tape.play import Op
 
-
-@dataclass(frozen=True)
-class Tape:
-    numbers: NDArray[np.float64]
-    codes: NDArray[np.uint32]
-    steps: int
-    shapes: tuple[tuple[int, ...], ...]  # of the outputs
-
-    @property
-    def address(self) -> list[int]:
-        """What a callback needs to find this tape."""
-        arrays = (self.numbers, self.codes)
-        return [*(n for array in arrays for n in (array.ctypes.data, len(array))), self.steps]
+_FOLDED: dict[Op, Callable[[float, float], float]] = {
+    Op.ADD: np.add,
+    Op.SUB: np.subtract,
+    Op.MUL: np.multiply,
+    Op.TRUEDIV: np.divide,
+    Op.MAXIMUM: np.maximum,
+    Op.LOG: lambda x, _: np.log(x),
+    Op.SQRT: lambda x, _: np.sqrt(x),
+}
 
 
 @dataclass(frozen=True)
@@ -33,10 +30,12 @@ class Slots:
 
 class Recorder:
     def __init__(self, size: int) -> None:
+        self._size = size
         self._initial: list[float] = [0.0] * size
         self._steps: list[tuple[int, int, int, int]] = []
         self._terms: list[tuple[int, float]] = []
         self._seen: dict[object, int] = {}
+        self._constants: set[int] = set()
         self.zero, self.one = self._constant(0.0), self._constant(1.0)
 
     def slots(self, operand: Array) -> NDArray[np.int64]:
@@ -48,15 +47,9 @@ class Recorder:
         )
 
     def step(self, op: Op, a: int, b: int) -> int:
-        """The slot of the result. Steps that change nothing, or were taken before, are left out."""
-        if b == (
-            self.one if op in (Op.MUL, Op.TRUEDIV) else self.zero if op in (Op.ADD, Op.SUB) else -1
-        ):
-            return a
-        if (op, a) in ((Op.ADD, self.zero), (Op.MUL, self.one)):
-            return b
-        if op == Op.MUL and self.zero in (a, b):
-            return self.zero
+        """The slot of the result. Steps with a known result, or taken before, are left out."""
+        if (known := self._known(op, a, b)) is not None:
+            return known
         if (op, a, b) not in self._seen:
             self._seen[op, a, b] = self._new(0.0)
             self._steps.append((op, self._seen[op, a, b], a, b))
@@ -87,9 +80,33 @@ class Recorder:
             if slot in needed:
                 kept.append(step)
                 needed.update((s for s, _ in self._terms[a:b]) if op == Op.LINEAR else (a, b))
-        codes = np.concatenate([np.ravel(kept[::-1]), [slot for slot, _ in self._terms], results])
-        numbers = np.array([*self._initial, *(coefficient for _, coefficient in self._terms)])
-        return Tape(numbers, codes.astype(np.uint32), len(kept), tuple(a.shape for a in arrays))
+        return Tape(
+            self._size,
+            np.array(self._initial),
+            np.array(kept[::-1], int).reshape(-1, 4),
+            np.array([slot for slot, _ in self._terms], int),
+            np.array([coefficient for _, coefficient in self._terms], float),
+            results,
+            tuple(array.shape for array in arrays),
+        )
+
+    def _known(self, op: Op, a: int, b: int) -> int | None:
+        """Much of a vector's arithmetic is idle for some elements, such as growth in no months."""
+        zero, one = self.zero, self.one
+        if op in _FOLDED and a in self._constants and b in self._constants:
+            return self._constant(float(_FOLDED[op](self._initial[a], self._initial[b])))
+        match op:
+            case Op.ADD:
+                return a if b == zero else b if a == zero else None
+            case Op.SUB:
+                return a if b == zero else zero if a == b else None
+            case Op.MUL:
+                return zero if zero in (a, b) else a if b == one else b if a == one else None
+            case Op.TRUEDIV:
+                return a if b == one else one if a == b else None
+            case Op.POW:
+                return a if b == one else one if b == zero else None
+        return None
 
     def _new(self, value: float) -> int:
         self._initial.append(value)
@@ -98,6 +115,7 @@ class Recorder:
     def _constant(self, value: float) -> int:
         if value not in self._seen:
             self._seen[value] = self._new(value)
+            self._constants.add(self._seen[value])
         return self._seen[value]
 
     def _linear(self, terms: tuple[tuple[int, float], ...]) -> int:

@@ -1,0 +1,78 @@
+"""A tape, and its layout in memory for the compiled loop."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ipm.inference.tape.play import Op, value_and_gradient
+
+Integers, Vector = NDArray[np.int64], NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Tape:
+    """The first `size` slots hold the point, and `initial` has a value for every slot.
+
+    `steps` has a row (operation, result, x, y) of slots for each. A LINEAR step sums `terms` x to
+    y, each times its coefficient.
+    """
+
+    size: int
+    initial: Vector
+    steps: Integers
+    terms: Integers
+    coefficients: Vector
+    outputs: Integers
+    shapes: tuple[tuple[int, ...], ...]  # of the outputs
+
+    @cached_property
+    def arrays(self) -> tuple[Vector, NDArray[np.uint32]]:
+        """`numbers` and `codes`, as `play` describes them."""
+        kinds = self._depths() * (len(Op) + 1) + self.steps[:, 0]
+        order = np.argsort(kinds, kind="stable")
+        ops, results, *operands = self.steps[order].T
+        ends = np.flatnonzero(np.diff(kinds[order], prepend=-1, append=-1))
+        linear = ops == Op.LINEAR
+        read = np.concatenate([*(x[~linear] for x in operands), self.terms, self.outputs])
+        constants = np.setdiff1d(read[read >= self.size], results)
+        slots = np.concatenate([np.arange(self.size), constants, results])
+        place = np.zeros(len(self.initial), int)
+        place[slots] = np.arange(len(slots))
+        codes = [
+            [len(constants), len(ends[1:]), len(ops)],
+            np.column_stack([ops[ends[:-1]], ends[:-1], ends[1:]]).ravel(),
+            *(np.where(linear, x, place[x * ~linear]) for x in operands),
+            place[self.terms],
+            place[self.outputs],
+        ]
+        numbers = np.concatenate([self.initial[constants], self.coefficients])
+        return numbers, np.concatenate(codes).astype(np.uint32)
+
+    @property
+    def address(self) -> list[int]:
+        """What a callback needs to find this tape."""
+        return [n for array in self.arrays for n in (array.ctypes.data, len(array))]
+
+    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+        gradient = np.empty(self.size)
+        return value_and_gradient(point, gradient, *self.arrays), gradient
+
+    def _depths(self) -> Integers:
+        """Each step lies deeper than those that it reads, so steps of one depth are independent.
+
+        The elements of one vector operation share a depth, which makes for long runs.
+        """
+        depth, terms = [0] * len(self.initial), self.terms.tolist()
+        together: set[int] = set()
+        last_op = deepest = 0
+        for op, result, x, y in [*self.steps.tolist(), (0, 0, 0, 0)]:
+            read = terms[x:y] if op == Op.LINEAR else (x, y)
+            if op != last_op or not together.isdisjoint(read):
+                for slot in together:
+                    depth[slot] = deepest + 1
+                together, last_op, deepest = set(), op, 0
+            together.add(result)
+            deepest = max([deepest, *(depth[slot] for slot in read)])
+        return np.array(depth)[self.steps[:, 1]]
