@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ipm.errors import ConvergenceError, InputError, IpmError, StorageError
+from ipm.errors import ConvergenceError, InputError, IpmError, StorageError, WorkerError
 
 if TYPE_CHECKING:
     from ipm.api import *  # noqa: F403
@@ -24,10 +24,11 @@ _VERBS = [
     "simulate",
     "solve",
     "update",
+    "update_each",
     "value",
     "weighted_models",
 ]
-__all__ = ["ConvergenceError", "InputError", "IpmError", "StorageError"]
+__all__ = ["ConvergenceError", "InputError", "IpmError", "StorageError", "WorkerError"]
 __all__ += _VERBS
 
 

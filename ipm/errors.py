@@ -24,3 +24,7 @@ class StorageError(IpmError):
 
 class ConvergenceError(IpmError):
     """A fit or a solver did not converge, so it gives no result."""
+
+
+class WorkerError(IpmError):
+    """One of many jobs was lost, through no fault of its input. The same call resumes them."""

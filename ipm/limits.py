@@ -11,4 +11,6 @@ MAX_TRANSITIONS = 60_000_000
 # Grid states x quotas. The age-structured solver holds about 35 bytes for each.
 MAX_AGE_CHOICES = 8_000_000
 MAX_RUNS = 100_000_000
+# Of a calibration, and runs times strategies with the real learner. Each is held in memory.
+MAX_DATA_SETS = MAX_REFITTED_RUNS = 100_000
 MAX_STRATEGIES = 50

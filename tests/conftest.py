@@ -6,6 +6,13 @@ import ipm
 from tests.support import FISH, PINK, TAIGA, make_case, simulated_fish
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _the_users_cache_is_left_alone(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IPM_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def _no_model_is_compiled(caplog, request):
     """Compiling gives the right answer, minutes late, so only a check like this one notices."""

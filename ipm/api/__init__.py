@@ -1,6 +1,6 @@
 """The verbs that `import ipm` offers."""
 
-from ipm.api.annual import figures, history, replay, rerun, update
+from ipm.api.annual import figures, history, replay, rerun, update, update_each
 from ipm.api.evaluation import quota, reference_points, simulate, value
 from ipm.api.steps import calibrate, check, fit, priors, solve
 from ipm.assessment.assess import weighted_models
@@ -23,6 +23,7 @@ __all__ = [
     "simulate",
     "solve",
     "update",
+    "update_each",
     "value",
     "weighted_models",
 ]

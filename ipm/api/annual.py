@@ -7,30 +7,43 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ipm.api.arguments import Model, case_of
-from ipm.assessment import loop
+from ipm.assessment import batches, loop
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.stored import StoredYear, open_year
+from ipm.errors import InputError, IpmError
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case, Data
+from ipm.jobs import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ARCHIVES = "assessments"
+
+
+def _name(path: Path) -> str:
+    # Stripped of dots, so that a model file named "...toml" cannot point above the folder.
+    return path.stem.strip(".") or "model"
+
 
 def _folder(case: Case, out: str | Path | None) -> Path:
-    # Stripped of dots, so that a model file named "...toml" cannot point above the folder.
-    return (
-        Path("assessments", case.source.path.stem.strip(".") or "model")
-        if out is None
-        else Path(out)
-    )
+    return Path(ARCHIVES, _name(case.source.path)) if out is None else Path(out)
 
 
-def _render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
-    from ipm.report.page import render  # matplotlib is slow to import
+def _draw(assessment: Assessment) -> loop.Pictures:
+    from ipm.report.page import draw  # matplotlib is slow to import
 
-    return render(assessment, earlier)
+    return draw(assessment)
+
+
+def _render(assessment: Assessment, earlier: Sequence[Advice], pictures: loop.Pictures) -> str:
+    from ipm.report.page import render
+
+    return render(assessment, earlier, pictures)
+
+
+_REPORTER = loop.Reporter(_draw, _render)
 
 
 def update(
@@ -43,10 +56,53 @@ def update(
     min_ess: int = Sampling.min_ess,
     max_draws: int = Sampling.max_draws,
     all_checks: bool = False,
+    scheduler: str | None = None,
 ) -> StoredYear:
     """Make a year's advice and store it, with its report, under `out`."""
     case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws)
-    return loop.update(case, year, _folder(case, out), sampling, _render, all_checks)
+    root = _folder(case, out)
+    planned = loop.plan(case, year, root, sampling, all_checks)
+    if scheduler is None:
+        return loop.update(planned, root, _REPORTER)
+    outcome = batches.update_each({root: planned}, _REPORTER, Workers(scheduler=scheduler))[root]
+    if isinstance(outcome, IpmError):
+        raise outcome
+    return outcome
+
+
+def update_each(
+    models: Sequence[Model],
+    *,
+    year: int | None = None,
+    out: str | Path | None = None,
+    seed: int = Sampling.seed,
+    min_ess: int = Sampling.min_ess,
+    max_draws: int = Sampling.max_draws,
+    all_checks: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> list[StoredYear | IpmError]:
+    """Update many models side by side, each into a folder of its own name under `out`.
+
+    Gives, for each, its stored year or else the error that stopped it.
+    """
+    sampling, pool = Sampling(seed, min_ess, max_draws), Workers(workers, scheduler)
+    paths = [model.source.path if isinstance(model, Case) else Path(model) for model in models]
+    roots = [Path(ARCHIVES if out is None else out, _name(path)) for path in paths]
+    folded = [root.name.casefold() for root in roots]
+    plans, outcomes = {}, dict[Path, StoredYear | IpmError]()
+    for model, root in zip(models, roots, strict=True):
+        try:
+            if folded.count(root.name.casefold()) > 1:
+                raise InputError(
+                    f"{root} would hold more than one of these model files. Rename one, or update "
+                    "them apart, each with its own --out"
+                )
+            plans[root] = loop.plan(case_of(model), year, root, sampling, all_checks)
+        except IpmError as error:
+            outcomes[root] = error
+    outcomes |= batches.update_each(plans, _REPORTER, pool)
+    return [outcomes[root] for root in roots]
 
 
 def replay(
@@ -59,15 +115,18 @@ def replay(
     seed: int = Sampling.seed,
     min_ess: int = Sampling.min_ess,
     max_draws: int = Sampling.max_draws,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Update each year in turn, on what was known then. Gives a row for each."""
+    """Update each year, on what was known then. Gives a row for each."""
     case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws)
-    return loop.as_table(loop.replay(case, first, last, _folder(case, out), sampling, _render))
+    root, pool = _folder(case, out), Workers(workers, scheduler)
+    return loop.as_table(batches.replay(case, first, last, root, sampling, _REPORTER, pool))
 
 
 def rerun(folder: str | Path, out: str | Path) -> StoredYear:
     """Run a stored year again from its own folder alone, with its own seed, into `out`."""
-    return loop.rerun(open_year(folder), Path(out), _render)
+    return loop.rerun(open_year(folder), Path(out), _REPORTER)
 
 
 def history(folder: str | Path) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ipm.inference.result import BaseFit
 from ipm.inputs.base_spec import BaseSpec
@@ -10,9 +9,6 @@ from ipm.inputs.case import Case, Data, load
 from ipm.inputs.kinds import theta_logistic
 from ipm.inputs.model_file import read_any_model_file
 from ipm.inputs.spec import Spec
-
-if TYPE_CHECKING:
-    pass
 
 Model = str | Path | Case
 

@@ -14,6 +14,7 @@ from ipm.evaluation.trial import Trial, default_runs
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Data
+from ipm.jobs import Workers
 
 log = logging.getLogger(__name__)
 
@@ -62,9 +63,16 @@ def simulate(
     unreported_kill: float = 0.0,
     data: Data | Sequence[Data] | None = None,
     seed: int = Sampling.seed,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> simulation.Simulation:
-    """Compare strategies on the same populations, drawn from the posterior or the priors."""
-    spec = spec_of(model)
+    """Compare strategies on the same populations, drawn from the posterior or the priors.
+
+    `workers` and `scheduler` say where the real learner's fits are made.
+    """
+    spec, pool = spec_of(model), Workers(workers, scheduler)
+    if scheduler is not None and learner != "real":
+        raise InputError("only the real learner's fits go to a scheduler. Leave out --scheduler")
     trial = Trial(
         strategies=(strategies,) if isinstance(strategies, str) else tuple(strategies),
         truth=truth,
@@ -85,7 +93,7 @@ def simulate(
     belief, fitted = _belief(model, prior, data, seed)
     if fitted and spec.quota.decided_in(year := fitted.timeline.year) != year:
         log.warning("%d is within a cycle, but the simulation begins a new one in it", year)
-    return simulation.simulate(spec, belief, trial, fitted)
+    return simulation.simulate(spec, belief, trial, fitted, pool)
 
 
 def value(

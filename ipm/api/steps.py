@@ -1,12 +1,12 @@
 """The steps of an assessment, one at a time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from ipm.api.arguments import Model, any_spec_of, case_of, spec_of
-from ipm.assessment.assess import fit_case
+from ipm.assessment.assess import fit_timeline, vetted
 from ipm.assessment.kinds import KINDS, Strategy
 from ipm.errors import InputError
 from ipm.inference import calibration
@@ -14,9 +14,8 @@ from ipm.inference.checks import Check
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
 from ipm.inference.result import BaseFit
 from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
-
-if TYPE_CHECKING:
-    pass
+from ipm.jobs import Workers
+from ipm.limits import MAX_DATA_SETS
 
 
 def priors(model: Model, *, draws: int = PRIOR_DRAWS, seed: int = Sampling.seed) -> xr.Dataset:
@@ -36,7 +35,8 @@ def fit(
 
     The result is the `BaseFit` of the model file's kind.
     """
-    return fit_case(case_of(model), year, Sampling(seed, min_ess, max_draws))
+    case, sampling = case_of(model), Sampling(seed, min_ess, max_draws)
+    return fit_timeline(case, vetted(case, year), sampling)
 
 
 def solve(models: pd.DataFrame, model: Model) -> Strategy:
@@ -59,11 +59,13 @@ def calibrate(
     min_ess: int = CALIBRATION_ESS,
     max_draws: int = Sampling.max_draws,
     all_checks: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> calibration.Calibration:
     """Simulation-based calibration, on data sets shaped like the model's own."""
-    if runs < 2:
-        raise InputError(f"runs is {runs}. Give 2 or more")
-    case = case_of(model)
+    if not 2 <= runs <= MAX_DATA_SETS:
+        raise InputError(f"runs is {runs:,}. Give 2 to {MAX_DATA_SETS:,}")
+    case, sampling = case_of(model), Sampling(seed, min_ess, max_draws)
     return calibration.calibrate(
-        spec_of(case), case.timeline(), runs, Sampling(seed, min_ess, max_draws), all_checks
+        spec_of(case), case.timeline(), runs, sampling, all_checks, Workers(workers, scheduler)
     )

@@ -4,7 +4,6 @@ import logging
 import platform
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
@@ -17,28 +16,16 @@ from ipm.inference.result import BaseFit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
 from ipm.inputs.case import Case
 from ipm.inputs.fields import month_name
-from ipm.inputs.timeline import known_before
+from ipm.inputs.timeline import Timeline, known_before
+from ipm.versions import packages
 
 log = logging.getLogger(__name__)
-
-PACKAGES = (
-    "waterbird-ipm",
-    "pymc",
-    "pytensor",
-    "nutpie",
-    "arviz",
-    "numba",
-    "numpy",
-    "scipy",
-    "pandas",
-)
 
 
 @dataclass(frozen=True)
 class Assessment:
     case: Case
     fit: BaseFit
-    strategy: Strategy
     advice: Advice = field(repr=False)
 
     @property
@@ -47,11 +34,15 @@ class Assessment:
         return known_before(self.case.spec, self.case.table.values, self.advice.year)
 
 
-def fit_case(case: Case, year: int | None, sampling: Sampling) -> BaseFit:
-    """Refuse or warn of bad input, and only then fit."""
+def vetted(case: Case, year: int | None) -> Timeline:
+    """Refuse or warn of bad input. This comes before any fit."""
     timeline = case.timeline(year)
     for doubt in (*case.table.notes, *case.doubts(timeline)):
         log.warning(doubt)
+    return timeline
+
+
+def fit_timeline(case: Case, timeline: Timeline, sampling: Sampling) -> BaseFit:
     log.info("Building the model for %d", timeline.year)
     return KINDS[case.spec.kind].fit(case.spec, timeline, sampling)
 
@@ -112,12 +103,12 @@ def assess(
         cycle=cycle,
         provenance=Provenance(
             sampling=fit.sampling,
-            packages={"python": platform.python_version(), **{p: version(p) for p in PACKAGES}},
+            packages={"python": platform.python_version(), **packages()},
             inputs={name: source.sha256 for name, source in originals(case).items()},
         ),
         **own,
     )
-    return Assessment(case, fit, strategy, advice)
+    return Assessment(case, fit, advice)
 
 
 def _cautions(case: Case, fit: BaseFit, action: float) -> Iterator[str]:

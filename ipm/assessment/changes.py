@@ -96,7 +96,9 @@ def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
             earlier.fit.state
         )
     same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
-    new_models = now.advice.quota if same_aims else advised(now.strategy.models, with_old_aims)
+    new_models = (
+        now.advice.quota if same_aims else advised(pd.DataFrame(now.advice.models), with_old_aims)
+    )
     steps = pd.Series([earlier.advice.quota, old_strategy, new_models, now.advice.quota]).diff()
     return {cause: float(f"{step:.12g}") for cause, step in zip(CAUSES, steps[1:], strict=True)}
 

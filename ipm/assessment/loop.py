@@ -1,66 +1,75 @@
 """The yearly routine: assess, compare with what is stored, and store."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from ipm.assessment import archive
 from ipm.assessment.advice import Advice
-from ipm.assessment.assess import Assessment, assess, decide, fit_case
+from ipm.assessment.assess import Assessment, assess, decide, fit_timeline, vetted
 from ipm.assessment.changes import compare
 from ipm.assessment.cycles import Standing
 from ipm.assessment.stored import StoredYear, files_of, open_year
-from ipm.errors import ConvergenceError, InputError
+from ipm.errors import InputError
 from ipm.inference.checks import NEEDS_REFITS
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
-from ipm.inputs.timeline import advice_years
+from ipm.inputs.timeline import Timeline, advice_years
 
 log = logging.getLogger(__name__)
 
-# Makes the report from an assessment and the advice of the years before it.
-Render = Callable[[Assessment, Sequence[Advice]], str]
+# Figures by name, as the report's page takes them.
+Pictures = Mapping[str, Mapping[str, str]]
+
+
+class Reporter(NamedTuple):
+    """`draw` makes the figures that need no earlier advice, so that a worker can do it.
+
+    `render` makes the page, from those and the advice of the years before.
+    """
+
+    draw: Callable[[Assessment], Pictures]
+    render: Callable[[Assessment, Sequence[Advice], Pictures], str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One year's assessment, with all that it needs from the archive."""
+
+    case: Case
+    timeline: Timeline
+    sampling: Sampling
+    all_checks: bool
+    standing: Standing | None
 
 
 def stored_years(root: Path) -> dict[int, StoredYear]:
     return {year: open_year(folder) for year, folder in archive.years(root).items()}
 
 
-def update(
+def plan(
     case: Case,
     year: int | None,
     root: Path,
     sampling: Sampling,
-    render: Render,
     all_checks: bool = False,
     standing: Standing | None = None,
-) -> StoredYear:
-    year = case.timeline(year).year  # bad input, then a bad archive, are refused before the fit
+) -> Plan:
+    """Bad input, and then a bad archive, are refused here: before the fit."""
+    timeline = vetted(case, year)
     archive.require_writable(root)
     with archive.locked(root) if archive.years(root) else nullcontext():
         stored = stored_years(root)
-    standing = standing or _standing(case, year, stored, sampling)
-    fit = fit_case(case, year, sampling)
-    return record(assess(case, fit, all_checks, standing), root, render)
+    standing = standing or _stored_standing(case, timeline.year, stored)
+    return Plan(case, timeline, sampling, all_checks, standing)
 
 
-def rerun(stored: StoredYear, root: Path, render: Render) -> StoredYear:
-    advice, standing = stored.advice, None
-    if advice.cycle and advice.cycle.first < advice.year:
-        standing = Standing(advice.cycle.first, advice.action, stored=True)
-    all_checks = not any(check.message == NEEDS_REFITS for check in advice.checks)
-    return update(
-        stored.case, advice.year, root, advice.provenance.sampling, render, all_checks, standing
-    )
-
-
-def _standing(
-    case: Case, year: int, stored: dict[int, StoredYear], sampling: Sampling
-) -> Standing | None:
+def _stored_standing(case: Case, year: int, stored: dict[int, StoredYear]) -> Standing | None:
     spec = case.spec
     if (first := spec.offered.decided_in(year)) == year:
         return None
@@ -71,10 +80,37 @@ def _standing(
             f"{spec.AIMS[1]}.cycle_starts: the cycle that holds {year} began in {first}, before "
             "any count. Start the cycles later"
         )
-    return Standing(first, decide(fit_case(case, first, sampling))[1], stored=False)
+    return None
 
 
-def record(assessment: Assessment, root: Path, render: Render) -> StoredYear:
+def carry_out(planned: Plan) -> Assessment:
+    """Reads and writes no file, and so can run on any machine."""
+    case, sampling, standing = planned.case, planned.sampling, planned.standing
+    first = case.spec.offered.decided_in(planned.timeline.year)
+    if standing is None and first < planned.timeline.year:
+        then = fit_timeline(case, case.timeline(first), sampling)
+        standing = Standing(first, decide(then)[1], stored=False)
+    return assess(
+        case, fit_timeline(case, planned.timeline, sampling), planned.all_checks, standing
+    )
+
+
+def update(planned: Plan, root: Path, reporter: Reporter) -> StoredYear:
+    return record(carry_out(planned), root, reporter)
+
+
+def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
+    advice, standing = stored.advice, None
+    if advice.cycle and advice.cycle.first < advice.year:
+        standing = Standing(advice.cycle.first, advice.action, stored=True)
+    all_checks = not any(check.message == NEEDS_REFITS for check in advice.checks)
+    planned = plan(stored.case, advice.year, root, advice.provenance.sampling, all_checks, standing)
+    return update(planned, root, reporter)
+
+
+def record(
+    assessment: Assessment, root: Path, reporter: Reporter, pictures: Pictures | None = None
+) -> StoredYear:
     """Store an assessment, unless it only repeats the stored one."""
     year = assessment.advice.year
     with archive.locked(root):
@@ -91,8 +127,9 @@ def record(assessment: Assessment, root: Path, render: Render) -> StoredYear:
             return same
         log.info("Writing the report")
         assessment = replace(assessment, advice=advice)
-        files = files_of(assessment, render(assessment, [item.advice for item in earlier]))
-        return open_year(archive.store(root, year, files))
+        pictures = pictures or reporter.draw(assessment)
+        page = reporter.render(assessment, [item.advice for item in earlier], pictures)
+        return open_year(archive.store(root, year, files_of(assessment, page)))
 
 
 def _repeats(advice: Advice, stored: StoredYear) -> bool:
@@ -102,24 +139,6 @@ def _repeats(advice: Advice, stored: StoredYear) -> bool:
     # A later row changes a file's hash and the wording of warnings, but nothing that was used.
     ignored = {"revision", "provenance", "cautions", "reading_notes"}
     return advice.model_dump(exclude=ignored) == stored.advice.model_dump(exclude=ignored)
-
-
-def replay(
-    case: Case, first: int, last: int | None, root: Path, sampling: Sampling, render: Render
-) -> list[StoredYear]:
-    last = advice_years(case.spec, case.table)[1] if last is None else last
-    if first > last:
-        raise InputError(
-            f"the replay starts in {first} and ends in {last}. Start no later than {last}"
-        )
-    case.timeline(last)  # has all the data, so any bad cell is refused before the first fit
-    stored = []
-    for year in range(first, last + 1):
-        try:
-            stored.append(update(case, year, root, sampling, render))
-        except ConvergenceError as error:
-            raise ConvergenceError(f"{year}: {error}. The years before it are stored") from error
-    return stored
 
 
 def history(root: Path) -> list[StoredYear]:

@@ -91,6 +91,11 @@ class StoredYear:
         result = KINDS[self.spec.kind].result
         return result(self.spec, timeline, groups, advice.provenance.sampling, advice.diagnostics)
 
+    @property
+    def digest(self) -> str:
+        """Tells this version of the year from any other."""
+        return self._hashes[ADVICE]
+
     def altered(self) -> list[str]:
         """The files that are missing, or not as they were stored."""
         return [name for name in self._hashes if not self._matches(name)]

@@ -10,9 +10,7 @@ import typer
 
 import ipm
 from ipm.cli import annual, checking, evaluate, information, project, reference, terminal
-from ipm.errors import ConvergenceError, IpmError
-
-BAD_INPUT, NOT_CONVERGED = 2, 3
+from ipm.errors import IpmError
 
 app = typer.Typer(
     help="Hunting quotas from sparse counts. Start with: ipm init NAME --example taiga_bean_goose",
@@ -62,4 +60,4 @@ def main() -> None:
         app(prog_name="ipm")
     except IpmError as error:
         terminal.tell(f"Error: {error}")
-        sys.exit(NOT_CONVERGED if isinstance(error, ConvergenceError) else BAD_INPUT)
+        sys.exit(terminal.exit_status(error))

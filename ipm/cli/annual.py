@@ -1,9 +1,10 @@
 """The commands of the yearly routine."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import ipm
 from ipm.cli import options, terminal
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def update(
-    model: options.Model,
+    models: Annotated[list[Path], Argument(metavar="MODEL...", help="The model file, or several.")],
     data: options.Data = None,
     year: options.Year = None,
     out: options.Out = None,
@@ -25,21 +26,33 @@ def update(
     min_ess: options.MinEss = Sampling.min_ess,
     max_draws: options.MaxDraws = Sampling.max_draws,
     all_checks: options.AllChecks = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
 ) -> None:
-    """Fit, solve, and store the season's quota and report."""
+    """Fit, solve, and store the season's quota and report.
+
+    Several model files are updated side by side, each into DIR/<model>.
+    """
+    settings: dict[str, Any] = {
+        "year": year,
+        "out": out,
+        "seed": seed,
+        "min_ess": min_ess,
+        "max_draws": max_draws,
+        "all_checks": all_checks,
+        "scheduler": scheduler,
+    }
+    if len(models) == 1:
+        with terminal.progress():
+            stored = ipm.update(models[0], data=data, **settings)
+        _show_advice(stored, json)
+        return
+    if data:
+        raise ipm.InputError("--data serves one model file. Name each one's data in the file")
     with terminal.progress():
-        stored = ipm.update(
-            model,
-            data=data,
-            year=year,
-            out=out,
-            all_checks=all_checks,
-            seed=seed,
-            min_ess=min_ess,
-            max_draws=max_draws,
-        )
-    _show_advice(stored, json)
+        outcomes = ipm.update_each(models, workers=workers, **settings)
+    _show_each(dict(zip(models, outcomes, strict=True)), json)
 
 
 def replay(
@@ -56,12 +69,23 @@ def replay(
     seed: options.Seed = Sampling.seed,
     min_ess: options.MinEss = Sampling.min_ess,
     max_draws: options.MaxDraws = Sampling.max_draws,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
 ) -> None:
-    """Update each past year in turn, on what was known then."""
+    """Update each past year, on what was known then."""
     with terminal.progress():
         table = ipm.replay(
-            model, first, last, data=data, out=out, seed=seed, min_ess=min_ess, max_draws=max_draws
+            model,
+            first,
+            last,
+            data=data,
+            out=out,
+            seed=seed,
+            min_ess=min_ess,
+            max_draws=max_draws,
+            workers=workers,
+            scheduler=scheduler,
         )
     _show_years(table, json)
 
@@ -88,9 +112,34 @@ def rerun(
 
 
 def _show_advice(stored: "StoredYear", json: bool) -> None:
+    _describe(stored, terminal.tell if json else terminal.say)
+    if json:
+        terminal.say_json(stored.advice.model_dump(mode="json"))
+
+
+def _show_each(outcomes: "dict[Path, StoredYear | ipm.IpmError]", json: bool) -> None:
+    rows, errors = [], {}
+    for model, outcome in outcomes.items():
+        row: dict[str, Any] = {"model": str(model), "advice": None, "error": None}
+        if isinstance(outcome, ipm.IpmError):
+            errors[model], row["error"] = outcome, str(outcome)
+        else:
+            _describe(outcome, terminal.tell if json else terminal.say)
+            row["advice"] = outcome.advice.model_dump(mode="json")
+        rows.append(row)
+    if json:
+        terminal.say_json(rows)
+    for model, error in errors.items():
+        terminal.tell(f"\nError: no advice for {model}: {error}")
+    terminal.tell(f"\nUpdated {len(rows) - len(errors)} of {len(rows)} model files.")
+    if errors:
+        raise Exit(min(map(terminal.exit_status, errors.values())))
+
+
+def _describe(stored: "StoredYear", say: Callable[[str], None]) -> None:
     from ipm.assessment import wording
 
-    advice, say = stored.advice, terminal.tell if json else terminal.say
+    advice = stored.advice
     say(f"\n{advice.name}\n\n{wording.quota_sentence(advice)}")
     remarks = wording.remarks(advice)
     if failed := remarks.pop(wording.FAILED, None):
@@ -104,8 +153,6 @@ def _show_advice(stored: "StoredYear", json: bool) -> None:
     for title, lines in remarks.items():
         say("\n  - ".join([f"\n{title}:", *lines]))
     say(f"\nReport: {stored.report}")
-    if json:
-        terminal.say_json(advice.model_dump(mode="json"))
 
 
 def _show_years(table: "pd.DataFrame", json: bool) -> None:

@@ -58,6 +58,8 @@ def calibrate(
     min_ess: options.MinEss = CALIBRATION_ESS,
     max_draws: options.MaxDraws = Sampling.max_draws,
     all_checks: options.AllChecks = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
 ) -> None:
     """Fit data sets simulated from the priors, and see that the truths are found."""
@@ -72,6 +74,8 @@ def calibrate(
             min_ess=min_ess,
             max_draws=max_draws,
             all_checks=all_checks,
+            workers=workers,
+            scheduler=scheduler,
         )
     table, alarms = result.summary(), result.false_alarms()
     for run, reason in result.failures.items():

@@ -74,6 +74,8 @@ def simulate(
     ] = 0.0,
     data: options.Data = None,
     seed: options.Seed = 1,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
@@ -96,6 +98,8 @@ def simulate(
             unreported_kill=unreported_kill,
             data=data,
             seed=seed,
+            workers=workers,
+            scheduler=scheduler,
         )
     if json:
         errors = _rows(result.standard_errors)

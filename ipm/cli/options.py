@@ -30,3 +30,11 @@ Prior = Annotated[bool, Option("--prior", help="Use the priors alone, with no fi
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save the figure: .png, .svg or .pdf.")]
 AllChecks = Annotated[bool, Option("--all-checks", help="Add the checks that need refits.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Workers = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Processes that share the fits.", show_default="one a core"),
+]
+Scheduler = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers: tcp://HOST:8786."),
+]

@@ -20,9 +20,16 @@ from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
+from ipm.errors import ConvergenceError, IpmError, WorkerError
 from ipm.text import printable
 
-INTERRUPTED = 130
+JOB_LOST, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+
+
+def exit_status(error: IpmError) -> int:
+    if isinstance(error, WorkerError):
+        return JOB_LOST
+    return NOT_CONVERGED if isinstance(error, ConvergenceError) else BAD_INPUT
 
 
 def say(text: str = "") -> None:
@@ -88,6 +95,9 @@ def prepare() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # After Ctrl-C a helper process frees the workers' locks, and would warn of each.
+    filters = (os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker:UserWarning")
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
     # Python handles a signal only between its own steps, and compilers swallow KeyboardInterrupt.
     # So a thread waits for the signal and ends the process, which the archive is built to survive.
     receiver, sender = socket.socketpair()

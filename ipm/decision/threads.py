@@ -16,8 +16,8 @@ THREADS = min(numba.config.NUMBA_NUM_THREADS, 8)
 
 def in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
     """The results in the order of the jobs, so that no sum depends on the number of threads."""
-    if len(jobs) == 1:
-        yield work(jobs[0])
+    if len(jobs) == 1 or THREADS == 1:
+        yield from map(work, jobs)
         return
     with ThreadPoolExecutor(THREADS) as pool:
         yield from pool.map(work, jobs)

@@ -88,15 +88,14 @@ def by_weights(name: str, spec: Spec, draws: pd.DataFrame, learns: bool = True) 
 
 @dataclass(frozen=True)
 class Resolving(Manager):
-    """Solves the named strategy afresh for each run's posterior, as the annual update does."""
+    """Solves the named strategy afresh for each posterior, as the annual update does."""
 
     name: str
     spec: Spec = field(repr=False)
 
     def quota(self, season: Season) -> Values:
-        distinct = {id(draws): draws for draws in season.posteriors}  # runs share the first
-        advice = {key: self._advise(draws) for key, draws in distinct.items()}
-        return np.array([advice[id(draws)] for draws in season.posteriors])
+        assert season.draws is not None
+        return np.full_like(season.exposed, self._advise(season.draws))
 
     def _advise(self, draws: pd.DataFrame) -> float:
         objective, quota, population = self.spec.objective, self.spec.quota, draws["population"]

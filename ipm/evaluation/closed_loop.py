@@ -33,6 +33,14 @@ class Luck(NamedTuple):
         return cls(noise, np.exp(rules.error_sd * rng.standard_normal((years, shape[1]))))
 
 
+class Block(NamedTuple):
+    """Runs that are played together. `fieldwork` seeds the errors of their counts and bags."""
+
+    truth: Truth
+    luck: Luck
+    fieldwork: int
+
+
 def manage(
     truth: Truth, manager: Manager, rules: Quota, luck: Luck, observer: Observer | None = None
 ) -> Paths:

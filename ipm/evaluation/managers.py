@@ -23,7 +23,7 @@ class Season(NamedTuple):
     """What a manager is shown. `sizes` is (classes, runs), and a rate multiplies `exposed`.
 
     From counts, `sizes` is an estimate of the total, and `spread` the sd of its logarithm.
-    `weights` is (runs, 3), for `active.thirds`. The real learner gives each run's posterior draws.
+    `weights` is (runs, 3), for `active.thirds`. The real learner gives its posterior `draws`.
     """
 
     year: int
@@ -31,7 +31,7 @@ class Season(NamedTuple):
     exposed: Values
     weights: Values | None = None
     spread: Values | None = None
-    posteriors: tuple[pd.DataFrame, ...] = ()
+    draws: pd.DataFrame | None = None
 
 
 class Manager(ABC):

@@ -6,6 +6,7 @@ runs, and results depend neither on the number of cores nor on which strategies 
 
 import logging
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,18 +14,18 @@ import pandas as pd
 
 from ipm.decision.threads import in_threads
 from ipm.evaluation import beliefs
-from ipm.evaluation.closed_loop import Luck, manage
+from ipm.evaluation.closed_loop import Block, Luck, Paths, manage
 from ipm.evaluation.managers import Manager
 from ipm.evaluation.monitoring import Monitoring
-from ipm.evaluation.observers import Counted
-from ipm.evaluation.refitting import Refitter
-from ipm.evaluation.strategies import Management
+from ipm.evaluation.refitting import Known, refitted
+from ipm.evaluation.strategies import Management, looks_at_nothing
 from ipm.evaluation.tally import Distribution, Tally, run_rewards
 from ipm.evaluation.trial import Trial
 from ipm.evaluation.truths import TRUTHS, departing
 from ipm.inference.result import Fit
 from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec
+from ipm.jobs import Workers
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,11 @@ class Simulation:
 
 
 def simulate(
-    spec: Spec, belief: beliefs.Belief, trial: Trial, fit: Fit | None = None
+    spec: Spec,
+    belief: beliefs.Belief,
+    trial: Trial,
+    fit: Fit | None = None,
+    workers: Workers | None = None,
 ) -> Simulation:
     """Truths are drawn from `belief`, and strategies are solved for it at the truth's census.
 
@@ -87,7 +92,7 @@ def simulate(
     threshold = spec.objective.band[0] if trial.threshold is None else trial.threshold
     log.info("Simulating %s runs of %d years", f"{trial.runs:,}", trial.years)
     truths = departing(belief, trial.growth_factor, trial.unreported_kill)
-    tallies, failed = compare(spec, truths, trial, managers, threshold, management)
+    tallies, failed = compare(spec, truths, trial, managers, threshold, management, workers)
     estimates = [tally.estimates() for tally in tallies.values()]
     index = pd.Index(tallies, name="strategy")
     summary, errors = (pd.DataFrame(list(rows), index) for rows in zip(*estimates, strict=True))
@@ -102,34 +107,43 @@ def compare(
     managers: dict[str, Manager],
     threshold: float,
     management: Management | None = None,
+    workers: Workers | None = None,
 ) -> tuple[dict[str, Tally], dict[str, int]]:
     """Each manager's tally over all blocks, and its failed fits. `belief` is the truth's.
 
     With no `management` to inform them, the managers see the true state.
     """
-    failed = dict.fromkeys(managers, 0)
     most = FILTERED_IN_BLOCK if trial.observe == "counts" else RUNS_IN_BLOCK
-    blocks = math.ceil(trial.runs / min(SEASONS_IN_BLOCK // trial.years, most))
+    blocks = range(math.ceil(trial.runs / min(SEASONS_IN_BLOCK // trial.years, most)))
 
-    def run(block: int) -> dict[str, Tally]:
-        rng = np.random.default_rng([trial.seed, 1 + block])
-        runs = len(range(block, trial.runs, blocks))
+    def block(number: int) -> Block:
+        rng = np.random.default_rng([trial.seed, 1 + number])
+        runs = len(range(number, trial.runs, len(blocks)))
         truth = TRUTHS[trial.truth](belief, spec.species, rng, runs)
-        luck, fieldwork = Luck.draw(truth, spec.quota, trial.years, rng), rng.integers(2**63)
+        return Block(
+            truth, Luck.draw(truth, spec.quota, trial.years, rng), int(rng.integers(2**63))
+        )
+
+    played, failed = [dict[str, Paths]()] * len(blocks), Counter[str]()
+    if management and management.fit:
+        learning = {name: each for name, each in managers.items() if not looks_at_nothing(name)}
+        known, drawn = Known.of(management.fit), list(map(block, blocks))
+        played, failed = refitted(known, learning, management.exposed, drawn, workers or Workers())
+
+    def run(number: int) -> dict[str, Tally]:
+        truth, luck, fieldwork = block(number)
         tallies, baseline = {}, None
         for name, each in managers.items():
-            rng = np.random.default_rng(fieldwork)
-            observer = management.observer(name, truth, rng) if management else None
-            paths = manage(truth, each, spec.quota, luck, observer)
-            if isinstance(observer, Counted) and isinstance(observer.learner, Refitter):
-                failed[name] += observer.learner.failures
+            if (paths := played[number].get(name)) is None:
+                rng = np.random.default_rng(fieldwork)
+                observer = management.observer(name, truth, rng) if management else None
+                paths = manage(truth, each, spec.quota, luck, observer)
             baseline = run_rewards(paths, spec) if baseline is None else baseline
             tallies[name] = Tally.of(paths, spec, threshold, baseline)
         return tallies
 
-    # A fit takes all the cores itself.
-    results = (map if trial.learner == "real" else in_threads)(run, range(blocks))
+    results = in_threads(run, blocks)
     totals = next(results)
     for tallies in results:
         totals = {name: totals[name] + tallies[name] for name in totals}
-    return totals, failed
+    return totals, {name: failed[name] for name in managers}

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
 
+from ipm.biology.age_structured import AgeModel
 from ipm.decision import active
 from ipm.decision.grid import Values
 from ipm.evaluation import adaptive, filtering
 from ipm.evaluation.beliefs import mean_age_model
 from ipm.evaluation.managers import Manager, manager
 from ipm.evaluation.monitoring import Monitoring
-from ipm.evaluation.observers import Counted, Learner, Observer, TrueState, WeighedState
-from ipm.evaluation.refitting import Refitter
+from ipm.evaluation.observers import Counted, Observer, TrueState, WeighedState
 from ipm.evaluation.truths import Truth
 from ipm.inference.result import Fit
 from ipm.inputs.spec import Spec
@@ -44,17 +45,13 @@ class Management:
         return manager(name, spec, draws)
 
     def observer(self, name: str, truth: Truth, rng: np.random.Generator) -> Observer:
-        """A new one, for a block of runs under the named strategy."""
+        """A new one, for a block of runs under the named strategy and the fast learner."""
         if self.monitoring is None and name == "active":
             return WeighedState(truth, self._few_models)
-        if self.monitoring is None or name.startswith("quota:"):  # which looks at nothing
+        if self.monitoring is None or looks_at_nothing(name):
             return TrueState(truth)
-        learner: Learner
-        if self.fit is None:
-            learner = filtering.Filter(self._start, self.monitoring, len(truth.drawn))
-        else:
-            learner = Refitter(self.fit, self.monitoring, len(truth.drawn))
-        return Counted(truth, self.monitoring, learner, self._exposed, rng)
+        learner = filtering.Filter(self._start, self.monitoring, len(truth.drawn))
+        return Counted(truth, self.monitoring, learner, self.exposed, rng)
 
     @cached_property
     def _few_models(self) -> pd.DataFrame:
@@ -65,9 +62,17 @@ class Management:
         return filtering.Start.of(self.draws, self.spec.objective)
 
     @cached_property
-    def _exposed(self) -> Callable[[Values], Values]:
-        """Counts give no ages, so classes are taken to be stable, and to grow at mean rates."""
+    def exposed(self) -> Callable[[Values], Values]:
+        """From an estimated total to the number that a rate multiplies."""
         if not self.by_class:
-            return lambda totals: totals[0]
-        model = mean_age_model(self.draws, self.spec.species)
-        return lambda totals: model.exposed(model.autumn(totals * model.stable_shares))
+            return itemgetter(0)
+        return partial(_exposed_classes, mean_age_model(self.draws, self.spec.species))
+
+
+def looks_at_nothing(name: str) -> bool:
+    return name.startswith("quota:")
+
+
+def _exposed_classes(model: AgeModel, totals: Values) -> Values:
+    """Counts give no ages, so classes are taken to be stable, and to grow at mean rates."""
+    return model.exposed(model.autumn(totals * model.stable_shares))

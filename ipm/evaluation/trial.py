@@ -11,10 +11,7 @@ from ipm.evaluation import beliefs
 from ipm.evaluation.managers import SOLVED, fixed_manager
 from ipm.evaluation.truths import TRUTHS
 from ipm.inputs.spec import Spec
-from ipm.limits import MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
-
-# The real learner's, at some seconds each.
-MAX_FITS = 10_000
+from ipm.limits import MAX_REFITTED_RUNS, MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
 
 
 def default_runs(observe: str, learner: str) -> int:
@@ -101,9 +98,8 @@ class Trial:
                 "the age-structured truth has midwinter sizes, which the real learner cannot add "
                 "to data whose year starts in spring. Use the fast learner, or the scalar truth"
             )
-        fits = self.runs * len(self.strategies) * ((self.years - 1) // spec.quota.years)
-        if fits > MAX_FITS:
+        if (runs := self.runs * len(self.strategies)) > MAX_REFITTED_RUNS:
             yield (
-                f"the real learner would make {fits:,} fits, and its limit is {MAX_FITS:,}. Give "
-                "fewer runs, years or strategies, or use the fast learner"
+                f"the real learner would make {runs:,} runs, and its limit is "
+                f"{MAX_REFITTED_RUNS:,}. Give fewer runs or strategies, or use the fast learner"
             )

@@ -7,18 +7,20 @@ uniform, and 90% intervals hold it 90% of the time.
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ipm.biology import Array
-from ipm.errors import ConvergenceError, InputError
+from ipm.errors import InputError, IpmError
 from ipm.inference import dynamics, predictive
 from ipm.inference.checks import run_checks
 from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS
 from ipm.inference.settings import Sampling
 from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline
+from ipm.jobs import Workers, run_jobs
 
 log = logging.getLogger(__name__)
 
@@ -92,30 +94,48 @@ class Calibration:
         return pd.DataFrame({"made": made, **shares})[made > 0]
 
 
-def calibrate(
-    spec: Spec, timeline: Timeline, runs: int, settings: Sampling, all_checks: bool = False
-) -> Calibration:
+@dataclass(frozen=True)
+class _Job:
+    spec: Spec
+    data: Simulated
+    settings: Sampling
+    all_checks: bool
+
+
+def _ranks_and_verdicts(job: _Job) -> list[dict[str, Any]]:
     from ipm.inference.fitting import fit  # PyMC takes seconds to import
 
-    ranks, verdicts, failures, redrawn = {}, {}, {}, 0
+    fitted = fit(job.spec, job.data.timeline, job.settings)
+    truth = dict(_quantities(job.spec, job.data.truth))
+    draws = _quantities(job.spec, predictive.flattened(fitted.posterior))
+    return [
+        {name: float(np.mean(x < truth[name])) for name, x in draws if np.ptp(x) > 0},
+        {check.name: check.verdict for check in run_checks(fitted, job.all_checks)},
+    ]
+
+
+def calibrate(
+    spec: Spec,
+    timeline: Timeline,
+    runs: int,
+    settings: Sampling,
+    all_checks: bool,
+    workers: Workers,
+) -> Calibration:
+    log.info("Simulating %s data sets", f"{runs:,}")
+    jobs = {}
     for run in range(runs):
-        log.info("Simulated data set %d of %d", run + 1, runs)
         rng = np.random.default_rng([settings.seed, run])
         data = simulated(spec, timeline, rng)
-        redrawn += data.redrawn
-        try:
-            fitted = fit(spec, data.timeline, replace(settings, seed=int(rng.integers(2**32))))
-        except ConvergenceError as error:
-            failures[run] = str(error)
-            continue
-        truth = dict(_quantities(spec, data.truth))
-        draws = _quantities(spec, predictive.flattened(fitted.posterior))
-        ranks[run] = {name: np.mean(x < truth[name]) for name, x in draws if np.ptp(x) > 0}
-        verdicts[run] = {check.name: check.verdict for check in run_checks(fitted, all_checks)}
-    if not ranks:
-        raise ConvergenceError(f"none of the {runs} fits converged. In the first, {failures[0]}")
-    tables = [
-        pd.DataFrame.from_dict(rows, orient="index").rename_axis("run")
-        for rows in (ranks, verdicts)
-    ]
-    return Calibration(tables[0], tables[1], failures, redrawn)
+        jobs[run] = _Job(spec, data, replace(settings, seed=int(rng.integers(2**32))), all_checks)
+    outcomes = run_jobs(_ranks_and_verdicts, jobs, workers, "data sets")
+    failures = {run: error for run, error in outcomes.items() if isinstance(error, IpmError)}
+    if len(failures) == runs:
+        raise type(failures[0])(f"all of the {runs} fits failed. In the first, {failures[0]}")
+    fitted = {run: found for run, found in outcomes.items() if run not in failures}
+    index = pd.Index(fitted, name="run")
+    ranks, verdicts = (
+        pd.DataFrame(list(rows), index) for rows in zip(*fitted.values(), strict=True)
+    )
+    redrawn = sum(job.data.redrawn for job in jobs.values())
+    return Calibration(ranks, verdicts, {run: str(e) for run, e in failures.items()}, redrawn)

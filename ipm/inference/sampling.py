@@ -10,6 +10,7 @@ import numpy as np
 import nutpie
 import xarray as xr
 
+from ipm.decision.threads import THREADS, in_threads
 from ipm.errors import ConvergenceError
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
 from ipm.inference.stack import arviz
@@ -21,7 +22,8 @@ log = logging.getLogger(__name__)
 CARE = ((0.95, 400), (0.99, 500), (0.999, 1000))
 # Bounds the time of a fit whose trajectories are long. A usual draw takes about 15.
 GRADIENTS_PER_DRAW = 100
-FEWEST_DRAWS = 500
+# In each chain. The first batch shows how many more are needed.
+FEWEST_DRAWS, MOST_AT_FIRST = 500, 2000
 STUCK_RHAT = 1.2
 STATISTICS = ["diverging", "energy", "depth", "n_steps", "step_size", "logp"]
 REMEDY = (
@@ -48,7 +50,7 @@ def sample(
         tries.insert(-1, (cache(plain), *CARE[-2]))
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
-    first = min(max(settings.min_ess, FEWEST_DRAWS), 3000, most)
+    first = min(max(settings.min_ess, FEWEST_DRAWS), MOST_AT_FIRST, most)
     gradients = GRADIENTS_PER_DRAW * settings.max_draws
     care, draws = 0, first
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
@@ -63,12 +65,10 @@ def sample(
         too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
         first_try_diverged = care == 0 and len(batches) == 1 and found.divergences > 0
         # Judged batch by batch, because more draws would dilute a stuck chain and hide it.
-        latest = (
-            found
-            if len(batches) == 1
-            else diagnose(batches[-1][0][list(watched)], batches[-1][1], 0)
-        )
-        stuck = latest.max_rhat > STUCK_RHAT and draws >= FEWEST_DRAWS
+        latest = found.max_rhat
+        if len(batches) > 1:
+            latest = _max_rhat(_moving(batches[-1][0][list(watched)]))
+        stuck = latest > STUCK_RHAT and draws >= FEWEST_DRAWS
         if (
             (too_divergent or first_try_diverged or stuck)
             and care + 1 < len(tries)
@@ -79,7 +79,7 @@ def sample(
             care, draws, batches = care + 1, first, []
             continue
         if stuck:
-            found = replace(found, max_rhat=latest.max_rhat)
+            found = replace(found, max_rhat=latest)
         faults = _faults(found, settings)
         if not faults:
             return posterior, statistics, found
@@ -99,18 +99,31 @@ def sample(
 
 
 def diagnose(posterior: xr.Dataset, statistics: xr.Dataset, target_accept: float) -> Diagnostics:
-    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
-    columns = np.concatenate([v.values.reshape(shape) for v in posterior.values()], axis=2)
-    moving = xr.Dataset({"x": (("chain", "draw", "i"), columns[..., np.ptp(columns, (0, 1)) != 0])})
-    with np.errstate(all="ignore"):  # a chain that never moves gives NaN, which fails below
-        rhat, ess = arviz.rhat(moving)["x"].values, arviz.ess(moving, method="bulk")["x"].values
+    moving = _moving(posterior)
+    max_rhat, min_ess = in_threads(lambda measure: measure(moving), [_max_rhat, _min_ess])
     return Diagnostics(
-        max_rhat=float(np.nan_to_num(rhat, nan=np.inf, posinf=np.inf).max()),
-        min_ess=float(np.nan_to_num(ess).min()),
+        max_rhat=max_rhat,
+        min_ess=min_ess,
         divergences=int(statistics["diverging"].sum()),
-        draws=shape[0] * shape[1],
+        draws=posterior.sizes["chain"] * posterior.sizes["draw"],
         target_accept=target_accept,
     )
+
+
+def _moving(posterior: xr.Dataset) -> xr.Dataset:
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    columns = np.concatenate([v.values.reshape(shape) for v in posterior.values()], axis=2)
+    return xr.Dataset({"x": (("chain", "draw", "i"), columns[..., np.ptp(columns, (0, 1)) != 0])})
+
+
+def _max_rhat(draws: xr.Dataset) -> float:
+    with np.errstate(all="ignore"):  # a chain that never moves gives NaN, which counts as failure
+        return float(np.nan_to_num(arviz.rhat(draws)["x"].values, nan=np.inf, posinf=np.inf).max())
+
+
+def _min_ess(draws: xr.Dataset) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.nan_to_num(arviz.ess(draws, method="bulk")["x"].values).min())
 
 
 def _faults(found: Diagnostics, settings: Sampling) -> list[str]:
@@ -137,6 +150,7 @@ def _batch(
         draws=draws,
         tune=tune,
         chains=CHAINS,
+        cores=min(THREADS, CHAINS),
         seed=seed,
         target_accept=target_accept,
         save_warmup=False,

@@ -13,6 +13,7 @@ from ipm.assessment import wording
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
+from ipm.assessment.loop import Pictures
 from ipm.decision.outlook import TRADE_OFF_YEARS
 from ipm.inference.priors import draw_priors
 from ipm.inference.result import BaseFit, Fit
@@ -45,7 +46,11 @@ OWN_FIGURES: dict[str, Callable[[Advice, Any], dict[str, Figure]]] = {
 
 def all_figures(advice: Advice, fit: BaseFit, earlier: Sequence[Advice]) -> dict[str, Figure]:
     """Every figure that has something to show, by name."""
-    spec, years = fit.spec, [*earlier, advice]
+    return _of_the_year(advice, fit) | _of_all_years([*earlier, advice], fit.spec)
+
+
+def _of_the_year(advice: Advice, fit: BaseFit) -> dict[str, Figure]:
+    spec = fit.spec
     drawn = {
         "projection": choices.projection(advice, fit),
         "strategy": figures.strategy(advice, spec),
@@ -56,11 +61,28 @@ def all_figures(advice: Advice, fit: BaseFit, earlier: Sequence[Advice]) -> dict
         drawn["posterior_predictive"] = diagnostics.posterior_predictive(fit)
     if len(fit.residuals):
         drawn["residuals"] = diagnostics.residuals(fit)
-    if advice.classes:
+    return drawn
+
+
+def _of_all_years(years: Sequence[Advice], spec: BaseSpec) -> dict[str, Figure]:
+    drawn = {}
+    if years[-1].classes:
         drawn["class_weights"] = choices.class_weights(years)
-    if earlier:
+    if len(years) > 1:
         drawn["strategies"] = choices.strategies(years, spec)
     return drawn
+
+
+def _pictures(drawn: dict[str, Figure]) -> Pictures:
+    return {
+        name: {"source": _data_uri(style.to_svg(f), "image/svg+xml"), "alt": str(f.get_label())}
+        for name, f in drawn.items()
+    }
+
+
+def draw(assessment: Assessment) -> Pictures:
+    """The figures that need no earlier year, as `render` takes them."""
+    return _pictures(_of_the_year(assessment.advice, assessment.fit))
 
 
 def _data_uri(content: str, media_type: str) -> str:
@@ -112,7 +134,7 @@ def _rule_rows(advice: Advice) -> Iterator[tuple[str, float, dict[str, float]]]:
         yield "Total", advice.quota, rule.total
 
 
-def render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
+def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures) -> str:
     advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
     environment = Environment(
         loader=PackageLoader("ipm.report"),
@@ -129,13 +151,7 @@ def render(assessment: Assessment, earlier: Sequence[Advice]) -> str:
         month=month_name,
     )
     environment.globals.update(
-        figures={
-            name: {
-                "source": _data_uri(style.to_svg(figure), "image/svg+xml"),
-                "alt": figure.get_label(),
-            }
-            for name, figure in all_figures(advice, assessment.fit, earlier).items()
-        },
+        figures={**pictures, **_pictures(_of_all_years([*earlier, advice], spec))},
         downloads={
             name: _data_uri(csv, "text/csv") for name, csv in tables.downloads(advice, data).items()
         },

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ipm.inference.tape.play import Op, value_and_gradient
 
-Integers, Vector = NDArray[np.int64], NDArray[np.float64]
+Integers = NDArray[np.int64]
+Vector = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Tape:
         slots = np.concatenate([np.arange(self.size), constants, results])
         place = np.zeros(len(self.initial), int)
         place[slots] = np.arange(len(slots))
-        codes = [
+        codes: list[ArrayLike] = [
             [len(constants), len(ends[1:]), len(ops)],
             np.column_stack([ops[ends[:-1]], ends[:-1], ends[1:]]).ravel(),
             *(np.where(linear, x, place[x * ~linear]) for x in operands),

@@ -1,0 +1,131 @@
+"""Many assessments at once: the years of a replay, or one year of many model files.
+
+Workers assess and draw. This process alone touches the archives.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+from ipm.assessment import loop
+from ipm.assessment.assess import Assessment
+from ipm.assessment.cycles import Standing
+from ipm.assessment.loop import Pictures, Plan, Reporter
+from ipm.assessment.stored import StoredYear, open_year
+from ipm.errors import ConvergenceError, InputError, IpmError
+from ipm.inference.settings import Sampling
+from ipm.inputs.case import Case
+from ipm.inputs.timeline import advice_years
+from ipm.jobs import Workers, run_jobs
+from ipm.text import year_spans
+
+
+class _Cycle(NamedTuple):
+    """Years that share one quota, and so cannot be assessed apart."""
+
+    plans: tuple[Plan, ...]
+    draw: Callable[[Assessment], Pictures]
+
+
+def _assess(cycle: _Cycle) -> list[tuple[Assessment, Pictures] | ConvergenceError]:
+    found: list[tuple[Assessment, Pictures] | ConvergenceError] = []
+    standing = None
+    for planned in cycle.plans:
+        year = planned.timeline.year
+        try:
+            assessment = loop.carry_out(replace(planned, standing=standing or planned.standing))
+        except ConvergenceError as error:
+            found.append(error)
+            continue
+        if planned.case.spec.offered.decided_in(year) == year:
+            standing = Standing(year, assessment.advice.action, stored=True)
+        found.append((assessment, cycle.draw(assessment)))
+    return found
+
+
+def _stored(
+    cycles: Sequence[tuple[Path, Sequence[Plan]]], reporter: Reporter, workers: Workers, noun: str
+) -> list[StoredYear | IpmError]:
+    """What came of each plan. Each cycle comes with its archive."""
+
+    def store(key: int, found: list[tuple[Assessment, Pictures] | ConvergenceError]) -> object:
+        receipts = []
+        for each in found:
+            if isinstance(each, ConvergenceError):
+                receipts.append({"unconverged": str(each)})
+                continue
+            try:
+                stored = loop.record(each[0], cycles[key][0], reporter, each[1])
+            except IpmError as error:
+                return error
+            receipts.append({"year": str(stored.advice.year), "digest": stored.digest})
+        return receipts
+
+    def opened(key: int, receipt: Mapping[str, str]) -> StoredYear | IpmError:
+        if "unconverged" in receipt:
+            return ConvergenceError(receipt["unconverged"])
+        return open_year(cycles[key][0] / receipt["year"])
+
+    def is_stored(key: int, receipts: Sequence[Mapping[str, str]]) -> bool:
+        try:
+            years = [(opened(key, receipt), receipt.get("digest")) for receipt in receipts]
+        except InputError:
+            return False
+        return all(isinstance(y, IpmError) or (y.digest == d and not y.altered()) for y, d in years)
+
+    jobs = {key: _Cycle(tuple(plans), reporter.draw) for key, (_, plans) in enumerate(cycles)}
+    # A year is compared with the one before it in its archive, which must therefore come first.
+    shared = len({root for root, _ in cycles}) < len(cycles)
+    ended = run_jobs(
+        _assess, jobs, workers, noun, store=store, is_stored=is_stored, in_order=shared
+    )
+    return [
+        outcome if isinstance(outcome, IpmError) else opened(key, outcome[i])
+        for key, outcome in ended.items()
+        for i in range(len(jobs[key].plans))
+    ]
+
+
+def update_each(
+    plans: Mapping[Path, Plan], reporter: Reporter, workers: Workers
+) -> dict[Path, StoredYear | IpmError]:
+    """Both have an entry for each archive."""
+    cycles = [(root, [planned]) for root, planned in plans.items()]
+    return dict(zip(plans, _stored(cycles, reporter, workers, "model files"), strict=True))
+
+
+def replay(
+    case: Case,
+    first: int,
+    last: int | None,
+    root: Path,
+    sampling: Sampling,
+    reporter: Reporter,
+    workers: Workers,
+) -> list[StoredYear]:
+    last = advice_years(case.spec, case.table)[1] if last is None else last
+    if first > last:
+        raise InputError(
+            f"the replay starts in {first} and ends in {last}. Start no later than {last}"
+        )
+    case.timeline(last)  # has all the data, so any bad cell is refused before any warning
+    years, offered = range(first, last + 1), case.spec.offered
+    cycles = []
+    for decided, members in groupby(years, offered.decided_in):
+        plans = [loop.plan(case, year, root, sampling) for year in members]
+        # A cycle that is decided afresh takes nothing from the archive.
+        cycles.append(
+            (root, plans if decided < first else [replace(p, standing=None) for p in plans])
+        )
+    noun = "years" if offered.years == 1 else "cycles"
+    outcomes = dict(zip(years, _stored(cycles, reporter, workers, noun), strict=True))
+    if errors := {year: error for year, error in outcomes.items() if isinstance(error, IpmError)}:
+        year, error = next(iter(errors.items()))
+        raise type(error)(
+            f"{len(errors)} of {len(years)} years failed ({year_spans(errors)})"
+            + (", and the others are stored" if len(errors) < len(years) else "")
+            + f". {year}: {error}"
+        ) from error
+    return [stored for stored in outcomes.values() if isinstance(stored, StoredYear)]
