@@ -41,13 +41,14 @@ def sample(
 ) -> tuple[xr.Dataset, xr.Dataset, Diagnostics]:
     """The draws, the sampler's statistics, and how `watched` converged.
 
-    `plain` makes the same model in other coordinates, which are tried before the slowest steps.
+    `plain` makes the same model in other coordinates, which are tried before the last resort.
     """
     tries: list[tuple[Callable[[], Target], float, int]] = [
         (lambda: target, *care) for care in CARE
     ]
     if plain:
-        tries.insert(-1, (cache(plain), *CARE[-2]))
+        made_once = cache(plain)
+        tries[-1:-1] = [(made_once, *care) for care in CARE[1:]]
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
     first = min(max(settings.min_ess, FEWEST_DRAWS), MOST_AT_FIRST, most)
