@@ -3,6 +3,8 @@
 Commands import what they need when they run, so that `ipm --help` answers at once.
 """
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -56,6 +58,10 @@ for command in (
 
 def main() -> None:
     terminal.prepare()
+    # The libraries make millions of lasting objects, and Python would sweep them again and again:
+    # while they load, and once more on exit. That is seconds.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="ipm")
     except IpmError as error:

@@ -64,16 +64,24 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
     An axis of length one in `values` serves all models.
     """
     quotas, points, reach = values.shape[1], values.shape[2] - 1, noise.shape[1] // 2
-    out, padded = np.zeros((len(noise), quotas, points + 1)), np.empty(points + 2 * reach)
+    out, padded = np.zeros((len(noise), quotas, points + 1)), np.zeros(points + 2 * reach + 4)
     for m in range(len(noise)):
+        chances, used = np.append(noise[m], np.zeros(4)), np.flatnonzero(noise[m])
         for q in range(quotas):
-            row, total = values[m % len(values), q], out[m, q, 1:]
-            out[m, q, 0] = row[0]
-            for i in range(len(padded)):
+            row = values[m % len(values), q]
+            for i in range(points + 2 * reach):
                 padded[i] = row[1 + min(max(i - reach, 0), points - 1)]
-            for shift, chance in enumerate(noise[m]):
-                if chance > 0:
-                    window = padded[shift : shift + points]
-                    for i in range(points):
-                        total[i] += chance * window[i]
+            # Sizes that the quota empties all have one value, which noise leaves as it is.
+            level = 0
+            while level < points + 2 * reach and padded[level] == row[0]:
+                level += 1
+            level = max(level - 2 * reach, 0)
+            out[m, q, : level + 1] = row[0]
+            total = out[m, q, level + 1 :]
+            for shift in range(used[0], used[-1] + 1, 4):  # four at a time, to spare the stores
+                a, b, c, d = chances[shift : shift + 4]
+                w, x = padded[level + shift :], padded[level + shift + 1 :]
+                y, z = padded[level + shift + 2 :], padded[level + shift + 3 :]
+                for i in range(len(total)):
+                    total[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]
     return out

@@ -10,24 +10,26 @@ mean of their rewards; the seasons are chained within each model, and only then 
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
-import numba
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ipm.decision import kernels, mdp
+from ipm.decision.banded import Banded
 from ipm.decision.grid import NOISE_REACH, Grid, Values
 from ipm.decision.objective import reward, utility
 from ipm.decision.seasons import Season, bag_factors, before_harvest
+from ipm.decision.threads import in_threads
 from ipm.inputs.spec import Objective, Quota
 
 HORIZON = 100
 # An uncertain population is represented by this many of its quantiles.
 QUANTILES = 200
+# So few that their values, over the seasons of a cycle, stay in the processor's cache.
+MODELS_AT_ONCE = 6
 
 
 def covering_grid(
@@ -80,12 +82,23 @@ class Dynamics:
     def first_season(self, sizes: Values) -> Season:
         return Season.starting_at(sizes, self.models, self.quota, self.grid, self.bags, pooled=True)
 
-    def after_later_seasons(self, value: Values) -> Values:
-        """The expectation of `value` at the cycle's end, from what the first harvest leaves."""
-        smoothed = kernels.smooth(value[None, None], self.noise)
+    def _after_cycle(self, first: Season, value: Values, some: slice) -> Values:
+        """Some models' part of the expectation of `value` at the cycle's end, as (quota, size)."""
+        smoothed = kernels.smooth(value[None, None], self.noise[some])
         for _ in range(self.quota.years - 1):
-            smoothed = kernels.smooth(self.later_season.read(smoothed), self.noise)
-        return smoothed
+            later = self.later_season.of_models(some).read(smoothed)
+            smoothed = kernels.smooth(later, self.noise[some])
+        return first.of_models(some).read(smoothed)[0]
+
+    def _expectation(self, first: Season, repeated: bool) -> Callable[[Values], Values]:
+        one_season = self.quota.years == 1
+        if repeated and one_season and (banded := Banded.of(first, self.noise, len(self.grid))):
+            return lambda value: banded.times(value).reshape(len(first.bag[0]), -1).T
+        step = len(self.models) if one_season else MODELS_AT_ONCE
+        parts = [slice(m, m + step) for m in range(0, len(self.models), step)]
+        return lambda value: (
+            np.sum(list(in_threads(partial(self._after_cycle, first, value), parts)), axis=0).T
+        )
 
     def cycle_mean(self, first: Season, yearly: Callable[[Season], Values]) -> Values:
         """The mean of a yearly result over the seasons of one quota, as (size, quota)."""
@@ -95,15 +108,17 @@ class Dynamics:
             later = kernels.smooth(yearly(season) + season.read(later), self.noise)
         return (yearly(first) + first.read(later))[0].T / self.quota.years
 
-    def problems(self, sizes: Values, objectives: Sequence[Objective]) -> list[mdp.Problem]:
-        """The decision from each of `sizes`, for objectives that differ only in their weight."""
+    def problems(
+        self, sizes: Values, objectives: Sequence[Objective], repeated: bool = False
+    ) -> list[mdp.Problem]:
+        """The decision from each of `sizes`, for objectives that differ only in their weight.
+
+        Say `repeated` if it is to be solved, and not just read once.
+        """
         first = self.first_season(sizes)
         utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
         shares = self.cycle_mean(first, lambda season: season.bag) / self.quota.max
-
-        def expect(value: Values) -> Values:
-            return first.read(self.after_later_seasons(value))[0].T
-
+        expect = self._expectation(first, repeated)
         return [mdp.Problem(reward(each, utilities, shares), expect) for each in objectives]
 
 
@@ -171,11 +186,8 @@ def _solved(
     dynamics: Dynamics, objectives: Sequence[Objective], refinement: float
 ) -> list[Strategy]:
     cycles = math.ceil(HORIZON / dynamics.quota.years)
-    problems = dynamics.problems(dynamics.grid.sizes, objectives)
-    with ThreadPoolExecutor(
-        numba.config.NUMBA_NUM_THREADS
-    ) as threads:  # the kernels let go of Python's lock
-        solutions = list(threads.map(lambda problem: mdp.solve_finite(problem, cycles), problems))
+    problems = dynamics.problems(dynamics.grid.sizes, objectives, repeated=True)
+    solutions = in_threads(lambda problem: mdp.solve_finite(problem, cycles), problems)
     return [
         Strategy(dynamics, *pair, refinement) for pair in zip(objectives, solutions, strict=True)
     ]

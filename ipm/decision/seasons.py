@@ -3,10 +3,10 @@
     G = max(N (1 + r D), 0)      kill = min(bag / (1 - c), G)      N' = (G - kill) exp(process_sd z)
 
 The bag is the quota, or lognormal around it; c is the share of the kill that is not retrieved.
-No transition matrix is built: values are smoothed by each model's noise, then read at G - kill.
+No model's transition matrix is built: values are smoothed by its noise, then read at G - kill.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -101,3 +101,12 @@ class Season:
     def read(self, smoothed: Values) -> Values:
         """The expectation of values that are already smoothed by each model's noise."""
         return kernels.read(smoothed, self.positions, self.emptied, self.weights, self.pooled)
+
+    def of_models(self, some: slice) -> Self:
+        """For `read` alone. If pooled, that gives those models' part of the mean."""
+        return replace(
+            self,
+            positions=self.positions[some],
+            emptied=self.emptied[some],
+            weights=self.weights[some],
+        )

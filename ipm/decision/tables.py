@@ -10,13 +10,13 @@ from ipm.decision.scalar import HORIZON, Dynamics
 YEARS_PROJECTED = 3
 
 
-def _problem(dynamics: Dynamics) -> mdp.Problem:
-    return dynamics.problems(dynamics.grid.sizes, [dynamics.objective])[0]
+def _problem(dynamics: Dynamics, repeated: bool = False) -> mdp.Problem:
+    return dynamics.problems(dynamics.grid.sizes, [dynamics.objective], repeated)[0]
 
 
 def long_run(dynamics: Dynamics) -> Values:
     """The passive strategy's."""
-    problem = _problem(dynamics)
+    problem = _problem(dynamics, repeated=True)
     solution = mdp.solve_finite(problem, math.ceil(HORIZON / dynamics.quota.years))
     return problem.action_values(solution.continuation)
 

@@ -22,7 +22,7 @@ from ipm.text import exact, number
 
 DRAWS = 100_000
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
-CURVE_POINTS = 25
+CURVE_POINTS = 26
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,9 @@ class RateQuota:
     units: str
 
 
-def rate_quota(spec: Spec, count: float, rate: float, seed: int = 1) -> RateQuota:
+def rate_quota(
+    spec: Spec, count: float, rate: float, seed: int = 1, curve_points: int = CURVE_POINTS
+) -> RateQuota:
     if problems := list(_problems(count, rate)):
         raise InputError(*problems)
     beliefs.warn_of_rounding(spec.species)
@@ -56,7 +58,7 @@ def rate_quota(spec: Spec, count: float, rate: float, seed: int = 1) -> RateQuot
 
     total = quota(count)
     top = max(count, min(drawn["carrying_capacity"].median(), 2 * max(count, spec.objective.goal)))
-    counts = pd.Index(np.linspace(0, top, CURVE_POINTS + 1), name="count")
+    counts = pd.Index(np.linspace(0, top, curve_points), name="count")
     return RateQuota(
         count=count,
         rate=rate,
@@ -87,7 +89,7 @@ def rule_quota(spec: Spec, known: pd.DataFrame, year: int, seed: int = 1) -> Rat
     if np.isnan(count):
         return f"{none}: {missing}."
     try:
-        result = rate_quota(spec, float(count), rule.rate, seed)
+        result = rate_quota(spec, float(count), rule.rate, seed, curve_points=0)
     except InputError as error:
         return f"{none}: {error}."
     if rule.series and (coverage := spec.counts[rule.series].coverage.median) != 1:

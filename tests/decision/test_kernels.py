@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ipm.decision import kernels
+from ipm.decision import banded, kernels, seasons
 
 GRID = np.concatenate([[0], np.geomspace(1, 100, 30)])
 
@@ -34,9 +34,27 @@ def test_read(pooled, quotas):
 def test_smooth(models):
     rng = np.random.default_rng(0)
     values, noise = rng.normal(size=(models, 3, 31)), rng.dirichlet(np.ones(7), 2)
+    values[:, 1, :20], values[:, 2], noise[1, :2] = 0.5, 0.5, 0  # the stretches that it skips
+    noise /= noise.sum(axis=1, keepdims=True)
     found = kernels.smooth(values, noise)
     for m, q in np.ndindex(2, 3):
         row = values[m % models, q]
         np.testing.assert_allclose(
             found[m, q], [row[0], *np.correlate(np.pad(row[1:], 3, "edge"), noise[m])]
         )
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_the_banded_matrix_smooths_and_then_reads(threads, monkeypatch):
+    monkeypatch.setattr(banded, "THREADS", threads)
+    monkeypatch.setattr(banded, "LEAST_ENTRIES_FOR_A_THREAD", 10)
+    rng = np.random.default_rng(0)
+    value, noise, weights = rng.normal(size=31), rng.dirichlet(np.ones(7), 3), rng.random((3, 2))
+    centres = np.linspace(-4, 33, 60) - np.array([0, 9])[:, None, None]
+    positions = np.clip(centres + rng.normal(size=(3, 2, 2, 60)), 0, 29.99).astype(np.float32)
+    expected = np.zeros((2, 60))
+    for m, q, n in np.ndindex(3, 2, 2):
+        smoothed = [value[0], *np.correlate(np.pad(value[1:], 3, "edge"), noise[m])]
+        expected[q] += weights[m, n] * np.interp(positions[m, q, n], range(31), smoothed)
+    season = seasons.Season(positions, None, weights, pooled=True, bag=None)
+    np.testing.assert_allclose(banded.Banded.of(season, noise, 31).times(value), expected.ravel())

@@ -1,0 +1,123 @@
+"""The mean of many models' transition matrices: banded, with a row for each (quota, size).
+
+It gives what `kernels.smooth` and then a pooled `kernels.read` would, and is quicker where the same
+season is read many times.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple, Self
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ipm.decision.grid import Values
+from ipm.decision.seasons import Season
+from ipm.decision.threads import THREADS, in_threads
+
+# The matrix pays if it has at most so many entries for each interpolation that it spares.
+ENTRIES_PER_READ = 8
+MAX_ENTRIES = 16_000_000
+LEAST_ENTRIES_FOR_A_THREAD = 500_000
+
+_compiled = numba.njit(cache=True, nogil=True, fastmath=True)
+
+
+class Banded(NamedTuple):
+    """A row is its chance `of_zero`, and `chances[ends[row]:ends[row + 1]]`.
+
+    Those are of the grid's points from `firsts[row]` on.
+    """
+
+    of_zero: Values
+    chances: Values
+    firsts: NDArray[np.intp]
+    ends: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, season: Season, noise: Values, points: int) -> Self | None:
+        """From a pooled season, onto a grid of so many points. None if it would not pay."""
+        positions, reach = season.positions, noise.shape[1] // 2
+        lowest = np.where(positions > 0, positions, np.float32(points)).min(axis=(0, 2)).ravel()
+        highest = positions.max(axis=(0, 2)).ravel()
+        firsts = np.maximum(lowest.astype(np.intp) - reach, 1)
+        lasts = np.minimum(highest.astype(np.intp) + 2 + reach, points)
+        ends = np.concatenate([[0], np.cumsum((lasts - firsts) * (highest > 0))])
+        if ends[-1] > min(ENTRIES_PER_READ * np.count_nonzero(positions), MAX_ENTRIES):
+            return None
+        matrix = cls(np.zeros(len(firsts)), np.zeros(ends[-1]), firsts, ends)
+        given = positions, season.weights, noise, points
+        list(in_threads(lambda rows: _fill(*matrix, *rows, *given), matrix._shares()))
+        return matrix
+
+    def times(self, value: Values) -> Values:
+        parts = in_threads(lambda rows: _times(*self, *rows, value), self._shares())
+        return np.concatenate(list(parts))
+
+    def _shares(self) -> list[tuple[int, int]]:
+        """Spans of rows, each with about as many entries, for the threads."""
+        count = min(1 + self.ends[-1] // LEAST_ENTRIES_FOR_A_THREAD, THREADS)
+        cuts = np.searchsorted(self.ends, np.arange(1, count) * self.ends[-1] // count)
+        return list(pairwise([0, *cuts.tolist(), len(self.firsts)]))
+
+
+@_compiled
+def _fill(
+    of_zero: Values,
+    chances: Values,
+    firsts: NDArray[np.intp],
+    ends: NDArray[np.intp],
+    start: int,
+    stop: int,
+    positions: NDArray[np.float32],
+    weights: Values,
+    noise: Values,
+    points: int,
+) -> None:
+    models, _, nodes, sizes = positions.shape
+    reach = noise.shape[1] // 2
+    # The noise around a point, and around the next: interpolation mixes the two.
+    around = np.zeros((models, 2, 2 * reach + 2))
+    around[:, 0, :-1], around[:, 1, 1:] = noise, noise
+    padded = np.zeros(points + 2 * reach + 1)
+    for row in range(start, stop):
+        for m in range(models):
+            low, high = around[m, 0], around[m, 1]
+            for n in range(nodes):
+                at = positions[m, row // sizes, n, row % sizes]
+                below = int(at)
+                upper = weights[m, n] * (at - np.float32(below))
+                lower = weights[m, n] - upper
+                if below == 0:
+                    of_zero[row], lower = of_zero[row] + lower, 0.0
+                if at > 0:
+                    window = padded[below:]
+                    for i in range(len(low)):
+                        window[i] += lower * low[i] + upper * high[i]
+        band = chances[ends[row] : ends[row + 1]]
+        if len(band):
+            first, last = firsts[row] + reach, firsts[row] + reach + len(band)
+            band[:] = padded[first:last]
+            band[0] += padded[:first].sum()  # the ends repeat
+            band[-1] += padded[last:].sum()
+            padded[:] = 0
+
+
+@_compiled
+def _times(
+    of_zero: Values,
+    chances: Values,
+    firsts: NDArray[np.intp],
+    ends: NDArray[np.intp],
+    start: int,
+    stop: int,
+    value: Values,
+) -> Values:
+    out = np.empty(stop - start)
+    for row in range(start, stop):
+        total, first = of_zero[row] * value[0], np.uint64(firsts[row])
+        begin, end = np.uint64(ends[row]), np.uint64(ends[row + 1])
+        for i in range(end - begin):
+            total += chances[begin + i] * value[first + i]
+        out[row - start] = total
+    return out
