@@ -15,6 +15,7 @@ from ipm.assessment.advice import FORMAT, Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import DATA, MODEL, originals, standalone
 from ipm.assessment.kinds import KINDS
+from ipm.assessment.netcdf import to_netcdf
 from ipm.errors import InputError
 from ipm.inference.result import BaseFit
 from ipm.inputs.base_spec import BaseSpec
@@ -27,7 +28,6 @@ ADVICE, POSTERIOR, REPORT, MANIFEST = "advice.json", "posterior.nc", "report.htm
 
 def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
     """Everything is made in memory, so that only plain writes can meet a full disk."""
-    tree = xr.DataTree.from_dict(assessment.fit.groups)
     strategy = pd.DataFrame(assessment.advice.strategy)
     texts = {
         ADVICE: assessment.advice.to_json(),
@@ -39,7 +39,7 @@ def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
     files = {
         **{name: text.encode() for name, text in texts.items()},
         **{name: source.content for name, source in originals(assessment.case).items()},
-        POSTERIOR: bytes(tree.to_netcdf(engine="h5netcdf")),
+        POSTERIOR: to_netcdf(assessment.fit.groups),
     }
     manifest = {
         "format": FORMAT,

@@ -14,6 +14,7 @@ import pandas as pd
 from ipm.decision import scalar
 from ipm.decision.grid import Values
 from ipm.decision.seasons import before_harvest, hunted, retrieved
+from ipm.decision.threads import in_threads
 
 YEARS_AHEAD = 5
 TRADE_OFF_YEARS = 20
@@ -114,22 +115,18 @@ def fan(runs: Futures, strategy: Any, quota: float, year: int) -> pd.DataFrame:
 
 def trade_off(runs: Runs, strategy: scalar.Strategy) -> pd.DataFrame:
     """This year's quota and the long-run results, for each weight on the population."""
-    rows, weights = (
-        [],
-        WEIGHTS[:: 1 if strategy.quota.years == 1 else 2],
-    )  # cycles are slow to solve
-    for each in strategy.reweighted(
-        sorted({*weights.tolist(), strategy.objective.population_weight})
-    ):
+    weights = WEIGHTS[:: 1 if strategy.quota.years == 1 else 2]  # cycles are slow to solve
+
+    def row(each: scalar.Strategy) -> dict[str, float]:
         quota = each.advise(runs.draws["population"])
         sizes, bags, quotas = runs.project(each, quota, each.quota.years, TRADE_OFF_YEARS)
-        rows.append(
-            {
-                "population_weight": each.objective.population_weight,
-                "quota": quota,
-                "mean_harvest": bags.mean(),
-                "closed_share": np.mean(quotas == 0),
-                "within_share": each.objective.satisfied(sizes).mean(),
-            }
-        )
-    return pd.DataFrame(rows)
+        return {
+            "population_weight": each.objective.population_weight,
+            "quota": quota,
+            "mean_harvest": bags.mean(),
+            "closed_share": np.mean(quotas == 0),
+            "within_share": each.objective.satisfied(sizes).mean(),
+        }
+
+    solved = strategy.reweighted(sorted({*weights.tolist(), strategy.objective.population_weight}))
+    return pd.DataFrame(in_threads(row, solved))

@@ -22,12 +22,14 @@ from ipm.inputs.fields import month_name
 from ipm.inputs.model_file import to_toml
 from ipm.report import choices, diagnostics, figures, staged_figures, style, tables
 
+PLOTTED_DRAWS = 100_000
+
 
 def _theta_logistic_figures(advice: Advice, fit: Fit) -> dict[str, Figure]:
     return {
         "trade_off": choices.trade_off(advice, fit.spec),
         "trajectory": figures.trajectory(fit),
-        "parameters": figures.priors_and_posteriors(fit, draw_priors(fit.spec)),
+        "parameters": figures.priors_and_posteriors(fit, draw_priors(fit.spec, PLOTTED_DRAWS)),
     }
 
 
