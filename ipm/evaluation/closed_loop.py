@@ -1,14 +1,15 @@
 """A manager against a truth, year by year, for a block of runs at once."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
 from ipm.decision.grid import Values
 from ipm.decision.seasons import hunted, retrieved
-from ipm.evaluation.managers import Manager
+from ipm.evaluation import kernels
+from ipm.evaluation.managers import ByTotal, Manager
 from ipm.evaluation.observers import Observer, TrueState
-from ipm.evaluation.truths import Truth
+from ipm.evaluation.truths import ScalarTruth, Truth
 from ipm.inputs.spec import Quota
 
 
@@ -27,9 +28,15 @@ class Luck(NamedTuple):
     misses: Values
 
     @classmethod
-    def draw(cls, truth: Truth, rules: Quota, years: int, rng: np.random.Generator) -> Self:
+    def draw(
+        cls, truth: Truth, rules: Quota, years: int, rng: np.random.Generator, last: bool = False
+    ) -> Self:
+        """If nothing else is drawn from `rng`, say `last`: idle draws can then be left out."""
         sd, shape = truth.drawn["process_sd"].to_numpy(), truth.start.shape
-        noise = np.exp(sd * rng.standard_normal((years, *shape)))
+        noise = rng.standard_normal((years, *shape))
+        np.exp(np.multiply(noise, sd, out=noise), out=noise)
+        if last and not rules.error_sd:
+            return cls(noise, np.broadcast_to(1.0, (years, shape[1])))
         return cls(noise, np.exp(rules.error_sd * rng.standard_normal((years, shape[1]))))
 
 
@@ -48,7 +55,27 @@ def manage(
 
     The first year begins a cycle of `rules.years`. A manager knows only what `observer` shows.
     """
-    sizes, observer = truth.start, observer or TrueState(truth)
+    observer = observer or TrueState(truth)
+    if (type(truth), type(manager), type(observer)) == (ScalarTruth, ByTotal, TrueState):
+        return _by_table(truth, cast(ByTotal, manager), rules, luck)
+    return _year_by_year(truth, manager, rules, luck, observer)
+
+
+def _by_table(truth: Truth, manager: ByTotal, rules: Quota, luck: Luck) -> Paths:
+    drawn, grid = truth.drawn, (manager.grid.sizes, manager.grid.step)
+    rates = (drawn[name] for name in ("growth_rate", "theta", "carrying_capacity"))
+    models, start = np.array([*rates, retrieved(drawn)], float), truth.start[0].astype(float)
+    return Paths(
+        *kernels.manage_by_table(
+            start, models, luck.noise[:, 0], luck.misses, rules.years, grid, manager.quotas
+        )
+    )
+
+
+def _year_by_year(
+    truth: Truth, manager: Manager, rules: Quota, luck: Luck, observer: Observer
+) -> Paths:
+    sizes = truth.start
     paths, share_retrieved = Paths(*np.empty((3, *luck.misses.shape))), retrieved(truth.drawn)
     for year, (noise, miss) in enumerate(zip(*luck, strict=True)):
         observer.before_season(year, sizes)

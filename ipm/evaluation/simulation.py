@@ -120,9 +120,8 @@ def compare(
         rng = np.random.default_rng([trial.seed, 1 + number])
         runs = len(range(number, trial.runs, len(blocks)))
         truth = TRUTHS[trial.truth](belief, spec.species, rng, runs)
-        return Block(
-            truth, Luck.draw(truth, spec.quota, trial.years, rng), int(rng.integers(2**63))
-        )
+        luck = Luck.draw(truth, spec.quota, trial.years, rng, last=trial.observe == "state")
+        return Block(truth, luck, int(rng.integers(2**63)))
 
     played, failed = [dict[str, Paths]()] * len(blocks), Counter[str]()
     if management and management.fit:
@@ -132,14 +131,14 @@ def compare(
 
     def run(number: int) -> dict[str, Tally]:
         truth, luck, fieldwork = block(number)
-        tallies, baseline = {}, None
+        tallies, rewards = {}, []
         for name, each in managers.items():
             if (paths := played[number].get(name)) is None:
                 rng = np.random.default_rng(fieldwork)
                 observer = management.observer(name, truth, rng) if management else None
                 paths = manage(truth, each, spec.quota, luck, observer)
-            baseline = run_rewards(paths, spec) if baseline is None else baseline
-            tallies[name] = Tally.of(paths, spec, threshold, baseline)
+            rewards.append(run_rewards(paths, spec))
+            tallies[name] = Tally.of(paths, spec, threshold, rewards[-1], rewards[0])
         return tallies
 
     results = in_threads(run, blocks)

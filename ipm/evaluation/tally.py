@@ -11,31 +11,40 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ipm.decision.grid import Values
-from ipm.decision.objective import reward, utility
+from ipm.decision.objective import reward
+from ipm.evaluation import kernels
 from ipm.evaluation.closed_loop import Paths
 from ipm.inputs.spec import Spec
 
-# Bins are 0.017% wide, from a millionth of a typical size to a thousand times it.
-BINS_PER_DOUBLING, DOUBLINGS_BELOW, DOUBLINGS_ABOVE = 4096, 20, 10
-BINS = BINS_PER_DOUBLING * (DOUBLINGS_BELOW + DOUBLINGS_ABOVE)
+# The histograms run from a millionth of a typical size to a thousand times it.
+REACH = (1e-6, 1e3)
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """A histogram in which each bin stands at its own mean, so that a repeated value is exact."""
+    """A histogram in which each bin stands at its own mean, so that a repeated value is exact.
+
+    The first entry is for zero, and the others for the bins from number `first` on.
+    """
 
     counts: Values
     sums: Values
+    first: int = 0
 
     @classmethod
     def of(cls, values: Values, typical: float) -> Self:
-        flat = values.ravel()
-        doublings = np.log2(np.maximum(flat * (2**DOUBLINGS_BELOW / typical), 1))
-        bins = np.minimum(doublings * BINS_PER_DOUBLING + (flat > 0), BINS - 1).astype(np.intp)
-        return cls(np.bincount(bins, minlength=BINS).astype(float), np.bincount(bins, flat, BINS))
+        table, first = kernels.histogram(values.ravel(), typical, REACH)
+        return cls(table[:, 0], table[:, 1], first)
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(self.counts + other.counts, self.sums + other.sums)
+        first = min(self.first, other.first)
+        table = np.zeros((2, max(each.first - first + len(each.counts) for each in (self, other))))
+        for each in (self, other):
+            at = each.first - first
+            for total, own in zip(table, (each.counts, each.sums), strict=True):
+                total[0] += own[0]
+                total[at + 1 : at + len(own)] += own[1:]
+        return type(self)(table[0], table[1], first)
 
     def cumulative(self) -> pd.Series:
         """The share of seasons at or below each value that was met."""
@@ -52,8 +61,11 @@ class Distribution:
 
 def run_rewards(paths: Paths, spec: Spec) -> Values:
     """Each run's mean reward."""
-    satisfaction = utility(spec.objective, paths.population).mean(axis=0)
-    return reward(spec.objective, satisfaction, paths.harvest.mean(axis=0) / spec.quota.max)
+    aim = spec.objective
+    satisfaction = kernels.mean_utility(
+        paths.population, aim.goal, aim.tolerance, aim.edge, aim.penalise_above
+    )
+    return reward(aim, satisfaction, paths.harvest.mean(axis=0) / spec.quota.max)
 
 
 @dataclass(frozen=True)
@@ -66,31 +78,33 @@ class Tally:
     distributions: dict[str, Distribution]
 
     @classmethod
-    def of(cls, paths: Paths, spec: Spec, threshold: float, baseline: Values) -> Self:
-        """`baseline` is the mean reward of each of the same runs under the first strategy."""
-        rewards, changes = run_rewards(paths, spec), np.abs(np.diff(paths.quota, axis=0))
+    def of(cls, paths: Paths, spec: Spec, threshold: float, rewards: Values, first: Values) -> Self:
+        """`rewards` are the `run_rewards` of these paths, and `first` the first strategy's."""
+        changes, typical = np.diff(paths.quota, axis=0), spec.population.carrying_capacity.median
+        np.abs(changes, out=changes)
         seasons = {"population": paths.population, "harvest": paths.harvest}
+        distributions = {
+            name: Distribution.of(values, typical)
+            for name, values in (*seasons.items(), ("quota_change", changes))
+        }
+        (low, high), share = spec.objective.band, kernels.share_between
         means = {
             "mean_reward": rewards,
-            "reward_over_first": rewards - baseline,
-            "within_share": spec.objective.satisfied(paths.population).mean(axis=0),
-            "closed_share": (paths.quota == 0).mean(axis=0),
-            "share_below_threshold": (paths.population < threshold).mean(axis=0),
+            "reward_over_first": rewards - first,
+            "within_share": share(
+                paths.population, low, high if spec.objective.penalise_above else np.inf
+            ),
+            "closed_share": share(paths.quota, 0.0, 0.0),
+            "share_below_threshold": share(paths.population, 0.0, np.nextafter(threshold, -np.inf)),
             "mean_harvest": paths.harvest.mean(axis=0),
             "mean_quota_change": changes.mean(axis=0) if len(changes) else rewards * np.nan,
         }
         for name, values in seasons.items():
-            means[f"median_{name}"] = (values <= np.median(values)).mean(axis=0)
-        typical = spec.population.carrying_capacity.median
-        return cls(
-            len(rewards),
-            pd.Series({name: values.sum() for name, values in means.items()}),
-            pd.Series({name: np.square(values).sum() for name, values in means.items()}),
-            {
-                n: Distribution.of(v, typical)
-                for n, v in (*seasons.items(), ("quota_change", changes))
-            },
-        )
+            median = float(distributions[name].quantile(0.5)) * (1 + 1e-9)  # past any rounding
+            means[f"median_{name}"] = share(values, 0.0, median)
+        table, names = np.array(list(means.values())), list(means)
+        sums, squares = (pd.Series(each.sum(axis=1), names) for each in (table, table**2))
+        return cls(len(rewards), sums, squares, distributions)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(

@@ -1,0 +1,47 @@
+"""The simulator's compiled loops against plain NumPy."""
+
+import numpy as np
+import pytest
+
+from ipm.decision.objective import utility
+from ipm.evaluation import beliefs, closed_loop, kernels
+from ipm.evaluation.managers import manager
+from ipm.evaluation.observers import TrueState
+from ipm.evaluation.tally import Distribution
+from ipm.evaluation.truths import ScalarTruth
+from tests.evaluation.support import paper
+
+
+@pytest.mark.parametrize("quota", [{}, {"years": 3, "cycle_starts": 2019, "error_sd": 0.3}])
+def test_managing_by_a_table(quota):
+    spec, rng = paper(quota=quota, objective={"population_weight": 0.5}), np.random.default_rng(0)
+    draws = beliefs.from_priors(spec)(rng, 500).assign(unretrieved=rng.uniform(0, 0.3, 500))
+    strategy = manager("scalar", spec, draws)
+    truth = ScalarTruth(draws.assign(population=[0, *np.geomspace(10, 1e7, 499)]))
+    given = truth, strategy, spec.quota, closed_loop.Luck.draw(truth, spec.quota, 7, rng)
+    plain = closed_loop._year_by_year(*given, TrueState(truth))
+    assert len(np.unique(plain.quota)) > 5
+    np.testing.assert_allclose(closed_loop._by_table(*given), plain, rtol=1e-9, atol=1e-6)
+
+
+@pytest.mark.parametrize("both", [True, False])
+def test_mean_utility(both):
+    aim = paper(objective={"penalise_above": both}).objective
+    sizes = np.geomspace(1e4, 1e7, 600).reshape(3, -1)
+    found = kernels.mean_utility(sizes, aim.goal, aim.tolerance, aim.edge, both)
+    np.testing.assert_allclose(found, utility(aim, sizes).mean(axis=0), atol=1e-12)
+
+
+def test_share_between_includes_both_ends():
+    values = np.array([[0.0, 1, 2, 3], [1, 1, 3, 4]])
+    assert kernels.share_between(values, 1.0, 2.0).tolist() == [0.5, 1, 0.5, 0]
+
+
+@pytest.mark.parametrize("other", [[], [0, 0], [1e-200, 1e200], [5e4, 0]])
+def test_histograms_of_any_span_add_up(other):
+    values = np.array([*other, 7e4, 7e4, 9e4], float)
+    total = Distribution.of(values[:-3], 1e5) + Distribution.of(values[-3:], 1e5)
+    distinct, counts = np.unique(values, return_counts=True)
+    assert total.cumulative().to_dict() == dict(
+        zip(distinct, counts.cumsum() / len(values), strict=True)
+    )
