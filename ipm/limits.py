@@ -8,7 +8,7 @@ MAX_SERIES = 100
 MAX_QUOTAS = 1_001
 # Models x grid points x quotas. The solver holds about 40 bytes for each.
 MAX_TRANSITIONS = 60_000_000
-# Grid states x quotas. The age-structured solver holds about 35 bytes for each.
+# Grid states x quotas. The age-structured solver holds about 60 bytes for each.
 MAX_AGE_CHOICES = 8_000_000
 MAX_RUNS = 100_000_000
 # Of a calibration, and runs times strategies with the real learner. Each is held in memory.

@@ -1,8 +1,10 @@
 """Compiled loops of the age-structured solver.
 
-Each fills `out[state, quota]` with a table's value at what the quota leaves of `autumn[state]`.
+Each reader fills `out` with a table's value at what the quota leaves of each state.
 Tables are read by linear interpolation, and hold their last value past their edge.
 """
+
+import math
 
 import numba
 import numpy as np
@@ -11,47 +13,64 @@ from ipm.biology import Array, age_structured
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 _shares_spared = numba.njit(inline="always", error_model="numpy")(age_structured.shares_spared)
+_BLOCK = 256
 
 
 @_compiled
-def read_classes(
-    table: Array, axes: Array, autumn: Array, quotas: Array, vulnerability: float, out: Array
-) -> None:
-    """`table` has an axis for each class, whose points are a row of `axes`. Quotas must rise."""
-    classes, flat = table.ndim, table.ravel()
-    strides = np.array(table.strides) // table.itemsize
-    offsets = np.zeros(1 << classes, np.uint64)  # of a cell's corners; bit i is class i
-    for i in range(classes):
-        offsets[1 << i : 2 << i] = offsets[: 1 << i] + np.uint64(strides[i])
-    per_width = 1 / (axes[:, 1:] - axes[:, :-1])
-    # The quotas are the inner loop throughout, so that the processor takes several at once.
-    actions = len(quotas)
-    spared, cell = np.empty((2, actions)), np.empty(actions, np.uint64)
-    towards_next, corners = np.empty((classes, actions)), np.empty((1 << classes, actions))
+def locate_classes(
+    shape: tuple[int, ...], axes: Array, autumn: Array, quotas: Array, vulnerability: float
+) -> tuple[Array, Array]:
+    """The cell that holds what each quota leaves of each state, and how far along each axis.
+
+    Those are (choices,) and (classes, choices), where the quotas change fastest. They must rise.
+    """
+    classes, actions = len(shape), len(quotas)
+    cells = np.zeros(len(autumn) * actions, np.uint32)
+    towards_next = np.empty((classes, len(cells)), np.float32)
+    per_width, spared = 1 / (axes[:, 1:] - axes[:, :-1]), np.empty((2, actions))
     for state in range(len(autumn)):
         young, older = autumn[state, 0], autumn[state, 1:].sum()
         for a in range(actions):
             spared[0, a], spared[1, a] = _shares_spared(quotas[a], young, older, vulnerability)
-            cell[a] = 0
         for i in range(classes):
-            point, whole = np.uint64(table.shape[i] - 2), autumn[state, i]
+            point, whole = np.uint64(shape[i] - 2), autumn[state, i]
             for a in range(actions):
-                size = whole * spared[min(i, 1), a]
+                size, at = whole * spared[min(i, 1), a], np.uint64(state * actions + a)
                 while point > 0 and axes[i, point] > size:  # a larger quota never leaves more
                     point -= np.uint64(1)
-                towards_next[i, a] = min((size - axes[i, point]) * per_width[i, point], 1.0)
-                cell[a] += point * np.uint64(strides[i])
-        for corner in range(1 << classes):
-            offset = offsets[corner]
-            for a in range(actions):
-                corners[corner, a] = flat[cell[a] + offset]
-        for i in range(classes - 1, -1, -1):
-            for corner in range(1 << i):
-                for a in range(actions):
-                    low, high = corners[corner, a], corners[corner + (1 << i), a]
-                    corners[corner, a] = low + towards_next[i, a] * (high - low)
-        for a in range(actions):
-            out[state, a] = corners[0, a]
+                towards_next[i, at] = min((size - axes[i, point]) * per_width[i, point], 1.0)
+                cells[at] = cells[at] * np.uint64(shape[i]) + point
+    return cells, towards_next
+
+
+@_compiled
+def read_classes(table: Array, cells: Array, towards_next: Array, out: Array) -> None:
+    """`table` has an axis for each class. `out` is flat."""
+    last, flat = table.ndim - 1, table.ravel()
+    offsets = np.zeros(1 << last, np.uint64)  # of a cell's edges along the last axis; bit i, axis i
+    for i in range(last):
+        offsets[1 << i : 2 << i] = offsets[: 1 << i] + np.uint64(table.strides[i] // table.itemsize)
+    # The choices are the inner loop throughout, so that the processor takes several at once.
+    edges = np.empty((1 << last, _BLOCK))
+    for start in range(0, len(cells), _BLOCK):
+        cell, share = cells[start : start + _BLOCK], towards_next[last, start:]
+        for edge in range(1 << last):
+            low, high, found = (
+                flat[offsets[edge] :],
+                flat[offsets[edge] + np.uint64(1) :],
+                edges[edge],
+            )
+            for j in range(len(cell)):
+                found[j] = low[cell[j]] + share[j] * (high[cell[j]] - low[cell[j]])
+        for i in range(last - 1, -1, -1):
+            share = towards_next[i, start:]
+            for edge in range(1 << i):
+                low, high = edges[edge], edges[edge + (1 << i)]
+                for j in range(len(cell)):
+                    low[j] += share[j] * (high[j] - low[j])
+        found = out[start:]
+        for j in range(len(cell)):
+            found[j] = edges[0, j]
 
 
 @_compiled
@@ -73,3 +92,21 @@ def read_totals(
             low = table[i, j] + (y - j) * (table[i, j + 1] - table[i, j])
             high = table[i + 1, j] + (y - j) * (table[i + 1, j + 1] - table[i + 1, j])
             out[state, action] = low + (x - i) * (high - low)
+
+
+@_compiled
+def mean_utility(
+    sizes: Array, factors: Array, weights: Array, aim: tuple[float, float, float], both: bool
+) -> Array:
+    """`objective.utility` of each size times the factors, weighted.
+
+    `aim` is the goal, tolerance and edge. With `both`, too many is bad too.
+    """
+    (goal, tolerance, edge), out = aim, np.zeros(len(sizes))
+    for i, size in enumerate(sizes):
+        for j, factor in enumerate(factors):
+            shortfall = goal - size * factor
+            excess = ((abs(shortfall) if both else shortfall) - tolerance) / edge
+            if excess < 40:  # beyond which it is 0 or 1, to a double's precision
+                out[i] += weights[j] / (1 + math.exp(excess)) if excess > -40 else weights[j]
+    return out

@@ -26,7 +26,7 @@ from ipm.biology.age_structured import AgeModel
 from ipm.decision import age_kernels, mdp
 from ipm.decision.age_grid import NODES, POINTS, WEIGHTS, AgeGrid, covering_grid
 from ipm.decision.grid import NOISE_REACH, Values
-from ipm.decision.objective import reward, utility
+from ipm.decision.objective import reward
 from ipm.decision.scalar import HORIZON
 from ipm.decision.seasons import bag_factors
 from ipm.decision.threads import in_threads
@@ -35,7 +35,12 @@ from ipm.inputs.spec import Objective, Quota
 from ipm.limits import MAX_AGE_CHOICES
 
 # A thread takes about this many states at a time.
-CHUNK = 8_000
+CHUNK = 5_000
+
+
+def _chunks(states: int) -> list[slice]:
+    ends = np.linspace(0, states, max(states // CHUNK, 1) + 1).astype(int)
+    return list(map(slice, ends, ends[1:]))
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,11 @@ class Decision:
         means = np.linspace(0, top, 2001) * np.exp(sd**2 / 2)
         spreads = np.sqrt(np.log1p(np.expm1(sd**2) * np.linspace(0, 1, 21)))
         factors = np.exp(np.outer(spreads, NODES) - spreads[:, None] ** 2 / 2)
-        columns = [utility(objective, np.outer(means, row)) @ WEIGHTS for row in factors]
-        return np.stack(columns, axis=1), top
+        aim, both = (objective.goal, objective.tolerance, objective.edge), objective.penalise_above
+        columns = in_threads(
+            lambda row: age_kernels.mean_utility(means, row, WEIGHTS, aim, both), list(factors)
+        )
+        return np.stack(list(columns), axis=1), top
 
     @cached_property
     def _kills(self) -> tuple[Values, Values]:
@@ -74,22 +82,36 @@ class Decision:
     def _autumn(self, sizes: Values) -> Values:
         return np.ascontiguousarray(self.model.autumn(sizes).T)
 
-    def _read(
-        self,
-        kernel: Callable[..., None],
-        table: Values,
-        points: Array,
-        autumn: Values,
-        kills: Values,
-    ) -> Values:
-        out, kills = np.empty((len(autumn), len(kills))), np.ascontiguousarray(kills)
-        ends = np.linspace(0, len(autumn), max(len(autumn) // CHUNK, 1) + 1).astype(int)
+    def _totals(self, autumn: Values, kills: Values) -> Values:
+        out, table = np.empty((len(autumn), len(kills))), self._expected_utility
+        given = np.ascontiguousarray(kills), self.model.vulnerability
 
         def fill(rows: slice) -> None:
-            kernel(table, points, autumn[rows], kills, self.model.vulnerability, out[rows])
+            age_kernels.read_totals(*table, autumn[rows], *given, out[rows])
 
-        list(in_threads(fill, list(map(slice, ends, ends[1:]))))
+        list(in_threads(fill, _chunks(len(autumn))))
         return out
+
+    def _reader(self, autumn: Values, kills: Values) -> Callable[[Values], Values]:
+        """Reads any table of the grid at what each kill leaves, as (state, kill)."""
+        grid, chunks = self.grid, _chunks(len(autumn))
+        given = np.ascontiguousarray(kills), self.model.vulnerability
+
+        def locate(rows: slice) -> tuple[Array, Array]:
+            return age_kernels.locate_classes(grid.shape, grid.padded_axes, autumn[rows], *given)
+
+        jobs = list(zip(chunks, in_threads(locate, chunks), strict=True))
+
+        def read(table: Values) -> Values:
+            out = np.empty((len(autumn), len(kills)))
+
+            def fill(job: tuple[slice, tuple[Array, Array]]) -> None:
+                age_kernels.read_classes(table, *job[1], out[job[0]].reshape(-1))
+
+            list(in_threads(fill, jobs))
+            return out
+
+        return read
 
     def _over_bags(self, outcome: Callable[[Values], Values]) -> Values:
         """The mean of a (state, quota) outcome over the ways in which the quotas may be missed."""
@@ -100,7 +122,7 @@ class Decision:
 
     def _reward(self, autumn: Values) -> Values:
         def given(kills: Values) -> Values:
-            satisfied = self._read(age_kernels.read_totals, *self._expected_utility, autumn, kills)
+            satisfied = self._totals(autumn, kills)
             bag = np.minimum(kills, autumn.sum(axis=1, keepdims=True)) * self.retrieved
             return reward(self.objective, satisfied, bag / self.quota.max)
 
@@ -111,7 +133,7 @@ class Decision:
         grid, (kills, chances) = self.grid, self._kills
 
         def read(table: Values, kills: Values) -> Values:
-            return self._read(age_kernels.read_classes, table, grid.padded_axes, autumn, kills)
+            return self._reader(autumn, kills)(table)
 
         if value.ndim == 1:
             return self._over_bags(partial(read, grid.smooth(value)))
@@ -138,7 +160,11 @@ class Decision:
         rewards = self._reward(autumn)
         if self.quota.years > 1:
             rewards = (rewards + self._after_season(self._later_rewards, autumn)) / self.quota.years
-        return mdp.Problem(rewards, partial(self._after_season, autumn=autumn))
+        kills, chances = self._kills
+        if self.quota.years > 1 or len(chances) > 1:
+            return mdp.Problem(rewards, partial(self._after_season, autumn=autumn))
+        read = self._reader(autumn, kills[:, 0])  # the places are few enough to keep
+        return mdp.Problem(rewards, lambda value: read(self.grid.smooth(value)))
 
     def problem(self, sizes: Values) -> mdp.Problem:
         """The decision from each column of `sizes`, with the next one's values held on the grid."""

@@ -85,3 +85,18 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
                 for i in range(len(total)):
                     total[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]
     return out
+
+
+@numba.njit(cache=True, nogil=True)
+def best_values(
+    reward: NDArray[np.float64], expected: NDArray[np.float64], discount: float
+) -> NDArray[np.float64]:
+    """The greatest of reward + discount x expected in each row, or NaN if the row has one."""
+    out = np.empty(len(reward))
+    for state in range(len(reward)):
+        best, sound = -np.inf, True
+        for action in range(reward.shape[1]):
+            value = reward[state, action] + discount * expected[state, action]
+            best, sound = value if value > best else best, sound & (value == value)
+        out[state] = best if sound else np.nan
+    return out

@@ -21,6 +21,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ipm.decision import kernels
 from ipm.errors import ConvergenceError
 
 Values = NDArray[np.float64]
@@ -83,7 +84,7 @@ def solve_finite(problem: Problem, horizon: int, discount: float = 1.0) -> Solut
         raise ValueError("the horizon must be 1 or more")
     value = np.zeros(len(problem.reward))
     for _ in range(horizon - 1):
-        value = problem.action_values(value, discount).max(axis=1)
+        value = kernels.best_values(problem.reward, problem.expect(value), discount)
     first = problem.action_values(value, discount)
     return Solution(best_action(first), first.max(axis=1), value, horizon)
 

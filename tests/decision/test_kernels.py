@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from ipm.decision import banded, kernels, seasons
+from ipm.decision import age_kernels, banded, kernels, seasons
+from ipm.decision.objective import utility
+from ipm.inputs.spec import Objective
 
 GRID = np.concatenate([[0], np.geomspace(1, 100, 30)])
 
@@ -58,3 +60,18 @@ def test_the_banded_matrix_smooths_and_then_reads(threads, monkeypatch):
         expected[q] += weights[m, n] * np.interp(positions[m, q, n], range(31), smoothed)
     season = seasons.Season(positions, None, weights, pooled=True, bag=None)
     np.testing.assert_allclose(banded.Banded.of(season, noise, 31).times(value), expected.ravel())
+
+
+def test_best_values():
+    reward, expected = np.random.default_rng(0).normal(size=(2, 4, 5))
+    reward[0, 0], reward[1], expected[2, 1] = -np.inf, -np.inf, np.nan
+    found = kernels.best_values(reward, expected, 0.9)
+    np.testing.assert_allclose(found, (reward + 0.9 * expected).max(axis=1))
+
+
+@pytest.mark.parametrize("both", [True, False])
+def test_mean_utility(both):
+    aim = Objective(goal=70, tolerance=15, edge=0.3, population_weight=1, penalise_above=both)
+    sizes, factors, weights = np.linspace(0, 200, 99), np.array([0.9, 1.2]), np.array([0.3, 0.7])
+    found = age_kernels.mean_utility(sizes, factors, weights, (70.0, 15.0, 0.3), both)
+    np.testing.assert_allclose(found, utility(aim, np.outer(sizes, factors)) @ weights, atol=1e-15)

@@ -1,0 +1,115 @@
+"""The solvers and the simulator."""
+
+import time
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import numpy_simulator
+import pandas as pd
+from measure import Cost, alone, in_turn, require
+
+import ipm
+from ipm.decision import age_structured, outlook, scalar
+from ipm.decision.age_grid import covering_grid
+from ipm.decision.grid import Values
+from ipm.evaluation import beliefs, managers, simulation
+from ipm.inference.result import Fit
+from ipm.inputs.model_file import read_model_file
+
+MODELS = Path(__file__).parents[1] / "models"
+RUNS, YEARS = 100_000, 20
+
+
+@cache
+def _fit(name: str) -> Fit:
+    return ipm.fit(MODELS / f"{name}.toml")
+
+
+def _solve_ages(by_peer: bool) -> tuple[float, Values, Values]:
+    """Seconds, and each state's value and action. A coarse solve first loads the kernels."""
+    spec = read_model_file(MODELS / "taiga_bean_goose_2018.toml")[0]
+    belief = beliefs.in_midwinter(beliefs.from_priors(spec), spec)
+    model = beliefs.mean_age_model(belief(np.random.default_rng(0), 10_000), spec.species)
+    for refinement in (0.25, 1):
+        start = time.perf_counter()
+        if by_peer:
+            import discrete_dp  # so that QuantEcon counts in its own memory alone
+
+            grid = covering_grid(model, spec.objective, refinement)
+            found = discrete_dp.solve(
+                age_structured.Decision(model, spec.objective, spec.quota, grid)
+            )
+        else:
+            solution = age_structured.solve(model, spec.objective, spec.quota, refinement).solution
+            found = solution.value, solution.policy
+    return time.perf_counter() - start, *found
+
+
+def ages(_: object) -> Iterator[tuple[str, ...]]:
+    (found, own_peak), (expected, peak) = alone(_solve_ages, False), alone(_solve_ages, True)
+    require(np.allclose(found[1], expected[1], rtol=1e-3), "the values of the states")
+    # Where many quotas are all but tied, the dropped chances can tip the choice.
+    require(np.mean(np.abs(found[2] - expected[2]) <= 1) > 0.99, "the best quotas")
+    own, peer = Cost(found[0], own_peak), Cost(expected[0], peak)
+    yield (
+        f"Age-structured solve, {len(found[1]):,} states by 31 quotas",
+        str(own),
+        f"QuantEcon {peer}",
+        f"{peer.seconds / own.seconds:.0f} times as fast, in 1/{peak / own_peak:.0f} of the memory",
+    )
+
+
+def scalars(_: object) -> Iterator[tuple[str, ...]]:
+    for name in ("taiga_bean_goose", "pink_footed_goose"):
+        fit = _fit(name)
+        solve = partial(scalar.solve, objective=fit.spec.objective, quota=fit.spec.quota)
+        models = fit.weighted_models()
+        many, solved = pd.concat([models] * 10), solve(models)
+        one, curve, tenfold = in_turn(
+            partial(solve, models),
+            partial(solved.reweighted, outlook.WEIGHTS),
+            partial(solve, many),
+            rounds=5,
+        )
+        yield f"Scalar solve, {name}, {len(models)} models", f"{one:.2f} s", "", ""
+        yield "... for all 11 weights of the trade-off", f"{curve:.2f} s", "", ""
+        yield f"... {len(many)} models", f"{tenfold:.2f} s", "", _each(tenfold, one, "model")
+
+
+def _each(tenfold: float, usual: float, unit: str) -> str:
+    return f"{tenfold / usual / 10:.2f} times the cost of a {unit}"
+
+
+def _simulate(fit: Fit, table: managers.Manager, runs: int) -> tuple[pd.Series, pd.Series]:
+    trial, belief = simulation.Trial(("",), "scalar", runs, YEARS, 1), beliefs.from_posterior(fit)
+    tallies, _ = simulation.compare(
+        fit.spec, belief, trial, {"": table}, fit.spec.objective.band[0]
+    )
+    return tallies[""].estimates()
+
+
+def _simulate_plainly(fit: Fit, table: managers.ByTotal, runs: int) -> dict[str, float]:
+    draws = beliefs.from_posterior(fit)(np.random.default_rng(1), runs)
+    return numpy_simulator.simulate(fit.spec, draws, table, YEARS)
+
+
+def simulations(_: object) -> Iterator[tuple[str, ...]]:
+    fit = _fit("taiga_bean_goose")
+    table = managers.manager("passive", fit.spec, fit.parameters.assign(population=fit.population))
+    ways = [(way, runs) for runs in (RUNS, 10 * RUNS) for way in (_simulate, _simulate_plainly)]
+    results, peaks = zip(*(alone(way, fit, table, runs) for way, runs in ways), strict=True)
+    (found, errors), expected = results[:2]
+    for name, value in expected.items():  # each has its own chance, and a median is binned
+        require(abs(found[name] - value) <= 4 * 2**0.5 * errors[name] + 3e-4 * value, name)
+    times = in_turn(*(partial(way, fit, table, runs) for way, runs in ways))
+    costs = list(map(Cost, times, peaks))
+    for own, peer, runs in ((*costs[:2], RUNS), (*costs[2:], 10 * RUNS)):
+        yield (
+            f"{runs:,} simulations of {YEARS} years",
+            str(own),
+            f"NumPy {peer}",
+            f"{peer.seconds / own.seconds:.1f} times as fast"
+            + (f"; {_each(own.seconds, times[0], 'run')}" if runs > RUNS else ""),
+        )

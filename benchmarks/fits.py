@@ -1,0 +1,75 @@
+"""Whole commands that fit, against JAGS and against the clock."""
+
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import jags
+import numpy as np
+from measure import Cost, command, require
+
+import ipm
+from ipm.inference.predictive import flattened
+
+MODELS = Path(__file__).parents[1] / "models"
+TAIGA, PINK = MODELS / "taiga_bean_goose.toml", MODELS / "pink_footed_goose.toml"
+ESS, ROUNDS = 10_000, 3
+FIRST, LAST = 2001, 2012
+# Of the 90% interval's width, for its ends and for the median.
+QUANTILES, TOLERANCES = [0.05, 0.5, 0.95], np.array([[0.12], [0.06], [0.12]])
+
+
+def _require_agreement(folder: Path, peer: jags.Sampled) -> None:
+    posterior = flattened(ipm.open_year(folder).fit.posterior)
+    own = np.column_stack([posterior[name] for name in jags.WATCHED])
+    found, expected = (np.quantile(draws, QUANTILES, axis=0) for draws in (own, peer.draws))
+    close = np.abs(found - expected) <= TOLERANCES * (expected[-1] - expected[0])
+    require(close.all(), f"{list(peer.draws.columns[~close.all(axis=0)])} in {folder.name}")
+
+
+def _median(costs: Sequence[Cost]) -> Cost:
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+
+
+def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    for model in (TAIGA, PINK):
+        case, peers, costs = ipm.load(model), [], {name: [] for name in pythons}
+        for _ in range(ROUNDS):
+            peers.append(jags.sample(case, None, ESS))
+            for name, python in pythons.items():
+                with tempfile.TemporaryDirectory() as out:
+                    costs[name].append(
+                        command(python, "update", model, "--min-ess", ESS, "--out", out)
+                    )
+                    _require_agreement(Path(out, str(case.timeline().year)), peers[-1])
+        peer = statistics.median(each.seconds for each in peers)
+        for name, each in costs.items():
+            own, job = _median(each), f"`ipm update --min-ess {ESS}`, {model.stem}, {name}"
+            yield job, str(own), f"JAGS {peer:.3g} s", f"{peer / own.seconds:.1f} times as fast"
+
+
+def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    case = ipm.load(PINK)
+    peers = {year: jags.sample(case, year, ESS) for year in range(FIRST, LAST + 1)}
+    total = sum(peer.seconds for peer in peers.values())
+    for name, python in pythons.items():
+        with tempfile.TemporaryDirectory() as out:
+            years = "--from", FIRST, "--to", LAST
+            own = command(python, "replay", PINK, *years, "--min-ess", ESS, "--out", out)
+            for year, peer in peers.items():
+                _require_agreement(Path(out, str(year)), peer)
+        job = f"`ipm replay`, {PINK.stem}, {FIRST} to {LAST}, {name}"
+        yield job, str(own), f"JAGS {total:.3g} s", f"{total / own.seconds:.1f} times as fast"
+
+
+def commands(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    """The other slow commands, which have no peer."""
+    others = MODELS / "taiga_bean_goose_january.toml", MODELS / "pink_footed_goose_in_practice.toml"
+    for verb, models in (("check", (TAIGA, PINK)), ("value", (TAIGA, PINK, *others))):
+        for model in models:
+            yield f"`ipm {verb}`, {model.stem}", str(command(sys.executable, verb, model)), "", ""
+    real = "--observe", "counts", "--learner", "real", "--runs", 4
+    cost = command(sys.executable, "simulate", TAIGA, *real)
+    yield f"4 closed-loop runs of 20 years with real refits, {TAIGA.stem}", str(cost), "", ""

@@ -1,0 +1,58 @@
+"""How a fit's cost grows with its table. These tables are simulated."""
+
+import sys
+import tempfile
+import tomllib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+from fits import PINK
+from measure import command, in_turn
+
+import ipm
+from ipm.inference import state_space, target
+
+YEARS, SERIES, GRADIENTS = 22, 2, 1000
+
+
+def _simulated(folder: Path, years: int, series: int) -> Path:
+    """A goose hunted at a tenth a year, and counted by several teams."""
+    rng, size, rows = np.random.default_rng(0), 40_000.0, []
+    names, stem = [f"team{i}" for i in range(series)], f"simulated_{years}_{series}"
+    for year in range(1800, 1800 + years):
+        bag = 0.1 * size
+        counts = dict(zip(names, rng.lognormal(np.log(size), 0.08, series), strict=True))
+        rows.append({"year": year, **counts, "bag": bag})
+        size = (size * (1.15 - 0.15 * (size / 150_000) ** 2) - bag) * rng.lognormal(0, 0.06)
+    pd.DataFrame(rows).round().to_csv(folder / f"{stem}.csv", index=False)
+    model = tomllib.loads(PINK.read_text())
+    model["data"] = f"{stem}.csv"
+    model["population"]["year_starts"] = "march"
+    model["counts"] = dict.fromkeys(names, model["counts"]["november"] | {"month": "march"})
+    (folder / f"{stem}.toml").write_text(tomli_w.dumps(model))
+    return folder / f"{stem}.toml"
+
+
+def _gradients(model: Path) -> Callable[[], object]:
+    case = ipm.load(model)
+    built, start = state_space.build(case.spec, case.timeline())
+    tape, _ = target.tapes(built, start, ["abundance"])
+    point = np.concatenate([start[variable.name].ravel() for variable in built.value_vars])
+    return lambda: [tape.value_and_gradient(point) for _ in range(GRADIENTS)]
+
+
+def growth(_: object) -> Iterator[tuple[str, ...]]:
+    sizes = [(YEARS, SERIES), (10 * YEARS, SERIES), (YEARS, 10 * SERIES)]
+    with tempfile.TemporaryDirectory() as name:
+        models = [_simulated(Path(name), *size) for size in sizes]
+        gradients = np.array(in_turn(*map(_gradients, models))) / GRADIENTS
+        costs = [command(sys.executable, "update", m, "--out", m.with_suffix("")) for m in models]
+    for i, (years, series) in enumerate(sizes):
+        table, times = f"{years} years of {series} series", np.divide(costs[i], costs[0])
+        slower = f"{gradients[i] / gradients[0]:.1f} times the time"
+        yield f"One gradient, {table}", f"{1e6 * gradients[i]:.0f} µs", "", slower if i else ""
+        larger = f"{times[0]:.1f} times the time, {times[1]:.1f} times the memory"
+        yield f"`ipm update`, {table}", str(costs[i]), "", larger if i else ""

@@ -1,0 +1,121 @@
+"""The peer for the fits: the same model in JAGS, with a chain on each core."""
+
+import math
+import subprocess
+import tempfile
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ipm.decision.threads import THREADS
+from ipm.inference import dynamics
+from ipm.inference.priors import PARAMETERS
+from ipm.inference.stack import arviz
+from ipm.inputs.case import Case
+
+MODEL = Path(__file__).with_name("theta_logistic.jags")
+WATCHED = (*PARAMETERS, "error_sd", "abundance")
+CHAINS = max(THREADS, 2)
+BURN_IN, PILOT, THIN = 2_000, 20_000, 5
+
+
+class Sampled(NamedTuple):
+    """`draws` has a column for each scalar that is watched."""
+
+    seconds: float
+    draws: pd.DataFrame
+
+
+def _data(case: Case, year: int | None) -> dict[str, ArrayLike]:
+    spec, timeline = case.spec, case.timeline(year)
+    made, population, bags = dynamics.surveys(spec, timeline), spec.population, timeline.harvest
+    order = np.argsort(made.months > 0, kind="stable")
+    bag_priors = np.ones((2, *bags.shape))
+    for (when, name), prior in timeline.unreported.items():
+        bag_priors[:, bags.index.get_loc(when), bags.columns.get_loc(name)] = prior.parameters
+    errors = np.array([series.error_sd.parameters for series in spec.counts.values()])
+    return {
+        "mass_prior": spec.species.mass_kg.parameters,
+        "age": spec.species.age_at_first_breeding,
+        "capacity_prior": population.carrying_capacity.parameters,
+        "process_prior": population.process_sd.parameters,
+        "initial_prior": population.initial_size.parameters,
+        "error_mu": errors[:, 0],
+        "error_sigma": errors[:, 1],
+        "bag": bags.clip(lower=1e-9),  # a lognormal cannot be observed at zero
+        "bag_mu": bag_priors[0],
+        "bag_sigma": bag_priors[1],
+        "count": made.value[order],
+        "year": made.year[order] + 1,
+        "series": made.series[order] + 1,
+        **{name: getattr(made, name)[order] for name in ("months", "bred", "taken")},
+        "n_years": len(timeline.counts),
+        "n_series": len(errors),
+        "n_harvests": bags.shape[1],
+        "n_first": np.sum(made.months == 0),
+        "n_counts": len(order),
+    }
+
+
+def _as_r(values: Mapping[str, ArrayLike]) -> str:
+    lines = []
+    for name, value in values.items():
+        array = np.atleast_1d(np.asarray(value, dtype=float))
+        cells = ", ".join("NA" if math.isnan(x) else repr(x) for x in array.ravel("F").tolist())
+        shape = ", ".join(map(str, array.shape))
+        lines.append(f'"{name}" <- structure(c({cells}), .Dim = c({shape}))\n')
+    return "".join(lines)
+
+
+def _chain(data: Mapping[str, ArrayLike], iterations: int, seed: int) -> Sampled:
+    """The clock runs over the kept iterations alone: no start-up, burn-in or writing of draws."""
+    start = {"log_size": np.interp(range(1, data["n_years"] + 1), *_counts_by_year(data))}
+    generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n'
+    script = [
+        f'model in "{MODEL}"',
+        *("data in data.R", "compile", "parameters in start.R", "initialize", f"update {BURN_IN}"),
+        *(f"monitor {name}, thin({THIN})" for name in WATCHED),
+        *("pwd", f"update {iterations}, by(0)", "pwd", "coda *"),
+    ]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        (folder / "data.R").write_text(_as_r(data))
+        (folder / "start.R").write_text(_as_r(start) + generator)
+        (folder / "script").write_text("\n".join(script) + "\n")
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        with subprocess.Popen(["jags", "script"], cwd=folder, **options) as jags:
+            said = [(time.perf_counter(), line) for line in jags.stdout]
+        marks = [when for when, line in said if str(folder) in line]
+        if jags.returncode or len(marks) != 2:
+            raise SystemExit("JAGS failed:\n" + "".join(line for _, line in said))
+        names = pd.read_csv(folder / "CODAindex.txt", sep=r"\s+", header=None)[0]
+        values = pd.read_csv(folder / "CODAchain1.txt", sep=r"\s+", header=None)[1].to_numpy()
+    return Sampled(marks[1] - marks[0], pd.DataFrame(values.reshape(len(names), -1).T, None, names))
+
+
+def _counts_by_year(data: Mapping[str, ArrayLike]) -> tuple[pd.Index, pd.Series]:
+    logs = pd.Series(np.log(data["count"])).groupby(data["year"]).mean()
+    return logs.index, logs
+
+
+def _run(data: Mapping[str, ArrayLike], iterations: int) -> tuple[Sampled, float]:
+    with ThreadPoolExecutor(CHAINS) as pool:
+        chains = list(pool.map(lambda seed: _chain(data, iterations, seed), range(1, CHAINS + 1)))
+    draws = xr.Dataset({"x": (("chain", "draw", "i"), np.stack([c.draws for c in chains]))})
+    together = Sampled(max(c.seconds for c in chains), pd.concat([c.draws for c in chains]))
+    return together, float(arviz.ess(draws, method="bulk")["x"].min())
+
+
+def sample(case: Case, year: int | None, min_ess: float) -> Sampled:
+    """A pilot sizes the run, whose time is then scaled to just the ESS asked for."""
+    data = _data(case, year)
+    _, ess = _run(data, PILOT)
+    sampled, ess = _run(data, math.ceil(PILOT * min_ess / ess))
+    return sampled._replace(seconds=sampled.seconds * min_ess / ess)

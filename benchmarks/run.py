@@ -1,0 +1,52 @@
+"""Measure each job beside its peer, once both have given the same answer.
+
+    python benchmarks/run.py [GROUP ...] [--also PYTHON]
+
+Needs the `test` extra, JAGS on the path, 10 GB of memory, and a machine with nothing else to do.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+from importlib import import_module
+
+# Imported when run, so that a process started for one job holds nothing of the others.
+GROUPS = {
+    "update": "fits",
+    "replay": "fits",
+    "ages": "decisions",
+    "scalars": "decisions",
+    "simulations": "decisions",
+    "growth": "growth",
+    "commands": "fits",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
+    parser.add_argument("--also", metavar="PYTHON", help="another Python with ipm, for the fits")
+    options = parser.parse_args()
+    groups = options.groups or list(GROUPS)
+    if unknown := set(groups) - set(GROUPS):
+        parser.error(f"{', '.join(unknown)}: choose from {', '.join(GROUPS)}")
+    if {"update", "replay"} & set(groups) and not shutil.which("jags"):
+        parser.error("JAGS is not on the path. On Debian: apt-get install jags")
+    pythons = {
+        subprocess.check_output([python, "--version"], text=True).strip(): python
+        for python in filter(None, (sys.executable, options.also))
+    }
+    fits = import_module("fits")
+    for python in pythons.values():  # a first run compiles the kernels
+        with tempfile.TemporaryDirectory() as out:
+            fits.command(python, "update", fits.TAIGA, "--out", out)
+    print("| Job | ipm | Peer | Ratio |\n|---|---|---|---|")
+    for group in groups:
+        for row in getattr(import_module(GROUPS[group]), group)(pythons):
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
