@@ -40,5 +40,5 @@ def fish_fit():
 def pink_archive(tmp_path_factory):
     """The seasons of 2011 and 2012, stored. Copy it before changing it."""
     folder = tmp_path_factory.mktemp("pink")
-    ipm.replay(PINK, 2011, out=folder, min_ess=500)
+    ipm.replay(PINK, 2011, out=folder, min_ess=500, workers=2)
     return folder

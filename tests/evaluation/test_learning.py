@@ -1,7 +1,6 @@
 """The manager who sees counts: the counts themselves, the two learners, and the whole loop."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,15 @@ import ipm
 from ipm.errors import ConvergenceError, InputError
 from ipm.evaluation import beliefs, filtering, simulation
 from ipm.evaluation.adaptive import Resolving
-from ipm.evaluation.closed_loop import Luck, manage
+from ipm.evaluation.closed_loop import Block, Luck, manage
 from ipm.evaluation.managers import Season
 from ipm.evaluation.monitoring import Fieldwork, Monitoring, Records
-from ipm.evaluation.refitting import Refitter
+from ipm.evaluation.refitting import Known, Refitter, refitted
 from ipm.evaluation.strategies import Management
 from ipm.evaluation.trial import Trial
 from ipm.evaluation.truths import ScalarTruth
 from ipm.inference import fitting
+from ipm.jobs import Workers
 from tests.evaluation.support import PAPER, TAIGA, known, simulate
 from tests.support import example_data, make_case
 
@@ -176,27 +176,27 @@ def test_the_two_learners_agree(taiga_fit):
     spec, rng = fit.spec, np.random.default_rng(0)
     draws = beliefs.from_posterior(fit, counts=True)(rng, 20_000)
     truth = ScalarTruth(draws.iloc[:2])
-    luck, found = Luck.draw(truth, spec.quota, 4, rng), []
-    for refit in (None, fit):
-        management = Management(spec, draws, Monitoring(spec), refit)
-        observer = management.observer("passive", truth, np.random.default_rng(1))
-        quotas = manage(truth, management.manager("passive"), spec.quota, luck, observer).quota
-        found.append(quotas)
-    fast, real = found
-    assert observer.learner.failures == 0
+    block = Block(truth, Luck.draw(truth, spec.quota, 4, rng), fieldwork=1)
+    filtering, refitting = (Management(spec, draws, Monitoring(spec), x) for x in (None, fit))
+    observer = filtering.observer("passive", truth, np.random.default_rng(block.fieldwork))
+    fast = manage(truth, filtering.manager("passive"), spec.quota, block.luck, observer).quota
+    managers = {"passive": refitting.manager("passive")}
+    (played,), failed = refitted(Known.of(fit), managers, refitting.exposed, [block], Workers(2))
+    real = played["passive"].quota
+    assert failed["passive"] == 0
     assert np.ptp(real) >= 3 * spec.quota.step
     assert fast == pytest.approx(real, abs=spec.quota.step)
 
 
 def test_simulated_years_are_added_after_the_real_ones(taiga_fit):
-    refitter = Refitter(taiga_fit, Monitoring(taiga_fit.spec), 1)
+    refitter = Refitter(Known.of(taiga_fit), Monitoring(taiga_fit.spec), 0, 1)
     zeros = np.zeros((1, 2))
     refitter.after_season(Records(np.array([[np.nan, 71_000]]), zeros, np.array([[10.0, 20]])))
     refitter.before_season(Records(np.array([[62_000, np.nan]]), zeros, zeros))
     data = example_data(TAIGA).set_index("year")
     data.loc[2019, ["october", "finland", "sweden_denmark"]] = 71_000, 10, 20
     data.loc[2020, "march"] = 62_000
-    expected, found = make_case(TAIGA, data.reset_index()).timeline(), refitter.timeline(0)
+    expected, found = make_case(TAIGA, data.reset_index()).timeline(), refitter.timeline()
     assert (found.year, found.unreported) == (2020, expected.unreported)
     pd.testing.assert_frame_equal(found.counts, expected.counts)
     pd.testing.assert_frame_equal(found.harvest, expected.harvest)
@@ -206,11 +206,11 @@ def test_a_simulated_covariate_is_put_on_the_scale_of_the_real_one():
     data = {"year": [2000, 2001], "march": [5e4, 6e4], "cold": [-7, 1], "finland": [0, np.nan]}
     changes = {"counts": {"march": {**MARCH, "covariate": "cold"}}}
     case = make_case(TAIGA, data, harvest={"finland": {"opens": "august"}}, **changes)
-    fit = SimpleNamespace(timeline=case.timeline(), parameters=pd.DataFrame(), population=[])
-    refitter, one = Refitter(fit, Monitoring(case.spec), 1), np.ones((1, 1))
+    past = Known(case.spec, case.timeline(), None, None)
+    refitter, one = Refitter(past, Monitoring(case.spec), 0, 1), np.ones((1, 1))
     refitter.after_season(Records(one * np.nan, one, one))
     refitter.before_season(Records(one * 7e4, one * 2, one))
-    assert refitter.timeline(0).covariates["march"].tolist() == [-7, 1, -3 + 2 * 4]
+    assert refitter.timeline().covariates["march"].tolist() == [-7, 1, -3 + 2 * 4]
 
 
 @pytest.mark.parametrize("name", ["active", "projection"])
@@ -218,7 +218,7 @@ def test_a_strategy_solved_for_a_posterior_takes_what_holds_the_goal(name):
     """At 70,000 the population adds 4,200 a year."""
     spec = known(population={"initial_size": 70_000, "process_sd": 0.05}, quota={"step": 2000})
     draws = drawn(spec, 30)
-    quota = Resolving(name, spec).quota(Season(0, None, None, posteriors=(draws, draws)))
+    quota = Resolving(name, spec).quota(Season(0, None, np.ones(2), draws=draws))
     assert quota.tolist() == [4000, 4000]
 
 
@@ -227,9 +227,17 @@ def test_a_failed_fit_is_counted_and_the_last_quota_stands(taiga_fit, monkeypatc
         raise ConvergenceError("the chains disagree")
 
     monkeypatch.setattr(fitting, "fit", fail)
-    result = ipm.simulate(taiga_fit, "rate:0.05", observe="counts", learner="real", runs=2, years=4)
-    assert result.failed_fits == {"rate:0.05": 6}
-    assert result.summary["mean_quota_change"].item() == 0
+    result = ipm.simulate(
+        taiga_fit,
+        ["rate:0.05", "quota:9"],
+        observe="counts",
+        learner="real",
+        runs=2,
+        years=4,
+        workers=1,
+    )
+    assert result.failed_fits == {"rate:0.05": 6, "quota:9": 0}
+    assert result.summary["mean_quota_change"].tolist() == [0, 0]
 
 
 @pytest.mark.parametrize(
@@ -242,7 +250,7 @@ def test_a_failed_fit_is_counted_and_the_last_quota_stands(taiga_fit, monkeypatc
         (TAIGA, {"learner": "real", "observe": "counts", "prior": True}, "Leave out --prior"),
         (TAIGA, {"learner": "real", "observe": "counts", "start": 5}, "Leave out --start"),
         (TAIGA, {"learner": "real", "observe": "counts", "truth": "age-structured"}, "midwinter"),
-        (TAIGA, {"learner": "real", "observe": "counts", "runs": 1000}, "19,000 fits"),
+        (TAIGA, {"learner": "real", "observe": "counts", "runs": 200_000}, "200,000 runs"),
         (TAIGA, {"unreported_kill": 1}, "share from 0 to 0.99"),
         (TAIGA, {"growth_factor": 0}, "0.01 to 10"),
     ],

@@ -8,10 +8,9 @@ import pytest
 from scipy import stats
 
 import ipm
-from ipm.inference import calibration, dynamics, predictive, residuals
+from ipm.inference import dynamics, predictive, residuals
 from ipm.inference.checks import NAMES, fit_to_counts, refits, run_checks
 from ipm.inference.checks.verdict import convergence
-from ipm.inference.settings import Sampling
 from ipm.inputs.prior import parse_prior
 from tests.support import FISH, PINK, TAIGA, example_data, make_case, simulated_fish
 
@@ -213,5 +212,5 @@ def test_calibration_notices_a_simulator_that_differs_from_the_fit(monkeypatch):
     honest = predictive.counts
     monkeypatch.setattr(predictive, "counts", lambda *arguments: 1.5 * honest(*arguments))
     case = make_case(PINK, example_data()[:3])
-    result = calibration.calibrate(case.spec, case.timeline(), 4, Sampling(min_ess=100))
+    result = ipm.calibrate(case, runs=4, min_ess=100, workers=1)
     assert result.summary().loc["population", "p_uniform"] < 0.01
