@@ -41,6 +41,8 @@ class Kind(NamedTuple):
     quota_for: Callable[[Any, Any, float], float] = lambda strategy, state, action: action
     # The active quota with its fields of `Advice`, if the model file asks for that strategy.
     actively: Callable[[Any, Any], tuple[float, dict[str, Any]] | None] | None = None
+    # Refuses a problem that is sure to be too large, so that no fit is spent on it.
+    require_solvable: Callable[[Any], None] = lambda spec: None
 
 
 def _fit_theta_logistic(spec: Spec, timeline: Timeline, sampling: Sampling) -> Fit:
@@ -57,6 +59,7 @@ KINDS = {
         lambda models, spec: scalar.solve(models, spec.objective, spec.quota),
         scalar_findings.findings,
         actively=scalar_findings.actively,
+        require_solvable=scalar_findings.require_solvable,
     ),
     "hypotheses": Kind(
         weights.HypothesesFit,

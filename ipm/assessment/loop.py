@@ -14,6 +14,7 @@ from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment, assess, decide, fit_timeline, vetted
 from ipm.assessment.changes import compare
 from ipm.assessment.cycles import Standing
+from ipm.assessment.kinds import KINDS
 from ipm.assessment.stored import StoredYear, files_of, open_year
 from ipm.errors import InputError
 from ipm.inference.checks import NEEDS_REFITS
@@ -62,6 +63,7 @@ def plan(
 ) -> Plan:
     """Bad input, and then a bad archive, are refused here: before the fit."""
     timeline = vetted(case, year)
+    KINDS[case.spec.kind].require_solvable(case.spec)
     archive.require_writable(root)
     with archive.locked(root) if archive.years(root) else nullcontext():
         stored = stored_years(root)

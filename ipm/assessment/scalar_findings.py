@@ -7,14 +7,21 @@ import pandas as pd
 
 from ipm.assessment.advice import Active, Assumed, Interval, RuleQuota
 from ipm.decision import active_advice, outlook, scalar
-from ipm.decision.models import SCALAR_PARAMETERS, class_weights
+from ipm.decision.models import SCALAR_PARAMETERS, class_weights, scalar_models
 from ipm.evaluation.constant_rate import rule_quota
+from ipm.inference.predictive import PRIOR_REPLICATES
 from ipm.inference.priors import draw_priors
 from ipm.inference.result import Fit, summarise
 from ipm.inputs.case import Case
 from ipm.inputs.spec import Spec
 from ipm.inputs.timeline import Timeline, known_before
 from ipm.text import exact, year_spans
+
+
+def require_solvable(spec: Spec) -> None:
+    """The priors fill as many cells as a posterior is likely to."""
+    draws = draw_priors(spec, PRIOR_REPLICATES).drop_dims("count_series").to_pandas()
+    scalar.require_solvable(len(scalar_models(draws)), spec.objective, spec.quota)
 
 
 def findings(

@@ -21,7 +21,7 @@ from ipm.decision import kernels, mdp
 from ipm.decision.banded import Banded
 from ipm.decision.grid import NOISE_REACH, Grid, Values
 from ipm.decision.objective import reward, utility
-from ipm.decision.seasons import Season, bag_factors, before_harvest
+from ipm.decision.seasons import Season, bag_factors, before_harvest, require_within_limit
 from ipm.decision.threads import in_threads
 from ipm.inputs.spec import Objective, Quota
 
@@ -44,6 +44,13 @@ def covering_grid(
         highest=float(top * np.exp(NOISE_REACH * models["process_sd"].max())),
         step=float(np.clip(width / 8, 0.004, 0.015)) / refinement,
     )
+
+
+def require_solvable(models: int, objective: Objective, quota: Quota) -> None:
+    """Refuse, before any fit, what would be too large even on the least grid that one can give."""
+    least = {"carrying_capacity": [objective.goal], "growth_rate": 0, "process_sd": 0}
+    sizes = len(covering_grid(pd.DataFrame(least), objective))
+    require_within_limit(models, sizes, len(quota.options) * len(bag_factors(quota, math.inf)[0]))
 
 
 @dataclass(frozen=True)

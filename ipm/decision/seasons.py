@@ -53,6 +53,14 @@ def bag_factors(quota: Quota, blur: float) -> tuple[Values, Values]:
     return np.exp(quota.error_sd * nodes), weights / weights.sum()
 
 
+def require_within_limit(models: int, sizes: int, bags: int) -> None:
+    if models * sizes * bags > MAX_TRANSITIONS:
+        raise InputError(
+            f"{models} models x {sizes:,} sizes x {bags:,} bags is over the solver's limit of "
+            f"{MAX_TRANSITIONS:,}. Raise quota.step or lower quota.max"
+        )
+
+
 @dataclass(frozen=True)
 class Season:
     """One season from given sizes. Its results are arrays of (model, quota, size).
@@ -78,11 +86,7 @@ class Season:
     ) -> Self:
         factors, chances = bags
         sought = np.outer(quota.options, factors)[..., None]
-        if len(models) * len(sizes) * sought.size > MAX_TRANSITIONS:
-            raise InputError(
-                f"{len(models)} models x {len(sizes):,} sizes x {sought.size:,} bags is over the "
-                f"solver's limit of {MAX_TRANSITIONS:,}. Raise quota.step or lower quota.max"
-            )
+        require_within_limit(len(models), len(sizes), sought.size)
         shares = (
             (models["weight"] / models["weight"].sum()).to_numpy()
             if pooled

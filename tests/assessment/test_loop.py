@@ -106,6 +106,12 @@ def test_a_newer_format_is_refused_by_name_before_any_fit(folder):
             attempt()
 
 
+def test_a_problem_too_large_to_solve_is_refused_before_any_fit(tmp_path):
+    case = make_case(PINK, quota__step=50, quota__error_sd=0.2)
+    with pytest.raises(ipm.InputError, match=r"81 models .* 5,005 bags .* quota\.step"):
+        ipm.update(case, out=tmp_path, min_ess=10**9, max_draws=400)
+
+
 def test_an_edited_record_is_noticed(folder):
     path = folder / "2012" / "advice.json"
     path.write_text(path.read_text().replace('"quota": 2', '"quota": 3', 1))
