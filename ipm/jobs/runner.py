@@ -43,6 +43,8 @@ def run_jobs(
     outcomes = dict(_resumed(names, is_stored))
     if outcomes:
         log.info("Resuming: %s of %s %s are done", f"{len(outcomes):,}", f"{len(jobs):,}", noun)
+    elif jobs:
+        log.info("Working on %s %s", f"{len(jobs):,}", noun)
     waiting = {key: job for key, job in jobs.items() if key not in outcomes}
     began, failed = time.monotonic(), sum(isinstance(o, IpmError) for o in outcomes.values())
     with closing(_finished(work, waiting, workers)) as finished:

@@ -86,7 +86,7 @@ class DaskPool:
             import distributed
         except ImportError:
             raise InputError(
-                'a scheduler needs Dask. Install the extra: pip install "waterbird-ipm[dask]"'
+                'a scheduler needs Dask. Install ipm with its extra: pip install ".[dask]"'
             ) from None
         # Its client logs a traceback for each failure that is reported here in a sentence.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
