@@ -87,6 +87,7 @@ def update_each(
     Gives, for each, its stored year or else the error that stopped it.
     """
     sampling, pool = Sampling(seed, min_ess, max_draws), Workers(workers, scheduler)
+    models = [models] if isinstance(models, str | Path | Case) else list(models)
     paths = [model.source.path if isinstance(model, Case) else Path(model) for model in models]
     roots = [Path(ARCHIVES if out is None else out, _name(path)) for path in paths]
     folded = [root.name.casefold() for root in roots]

@@ -1,5 +1,6 @@
 """What runs on a worker. All that it needs comes in the message, since no disk is shared."""
 
+import gc
 import logging
 import os
 import pickle
@@ -67,5 +68,6 @@ def serve(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
+    gc.set_threshold(100_000, 20, 100)  # as the command line does, and for its reason
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

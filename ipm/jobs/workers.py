@@ -13,6 +13,8 @@ import loky
 from ipm.errors import InputError, WorkerError
 from ipm.jobs import task
 
+log = logging.getLogger(__name__)
+
 CONNECT_SECONDS = 15
 MAX_WORKERS = 256
 
@@ -48,7 +50,11 @@ class Workers:
         count = min(self.count or cores, jobs)
         if count < 2 or multiprocessing.current_process().daemon:  # which may have no children
             return None
-        return LocalPool(count, max(cores // count, 1))
+        try:
+            return LocalPool(count, max(cores // count, 1))
+        except (OSError, NotImplementedError) as error:  # as where there are no semaphores
+            log.warning("No worker can be started here (%s), so jobs run in turn", error)
+            return None
 
 
 class LocalPool:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import loky
 import psutil
 import pytest
 
@@ -50,6 +51,15 @@ def test_a_killed_worker_loses_nothing(tmp_path):
         found = running.result()
     assert list(found) == list(jobs)
     assert all(isinstance(worker, int) and worker != victim for worker in found.values())
+
+
+def test_a_system_that_allows_no_workers(monkeypatch, caplog):
+    def refuse(*_, **__):
+        raise PermissionError("no semaphores")
+
+    monkeypatch.setattr(loky, "ProcessPoolExecutor", refuse)
+    assert run_jobs(square, {0: 2, 1: 3}, Workers(2), "sums") == {0: 4, 1: 9}
+    assert "run in turn" in caplog.text
 
 
 def interrupted(jobs, after):
