@@ -18,6 +18,9 @@ def square(job):
             raise KeyError("x")
         case "fatal":
             os.kill(os.getpid(), signal.SIGKILL)
+        case "slow":
+            time.sleep(2)
+            return 1
         case "doubtful":
             logging.getLogger("ipm.work").warning("100% doubtful")
             return 0
