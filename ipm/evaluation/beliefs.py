@@ -58,10 +58,11 @@ def from_posterior(fit: Fit, counts: bool = False) -> Belief:
     columns["population"] = fit.population
     if counts:
         columns |= _by_series(fit.spec, flattened(fit.posterior))
+    names, table = pd.Index(columns), np.array(list(columns.values()))
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
-        rows = rng.integers(len(columns["population"]), size=size)
-        return pd.DataFrame({name: column[rows] for name, column in columns.items()})
+        rows = rng.integers(table.shape[1], size=size)
+        return pd.DataFrame(table.take(rows, axis=1).T, columns=names, copy=False)
 
     return draw
 

@@ -32,12 +32,16 @@ class Luck(NamedTuple):
         cls, truth: Truth, rules: Quota, years: int, rng: np.random.Generator, last: bool = False
     ) -> Self:
         """If nothing else is drawn from `rng`, say `last`: idle draws can then be left out."""
-        sd, shape = truth.drawn["process_sd"].to_numpy(), truth.start.shape
-        noise = rng.standard_normal((years, *shape))
-        np.exp(np.multiply(noise, sd, out=noise), out=noise)
+        sd, (classes, runs) = truth.drawn["process_sd"].to_numpy(), truth.start.shape
+        noise = _lognormal(rng, sd, years * classes).reshape(years, classes, runs)
         if last and not rules.error_sd:
-            return cls(noise, np.broadcast_to(1.0, (years, shape[1])))
-        return cls(noise, np.exp(rules.error_sd * rng.standard_normal((years, shape[1]))))
+            return cls(noise, np.broadcast_to(np.ones(runs), (years, runs)))
+        return cls(noise, _lognormal(rng, np.full(runs, rules.error_sd), years))
+
+
+def _lognormal(rng: np.random.Generator, sd: Values, rows: int) -> Values:
+    logs = kernels.scaled_normals(rng, sd.astype(float), rows)
+    return np.exp(logs, out=logs)
 
 
 class Block(NamedTuple):
@@ -64,12 +68,21 @@ def manage(
 def _by_table(truth: Truth, manager: ByTotal, rules: Quota, luck: Luck) -> Paths:
     drawn, grid = truth.drawn, (manager.grid.sizes, manager.grid.step)
     rates = (drawn[name] for name in ("growth_rate", "theta", "carrying_capacity"))
-    models, start = np.array([*rates, retrieved(drawn)], float), truth.start[0].astype(float)
-    return Paths(
-        *kernels.manage_by_table(
-            start, models, luck.noise[:, 0], luck.misses, rules.years, grid, manager.quotas
-        )
-    )
+    growth, theta, capacity, share = np.array([*rates, retrieved(drawn)], float)
+    size, log_capacity = truth.start[0].astype(float), np.log(capacity)
+    paths = np.empty((3, *luck.misses.shape))
+    for year, (noise, miss) in enumerate(zip(*luck, strict=True)):
+        quota, bag, after = paths[:, year]
+        with np.errstate(divide="ignore", over="ignore"):
+            logs = np.log(size)
+            crowding = np.exp(kernels.log_crowding(logs, log_capacity, theta))
+        if year % rules.years:
+            quota[:] = paths[0, year - 1]
+        else:
+            kernels.look_up(size, logs, grid, manager.quotas, quota)
+        kernels.season(size, (growth, crowding, share), (noise[0], miss), (quota, bag, after))
+        size = after
+    return Paths(*paths)
 
 
 def _year_by_year(

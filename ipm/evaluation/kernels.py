@@ -1,6 +1,7 @@
 """The simulator's compiled loops. The tests hold each against plain NumPy.
 
-Arrays of seasons are (years, runs).
+Arrays of seasons are (years, runs). Exponentials and logarithms are left to NumPy, which can take
+several at once.
 """
 
 import math
@@ -17,43 +18,46 @@ _DROPPED_BITS = 40
 
 
 @_compiled
-def manage_by_table(
-    start: Array,
-    models: Array,
-    noise: Array,
-    misses: Array,
-    cycle: int,
-    grid: tuple[Array, float],
-    quotas: Array,
-) -> Array:
-    """`closed_loop.manage`, for theta-logistic truths and the quota at the nearest grid point.
+def scaled_normals(rng: np.random.Generator, sd: Array, rows: int) -> Array:
+    """The very numbers of `sd * rng.standard_normal((rows, len(sd)))`, in a third of the time."""
+    drawn = np.empty((rows, len(sd)))
+    for row in range(rows):
+        for run in range(len(sd)):
+            drawn[row, run] = sd[run] * rng.standard_normal()
+    return drawn
 
-    `models` has rows of r, theta, K and the share retrieved. `grid` is its sizes and its step.
+
+@_compiled
+def look_up(size: Array, logs: Array, grid: tuple[Array, float], table: Array, out: Array) -> None:
+    """The entry of `table` at the point nearest each size. `grid` is its points and its step."""
+    points, step = grid
+    log_lowest = math.log(points[1])
+    for run in range(len(size)):
+        place = 1 + (logs[run] - log_lowest) * (1 / step)
+        below = np.uint32(min(max(place, 0.0), len(points) - 2))
+        above = np.uint32(below + 1)
+        out[run] = table[above if 2 * size[run] > points[below] + points[above] else below]
+
+
+@numba.njit(cache=True)
+def log_crowding(log_size: Array, log_capacity: Array, theta: Array) -> Array:
+    """Too brief to be worth handing the interpreter's lock over, as NumPy would, twice."""
+    return theta * (log_size - log_capacity)
+
+
+@_compiled
+def season(
+    size: Array, rates: tuple[Array, ...], luck: tuple[Array, Array], out: tuple[Array, ...]
+) -> None:
+    """A theta-logistic year. `rates` are r, (N/K)^theta and the share retrieved.
+
+    `out` holds the quota, and takes the bag and the next size.
     """
-    (points, step), size, paths = grid, start.copy(), np.empty((3, *misses.shape))
-    growth, theta, capacity, retrieved = models[0], models[1], models[2], models[3]
-    halfway, log_lowest = (points[:-1] + points[1:]) / 2, math.log(points[1])
-    log_capacity, logs, crowding = np.log(capacity), np.empty(len(size)), np.empty(len(size))
-    for year in range(len(misses)):
-        quota, bag, after = paths[0, year], paths[1, year], paths[2, year]
-        # A loop for each step, so that the runs overlap in the processor.
-        for run in range(len(size)):
-            logs[run] = math.log(size[run])
-        for run in range(len(size)):
-            if year % cycle:
-                quota[run] = paths[0, year - 1, run]
-                continue
-            place = 1 + (logs[run] - log_lowest) * (1 / step)
-            below = np.uint32(min(max(place, 0.0), len(halfway) - 1))
-            quota[run] = quotas[below + np.uint32(size[run] > halfway[below])]
-        for run in range(len(size)):
-            crowding[run] = math.exp(theta[run] * (logs[run] - log_capacity[run]))
-        for run in range(len(size)):
-            autumn = max(size[run] * (1 + growth[run] * (1 - crowding[run])), 0.0)
-            kill = min(quota[run] * misses[year, run] / retrieved[run], autumn)
-            bag[run], after[run] = kill * retrieved[run], (autumn - kill) * noise[year, run]
-        size = after
-    return paths
+    (growth, crowding, retrieved), (noise, miss), (quota, bag, after) = rates, luck, out
+    for run in range(len(size)):
+        autumn = max(size[run] * (1 + growth[run] * (1 - crowding[run])), 0.0)
+        kill = min(quota[run] * miss[run] / retrieved[run], autumn)
+        bag[run], after[run] = kill * retrieved[run], (autumn - kill) * noise[run]
 
 
 @numba.njit(inline="always")
@@ -91,13 +95,29 @@ def share_between(values: Array, low: float, high: float) -> Array:
     return total / len(values)
 
 
-@_compiled
 def mean_utility(sizes: Array, goal: float, tolerance: float, edge: float, both: bool) -> Array:
     """For each run, the mean of `objective.utility`. With `both`, too many is bad too."""
-    total = np.zeros(sizes.shape[1])
+    log_odds = _log_odds_against(sizes, goal, tolerance, edge, both)
+    return _mean_chance(np.exp(log_odds, out=log_odds))
+
+
+@_compiled
+def _log_odds_against(
+    sizes: Array, goal: float, tolerance: float, edge: float, both: bool
+) -> Array:
+    found = np.empty(sizes.shape)
     for year in range(len(sizes)):
-        for run in range(len(total)):
+        for run in range(sizes.shape[1]):
             shortfall = goal - sizes[year, run]
             distance = abs(shortfall) if both else shortfall
-            total[run] += 1 / (1 + math.exp(min((distance - tolerance) * (1 / edge), 700.0)))
-    return total / len(sizes)
+            found[year, run] = min((distance - tolerance) * (1 / edge), 700.0)
+    return found
+
+
+@_compiled
+def _mean_chance(odds_against: Array) -> Array:
+    total = np.zeros(odds_against.shape[1])
+    for year in range(len(odds_against)):
+        for run in range(len(total)):
+            total[run] += 1 / (1 + odds_against[year, run])
+    return total / len(odds_against)

@@ -52,10 +52,10 @@ class Distribution:
         return pd.Series(np.cumsum(counts) / counts.sum(), index=sums / counts, name="share")
 
     def quantile(self, probability: ArrayLike) -> Values:
-        counts, sums = self.counts[self.counts > 0], self.sums[self.counts > 0]
-        rank = np.clip(probability, 0, 1) * (counts.sum() - 1)
-        places = np.searchsorted(np.cumsum(counts), [np.floor(rank), np.ceil(rank)], side="right")
-        low, high = (sums / counts)[places]
+        so_far = np.cumsum(self.counts)
+        rank = np.clip(probability, 0, 1) * (so_far[-1] - 1)
+        places = np.searchsorted(so_far, [np.floor(rank), np.ceil(rank)], side="right")
+        low, high = self.sums[places] / self.counts[places]
         return low + (rank - np.floor(rank)) * (high - low)
 
 
@@ -70,11 +70,12 @@ def run_rewards(paths: Paths, spec: Spec) -> Values:
 
 @dataclass(frozen=True)
 class Tally:
-    """`sums` and `squares` are those of the runs' means, for each measure."""
+    """`sums` and `squares` are those of the runs' means, for each of the `measures`."""
 
     runs: int
-    sums: pd.Series
-    squares: pd.Series
+    measures: list[str]
+    sums: Values
+    squares: Values
     distributions: dict[str, Distribution]
 
     @classmethod
@@ -102,13 +103,14 @@ class Tally:
         for name, values in seasons.items():
             median = float(distributions[name].quantile(0.5)) * (1 + 1e-9)  # past any rounding
             means[f"median_{name}"] = share(values, 0.0, median)
-        table, names = np.array(list(means.values())), list(means)
-        sums, squares = (pd.Series(each.sum(axis=1), names) for each in (table, table**2))
-        return cls(len(rewards), sums, squares, distributions)
+        table = np.array(list(means.values()))
+        sums, squares = table.sum(axis=1), np.einsum("mr,mr->m", table, table)
+        return cls(len(rewards), list(means), sums, squares, distributions)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(
             self.runs + other.runs,
+            self.measures,
             self.sums + other.sums,
             self.squares + other.squares,
             {name: own + other.distributions[name] for name, own in self.distributions.items()},
@@ -116,7 +118,7 @@ class Tally:
 
     def estimates(self) -> tuple[pd.Series, pd.Series]:
         """Each measure, and its Monte Carlo standard error. NaN where there is too little."""
-        means = self.sums / self.runs
+        means = pd.Series(self.sums / self.runs, self.measures)
         errors = ((self.squares / self.runs - means**2).clip(lower=0) / (self.runs - 1)) ** 0.5
         errors = errors.where(np.isfinite(errors))
         for name in ("population", "harvest"):

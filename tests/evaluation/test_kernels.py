@@ -24,6 +24,13 @@ def test_managing_by_a_table(quota):
     np.testing.assert_allclose(closed_loop._by_table(*given), plain, rtol=1e-9, atol=1e-6)
 
 
+def test_normals_are_numpys_and_leave_its_generator_where_it_would():
+    own, plain, sd = np.random.default_rng(0), np.random.default_rng(0), np.linspace(0, 2, 5000)
+    found = kernels.scaled_normals(own, sd, 20)  # enough to reach the tails, which are drawn apart
+    np.testing.assert_allclose(found, sd * plain.standard_normal((20, 5000)), rtol=1e-12)
+    assert own.random() == plain.random()
+
+
 @pytest.mark.parametrize("both", [True, False])
 def test_mean_utility(both):
     aim = paper(objective={"penalise_above": both}).objective
