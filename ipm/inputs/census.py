@@ -108,7 +108,7 @@ def _doubts(spec: StagedSpec, table: Table, census: Census) -> Iterator[str]:
             "larger than the count before it. Check the figure and its units"
         )
     size = f"the population (about {number(totals.iloc[-1])}). {SAME_UNITS}"
-    if not 1 / 10 < totals.iloc[-1] / goal < 10:
+    if not goal / 10 < totals.iloc[-1] < goal * 10:
         yield f"objective.goal ({exact(goal)}) is far from {size}"
     if (usual := census.bags[census.bags > 0].median()) < totals.median() / 2000:
         yield f"harvests of about {number(usual)} are tiny beside {size}"

@@ -53,8 +53,8 @@ def _leaps(spec: Spec, table: Table, known: pd.DataFrame) -> Iterator[str]:
             gap, factor = year - before, counts[year] / counts[before]
             allowed = gap * growth + 3 * np.sqrt(2 * error**2 + gap * process**2)
             bag = known.loc[before:year, list(spec.harvest)].sum().sum() * series.coverage.median
-            least = (counts[before] - bag) / counts[before] * np.exp(-allowed)
-            if not max(least, 0.2 * np.exp(-allowed)) <= factor <= np.exp(allowed):
+            left = max(1 - bag / counts[before], 0.2)
+            if not np.log(left) - allowed <= np.log(factor) <= allowed:
                 change = f"{number(factor)} times" if factor > 1 else f"1/{number(1 / factor)} of"
                 yield (
                     f"{table.where(year, name)}: this count is {change} that of {before} "

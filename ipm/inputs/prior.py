@@ -103,7 +103,7 @@ def parse_prior(written: Any, domain: Domain = "positive") -> Prior:
             _within(written["mean"], inner, "mean"),
             _within(written["sd"], "non-negative", "sd"),
         )
-        if sd == 0:
+        if mean + sd == mean:  # zero, or lost in rounding: its square could not be divided by
             return Prior("fixed", (mean,))
         if share and sd**2 >= mean * (1 - mean):
             widest = math.sqrt(mean * (1 - mean))

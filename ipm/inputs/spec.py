@@ -34,6 +34,15 @@ class Species(Section):
     growth_from_lambda: Literal["log", "minus_one"] = "log"
     young_vulnerability: Annotated[Positive, Field(le=100)] = 2.0
 
+    @field_validator("mass_kg")
+    @classmethod
+    def _mass_has_a_logarithm(cls, mass: Prior | None) -> Prior | None:
+        if mass and mass.family == "gamma":
+            mean, sd = mass.stated
+            if sd > 10 * mean:  # draws would round to zero
+                raise ValueError(f"sd ({sd:g}) is over ten times mean ({mean:g}). Give both in kg")
+        return mass
+
     @model_validator(mode="after")
     def _enough_for_allometry(self) -> Self:
         missing = []

@@ -35,6 +35,12 @@ def test_a_range_of_shares_is_logit_normal():
     assert (low, middle, high) == pytest.approx((0.5, special.expit(np.log(9) / 2), 0.9))
 
 
+@pytest.mark.parametrize("domain", ["positive", "share"])
+@pytest.mark.parametrize("sd", [0, 1e-320, 1e-200])
+def test_an_sd_lost_in_rounding_fixes_the_value(sd, domain):
+    assert parse_prior({"mean": 0.5, "sd": sd}, domain).quantile([0.05, 0.95]).tolist() == [0.5] * 2
+
+
 def test_widening_keeps_the_centre():
     assert parse_prior({"low": 2, "high": 8}).widened(2).stated == pytest.approx((1, 16))
     assert parse_prior({"mean": 6, "sd": 2}).widened(0.5).stated == (6, 1)
@@ -61,6 +67,7 @@ def test_widening_keeps_the_centre():
         ({"species__survival": 88}, "survival: the value is 88. Give a share"),
         ({"species__survival": {"mean": 0.9, "sd": 0.4}}, "sd is too large"),
         ({"species__mass_kg": None}, "species: add mass_kg"),
+        ({"species__mass_kg": {"mean": 2.8, "sd": 274}}, "mass_kg: sd (274) is over ten times"),
         ({"objective__population_weight": 1.5}, "population_weight: 1.5 is too large"),
         ({"objective__goal": True}, "goal: True is not a number"),
         ({"objective": None}, "objective is missing"),

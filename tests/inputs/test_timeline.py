@@ -106,3 +106,16 @@ def test_birds_against_thousands():
 
 def test_a_later_slip_does_not_trouble_an_earlier_year():
     assert warnings(make_case(PINK, edited(PINK, 2011, "november", 8000)), 2011) == []
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_no_leap_is_too_large_for_a_huge_error():
+    leap = edited(PINK, 2000, "november", 431000)
+    assert warnings(make_case(PINK, leap, counts__november__error_sd=1e99)) == []
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_goal_next_to_zero_is_doubted_in_a_staged_model():
+    model = PINK.with_stem("pink_footed_goose_nine_models")
+    case = make_case(model, example_data(), objective__goal=1e-320)
+    assert any("objective.goal" in line for line in case.doubts(case.timeline()))
