@@ -25,6 +25,7 @@ class Variables(Protocol):
     @property
     def xp(self) -> ModuleType: ...
     def stated(self, name: str, prior: Prior) -> Array: ...
+    def capacity(self, name: str, prior: Prior) -> Array: ...
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array: ...
     def normal(self, name: str, sd: float, length: int) -> Array: ...
     def beta(self, name: str, a: float, b: float) -> Array: ...
@@ -64,12 +65,13 @@ def life_history(species: Species, make: Variables) -> dict[str, Array]:
 def parameters(spec: Spec, make: Variables) -> dict[str, Array]:
     """Every parameter that holds for all years. Those of the count series are stacked."""
     found = life_history(spec.species, make)
-    for name in ("carrying_capacity", "process_sd"):
-        found[name] = make.stated(name, getattr(spec.population, name))
+    population = spec.population
+    found["carrying_capacity"] = make.capacity("carrying_capacity", population.carrying_capacity)
+    found["process_sd"] = make.stated("process_sd", population.process_sd)
     for name in ("error_sd", "coverage"):
         found[name] = make.stacked(name, [getattr(series, name) for series in spec.counts.values()])
-    if spec.population.unretrieved is not None:
-        found["unretrieved"] = make.stated("unretrieved", spec.population.unretrieved)
+    if population.unretrieved is not None:
+        found["unretrieved"] = make.stated("unretrieved", population.unretrieved)
     if spec.covariates:
         has_one = np.array([series.covariate is not None for series in spec.counts.values()])
         found["coverage_slope"] = placed(make.normal("slope", SLOPE_SD, has_one.sum()), has_one)
@@ -93,6 +95,8 @@ class Draws:
 
     def stated(self, name: str, prior: Prior) -> Array:
         return prior.draw(self.rng, self.size)
+
+    capacity = stated
 
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
         return np.reshape([self.stated(name, prior) for prior in priors], (-1, self.size)).T

@@ -30,7 +30,8 @@ def build(
         "harvest_series": list(spec.harvest),
         "survey": range(len(made.value)),
     }
-    make = RandomVariables(spread)
+    stand_in = states.stand_in(spec, len(timeline.counts), made)
+    make = RandomVariables(spread, None if plain else float(stand_in.guess.max()))
     with pm.Model(coords=coords) as model:
         given = parameters(spec, make)
         for name, variable in given.items():
@@ -52,7 +53,6 @@ def build(
             following = dynamics.log_next(given, log_size[:-1], kill, pt)
             return following, present + dynamics.log_coverage(given, made, pt)
 
-        stand_in = states.stand_in(spec, len(timeline.counts), made)
         if plain:
             log_size = states.plain_log_abundance(stand_in, make)
         else:

@@ -11,6 +11,7 @@ from pymc.distributions import transforms
 from scipy import special
 
 from ipm.biology import Array
+from ipm.inference.coordinates import Capacity, Probit
 from ipm.inputs.prior import Prior
 
 _DISTRIBUTIONS = {
@@ -39,12 +40,22 @@ class RandomVariables:
     """
 
     spread: float = 1  # multiplies the width of every prior
+    # The log of the largest size in the data. Without it, K and theta have PyMC's own transforms.
+    log_largest: float | None = None
     start: dict[str, Array] = field(default_factory=dict)
     xp: ModuleType = pt
 
     def stated(self, name: str, prior: Prior) -> Array:
         prior = prior.widened(self.spread)
         return self._of_one_family(name, prior.family, prior.parameters, prior.median)
+
+    def capacity(self, name: str, prior: Prior) -> Array:
+        if prior.is_fixed or self.log_largest is None:
+            return self.stated(name, prior)
+        prior = prior.widened(self.spread)
+        bent, figures = Capacity(prior, self.log_largest), _doubles(prior.parameters)
+        variable = _DISTRIBUTIONS[prior.family](name, *figures, default_transform=bent)
+        return self.starting(variable, bent.free(prior.median))
 
     def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
         """A vector with one variable for each family, however many the priors."""
@@ -73,13 +84,14 @@ class RandomVariables:
         return self.starting(pm.Beta(name, a, b), special.logit(a / (a + b)))
 
     def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
-        if (
-            upper is not None
-        ):  # a range that is part of the prior; a lone bound is a limit of nature
+        how = {}
+        # A range is part of the prior, and a lone bound is a limit of nature.
+        if upper is not None:
             lower, upper = lower * self.spread, upper * self.spread
-        return self.starting(
-            pm.TruncatedNormal(name, 0, sd * self.spread, lower=lower, upper=upper), 0.0
-        )
+            if lower == -upper and self.log_largest is not None:
+                how["default_transform"] = Probit(upper)
+        variable = pm.TruncatedNormal(name, 0, sd * self.spread, lower=lower, upper=upper, **how)
+        return self.starting(variable, 0.0)
 
     def starting(self, variable: Array, unconstrained: Array) -> Array:
         self.start[pm.modelcontext(None).rvs_to_values[variable].name] = np.asarray(unconstrained)

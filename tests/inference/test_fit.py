@@ -8,6 +8,8 @@ from scipy import stats
 
 import ipm
 from ipm.decision import scalar
+from ipm.inference import sampling, state_space
+from ipm.inference.target import prepare
 from tests.support import (
     FISH,
     FISH_TRUTH,
@@ -118,6 +120,14 @@ def test_sampling_goes_on_until_the_ess_is_reached(caplog):
     assert fit.diagnostics.min_ess >= 20_000
     assert fit.posterior.sizes["draw"] > 3000
     assert "Sampling" in caplog.text
+
+
+@pytest.mark.parametrize("year", [2001, 2003])
+def test_a_low_capacity_that_the_counts_rule_out_causes_no_divergences(year):
+    case = make_case(PINK)
+    target = prepare(*state_space.build(case.spec, case.timeline(year)), ["theta"])
+    statistics = sampling._batch(target, 2000, *sampling.CARE[0], seed=1)[1]
+    assert statistics["diverging"].sum() <= 3  # a dozen with PyMC's own transform of K
 
 
 def test_a_spent_budget_gives_no_fit():
