@@ -32,16 +32,14 @@ class Luck(NamedTuple):
         cls, truth: Truth, rules: Quota, years: int, rng: np.random.Generator, last: bool = False
     ) -> Self:
         """If nothing else is drawn from `rng`, say `last`: idle draws can then be left out."""
-        sd, (classes, runs) = truth.drawn["process_sd"].to_numpy(), truth.start.shape
-        noise = _lognormal(rng, sd, years * classes).reshape(years, classes, runs)
+        sd, (classes, runs) = (
+            truth.drawn["process_sd"].to_numpy(float, copy=True),
+            truth.start.shape,
+        )
+        noise = kernels.lognormals(rng, sd, years * classes).reshape(years, classes, runs)
         if last and not rules.error_sd:
-            return cls(noise, np.broadcast_to(np.ones(runs), (years, runs)))
-        return cls(noise, _lognormal(rng, np.full(runs, rules.error_sd), years))
-
-
-def _lognormal(rng: np.random.Generator, sd: Values, rows: int) -> Values:
-    logs = kernels.scaled_normals(rng, sd.astype(float), rows)
-    return np.exp(logs, out=logs)
+            return cls(noise, np.ones((years, runs)))
+        return cls(noise, kernels.lognormals(rng, np.full(runs, float(rules.error_sd)), years))
 
 
 class Block(NamedTuple):
@@ -66,23 +64,11 @@ def manage(
 
 
 def _by_table(truth: Truth, manager: ByTotal, rules: Quota, luck: Luck) -> Paths:
-    drawn, grid = truth.drawn, (manager.grid.sizes, manager.grid.step)
-    rates = (drawn[name] for name in ("growth_rate", "theta", "carrying_capacity"))
-    growth, theta, capacity, share = np.array([*rates, retrieved(drawn)], float)
-    size, log_capacity = truth.start[0].astype(float), np.log(capacity)
-    paths = np.empty((3, *luck.misses.shape))
-    for year, (noise, miss) in enumerate(zip(*luck, strict=True)):
-        quota, bag, after = paths[:, year]
-        with np.errstate(divide="ignore", over="ignore"):
-            logs = np.log(size)
-            crowding = np.exp(kernels.log_crowding(logs, log_capacity, theta))
-        if year % rules.years:
-            quota[:] = paths[0, year - 1]
-        else:
-            kernels.look_up(size, logs, grid, manager.quotas, quota)
-        kernels.season(size, (growth, crowding, share), (noise[0], miss), (quota, bag, after))
-        size = after
-    return Paths(*paths)
+    drawn, table = truth.drawn, (manager.grid.sizes, manager.grid.step, manager.quotas)
+    columns = (drawn[name] for name in ("growth_rate", "theta", "carrying_capacity"))
+    rates, start = np.array([*columns, retrieved(drawn)], float), truth.start[0].astype(float)
+    chance = np.ascontiguousarray(luck.noise[:, 0]), np.ascontiguousarray(luck.misses)
+    return Paths(*kernels.managed(start, rates, chance, table, rules.years))
 
 
 def _year_by_year(

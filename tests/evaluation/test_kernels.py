@@ -24,10 +24,24 @@ def test_managing_by_a_table(quota):
     np.testing.assert_allclose(closed_loop._by_table(*given), plain, rtol=1e-9, atol=1e-6)
 
 
+def test_exp_and_log_are_numpys_to_rounding():
+    powers = np.concatenate([np.linspace(-700, 700, 5001), np.linspace(-2, 2, 5001)])
+    np.testing.assert_allclose(list(map(kernels.exp, powers)), np.exp(powers), rtol=2e-13)
+    sizes = np.exp(powers)
+    np.testing.assert_allclose(list(map(kernels.log, sizes)), np.log(sizes), rtol=1e-15, atol=1e-16)
+
+
+def test_exp_and_log_stay_finite_at_the_ends():
+    assert [kernels.exp(x) for x in (-np.inf, np.inf)] == pytest.approx(
+        np.exp([-700, 700]), 1e-12, 0
+    )
+    assert -710 < kernels.log(0.0) < -700
+
+
 def test_normals_are_numpys_and_leave_its_generator_where_it_would():
     own, plain, sd = np.random.default_rng(0), np.random.default_rng(0), np.linspace(0, 2, 5000)
-    found = kernels.scaled_normals(own, sd, 20)  # enough to reach the tails, which are drawn apart
-    np.testing.assert_allclose(found, sd * plain.standard_normal((20, 5000)), rtol=1e-12)
+    found = kernels.lognormals(own, sd, 20)  # enough to reach the tails, which are drawn apart
+    np.testing.assert_allclose(found, np.exp(sd * plain.standard_normal((20, 5000))), rtol=1e-12)
     assert own.random() == plain.random()
 
 
