@@ -9,6 +9,7 @@ from typing import Any, ParamSpec
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -78,10 +79,14 @@ def panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
 
 
 def to_svg(figure: Figure) -> str:
-    out = io.StringIO()
+    out, canvas, dpi = io.StringIO(), figure.canvas, figure.dpi
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # only the layout uses that font
-        figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
+        try:  # `savefig` would draw it all twice, the first time only for the layout
+            FigureCanvasSVG(figure).print_svg(out, metadata={"Date": None, "Creator": None})
+        finally:
+            figure.set_canvas(canvas)
+            figure.set_dpi(dpi)
     return out.getvalue()
 
 
