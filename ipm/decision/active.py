@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy.constants import golden
 
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import kernels, mdp, scalar
@@ -57,6 +58,26 @@ def spread_rows(draws: pd.DataFrame, objective: Objective, count: int) -> NDArra
     """So many rows, evenly spaced from the least productive to the most."""
     ranks = (np.arange(count) + 0.5) * len(draws) / count
     return _by_productivity(draws, objective)[ranks.astype(np.intp)]
+
+
+def weighted_rows(
+    draws: pd.DataFrame, objective: Objective, count: int
+) -> tuple[NDArray[np.intp], Values]:
+    """At most so many rows, crowded towards the least and most productive, and each one's share.
+
+    A row stands for a stratum of productivity. Its rank of `process_sd` there follows the golden
+    ratio, so that neighbouring strata cover that range evenly.
+    """
+    if count >= len(draws):
+        return np.arange(len(draws)), np.full(len(draws), 1 / len(draws))
+    cuts = np.unique(np.rint(len(draws) * np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2))
+    strata = np.split(_by_productivity(draws, objective), cuts[1:-1].astype(np.intp))
+    places, sd = (0.5 + golden * np.arange(len(strata))) % 1, draws["process_sd"].to_numpy()
+    rows = [
+        stratum[np.argsort(sd[stratum], kind="stable")[int(place * len(stratum))]]
+        for stratum, place in zip(strata, places, strict=True)
+    ]
+    return np.array(rows), np.diff(cuts) / len(draws)
 
 
 def few_models(draws: pd.DataFrame, objective: Objective) -> pd.DataFrame:

@@ -122,8 +122,10 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
     objective, rules = spec.objective, spec.quota
     draws = draws[[name for name in (*SCALAR_PARAMETERS, "unretrieved") if name in draws]]
     # Missed quotas and cycles make each solve several times the work.
-    solved = SOLVED_MODELS // (2 if rules.error_sd or rules.years > 1 else 1)
-    rows, few = (active.spread_rows(draws, objective, count) for count in (RUNS, solved))
+    most = SOLVED_MODELS // (2 if rules.error_sd or rules.years > 1 else 1)
+    # Nearly all the gain lies with a few extreme truths, which even spacing would hit or miss.
+    few, shares = active.weighted_rows(draws, objective, most)
+    rows, solved = active.spread_rows(draws, objective, RUNS), len(few)
     models, certain = scalar_models(draws), draws.iloc[few].assign(weight=1.0)
     grid = scalar.covering_grid(certain, objective, active.refinement_for(models))
     grid = replace(grid, lowest=10 * grid.lowest)  # a third fewer sizes, which no strategy visits
@@ -149,7 +151,8 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
     log.info("Solving for each of %d possible truths", solved)
     own, shared = np.arange(RUNS) % solved, np.zeros(RUNS, np.intp)
     informed = outcomes(few[own], [certain.iloc[[m]] for m in range(solved)], own)
-    gains = {"all": (informed - outcomes(few[own], [models], shared)).groupby(own).mean()}
+    of_each = (informed - outcomes(few[own], [models], shared)).groupby(own).mean()
+    gains = {"all": of_each.mul(solved * shares, axis=0)}
     passive = outcomes(rows, [models], shared)
     for name in draws.columns:
         log.info("Solving for each third of %s", name)

@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from ipm.cli import app
-from ipm.decision import scalar, tables
+from ipm.decision import active, scalar, tables
 from ipm.evaluation import beliefs, value
 from tests.decision import dense
 from tests.evaluation.support import PAPER, known
@@ -27,7 +27,7 @@ def test_the_value_of_information_matches_the_reference(request, fit, name):
 
 
 def test_three_models_agree_with_exact_policy_evaluation(monkeypatch):
-    monkeypatch.setattr(value, "SOLVED_MODELS", 3)
+    monkeypatch.setattr(value, "SOLVED_MODELS", 30)
     monkeypatch.setattr(value, "RUNS", 6000)
     spec = known(objective={"tolerance": 8000, "edge": 3000}, quota={"max": 30_000, "step": 3000})
     same = {"theta": 1.0, "carrying_capacity": 2e5, "process_sd": 0.04, "weight": 1 / 3}
@@ -50,6 +50,20 @@ def test_three_models_agree_with_exact_policy_evaluation(monkeypatch):
     assert evpi > 0.05
     assert gains[["all", "growth_rate"]].tolist() == pytest.approx([evpi, evpi], rel=0.05)
     assert gains["theta"] == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_few_truths_catch_a_gain_that_lies_in_the_tails(seed):
+    rng = np.random.default_rng(seed)
+    u, v = rng.random((2, 20_000))
+    draws = pd.DataFrame(
+        {"growth_rate": 0.1 + u / 5, "theta": 1.0, "carrying_capacity": 2e5, "process_sd": v / 5}
+    )
+    gain = v * (2 * u - 1) ** 400  # mostly from the outer half per cent at each end
+    rows, shares = active.weighted_rows(draws, known().objective, 400)
+    assert shares.sum() == pytest.approx(1)
+    assert shares @ draws["process_sd"].iloc[rows] == pytest.approx(0.1, rel=0.02)
+    assert shares @ gain[rows] == pytest.approx(gain.mean(), rel=0.15)
 
 
 def test_a_count_is_worth_what_it_tells(monkeypatch):
