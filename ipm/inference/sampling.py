@@ -5,15 +5,18 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
-import nutpie
+import pyarrow
 import xarray as xr
+from numpy.typing import NDArray
 
 from ipm.decision.threads import THREADS, in_threads
 from ipm.errors import ConvergenceError
+from ipm.inference.mixing import Mixing, mixing
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
-from ipm.inference.stack import arviz
+from ipm.inference.stack import nutpie
 from ipm.inference.target import Target
 
 log = logging.getLogger(__name__)
@@ -68,7 +71,7 @@ def sample(
         # Judged batch by batch, because more draws would dilute a stuck chain and hide it.
         latest = found.max_rhat
         if len(batches) > 1:
-            latest = _max_rhat(_moving(batches[-1][0][list(watched)]))
+            latest = _worst_mixing(batches[-1][0][list(watched)]).rhat
         stuck = latest > STUCK_RHAT and draws >= FEWEST_DRAWS
         if (
             (too_divergent or first_try_diverged or stuck)
@@ -100,31 +103,22 @@ def sample(
 
 
 def diagnose(posterior: xr.Dataset, statistics: xr.Dataset, target_accept: float) -> Diagnostics:
-    moving = _moving(posterior)
-    max_rhat, min_ess = in_threads(lambda measure: measure(moving), [_max_rhat, _min_ess])
+    worst = _worst_mixing(posterior)
     return Diagnostics(
-        max_rhat=max_rhat,
-        min_ess=min_ess,
+        max_rhat=worst.rhat,
+        min_ess=worst.ess,
         divergences=int(statistics["diverging"].sum()),
         draws=posterior.sizes["chain"] * posterior.sizes["draw"],
         target_accept=target_accept,
     )
 
 
-def _moving(posterior: xr.Dataset) -> xr.Dataset:
+def _worst_mixing(posterior: xr.Dataset) -> Mixing:
+    """Over all quantities but the fixed ones."""
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
-    columns = np.concatenate([v.values.reshape(shape) for v in posterior.values()], axis=2)
-    return xr.Dataset({"x": (("chain", "draw", "i"), columns[..., np.ptp(columns, (0, 1)) != 0])})
-
-
-def _max_rhat(draws: xr.Dataset) -> float:
-    with np.errstate(all="ignore"):  # a chain that never moves gives NaN, which counts as failure
-        return float(np.nan_to_num(arviz.rhat(draws)["x"].values, nan=np.inf, posinf=np.inf).max())
-
-
-def _min_ess(draws: xr.Dataset) -> float:
-    with np.errstate(all="ignore"):
-        return float(np.nan_to_num(arviz.ess(draws, method="bulk")["x"].values).min())
+    columns = [x for v in posterior.values() for x in np.moveaxis(v.values.reshape(shape), 2, 0)]
+    rhats, sizes = zip(*in_threads(mixing, [x for x in columns if np.ptp(x) != 0]), strict=True)
+    return Mixing(max(rhats), min(sizes))
 
 
 def _faults(found: Diagnostics, settings: Sampling) -> list[str]:
@@ -157,6 +151,7 @@ def _batch(
         save_warmup=False,
         progress_bar=False,
         blocking=False,
+        return_raw_trace=True,
     )
     try:
         trace = running.wait()
@@ -168,8 +163,18 @@ def _batch(
     except KeyboardInterrupt:
         running.cancel()
         raise
-    statistics = {name: (("chain", "draw"), trace.sample_stats[name].values) for name in STATISTICS}
-    return target.posterior(trace), xr.Dataset(statistics)
+    kept, recorded = trace.get_arrow_trace()
+    statistics = {name: (("chain", "draw"), _column(recorded, name, draws)) for name in STATISTICS}
+    posterior = target.posterior(lambda name: _column(kept, name, draws), (CHAINS, draws))
+    return posterior, xr.Dataset(statistics)
+
+
+def _column(chains: Sequence[Any], name: str, draws: int) -> NDArray[Any]:
+    """The last draws in each chain's Arrow table, as (chain, draw) or (chain, draw, element)."""
+    columns = [pyarrow.array(chain.column(name))[-draws:] for chain in chains]
+    if pyarrow.types.is_nested(columns[0].type):
+        return np.array([np.asarray(each.flatten()).reshape(draws, -1) for each in columns])
+    return np.array([np.asarray(each) for each in columns])
 
 
 def _joined(batches: Sequence[xr.Dataset]) -> xr.Dataset:

@@ -2,18 +2,17 @@
 
 import dataclasses
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
-from nutpie.compile_pymc import CompiledPyMCModel
 
+from ipm.inference.stack import nutpie
 from ipm.inference.tape import play
 from ipm.inference.tape.layout import Tape
 from ipm.inference.tape.record import UnknownOperationError, record
@@ -33,12 +32,12 @@ class Target:
     dims: dict[str, tuple[str, ...]]
     coords: dict[str, list[Any]]
 
-    def posterior(self, trace: Any) -> xr.Dataset:
-        draws = (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"])
+    def posterior(self, read: Callable[[str], Vector], draws: tuple[int, int]) -> xr.Dataset:
+        """`read` gives a variable's draws, of which there are (chains, draws in each)."""
         posterior = xr.Dataset(coords=self.coords)
         for name, dims in self.dims.items():
             shape = (*draws, *(len(self.coords[dim]) for dim in dims))
-            values = trace.posterior[name].values if all(shape) else np.empty(shape)
+            values = read(name).reshape(shape) if all(shape) else np.empty(shape)
             posterior[name] = (("chain", "draw", *dims), values)
         return posterior
 
@@ -75,7 +74,7 @@ def tapes(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) ->
     return record([[density], [model[name] for name in names]], shapes, values)
 
 
-def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> CompiledPyMCModel:
+def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> Any:
     density, kept = tapes(model, start, names)
     centre = np.concatenate([start[variable.name].ravel() for variable in model.value_vars])
 
@@ -83,8 +82,9 @@ def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) ->
         return centre + np.random.default_rng(seed).uniform(-JITTER, JITTER, len(centre))
 
     # nutpie has no public way to take a C callback, so this fills in what its compiler would.
+    container = nutpie.compile_pymc.CompiledPyMCModel
     fields = {
-        **{field.name: None for field in dataclasses.fields(CompiledPyMCModel)},
+        **{field.name: None for field in dataclasses.fields(container)},
         "compiled_logp_func": play.logp_callback,
         "compiled_expand_func": play.expand_callback,
         "initial_point_func": jittered,
@@ -96,4 +96,4 @@ def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) ->
         "dims": {},
         "_coords": {},
     }
-    return CompiledPyMCModel(**fields)
+    return container(**fields)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import ipm
 from ipm.assessment import archive
-from ipm.inference.stack import arviz
+from ipm.inference.stack import load_arviz
 from tests.support import FISH, PINK, ROOT, example_data, make_case, simulated_fish, write_case
 
 
@@ -25,7 +25,9 @@ def contents(folder):
 def test_a_stored_year_holds_what_was_used(pink_archive):
     year = pink_archive / "2011"
     advice = json.loads((year / "advice.json").read_text())
-    draws = arviz.from_netcdf(str(year / "posterior.nc")).posterior["abundance"].sel(year=2010)
+    draws = (
+        load_arviz().from_netcdf(str(year / "posterior.nc")).posterior["abundance"].sel(year=2010)
+    )
     assert (advice["format"], advice["year"]) == (1, 2011)
     assert advice["population"]["median"] == pytest.approx(float(draws.median()))
     assert sum(model["weight"] for model in advice["models"]) == pytest.approx(1)

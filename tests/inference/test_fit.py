@@ -138,8 +138,8 @@ def test_a_spent_budget_gives_no_fit():
 
 
 def test_the_fit_is_open_to_arviz_and_pymc(taiga_fit):
-    from ipm.inference.stack import arviz
+    from ipm.inference.stack import load_arviz
 
     assert taiga_fit.idata.posterior["abundance"].dims == ("chain", "draw", "year")
-    assert float(arviz.ess(taiga_fit.idata)["process_sd"]) >= taiga_fit.diagnostics.min_ess
+    assert float(load_arviz().ess(taiga_fit.idata)["process_sd"]) >= taiga_fit.diagnostics.min_ess
     assert {"mass_kg", "p", "e", "u"} <= {variable.name for variable in taiga_fit.model.free_RVs}
