@@ -10,7 +10,7 @@ from ipm.decision import active_advice, outlook, scalar
 from ipm.decision.models import SCALAR_PARAMETERS, class_weights, scalar_models
 from ipm.evaluation.constant_rate import rule_quota
 from ipm.inference.predictive import PRIOR_REPLICATES
-from ipm.inference.priors import draw_priors
+from ipm.inference.priors import PRIOR_DRAWS, draw_priors, shared_priors
 from ipm.inference.result import Fit, summarise
 from ipm.inputs.case import Case
 from ipm.inputs.spec import Spec
@@ -29,7 +29,7 @@ def findings(
 ) -> dict[str, Any]:
     """Fields of `Advice`, for a quota that holds for so many seasons."""
     spec, timeline = fit.spec, fit.timeline
-    prior = draw_priors(spec)[SCALAR_PARAMETERS].to_pandas()
+    prior = shared_priors(spec, PRIOR_DRAWS)[SCALAR_PARAMETERS].to_pandas()
     runs = outlook.Runs(
         fit.parameters.assign(population=fit.population), fit.sampling.seed, seasons
     )

@@ -50,9 +50,11 @@ class Banded(NamedTuple):
         list(in_threads(lambda rows: _fill(*matrix, *rows, *given), matrix._shares()))
         return matrix
 
-    def times(self, value: Values) -> Values:
-        parts = in_threads(lambda rows: _times(*self, *rows, value), self._shares())
-        return np.concatenate(list(parts))
+    def times(self, values: Values) -> Values:
+        """The product with each row of `values`. The matrix is read once for them all."""
+        out = np.empty((len(values), len(self.firsts)))
+        list(in_threads(lambda rows: _times(*self, *rows, values, out), self._shares()))
+        return out
 
     def _shares(self) -> list[tuple[int, int]]:
         """Spans of rows, each with about as many entries, for the threads."""
@@ -111,13 +113,22 @@ def _times(
     ends: NDArray[np.intp],
     start: int,
     stop: int,
-    value: Values,
-) -> Values:
-    out = np.empty(stop - start)
+    values: Values,
+    out: Values,
+) -> None:
     for row in range(start, stop):
-        total, first = of_zero[row] * value[0], np.uint64(firsts[row])
-        begin, end = np.uint64(ends[row]), np.uint64(ends[row + 1])
-        for i in range(end - begin):
-            total += chances[begin + i] * value[first + i]
-        out[row - start] = total
-    return out
+        first, begin, end = np.uint64(firsts[row]), np.uint64(ends[row]), np.uint64(ends[row + 1])
+        for k in range(0, len(values) - 3, 4):  # four at a time, to spare the loads
+            a = b = c = d = 0.0
+            for i in range(end - begin):
+                chance = chances[begin + i]
+                a, b = a + chance * values[k, first + i], b + chance * values[k + 1, first + i]
+                c, d = c + chance * values[k + 2, first + i], d + chance * values[k + 3, first + i]
+            out[k, row], out[k + 1, row], out[k + 2, row], out[k + 3, row] = a, b, c, d
+        for k in range(len(values) - len(values) % 4, len(values)):
+            a = 0.0
+            for i in range(end - begin):
+                a += chances[begin + i] * values[k, first + i]
+            out[k, row] = a
+        for k in range(len(values)):
+            out[k, row] += of_zero[row] * values[k, 0]

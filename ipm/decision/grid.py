@@ -30,13 +30,18 @@ class Grid:
     def __len__(self) -> int:
         return len(self.sizes)
 
+    def _below(self, size: Values) -> NDArray[np.intp]:
+        steps = np.log(np.maximum(size, self.lowest) / self.lowest) / self.step
+        return np.minimum(steps.astype(np.intp) + (size >= self.lowest), len(self) - 2)
+
     def locate(self, size: Values) -> tuple[NDArray[np.intp], Values]:
         """The point at or below each size, and how far it lies towards the next."""
-        steps = np.log(np.maximum(size, self.lowest) / self.lowest) / self.step
-        below = np.where(
-            size < self.lowest, 0, np.minimum(steps.astype(np.intp) + 1, len(self) - 2)
-        )
+        below = self._below(size)
         return below, np.clip((size - self.sizes[below]) / np.diff(self.sizes)[below], 0, 1)
+
+    def nearest(self, size: Values) -> NDArray[np.intp]:
+        below = self._below(size)
+        return below + (2 * size > (self.sizes[:-1] + self.sizes[1:])[below])
 
     def noise(self, sd: Values) -> Values:
         """For each sd, the chance of moving so many points down or up: the lognormal, binned."""

@@ -14,7 +14,7 @@ Ties go to the lowest-numbered action, and a reward of -inf forbids one.
 Source: Puterman 1994, Markov Decision Processes, sections 4.5, 6.6 and 8.5.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -25,6 +25,8 @@ from ipm.decision import kernels
 from ipm.errors import ConvergenceError
 
 Values = NDArray[np.float64]
+# E for many values at once: from (values, states), to a (states, actions) for each.
+Expectations = Callable[[Values], Iterable[Values]]
 
 # Action values this close, relative to their size, differ by rounding alone.
 TIE = 1e-11
@@ -80,13 +82,26 @@ def best_action(action_values: Values) -> NDArray[np.intp]:
 
 def solve_finite(problem: Problem, horizon: int, discount: float = 1.0) -> Solution:
     """The first decision of `horizon`, by backward induction."""
+    return solve_together(
+        [problem.reward], lambda values: [problem.expect(values[0])], horizon, discount
+    )[0]
+
+
+def solve_together(
+    rewards: Sequence[Values], expect: Expectations, horizon: int, discount: float = 1.0
+) -> list[Solution]:
+    """`solve_finite` for each of the rewards, under the same dynamics."""
     if horizon < 1:
         raise ValueError("the horizon must be 1 or more")
-    value = np.zeros(len(problem.reward))
+    values = np.zeros((len(rewards), len(rewards[0])))
     for _ in range(horizon - 1):
-        value = kernels.best_values(problem.reward, problem.expect(value), discount)
-    first = problem.action_values(value, discount)
-    return Solution(best_action(first), first.max(axis=1), value, horizon)
+        pairs = zip(rewards, expect(values), strict=True)
+        values = np.array([kernels.best_values(*pair, discount) for pair in pairs])
+    firsts = (r + discount * later for r, later in zip(rewards, expect(values), strict=True))
+    return [
+        Solution(best_action(first), first.max(axis=1), value, horizon)
+        for first, value in zip(firsts, values, strict=True)
+    ]
 
 
 def solve_discounted(

@@ -5,7 +5,8 @@ runs and the same noise, so that their differences are not chance.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 
 from ipm.decision import scalar
 from ipm.decision.grid import Values
-from ipm.decision.seasons import before_harvest, hunted, retrieved
+from ipm.decision.seasons import growth, hunted, retrieved
 from ipm.decision.threads import in_threads
 
 YEARS_AHEAD = 5
@@ -45,28 +46,40 @@ class Runs:
     draws: pd.DataFrame
     seed: int
     seasons: int = 1
+    _drawn: dict[int, tuple[Values, Values]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def population(self) -> Values:
         return self.draws["population"].to_numpy()
 
+    @cached_property
+    def _thinned(self) -> pd.DataFrame:
+        return self.draws.iloc[np.linspace(0, len(self.draws) - 1, RUNS).astype(int)]
+
+    def _luck(self, years: int) -> tuple[Values, Values]:
+        """By year and run: what chance multiplies the size by, and the score of the bag's miss."""
+        if years not in self._drawn:
+            noise, miss = (
+                np.random.default_rng([self.seed, 3]).normal(size=(years, 2, RUNS)).swapaxes(0, 1)
+            )
+            self._drawn[years] = np.exp(self._thinned["process_sd"].to_numpy() * noise), miss
+        return self._drawn[years]
+
     def project(
         self, strategy: scalar.Strategy, quota: float, held: int, years: int
     ) -> tuple[Values, Values, Values]:
         """Sizes after each season, bags and quotas: `quota` for `held` years, then the strategy."""
-        rng, rules = np.random.default_rng([self.seed, 3]), strategy.quota
-        draws = self.draws.iloc[np.linspace(0, len(self.draws) - 1, RUNS).astype(int)]
-        size, quotas, record = draws["population"].to_numpy(), np.full(RUNS, quota), []
+        rules, draws, (noise, miss) = strategy.quota, self._thinned, self._luck(years)
+        size, share, grow = draws["population"].to_numpy(), retrieved(draws), growth(draws)
+        in_force, (sizes, bags, quotas) = np.full(RUNS, quota), np.empty((3, years, RUNS))
         for year in range(years):
             if year >= held and (year - held) % rules.years == 0:
-                quotas = strategy.nearest_quota(size)
-            noise, miss = rng.normal(size=(2, RUNS))
-            sought = quotas * np.exp(rules.error_sd * miss)
-            left, bag = hunted(before_harvest(draws, size), sought, retrieved(draws))
-            size = left * np.exp(draws["process_sd"].to_numpy() * noise)
-            record.append((size, bag, quotas))
-        sizes, bags, set_quotas = np.swapaxes(record, 0, 1)
-        return sizes, bags, set_quotas
+                in_force = strategy.nearest_quota(size)
+            sought = in_force * np.exp(rules.error_sd * miss[year]) if rules.error_sd else in_force
+            left, bags[year] = hunted(grow(size), sought, share)
+            size = sizes[year] = left * noise[year]
+            quotas[year] = in_force
+        return sizes, bags, quotas
 
 
 def chances(sizes: Values, band: tuple[float, float]) -> dict[str, float]:
@@ -117,8 +130,8 @@ def trade_off(runs: Runs, strategy: scalar.Strategy) -> pd.DataFrame:
     """This year's quota and the long-run results, for each weight on the population."""
     weights = WEIGHTS[:: 1 if strategy.quota.years == 1 else 2]  # cycles are slow to solve
 
-    def row(each: scalar.Strategy) -> dict[str, float]:
-        quota = each.advise(runs.draws["population"])
+    def row(advised: tuple[scalar.Strategy, float]) -> dict[str, float]:
+        each, quota = advised
         sizes, bags, quotas = runs.project(each, quota, each.quota.years, TRADE_OFF_YEARS)
         return {
             "population_weight": each.objective.population_weight,
@@ -129,4 +142,5 @@ def trade_off(runs: Runs, strategy: scalar.Strategy) -> pd.DataFrame:
         }
 
     solved = strategy.reweighted(sorted({*weights.tolist(), strategy.objective.population_weight}))
-    return pd.DataFrame(in_threads(row, solved))
+    quotas = scalar.advise_each(solved, runs.draws["population"])
+    return pd.DataFrame(in_threads(row, list(zip(solved, quotas, strict=True))))

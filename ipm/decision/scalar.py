@@ -97,15 +97,17 @@ class Dynamics:
             smoothed = kernels.smooth(later, self.noise[some])
         return first.of_models(some).read(smoothed)[0]
 
-    def _expectation(self, first: Season, repeated: bool) -> Callable[[Values], Values]:
-        one_season = self.quota.years == 1
+    def _expectations(self, first: Season, repeated: bool) -> mdp.Expectations:
+        one_season, shape = self.quota.years == 1, (-1, *first.bag.shape[1:])
         if repeated and one_season and (banded := Banded.of(first, self.noise, len(self.grid))):
-            return lambda value: banded.times(value).reshape(len(first.bag[0]), -1).T
+            return lambda values: banded.times(values).reshape(shape).swapaxes(1, 2)
         step = len(self.models) if one_season else MODELS_AT_ONCE
         parts = [slice(m, m + step) for m in range(0, len(self.models), step)]
-        return lambda value: (
-            np.sum(list(in_threads(partial(self._after_cycle, first, value), parts)), axis=0).T
-        )
+
+        def expect(value: Values) -> Values:
+            return np.sum(list(in_threads(partial(self._after_cycle, first, value), parts)), 0).T
+
+        return lambda values: in_threads(expect, list(values))
 
     def cycle_mean(self, first: Season, yearly: Callable[[Season], Values]) -> Values:
         """The mean of a yearly result over the seasons of one quota, as (size, quota)."""
@@ -115,18 +117,25 @@ class Dynamics:
             later = kernels.smooth(yearly(season) + season.read(later), self.noise)
         return (yearly(first) + first.read(later))[0].T / self.quota.years
 
-    def problems(
+    def decisions(
         self, sizes: Values, objectives: Sequence[Objective], repeated: bool = False
-    ) -> list[mdp.Problem]:
-        """The decision from each of `sizes`, for objectives that differ only in their weight.
+    ) -> tuple[list[Values], mdp.Expectations]:
+        """The rewards from `sizes` under objectives that differ only in weight, and what follows.
 
-        Say `repeated` if it is to be solved, and not just read once.
+        Say `repeated` if they are to be solved, and not just read once.
         """
         first = self.first_season(sizes)
         utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
         shares = self.cycle_mean(first, lambda season: season.bag) / self.quota.max
-        expect = self._expectation(first, repeated)
-        return [mdp.Problem(reward(each, utilities, shares), expect) for each in objectives]
+        rewards = [reward(each, utilities, shares) for each in objectives]
+        return rewards, self._expectations(first, repeated)
+
+    def problems(
+        self, sizes: Values, objectives: Sequence[Objective], repeated: bool = False
+    ) -> list[mdp.Problem]:
+        """The `decisions`, to be taken one by one."""
+        rewards, expect = self.decisions(sizes, objectives, repeated)
+        return [mdp.Problem(r, lambda value: next(iter(expect(value[None])))) for r in rewards]
 
 
 @dataclass(frozen=True)
@@ -152,26 +161,22 @@ class Strategy:
 
     def action_values(self, sizes: ArrayLike) -> Values:
         """The long-run reward of each quota (columns) from each size, acting best thereafter."""
-        at = np.asarray(sizes, dtype=float).ravel()
-        reach = before_harvest(self.models, at[:, None]).max()
-        solved = self
-        if reach > self.grid.highest / 2:  # past the grid's top, all quotas would look alike
-            solved = solve(self.models, self.objective, self.quota, self.refinement, reach)
-        (now,) = solved.dynamics.problems(at, [self.objective])
-        return now.action_values(solved.solution.continuation)
+        return _action_values([self], sizes)[0]
 
     def quota_at(self, sizes: ArrayLike) -> Values:
         return self.quota.options[mdp.best_action(self.action_values(sizes))]
 
     def nearest_quota(self, sizes: Values) -> Values:
         """The quota at the nearest grid point: quick enough for simulation."""
-        below, towards_next = self.grid.locate(sizes)
-        return self.quota.options[self.solution.policy[below + (towards_next > 0.5)]]
+        return self._quotas[self.grid.nearest(sizes)]
+
+    @cached_property
+    def _quotas(self) -> Values:
+        return self.quota.options[self.solution.policy]
 
     def advise(self, population: ArrayLike) -> float:
         """The quota with the best action value, averaged over draws of this year's abundance."""
-        sizes = np.quantile(np.ravel(population), (np.arange(QUANTILES) + 0.5) / QUANTILES)
-        return float(self.quota.options[mdp.best_action(self.action_values(sizes).mean(axis=0))])
+        return advise_each([self], population)[0]
 
     def table(self, up_to: float = 0) -> pd.DataFrame:
         """The strategy at round sizes, from zero to twice the goal or to `up_to`."""
@@ -189,12 +194,31 @@ class Strategy:
         return _solved(self.dynamics, objectives, self.refinement)
 
 
+def _action_values(strategies: Sequence[Strategy], sizes: ArrayLike) -> list[Values]:
+    at, dynamics = np.asarray(sizes, dtype=float).ravel(), strategies[0].dynamics
+    objectives, refinement = [each.objective for each in strategies], strategies[0].refinement
+    reach = before_harvest(dynamics.models, at[:, None]).max()
+    if reach > dynamics.grid.highest / 2:  # past the grid's top, all quotas would look alike
+        grid = covering_grid(dynamics.models, dynamics.objective, refinement, reach)
+        dynamics = replace(dynamics, grid=grid)
+        strategies = _solved(dynamics, objectives, refinement)
+    rewards, expect = dynamics.decisions(at, objectives)
+    later = expect(np.array([each.solution.continuation for each in strategies]))
+    return [now + then for now, then in zip(rewards, later, strict=True)]
+
+
+def advise_each(strategies: Sequence[Strategy], population: ArrayLike) -> list[float]:
+    """`advise`, for strategies that one `reweighted` gave."""
+    sizes = np.quantile(np.ravel(population), (np.arange(QUANTILES) + 0.5) / QUANTILES)
+    values = np.mean(_action_values(strategies, sizes), axis=1)
+    return strategies[0].quota.options[mdp.best_action(values)].astype(float).tolist()
+
+
 def _solved(
     dynamics: Dynamics, objectives: Sequence[Objective], refinement: float
 ) -> list[Strategy]:
-    cycles = math.ceil(HORIZON / dynamics.quota.years)
-    problems = dynamics.problems(dynamics.grid.sizes, objectives, repeated=True)
-    solutions = in_threads(lambda problem: mdp.solve_finite(problem, cycles), problems)
+    decisions = dynamics.decisions(dynamics.grid.sizes, objectives, repeated=True)
+    solutions = mdp.solve_together(*decisions, math.ceil(HORIZON / dynamics.quota.years))
     return [
         Strategy(dynamics, *pair, refinement) for pair in zip(objectives, solutions, strict=True)
     ]

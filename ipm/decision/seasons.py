@@ -6,6 +6,7 @@ The bag is the quota, or lognormal around it; c is the share of the kill that is
 No model's transition matrix is built: values are smoothed by its noise, then read at G - kill.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -21,14 +22,22 @@ from ipm.inputs.spec import Quota
 from ipm.limits import MAX_TRANSITIONS
 
 
-def before_harvest(models: pd.DataFrame, size: Values) -> Values:
-    """G. The last axis of `size` broadcasts against the models."""
+def growth(models: pd.DataFrame) -> Callable[[Values], Values]:
+    """G as a function of the size, whose last axis broadcasts against the models."""
     r, theta, capacity = (
         models[name].to_numpy() for name in ("growth_rate", "theta", "carrying_capacity")
     )
-    with np.errstate(over="ignore"):  # far above capacity, G is 0 either way
-        damping = theta_logistic.damping(size, capacity, theta)
-        return np.maximum(theta_logistic.grown(size, r, damping), 0)
+
+    def grown(size: Values) -> Values:
+        with np.errstate(over="ignore"):  # far above capacity, G is 0 either way
+            damping = theta_logistic.damping(size, capacity, theta)
+            return np.maximum(theta_logistic.grown(size, r, damping), 0)
+
+    return grown
+
+
+def before_harvest(models: pd.DataFrame, size: Values) -> Values:
+    return growth(models)(size)
 
 
 def retrieved(models: pd.DataFrame) -> Values:

@@ -70,8 +70,7 @@ class ByTotal(Manager):
         return cls(strategy, grid, np.concatenate(quotas))
 
     def quota(self, season: Season) -> Values:
-        below, towards_next = self.grid.locate(season.sizes.sum(axis=0))
-        return self.quotas[below + (towards_next > 0.5)]
+        return self.quotas[self.grid.nearest(season.sizes.sum(axis=0))]
 
 
 @dataclass(frozen=True)

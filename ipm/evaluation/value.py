@@ -91,8 +91,7 @@ class Informed(Manager):
     rows: NDArray[np.intp]
 
     def quota(self, season: Season) -> Values:
-        below, towards_next = self.grid.locate(season.sizes[0])
-        return self.policies[self.rows, below + (towards_next > 0.5)]
+        return self.policies[self.rows, self.grid.nearest(season.sizes[0])]
 
 
 def value(spec: Spec, belief: Belief, seed: int) -> Value:

@@ -1,7 +1,9 @@
 """The joint prior, stated once. A `Variables` makes it NumPy draws or PyMC random variables."""
 
+import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from types import ModuleType
 from typing import Protocol
 
@@ -16,6 +18,7 @@ from ipm.inputs.spec import Spec, Species
 PARAMETERS = ("survival", "growth_rate", "theta", "carrying_capacity", "process_sd")
 SERIES_PARAMETERS = ("error_sd", "coverage", "coverage_slope")
 PRIOR_DRAWS = 400_000
+COMPARED_DRAWS = 100_000  # that checks and figures set beside a posterior
 SLOPE_SD = 0.25  # of ln coverage, for one standard deviation of a covariate
 
 
@@ -124,3 +127,16 @@ def draw_priors(subject: Spec | Species, size: int = PRIOR_DRAWS, seed: int = 0)
         {name: (dims[: draws.ndim], draws) for name, draws in parameters(subject, make).items()},
         coords={"count_series": list(subject.counts)},
     )
+
+
+def shared_priors(spec: Spec, size: int = COMPARED_DRAWS) -> xr.Dataset:
+    """`draw_priors`, read-only, and drawn once for the checks, figures and years that want them."""
+    return _shared_priors(pickle.dumps(spec), size).copy()
+
+
+@lru_cache(2)
+def _shared_priors(pickled_spec: bytes, size: int) -> xr.Dataset:
+    drawn = draw_priors(pickle.loads(pickled_spec), size)
+    for variable in drawn.values():
+        variable.values.flags.writeable = False
+    return drawn

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,10 @@ class Fit(BaseFit):
 
     @property
     def residuals(self) -> pd.DataFrame:
+        return self._residuals.copy()
+
+    @cached_property
+    def _residuals(self) -> pd.DataFrame:
         from ipm.inference.residuals import one_step_ahead  # which imports this module
 
         return one_step_ahead(self)

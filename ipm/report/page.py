@@ -15,21 +15,19 @@ from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.assessment.loop import Pictures
 from ipm.decision.outlook import TRADE_OFF_YEARS
-from ipm.inference.priors import draw_priors
+from ipm.inference.priors import shared_priors
 from ipm.inference.result import BaseFit, Fit
 from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.fields import month_name
 from ipm.inputs.model_file import to_toml
 from ipm.report import choices, diagnostics, figures, staged_figures, style, tables
 
-PLOTTED_DRAWS = 100_000
-
 
 def _theta_logistic_figures(advice: Advice, fit: Fit) -> dict[str, Figure]:
     return {
         "trade_off": choices.trade_off(advice, fit.spec),
         "trajectory": figures.trajectory(fit),
-        "parameters": figures.priors_and_posteriors(fit, draw_priors(fit.spec, PLOTTED_DRAWS)),
+        "parameters": figures.priors_and_posteriors(fit, shared_priors(fit.spec)),
     }
 
 

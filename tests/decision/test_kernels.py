@@ -47,19 +47,22 @@ def test_smooth(models):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_the_banded_matrix_smooths_and_then_reads(threads, monkeypatch):
+@pytest.mark.parametrize("count", [1, 4, 11])
+def test_the_banded_matrix_smooths_and_then_reads(threads, count, monkeypatch):
     monkeypatch.setattr(banded, "THREADS", threads)
     monkeypatch.setattr(banded, "LEAST_ENTRIES_FOR_A_THREAD", 10)
     rng = np.random.default_rng(0)
-    value, noise, weights = rng.normal(size=31), rng.dirichlet(np.ones(7), 3), rng.random((3, 2))
+    values = rng.normal(size=(count, 31))
+    noise, weights = rng.dirichlet(np.ones(7), 3), rng.random((3, 2))
     centres = np.linspace(-4, 33, 60) - np.array([0, 9])[:, None, None]
     positions = np.clip(centres + rng.normal(size=(3, 2, 2, 60)), 0, 29.99).astype(np.float32)
-    expected = np.zeros((2, 60))
-    for m, q, n in np.ndindex(3, 2, 2):
-        smoothed = [value[0], *np.correlate(np.pad(value[1:], 3, "edge"), noise[m])]
-        expected[q] += weights[m, n] * np.interp(positions[m, q, n], range(31), smoothed)
+    expected = np.zeros((count, 2, 60))
+    for k, m, q, n in np.ndindex(count, 3, 2, 2):
+        smoothed = [values[k, 0], *np.correlate(np.pad(values[k, 1:], 3, "edge"), noise[m])]
+        expected[k, q] += weights[m, n] * np.interp(positions[m, q, n], range(31), smoothed)
     season = seasons.Season(positions, None, weights, pooled=True, bag=None)
-    np.testing.assert_allclose(banded.Banded.of(season, noise, 31).times(value), expected.ravel())
+    found = banded.Banded.of(season, noise, 31).times(values)
+    np.testing.assert_allclose(found, expected.reshape(count, -1))
 
 
 def test_best_values():

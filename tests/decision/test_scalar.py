@@ -56,6 +56,23 @@ def test_a_population_far_past_the_grid_is_still_advised_on():
     assert strategy.advise([1000]) == pytest.approx(987 - 70, abs=20)
 
 
+@pytest.mark.parametrize("quota", [QUOTA, Quota(max=30, step=2, years=2, cycle_starts=2000)])
+@pytest.mark.parametrize("size", [64, 1000])  # the second is past the grid
+def test_weights_solved_together_give_what_each_gives_alone(quota, size):
+    weights, models = [0, 0.2, 0.5, 0.8, 1], MODELS.assign(theta=0.3)
+    together = scalar.solve(models, objective(), quota).reweighted(weights)
+    alone = [scalar.solve(models, objective(weight), quota) for weight in weights]
+    for one, other in zip(together, alone, strict=True):
+        np.testing.assert_allclose(one.solution.value, other.solution.value, rtol=1e-12)
+    assert scalar.advise_each(together, [size]) == [each.advise([size]) for each in alone]
+
+
+def test_the_nearest_point_of_a_grid():
+    grid = scalar.covering_grid(MODELS, objective())
+    sizes = np.concatenate([grid.sizes, np.geomspace(0.01, 1000, 2000)])
+    assert (grid.nearest(sizes) == np.abs(sizes[:, None] - grid.sizes).argmin(axis=1)).all()
+
+
 def test_next_to_no_mass_reaches_the_edge_of_the_grid(pink_fit):
     models = pink_fit.weighted_models()
     grid = scalar.covering_grid(models, pink_fit.spec.objective)

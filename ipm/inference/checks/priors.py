@@ -8,19 +8,18 @@ from scipy.special import ndtri
 from ipm.biology import Array
 from ipm.inference.checks.verdict import NOTHING_TO_DO, Check, worst_of
 from ipm.inference.predictive import flattened
-from ipm.inference.priors import SERIES_PARAMETERS, draw_priors
+from ipm.inference.priors import COMPARED_DRAWS, SERIES_PARAMETERS, shared_priors
 from ipm.inference.result import Fit
 from ipm.text import listing
 
 # What the strategy turns on, and the share of a prior's variance that counts as learnt.
 DYNAMICS = ("growth_rate", "theta", "carrying_capacity")
 TAUGHT = 0.5
-COMPARED_DRAWS = 100_000
 
 
 def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
     """For each uncertain quantity, the share of its prior that lies below each posterior draw."""
-    prior, posterior = draw_priors(fit.spec, COMPARED_DRAWS), flattened(fit.posterior)
+    prior, posterior = shared_priors(fit.spec), flattened(fit.posterior)
     pairs = {name: (prior[name].values, posterior[name]) for name in fit.parameters}
     initial = fit.spec.population.initial_size.draw(np.random.default_rng(0), COMPARED_DRAWS)
     pairs["initial_size"] = initial, posterior["abundance"][:, 0]

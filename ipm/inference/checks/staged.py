@@ -12,6 +12,7 @@ from ipm.errors import ConvergenceError
 from ipm.inference import stage_counts, stage_fit, weights
 from ipm.inference.checks import NEEDS_REFITS, fit_to_counts, priors, refits
 from ipm.inference.checks.verdict import Check, convergence, worst_of
+from ipm.inference.priors import COMPARED_DRAWS
 from ipm.inference.stage_fit import StagesFit
 from ipm.inference.weights import HypothesesFit
 
@@ -39,7 +40,7 @@ def check_hypotheses(fit: HypothesesFit, refit: bool = True) -> list[Check]:
 
 def check_stages(fit: StagesFit, refit: bool = True) -> list[Check]:
     names, posterior = ("retrospective", "hindcast"), fit.parameters
-    prior = stage_counts.draw_priors(fit.spec, priors.COMPARED_DRAWS, np.random.default_rng(0))
+    prior = stage_counts.draw_priors(fit.spec, COMPARED_DRAWS, np.random.default_rng(0))
     pairs = {name: (prior[name], posterior[name].to_numpy()) for name in posterior}
     chances = np.random.default_rng(0).random(priors.COMPARED_DRAWS)
     for (name, stage), first in zip(
