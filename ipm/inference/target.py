@@ -74,6 +74,14 @@ def tapes(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) ->
     return record([[density], [model[name] for name in names]], shapes, values)
 
 
+def addressed(density: Tape, kept: Tape) -> dict[str, Any]:
+    """The fields of a compiled model by which the callbacks find its tapes."""
+    return {
+        "user_data": np.array([*density.address, *kept.address, density.machine_code], np.int64),
+        "shared_data": {"tapes": (density, kept)},  # keeps those addresses alive
+    }
+
+
 def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) -> Any:
     density, kept = tapes(model, start, names)
     centre = np.concatenate([start[variable.name].ravel() for variable in model.value_vars])
@@ -88,8 +96,7 @@ def taped(model: pm.Model, start: Mapping[str, Vector], names: Sequence[str]) ->
         "compiled_logp_func": play.logp_callback,
         "compiled_expand_func": play.expand_callback,
         "initial_point_func": jittered,
-        "user_data": np.array([density.address, kept.address], dtype=np.int64),
-        "shared_data": {"tapes": (density, kept)},  # keeps those addresses alive
+        **addressed(density, kept),
         "n_expanded": sum(int(np.prod(shape)) for shape in kept.shapes),
         "_n_dim": len(centre),
         "shape_info": (list(names), None, list(kept.shapes)),

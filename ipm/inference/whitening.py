@@ -13,7 +13,7 @@ from scipy import optimize
 
 from ipm.inference.tape.basis import rebased
 from ipm.inference.tape.layout import Tape
-from ipm.inference.target import Target, Vector
+from ipm.inference.target import Target, Vector, addressed
 
 # Searches for the mode, each in the coordinates that the one before it found.
 ROUNDS = 4
@@ -72,11 +72,9 @@ def whitened(
     basis = np.hstack([basis, scales - basis @ basis.T @ hessian @ scales])
     stiffness = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1))[:, None]
     basis[np.abs(basis) * stiffness < NEGLIGIBLE] = 0
-    tapes = rebased(density, mode, basis), rebased(kept, mode, basis)
     compiled = replace(
         target.compiled,
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, len(mode)),
-        user_data=np.array([tape.address for tape in tapes], dtype=np.int64),
-        shared_data={"tapes": tapes},
+        **addressed(rebased(density, mode, basis), rebased(kept, mode, basis)),
     )
     return replace(target, compiled=compiled)

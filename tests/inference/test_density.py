@@ -9,6 +9,7 @@ from pytensor.compile.mode import Mode
 from scipy import stats
 
 from ipm.inference import state_space
+from ipm.inference.tape import native
 from ipm.inference.tape.record import UnknownOperationError, record
 from ipm.inference.target import tapes
 from tests.support import FISH, TAIGA, make_case, simulated_fish
@@ -104,6 +105,13 @@ def assert_tape_matches_pymc(case):
     )
 
 
+@pytest.fixture(params=["played", "translated"])
+def either_way(request, monkeypatch):
+    if request.param == "played":
+        monkeypatch.setattr(native, "SUPPORTED", False)
+
+
+@pytest.mark.usefixtures("either_way")
 def test_the_tape_gives_pymcs_value_and_gradient():
     assert_tape_matches_pymc(make_case(TAIGA))
 
@@ -152,6 +160,7 @@ def test_the_tape_holds_every_family_of_prior():
         lambda x: pt.linalg.cholesky(x[:, None] * x + np.eye(3)),
     ],
 )
+@pytest.mark.usefixtures("either_way")
 def test_each_operation(function):
     x, at = pt.dvector(), np.array([0.3, 1.7, 2.9])
     output = function(x).sum()
@@ -172,6 +181,7 @@ def test_a_random_variable_is_never_frozen_at_one_draw():
         record([[x + pm.Normal.dist()]], {x: ()})
 
 
+@pytest.mark.usefixtures("either_way")
 def test_a_branch_not_taken_stays_out_of_the_gradient():
     x = pt.dvector()
     output = pt.switch(x > 0, pt.log(x) / pt.sqrt(x) * x, 3 * x).sum()

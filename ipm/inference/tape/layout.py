@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipm.inference.tape.play import Op, value_and_gradient
+from ipm.inference.tape import native
+from ipm.inference.tape.play import Op, quickly
 
 Integers = NDArray[np.int64]
 Vector = NDArray[np.float64]
@@ -56,9 +57,27 @@ class Tape:
         """What a callback needs to find this tape."""
         return [n for array in self.arrays for n in (array.ctypes.data, len(array))]
 
+    @property
+    def machine_code(self) -> int:
+        """Its address, for a tape with one output. 0 if there is none."""
+        return self._translated.address if self._translated else 0
+
+    @cached_property
+    def _translated(self) -> native.Code | None:
+        if not native.SUPPORTED or len(self.steps) + len(self.terms) > native.MOST_INSTRUCTIONS / 2:
+            return None
+        terms, coefficients = self.terms.tolist(), self.coefficients.tolist()
+        steps = [
+            native.Step(Op.LINEAR, result, terms[x:y], coefficients[x:y])
+            if op == Op.LINEAR
+            else native.Step(Op(op), result, (x, y), ())
+            for op, result, x, y in self.steps.tolist()
+        ]
+        return native.translated(self.size, self.initial.tolist(), steps, self.outputs.item())
+
     def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
-        gradient = np.empty(self.size)
-        return value_and_gradient(point, gradient, *self.arrays), gradient
+        point, gradient = np.ascontiguousarray(point, float).reshape(self.size), np.empty(self.size)
+        return quickly(point, gradient, *self.arrays, self.machine_code), gradient
 
     def _depths(self) -> Integers:
         """Each step lies deeper than those that it reads, so steps of one depth are independent.

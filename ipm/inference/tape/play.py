@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic
 
 
@@ -215,12 +216,46 @@ def _pointer(_: Any, address: Any) -> Any:
     return numba.types.voidptr(address), generate
 
 
+@intrinsic
+def _call(_: Any, address: Any, point: Any, gradient: Any) -> Any:
+    """Run the machine code at the first address on the arrays at the other two."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = context.get_value_type(numba.types.voidptr)
+        kind = ir.FunctionType(ir.DoubleType(), [pointer, pointer])
+        function = builder.inttoptr(arguments[0], kind.as_pointer())
+        return builder.call(function, [builder.inttoptr(at, pointer) for at in arguments[1:]])
+
+    return numba.float64(address, point, gradient), generate
+
+
+@_compiled
+def quickly(point: Any, gradient: Any, numbers: Any, codes: Any, machine_code: int) -> float:
+    """`value_and_gradient`, by the tape's machine code if it has any, and if that is finite."""
+    if machine_code:
+        value = _call(machine_code, point.ctypes.data, gradient.ctypes.data)
+        if math.isfinite(value + gradient.sum()):
+            return value
+    return value_and_gradient(point, gradient, numbers, codes)
+
+
 _DOUBLES, _VOID = numba.types.CPointer(numba.float64), numba.types.voidptr
+
+
+@numba.cfunc(
+    numba.float64(numba.int64, numba.float64, numba.float64, _DOUBLES, _DOUBLES),
+    cache=True,
+    error_model="numpy",
+)
+def special_callback(op: int, x: float, y: float, slope_x: Any, slope_y: Any) -> float:
+    """What machine code calls for the costlier operations."""
+    value, slope_x[0], slope_y[0] = _special(op, x, y)
+    return value
 
 
 @_compiled
 def _tape_at(tapes: Any, which: int) -> tuple[Any, Any]:
-    """`tapes` has a row for each: the address and length of its two arrays."""
+    """`tapes` has the address and length of each tape's two arrays, then that of machine code."""
     at = numba.carray(tapes, (2, 4), np.int64)[which]
     numbers = numba.carray(_pointer(at[0]), at[1], np.float64)
     return numbers, numba.carray(_pointer(at[2]), at[3], np.uint32)
@@ -230,7 +265,8 @@ def _tape_at(tapes: Any, which: int) -> tuple[Any, Any]:
 def logp_callback(size: int, point: Any, gradient: Any, logp: Any, tapes: Any) -> int:
     """What nutpie calls, from many threads and without Python. 1 rejects the point."""
     slopes = numba.carray(gradient, size)
-    logp[0] = value_and_gradient(numba.carray(point, size), slopes, *_tape_at(tapes, 0))
+    (numbers, codes), machine_code = _tape_at(tapes, 0), numba.carray(tapes, 9, np.int64)[8]
+    logp[0] = quickly(numba.carray(point, size), slopes, numbers, codes, machine_code)
     return 0 if math.isfinite(logp[0] + slopes.sum()) else 1
 
 
