@@ -47,12 +47,13 @@ def _greatest_growth(species: Species) -> float:
 
 def _leaps(spec: Spec, table: Table, known: pd.DataFrame) -> Iterator[str]:
     growth, process = _greatest_growth(spec.species), spec.population.process_sd.quantile(0.9)
+    bags = known[list(spec.harvest)].sum(axis=1)
     for name, series in spec.counts.items():
         counts, error = known[name].dropna(), series.error_sd.quantile(0.9)
         for before, year in pairwise(counts.index):
             gap, factor = year - before, counts[year] / counts[before]
             allowed = gap * growth + 3 * np.sqrt(2 * error**2 + gap * process**2)
-            bag = known.loc[before:year, list(spec.harvest)].sum().sum() * series.coverage.median
+            bag = bags.loc[before:year].sum() * series.coverage.median
             left = max(1 - bag / counts[before], 0.2)
             if not np.log(left) - allowed <= np.log(factor) <= allowed:
                 change = f"{number(factor)} times" if factor > 1 else f"1/{number(1 / factor)} of"

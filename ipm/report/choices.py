@@ -33,7 +33,7 @@ def projection(advice: Advice, fit: BaseFit) -> Figure:
         f"with a 90% range of {number(last['q05'])} to {number(last['q95'])}.",
         height=3.6,
     )
-    axes = figure.add_subplot()
+    axes = style.panel(figure)
     style.goal_band(axes, spec.objective)
     axes.fill_between(past.index, past["q05"], past["q95"], color=GREY, alpha=0.25, lw=0)
     axes.plot(past["median"], ".-", color="black", label="Estimated so far")
@@ -113,16 +113,13 @@ def class_weights(years: Sequence[Advice]) -> Figure:
             )
         ]
         shares = np.array([[1 / 3] * 3, *([a.classes[name][c] for c in CLASSES] for a in same)])
-        below = shares.cumsum(axis=1) - shares
+        tops, places = shares.cumsum(axis=1), range(len(shares))
         for i, colour in enumerate((style.ORANGE, "#DDDDDD", BLUE)):
-            axes.bar(
-                range(len(shares)),
-                shares[:, i],
-                0.85,
-                below[:, i],
-                color=colour,
-                label=f"{CLASSES[i].capitalize()} third",
+            ends, label = (
+                (tops[:, i] - shares[:, i], tops[:, i]),
+                f"{CLASSES[i].capitalize()} third",
             )
+            style.bars(axes, places, *ends, 0.85, color=colour, label=label)
         stride = -(-len(same) // 4)
         ticks = [0, *range(len(same), stride - 1, -stride)]
         axes.set_xticks(ticks, ["Prior", *(str(same[tick - 1].year) for tick in ticks[1:])])
@@ -139,7 +136,7 @@ def strategies(years: Sequence[Advice], spec: BaseSpec) -> Figure:
     figure = style.new_figure(
         f"The best quota for each population size, from {years[0].year} to {years[-1].year}."
     )
-    axes = figure.add_subplot()
+    axes = style.panel(figure)
     style.goal_band(axes, spec.objective, upright=True)
     for age, pick in enumerate(picks[::-1]):
         curve = pd.DataFrame(years[pick].strategy).set_index("population")["quota"]

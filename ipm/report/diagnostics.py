@@ -25,10 +25,9 @@ def _predictive(fit: BaseFit, group: str, source: str) -> Figure:
         years = counts[counts.dims[0]].values
         replicates = fit.groups[group][counts.name].values.reshape(-1, len(years))
         q05, q25, q75, q95 = np.quantile(replicates, [0.05, 0.25, 0.75, 0.95], axis=0)
-        axes.bar(years, q95 - q05, 0.7, q05, color=BLUE, alpha=0.2, label="90% of replicates")
-        axes.bar(years, q75 - q25, 0.7, q25, color=BLUE, alpha=0.45, label="50% of replicates")
+        style.bars(axes, years, q05, q95, 0.7, color=BLUE, alpha=0.2, label="90% of replicates")
+        style.bars(axes, years, q25, q75, 0.7, color=BLUE, alpha=0.45, label="50% of replicates")
         axes.plot(years, counts, "o", color="black", ms=5, label="Real count")
-        axes.use_sticky_edges = False
         axes.set(title=name, ylim=(0, None), xlim=(years[0] - 1, years[-1] + 1))
         style.years(axes.xaxis, ticks=4 if len(shown) > 1 else 7)
         coverage = getattr(fit.spec.counts[name], "coverage", None)
@@ -63,7 +62,7 @@ def residuals(fit: BaseFit) -> Figure:
         "range expected of 95%.",
         height=3,
     )
-    axes = figure.add_subplot()
+    axes = style.panel(figure)
     axes.axhspan(-1.96, 1.96, color=BLUE, alpha=0.12, lw=0, label="Expected of 95%")
     axes.axhline(0, color=GREY, lw=0.8)
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.MARKERS))

@@ -105,7 +105,7 @@ def rate_curve(result: RateQuota) -> Figure:
         f"The quota at a rate of {100 * result.rate:g}% for each midwinter count. A count of "
         f"{exact(result.count)} gives {number(quota)}."
     )
-    axes = figure.add_subplot()
+    axes = style.panel(figure)
     axes.fill_between(
         curve.index,
         curve["q025"],

@@ -40,7 +40,7 @@ def trajectory(fit: Fit) -> Figure:
         f"{number(size['median'].iloc[-1])} in {size.index[-1]}.",
         height=4.2,
     )
-    axes = figure.add_subplot()
+    axes = style.panel(figure)
     style.goal_band(axes, spec.objective)
     if len(size) > 1:
         axes.fill_between(
@@ -124,7 +124,7 @@ def strategy(advice: Advice, spec: BaseSpec) -> Figure:
         + (f"below about {number(opens)}" if opens else "at every size shown")
         + f". This year's advice is {exact(advice.quota)}."
     )
-    axes = figure.add_subplot()
+    axes = style.panel(figure)
     style.goal_band(axes, spec.objective, upright=True)
     axes.step(
         *np.transpose(points), where="mid", color=BLUE, label="Best quota if the size were known"

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -134,8 +135,9 @@ def _rule_rows(advice: Advice) -> Iterator[tuple[str, float, dict[str, float]]]:
         yield "Total", advice.quota, rule.total
 
 
-def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures) -> str:
-    advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
+@cache
+def _environment() -> Environment:
+    """Kept, so that a replay compiles the templates once."""
     environment = Environment(
         loader=PackageLoader("ipm.report"),
         autoescape=True,
@@ -150,22 +152,30 @@ def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures
         chance=wording.chance,
         month=month_name,
     )
-    environment.globals.update(
-        figures={**pictures, **_pictures(_of_all_years([*earlier, advice], spec))},
-        downloads={
-            name: _data_uri(csv, "text/csv") for name, csv in tables.downloads(advice, data).items()
-        },
-    )
-    return environment.get_template("report.html").render(
-        advice=advice,
-        spec=spec,
-        wording=wording,
-        rule_rows=list(_rule_rows(advice)),
-        gauge=_gauge(advice, spec),
-        events=sorted(_events(spec, data, advice.year)),
-        data=data.astype(object).where(data.notna(), None).to_dict("index"),
-        assumed={(item.year, item.series): item for item in advice.assumed},
-        parameter_name=figures.parameter_name,
-        trade_off_years=TRADE_OFF_YEARS,
-        model_file=to_toml(standalone(spec)),
+    return environment
+
+
+def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures) -> str:
+    advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
+    return (
+        _environment()
+        .get_template("report.html")
+        .render(
+            figures={**pictures, **_pictures(_of_all_years([*earlier, advice], spec))},
+            downloads={
+                name: _data_uri(csv, "text/csv")
+                for name, csv in tables.downloads(advice, data).items()
+            },
+            advice=advice,
+            spec=spec,
+            wording=wording,
+            rule_rows=list(_rule_rows(advice)),
+            gauge=_gauge(advice, spec),
+            events=sorted(_events(spec, data, advice.year)),
+            data=data.astype(object).where(data.notna(), None).to_dict("index"),
+            assumed={(item.year, item.series): item for item in advice.assumed},
+            parameter_name=figures.parameter_name,
+            trade_off_years=TRADE_OFF_YEARS,
+            model_file=to_toml(standalone(spec)),
+        )
     )

@@ -28,7 +28,7 @@ def _census_axes(axes: Axes, fit: HypothesesFit | StagesFit, label: str) -> None
 def predictions(fit: HypothesesFit) -> Figure:
     predicted = weights.predictions(fit.spec, fit.timeline)
     figure = style.new_figure("Each count, beside what each model predicted from the one before.")
-    axes = figure.add_subplot()
+    axes = style.panel(figure)
     style.goal_band(axes, fit.spec.objective)
     years = np.repeat(predicted.index, predicted.shape[1])
     axes.plot(years, predicted.to_numpy().ravel(), "_", color=BLUE, ms=10, label="Each model")

@@ -23,7 +23,7 @@ def utility_curve(spec: Spec) -> Figure:
     figure = style.new_figure(
         f"Utility against population size: near 1 from {exact(low)} to {exact(high)}.", height=3.2
     )
-    axes, sizes = figure.add_subplot(), np.linspace(0, 1.4 * high, 500)
+    axes, sizes = style.panel(figure), np.linspace(0, 1.4 * high, 500)
     style.goal_band(axes, spec.objective, upright=True)
     axes.plot(sizes, utility(spec.objective, sizes), color=BLUE, label="Utility")
     axes.set(xlim=(0, sizes[-1]), ylabel="Utility")
@@ -37,7 +37,7 @@ def quota_by_total(*simulations: Simulation) -> Figure:
     """Each scalar and passive strategy of the simulations, up to a little past the goal band."""
     spec = simulations[0].spec
     figure = style.new_figure("The best quota for each population size, under each objective.")
-    axes, sizes = figure.add_subplot(), np.linspace(0, 1.2 * spec.objective.band[1], 400)
+    axes, sizes = style.panel(figure), np.linspace(0, 1.2 * spec.objective.band[1], 400)
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.DASHES))
     for simulation in simulations:
         for name, manager in simulation.managers.items():

@@ -7,11 +7,16 @@ from collections.abc import Callable
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import Bbox
+from numpy.typing import ArrayLike, NDArray
 
 from ipm.inputs.base_spec import Goal
 from ipm.text import exact
@@ -36,6 +41,7 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a user's "$" is a dollar sign
     "font.size": 11,
     "axes.titlesize": 11,
+    "axes.titley": 1.0,  # else all ticks are measured again to place each title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.frameon": False,
@@ -59,6 +65,27 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     return wrapper
 
 
+class Panel(Axes):
+    """Measures its labels once for each drawing. The layout asks twice, and that is slow."""
+
+    _overhang: NDArray[np.float64] | None = None
+
+    def get_tightbbox(
+        self, *args: Any, for_layout_only: bool = False, **kwargs: Any
+    ) -> Bbox | None:
+        if not for_layout_only or not self.get_visible():
+            return super().get_tightbbox(*args, **kwargs)
+        if self._overhang is None:
+            measured = super().get_tightbbox(*args, for_layout_only=True, **kwargs)
+            assert measured is not None  # as it is visible
+            self._overhang = measured.get_points() - self.bbox.get_points()
+        return Bbox(self.bbox.get_points() + self._overhang)
+
+    def draw(self, renderer: RendererBase) -> None:
+        self._overhang = None
+        super().draw(renderer)
+
+
 class Drawing(Figure):
     """A figure that shows itself in a notebook without pyplot. Its label is its alt text."""
 
@@ -72,10 +99,14 @@ def new_figure(alt: str, height: float = 3.8) -> Figure:
     return figure
 
 
+def panel(figure: Figure) -> Axes:
+    return panels(figure, 1)[0]
+
+
 def panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
     columns = min(columns, count)
     rows = -(-count // columns)
-    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    return [figure.add_subplot(rows, columns, i + 1, axes_class=Panel) for i in range(count)]
 
 
 def to_svg(figure: Figure) -> str:
@@ -104,6 +135,15 @@ def years(axis: Axis, label: str = "Year", ticks: int = 7) -> None:
     axis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0f}"))
     axis.set_label_text(label)
+
+
+def bars(
+    axes: Axes, at: ArrayLike, low: ArrayLike, high: ArrayLike, width: float, **look: Any
+) -> None:
+    """As one collection. `Axes.bar` makes an artist of each, and takes many times as long."""
+    x = np.add.outer(at, np.array([-1, -1, 1, 1]) * width / 2)
+    corners = np.stack([x, np.column_stack([low, high, high, low])], axis=-1)
+    axes.add_collection(PolyCollection(list(corners), linewidth=0, **look))
 
 
 def goal_band(axes: Axes, objective: Goal, upright: bool = False) -> None:
