@@ -61,6 +61,7 @@ class _Writer:
 
     def __init__(self) -> None:
         self.lines = ["%dx = alloca double", "%dy = alloca double"]
+        self._worked: dict[str, str] = {}
 
     def emit(self, instruction: str) -> str:
         if (number := len(self.lines)) % BLOCK == 0:
@@ -71,7 +72,9 @@ class _Writer:
         return f"%v{number}"
 
     def do(self, name: str, x: str, y: str) -> str:
-        return self.emit(f"{name} double {x}, {y}")
+        if (instruction := f"{name} double {x}, {y}") not in self._worked:
+            self._worked[instruction] = self.emit(instruction)
+        return self._worked[instruction]
 
     def times(self, x: str, y: str) -> str:
         return x if y == ONE else y if x == ONE else self.do("fmul", x, y)
@@ -80,7 +83,8 @@ class _Writer:
         return y if (x, sign) == (ZERO, 1) else self.do("fadd" if sign > 0 else "fsub", x, y)
 
     def choose(self, test: str, x: str, y: str, if_so: str, if_not: str) -> str:
-        return self.emit(f"select i1 {self.do(test, x, y)}, double {if_so}, double {if_not}")
+        met = self.emit(f"{test} double {x}, {y}")  # anew, since one from afar becomes a branch
+        return self.emit(f"select i1 {met}, double {if_so}, double {if_not}")
 
     def element(self, array: str, index: int) -> str:
         return self.emit(f"getelementptr double, ptr %{array}, i64 {index}")
@@ -129,7 +133,7 @@ def _passed(
         case Op.TRUEDIV, 0:
             return code.do("fdiv", pull, operands[1]), 1
         case Op.TRUEDIV, 1:
-            return code.do("fdiv", code.times(pull, found[0]), operands[1]), -1
+            return code.times(code.do("fdiv", pull, operands[1]), found[0]), -1
         case Op.MAXIMUM, _:
             taken = (pull, ZERO) if which else (ZERO, pull)
             return code.choose("fcmp olt", operands[0], operands[1], *taken), 1

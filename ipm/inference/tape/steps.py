@@ -19,6 +19,7 @@ _FOLDED: dict[Op, Callable[[float, float], float]] = {
     Op.LOG: lambda x, _: np.log(x),
     Op.SQRT: lambda x, _: np.sqrt(x),
 }
+_OF_LOGS = {Op.MUL: Op.ADD, Op.TRUEDIV: Op.SUB}
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Recorder:
         self._terms: list[tuple[int, float]] = []
         self._seen: dict[object, int] = {}
         self._constants: set[int] = set()
+        # Exponentials, and products or quotients of two: the steps whose logarithm is at hand.
+        self._positive: dict[int, tuple[Op, int, int]] = {}
         self.zero, self.one = self._constant(0.0), self._constant(1.0)
 
     def slots(self, operand: Array) -> NDArray[np.int64]:
@@ -50,9 +53,13 @@ class Recorder:
         """The slot of the result. Steps with a known result, or taken before, are left out."""
         if (known := self._known(op, a, b)) is not None:
             return known
+        if (cheaper := self._cheaper(op, a, b)) is not None:
+            return cheaper
         if (op, a, b) not in self._seen:
-            self._seen[op, a, b] = self._new(0.0)
-            self._steps.append((op, self._seen[op, a, b], a, b))
+            slot = self._seen[op, a, b] = self._new(0.0)
+            self._steps.append((op, slot, a, b))
+            if op == Op.EXP or (op in _OF_LOGS and self._is_power(a) and self._is_power(b)):
+                self._positive[slot] = op, a, b
         return self._seen[op, a, b]
 
     def apply(self, op: Op, x: Array, y: Array = 0.0) -> Slots:
@@ -107,6 +114,28 @@ class Recorder:
             case Op.POW:
                 return a if b == one else one if b == zero else None
         return None
+
+    def _cheaper(self, op: Op, a: int, b: int) -> int | None:
+        """The same result without a logarithm or a division, which cost the most."""
+        if op == Op.LOG and a in self._positive:
+            made_by, x, y = self._positive[a]
+            if made_by == Op.EXP:
+                return x
+            return self.step(_OF_LOGS[made_by], self._log(x), self._log(y))
+        if op == Op.POW and (a in self._positive or self._is_power(a)):
+            return self.step(Op.EXP, self.step(Op.MUL, b, self._log(a)), self.zero)
+        if op == Op.TRUEDIV and b in self._constants and 1e-300 < abs(self._initial[b]) < 1e300:
+            return self.step(Op.MUL, a, self._constant(1 / self._initial[b]))
+        return None
+
+    def _is_power(self, slot: int) -> bool:
+        """Of e: an exponential, or a constant above zero."""
+        if slot in self._constants:
+            return self._initial[slot] > 0
+        return slot in self._positive and self._positive[slot][0] == Op.EXP
+
+    def _log(self, slot: int) -> int:
+        return self.step(Op.LOG, slot, self.zero)
 
     def _new(self, value: float) -> int:
         self._initial.append(value)
