@@ -1,6 +1,7 @@
 """The parts of an advice that are the theta-logistic model's own."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from ipm.assessment.advice import Active, Assumed, Interval, RuleQuota
 from ipm.decision import active_advice, outlook, scalar
 from ipm.decision.models import SCALAR_PARAMETERS, class_weights, scalar_models
+from ipm.decision.threads import in_threads
 from ipm.evaluation.constant_rate import rule_quota
 from ipm.inference.predictive import PRIOR_REPLICATES
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors, shared_priors
@@ -29,13 +31,15 @@ def findings(
 ) -> dict[str, Any]:
     """Fields of `Advice`, for a quota that holds for so many seasons."""
     spec, timeline = fit.spec, fit.timeline
-    prior = shared_priors(spec, PRIOR_DRAWS)[SCALAR_PARAMETERS].to_pandas()
+    # Each draws at length from the priors, on one core.
+    parts: list[Callable[[], Any]] = [partial(_classes, fit), partial(_constant_rate, case, fit)]
+    classes, rule = in_threads(lambda part: part(), parts)
     runs = outlook.Runs(
         fit.parameters.assign(population=fit.population), fit.sampling.seed, seasons
     )
     choices = outlook.choices(spec.quota.options, quota, _last_bag(fit))
     return {
-        "classes": class_weights(prior, fit.parameters).to_dict("index"),
+        "classes": classes,
         "strategy": _table(fit, strategy).to_dict("records"),
         "options": outlook.options(runs, strategy, choices),
         "projection": outlook.fan(runs, strategy, quota, timeline.counts.index[-1]).to_dict(
@@ -45,8 +49,13 @@ def findings(
         "assumed": list(_assumed(spec, timeline)),
         "cautions": list(_cautions(spec, timeline)),
         "kill": _kill(fit, quota),
-        "constant_rate": _constant_rate(case, fit),
+        "constant_rate": rule,
     }
+
+
+def _classes(fit: Fit) -> dict[Any, Any]:
+    prior = shared_priors(fit.spec, PRIOR_DRAWS)[SCALAR_PARAMETERS].to_pandas()
+    return class_weights(prior, fit.parameters).to_dict("index")
 
 
 def _table(fit: Fit, strategy: scalar.Strategy) -> pd.DataFrame:

@@ -6,7 +6,11 @@ from ipm.assessment.netcdf import to_netcdf
 
 def test_xarray_reads_back_what_was_written(taiga_fit, tmp_path):
     odd = xr.Dataset(
-        {"none": (("series", "year"), np.empty((2, 0))), "gap": ("series", [np.nan, 1])},
+        {
+            "none": (("series", "year"), np.empty((2, 0))),
+            "gap": ("series", [np.nan, 1]),
+            "unnumbered": (("row", "series"), np.eye(2)),
+        },
         {"series": ["Fångst 雁", ""], "year": []},
     )
     groups = {**taiga_fit.groups, "odd": odd}
