@@ -9,7 +9,7 @@ from ipm.decision.seasons import hunted, retrieved
 from ipm.evaluation import kernels
 from ipm.evaluation.managers import ByTotal, Manager
 from ipm.evaluation.observers import Observer, TrueState
-from ipm.evaluation.truths import ScalarTruth, Truth
+from ipm.evaluation.truths import ScalarTruth, Truth, columns
 from ipm.inputs.spec import Quota
 
 
@@ -32,13 +32,10 @@ class Luck(NamedTuple):
         cls, truth: Truth, rules: Quota, years: int, rng: np.random.Generator, last: bool = False
     ) -> Self:
         """If nothing else is drawn from `rng`, say `last`: idle draws can then be left out."""
-        sd, (classes, runs) = (
-            truth.drawn["process_sd"].to_numpy(float, copy=True),
-            truth.start.shape,
-        )
+        sd, (classes, runs) = columns(truth.drawn)["process_sd"].copy(), truth.start.shape
         noise = kernels.lognormals(rng, sd, years * classes).reshape(years, classes, runs)
         if last and not rules.error_sd:
-            return cls(noise, np.ones((years, runs)))
+            return cls(noise, np.broadcast_to(1.0, (years, runs)))
         return cls(noise, kernels.lognormals(rng, np.full(runs, float(rules.error_sd)), years))
 
 
@@ -64,10 +61,11 @@ def manage(
 
 
 def _by_table(truth: Truth, manager: ByTotal, rules: Quota, luck: Luck) -> Paths:
-    drawn, table = truth.drawn, (manager.grid.sizes, manager.grid.step, manager.quotas)
-    columns = (drawn[name] for name in ("growth_rate", "theta", "carrying_capacity"))
-    rates, start = np.array([*columns, retrieved(drawn)], float), truth.start[0].astype(float)
-    chance = np.ascontiguousarray(luck.noise[:, 0]), np.ascontiguousarray(luck.misses)
+    drawn, table = columns(truth.drawn), (manager.grid.sizes, manager.grid.step, manager.quotas)
+    growth = (drawn[name] for name in ("growth_rate", "theta", "carrying_capacity"))
+    rates, start = np.array([*growth, retrieved(truth.drawn)]), drawn["population"].copy()
+    misses = luck.misses if luck.misses.strides[0] else luck.misses[:1].copy()
+    chance = np.ascontiguousarray(luck.noise[:, 0]), np.ascontiguousarray(misses)
     return Paths(*kernels.managed(start, rates, chance, table, rules.years))
 
 

@@ -83,12 +83,13 @@ def managed(
     """The quotas, bags and sizes of theta-logistic years. `rates`: r, theta, K, share retrieved.
 
     `table` is a grid's points, its step and their quotas, of which the nearest is set each `cycle`.
+    `luck` is the noise and the misses, of which one row may serve all years.
     """
     growth, theta, retrieved, log_capacity = rates[0], rates[1], rates[3], np.log(rates[2])
     paths, (logs, autumn) = np.empty((3, *luck[0].shape)), np.empty((2, len(size)))
     for year in range(paths.shape[1]):
         quota, bag, after = paths[0, year], paths[1, year], paths[2, year]
-        noise, miss = luck[0][year], luck[1][year]
+        noise, miss = luck[0][year], luck[1][year % len(luck[1])]
         for run in range(len(size)):
             logs[run] = log(size[run])
         for run in range(len(size)):
@@ -117,17 +118,29 @@ def histogram(values: Array, typical: float, reach: tuple[float, float]) -> tupl
 
     Values beyond `reach` times the typical one join the end bins.
     """
-    first, last = np.iinfo(np.int64).max, 0
-    for i in range(len(values)):  # over whole numbers, which the processor takes several at once
-        own = _bin(values[i], typical, reach)
-        first, last = min(first, own if values[i] > 0 else np.iinfo(np.int64).max), max(last, own)
+    bins, unused = np.empty(len(values), np.int32), np.int32(np.iinfo(np.int32).max)
+    first, last = unused, np.int32(0)
+    for i in range(len(values)):  # apart from the counting, so that several are taken at once
+        own = np.int32(_bin(values[i], typical, reach))
+        first, last = min(first, own if values[i] > 0 else unused), max(last, own)
+        bins[i] = own if values[i] > 0 else 0
     first = min(first, last)
     table = np.zeros((last - first + 2, 2))
-    for value in values:
-        row = np.uint64((1 + _bin(value, typical, reach) - first) * (value > 0))
+    for i in range(len(values)):
+        row = np.uint64(max(bins[i] - first + 1, 0))
         table[row, 0] += 1
-        table[row, 1] += value
-    return table, first
+        table[row, 1] += values[i]
+    return table, int(first)
+
+
+@_compiled
+def changes(values: Array) -> Array:
+    """`np.abs(np.diff(values, axis=0))`."""
+    out = np.empty((len(values) - 1, values.shape[1]))
+    for year in range(len(out)):
+        for run in range(out.shape[1]):
+            out[year, run] = abs(values[year + 1, run] - values[year, run])
+    return out
 
 
 @_compiled

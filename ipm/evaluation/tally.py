@@ -4,11 +4,12 @@ The seasons of one run are correlated and the runs are not, so errors come from 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ipm.decision.grid import Values
 from ipm.decision.objective import reward
@@ -34,7 +35,8 @@ class Distribution:
     @classmethod
     def of(cls, values: Values, typical: float) -> Self:
         table, first = kernels.histogram(values.ravel(), typical, REACH)
-        return cls(table[:, 0], table[:, 1], first)
+        counts, sums = table.T.copy()
+        return cls(counts, sums, first)
 
     def __add__(self, other: Self) -> Self:
         first = min(self.first, other.first)
@@ -51,10 +53,16 @@ class Distribution:
         counts, sums = self.counts[self.counts > 0], self.sums[self.counts > 0]
         return pd.Series(np.cumsum(counts) / counts.sum(), index=sums / counts, name="share")
 
+    @cached_property
+    def _so_far(self) -> NDArray[np.int64]:
+        return np.cumsum(self.counts.astype(np.int64))
+
     def quantile(self, probability: ArrayLike) -> Values:
-        so_far = np.cumsum(self.counts)
+        so_far = self._so_far
         rank = np.clip(probability, 0, 1) * (so_far[-1] - 1)
-        places = np.searchsorted(so_far, [np.floor(rank), np.ceil(rank)], side="right")
+        places = np.searchsorted(
+            so_far, np.array([np.floor(rank), np.ceil(rank)], np.int64), side="right"
+        )
         low, high = self.sums[places] / self.counts[places]
         return low + (rank - np.floor(rank)) * (high - low)
 
@@ -81,8 +89,7 @@ class Tally:
     @classmethod
     def of(cls, paths: Paths, spec: Spec, threshold: float, rewards: Values, first: Values) -> Self:
         """`rewards` are the `run_rewards` of these paths, and `first` the first strategy's."""
-        changes, typical = np.diff(paths.quota, axis=0), spec.population.carrying_capacity.median
-        np.abs(changes, out=changes)
+        changes, typical = kernels.changes(paths.quota), spec.population.carrying_capacity.median
         seasons = {"population": paths.population, "harvest": paths.harvest}
         distributions = {
             name: Distribution.of(values, typical)
@@ -118,14 +125,15 @@ class Tally:
 
     def estimates(self) -> tuple[pd.Series, pd.Series]:
         """Each measure, and its Monte Carlo standard error. NaN where there is too little."""
-        means = pd.Series(self.sums / self.runs, self.measures)
-        errors = ((self.squares / self.runs - means**2).clip(lower=0) / (self.runs - 1)) ** 0.5
-        errors = errors.where(np.isfinite(errors))
+        means = self.sums / self.runs
+        spread = np.maximum(self.squares / self.runs - means**2, 0)
+        errors = np.sqrt(spread / (self.runs - 1)) if self.runs > 1 else means * np.nan
+        errors[~np.isfinite(errors)] = np.nan
         for name in ("population", "harvest"):
             # So far these hold the share below the median. Its error becomes the median's through
             # the slope of the distribution (Woodruff's method).
-            key, quantile = f"median_{name}", self.distributions[name].quantile
-            means[key] = quantile(0.5)
+            at, quantile = self.measures.index(f"median_{name}"), self.distributions[name].quantile
+            means[at] = quantile(0.5)
             if self.runs > 1:
-                errors[key] = np.ptp(quantile(0.5 + errors[key] * np.array([-2, 2]))) / 4
-        return means, errors
+                errors[at] = np.ptp(quantile(0.5 + errors[at] * np.array([-2, 2]))) / 4
+        return pd.Series(means, self.measures), pd.Series(errors, self.measures)

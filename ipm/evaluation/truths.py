@@ -13,6 +13,11 @@ from ipm.evaluation.beliefs import Belief, draw_age_models
 from ipm.inputs.spec import Species
 
 
+def columns(drawn: pd.DataFrame) -> dict[str, Values]:
+    """All at once. Taken singly they cost pandas, and so hold other threads, far longer."""
+    return dict(zip(drawn.columns.tolist(), drawn.to_numpy(float).T, strict=True))
+
+
 class Truth(Protocol):
     """Sizes are (classes, runs). Each class has lognormal noise of its own, after the harvest.
 
@@ -36,7 +41,7 @@ class ScalarTruth:
 
     @property
     def start(self) -> Values:
-        return self.drawn["population"].to_numpy()[None]
+        return columns(self.drawn)["population"][None]
 
     def autumn(self, sizes: Values) -> Values:
         return before_harvest(self.drawn, sizes)

@@ -18,7 +18,7 @@ def test_managing_by_a_table(quota):
     draws = beliefs.from_priors(spec)(rng, 500).assign(unretrieved=rng.uniform(0, 0.3, 500))
     strategy = manager("scalar", spec, draws)
     truth = ScalarTruth(draws.assign(population=[0, *np.geomspace(10, 1e7, 499)]))
-    given = truth, strategy, spec.quota, closed_loop.Luck.draw(truth, spec.quota, 7, rng)
+    given = truth, strategy, spec.quota, closed_loop.Luck.draw(truth, spec.quota, 7, rng, last=True)
     plain = closed_loop._year_by_year(*given, TrueState(truth))
     assert len(np.unique(plain.quota)) > 5
     np.testing.assert_allclose(closed_loop._by_table(*given), plain, rtol=1e-9, atol=1e-6)
@@ -51,6 +51,12 @@ def test_mean_utility(both):
     sizes = np.geomspace(1e4, 1e7, 600).reshape(3, -1)
     found = kernels.mean_utility(sizes, aim.goal, aim.tolerance, aim.edge, both)
     np.testing.assert_allclose(found, utility(aim, sizes).mean(axis=0), atol=1e-12)
+
+
+@pytest.mark.parametrize("years", [1, 5])
+def test_changes(years):
+    values = np.random.default_rng(0).normal(size=(years, 7))
+    np.testing.assert_array_equal(kernels.changes(values), np.abs(np.diff(values, axis=0)))
 
 
 def test_share_between_includes_both_ends():
