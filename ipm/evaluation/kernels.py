@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from ipm.biology import Array
+from ipm.evaluation.normals import normals
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 _inlined = numba.njit(inline="always", error_model="numpy")
@@ -49,16 +50,18 @@ def log(x: float) -> float:
     return np.int32(k) * _LN2 + total * ratio
 
 
-@_compiled
 def lognormals(rng: np.random.Generator, sd: Array, rows: int) -> Array:
-    """`np.exp(sd * rng.standard_normal((rows, len(sd))))`, from the very same normals."""
-    drawn = np.empty((rows, len(sd)))
-    for row in drawn:
-        for run in range(len(sd)):
-            row[run] = rng.standard_normal()
+    """`np.exp(sd * rng.standard_normal((rows, len(sd))))`."""
+    drawn = normals(rng, (rows, len(sd)))
+    _exponentiate(drawn, sd)
+    return drawn
+
+
+@_compiled
+def _exponentiate(scores: Array, sd: Array) -> None:
+    for row in scores:
         for run in range(len(sd)):
             row[run] = exp(sd[run] * row[run])
-    return drawn
 
 
 @_compiled

@@ -6,6 +6,7 @@ import pytest
 from ipm.decision.objective import utility
 from ipm.evaluation import beliefs, closed_loop, kernels
 from ipm.evaluation.managers import manager
+from ipm.evaluation.normals import normals
 from ipm.evaluation.observers import TrueState
 from ipm.evaluation.tally import Distribution
 from ipm.evaluation.truths import ScalarTruth
@@ -36,6 +37,12 @@ def test_exp_and_log_stay_finite_at_the_ends():
         np.exp([-700, 700]), 1e-12, 0
     )
     assert -710 < kernels.log(0.0) < -700
+
+
+def test_normals_are_numpys_far_into_both_tails():
+    expected = np.random.default_rng(1).standard_normal(2_000_000)
+    assert min(expected.max(), -expected.min()) > 4.5
+    np.testing.assert_allclose(normals(np.random.default_rng(1), expected.shape), expected, 1e-12)
 
 
 def test_normals_are_numpys_and_leave_its_generator_where_it_would():
