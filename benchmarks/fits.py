@@ -3,6 +3,7 @@
 import statistics
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from ipm.inference.predictive import flattened
 MODELS = Path(__file__).parents[1] / "models"
 TAIGA, PINK = MODELS / "taiga_bean_goose.toml", MODELS / "pink_footed_goose.toml"
 ESS, ROUNDS = 10_000, 3
+RUNS = "new data", "second run"
 FIRST, LAST = 2001, 2012
 # Of the 90% interval's width, for its ends and for the median.
 QUANTILES, TOLERANCES = [0.05, 0.5, 0.95], np.array([[0.12], [0.06], [0.12]])
@@ -33,17 +35,23 @@ def _median(costs: Sequence[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
+def _twice(python: str, model: Path, peer: jags.Sampled) -> Iterator[Cost]:
+    """An update on new data, and then the same again, which finds its model kept."""
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in RUNS:
+            with tempfile.TemporaryDirectory() as out:
+                yield command(python, "update", model, "--min-ess", ESS, "--out", out, cache=cache)
+                _require_agreement(next(Path(out).glob("[0-9]*")), peer)
+
+
 def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     for model in (TAIGA, PINK):
-        case, peers, costs = ipm.load(model), [], {name: [] for name in pythons}
+        case, peers, costs = ipm.load(model), [], defaultdict(list)
         for _ in range(ROUNDS):
             peers.append(jags.sample(case, None, ESS))
             for name, python in pythons.items():
-                with tempfile.TemporaryDirectory() as out:
-                    costs[name].append(
-                        command(python, "update", model, "--min-ess", ESS, "--out", out)
-                    )
-                    _require_agreement(Path(out, str(case.timeline().year)), peers[-1])
+                for run, cost in zip(RUNS, _twice(python, model, peers[-1]), strict=True):
+                    costs[f"{run}, {name}"].append(cost)
         peer = statistics.median(each.seconds for each in peers)
         for name, each in costs.items():
             own, job = _median(each), f"`ipm update --min-ess {ESS}`, {model.stem}, {name}"

@@ -13,7 +13,7 @@ from fits import PINK
 from measure import command, in_turn
 
 import ipm
-from ipm.inference import state_space, target
+from ipm.inference import recording, state_space
 
 YEARS, SERIES, GRADIENTS = 22, 2, 1000
 
@@ -39,7 +39,7 @@ def _simulated(folder: Path, years: int, series: int) -> Path:
 def _gradients(model: Path) -> Callable[[], object]:
     case = ipm.load(model)
     built, start = state_space.build(case.spec, case.timeline())
-    tape, _ = target.tapes(built, start, ["abundance"])
+    tape, _ = recording.tapes(built, start, ["abundance"])
     point = np.concatenate([start[variable.name].ravel() for variable in built.value_vars])
     return lambda: [tape.value_and_gradient(point) for _ in range(GRADIENTS)]
 

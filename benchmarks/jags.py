@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ipm.decision.threads import THREADS
 from ipm.inference import dynamics
 from ipm.inference.priors import PARAMETERS
-from ipm.inference.stack import load_arviz
+from ipm.inference.stack import load_quietly
 from ipm.inputs.case import Case
 
 MODEL = Path(__file__).with_name("theta_logistic.jags")
@@ -110,7 +110,7 @@ def _run(data: Mapping[str, ArrayLike], iterations: int) -> tuple[Sampled, float
         chains = list(pool.map(lambda seed: _chain(data, iterations, seed), range(1, CHAINS + 1)))
     draws = xr.Dataset({"x": (("chain", "draw", "i"), np.stack([c.draws for c in chains]))})
     together = Sampled(max(c.seconds for c in chains), pd.concat([c.draws for c in chains]))
-    return together, float(load_arviz().ess(draws, method="bulk")["x"].min())
+    return together, float(load_quietly("arviz").ess(draws, method="bulk")["x"].min())
 
 
 def sample(case: Case, year: int | None, min_ess: float) -> Sampled:

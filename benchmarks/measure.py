@@ -1,5 +1,6 @@
 """Clocks and memory gauges. They need Linux or macOS."""
 
+import os
 import resource
 import statistics
 import subprocess
@@ -40,12 +41,16 @@ def in_turn(*works: Callable[[], object], rounds: int = 9) -> list[float]:
     return [statistics.median(each) for each in zip(*times, strict=True)]
 
 
-def command(python: str, *arguments: object) -> Cost:
-    """Of a whole `ipm` process. Memory is the peak of its sum with that of its workers."""
+def command(python: str, *arguments: object, cache: str | None = None) -> Cost:
+    """Of a whole `ipm` process. Memory is the peak of its sum with that of its workers.
+
+    Unless `cache` names a folder, the process finds no model kept from an earlier one.
+    """
     line, peak = [python, "-m", "ipm", *map(str, arguments)], 0
-    with tempfile.TemporaryFile("w+") as log:
+    with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"IPM_CACHE_DIR": cache or empty}
         start = time.perf_counter()
-        process = psutil.Popen(line, stdout=log, stderr=log)
+        process = psutil.Popen(line, stdout=log, stderr=log, env=environment)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(p.memory_info().rss for p in (process, *process.children())))

@@ -1,7 +1,6 @@
 """The software on which a result depends."""
 
 import hashlib
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,15 +17,22 @@ PACKAGES = (
 )
 
 
-@cache
-def packages() -> dict[str, str]:
-    return {name: version(name) for name in PACKAGES}
-
-
-@cache
-def software() -> dict[str, str]:
+def installed() -> dict[str, str]:
     """The packages and a digest of ipm's code, which can change while its version does not."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py"), key=Path.as_posix):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return {**packages(), "ipm's code": digest.hexdigest()[:12]}
+    return {**{name: version(name) for name in PACKAGES}, "ipm's code": digest.hexdigest()[:12]}
+
+
+# Taken now, because an upgrade can change the files under a process that runs the older ones.
+_LOADED = installed()
+
+
+def software() -> dict[str, str]:
+    """What was `installed` when ipm was loaded."""
+    return dict(_LOADED)
+
+
+def packages() -> dict[str, str]:
+    return {name: _LOADED[name] for name in PACKAGES}

@@ -46,9 +46,9 @@ class Kind(NamedTuple):
 
 
 def _fit_theta_logistic(spec: Spec, timeline: Timeline, sampling: Sampling) -> Fit:
-    from ipm.inference.fitting import fit  # PyMC takes seconds to import
+    from ipm.inference.fitting import fit  # the sampler is slow to load
 
-    return fit(spec, timeline, sampling)
+    return fit(spec, timeline, sampling, keep=True)
 
 
 KINDS = {

@@ -1,6 +1,8 @@
 """The commands of the yearly routine."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,7 +46,7 @@ def update(
         "scheduler": scheduler,
     }
     if len(models) == 1:
-        with terminal.progress():
+        with terminal.progress(), nullcontext() if all_checks else _without_sweeping():
             stored = ipm.update(models[0], data=data, **settings)
         _show_advice(stored, json)
         return
@@ -109,6 +111,17 @@ def rerun(
     with terminal.progress():
         stored = ipm.rerun(folder, out)
     _show_advice(stored, json)
+
+
+@contextmanager
+def _without_sweeping() -> Iterator[None]:
+    """One fit ends before its garbage matters, and nearly all that Python would sweep is live."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _show_advice(stored: "StoredYear", json: bool) -> None:

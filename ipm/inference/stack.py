@@ -1,32 +1,25 @@
 """Where the two generations differ: PyMC 5 with ArviZ 0, and PyMC 6 with ArviZ 1.
 
-Import nutpie from here, and before PyMC. ArviZ is then loaded only if PyMC needs it, and its notice
-of the change is not printed.
+Take nutpie and PyMC from here first. ArviZ is then loaded only if it is needed, and its notice of
+the change is not printed.
 """
 
 import sys
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 import xarray as xr
 
-__all__ = ["inference_data", "load_arviz", "nutpie"]
+__all__ = ["inference_data", "load_quietly", "nutpie"]
 
 
-@contextmanager
-def _without_arviz_notice() -> Iterator[None]:
+def load_quietly(name: str) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
-        yield
-
-
-def load_arviz() -> ModuleType:
-    with _without_arviz_notice():
-        return import_module("arviz")
+        return import_module(name)
 
 
 class _LaterArviz(ModuleType):
@@ -37,7 +30,7 @@ class _LaterArviz(ModuleType):
             raise AttributeError(name)
         if sys.modules.get("arviz") is self:
             del sys.modules["arviz"]
-        return getattr(load_arviz(), name)
+        return getattr(load_quietly("arviz"), name)
 
 
 def _load_nutpie() -> ModuleType:
@@ -52,12 +45,10 @@ def _load_nutpie() -> ModuleType:
 
 
 nutpie = _load_nutpie()
-with _without_arviz_notice():
-    import_module("pymc")
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """ArviZ's own container: InferenceData before ArviZ 1, and a DataTree since."""
-    if (arviz := load_arviz()).__version__.startswith("0."):
+    if (arviz := load_quietly("arviz")).__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))

@@ -12,7 +12,7 @@ The sampler moves their scores, and the stages follow from those year by year: a
 would be tied to each other far more tightly than the counts place them.
 """
 
-import ipm.inference.stack  # noqa: F401, I001
+from ipm.inference.recording import prepare  # noqa: I001  (first, to load PyMC quietly)
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
@@ -25,7 +25,7 @@ from scipy.special import logit
 from ipm.biology import Array, three_stage
 from ipm.biology.three_stage import STAGES
 from ipm.inference.stage_counts import log_odds, stated_priors
-from ipm.inference.target import Target, prepare
+from ipm.inference.target import Target
 from ipm.inference.variables import RandomVariables
 from ipm.inference.whitening import whitened
 from ipm.inference.yearly_reproduction import YearlyReproduction

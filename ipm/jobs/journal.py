@@ -1,47 +1,31 @@
 """The results of an unfinished batch of jobs, kept so that the same command can resume.
 
-An entry is named by a digest of the job and of the software, so no other job can meet it. One that
-is missing or damaged only means that its job runs again.
+An entry that is missing or damaged only means that its job runs again.
 """
 
-import hashlib
 import json
 import logging
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import joblib
-import platformdirs
-
-from ipm.versions import software
+from ipm import cache
 
 log = logging.getLogger(__name__)
 
 
 def folder() -> Path:
-    cache = os.environ.get("IPM_CACHE_DIR") or platformdirs.user_cache_dir("waterbird-ipm")
-    return Path(cache, "unfinished")
-
-
-def name_of(*job: Any) -> str:
-    return joblib.hash((software(), job), hash_name="sha1")
+    return cache.folder("unfinished")
 
 
 def read(name: str) -> dict[str, Any] | None:
-    try:
-        checksum, _, text = (folder() / name).read_bytes().partition(b"\n")
-    except OSError:
-        return None
-    return json.loads(text) if checksum == _checksum(name, text) else None
+    text = cache.read(folder() / name)
+    return None if text is None else json.loads(text)
 
 
 def write(name: str, entry: dict[str, Any]) -> None:
-    text = json.dumps(entry).encode()
     try:
-        folder().mkdir(parents=True, exist_ok=True)
-        (folder() / name).write_bytes(_checksum(name, text) + b"\n" + text)
+        cache.write(folder() / name, json.dumps(entry).encode())
     except OSError as error:
         log.warning(
             "%s: cannot be written (%s), so this job could not resume if it were stopped. Set "
@@ -54,7 +38,3 @@ def write(name: str, entry: dict[str, Any]) -> None:
 def forget(name: str) -> None:
     with suppress(OSError):  # it may never have been written, and does no harm if it stays
         (folder() / name).unlink()
-
-
-def _checksum(name: str, text: bytes) -> bytes:
-    return hashlib.sha256(name.encode() + text).hexdigest().encode()

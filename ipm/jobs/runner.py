@@ -10,6 +10,7 @@ from contextlib import closing
 from datetime import timedelta
 from typing import Any, TypeVar
 
+from ipm import cache
 from ipm.errors import ConvergenceError, IpmError, WorkerError
 from ipm.jobs import journal, task
 from ipm.jobs.workers import Pool, Workers
@@ -39,7 +40,7 @@ def run_jobs(
     A result must suit JSON, and depend on its job alone. Or `store`, which runs in this process,
     puts it away and gives a receipt in its place; `is_stored` checks an interrupted batch's.
     """
-    names = {key: journal.name_of(work, job) for key, job in jobs.items()}
+    names = {key: cache.name_of(work, job) for key, job in jobs.items()}
     outcomes = dict(_resumed(names, is_stored))
     if outcomes:
         log.info("Resuming: %s of %s %s are done", f"{len(outcomes):,}", f"{len(jobs):,}", noun)

@@ -9,7 +9,7 @@ import xarray as xr
 
 import ipm
 from ipm.assessment import archive
-from ipm.inference.stack import load_arviz
+from ipm.inference.stack import load_quietly
 from tests.support import FISH, PINK, ROOT, example_data, make_case, simulated_fish, write_case
 
 
@@ -26,7 +26,10 @@ def test_a_stored_year_holds_what_was_used(pink_archive):
     year = pink_archive / "2011"
     advice = json.loads((year / "advice.json").read_text())
     draws = (
-        load_arviz().from_netcdf(str(year / "posterior.nc")).posterior["abundance"].sel(year=2010)
+        load_quietly("arviz")
+        .from_netcdf(str(year / "posterior.nc"))
+        .posterior["abundance"]
+        .sel(year=2010)
     )
     assert (advice["format"], advice["year"]) == (1, 2011)
     assert advice["population"]["median"] == pytest.approx(float(draws.median()))

@@ -181,10 +181,10 @@ def test_replicates_have_new_process_noise(fish_fit):
 def test_arviz_plots_the_predictive_groups(taiga_fit):
     import matplotlib as mpl
 
-    from ipm.inference.stack import load_arviz
+    from ipm.inference.stack import load_quietly
 
     mpl.use("agg")
-    arviz = load_arviz()
+    arviz = load_quietly("arviz")
     plot = getattr(arviz, "plot_ppc_dist", None) or arviz.plot_ppc
     assert (
         plot(

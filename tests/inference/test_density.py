@@ -9,9 +9,9 @@ from pytensor.compile.mode import Mode
 from scipy import stats
 
 from ipm.inference import state_space
+from ipm.inference.recording import tapes
 from ipm.inference.tape import native
 from ipm.inference.tape.record import UnknownOperationError, record
-from ipm.inference.target import tapes
 from tests.support import FISH, TAIGA, make_case, simulated_fish
 
 PLAIN = Mode(linker="py", optimizer=None)

@@ -9,7 +9,7 @@ from scipy import stats
 import ipm
 from ipm.decision import scalar
 from ipm.inference import sampling, state_space
-from ipm.inference.target import prepare
+from ipm.inference.recording import prepare
 from tests.support import (
     FISH,
     FISH_TRUTH,
@@ -138,8 +138,11 @@ def test_a_spent_budget_gives_no_fit():
 
 
 def test_the_fit_is_open_to_arviz_and_pymc(taiga_fit):
-    from ipm.inference.stack import load_arviz
+    from ipm.inference.stack import load_quietly
 
     assert taiga_fit.idata.posterior["abundance"].dims == ("chain", "draw", "year")
-    assert float(load_arviz().ess(taiga_fit.idata)["process_sd"]) >= taiga_fit.diagnostics.min_ess
+    assert (
+        float(load_quietly("arviz").ess(taiga_fit.idata)["process_sd"])
+        >= taiga_fit.diagnostics.min_ess
+    )
     assert {"mass_kg", "p", "e", "u"} <= {variable.name for variable in taiga_fit.model.free_RVs}

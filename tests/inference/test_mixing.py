@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from ipm.inference.mixing import mixing
-from ipm.inference.stack import load_arviz
+from ipm.inference.stack import load_quietly
 
 
 def autoregressive(seed, draws, correlation):
@@ -23,7 +23,7 @@ def autoregressive(seed, draws, correlation):
     fault=st.sampled_from(["none", "ties", "shifted", "wider", "stuck", "drifting"]),
 )
 def test_the_figures_are_arvizs(seed, draws, correlation, fault):
-    x, arviz = autoregressive(seed, draws, correlation), load_arviz()
+    x, arviz = autoregressive(seed, draws, correlation), load_quietly("arviz")
     x = x.round(1) if fault == "ties" else x
     x[0] = {
         "shifted": x[0] + 1,

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 
 import ipm
 from ipm.inference import stage_model, state_space
+from ipm.inference.recording import prepare
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Sampling
 from ipm.inference.tape import native, play
 from ipm.inference.tape.play import Op
 from ipm.inference.tape.steps import Recorder, Slots
-from ipm.inference.target import prepare
 from tests.support import PINK, TAIGA
 
 pytestmark = pytest.mark.skipif(not native.SUPPORTED, reason="every tape is played here")

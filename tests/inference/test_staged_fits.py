@@ -12,8 +12,8 @@ from scipy.special import expit, logit
 
 import ipm
 from ipm.inference import stage_model
+from ipm.inference.recording import tapes
 from ipm.inference.tape.basis import rebased
-from ipm.inference.target import tapes
 from tests.inference.test_density import PLAIN, near, ranged
 from tests.staged import NINE, STAGES, case, geese
 
