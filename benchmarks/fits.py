@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import product
 from pathlib import Path
 
 import jags
@@ -59,16 +60,20 @@ def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
 
 
 def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
-    case = ipm.load(PINK)
-    peers = {year: jags.sample(case, year, ESS) for year in range(FIRST, LAST + 1)}
+    """JAGS's years are shared among the rounds, since a shared machine's speed drifts."""
+    case, peers, costs = ipm.load(PINK), {}, defaultdict(list)
+    line = "replay", PINK, "--from", FIRST, "--to", LAST, "--min-ess", ESS
+    with tempfile.TemporaryDirectory() as out:
+        for turn in range(ROUNDS):
+            for year in range(FIRST + turn, LAST + 1, ROUNDS):
+                peers[year] = jags.sample(case, year, ESS)
+            for name, python in pythons.items():
+                costs[name].append(command(python, *line, "--out", Path(out, f"{name}, {turn}")))
+        for archive, (year, peer) in product(Path(out).iterdir(), peers.items()):
+            _require_agreement(archive / str(year), peer)
     total = sum(peer.seconds for peer in peers.values())
-    for name, python in pythons.items():
-        with tempfile.TemporaryDirectory() as out:
-            years = "--from", FIRST, "--to", LAST
-            own = command(python, "replay", PINK, *years, "--min-ess", ESS, "--out", out)
-            for year, peer in peers.items():
-                _require_agreement(Path(out, str(year)), peer)
-        job = f"`ipm replay`, {PINK.stem}, {FIRST} to {LAST}, {name}"
+    for name, each in costs.items():
+        own, job = _median(each), f"`ipm replay`, {PINK.stem}, {FIRST} to {LAST}, {name}"
         yield job, str(own), f"JAGS {total:.3g} s", f"{total / own.seconds:.1f} times as fast"
 
 

@@ -53,6 +53,6 @@ def growth(_: object) -> Iterator[tuple[str, ...]]:
     for i, (years, series) in enumerate(sizes):
         table, times = f"{years} years of {series} series", np.divide(costs[i], costs[0])
         slower = f"{gradients[i] / gradients[0]:.1f} times the time"
-        yield f"One gradient, {table}", f"{1e6 * gradients[i]:.0f} µs", "", slower if i else ""
+        yield f"One gradient, {table}", f"{1e6 * gradients[i]:.1f} µs", "", slower if i else ""
         larger = f"{times[0]:.1f} times the time, {times[1]:.1f} times the memory"
         yield f"`ipm update`, {table}", str(costs[i]), "", larger if i else ""

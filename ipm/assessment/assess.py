@@ -12,6 +12,7 @@ from ipm.assessment.advice import Advice, Interval, Provenance
 from ipm.assessment.cycles import Standing, cycle_cautions, cycle_of
 from ipm.assessment.inputs import originals
 from ipm.assessment.kinds import KINDS, Strategy
+from ipm.decision import scalar
 from ipm.inference.result import BaseFit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
 from ipm.inputs.case import Case
@@ -24,9 +25,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Assessment:
+    """`strategy` is the passive one, if it is of a kind that is light to send from a worker."""
+
     case: Case
     fit: BaseFit
     advice: Advice = field(repr=False)
+    strategy: Strategy | None = field(default=None, repr=False)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -108,7 +112,9 @@ def assess(
         ),
         **own,
     )
-    return Assessment(case, fit, advice)
+    return Assessment(
+        case, fit, advice, strategy if isinstance(strategy, scalar.Strategy) else None
+    )
 
 
 def _cautions(case: Case, fit: BaseFit, action: float) -> Iterator[str]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ipm.assessment import loop
 from ipm.assessment.assess import Assessment
 from ipm.assessment.cycles import Standing
+from ipm.assessment.kinds import Strategy
 from ipm.assessment.loop import Pictures, Plan, Reporter
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import ConvergenceError, InputError, IpmError
@@ -49,6 +50,7 @@ def _stored(
     cycles: Sequence[tuple[Path, Sequence[Plan]]], reporter: Reporter, workers: Workers, noun: str
 ) -> list[StoredYear | IpmError]:
     """What came of each plan. Each cycle comes with its archive."""
+    latest: dict[str, Strategy | None] = {}
 
     def store(key: int, found: list[tuple[Assessment, Pictures] | ConvergenceError]) -> object:
         receipts = []
@@ -57,9 +59,11 @@ def _stored(
                 receipts.append({"unconverged": str(each)})
                 continue
             try:
-                stored = loop.record(each[0], cycles[key][0], reporter, each[1])
+                stored = loop.record(each[0], cycles[key][0], reporter, each[1], latest)
             except IpmError as error:
                 return error
+            latest.clear()
+            latest[stored.digest] = each[0].strategy
             receipts.append({"year": str(stored.advice.year), "digest": stored.digest})
         return receipts
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ipm.assessment.advice import CellChange, Comparison, SettingChange
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
-from ipm.assessment.kinds import KINDS
+from ipm.assessment.kinds import KINDS, Strategy
 from ipm.assessment.stored import StoredYear
 from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.model_file import as_document
@@ -24,7 +24,8 @@ CAUSES = {
 }
 
 
-def compare(earlier: StoredYear, now: Assessment) -> Comparison:
+def compare(earlier: StoredYear, now: Assessment, solved: Strategy | None = None) -> Comparison:
+    """`solved` is the earlier passive strategy, if that is at hand."""
     spec, before = now.case.spec, earlier.advice
     cells = list(changed_cells(earlier.data, now.data))
     # A figure that the earlier advice could have used is a revision, even if its cell was empty.
@@ -41,7 +42,7 @@ def compare(earlier: StoredYear, now: Assessment) -> Comparison:
         new_figures=[cell for cell in cells if cell not in revised],
         revised_figures=revised,
         settings=settings,
-        causes=_causes(earlier, now),
+        causes=_causes(earlier, now, solved),
         summary=[],
     )
     return comparison.model_copy(update={"summary": list(_sentences(comparison, now))})
@@ -77,7 +78,7 @@ def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
             )
 
 
-def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
+def _causes(earlier: StoredYear, now: Assessment, solved: Strategy | None) -> dict[str, float]:
     """Move from the earlier quota to this one in three steps, changing one thing in each."""
     old, new = earlier.spec, now.case.spec
     if now.advice.cycle and now.advice.cycle.first < now.advice.year:
@@ -90,11 +91,10 @@ def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
         return KINDS[spec.kind].solve(models, spec).advise(now.fit.state)
 
     with_old_aims = new.model_copy(update={key: getattr(old, key) for key in old.AIMS})
-    old_strategy = advised(earlier.models, old)
+    solved = solved or KINDS[old.kind].solve(earlier.models, old)
+    old_strategy = solved.advise(now.fit.state)
     if earlier.advice.active:  # the step is the passive strategy's, since only its models are kept
-        old_strategy += earlier.advice.quota - KINDS[old.kind].solve(earlier.models, old).advise(
-            earlier.fit.state
-        )
+        old_strategy += earlier.advice.quota - solved.advise(earlier.fit.state)
     same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
     new_models = (
         now.advice.quota if same_aims else advised(pd.DataFrame(now.advice.models), with_old_aims)

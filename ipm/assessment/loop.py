@@ -14,7 +14,7 @@ from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment, assess, decide, fit_timeline, vetted
 from ipm.assessment.changes import compare
 from ipm.assessment.cycles import Standing
-from ipm.assessment.kinds import KINDS
+from ipm.assessment.kinds import KINDS, Strategy
 from ipm.assessment.stored import StoredYear, files_of, open_year
 from ipm.errors import InputError
 from ipm.inference.checks import NEEDS_REFITS
@@ -111,16 +111,24 @@ def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
 
 
 def record(
-    assessment: Assessment, root: Path, reporter: Reporter, pictures: Pictures | None = None
+    assessment: Assessment,
+    root: Path,
+    reporter: Reporter,
+    pictures: Pictures | None = None,
+    solved: Mapping[str, Strategy | None] | None = None,
 ) -> StoredYear:
-    """Store an assessment, unless it only repeats the stored one."""
+    """Store an assessment, unless it only repeats the stored one.
+
+    `solved` has any strategies of stored years that are at hand, by the year's digest.
+    """
     year = assessment.advice.year
     with archive.locked(root):
         stored = stored_years(root)
         earlier, same = [item for y, item in stored.items() if y < year], stored.get(year)
+        before = solved.get(earlier[-1].digest) if solved and earlier else None
         advice = assessment.advice.model_copy(
             update={
-                "changes": compare(earlier[-1], assessment) if earlier else None,
+                "changes": compare(earlier[-1], assessment, before) if earlier else None,
                 "revision": compare(same, assessment) if same else None,
             }
         )

@@ -128,7 +128,7 @@ def fan(runs: Futures, strategy: Any, quota: float, year: int) -> pd.DataFrame:
 
 def trade_off(runs: Runs, strategy: scalar.Strategy) -> pd.DataFrame:
     """This year's quota and the long-run results, for each weight on the population."""
-    weights = WEIGHTS[:: 1 if strategy.quota.years == 1 else 2]  # cycles are slow to solve
+    weights = WEIGHTS[:: 1 if strategy.quota.years == 1 else 2].tolist()  # cycles are slow to solve
 
     def row(advised: tuple[scalar.Strategy, float]) -> dict[str, float]:
         each, quota = advised
@@ -141,6 +141,7 @@ def trade_off(runs: Runs, strategy: scalar.Strategy) -> pd.DataFrame:
             "within_share": each.objective.satisfied(sizes).mean(),
         }
 
-    solved = strategy.reweighted(sorted({*weights.tolist(), strategy.objective.population_weight}))
+    others = strategy.reweighted([w for w in weights if w != strategy.objective.population_weight])
+    solved = sorted([strategy, *others], key=lambda each: each.objective.population_weight)
     quotas = scalar.advise_each(solved, runs.draws["population"])
     return pd.DataFrame(in_threads(row, list(zip(solved, quotas, strict=True))))

@@ -10,7 +10,7 @@ mean of their rewards; the seasons are chained within each model, and only then 
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -89,6 +89,18 @@ class Dynamics:
     def first_season(self, sizes: Values) -> Season:
         return Season.starting_at(sizes, self.models, self.quota, self.grid, self.bags, pooled=True)
 
+    @cached_property
+    def _from_grid(self) -> tuple[Season, Banded | None]:
+        """The first season from every point, and its matrix if that pays. All weights share it."""
+        first = self.first_season(self.grid.sizes)
+        return first, Banded.of(
+            first, self.noise, len(self.grid)
+        ) if self.quota.years == 1 else None
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what is cached, which is far larger and is soon worked out again."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     def _after_cycle(self, first: Season, value: Values, some: slice) -> Values:
         """Some models' part of the expectation of `value` at the cycle's end, as (quota, size)."""
         smoothed = kernels.smooth(value[None, None], self.noise[some])
@@ -97,9 +109,9 @@ class Dynamics:
             smoothed = kernels.smooth(later, self.noise[some])
         return first.of_models(some).read(smoothed)[0]
 
-    def _expectations(self, first: Season, repeated: bool) -> mdp.Expectations:
+    def _expectations(self, first: Season, banded: Banded | None) -> mdp.Expectations:
         one_season, shape = self.quota.years == 1, (-1, *first.bag.shape[1:])
-        if repeated and one_season and (banded := Banded.of(first, self.noise, len(self.grid))):
+        if banded:
             return lambda values: banded.times(values).reshape(shape).swapaxes(1, 2)
         step = len(self.models) if one_season else MODELS_AT_ONCE
         parts = [slice(m, m + step) for m in range(0, len(self.models), step)]
@@ -122,13 +134,14 @@ class Dynamics:
     ) -> tuple[list[Values], mdp.Expectations]:
         """The rewards from `sizes` under objectives that differ only in weight, and what follows.
 
-        Say `repeated` if they are to be solved, and not just read once.
+        Say `repeated` if the sizes are the grid's and are to be solved, not just read once.
         """
-        first = self.first_season(sizes)
+        reused = repeated and np.array_equal(sizes, self.grid.sizes)
+        first, banded = self._from_grid if reused else (self.first_season(sizes), None)
         utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
         shares = self.cycle_mean(first, lambda season: season.bag) / self.quota.max
         rewards = [reward(each, utilities, shares) for each in objectives]
-        return rewards, self._expectations(first, repeated)
+        return rewards, self._expectations(first, banded)
 
     def problems(
         self, sizes: Values, objectives: Sequence[Objective], repeated: bool = False
@@ -208,7 +221,7 @@ def _action_values(strategies: Sequence[Strategy], sizes: ArrayLike) -> list[Val
 
 
 def advise_each(strategies: Sequence[Strategy], population: ArrayLike) -> list[float]:
-    """`advise`, for strategies that one `reweighted` gave."""
+    """`advise`, for a strategy and those `reweighted` from it."""
     sizes = np.quantile(np.ravel(population), (np.arange(QUANTILES) + 0.5) / QUANTILES)
     values = np.mean(_action_values(strategies, sizes), axis=1)
     return strategies[0].quota.options[mdp.best_action(values)].astype(float).tolist()

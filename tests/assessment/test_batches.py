@@ -7,6 +7,8 @@ import pytest
 
 import ipm
 from ipm.assessment import loop
+from ipm.assessment.assess import Assessment
+from ipm.assessment.changes import compare
 from tests.support import IPM, PINK, example_data, make_case, run, write_case
 
 
@@ -21,6 +23,13 @@ def test_a_killed_replay_resumes_to_the_same_records(pink_archive, tmp_path):
     assert ("model for 2011" in said, "model for 2012" in said) == (False, True)
     for name in ("2011/advice.json", "2012/advice.json", "2012/report.html"):
         assert (tmp_path / name).read_bytes() == (pink_archive / name).read_bytes()
+
+
+def test_a_strategy_at_hand_explains_a_change_as_a_fresh_solve_would(pink_archive):
+    earlier, now = (ipm.open_year(pink_archive / year) for year in ("2011", "2012"))
+    afresh = compare(earlier, Assessment(now.case, now.fit, now.advice))
+    assert afresh.causes["population"] > 0
+    assert now.advice.changes.causes == afresh.causes
 
 
 def test_a_year_that_fails_is_named_and_the_others_are_stored(tmp_path, monkeypatch):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,6 +67,15 @@ def test_weights_solved_together_give_what_each_gives_alone(quota, size):
     for one, other in zip(together, alone, strict=True):
         np.testing.assert_allclose(one.solution.value, other.solution.value, rtol=1e-12)
     assert scalar.advise_each(together, [size]) == [each.advise([size]) for each in alone]
+
+
+def test_a_strategy_travels_without_its_matrix():
+    strategy = scalar.solve(MODELS, objective(), QUOTA)
+    sent = pickle.dumps(strategy)
+    assert len(sent) < 50_000
+    np.testing.assert_array_equal(
+        pickle.loads(sent).action_values([60]), strategy.action_values([60])
+    )
 
 
 def test_the_nearest_point_of_a_grid():
