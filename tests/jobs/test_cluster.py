@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import ipm
+from ipm import versions
 from ipm.jobs import Workers, run_jobs
 from ipm.jobs import workers as pools
-from ipm.versions import software
 from tests.jobs.work import gated, signed_in, square, wait_for
 from tests.support import PINK, ROOT, example_data, make_case, run, write_case
 
@@ -94,7 +94,7 @@ def test_many_model_files_with_bad_ones_among_them(cluster, tmp_path):
 
 
 def test_a_worker_with_other_software_is_refused(cluster, monkeypatch):
-    monkeypatch.setitem(software(), "pymc", "4.0")
+    monkeypatch.setitem(versions._LOADED, "pymc", "4.0")
     with pytest.raises(ipm.IpmError, match=r"a worker has pymc .* against 4\.0 here"):
         run_jobs(square, {0: 1}, Workers(None, cluster.address), "sums")
 

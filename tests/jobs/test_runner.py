@@ -11,9 +11,8 @@ import loky
 import psutil
 import pytest
 
-from ipm import ConvergenceError, InputError, WorkerError
+from ipm import ConvergenceError, InputError, WorkerError, versions
 from ipm.jobs import Workers, journal, run_jobs, task
-from ipm.versions import software
 from tests.jobs.work import gated, signed_in, square, wait_for
 from tests.support import ROOT
 
@@ -92,7 +91,7 @@ def test_an_interrupted_batch_resumes_and_a_finished_one_leaves_nothing(monkeypa
 def test_no_other_job_or_software_meets_an_old_result(monkeypatch):
     interrupted({0: 1, 1: 2, 2: 3}, after=2)
     assert resumed({0: 1, 1: 7}) == ({0: 1, 1: 49}, [1])
-    monkeypatch.setitem(software(), "ipm's code", "edited")
+    monkeypatch.setitem(versions._LOADED, "ipm's code", "edited")
     assert resumed({1: 2}) == ({1: 4}, [1])
 
 
