@@ -116,19 +116,26 @@ def _times(
     values: Values,
     out: Values,
 ) -> None:
+    # Five at a time, to spare the loads: the trade-off has ten weights besides the user's own.
+    grouped = len(values) - len(values) % 5
     for row in range(start, stop):
         first, begin, end = np.uint64(firsts[row]), np.uint64(ends[row]), np.uint64(ends[row + 1])
-        for k in range(0, len(values) - 3, 4):  # four at a time, to spare the loads
-            a = b = c = d = 0.0
+        for k in range(0, grouped, 5):
+            a = b = c = d = e = 0.0
             for i in range(end - begin):
-                chance = chances[begin + i]
-                a, b = a + chance * values[k, first + i], b + chance * values[k + 1, first + i]
-                c, d = c + chance * values[k + 2, first + i], d + chance * values[k + 3, first + i]
-            out[k, row], out[k + 1, row], out[k + 2, row], out[k + 3, row] = a, b, c, d
-        for k in range(len(values) - len(values) % 4, len(values)):
-            a = 0.0
+                chance, at = chances[begin + i], first + i
+                a += chance * values[k, at]
+                b += chance * values[k + 1, at]
+                c += chance * values[k + 2, at]
+                d += chance * values[k + 3, at]
+                e += chance * values[k + 4, at]
+            for j, total in enumerate((a, b, c, d, e)):
+                out[k + j, row] = total + of_zero[row] * values[k + j, 0]
+    for k in range(grouped, len(values)):
+        value = values[k]
+        for row in range(start, stop):
+            total, first = of_zero[row] * value[0], np.uint64(firsts[row])
+            begin, end = np.uint64(ends[row]), np.uint64(ends[row + 1])
             for i in range(end - begin):
-                a += chances[begin + i] * values[k, first + i]
-            out[k, row] = a
-        for k in range(len(values)):
-            out[k, row] += of_zero[row] * values[k, 0]
+                total += chances[begin + i] * value[first + i]
+            out[k, row] = total
