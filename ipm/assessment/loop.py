@@ -86,7 +86,7 @@ def _stored_standing(case: Case, year: int, stored: dict[int, StoredYear]) -> St
 
 
 def carry_out(planned: Plan) -> Assessment:
-    """Reads and writes no file, and so can run on any machine."""
+    """Needs no file, and so can run on any machine."""
     case, sampling, standing = planned.case, planned.sampling, planned.standing
     first = case.spec.offered.decided_in(planned.timeline.year)
     if standing is None and first < planned.timeline.year:
