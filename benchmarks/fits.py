@@ -68,7 +68,10 @@ def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
             for year in range(FIRST + turn, LAST + 1, ROUNDS):
                 peers[year] = jags.sample(case, year, ESS)
             for name, python in pythons.items():
-                costs[name].append(command(python, *line, "--out", Path(out, f"{name}, {turn}")))
+                with tempfile.TemporaryDirectory() as cache:
+                    for label in (f"{run}, {name}" for run in RUNS):
+                        archive = Path(out, f"{label}, {turn}")
+                        costs[label].append(command(python, *line, "--out", archive, cache=cache))
         for archive, (year, peer) in product(Path(out).iterdir(), peers.items()):
             _require_agreement(archive / str(year), peer)
     total = sum(peer.seconds for peer in peers.values())
