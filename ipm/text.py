@@ -5,6 +5,15 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import groupby
 
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
+
+
+def month_name(month: int) -> str:
+    return MONTHS[month - 1].capitalize()
+
 
 def number(value: float, digits: int = 3) -> str:
     """Round an estimate to significant digits, with no exponent: 60,700 or 0.152."""

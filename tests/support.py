@@ -13,7 +13,7 @@ import tomli_w
 
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import validate
-from ipm.inputs.tables import Source, read_table
+from ipm.tables import Source, read_table
 
 ROOT = Path(__file__).parents[1]
 TAIGA, PINK = (

@@ -16,8 +16,8 @@ from ipm.decision import scalar
 from ipm.inference.result import BaseFit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
 from ipm.inputs.case import Case
-from ipm.inputs.fields import month_name
 from ipm.inputs.timeline import Timeline, known_before
+from ipm.text import month_name
 from ipm.versions import packages
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ import re
 from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import as_document, validate
-from ipm.inputs.tables import Source
+from ipm.tables import Source
 from ipm.text import csv_text
 
 MODEL, DATA = "model.toml", "data.csv"

@@ -21,7 +21,7 @@ from ipm.inference.result import BaseFit
 from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.case import Case, load
 from ipm.inputs.model_file import read_any_model_file, to_toml
-from ipm.inputs.tables.table import to_csv
+from ipm.tables.table import to_csv
 
 ADVICE, POSTERIOR, REPORT, MANIFEST = "advice.json", "posterior.nc", "report.html", "manifest.json"
 

@@ -30,7 +30,7 @@ def init(
 def data(model: options.Model, data: options.Data = None, json: options.Json = False) -> None:
     """Print what was read, as plain CSV."""
     from ipm.inputs.case import load
-    from ipm.inputs.tables.table import to_csv
+    from ipm.tables.table import to_csv
 
     case = load(model, data)
     for note in case.table.notes:

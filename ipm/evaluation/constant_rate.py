@@ -16,9 +16,8 @@ from ipm.biology.sustainable_yield import msy_rate
 from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
-from ipm.inputs.fields import month_name
 from ipm.inputs.spec import Spec
-from ipm.text import exact, number
+from ipm.text import exact, month_name, number
 
 DRAWS = 100_000
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}

@@ -22,8 +22,9 @@ from ipm.inputs.fields import (
     Whole,
 )
 from ipm.inputs.prior import Prior
-from ipm.inputs.table_settings import DataFile, TableSettings
 from ipm.limits import MAX_QUOTAS, MAX_SERIES
+from ipm.tables import Column
+from ipm.tables.settings import DataFile, TableSettings
 from ipm.text import listing
 
 FORMAT = 1
@@ -249,6 +250,35 @@ class BaseSpec(Section):
         if series in self.covariates:
             return "covariate"
         return "count" if series in self.counts else "harvest"
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        return {name: self._column(name) for name in self.series}
+
+    def _column(self, name: str) -> Column:
+        series, role = self.series[name], self.role(name)
+        month, offset = self.month_of(name), series.year_offset
+        if name in self.covariates:
+            naming = "correct the covariate's name in the model file"
+            return Column(name, role, month, naming, series.column, offset, signed=True)
+        section = next(key for key, found in self if isinstance(found, dict) and name in found)
+        periods = self.harvest[name].unreported if name in self.harvest else ()
+        return Column(
+            name,
+            role,
+            month,
+            f"give its heading as column under [{section}.{name}]",
+            series.column,
+            offset,
+            if_zero="a count cannot be zero, as its error is lognormal. Leave the cell empty if no "
+            "count was made"
+            if role == "count"
+            else None,
+            is_harvest=name in self.harvest,
+            plausible=self.plausible(name),
+            expected=tuple(x for p in periods for x in p.prior.quantile([0.05, 0.95])),
+            negligible=self.offered.max / 300 * (name in self.harvest),
+        )
 
     @property
     def season_opens(self) -> int:

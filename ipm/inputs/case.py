@@ -9,9 +9,9 @@ import pandas as pd
 from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.kinds import READINGS
 from ipm.inputs.model_file import read_any_model_file
-from ipm.inputs.tables import Source, Table, read_table
-from ipm.inputs.tables.read import Data
 from ipm.inputs.timeline import Timeline
+from ipm.tables import Source, Table, read_table
+from ipm.tables.read import Data
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import pandas as pd
 from ipm.errors import InputError
 from ipm.inputs.plausibility import SAME_UNITS, empty_years
 from ipm.inputs.staged_spec import StagedSpec
-from ipm.inputs.tables import Table
 from ipm.inputs.timeline import Timeline, as_reported, by_model_year, known_before
+from ipm.tables import Table
 from ipm.text import exact, number
 
 

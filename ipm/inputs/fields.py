@@ -8,11 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from ipm.inputs.prior import Prior, parse_prior
-
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june", "july"),
-    *("august", "september", "october", "november", "december"),
-)
+from ipm.text import MONTHS
 
 
 class Section(BaseModel):
@@ -39,10 +35,6 @@ def parse_month(written: Any) -> int:
             return month
     example = nearest(word, MONTHS) or "march"
     raise ValueError(f'{written!r} is not a month. Write an English name, such as "{example}"')
-
-
-def month_name(month: int) -> str:
-    return MONTHS[month - 1].capitalize()
 
 
 _as_written = PlainSerializer(Prior.as_written)

@@ -9,7 +9,7 @@ from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.hypotheses_spec import HypothesesSpec
 from ipm.inputs.spec import Spec
 from ipm.inputs.stages_spec import StagesSpec
-from ipm.inputs.tables import Table
+from ipm.tables import Table
 
 
 class Reading(NamedTuple):

@@ -15,9 +15,9 @@ from ipm.inputs.base_spec import FORMAT, BaseSpec
 from ipm.inputs.fields import nearest
 from ipm.inputs.kinds import READINGS, theta_logistic
 from ipm.inputs.spec import Spec, Species
-from ipm.inputs.tables import Source, read_source
-from ipm.inputs.tables.formats.decode import decode
 from ipm.limits import MAX_MODEL_FILE_BYTES
+from ipm.tables import Source, read_source
+from ipm.tables.formats.decode import decode
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import pandas as pd
 from ipm.biology import allometry
 from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.spec import Spec, Species
-from ipm.inputs.tables import Table
 from ipm.inputs.timeline import Timeline, advice_years, known_before
+from ipm.tables import Table
 from ipm.text import exact, number, year_spans
 
 SAME_UNITS = "Check that the data and the model file use the same units"

@@ -15,10 +15,9 @@ from ipm.inputs.fields import (
     Section,
     Share,
     SharePrior,
-    month_name,
 )
 from ipm.inputs.prior import Prior
-from ipm.text import listing
+from ipm.text import listing, month_name
 
 __all__ = ["ConstantRate", "CountSeries", "Objective", "Population", "Quota", "Spec", "Species"]
 

@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from ipm.inputs.base_spec import BaseSpec, Calendar, HarvestSeries, Series
-from ipm.inputs.fields import Month, Positive, PositivePrior, Whole, month_name
-from ipm.text import listing
+from ipm.inputs.fields import Month, Positive, PositivePrior, Whole
+from ipm.text import listing, month_name
 
 Number = Annotated[float, Field(strict=True)]
 

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ipm.errors import InputError
 from ipm.inputs.base_spec import BaseSpec
-from ipm.inputs.fields import month_name
 from ipm.inputs.prior import Prior
 from ipm.inputs.spec import Spec
-from ipm.inputs.tables import Table
 from ipm.limits import MAX_YEARS
+from ipm.tables import Table
+from ipm.text import month_name
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,11 @@ from ipm.assessment.advice import Advice
 from ipm.decision.models import CLASSES
 from ipm.inference.result import BaseFit, summarise
 from ipm.inputs.base_spec import BaseSpec
-from ipm.inputs.fields import month_name
 from ipm.inputs.spec import Spec
 from ipm.report import style
 from ipm.report.figures import PARAMETER_NAMES
 from ipm.report.style import BLUE, GREY, RED, styled
-from ipm.text import exact, number
+from ipm.text import exact, month_name, number
 
 PAST_YEARS = 10
 MOST_CURVES = 6

@@ -12,11 +12,10 @@ from ipm.errors import InputError
 from ipm.evaluation.constant_rate import RateQuota
 from ipm.evaluation.reference_points import ReferencePoints
 from ipm.evaluation.simulation import Simulation
-from ipm.inputs.fields import month_name
 from ipm.inputs.spec import Spec
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, RED, styled
-from ipm.text import exact, number
+from ipm.text import exact, month_name, number
 
 MEASURES = {"population": "Population", "harvest": "Harvest", "quota_change": "Change of quota"}
 

@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from ipm.assessment.advice import Advice
 from ipm.inference.result import BaseFit, Fit, summarise
 from ipm.inputs.base_spec import BaseSpec
-from ipm.inputs.fields import month_name
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, RED, styled
-from ipm.text import exact, number
+from ipm.text import exact, month_name, number
 
 PARAMETER_NAMES = {
     "survival": "Natural survival (per year)",

@@ -19,9 +19,9 @@ from ipm.decision.outlook import TRADE_OFF_YEARS
 from ipm.inference.priors import shared_priors
 from ipm.inference.result import BaseFit, Fit
 from ipm.inputs.base_spec import BaseSpec
-from ipm.inputs.fields import month_name
 from ipm.inputs.model_file import to_toml
 from ipm.report import choices, diagnostics, figures, staged_figures, style, tables
+from ipm.text import month_name
 
 
 def _theta_logistic_figures(advice: Advice, fit: Fit) -> dict[str, Figure]:

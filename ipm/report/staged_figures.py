@@ -11,10 +11,9 @@ from ipm.biology.three_stage import STAGES
 from ipm.inference import weights
 from ipm.inference.stage_fit import StagesFit
 from ipm.inference.weights import HypothesesFit
-from ipm.inputs.fields import month_name
 from ipm.report import style
 from ipm.report.style import BLUE, styled
-from ipm.text import listing, number
+from ipm.text import listing, month_name, number
 
 
 def _census_axes(axes: Axes, fit: HypothesesFit | StagesFit, label: str) -> None:

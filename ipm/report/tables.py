@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ipm.assessment.advice import Advice
-from ipm.inputs.tables.table import to_csv
+from ipm.tables.table import to_csv
 from ipm.text import csv_text
 
 

@@ -1,0 +1,161 @@
+"""Give each cell its calendar year, and account for every record that has none."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ipm.tables import words
+from ipm.tables.column import Column, Columns
+from ipm.tables.grid import quoted, shorten, some
+from ipm.tables.layouts.layout import Layout, Record, Slot, is_figure
+from ipm.tables.numbers import OTHER_MARK, is_number, readings
+from ipm.tables.table import Cell
+from ipm.tables.years import Label, year_label, year_labels
+from ipm.text import month_name
+
+_LAST_MONTH_OF_SEASON = 6
+
+
+class Entry(NamedTuple):
+    series: str
+    cell: Cell
+    text: str  # in full, and `Stored` if the file held a number
+    short: bool
+
+
+def dated_entries(layout: Layout, columns: Columns) -> list[Entry]:
+    labels = year_labels([record.label for record in layout.records])
+    pairs = list(zip(layout.records, labels, strict=True))
+    # A date alone below a table of years tells when it was printed.
+    if any(label and label.kind != "date" for label in labels):
+        pairs = [(r, None if x and x.kind == "date" and _is_bare(r) else x) for r, x in pairs]
+    dated = [(record, label) for record, label in pairs if label]
+    _account_for_undated(layout, pairs)
+    _explain_seasons(layout, dated, columns)
+    if not dated and not layout.problems:
+        layout.problems.append(
+            f"{layout.grid.origin}: has a header but no years. Add a row for each year"
+        )
+    shifts = {name: _shifts(columns[name]) for name in layout.series}
+    return [
+        _entry(layout, record, slot, label.year + shifts[slot.series][label.kind == "season"])
+        for record, label in dated
+        for slot in record.slots
+    ]
+
+
+def _is_bare(record: Record) -> bool:
+    return not any(slot.text for slot in record.slots)
+
+
+def _shifts(column: Column) -> tuple[int, int]:
+    """What is added to a plain year, and to a season's first year."""
+    if (offset := column.year_offset) is not None:
+        return offset, offset
+    return 0, int(column.month <= _LAST_MONTH_OF_SEASON)
+
+
+def _entry(layout: Layout, record: Record, slot: Slot, year: int) -> Entry:
+    label = "" if record.label == str(year) else shorten(record.label)
+    cell = Cell(layout.grid.origin, slot.row, year, shorten(slot.column), shorten(slot.text), label)
+    return Entry(slot.series, cell, slot.text, slot.short)
+
+
+def _explain_seasons(
+    layout: Layout, dated: Sequence[tuple[Record, Label]], columns: Columns
+) -> None:
+    examples: dict[str, dict[str, tuple[Record, Label]]] = defaultdict(dict)
+    for record, label in dated:
+        for slot in record.slots:
+            examples[slot.series].setdefault(label.kind, (record, label))
+    placed = []
+    for series, kinds in examples.items():
+        if "season" not in kinds:
+            continue
+        record, label = kinds["season"]
+        plain, shift = _shifts(columns[series])
+        by_offset = columns[series].year_offset is not None
+        reason = "year_offset" if by_offset else month_name(columns[series].month)
+        placed.append(f"{quoted(series)} ({reason}) of {record.label} in {label.year + shift}")
+        if "date" in kinds and plain != shift:
+            date = kinds["date"][0]
+            layout.problems.append(
+                f"{layout.grid.origin}, {date.place}: {quoted(date.label)} is a date among "
+                "seasons. A spreadsheet may have made it from one. Write it as 2001/2002"
+            )
+    if placed:
+        layout.note(
+            "the years are seasons, in which January to June fall in the second year unless a "
+            f"series has a year_offset. This puts {some(placed)}"
+        )
+
+
+def _account_for_undated(layout: Layout, pairs: Sequence[tuple[Record, Label | None]]) -> None:
+    places = [n for n, (_, label) in enumerate(pairs) if label]
+    sums = _sums([record for record, label in pairs if label]) if len(places) < len(pairs) else {}
+    skipped = []
+    for n, (record, label) in enumerate(pairs):
+        title = record.label or record.caption
+        texts = [title, *(slot.text for slot in record.slots if slot.text != title)]
+        if label or not any(c.isalnum() for text in texts for c in text):
+            continue
+        within = bool(places) and places[0] < n < places[-1]
+        # Among the years, or under what looks like a mistyped one, "ca 4000" is a figure too.
+        strict = within or (len(record.label) < 10 and _digits(record.label) >= 3)
+        figures = [s for s in record.slots if is_number(s.text) or (strict and _digits(s.text))]
+        excused = words.is_total(title) or words.is_note(title) or _is_sum(figures, sums)
+        if figures and not excused:
+            layout.problems.append(_no_year(layout, record, figures[0]))
+        elif _is_unsplit_row(title):
+            layout.problems.append(
+                f"{layout.grid.origin}, {record.place}: {quoted(title)} has several figures in one "
+                "cell. Separate them as in the other rows"
+            )
+        else:
+            skipped.append(f"{record.place} ({quoted(', '.join(filter(None, texts)))})")
+    if skipped:
+        layout.note(f"skipped {some(skipped)}: a total or a remark, with no year")
+
+
+def _digits(text: str) -> int:
+    return sum(map(str.isdecimal, text))
+
+
+def _is_unsplit_row(text: str) -> bool:
+    """A row added with another separator, such as 2014;38000 in a file of commas."""
+    parts = re.findall(r'[^\s,;|"]+', text[:200])
+    figures = [part for part in parts if is_figure(part)]
+    return len(figures) > max(1, len(parts) / 2) and any(map(year_label, figures))
+
+
+def _sums(records: Sequence[Record]) -> dict[tuple[str, str], list[float]]:
+    """The terms of each series' total, under each decimal mark."""
+    terms = defaultdict(list)
+    for record in records:
+        for slot in record.slots:
+            for mark, value in readings(slot.text).items():
+                if 0 < value < 1e100:
+                    terms[slot.series, mark].append(value)
+    return {key: [sum(values), len(values)] for key, values in terms.items()}
+
+
+def _is_sum(figures: Sequence[Slot], sums: dict[tuple[str, str], list[float]]) -> bool:
+    """A total under no label, or one in another language, is known by adding up."""
+    for mark in OTHER_MARK:
+        found = [
+            (readings(s.text).get(mark, -1), *sums.get((s.series, mark), (0, 0))) for s in figures
+        ]
+        if all(math.isclose(x, total) for x, total, _ in found) and any(n > 2 for *_, n in found):
+            return True
+    return False
+
+
+def _no_year(layout: Layout, record: Record, figure: Slot) -> str:
+    cause = f"{quoted(record.label)} is not a year" if record.label else "the year is empty"
+    return (
+        f"{layout.grid.origin}, {record.place}: {cause}, yet {quoted(figure.column)} has "
+        f"{quoted(figure.text)}. Write the year with four digits, as 1997, 1997/98 or a date; "
+        'or label a summary "Total"'
+    )

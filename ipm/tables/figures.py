@@ -1,0 +1,143 @@
+"""Turn each entry's text into a figure, or say why it is none."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ipm.tables import words
+from ipm.tables.column import Column, Columns
+from ipm.tables.entries import Entry
+from ipm.tables.grid import quoted, some
+from ipm.tables.layouts.layout import Layout
+from ipm.tables.marks import Group, Verdict, mark_in_doubt, settle_marks
+from ipm.tables.numbers import readings
+from ipm.tables.table import Cell
+from ipm.tables.years import year_label
+from ipm.text import exact, year_spans
+
+_LARGEST = 1e100
+
+
+class Figure(NamedTuple):
+    series: str
+    cell: Cell
+    value: float  # NaN if missing
+
+
+def read_figures(
+    layout: Layout, entries: Sequence[Entry], columns: Columns, decimal: str | None
+) -> list[Figure]:
+    """Faulty cells are left out, and added to the layout's problems."""
+    texts = defaultdict(list)
+    for entry in entries:
+        texts[entry.series].append(entry.text)
+    verdicts = {} if decimal else settle_marks(texts, columns, layout.grid.separator)
+    read = []
+    for entry in entries:
+        try:
+            value = _value(entry, decimal, verdicts)
+            _check_range(value, columns[entry.series])
+        except ValueError as error:
+            layout.problems.append(f"{entry.cell}: {error}")
+        else:
+            read.append((entry, value))
+    _explain_marks(layout, read, verdicts)
+    _explain_dashes(layout, entries, columns)
+    _check_short_rows(layout, read)
+    return [Figure(entry.series, entry.cell, value) for entry, value in read]
+
+
+def _value(entry: Entry, decimal: str | None, verdicts: Mapping[Group, Verdict]) -> float:
+    values = readings(entry.text)
+    if not values:
+        if words.is_missing(entry.text):
+            return math.nan
+        raise ValueError(_why_no_number(entry.text))
+    if decimal is None and (mark := mark_in_doubt(entry.text)):
+        decimal, reason = verdicts[entry.series, mark]
+        if decimal is None:
+            raise ValueError(
+                f'is {values["."]:.12g} with decimal = "." and {values[","]:.12g} with decimal = '
+                f'",", and {reason}. Set decimal under [table]'
+            )
+    if decimal and decimal not in values:
+        raise ValueError(f'is not a number with decimal = "{decimal}". Correct it, or the setting')
+    # Adding zero turns -0.0 into 0.0.
+    return values[decimal or next(iter(values))] + 0.0
+
+
+def _why_no_number(text: str) -> str:
+    if re.match(r"#[A-Z#]|Err:\d", text):
+        return "is a spreadsheet error. Mend the formula, or empty the cell if there is no figure"
+    if text.startswith("="):
+        return (
+            "is a formula with no stored result. Open the file in a spreadsheet, recalculate and "
+            "save it, or type the figure"
+        )
+    if (label := year_label(text)) and label.kind == "date":
+        return "is a date, which a spreadsheet may have made from a figure. Type the figure again"
+    return "is not a number. Write the figure alone, or leave the cell empty if there is none"
+
+
+def _check_range(value: float, column: Column) -> None:
+    if value < 0 and not column.signed:
+        raise ValueError(
+            f"a {column.role} cannot be negative. Correct it, or leave the cell empty if it is "
+            "unknown"
+        )
+    if abs(value) > _LARGEST:
+        raise ValueError("is too large to be a figure. Correct it")
+    if value == 0 and column.if_zero:
+        raise ValueError(column.if_zero)
+
+
+def _explain_marks(
+    layout: Layout, read: Sequence[tuple[Entry, float]], verdicts: Mapping[Group, Verdict]
+) -> None:
+    examples: dict[Group, str] = {}
+    for entry, value in read if verdicts else ():
+        if mark := mark_in_doubt(entry.text):
+            example = f"{quoted(entry.text)} in {quoted(entry.cell.column)} as {value:.12g}"
+            examples.setdefault((entry.series, mark), example)
+    if examples:
+        reason = verdicts[next(iter(examples))].reason
+        layout.note(
+            f"read {some(list(examples.values()))}, since {reason}. "
+            "If that is wrong, set decimal under [table]"
+        )
+
+
+def _explain_dashes(layout: Layout, entries: Sequence[Entry], columns: Columns) -> None:
+    dashes = defaultdict(list)
+    for entry in entries:
+        if columns[entry.series].is_harvest and words.is_dash(entry.text):
+            dashes[entry.cell.column, entry.cell.text].append(entry.cell.year)
+    for (column, text), years in dashes.items():
+        layout.note(
+            f"{quoted(text)} in {quoted(column)} is read as missing, not as zero, in "
+            f"{year_spans(years)}. Write 0 if nothing was taken"
+        )
+
+
+def _check_short_rows(layout: Layout, read: Sequence[tuple[Entry, float]]) -> None:
+    """A short row lacks its last cells, or one before them. Only its figures can tell which."""
+    usual: dict[str, tuple[float, float]] = {}
+    for entry, value in read:
+        if not entry.short and value > 0:
+            low, high = usual.get(entry.series, (value, value))
+            usual[entry.series] = min(low, value), max(high, value)
+    for entry, value in read:
+        low, high = usual.get(entry.series, (0, math.inf))
+        if entry.short and value > 0 and not low / 3 <= value <= high * 3:
+            layout.problems.append(
+                f"{entry.cell}: the row has too few cells, and this figure is unlike the column's "
+                f"others ({exact(low)} to {exact(high)}), so it may belong to another. Give the "
+                "row a cell for each column, also the empty ones"
+            )
+    if rows := sorted({entry.cell.row for entry, _ in read if entry.short}):
+        layout.note(
+            f"too few cells in row {some(list(map(str, rows)))}: the last columns are taken to "
+            "be the empty ones"
+        )

@@ -1,0 +1,111 @@
+"""What every layout gives, and the steps that they share."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ipm.tables.grid import Grid, Row, column_letters, quoted, some
+from ipm.tables.names import Likeness, Names
+from ipm.tables.numbers import is_number
+from ipm.tables.years import look_like_years, year_label
+
+
+class Slot(NamedTuple):
+    """A series' cell. `short` marks a row with too few cells, whose figures may have slipped."""
+
+    series: str
+    row: int
+    column: str
+    text: str
+    short: bool = False
+
+
+class Record(NamedTuple):
+    """The cells under one label, which may yet prove to be a total's or a footnote's."""
+
+    place: str
+    label: str
+    slots: Sequence[Slot]
+    caption: str = ""  # the first text in the row
+
+
+@dataclass
+class Layout:
+    grid: Grid
+    series: set[str] = field(default_factory=set)
+    headings: list[str] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def refuse(self, row: Row, problem: str) -> None:
+        self.problems.append(f"{self.grid.origin}, row {row.number}: {problem}")
+
+    def note(self, note: str) -> None:
+        self.notes.append(f"{self.grid.origin}: {note}")
+
+    def take(self, series: str, heading: str, names: Names) -> None:
+        self.series.add(series)
+        if names.likeness(heading) == Likeness.WITH_REMARK:
+            self.note(f"{quoted(heading)} is read as the series {quoted(series)}")
+
+
+def is_figure(cell: str) -> bool:
+    return is_number(cell) or year_label(cell) is not None
+
+
+def has_year_heading(row: Row, names: Names) -> bool:
+    return any(names.year_rank(cell) is not None for cell in row.cells if cell)
+
+
+def columns_named(header: Row, columns: Iterable[int]) -> str:
+    return some([f"{column_letters(c)} ({quoted(header.at(c))})" for c in columns])
+
+
+def year_columns(
+    header: Row, body: Sequence[Row], taken: Collection[int], names: Names
+) -> list[int]:
+    """The best columns for the year, by heading or else by content. Several mean a doubt."""
+    free = [column for column in range(len(header.cells)) if column not in taken]
+    ranks = {column: names.year_rank(header.at(column)) for column in free}
+    # The plain form that ipm itself writes is read whatever year_column says.
+    if [header.at(column) for column in free] == ["year"] and len(taken) == len(names.wanted):
+        return free
+    for rank in range(3):
+        named = [column for column in free if ranks[column] == rank]
+        # "Season" may hold "autumn", but "Year" is the year column whatever it holds.
+        dated = [column for column in named if any(year_label(row.at(column)) for row in body)]
+        if dated or (named and rank == 0):
+            return _distinct(dated or named, body)
+    if names.year_column is not None:
+        return []
+    rows = [row for row in body if any(row.at(column) for column in taken)] or body
+    # Years far apart are believed only in the first column, where years are usually kept.
+    first = min((c for c in range(len(header.cells)) if any(r.at(c) for r in rows)), default=0)
+    likely = [c for c in free if look_like_years((row.at(c) for row in rows), sparse=c == first)]
+    return _distinct(likely, body)
+
+
+def _distinct(columns: Sequence[int], body: Sequence[Row]) -> list[int]:
+    labels = {tuple(year_label(row.at(c)) for row in body): c for c in reversed(columns)}
+    return sorted(labels.values())
+
+
+def settle_year_column(layout: Layout, header: Row, columns: Sequence[int], names: Names) -> bool:
+    """Say how the year column was found, or why it was not."""
+    if len(columns) > 1:
+        layout.refuse(
+            header,
+            f"columns {columns_named(header, columns)} give different years. Name the right one "
+            "with year_column under [table], and keep each table on a sheet of its own",
+        )
+    elif not columns:
+        wanted = "year column" if names.year_column is None else f"column {names.year_column!r}"
+        layout.refuse(
+            header,
+            f"found no {wanted} among {some([quoted(c) for c in header.filled], 30)}. Head the "
+            'years "year", or name their column with year_column under [table]',
+        )
+    elif names.year_rank(header.at(columns[0])) is None:
+        layout.note(f"the years are taken from column {columns_named(header, columns)}")
+    return len(columns) == 1

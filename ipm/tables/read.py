@@ -1,0 +1,141 @@
+"""From files or DataFrames to a `Table`.
+
+    bytes -> grids of text -> records -> entries with years -> figures -> one table
+          formats          layouts    entries               figures    join
+
+No stage stops at a fault that a later one can work around, so the user hears of all at once.
+"""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
+
+from ipm.errors import InputError
+from ipm.tables.column import Columns, Schema
+from ipm.tables.entries import dated_entries
+from ipm.tables.figures import Figure, read_figures
+from ipm.tables.files import tables_in
+from ipm.tables.formats.frame import frame_grid
+from ipm.tables.grid import quoted, some
+from ipm.tables.join import join
+from ipm.tables.layouts.layout import Layout
+from ipm.tables.layouts.locate import locate
+from ipm.tables.names import Names
+from ipm.tables.settings import TableSettings
+from ipm.tables.source import Source, read_source
+from ipm.tables.table import Table
+from ipm.text import printable
+
+Data: TypeAlias = str | Path | pd.DataFrame
+
+MAX_PROBLEMS = 30
+
+
+def read_table(schema: Schema, folder: Path, data: Data | Sequence[Data] | None = None) -> Table:
+    """Read the model file's data, whose paths start at `folder`; or `data` in their place."""
+    columns = schema.columns
+    sources: list[Source] = []
+    layouts: list[Layout] = []
+    figures: list[Figure] = []
+    unread: list[str] = []
+    for number, (item, settings) in enumerate(_inputs(schema, folder, data), start=1):
+        try:
+            source, found = _open(item, number, settings, columns)
+        except InputError as error:
+            unread += error.problems
+            continue
+        sources.append(source)
+        layouts += found
+        for layout in found:
+            if layout.series:
+                entries = dated_entries(layout, columns)
+                figures += read_figures(layout, entries, columns, settings.decimal)
+    joined = join(figures, list(columns))
+    # A file that could not be read may well hold the columns that seem to be missing.
+    absent = [] if unread else _absent(columns, layouts)
+    faults = [problem for layout in layouts for problem in layout.problems]
+    if problems := [*unread, *absent, *faults, *joined.problems]:
+        raise InputError(*_capped(problems))
+    notes = [*(note for layout in layouts for note in layout.notes), *joined.notes]
+    headings = _distinct([heading for layout in layouts for heading in layout.headings])
+    return Table(joined.values, joined.cells, _distinct(notes), tuple(sources), headings)
+
+
+def _inputs(
+    schema: Schema, folder: Path, data: Data | Sequence[Data] | None
+) -> list[tuple[Path | pd.DataFrame, TableSettings]]:
+    inputs: list[tuple[Path | pd.DataFrame, TableSettings]] = []
+    if data is None:
+        for entry in schema.data:
+            own = entry.model_dump(exclude={"file"}, exclude_none=True)
+            inputs.append((_path(folder, entry.file), schema.table.model_copy(update=own)))
+    for item in [] if data is None else data if isinstance(data, list | tuple) else [data]:
+        if isinstance(item, pd.DataFrame):
+            inputs.append((item, schema.table))
+        elif isinstance(item, str | os.PathLike):
+            inputs.append((_path(Path(), os.fspath(item)), schema.table))
+        else:
+            raise InputError(f"data is a {type(item).__name__}. Give a path or a DataFrame")
+    if not inputs:
+        raise InputError(
+            'no data were given. Add data = "FILE.csv" at the top of the model file, or pass --data'
+        )
+    return inputs
+
+
+def _path(folder: Path, written: str) -> Path:
+    """A backslash is taken for Windows' separator, unless a file really has one in its name."""
+    literal = folder / written
+    return literal if os.path.exists(literal) else folder / written.replace("\\", "/")  # noqa: PTH110
+
+
+def _open(
+    item: Path | pd.DataFrame, number: int, settings: TableSettings, columns: Columns
+) -> tuple[Source, list[Layout]]:
+    names = Names(columns, settings.year_column)
+    if isinstance(item, pd.DataFrame):
+        grid, source = frame_grid(item, f"dataframe{'' if number == 1 else number}.csv")
+        return source, [locate([grid], names)]
+    source = read_source(item)
+    return source, tables_in(source, settings, names)
+
+
+def _absent(columns: Columns, layouts: Sequence[Layout]) -> list[str]:
+    """Series that no table has, and tables that have no series."""
+    missing = [name for name in columns if not any(name in x.series for x in layouts)]
+    idle = [layout for layout in layouts if not layout.series and not layout.problems]
+    if empty := [layout for layout in idle if not layout.grid.rows]:
+        return [f"{layout.grid.origin}: is empty. Save the table in it again" for layout in empty]
+    if not missing:
+        return [
+            f"{layout.grid.origin}: has none of the model's series, only {_found([layout])}. "
+            "Correct its headings, or take the file out of data"
+            for layout in idle
+            if columns
+        ]
+    readable = [layout for layout in layouts if layout.headings]
+    origins = some([layout.grid.origin for layout in readable])
+    return [
+        f"{origins}: no column {quoted(columns[name].heading or name)}. Found "
+        f"{_found(readable)}. Rename one, or {columns[name].naming}"
+        for name in missing
+        if readable or not any(layout.problems for layout in layouts)
+    ]
+
+
+def _found(layouts: Sequence[Layout]) -> str:
+    headings = dict.fromkeys(heading for layout in layouts for heading in layout.headings)
+    return some([quoted(heading) for heading in headings], 30) or "no headings"
+
+
+def _distinct(messages: Sequence[str]) -> tuple[str, ...]:
+    return tuple(map(printable, dict.fromkeys(messages)))
+
+
+def _capped(problems: Sequence[str]) -> tuple[str, ...]:
+    problems = list(dict.fromkeys(problems))
+    more = len(problems) - MAX_PROBLEMS
+    return _distinct([*problems[:MAX_PROBLEMS], *([f"and {more:,} more"] if more > 0 else [])])
