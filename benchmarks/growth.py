@@ -13,7 +13,8 @@ from fits import PINK
 from measure import command, in_turn
 
 import ipm
-from ipm.inference import recording, state_space
+from ipm.inference import state_space
+from ipm.tape import Density
 
 YEARS, SERIES, GRADIENTS = 22, 2, 1000
 
@@ -39,9 +40,9 @@ def _simulated(folder: Path, years: int, series: int) -> Path:
 def _gradients(model: Path) -> Callable[[], object]:
     case = ipm.load(model)
     built, start = state_space.build(case.spec, case.timeline())
-    tape, _ = recording.tapes(built, start, ["abundance"])
+    density = Density.of(built, start)
     point = np.concatenate([start[variable.name].ravel() for variable in built.value_vars])
-    return lambda: [tape.value_and_gradient(point) for _ in range(GRADIENTS)]
+    return lambda: [density.value_and_gradient(point) for _ in range(GRADIENTS)]
 
 
 def growth(_: object) -> Iterator[tuple[str, ...]]:

@@ -14,11 +14,18 @@ def _the_users_cache_is_left_alone(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def _no_model_is_compiled(caplog, request):
-    """Compiling gives the right answer, minutes late, so only a check like this one notices."""
+def _no_model_leaves_the_tape(caplog, request):
+    """Stock PyMC gives the right answer, minutes late, so only a check like this one notices."""
     yield
-    if "is_compiled" not in request.node.name:
-        assert not [r for r in caplog.get_records("call") if "Compiling the model" in r.message]
+    if "falls_back" not in request.node.name:
+        assert not [r for r in caplog.get_records("call") if "The tape cannot" in r.message]
+
+
+@pytest.fixture(params=["played", "translated"])
+def either_way(request, monkeypatch):
+    """Runs a test with a tape's machine code, and without."""
+    if request.param == "played":
+        monkeypatch.setattr("ipm.tape.native.SUPPORTED", False)
 
 
 @pytest.fixture(scope="session")

@@ -48,7 +48,7 @@ class Kind(NamedTuple):
 def _fit_theta_logistic(spec: Spec, timeline: Timeline, sampling: Sampling) -> Fit:
     from ipm.inference.fitting import fit  # the sampler is slow to load
 
-    return fit(spec, timeline, sampling, keep=True)
+    return fit(spec, timeline, sampling)
 
 
 KINDS = {

@@ -1,73 +1,36 @@
-"""How well chains have mixed: rank-normalised split R-hat, and bulk effective sample size.
+"""How well chains have mixed: ArviZ's rank-normalised R-hat, and bulk effective sample size.
 
-ArviZ gives the same figures, and the tests hold these to it. But it takes a second to import, which
-is as long as a usual fit takes to sample.
-Source: Vehtari, Gelman, Simpson, Carpenter and Bürkner 2021, Bayesian Analysis 16, 667-718.
+Each is the worst over all quantities but the fixed ones. What cannot be measured is not mixed.
 """
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, special
+import xarray as xr
 
-from ipm.decision.grid import Values
+from ipm.biology import Array
+from ipm.decision.threads import in_threads
+from ipm.inference.stack import load_quietly
 
-
-class Mixing(NamedTuple):
-    rhat: float
-    ess: float
-
-
-def mixing(draws: Values) -> Mixing:
-    """Of one quantity, as (chain, draw). What cannot be measured counts as not mixed at all."""
-    if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).any():
-        return Mixing(math.inf, 0.0)
-    half = draws.shape[1] // 2
-    halves = np.concatenate([draws[:, :half], draws[:, -half:]])
-    bulk, tails = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rhat, ess = np.maximum(_rhat(bulk), _rhat(tails)), _ess(bulk)
-    return Mixing(math.inf if np.isnan(rhat) else float(rhat), 0.0 if np.isnan(ess) else ess)
+arviz = load_quietly("arviz")
 
 
-@lru_cache(1)
-def _scores_of_ranks(size: int) -> Values:
-    """For the ranks 1, 1.5, 2, and so on."""
-    return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+def max_rhat(posterior: xr.Dataset) -> float:
+    return max(_each(arviz.rhat, posterior, math.inf), default=math.inf)
 
 
-def _normal_scores(draws: Values) -> Values:
-    """Equal draws, as a rejected step leaves them, share their mean rank."""
-    order = np.argsort(draws, axis=None)
-    ordered, scores = draws.ravel()[order], np.empty(draws.size)
-    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-    scores[order] = _scores_of_ranks(draws.size)[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
-    return scores.reshape(draws.shape)
+def min_ess(posterior: xr.Dataset) -> float:
+    return min(_each(arviz.ess, posterior, 0.0), default=0.0)
 
 
-def _variances(chains: Values) -> tuple[float, float]:
-    """The variance within a chain, and that of the posterior as all chains show it."""
-    within, length = chains.var(axis=1, ddof=1).mean(), chains.shape[1]
-    return within, within * (length - 1) / length + chains.mean(axis=1).var(ddof=1)
+def _each(measure: Callable[[Array], Array], posterior: xr.Dataset, failed: float) -> list[float]:
+    def measured(draws: Array) -> float:
+        if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).any():
+            return failed
+        with np.errstate(all="ignore"):
+            return failed if np.isnan(found := measure(draws)) else float(found)
 
-
-def _rhat(chains: Values) -> float:
-    within, pooled = _variances(chains)
-    return np.sqrt(pooled / within)
-
-
-def _ess(chains: Values) -> float:
-    """Autocorrelations are summed in pairs, held from rising, for as long as they stay positive."""
-    (within, pooled), length = _variances(chains), chains.shape[1]
-    padded = fft.next_fast_len(2 * length, real=True)
-    power = np.abs(fft.rfft(chains - chains.mean(axis=1, keepdims=True), padded)) ** 2
-    correlation = 1 - (within - fft.irfft(power.mean(axis=0), padded) / length) / pooled
-    correlation[0] = 1
-    pairs = correlation[: 2 * ((length - 1) // 2)].reshape(-1, 2).sum(axis=1)
-    last = np.argmax(np.append(pairs[:-1] <= 0, True))
-    # The next even lag steadies the sum for chains that swing from side to side.
-    rest = correlation[2 * last] if pairs[last] >= 0 else max(correlation[2 * last], 0)
-    time = 2 * np.minimum.accumulate(pairs[:last]).sum() - 1 + rest
-    return float(chains.size / np.maximum(time, 1 / math.log10(chains.size)))
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    columns = [x for v in posterior.values() for x in np.moveaxis(v.values.reshape(shape), 2, 0)]
+    return list(in_threads(measured, [x for x in columns if np.ptp(x) != 0]))

@@ -5,18 +5,14 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
-import pyarrow
 import xarray as xr
-from numpy.typing import NDArray
 
-from ipm.decision.threads import THREADS, in_threads
 from ipm.errors import ConvergenceError
-from ipm.inference.mixing import Mixing, mixing
+from ipm.inference.mixing import max_rhat, min_ess
+from ipm.inference.samplers import Sampler, SamplerError, prepare
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
-from ipm.inference.stack import nutpie
 from ipm.inference.target import Target
 
 log = logging.getLogger(__name__)
@@ -28,7 +24,6 @@ GRADIENTS_PER_DRAW = 100
 # In each chain. The first batch shows how many more are needed.
 FEWEST_DRAWS, MOST_AT_FIRST = 500, 2000
 STUCK_RHAT = 1.2
-STATISTICS = ["diverging", "energy", "depth", "n_steps", "step_size", "logp"]
 REMEDY = (
     "Check that counts, harvests and priors are in the same units and can all be true at once. "
     "Then narrow the widest priors, keep process_sd and error_sd away from zero, "
@@ -46,11 +41,12 @@ def sample(
 
     `plain` makes the same model in other coordinates, which are tried before the last resort.
     """
-    tries: list[tuple[Callable[[], Target], float, int]] = [
-        (lambda: target, *care) for care in CARE
+    usual = prepare(target, settings.sampler)
+    tries: list[tuple[Callable[[], Sampler], float, int]] = [
+        (lambda: usual, *care) for care in CARE
     ]
     if plain:
-        made_once = cache(plain)
+        made_once = cache(lambda: prepare(plain(), usual.name))
         tries[-1:-1] = [(made_once, *care) for care in CARE[1:]]
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
@@ -60,18 +56,30 @@ def sample(
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
     while True:
         log.info("Sampling %s draws in each of %d chains", f"{draws:,}", CHAINS)
-        make_target, accept, tune = tries[care]
-        batches.append(_batch(make_target(), draws, accept, tune, int(seeds.integers(2**32))))
+        make_sampler, accept, tune = tries[care]
+        sampler = make_sampler()
+        try:
+            batches.append(sampler.batch(draws, accept, tune, int(seeds.integers(2**32))))
+        except SamplerError as error:
+            cause = str(error).strip().splitlines()[0]
+            raise ConvergenceError(
+                f"the sampler stopped ({cause}), so there is no advice. {REMEDY}"
+            ) from error
         posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
-        found = diagnose(posterior[list(watched)], statistics, accept)
+        found = Diagnostics(
+            max_rhat=max_rhat(posterior[list(watched)]),
+            min_ess=min_ess(posterior[list(watched)]),
+            divergences=int(statistics["diverging"].sum()),
+            draws=statistics["diverging"].size,
+            target_accept=accept,
+            sampler=sampler.name,
+        )
         gradients -= (spent := int(batches[-1][1]["n_steps"].sum()))
 
         too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
         first_try_diverged = care == 0 and len(batches) == 1 and found.divergences > 0
         # Judged batch by batch, because more draws would dilute a stuck chain and hide it.
-        latest = found.max_rhat
-        if len(batches) > 1:
-            latest = _worst_mixing(batches[-1][0][list(watched)]).rhat
+        latest = max_rhat(batches[-1][0][list(watched)]) if len(batches) > 1 else found.max_rhat
         stuck = latest > STUCK_RHAT and draws >= FEWEST_DRAWS
         if (
             (too_divergent or first_try_diverged or stuck)
@@ -102,25 +110,6 @@ def sample(
         draws = min(math.ceil(wanted) - kept, room)
 
 
-def diagnose(posterior: xr.Dataset, statistics: xr.Dataset, target_accept: float) -> Diagnostics:
-    worst = _worst_mixing(posterior)
-    return Diagnostics(
-        max_rhat=worst.rhat,
-        min_ess=worst.ess,
-        divergences=int(statistics["diverging"].sum()),
-        draws=posterior.sizes["chain"] * posterior.sizes["draw"],
-        target_accept=target_accept,
-    )
-
-
-def _worst_mixing(posterior: xr.Dataset) -> Mixing:
-    """Over all quantities but the fixed ones."""
-    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
-    columns = [x for v in posterior.values() for x in np.moveaxis(v.values.reshape(shape), 2, 0)]
-    rhats, sizes = zip(*in_threads(mixing, [x for x in columns if np.ptp(x) != 0]), strict=True)
-    return Mixing(max(rhats), min(sizes))
-
-
 def _faults(found: Diagnostics, settings: Sampling) -> list[str]:
     faults = []
     if found.max_rhat > MAX_RHAT:
@@ -134,47 +123,6 @@ def _faults(found: Diagnostics, settings: Sampling) -> list[str]:
 
 def _only_short(found: Diagnostics) -> bool:
     return found.max_rhat <= MAX_RHAT and found.divergent_share < MAX_DIVERGENT_SHARE
-
-
-def _batch(
-    target: Target, draws: int, target_accept: float, tune: int, seed: int
-) -> tuple[xr.Dataset, xr.Dataset]:
-    # Not blocking, since a blocking run answers Ctrl-C by returning what it has as if finished.
-    running = nutpie.sample(
-        target.compiled,
-        draws=draws,
-        tune=tune,
-        chains=CHAINS,
-        cores=min(THREADS, CHAINS),
-        seed=seed,
-        target_accept=target_accept,
-        save_warmup=False,
-        progress_bar=False,
-        blocking=False,
-        return_raw_trace=True,
-    )
-    try:
-        trace = running.wait()
-    except RuntimeError as error:
-        cause = str(error).strip().splitlines()[0]
-        raise ConvergenceError(
-            f"the sampler stopped ({cause}), so there is no advice. {REMEDY}"
-        ) from error
-    except KeyboardInterrupt:
-        running.cancel()
-        raise
-    kept, recorded = trace.get_arrow_trace()
-    statistics = {name: (("chain", "draw"), _column(recorded, name, draws)) for name in STATISTICS}
-    posterior = target.posterior(lambda name: _column(kept, name, draws), (CHAINS, draws))
-    return posterior, xr.Dataset(statistics)
-
-
-def _column(chains: Sequence[Any], name: str, draws: int) -> NDArray[Any]:
-    """The last draws in each chain's Arrow table, as (chain, draw) or (chain, draw, element)."""
-    columns = [pyarrow.array(chain.column(name))[-draws:] for chain in chains]
-    if pyarrow.types.is_nested(columns[0].type):
-        return np.array([np.asarray(each.flatten()).reshape(draws, -1) for each in columns])
-    return np.array([np.asarray(each) for each in columns])
 
 
 def _joined(batches: Sequence[xr.Dataset]) -> xr.Dataset:

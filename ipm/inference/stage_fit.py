@@ -15,6 +15,7 @@ from ipm.inference.dynamics import variable_name
 from ipm.inference.predictive import PRIOR_REPLICATES, flattened
 from ipm.inference.result import BaseFit
 from ipm.inference.settings import Diagnostics, Sampling
+from ipm.inference.stack import load_quietly
 from ipm.inputs.census import Census
 from ipm.inputs.stages_spec import StagesSpec
 
@@ -28,9 +29,7 @@ class StagesFit(BaseFit):
     @property
     def model(self) -> Any:
         """A new copy of the PyMC model that was sampled."""
-        from ipm.inference.stage_model import build  # PyMC is slow to import
-
-        return build(self.spec, self.timeline)[0]
+        return load_quietly("ipm.inference.stage_model").build(self.spec, self.timeline)[0]
 
     @property
     def parameters(self) -> pd.DataFrame:

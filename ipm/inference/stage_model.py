@@ -12,8 +12,6 @@ The sampler moves their scores, and the stages follow from those year by year: a
 would be tied to each other far more tightly than the counts place them.
 """
 
-from ipm.inference.recording import prepare  # noqa: I001  (first, to load PyMC quietly)
-
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
@@ -27,7 +25,6 @@ from ipm.biology.three_stage import STAGES
 from ipm.inference.stage_counts import log_odds, stated_priors
 from ipm.inference.target import Target
 from ipm.inference.variables import RandomVariables
-from ipm.inference.whitening import whitened
 from ipm.inference.yearly_reproduction import YearlyReproduction
 from ipm.inputs.census import Census
 from ipm.inputs.stages_spec import InitialStage, StagesSpec
@@ -59,21 +56,17 @@ def build(spec: StagesSpec, census: Census) -> tuple[pm.Model, dict[str, Array]]
 
 def target(spec: StagesSpec, census: Census, names: Sequence[str]) -> Target:
     model, start = build(spec, census)
-    scales = [name for name in start if name.endswith("_sd_log__")]
-    return whitened(prepare(model, start, names), list(_starts(start)), scales)
+    return Target(model, start, names, list(_starts()))
 
 
-def _starts(start: dict[str, Array]) -> Iterator[dict[str, Array]]:
+def _starts() -> Iterator[dict[str, Array]]:
     """A coarse net of rates. From those under which the birds die out, no slope leads back."""
     net = {
         "survival_logodds__": np.arange(-1, 5.5, 0.5),
         "reproduction_logodds__": np.arange(-4, 3.5, 0.5),
     }
     for shifts in product(*net.values()):
-        moved = dict(zip(net, shifts, strict=True))
-        yield {
-            name: np.full_like(x, moved[name]) if name in net else x for name, x in start.items()
-        }
+        yield dict(zip(net, shifts, strict=True))
 
 
 def _logit(share: Array) -> Array:

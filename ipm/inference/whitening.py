@@ -5,15 +5,14 @@ the posterior is a thin slanting ridge: chains started off it are lost, and thos
 the sampler moves z, where the point is the mode + L z, and L L^T inverts the curvature there.
 """
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 
-from ipm.inference.tape.basis import rebased
-from ipm.inference.tape.layout import Tape
-from ipm.inference.target import Target, Vector, addressed
+Vector = NDArray[np.float64]
+ValueAndGradient = Callable[[Vector], tuple[float, Vector]]
 
 # Searches for the mode, each in the coordinates that the one before it found.
 ROUNDS = 4
@@ -24,12 +23,12 @@ HELD_WIDTH = 0.3
 NEGLIGIBLE = 0.01
 
 
-def _descent(point: Vector, density: Tape) -> tuple[float, Vector]:
-    value, gradient = density.value_and_gradient(point)
+def _descent(point: Vector, density: ValueAndGradient) -> tuple[float, Vector]:
+    value, gradient = density(point)
     return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e100, 0 * point)
 
 
-def _hessian(density: Tape, at: Vector) -> Vector:
+def _hessian(density: ValueAndGradient, at: Vector) -> Vector:
     steps = 1e-6 * np.eye(len(at))
     slopes = np.array([_descent(at + h, density)[1] - _descent(at - h, density)[1] for h in steps])
     return (slopes + slopes.T) / 4e-6
@@ -42,7 +41,7 @@ def _basis(hessian: Vector, free: Vector) -> Vector:
     return free @ np.linalg.qr(root.T).R.T  # triangular, which halves the work of each gradient
 
 
-def _climbed(density: Tape, start: Vector, basis: Vector) -> Vector:
+def _climbed(density: ValueAndGradient, start: Vector, basis: Vector) -> Vector:
     def descent(z: Vector) -> tuple[float, Vector]:
         value, gradient = _descent(start + basis @ z, density)
         return value, gradient @ basis
@@ -52,18 +51,16 @@ def _climbed(density: Tape, start: Vector, basis: Vector) -> Vector:
     return start + basis @ found.x
 
 
-def whitened(
-    target: Target, starts: Sequence[Mapping[str, Vector]], held: Collection[str]
-) -> Target:
-    """The mode is sought from the best of `starts`, which have the value variables in order.
+def whiten(
+    density: ValueAndGradient, starts: Iterable[Vector], held: NDArray[np.bool_]
+) -> tuple[Vector, Vector]:
+    """The mode, which is sought from the best of `starts`, and L.
 
-    Those `held` stay as they start. They are scales, whose mode lies in the tip of a funnel.
+    Elements that are `held` stay as they start: scales, whose mode lies in the tip of a funnel.
     """
-    density, kept = target.compiled.shared_data["tapes"]
-    points = (np.concatenate([np.ravel(x) for x in start.values()]) for start in starts)
-    mode, start = min(points, key=lambda point: _descent(point, density)[0]), starts[0]
-    stays = np.repeat([name in held for name in start], [np.size(x) for x in start.values()])
-    free, scales = np.eye(len(mode))[:, ~stays], HELD_WIDTH * np.eye(len(mode))[:, stays]
+    mode = min(starts, key=lambda point: _descent(point, density)[0])
+    free = np.eye(len(mode))[:, ~held]
+    scales = HELD_WIDTH * np.eye(len(mode))[:, held]
     for _ in range(ROUNDS):
         mode = _climbed(density, mode, _basis(_hessian(density, mode), free))
     hessian = _hessian(density, mode)
@@ -72,9 +69,4 @@ def whitened(
     basis = np.hstack([basis, scales - basis @ basis.T @ hessian @ scales])
     stiffness = np.sqrt(np.maximum(np.abs(hessian.diagonal()), 1))[:, None]
     basis[np.abs(basis) * stiffness < NEGLIGIBLE] = 0
-    compiled = replace(
-        target.compiled,
-        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-1, 1, len(mode)),
-        **addressed(rebased(density, mode, basis), rebased(kept, mode, basis)),
-    )
-    return replace(target, compiled=compiled)
+    return mode, basis

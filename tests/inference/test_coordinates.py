@@ -6,8 +6,8 @@ import pytest
 
 from ipm.inference import state_space
 from ipm.inference.coordinates import Capacity, Probit
-from ipm.inference.tape.record import record
 from ipm.inputs.prior import Prior
+from ipm.tape.graph import record
 from tests.support import TAIGA, make_case
 
 PRIORS = [

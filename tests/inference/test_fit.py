@@ -9,7 +9,8 @@ from scipy import stats
 import ipm
 from ipm.decision import scalar
 from ipm.inference import sampling, state_space
-from ipm.inference.recording import prepare
+from ipm.inference.samplers import prepare
+from ipm.inference.target import Target
 from tests.support import (
     FISH,
     FISH_TRUTH,
@@ -125,8 +126,8 @@ def test_sampling_goes_on_until_the_ess_is_reached(caplog):
 @pytest.mark.parametrize("year", [2001, 2003])
 def test_a_low_capacity_that_the_counts_rule_out_causes_no_divergences(year):
     case = make_case(PINK)
-    target = prepare(*state_space.build(case.spec, case.timeline(year)), ["theta"])
-    statistics = sampling._batch(target, 2000, *sampling.CARE[0], seed=1)[1]
+    sampler = prepare(Target(*state_space.build(case.spec, case.timeline(year)), ["theta"]))
+    statistics = sampler.batch(2000, *sampling.CARE[0], seed=1)[1]
     assert statistics["diverging"].sum() <= 3  # a dozen with PyMC's own transform of K
 
 

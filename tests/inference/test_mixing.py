@@ -1,49 +1,36 @@
-"""R-hat and ESS, against ArviZ and against a closed form."""
+"""R-hat and ESS, against closed forms."""
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import xarray as xr
 from scipy import signal
 
-from ipm.inference.mixing import mixing
-from ipm.inference.stack import load_quietly
+from ipm.inference.mixing import max_rhat, min_ess
 
 
-def autoregressive(seed, draws, correlation):
-    noise = np.random.default_rng(seed).normal(size=(4, draws))
+def autoregressive(draws, correlation):
+    noise = np.random.default_rng(0).normal(size=(4, draws))
     return signal.lfilter([1], [1, -correlation], noise)
 
 
-@settings(max_examples=300, deadline=None, derandomize=True)
-@given(
-    seed=st.integers(0, 2**32),
-    draws=st.integers(10, 14) | st.integers(10, 900),
-    correlation=st.sampled_from([-0.95, -0.5, 0, 0.5, 0.9, 0.999]),
-    fault=st.sampled_from(["none", "ties", "shifted", "wider", "stuck", "drifting"]),
-)
-def test_the_figures_are_arvizs(seed, draws, correlation, fault):
-    x, arviz = autoregressive(seed, draws, correlation), load_quietly("arviz")
-    x = x.round(1) if fault == "ties" else x
-    x[0] = {
-        "shifted": x[0] + 1,
-        "wider": 3 * x[0],
-        "stuck": 0.3,
-        "drifting": x[0] + np.linspace(-2, 2, draws),
-    }.get(fault, x[0])
-    expected = float(arviz.rhat(x)), float(arviz.ess(x, method="bulk"))
-    assert mixing(x) == pytest.approx(expected, rel=1e-9)
+def mixing(*quantities):
+    posterior = xr.Dataset({"x": (("chain", "draw", "part"), np.stack(quantities, axis=-1))})
+    return max_rhat(posterior), min_ess(posterior)
 
 
-def test_the_ess_of_an_autoregression():
-    assert mixing(autoregressive(0, 50_000, 0.5)).ess == pytest.approx(200_000 / 3, rel=0.05)
+def test_the_worst_quantity_counts_and_a_fixed_one_does_not():
+    free, slow = autoregressive(50_000, 0), autoregressive(50_000, 0.5)
+    rhat, ess = mixing(free, slow, np.ones_like(free))
+    assert rhat == pytest.approx(1, abs=0.001)
+    assert ess == pytest.approx(200_000 / 3, rel=0.05)
+    assert mixing(free, free + np.array([[1], [0], [0], [0]]))[0] > 1.05
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf])
 def test_a_draw_that_is_no_number_is_a_failure(wild):
-    x = autoregressive(0, 100, 0)
+    x = autoregressive(100, 0)
     x[2, 5] = wild
-    assert mixing(x) == (np.inf, 0)
+    assert mixing(autoregressive(100, 0), x) == (np.inf, 0)
 
 
 def test_chains_that_never_move_are_a_failure():

@@ -8,16 +8,16 @@ import pytensor.tensor as pt
 import pytest
 
 from ipm import ConvergenceError
-from ipm.inference.recording import prepare
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Sampling
+from ipm.inference.target import Target
 
 
 def run(density, **settings):
     with pm.Model() as model:
         x, y = pm.Flat("x"), pm.Flat("y")
         pm.Potential("density", density(x, y))
-    target = prepare(model, {"x": np.array(0.0), "y": np.array(0.0)}, ["x", "y"])
+    target = Target(model, {"x": np.array(0.0), "y": np.array(0.0)}, ["x", "y"])
     return sample(target, ["x", "y"], Sampling(min_ess=400, max_draws=40_000, **settings))
 
 
@@ -37,9 +37,3 @@ def test_divergences_that_stay_give_no_fit():
 def test_chains_in_different_modes_give_no_fit():
     with pytest.raises(ConvergenceError, match="chains disagree"):
         run(lambda x, y: -1e4 * ((x**2 - 0.1) ** 2 + (y**2 - 0.1) ** 2))
-
-
-def test_a_model_that_no_tape_can_hold_is_compiled(caplog):
-    posterior, *_ = run(lambda x, y: -(pt.sinh(x) ** 2) / 2 + pt.log(pt.cosh(x)) - y**2 / 2)
-    assert "Compiling the model" in caplog.text
-    assert np.sinh(posterior["x"]).std() == pytest.approx(1, abs=0.15)

@@ -1,30 +1,24 @@
+import os
 import subprocess
 import sys
 
+import pytest
+
+from tests.staged import STAGES
 from tests.support import TAIGA
 
-FIT = f"import sys, ipm; fit = ipm.fit({str(TAIGA)!r}, min_ess=100); print(fit.population.sum())"
-THEN_BY_HAND = """
-assert ("arviz" in sys.modules) == sys.modules["pymc"].__version__.startswith("5.")
-import numpy, nutpie, pymc
-from ipm.inference.recording import prepare
-with pymc.Model() as model:
-    pymc.Normal("x", 3)
-compiled = prepare(model, {"x": numpy.array(0.0)}, ["x"]).compiled
-trace = nutpie.sample(compiled, progress_bar=False, seed=1)
-import arviz
-assert arviz.__file__ and arviz.ess(trace)["x"] > 100
-assert abs(trace.posterior["x"].mean() - 3) < 0.2
-"""
+
+@pytest.mark.parametrize("model", [TAIGA, STAGES])
+def test_a_fit_prints_nothing(model, tmp_path):
+    script = f"import ipm; fit = ipm.fit({str(model)!r}, year={2009 if model == TAIGA else 1993})"
+    # ArviZ 0 gives its notice once a day, and keeps the date in the cache folder.
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, "-c", f"{script}; fit.idata"], capture_output=True, env=environment
+    )
+    assert (run.returncode, run.stderr) == (0, b"")
 
 
-def printed_by(script):
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (run.returncode, run.stderr) == (0, "")
-    return run.stdout
-
-
-def test_a_fit_loads_only_what_it_needs_and_leaves_nutpie_whole(tmp_path, monkeypatch):
-    monkeypatch.setenv("IPM_CACHE_DIR", str(tmp_path))
-    first = printed_by(FIT + THEN_BY_HAND)
-    assert printed_by(FIT + "; assert 'pymc' not in sys.modules") == first
+def test_a_target_and_the_settings_load_no_pymc():
+    script = "import sys, ipm.inference.target, ipm.api; assert 'pymc' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -12,8 +12,7 @@ from scipy.special import expit, logit
 
 import ipm
 from ipm.inference import stage_model
-from ipm.inference.recording import tapes
-from ipm.inference.tape.basis import rebased
+from ipm.tape import Density
 from tests.inference.test_density import PLAIN, near, ranged
 from tests.staged import NINE, STAGES, case, geese
 
@@ -133,7 +132,7 @@ def test_the_posterior_equals_importance_sampling(caplog):
     # Each has 2,000 effective draws or more, so this is over three standard errors.
     np.testing.assert_array_less(np.abs(found.mean() - mean) / sd, 0.1)
     np.testing.assert_allclose(found.std(), sd, rtol=0.1)
-    assert "Compiling" not in caplog.text
+    assert fit.diagnostics.sampler == "tape"
 
 
 @pytest.mark.parametrize("errors", [{}, {"counts__young": {"of": "young"}}])
@@ -141,13 +140,13 @@ def test_the_tape_equals_pymc_in_any_basis(errors):
     made = case(STAGES, SMALL, **EVERYTHING | errors)
     model, start = stage_model.build(made.spec, made.timeline())
     logp = pytensor.function(model.value_vars, model.logp(), mode=PLAIN)
-    tape = tapes(model, start, ["abundance"])[0]
+    density = Density.of(model, start)
     flat, rng = (
         np.concatenate([x.ravel() for x in near(start, 0).values()]),
         np.random.default_rng(0),
     )
     basis, z = np.tril(rng.normal(size=(len(flat),) * 2)), rng.normal(size=len(flat))
-    value, gradient = rebased(tape, flat - basis @ z, basis).value_and_gradient(z)
+    value, gradient = density.rebased(flat - basis @ z, basis).value_and_gradient(z)
 
     def by_pymc(point):
         parts = np.split(point, np.cumsum([x.size for x in start.values()]))

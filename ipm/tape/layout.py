@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ipm.inference.tape import native
-from ipm.inference.tape.play import Op, quickly
+from ipm.tape import native
+from ipm.tape.play import Op, quickly
 
 Integers = NDArray[np.int64]
 Vector = NDArray[np.float64]
@@ -78,6 +78,26 @@ class Tape:
     def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
         point, gradient = np.ascontiguousarray(point, float).reshape(self.size), np.empty(self.size)
         return quickly(point, gradient, *self.arrays, self.machine_code), gradient
+
+    def rebased(self, centre: Vector, basis: Vector) -> "Tape":
+        """The tape whose value at z is this one's at centre + basis @ z."""
+        # The new point and a slot that holds 1 come first, and the old slots move up behind them.
+        size, shift, steps = self.size, self.size + 1, self.steps.copy()
+        steps[:, 1] += shift
+        steps[steps[:, 0] != Op.LINEAR, 2:] += shift
+        affine = np.column_stack([basis, centre])
+        rows, columns = np.nonzero(affine)
+        ends = len(self.terms) + np.searchsorted(rows, np.arange(size + 1))
+        first = [np.full(size, Op.LINEAR), shift + np.arange(size), ends[:-1], ends[1:]]
+        return Tape(
+            size,
+            np.concatenate([np.zeros(size), [1.0], self.initial]),
+            np.vstack([np.column_stack(first), steps]),
+            np.concatenate([self.terms + shift, columns]),
+            np.concatenate([self.coefficients, affine[rows, columns]]),
+            self.outputs + shift,
+            self.shapes,
+        )
 
     def _depths(self) -> Integers:
         """Each step lies deeper than those that it reads, so steps of one depth are independent.

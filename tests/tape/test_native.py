@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 
 import ipm
 from ipm.inference import stage_model, state_space
-from ipm.inference.recording import prepare
+from ipm.inference.samplers import prepare
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Sampling
-from ipm.inference.tape import native, play
-from ipm.inference.tape.play import Op
-from ipm.inference.tape.steps import Recorder, Slots
+from ipm.inference.target import Target
+from ipm.tape import Density, native, play
+from ipm.tape.play import Op
+from ipm.tape.steps import Recorder, Slots
 from tests.support import PINK, TAIGA
 
 pytestmark = pytest.mark.skipif(not native.SUPPORTED, reason="every tape is played here")
@@ -75,10 +76,11 @@ def test_any_tape_gives_what_playing_it_gives(steps, point):
 def test_the_examples_need_no_playing(model):
     case = ipm.load(model)
     if case.spec.kind == "stages":
-        compiled = stage_model.target(case.spec, case.timeline(), ["abundance"]).compiled
+        target = stage_model.target(case.spec, case.timeline(), ["abundance"])
     else:
-        compiled = prepare(*state_space.build(case.spec, case.timeline()), ["abundance"]).compiled
-    tape = compiled.shared_data["tapes"][0]
+        target = Target(*state_space.build(case.spec, case.timeline()), ["abundance"])
+    compiled = prepare(target).compiled
+    tape = compiled.shared_data["density"].logp
     gc.collect()  # which must leave the code where it is
     for point in map(compiled.initial_point_func, range(50)):
         found = translated(tape, point)
@@ -92,7 +94,7 @@ def test_the_sampler_takes_a_tape_on_either_side_of_the_limit(terms, has_code):
     centres = np.linspace(0, 2, terms)
     with pm.Model() as model:
         pm.Potential("density", -pt.sqr(pm.Flat("x") - centres).sum() / terms / 2)
-    target = prepare(model, {"x": np.array(0.0)}, ["x"])
-    assert bool(target.compiled.shared_data["tapes"][0].machine_code) == has_code
+    target = Target(model, {"x": np.array(0.0)}, ["x"])
+    assert bool(Density.of(model, target.start).logp.machine_code) == has_code
     draws = sample(target, ["x"], Sampling(min_ess=400))[0]["x"]
     assert (draws.mean(), draws.std()) == pytest.approx((1, 1), abs=0.2)

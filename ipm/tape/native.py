@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import llvmlite.binding as llvm
 
-from ipm.inference.tape.play import Op, special_callback
+from ipm.tape.play import Op, special_callback
 
 # Elsewhere the code has not been tried, and every tape is played.
 SUPPORTED = sys.platform == "linux"

@@ -15,10 +15,9 @@ from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import Elemwise
 
-from ipm.biology import Array
-from ipm.inference.tape.layout import Tape
-from ipm.inference.tape.play import Op
-from ipm.inference.tape.steps import Recorder, Slots
+from ipm.tape.layout import Tape
+from ipm.tape.play import Op
+from ipm.tape.steps import Array, Recorder, Slots
 
 # Operations that only move numbers about, and which of their inputs hold those numbers.
 _MOVES = {

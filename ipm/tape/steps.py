@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ipm.biology import Array
-from ipm.inference.tape.layout import Tape
-from ipm.inference.tape.play import Op
+from ipm.tape.layout import Tape
+from ipm.tape.play import Op
+
+Array: TypeAlias = Any  # a NumPy array, a tensor or Slots
 
 _FOLDED: dict[Op, Callable[[float, float], float]] = {
     Op.ADD: np.add,
@@ -80,7 +82,7 @@ class Recorder:
     def finish(self, outputs: Sequence[Array]) -> Tape:
         """The tape of the steps that the outputs need."""
         arrays = [self.slots(output) for output in outputs]
-        results = np.concatenate([array.ravel() for array in arrays])
+        results = np.array([slot for array in arrays for slot in array.flat], int)
         needed, kept = set(results.tolist()), []
         for step in reversed(self._steps):
             op, slot, a, b = step

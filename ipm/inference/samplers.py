@@ -1,0 +1,238 @@
+"""Two ways to run NUTS on a target: nutpie on a tape, and stock PyMC."""
+
+import itertools
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pyarrow
+import xarray as xr
+
+from ipm.biology import Array
+from ipm.decision.threads import THREADS
+from ipm.errors import InputError
+from ipm.inference.settings import CHAINS
+from ipm.inference.stack import load_quietly
+from ipm.inference.target import Target
+from ipm.inference.whitening import Vector, whiten
+
+log = logging.getLogger(__name__)
+nutpie = load_quietly("nutpie")
+pm = load_quietly("pymc")
+tape = load_quietly("ipm.tape")
+
+JITTER = 0.5
+# By nutpie's name for each: PyMC's name, and the type.
+STATISTICS = {
+    "diverging": ("diverging", bool),
+    "energy": ("energy", float),
+    "depth": ("tree_depth", np.uint64),
+    "n_steps": ("n_steps", np.uint64),
+    "step_size": ("step_size", float),
+    "logp": ("lp", float),
+}
+Draws = dict[str, Array]  # each as (chain, draw, ...)
+
+
+class SamplerError(Exception):
+    """The sampler gave up, as when it finds nowhere to start."""
+
+
+class Sampler(ABC):
+    """A point holds the value variables end to end. Chains start around `centre`."""
+
+    name: str
+
+    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
+        self.target = target
+        self.start = start
+        self.centre = self._flat({})
+        self.basis: Vector | None = None
+        if target.ridge:
+            held = [np.full(x.size, name.endswith("_sd_log__")) for name, x in start.items()]
+            points = map(self._flat, target.ridge)
+            self.centre, self.basis = whiten(self.value_and_gradient, points, np.concatenate(held))
+
+    @abstractmethod
+    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]: ...
+
+    @abstractmethod
+    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]: ...
+
+    def batch(
+        self, draws: int, accept: float, tune: int, seed: int
+    ) -> tuple[xr.Dataset, xr.Dataset]:
+        """The draws and statistics of new chains."""
+        kept, statistics = self._run(draws, accept, tune, seed)
+        model = self.target.model
+        variables = {}
+        coords = {}
+        for name, values in kept.items():
+            given = model.named_vars_to_dims.get(name) or [None] * (values.ndim - 2)
+            dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
+            variables[name] = ("chain", "draw", *dims), values
+            for dim, size in zip(dims, values.shape[2:], strict=True):
+                coords[dim] = list(model.coords.get(dim) or range(size))
+        recorded = {
+            name: (("chain", "draw"), statistics[name].astype(kind))
+            for name, (_, kind) in STATISTICS.items()
+        }
+        return xr.Dataset(variables, coords), xr.Dataset(recorded)
+
+    def _flat(self, changes: Mapping[str, Array]) -> Vector:
+        parts = (np.broadcast_to(changes.get(name, x), x.shape) for name, x in self.start.items())
+        return np.concatenate([part.ravel() for part in parts], dtype=float)
+
+    def _noise(self, seed: int | np.random.Generator) -> Vector:
+        return np.random.default_rng(seed).uniform(-1, 1, len(self.centre))
+
+    def _jittered(self, seed: int | np.random.Generator) -> Vector:
+        noise = self._noise(seed)
+        return self.centre + (JITTER * noise if self.basis is None else self.basis @ noise)
+
+
+class TapeSampler(Sampler):
+    name = "tape"
+
+    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
+        self.density = tape.Density.of(target.model, start, target.names)
+        super().__init__(target, start)
+        if self.basis is None:
+            self.compiled = self.density.for_nutpie(self._jittered)
+        else:
+            self.compiled = self.density.rebased(self.centre, self.basis).for_nutpie(self._noise)
+
+    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+        return self.density.value_and_gradient(point)
+
+    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]:
+        # Not blocking, since a blocking run answers Ctrl-C by returning what it has as if finished.
+        running = nutpie.sample(
+            self.compiled,
+            draws=draws,
+            tune=tune,
+            chains=CHAINS,
+            cores=min(THREADS, CHAINS),
+            seed=seed,
+            target_accept=accept,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+            return_raw_trace=True,
+        )
+        try:
+            kept, recorded = running.wait().get_arrow_trace()
+        except RuntimeError as error:
+            raise SamplerError(error) from error
+        except KeyboardInterrupt:
+            running.cancel()
+            raise
+        return (
+            {name: _column(kept, name, draws, size) for name, size in self.density.shapes.items()},
+            {name: _column(recorded, name, draws, ()) for name in STATISTICS},
+        )
+
+
+def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]) -> Array:
+    """The last draws in each chain's Arrow table."""
+    if not all(shape):
+        return np.empty((CHAINS, draws, *shape))
+    columns = [pyarrow.array(chain.column(name))[-draws:] for chain in chains]
+    if pyarrow.types.is_nested(columns[0].type):
+        columns = [column.flatten() for column in columns]
+    return np.array([np.asarray(column) for column in columns]).reshape(CHAINS, draws, *shape)
+
+
+class PymcSampler(Sampler):
+    name = "pymc"
+
+    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
+        log.info("Compiling the model for PyMC's own sampler, which can take minutes")
+        model = target.model
+        self.function = model.logp_dlogp_function(ravel_inputs=True, initial_point=start)
+        # PyMC cannot take an unconstrained start for a variable whose bounds depend on others.
+        self.constrained = model.compile_fn(
+            model.replace_rvs_by_values(model.free_RVs),
+            inputs=model.value_vars,
+            mode="FAST_COMPILE",
+            on_unused_input="ignore",
+        )
+        super().__init__(target, start)
+
+    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+        return self.function(point)
+
+    def _first_point(self, rng: np.random.Generator) -> dict[str, Array]:
+        tries = (self._jittered(rng) for _ in range(100))
+        point = next((x for x in tries if np.isfinite(self.function(x)[0])), self.centre)
+        layout = pm.blocking.DictToArrayBijection.map(self.start)._replace(data=point)
+        values = self.constrained(pm.blocking.DictToArrayBijection.rmap(layout))
+        return {rv.name: x for rv, x in zip(self.target.model.free_RVs, values, strict=True)}
+
+    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]:
+        rng = np.random.default_rng(seed)
+        masses = pm.step_methods.hmc.quadpotential
+        if self.basis is None:
+            size = len(self.centre)
+            potential = masses.QuadPotentialDiagAdapt(size, self.centre, np.ones(size), 10)
+        else:
+            potential = masses.QuadPotentialFull(self.basis @ self.basis.T)
+        taken = itertools.count()
+
+        # PyMC answers Ctrl-C by going on to the next chain, and returns what it has as if finished.
+        def stop_after_a_short_chain(trace: Any, draw: Any) -> None:
+            if next(taken) != draw.chain * (tune + draws) + draw.draw_idx:
+                raise InterruptedError
+
+        try:
+            with self.target.model, suppress(InterruptedError), np.errstate(all="ignore"):
+                trace = pm.sample(
+                    draws,
+                    tune=tune,
+                    chains=CHAINS,
+                    cores=1,  # a worker may start no processes of its own
+                    step=pm.NUTS(
+                        potential=potential,
+                        target_accept=accept,
+                        logp_dlogp_func=self.function,
+                        initial_point=self.start,
+                    ),
+                    initvals=[self._first_point(rng) for _ in range(CHAINS)],
+                    var_names=self.target.names,
+                    random_seed=rng,
+                    callback=stop_after_a_short_chain,
+                    compute_convergence_checks=False,
+                    quiet=True,
+                )
+        except pm.exceptions.SamplingError as error:
+            raise SamplerError(error) from error
+        if next(taken) < CHAINS * (tune + draws):
+            raise KeyboardInterrupt
+        return (
+            {name: trace.posterior[name].values.astype(float) for name in self.target.names},
+            {name: trace.sample_stats[key].values for name, (key, _) in STATISTICS.items()},
+        )
+
+
+def prepare(target: Target, sampler: str = "tape") -> Sampler:
+    """The sampler of that name, or PyMC's for a model that no tape can express."""
+    model = target.model
+    if discrete := model.discrete_value_vars:
+        raise InputError(
+            f"{discrete[0]} is discrete and not observed, and NUTS cannot sample such a variable. "
+            "Sum it out of the model, or make it continuous"
+        )
+    names = [variable.name for variable in model.value_vars]
+    given = target.start
+    if not given.keys() >= set(names):
+        given = {**model.initial_point(random_seed=0), **given}
+    start = {name: np.asarray(given[name], float) for name in names}
+    if sampler == "tape":
+        try:
+            return TapeSampler(target, start)
+        except tape.UnknownOperationError as error:
+            log.warning("The tape cannot express %s, so PyMC's slower sampler is used", error)
+    return PymcSampler(target, start)

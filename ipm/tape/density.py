@@ -1,0 +1,89 @@
+"""From a PyMC model to tapes, and from those to nutpie."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor.tensor as pt
+
+from ipm.tape import play
+from ipm.tape.graph import UnknownOperationError, record
+from ipm.tape.layout import Tape, Vector
+
+
+@dataclasses.dataclass(frozen=True)
+class Density:
+    """The tapes of a model's log density, and of the variables to keep from each draw.
+
+    A point holds the model's value variables, which are unconstrained, end to end in their order.
+    """
+
+    logp: Tape
+    kept: Tape
+    shapes: dict[str, tuple[int, ...]]  # of the kept variables
+
+    @classmethod
+    def of(cls, model: pm.Model, point: Mapping[str, Any], names: Sequence[str] = ()) -> Self:
+        """Record the model. Raises UnknownOperationError if no tape can express it.
+
+        `point` shows the shape of each value variable, and `names` are the variables to keep.
+        """
+        if discrete := model.discrete_value_vars:
+            raise UnknownOperationError(f"the discrete variable {discrete[0]}")
+        shapes = {variable: np.shape(point[variable.name]) for variable in model.value_vars}
+        outputs = [model[name] for name in names]
+        # This is `model.logp()`, less its rewriting of the graph, which takes longer than a fit.
+        values = {}
+        terms = list(model.potentials)
+        try:
+            for variable in model.basic_RVs:
+                value = model.rvs_to_values[variable]
+                if transform := model.rvs_to_transforms.get(variable):
+                    terms.append(transform.log_jac_det(value, *variable.owner.inputs))
+                    value = transform.backward(value, *variable.owner.inputs)
+                # PyMC warns of random variables left in the graph, which `record` refuses.
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    terms.append(pm.logp(variable, value))
+                values[variable] = value
+            logp, kept = record([[pt.add(*(x.sum() for x in terms))], outputs], shapes, values)
+        except UnknownOperationError:
+            raise
+        except Exception as error:  # some variables have a density only jointly, for instance
+            raise UnknownOperationError(f"a part of this model ({error!r})") from error
+        return cls(logp, kept, dict(zip(names, kept.shapes, strict=True)))
+
+    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+        return self.logp.value_and_gradient(point)
+
+    def rebased(self, centre: Vector, basis: Vector) -> Self:
+        """The same density and variables as functions of z, at the point centre + basis @ z."""
+        logp, kept = (tape.rebased(centre, basis) for tape in (self.logp, self.kept))
+        return dataclasses.replace(self, logp=logp, kept=kept)
+
+    def for_nutpie(self, start: Callable[[int], Vector]) -> Any:
+        """What `nutpie.sample` takes. `start` turns a seed into a chain's first point.
+
+        Empty variables are left out of the trace.
+        """
+        shapes = {name: shape for name, shape in self.shapes.items() if all(shape)}
+        addresses = [*self.logp.address, *self.kept.address, self.logp.machine_code]
+        # nutpie has no public way to take a C callback, so this fills in what its compiler would.
+        container = nutpie.compile_pymc.CompiledPyMCModel
+        fields = {
+            **{field.name: None for field in dataclasses.fields(container)},
+            "compiled_logp_func": play.logp_callback,
+            "compiled_expand_func": play.expand_callback,
+            "initial_point_func": start,
+            "user_data": np.array(addresses, np.int64),
+            "shared_data": {"density": self},  # keeps those addresses alive
+            "n_expanded": len(self.kept.outputs),
+            "_n_dim": self.logp.size,
+            "shape_info": (list(shapes), None, list(shapes.values())),
+            "dims": {},
+            "_coords": {},
+        }
+        return container(**fields)
