@@ -13,7 +13,9 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.graph import Constant
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.math import Dot
 
 from ipm.tape.layout import Tape
 from ipm.tape.play import Op
@@ -27,6 +29,7 @@ _MOVES = {
     **dict.fromkeys(("ExtractDiag",), slice(1)),
     **dict.fromkeys(("MakeVector", "Join"), slice(None)),
 }
+_LOGICAL = ("AND", "OR", "INVERT", "CAST")
 
 
 class UnknownOperationError(NotImplementedError):
@@ -66,31 +69,46 @@ def _evaluate(tape: Recorder, outputs: Sequence[Array], known: dict[Array, Array
 
 
 def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
-    op = getattr(node.op, "core_op", node.op)  # linear algebra comes wrapped, for batches
+    op = node.op
+    # Linear algebra comes wrapped, for batches, which only a product can take here.
+    if isinstance(op, Blockwise) and (isinstance(op.core_op, Dot) or not op.batch_ndim(node)):
+        op = op.core_op
     name = type(op).__name__
     if any(isinstance(operand, np.random.Generator) for operand in operands):
         raise UnknownOperationError(f"{op}, which is random")
     if isinstance(op, OpFromGraph):
         return _evaluate(tape, op.inner_outputs, dict(zip(op.inner_inputs, operands, strict=True)))
-    if isinstance(op, CheckAndRaise):  # a parameter out of range gives NaN, which is rejected too
-        return operands[:1]
+    if isinstance(op, CheckAndRaise):
+        checked, *conditions = operands
+        met = _elementwise(tape, "MUL", [1.0, *conditions])
+        if met.at == tape.one:
+            return [checked]
+        if getattr(op, "can_be_replaced_by_ninf", False):  # as PyMC treats an invalid parameter
+            return [_elementwise(tape, "SWITCH", [met, checked, -np.inf])]
+        raise UnknownOperationError(str(op))
     if not any(isinstance(operand, Slots) for operand in operands):
         return _perform(node, operands)
     if isinstance(op, Elemwise):
-        return [_elementwise(tape, type(op.scalar_op).__name__.upper(), operands)]
+        name = type(op.scalar_op).__name__.upper()
+        # On anything but truth values these work on bits, or round.
+        exact = name == "CAST" and node.outputs[0].dtype == "float64"
+        if name in _LOGICAL and not exact and any(x.dtype != "bool" for x in node.inputs):
+            raise UnknownOperationError(str(op))
+        return [_elementwise(tape, name, operands)]
     if name in _MOVES:
         return _moved(tape, node, operands, _MOVES[name])
     if name in ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"):
         return [_written(tape, node, *operands)]
-    if name in ("Sum", "All"):
+    if name == "Sum" or (name == "All" and node.inputs[0].dtype == "bool"):
         at = operands[0].at
         axes = tuple(range(at.ndim)) if op.axis is None else op.axis
         at = np.moveaxis(at, axes, range(-len(axes), 0))
         kept = at.shape[: at.ndim - len(axes)]
         at = at.reshape(*kept, int(np.prod(at.shape[len(kept) :])))
-        return [
-            tape.combine(at) if name == "Sum" else tape.apply(Op.EQ, tape.combine(at), at.shape[-1])
-        ]
+        if name == "Sum":
+            return [tape.combine(at)]
+        truths = map(Slots, np.moveaxis(at, -1, 0))
+        return [_elementwise(tape, "MUL", [Slots(np.full(kept, tape.one)), *truths])]
     if name == "Dot":
         return [_product(tape, *operands)]
     if name == "Cholesky" and op.lower and node.outputs[0].ndim == 2:
@@ -101,6 +119,9 @@ def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
 
 
 def _perform(node: Any, operands: list[Array]) -> list[Array]:
+    if isinstance(node.op, Elemwise) and node.outputs[0].dtype.startswith("float"):
+        # PyTensor holds a 2 as an int8, of which NumPy gives 0 as the reciprocal, and a rough log.
+        operands = [np.asarray(operand, float) for operand in operands]
     storage: list[list[Array]] = [[None] for _ in node.outputs]
     node.op.perform(node, operands, storage)
     return [cell[0] for cell in storage]
@@ -155,7 +176,7 @@ def _product(tape: Recorder, left: Array, right: Array) -> Slots:
 def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
     do = tape.apply
     match name.removeprefix("SCALAR"), *operands:
-        case ("ADD" | "MUL") as name, *terms:
+        case ("ADD" | "MUL" | "MAXIMUM") as name, *terms:
             return reduce(lambda x, y: do(Op[name], x, y), terms)
         case "POW", x, y if not isinstance(y, Slots) and np.size(y) == 1 and np.ravel(y)[0] == 2:
             return do(Op.MUL, x, x)
@@ -167,7 +188,7 @@ def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
             return do(Op.ADD, do(Op.KEEP_IF, x, condition), do(Op.KEEP_IF, y, do(Op.EQ, condition)))
         case "SECOND", x, y:
             return Slots(np.broadcast_arrays(tape.slots(x), tape.slots(y))[1])
-        case "IDENTITY", x:
+        case "IDENTITY" | "CAST", x:
             return x
         case "NEG", x:
             return do(Op.SUB, 0.0, x)
@@ -179,6 +200,14 @@ def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
             return do(Op.TRUEDIV, 1.0, x)
         case "ABS", x:
             return do(Op.MAXIMUM, x, do(Op.SUB, 0.0, x))
+        case "SIGN", x:
+            return do(Op.SUB, do(Op.LT, 0.0, x), do(Op.LT, x, 0.0))
+        case "MINIMUM", x, y:
+            return _elementwise(tape, "SWITCH", [do(Op.LT, y, x), y, x])
+        case "CLIP", x, low, high:
+            return _elementwise(tape, "MINIMUM", [do(Op.MAXIMUM, x, low), high])
+        case "INVERT", x:
+            return do(Op.EQ, x)
         case "ERFCX", x:
             return do(Op.MUL, do(Op.EXP, do(Op.MUL, x, x)), do(Op.ERFC, x))
         case "GT", x, y:

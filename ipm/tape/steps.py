@@ -18,10 +18,16 @@ _FOLDED: dict[Op, Callable[[float, float], float]] = {
     Op.MUL: np.multiply,
     Op.TRUEDIV: np.divide,
     Op.MAXIMUM: np.maximum,
+    Op.LT: np.less,
+    Op.LE: np.less_equal,
+    Op.EQ: np.equal,
     Op.LOG: lambda x, _: np.log(x),
     Op.SQRT: lambda x, _: np.sqrt(x),
 }
 _OF_LOGS = {Op.MUL: Op.ADD, Op.TRUEDIV: Op.SUB}
+# Operations whose result is always above zero, and those for which that follows from the operands.
+_ALWAYS_POSITIVE = {Op.EXP, Op.SIGMOID, Op.SOFTPLUS}
+_KEEPING_POSITIVE = {Op.ADD, Op.MUL, Op.TRUEDIV, Op.MAXIMUM}
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,9 @@ class Recorder:
         self._seen: dict[object, int] = {}
         self._constants: set[int] = set()
         # Exponentials, and products or quotients of two: the steps whose logarithm is at hand.
-        self._positive: dict[int, tuple[Op, int, int]] = {}
+        self._powers: dict[int, tuple[Op, int, int]] = {}
+        # The slots sure to be above zero. Most of PyMC's checks ask just that, and so need no step.
+        self._positive: set[int] = set()
         self.zero, self.one = self._constant(0.0), self._constant(1.0)
 
     def slots(self, operand: Array) -> NDArray[np.int64]:
@@ -61,7 +69,10 @@ class Recorder:
             slot = self._seen[op, a, b] = self._new(0.0)
             self._steps.append((op, slot, a, b))
             if op == Op.EXP or (op in _OF_LOGS and self._is_power(a) and self._is_power(b)):
-                self._positive[slot] = op, a, b
+                self._powers[slot] = op, a, b
+            follows = op in (Op.SQRT, Op.POW) or (op in _KEEPING_POSITIVE and b in self._positive)
+            if op in _ALWAYS_POSITIVE or (follows and a in self._positive):
+                self._positive.add(slot)
         return self._seen[op, a, b]
 
     def apply(self, op: Op, x: Array, y: Array = 0.0) -> Slots:
@@ -115,16 +126,20 @@ class Recorder:
                 return a if b == one else one if a == b else None
             case Op.POW:
                 return a if b == one else one if b == zero else None
+            case Op.KEEP_IF if b in self._constants:
+                return a if self._initial[b] else zero
+            case Op.LT | Op.LE | Op.EQ if zero in (a, b) and {a, b} & self._positive:
+                return one if a == zero and op != Op.EQ else zero
         return None
 
     def _cheaper(self, op: Op, a: int, b: int) -> int | None:
         """The same result without a logarithm or a division, which cost the most."""
-        if op == Op.LOG and a in self._positive:
-            made_by, x, y = self._positive[a]
+        if op == Op.LOG and a in self._powers:
+            made_by, x, y = self._powers[a]
             if made_by == Op.EXP:
                 return x
             return self.step(_OF_LOGS[made_by], self._log(x), self._log(y))
-        if op == Op.POW and (a in self._positive or self._is_power(a)):
+        if op == Op.POW and (a in self._powers or self._is_power(a)):
             return self.step(Op.EXP, self.step(Op.MUL, b, self._log(a)), self.zero)
         if op == Op.TRUEDIV and b in self._constants and 1e-300 < abs(self._initial[b]) < 1e300:
             return self.step(Op.MUL, a, self._constant(1 / self._initial[b]))
@@ -133,8 +148,8 @@ class Recorder:
     def _is_power(self, slot: int) -> bool:
         """Of e: an exponential, or a constant above zero."""
         if slot in self._constants:
-            return self._initial[slot] > 0
-        return slot in self._positive and self._positive[slot][0] == Op.EXP
+            return slot in self._positive
+        return slot in self._powers and self._powers[slot][0] == Op.EXP
 
     def _log(self, slot: int) -> int:
         return self.step(Op.LOG, slot, self.zero)
@@ -147,6 +162,8 @@ class Recorder:
         if value not in self._seen:
             self._seen[value] = self._new(value)
             self._constants.add(self._seen[value])
+            if value > 0:
+                self._positive.add(self._seen[value])
         return self._seen[value]
 
     def _linear(self, terms: tuple[tuple[int, float], ...]) -> int:
