@@ -39,7 +39,7 @@ def _solve_ages(by_peer: bool) -> tuple[float, Values, Values]:
 
             grid = covering_grid(model, spec.objective, refinement)
             found = discrete_dp.solve(
-                age_structured.Decision(model, spec.objective, spec.quota, grid)
+                age_structured.AgeProblem(model, spec.objective, spec.quota, grid)
             )
         else:
             solution = age_structured.solve(model, spec.objective, spec.quota, refinement).solution

@@ -8,7 +8,7 @@ import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse
 
-from ipm.decision.age_structured import Decision
+from ipm.decision.age_structured import AgeProblem
 from ipm.decision.grid import Values
 from ipm.decision.scalar import HORIZON
 
@@ -31,7 +31,7 @@ def _interpolation(axes: tuple[Values, ...], sizes: Values) -> sparse.csr_matrix
     return sparse.csr_matrix(matrix, (sizes.shape[1], np.prod(shape)))
 
 
-def solve(decision: Decision) -> tuple[Values, Values]:
+def solve(decision: AgeProblem) -> tuple[Values, Values]:
     """The value and the best action of each state."""
     grid, model, quotas = decision.grid, decision.model, decision.quota.options
     states, actions = np.indices((len(grid), len(quotas))).reshape(2, -1)

@@ -13,7 +13,7 @@ from fits import PINK
 from measure import command, in_turn
 
 import ipm
-from ipm.inference import state_space
+from ipm.inference.model import build
 from ipm.tape import Density
 
 YEARS, SERIES, GRADIENTS = 22, 2, 1000
@@ -38,10 +38,9 @@ def _simulated(folder: Path, years: int, series: int) -> Path:
 
 
 def _gradients(model: Path) -> Callable[[], object]:
-    case = ipm.load(model)
-    built, start = state_space.build(case.spec, case.timeline())
-    density = Density.of(built, start)
-    point = np.concatenate([start[variable.name].ravel() for variable in built.value_vars])
+    target = build(ipm.load(model).timeline())
+    density = Density.of(target.model, target.start)
+    point = np.concatenate([target.start[x.name].ravel() for x in target.model.value_vars])
     return lambda: [density.value_and_gradient(point) for _ in range(GRADIENTS)]
 
 

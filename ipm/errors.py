@@ -1,5 +1,8 @@
 """The errors that a user can mend. Any other exception is a fault in ipm."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
 
 class IpmError(Exception):
     """Base of ipm's own errors."""
@@ -28,3 +31,19 @@ class ConvergenceError(IpmError):
 
 class WorkerError(IpmError):
     """One of many jobs was lost, through no fault of its input. The same call resumes them."""
+
+
+@contextmanager
+def blamed(culprit: str) -> Iterator[None]:
+    """Turn any failure of a user's own code into a message that names it."""
+    try:
+        yield
+    except IpmError:
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}".rstrip(".")
+        raise InputError(f"{culprit} failed ({cause}). Correct it") from error
+
+
+def name_of(function: Callable) -> str:
+    return getattr(function, "__name__", type(function).__name__)

@@ -18,7 +18,8 @@ def _no_model_leaves_the_tape(caplog, request):
     """Stock PyMC gives the right answer, minutes late, so only a check like this one notices."""
     yield
     if "falls_back" not in request.node.name:
-        assert not [r for r in caplog.get_records("call") if "The tape cannot" in r.message]
+        records = caplog.get_records("setup") + caplog.get_records("call")
+        assert not [r for r in records if "The tape cannot" in r.message]
 
 
 @pytest.fixture(params=["played", "translated"])

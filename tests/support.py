@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from ipm.inference.stack import load_quietly
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import validate
 from ipm.tables import Source, read_table
@@ -55,6 +56,12 @@ def write_case(folder, model=PINK, data=None, **changes):
         tomli_w.dumps(document(model, **changes) | {"data": "table.csv"})
     )
     return folder / "model.toml"
+
+
+def built(case, **how):
+    """The PyMC model, and the point at which it starts."""
+    target = load_quietly("ipm.inference.model").build(case.timeline(), **how)
+    return target.model, {v.name: target.start[v.name] for v in target.model.value_vars}
 
 
 def run(*arguments, **options):

@@ -1,29 +1,38 @@
-"""The verbs that `import ipm` offers."""
+"""All that `import ipm` offers, but for `ipm.plots` and `ipm.decision.mdp`."""
 
 from ipm.api.annual import figures, history, replay, rerun, update, update_each
 from ipm.api.evaluation import quota, reference_points, simulate, value
-from ipm.api.steps import calibrate, check, fit, priors, solve
-from ipm.assessment.assess import weighted_models
-from ipm.assessment.stored import open_year
-from ipm.inputs.case import load
+from ipm.api.steps import calibrate, check, fit, priors, solve, weighted_models
+from ipm.assessment.advice import Advice, Interval
+from ipm.assessment.stored import StoredYear, open_year
+from ipm.decision.strategy import State, Strategy
+from ipm.errors import ConvergenceError, InputError, IpmError, StorageError, WorkerError
+from ipm.evaluation.constant_rate import RateQuota
+from ipm.evaluation.reference_points import ReferencePoints
+from ipm.evaluation.simulation import Simulation
+from ipm.evaluation.value import Value
+from ipm.inference.calibration import Calibration
+from ipm.inference.checks import Check
+from ipm.inference.result import ExactFit, Fit
+from ipm.inputs.case import Case, load
+from ipm.inputs.model_file import register
+from ipm.parts.distributions import Binomial, Distribution, LogitNormal, LogNormal, Normal, Poisson
+from ipm.parts.fields import Month, PositivePrior, SharePrior
+from ipm.parts.observation import Companion, Observation
+from ipm.parts.process import ModelYear
+from ipm.parts.rule import Situation
 
-__all__ = [
-    "calibrate",
-    "check",
-    "figures",
-    "fit",
-    "history",
-    "load",
-    "open_year",
-    "priors",
-    "quota",
-    "reference_points",
-    "replay",
-    "rerun",
-    "simulate",
-    "solve",
-    "update",
-    "update_each",
-    "value",
-    "weighted_models",
-]
+__all__ = [  # noqa: RUF022
+    # Verbs
+    "calibrate", "check", "figures", "fit", "history", "load", "open_year", "priors", "quota",
+    "reference_points", "register", "replay", "rerun", "simulate", "solve", "update", "update_each",
+    "value", "weighted_models",
+    # Their results
+    "Advice", "Calibration", "Case", "Check", "ExactFit", "Fit", "Interval", "RateQuota",
+    "ReferencePoints", "Simulation", "State", "StoredYear", "Strategy", "Value",
+    # For a user's own observations and rules
+    "Binomial", "Companion", "Distribution", "LogitNormal", "LogNormal", "ModelYear", "Month",
+    "Normal", "Observation", "Poisson", "PositivePrior", "SharePrior", "Situation",
+    # Errors
+    "ConvergenceError", "InputError", "IpmError", "StorageError", "WorkerError",
+]  # fmt: skip

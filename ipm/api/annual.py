@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ipm.api.arguments import Model, case_of
+from ipm.api.arguments import Extension, Model, SamplerName, case_of
 from ipm.assessment import batches, loop
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
@@ -57,11 +57,55 @@ def update(
     max_draws: int = Sampling.max_draws,
     all_checks: bool = False,
     scheduler: str | None = None,
+    sampler: SamplerName = Sampling.sampler,
+    extend: Extension | None = None,
 ) -> StoredYear:
-    """Make a year's advice and store it, with its report, under `out`."""
-    case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws)
+    """Make a year's advice and store it, with its report.
+
+    Parameters
+    ----------
+    model
+        The model file's path, or a `Case`.
+    data
+        A file or DataFrame, or several, to read in place of the model file's data.
+    year
+        The season to advise on. By default, the next after the data.
+    out
+        Where the years are stored. By default, `assessments/NAME`.
+    seed
+        The same seed gives the same result.
+    min_ess
+        Sample until each estimate has this many effective draws.
+    max_draws
+        Give up after this many draws.
+    all_checks
+        Add the checks that need refits.
+    scheduler
+        The address of a Dask scheduler, whose workers then make the fits.
+    sampler
+        "tape", or "pymc" for stock PyMC: the same model, far more slowly.
+    extend
+        A function that is given the PyMC model, inside its context, and adds to it.
+
+    Returns
+    -------
+    StoredYear
+        Its `advice` has the quota, and `report` is the path of the page.
+
+    Raises
+    ------
+    ConvergenceError
+        If the fit does not converge.
+
+    Examples
+    --------
+    >>> stored = ipm.update("models/pink_footed_goose_nine_models.toml", out="nine")
+    >>> stored.advice.year, stored.report.name
+    (2012, 'report.html')
+    """
+    case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws, sampler)
     root = _folder(case, out)
-    planned = loop.plan(case, year, root, sampling, all_checks)
+    planned = loop.plan(case, year, root, sampling, all_checks, extend=extend)
     if scheduler is None:
         return loop.update(planned, root, _REPORTER)
     outcome = batches.update_each({root: planned}, _REPORTER, Workers(scheduler=scheduler))[root]
@@ -81,12 +125,46 @@ def update_each(
     all_checks: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    sampler: SamplerName = Sampling.sampler,
 ) -> list[StoredYear | IpmError]:
-    """Update many models side by side, each into a folder of its own name under `out`.
+    """Update many model files side by side.
 
-    Gives, for each, its stored year or else the error that stopped it.
+    Parameters
+    ----------
+    models
+        Paths of model files, or cases.
+    year
+        The season to advise on. By default, the next after the data.
+    out
+        Each model is stored in a folder of its own name under this. By default, `assessments`.
+    seed
+        The same seed gives the same result.
+    min_ess
+        Sample until each estimate has this many effective draws.
+    max_draws
+        Give up after this many draws.
+    all_checks
+        Add the checks that need refits.
+    workers
+        Processes that share the fits. By default, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then make the fits.
+    sampler
+        "tape", or "pymc" for stock PyMC: the same model, far more slowly.
+
+    Returns
+    -------
+    list of StoredYear or IpmError
+        For each model, its stored year or else the error that stopped it.
+
+    Examples
+    --------
+    >>> models = ["models/pink_footed_goose_nine_models.toml", "absent.toml"]
+    >>> found = ipm.update_each(models, workers=1)
+    >>> [type(each).__name__ for each in found]
+    ['StoredYear', 'InputError']
     """
-    sampling, pool = Sampling(seed, min_ess, max_draws), Workers(workers, scheduler)
+    sampling, pool = Sampling(seed, min_ess, max_draws, sampler), Workers(workers, scheduler)
     models = [models] if isinstance(models, str | Path | Case) else list(models)
     paths = [model.source.path if isinstance(model, Case) else Path(model) for model in models]
     roots = [Path(ARCHIVES if out is None else out, _name(path)) for path in paths]
@@ -119,24 +197,108 @@ def replay(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """Update each year, on what was known then. Gives a row for each."""
+    """Update each past year, on what was known then.
+
+    Parameters
+    ----------
+    model
+        The model file's path, or a `Case`.
+    first
+        The first season.
+    last
+        The last season. By default, the next after the data.
+    data
+        A file or DataFrame, or several, to read in place of the model file's data.
+    out
+        Where the years are stored. By default, `assessments/NAME`.
+    seed
+        The same seed gives the same result.
+    min_ess
+        Sample until each estimate has this many effective draws.
+    max_draws
+        Give up after this many draws.
+    workers
+        Processes that share the fits. By default, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then make the fits.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The quota and the population, with a row for each year.
+
+    Examples
+    --------
+    >>> table = ipm.replay("models/pink_footed_goose_nine_models.toml", 2011, out="nine", workers=1)
+    >>> table.index.tolist()
+    [2011, 2012]
+    """
     case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws)
     root, pool = _folder(case, out), Workers(workers, scheduler)
     return loop.as_table(batches.replay(case, first, last, root, sampling, _REPORTER, pool))
 
 
 def rerun(folder: str | Path, out: str | Path) -> StoredYear:
-    """Run a stored year again from its own folder alone, with its own seed, into `out`."""
+    """Run a stored year again from its own folder alone, with its own seed and checks.
+
+    Parameters
+    ----------
+    folder
+        One stored year's.
+    out
+        Where to store the repeat.
+
+    Returns
+    -------
+    StoredYear
+
+    Examples
+    --------
+    >>> again = ipm.rerun("nine/2012", out="again")
+    >>> again.advice.quota == ipm.open_year("nine/2012").advice.quota
+    True
+    """
     return loop.rerun(open_year(folder), Path(out), _REPORTER)
 
 
 def history(folder: str | Path) -> pd.DataFrame:
-    """A row for each year stored in `folder`."""
+    """List the stored years.
+
+    Parameters
+    ----------
+    folder
+        Such as `assessments/taiga_bean_goose`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The quota and the population, with a row for each year.
+
+    Examples
+    --------
+    >>> ipm.history("nine").columns.tolist()
+    ['quota', 'population_q05', 'population_median', 'population_q95']
+    """
     return loop.as_table(loop.history(Path(folder)))
 
 
 def figures(folder: str | Path) -> dict[str, "Figure"]:
-    """The figures of a stored year's report, by name."""
+    """Draw the figures of a stored year's report.
+
+    Parameters
+    ----------
+    folder
+        One stored year's.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        By name.
+
+    Examples
+    --------
+    >>> ipm.figures("nine/2012")["strategy"].savefig("strategy.png")
+    """
     from ipm.report.page import all_figures
 
     stored = open_year(folder)

@@ -1,16 +1,18 @@
 """What the verbs take for a model: a path, a loaded case, or a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, Literal
 
-from ipm.inference.result import BaseFit
-from ipm.inputs.base_spec import BaseSpec
+from ipm.inference.result import Fit
 from ipm.inputs.case import Case, Data, load
-from ipm.inputs.kinds import theta_logistic
-from ipm.inputs.model_file import read_any_model_file
-from ipm.inputs.spec import Spec
+from ipm.inputs.model_file import read_any_model_file, theta_logistic
+from ipm.parts.spec import BaseSpec
+from ipm.populations.theta_logistic.keys import Spec
 
 Model = str | Path | Case
+SamplerName = Literal["tape", "pymc"]
+Extension = Callable[[Any], object]  # is given a `pymc.Model`
 
 
 def case_of(model: Model, data: Data | Sequence[Data] | None = None) -> Case:
@@ -19,11 +21,11 @@ def case_of(model: Model, data: Data | Sequence[Data] | None = None) -> Case:
     return load(model, data)
 
 
-def any_spec_of(model: Model | BaseFit) -> BaseSpec:
+def any_spec_of(model: Model | Fit) -> BaseSpec:
     """Reads no data."""
-    return model.spec if isinstance(model, Case | BaseFit) else read_any_model_file(Path(model))[0]
+    return model.spec if isinstance(model, Case | Fit) else read_any_model_file(Path(model))[0]
 
 
-def spec_of(model: Model | BaseFit) -> Spec:
+def spec_of(model: Model | Fit) -> Spec:
     """For the verbs that serve the theta-logistic model alone."""
     return theta_logistic(any_spec_of(model))

@@ -1,22 +1,26 @@
 """Strategies, rules and reference points, set against each other."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ipm.api.arguments import Model, case_of, spec_of
+from ipm.api.arguments import Model, any_spec_of, case_of, spec_of
 from ipm.api.steps import fit
-from ipm.errors import InputError
+from ipm.errors import InputError, name_of
 from ipm.evaluation import beliefs, constant_rate, past_rates, simulation
 from ipm.evaluation import reference_points as references
 from ipm.evaluation import value as information
+from ipm.evaluation.rules import SOLVED
 from ipm.evaluation.trial import Trial, default_runs
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Data
 from ipm.jobs import Workers
+from ipm.parts.rule import Situation
 
 log = logging.getLogger(__name__)
+
+Rule = Callable[[Situation], float]
 
 
 def _fitted(model: Model | Fit, data: Data | Sequence[Data] | None, seed: int) -> Fit:
@@ -24,7 +28,7 @@ def _fitted(model: Model | Fit, data: Data | Sequence[Data] | None, seed: int) -
         if data is not None:
             raise InputError("a fit has its data already. Give other data with the model file")
         return model
-    spec = spec_of(model)
+    spec = any_spec_of(model)
     if not spec.counts:
         raise InputError(
             "the model file has no count series to fit. Use its priors alone with --prior, or add "
@@ -40,15 +44,30 @@ def _belief(
 ) -> tuple[beliefs.Belief, Fit | None]:
     if not prior:
         fitted = _fitted(model, data, seed)
-        return beliefs.from_posterior(fitted, counts=True), fitted
+        return beliefs.from_posterior(fitted), fitted
     if data is not None:
         raise InputError("the priors use no data. Leave out --prior or --data")
-    return beliefs.from_priors(spec_of(model), counts=True), None
+    if (spec := any_spec_of(model)).EXACT:
+        raise InputError("rival hypotheses start from the last census. Leave out --prior")
+    return beliefs.from_priors(spec, counts=True), None
+
+
+def _functions(strategies: Sequence[str | Rule]) -> dict[str, Rule]:
+    """Those that a user wrote, by name."""
+    found: dict[str, Rule] = {}
+    for each in strategies:
+        if isinstance(each, str):
+            continue
+        if not callable(each):
+            raise InputError(f"strategy {each!r:.40} is no name or function. Give one of those")
+        if name_of(each) in SOLVED or found.setdefault(name_of(each), each) is not each:
+            raise InputError(f"two strategies are called {name_of(each)}. Give each its own def")
+    return found
 
 
 def simulate(
     model: Model | Fit,
-    strategies: str | Sequence[str] = "passive",
+    strategies: str | Rule | Sequence[str | Rule] = "passive",
     *,
     truth: str = "scalar",
     prior: bool = False,
@@ -66,15 +85,67 @@ def simulate(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> simulation.Simulation:
-    """Compare strategies on the same populations, drawn from the posterior or the priors.
+    """Compare harvest rules in closed loop, on the same simulated populations.
 
-    `workers` and `scheduler` say where the real learner's fits are made.
+    Parameters
+    ----------
+    model
+        The model file's path, a `Case` or a `Fit`.
+    strategies
+        One or several of "passive", "active", "projection", "scalar", "age-structured",
+        "rate:0.03", "quota:5000", or a function from a `Situation` to a quota.
+    truth
+        The operating model: "scalar" for the model file's own, or "age-structured".
+    prior
+        Use the priors alone, with no fit.
+    start
+        The size at the start of the first model year, in place of the believed one.
+    runs
+        How many populations. By default 10,000; 1,000 with counts; 5 with the real learner.
+    years
+        The seasons in each run.
+    population_weight
+        In place of the model file's.
+    threshold
+        The share of years below this size is reported. By default, the goal band's lower end.
+    observe
+        What a rule sees: the true "state", or "counts" and reported bags.
+    learner
+        The estimation model for counts: a "fast" filter, or the "real" fit each year.
+    growth_factor
+        The true growth rate over the believed one.
+    unreported_kill
+        The share of the kill that the manager is unaware of.
+    data
+        A file or DataFrame, or several, to read in place of the model file's data.
+    seed
+        The same seed gives the same result.
+    workers
+        Processes that share the real learner's fits. By default, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then make the fits.
+
+    Returns
+    -------
+    Simulation
+        Its `summary` has a row for each strategy.
+
+    Examples
+    --------
+    >>> def half_the_excess(now):
+    ...     return max(now.population - 60_000, 0) / 2
+    >>> rules = ["scalar", "age-structured", half_the_excess]
+    >>> simulation = ipm.simulate("models/pink_footed_goose.toml", rules, prior=True, runs=200)
+    >>> simulation.summary.index.tolist()
+    ['scalar', 'age-structured', 'half_the_excess']
     """
-    spec, pool = spec_of(model), Workers(workers, scheduler)
+    spec, pool = any_spec_of(model), Workers(workers, scheduler)
     if scheduler is not None and learner != "real":
         raise InputError("only the real learner's fits go to a scheduler. Leave out --scheduler")
+    listed = [strategies] if isinstance(strategies, str) or callable(strategies) else [*strategies]
     trial = Trial(
-        strategies=(strategies,) if isinstance(strategies, str) else tuple(strategies),
+        functions=_functions(listed),
+        strategies=tuple(each if isinstance(each, str) else name_of(each) for each in listed),
         truth=truth,
         runs=default_runs(observe, learner) if runs is None else runs,
         years=years,
@@ -91,7 +162,9 @@ def simulate(
     if prior and learner == "real":
         raise InputError("the real learner adds to the data and fits them. Leave out --prior")
     belief, fitted = _belief(model, prior, data, seed)
-    if fitted and spec.quota.decided_in(year := fitted.timeline.year) != year:
+    if fitted and fitted.extend and learner == "real":
+        raise InputError("the real learner cannot refit what was added by hand. Use the fast one")
+    if fitted and spec.offered.decided_in(year := fitted.timeline.year) != year:
         log.warning("%d is within a cycle, but the simulation begins a new one in it", year)
     return simulation.simulate(spec, belief, trial, fitted, pool)
 
@@ -103,15 +176,61 @@ def value(
     data: Data | Sequence[Data] | None = None,
     seed: int = Sampling.seed,
 ) -> information.Value:
-    """What it would be worth to know the parameters, and what the counts are worth."""
+    """Find what it would be worth to know the parameters, and what the counts are worth.
+
+    Parameters
+    ----------
+    model
+        The model file's path, a `Case` or a `Fit`.
+    prior
+        Use the priors alone, with no fit.
+    data
+        A file or DataFrame, or several, to read in place of the model file's data.
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Value
+
+    Examples
+    --------
+    >>> worth = ipm.value("models/pink_footed_goose.toml", prior=True)
+    >>> list(worth.partial)
+    ['growth_rate', 'theta', 'carrying_capacity', 'process_sd']
+    """
     Sampling(seed)  # refuses a bad one
-    return information.value(spec_of(model), _belief(model, prior, data, seed)[0], seed)
+    spec = spec_of(model)
+    belief, fitted = _belief(model, prior, data, seed)
+    return information.value(spec, belief, seed, fitted.timeline if fitted else None)
 
 
 def quota(
     model: Model, count: float, rate: float | None = None, *, seed: int = Sampling.seed
 ) -> constant_rate.RateQuota:
-    """The constant-rate quota from a midwinter count. The rate defaults to the model file's."""
+    """Give the constant-rate quota from a midwinter count, with no fit.
+
+    Parameters
+    ----------
+    model
+        The model file's path, or a `Case`.
+    count
+        The midwinter count.
+    rate
+        The share of the older birds to take. By default, the model file's `constant_rate.rate`.
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    RateQuota
+
+    Examples
+    --------
+    >>> found = ipm.quota("models/taiga_bean_goose_2018.toml", count=41_927, rate=0.03)
+    >>> float(found.total["median"].round(-2))
+    1700.0
+    """
     spec = spec_of(model)
     if rate is None:
         if spec.constant_rate is None:
@@ -128,9 +247,34 @@ def reference_points(
     *,
     prior: bool = False,
     harvest: float | None = None,
+    age_structured: bool = False,
     seed: int = Sampling.seed,
 ) -> references.ReferencePoints:
-    """Maximum sustained yield, past harvest rates against it, and the risk of a stated harvest."""
+    """Give maximum sustained yield, past harvest rates against it, and the risk of a harvest.
+
+    Parameters
+    ----------
+    model
+        The model file's path, a `Case` or a `Fit`.
+    prior
+        Use the priors alone, with no fit.
+    harvest
+        A yearly kill, whose chance of being too much is wanted.
+    age_structured
+        Add that model's parameters. Sizes are then for midwinter, and past rates are left out.
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    ReferencePoints
+
+    Examples
+    --------
+    >>> points = ipm.reference_points("models/pink_footed_goose.toml", prior=True, harvest=1e6)
+    >>> points.risk.above_growth
+    1.0
+    """
     references.check_harvest(harvest)
     spec, past = spec_of(model), None
     if prior:
@@ -142,5 +286,9 @@ def reference_points(
             log.warning(references.STALE_SIZE)
     else:
         fitted = _fitted(model, None, seed)
-        belief, past = beliefs.from_posterior(fitted), past_rates.from_posterior(fitted)
-    return replace(references.reference_points(belief, harvest, seed), past=past)
+        belief, past = (
+            beliefs.from_posterior(fitted, counts=False),
+            past_rates.from_posterior(fitted),
+        )
+    points = references.reference_points(belief, harvest, seed, spec if age_structured else None)
+    return points if age_structured else replace(points, past=past)

@@ -1,26 +1,53 @@
 """The steps of an assessment, one at a time."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 import xarray as xr
 
-from ipm.api.arguments import Model, any_spec_of, case_of, spec_of
+from ipm.api.arguments import Extension, Model, SamplerName, any_spec_of, case_of, spec_of
 from ipm.assessment.assess import fit_timeline, vetted
-from ipm.assessment.kinds import KINDS, Strategy
+from ipm.decision import passive
+from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
 from ipm.inference import calibration
-from ipm.inference.checks import Check
+from ipm.inference.checks import Check, run_checks
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
-from ipm.inference.result import BaseFit
+from ipm.inference.result import Fit
 from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
+from ipm.inputs.model_file import validate_species
 from ipm.jobs import Workers
 from ipm.limits import MAX_DATA_SETS
+from ipm.parts.model_set import ModelSet
 
 
-def priors(model: Model, *, draws: int = PRIOR_DRAWS, seed: int = Sampling.seed) -> xr.Dataset:
-    """Independent draws from the joint prior. No data are read."""
-    return draw_priors(spec_of(model), draws, seed)
+def priors(
+    model: Model | Mapping[str, object], *, draws: int = PRIOR_DRAWS, seed: int = Sampling.seed
+) -> xr.Dataset:
+    """Draw from the joint prior of a theta-logistic model. No data are read.
+
+    Parameters
+    ----------
+    model
+        The model file's path, a `Case`, or the keys of `[species]` alone.
+    draws
+        How many.
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    xarray.Dataset
+        A variable for each parameter, along the dimension `sample`.
+
+    Examples
+    --------
+    >>> drawn = ipm.priors({"mass_kg": 2.8, "age_at_first_breeding": 3}, draws=1000)
+    >>> list(drawn)
+    ['survival', 'growth_rate', 'theta']
+    """
+    subject = validate_species(model) if isinstance(model, Mapping) else spec_of(model)
+    return draw_priors(subject, draws, seed)
 
 
 def fit(
@@ -30,25 +57,120 @@ def fit(
     seed: int = Sampling.seed,
     min_ess: int = Sampling.min_ess,
     max_draws: int = Sampling.max_draws,
-) -> Any:
-    """Fit to what was known when the season of `year` opened. Raises ConvergenceError.
+    sampler: SamplerName = Sampling.sampler,
+    extend: Extension | None = None,
+) -> Fit:
+    """Fit to what was known when a season opened.
 
-    The result is the `BaseFit` of the model file's kind.
+    Parameters
+    ----------
+    model
+        The model file's path, or a `Case`.
+    year
+        The season to advise on. By default, the next after the data.
+    seed
+        The same seed gives the same result.
+    min_ess
+        Sample until each estimate has this many effective draws.
+    max_draws
+        Give up after this many draws.
+    sampler
+        "tape", or "pymc" for stock PyMC: the same model, far more slowly.
+    extend
+        A function that is given the PyMC model, inside its context, and adds to it.
+
+    Returns
+    -------
+    Fit
+        For rival hypotheses, an `ExactFit`.
+
+    Raises
+    ------
+    ConvergenceError
+        If the fit does not converge.
+
+    Examples
+    --------
+    >>> fit = ipm.fit("models/pink_footed_goose.toml", year=2000, min_ess=400)
+    >>> fit.summary().columns.tolist()
+    ['q05', 'median', 'q95']
     """
-    case, sampling = case_of(model), Sampling(seed, min_ess, max_draws)
-    return fit_timeline(case, vetted(case, year), sampling)
+    sampling = Sampling(seed, min_ess, max_draws, sampler)
+    return fit_timeline(vetted(case_of(model), year), sampling, extend)
+
+
+def weighted_models(fit: Fit, levels: int = 3) -> pd.DataFrame:
+    """Group a posterior into some tens of models.
+
+    Rival hypotheses are such models already, and come with their latest weights.
+
+    Parameters
+    ----------
+    fit
+        From `ipm.fit`.
+    levels
+        The number of quantile classes of each parameter. Each cell of them is a model.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each model, with its `weight` and its parameters.
+
+    Examples
+    --------
+    >>> models = ipm.weighted_models(ipm.fit("models/pink_footed_goose_nine_models.toml"))
+    >>> len(models), round(float(models["weight"].sum()), 9)
+    (9, 1.0)
+    """
+    return fit.weighted_models(levels)
 
 
 def solve(models: pd.DataFrame, model: Model) -> Strategy:
-    """The passive adaptive strategy over weighted models, for a model file's objective."""
-    spec = any_spec_of(model)
-    return KINDS[spec.kind].solve(models, spec)
+    """Find the passive adaptive strategy.
+
+    Parameters
+    ----------
+    models
+        As `weighted_models` gives them. Rows may be in any order, left out or weighted anew.
+    model
+        The model file's path, or a `Case`. It gives the objective and the actions on offer.
+
+    Returns
+    -------
+    Strategy
+        Its `advise` gives the quota for a fit's `state`.
+
+    Examples
+    --------
+    >>> case = ipm.load("models/pink_footed_goose_nine_models.toml")
+    >>> fit = ipm.fit(case)
+    >>> ipm.solve(ipm.weighted_models(fit), case).advise(fit.state) > 0
+    True
+    """
+    return passive.solve(ModelSet.checked(any_spec_of(model), models))
 
 
-def check(model: Model | BaseFit, *, refit: bool = True) -> list[Check]:
-    """The acceptance checks. Without `refit`, those that need refits are skipped."""
-    fitted = model if isinstance(model, BaseFit) else fit(model)
-    return KINDS[fitted.spec.kind].checks(fitted, refit)
+def check(model: Model | Fit, *, refit: bool = True) -> list[Check]:
+    """Run the acceptance checks.
+
+    Parameters
+    ----------
+    model
+        The model file's path, a `Case` or a `Fit`.
+    refit
+        If false, the checks that need refits are skipped.
+
+    Returns
+    -------
+    list of Check
+
+    Examples
+    --------
+    >>> ipm.check("models/pink_footed_goose_nine_models.toml")[0].name
+    'convergence'
+    """
+    fitted = model if isinstance(model, Fit) else fit(model)
+    return run_checks(fitted, refit)
 
 
 def calibrate(
@@ -62,10 +184,45 @@ def calibrate(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> calibration.Calibration:
-    """Simulation-based calibration, on data sets shaped like the model's own."""
+    """Fit data sets that are simulated from the priors, and see whether the truths are found.
+
+    Parameters
+    ----------
+    model
+        The model file's path, or a `Case`.
+    runs
+        How many data sets. Each has the model's own years, series and bags.
+    seed
+        The same seed gives the same result.
+    min_ess
+        Sample until each estimate has this many effective draws.
+    max_draws
+        Give up after this many draws.
+    all_checks
+        Add the checks that need refits.
+    workers
+        Processes that share the fits. By default, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then make the fits.
+
+    Returns
+    -------
+    Calibration
+
+    Examples
+    --------
+    >>> case = ipm.load("models/pink_footed_goose.toml")
+    >>> calibration = ipm.calibrate(case.with_data(case.data[:5]), runs=2, workers=1)
+    >>> calibration.summary().columns.tolist()
+    ['coverage', 'standard_error', 'p_uniform']
+    """
     if not 2 <= runs <= MAX_DATA_SETS:
         raise InputError(f"runs is {runs:,}. Give 2 to {MAX_DATA_SETS:,}")
     case, sampling = case_of(model), Sampling(seed, min_ess, max_draws)
-    return calibration.calibrate(
-        spec_of(case), case.timeline(), runs, sampling, all_checks, Workers(workers, scheduler)
-    )
+    if case.spec.EXACT:
+        raise InputError(
+            "rival hypotheses are weighed exactly, so there is no sampler to calibrate. Use ipm "
+            "check or simulate with them"
+        )
+    pool = Workers(workers, scheduler)
+    return calibration.calibrate(case.timeline(), runs, sampling, all_checks, pool)

@@ -1,24 +1,73 @@
 """A year's advice, as `advice.json` holds it."""
 
+from typing import Any
+
 from pydantic import BaseModel, ConfigDict
 
-from ipm.inference.checks import Check
+from ipm.inference.checks import WITH_REFITS, Check
 from ipm.inference.settings import Diagnostics, Sampling
+from ipm.row import Row
 
 FORMAT = 1
 
 
-class Record(BaseModel):
+class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class Interval(Record):
+class StrategyPoint(Row):
+    """The best quota at one size. A staged model adds its stages, and any `harvest_rate`."""
+
+    population: float
+    quota: float
+
+
+class WeightedModel(Row):
+    """Its other fields are its parameters, or the names of its hypotheses."""
+
+    weight: float
+
+
+class ClassWeights(Row):
+    """The posterior's share in each third of a prior, and where the thirds meet."""
+
+    low: float
+    middle: float
+    high: float
+    low_below: float
+    high_above: float
+
+
+class ProjectedYear(Row):
+    """Quantiles of the population, if the advice is followed."""
+
+    year: int
+    q05: float
+    q25: float
+    median: float
+    q75: float
+    q95: float
+
+
+class TradeOff(Row):
+    """This year's quota and the long-run results, under one weight on the population."""
+
+    population_weight: float
+    quota: float
+    mean_harvest: float
+    closed_share: float
+    within_share: float
+
+
+class Interval(Frozen):
+    """A median, with its central 90% interval."""
+
     q05: float
     median: float
     q95: float
 
 
-class CellChange(Record):
+class CellChange(Frozen):
     """None is an empty cell."""
 
     year: int
@@ -27,7 +76,7 @@ class CellChange(Record):
     after: float | None
 
 
-class SettingChange(Record):
+class SettingChange(Frozen):
     """The values are as a model file writes them; None is a key left out."""
 
     key: str
@@ -35,7 +84,7 @@ class SettingChange(Record):
     after: str | None
 
 
-class Comparison(Record):
+class Comparison(Frozen):
     """An earlier advice, and how this one's inputs differ from that one's.
 
     `causes` splits the change of quota among the population, learning and settings.
@@ -51,7 +100,7 @@ class Comparison(Record):
     summary: list[str]
 
 
-class Assumed(Record):
+class Assumed(Frozen):
     """A harvest that was not reported, with the 90% range assumed for it."""
 
     series: str
@@ -60,7 +109,7 @@ class Assumed(Record):
     high: float
 
 
-class Chances(Record):
+class Chances(Frozen):
     """Of a population below, within and above the goal band."""
 
     below: float
@@ -68,7 +117,7 @@ class Chances(Record):
     above: float
 
 
-class Option(Record):
+class Option(Frozen):
     """A quota for this year; after it, the same is either kept or adapted by the strategy."""
 
     label: str
@@ -78,7 +127,7 @@ class Option(Record):
     five_years_adapted: Chances
 
 
-class Cycle(Record):
+class Cycle(Frozen):
     """The seasons for which one quota holds. `if_decided_now` is None in the first of them."""
 
     first: int
@@ -86,7 +135,7 @@ class Cycle(Record):
     if_decided_now: float | None
 
 
-class RuleQuota(Record):
+class RuleQuota(Frozen):
     """What the model file's constant-rate rule gives. `total` is None if it gives nothing."""
 
     rate: float
@@ -96,21 +145,28 @@ class RuleQuota(Record):
     notes: list[str]
 
 
-class Active(Record):
+class Active(Frozen):
     """The passive strategy on the active one's own few models, and sentences that compare them."""
 
     passive_quota: float
-    passive_strategy: list[dict[str, float]]
+    passive_strategy: list[StrategyPoint]
     notes: list[str]
 
 
-class Provenance(Record):
+class Provenance(Frozen):
+    """How an advice was made. `extend` names any function that added to the PyMC model.
+
+    `all_checks` is None in a year that was stored without it.
+    """
+
     sampling: Sampling
     packages: dict[str, str]
     inputs: dict[str, str]  # SHA-256 of each stored original
+    all_checks: bool | None = None
+    extend: str | None = None
 
 
-class Advice(Record):
+class Advice(Frozen):
     """`changes` compares with the year before; `revision`, with the version that this replaced."""
 
     format: int = FORMAT
@@ -123,14 +179,14 @@ class Advice(Record):
     population: Interval
     population_date: str
     parameters: dict[str, Interval]
-    models: list[dict[str, float | str]]
-    classes: dict[str, dict[str, float]]
-    strategy: list[dict[str, float]]
+    models: list[WeightedModel]
+    classes: dict[str, ClassWeights] = {}
+    strategy: list[StrategyPoint]
     diagnostics: Diagnostics | None
     checks: list[Check]
     options: list[Option]
-    projection: list[dict[str, int | float]]
-    trade_off: list[dict[str, float]]
+    projection: list[ProjectedYear]
+    trade_off: list[TradeOff] = []
     assumed: list[Assumed]
     cautions: list[str]
     reading_notes: list[str]
@@ -145,6 +201,27 @@ class Advice(Record):
     changes: Comparison | None = None
     revision: Comparison | None = None
     provenance: Provenance
+
+    def __repr__(self) -> str:
+        failed = [check.name for check in self.checks if check.verdict == "fail"]
+        return (
+            f"Advice({self.name!r}, year={self.year}, quota={self.quota:g}, "
+            f"population={self.population.median:.6g}, failed_checks={failed})"
+        )
+
+    __str__ = __repr__
+
+    def changed(self, **fields: Any) -> "Advice":
+        """A validated copy, with other values for some fields."""
+        return Advice(**dict(self) | fields)
+
+    @property
+    def had_all_checks(self) -> bool:
+        if self.provenance.all_checks is not None:
+            return self.provenance.all_checks
+        # Failing that, the checks that need refits were run unless all are skipped. If they were
+        # run and all skipped even so, running them again or not gives the same advice.
+        return any(c.verdict != "skipped" for c in self.checks if c.name in WITH_REFITS)
 
     @property
     def action(self) -> float:

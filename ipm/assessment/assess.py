@@ -2,22 +2,27 @@
 
 import logging
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
-from ipm.assessment.advice import Advice, Interval, Provenance
+from ipm.assessment import scalar_findings, staged_findings
+from ipm.assessment.advice import Advice, Assumed, Interval, Provenance
 from ipm.assessment.cycles import Standing, cycle_cautions, cycle_of
 from ipm.assessment.inputs import originals
-from ipm.assessment.kinds import KINDS, Strategy
-from ipm.decision import scalar
-from ipm.inference.result import BaseFit
+from ipm.decision import outlook
+from ipm.decision.scalar import ScalarStrategy
+from ipm.decision.strategy import Strategy
+from ipm.errors import name_of
+from ipm.inference import fitting
+from ipm.inference.advising import decide, table_of
+from ipm.inference.checks import run_checks
+from ipm.inference.result import Fit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
 from ipm.inputs.case import Case
-from ipm.inputs.timeline import Timeline, known_before
-from ipm.text import month_name
+from ipm.parts.timeline import Timeline, known_before
+from ipm.text import exact, month_name, year_spans
 from ipm.versions import packages
 
 log = logging.getLogger(__name__)
@@ -28,7 +33,7 @@ class Assessment:
     """`strategy` is the passive one, if it is of a kind that is light to send from a worker."""
 
     case: Case
-    fit: BaseFit
+    fit: Fit
     advice: Advice = field(repr=False)
     strategy: Strategy | None = field(default=None, repr=False)
 
@@ -46,50 +51,28 @@ def vetted(case: Case, year: int | None) -> Timeline:
     return timeline
 
 
-def fit_timeline(case: Case, timeline: Timeline, sampling: Sampling) -> BaseFit:
+def fit_timeline(timeline: Timeline, sampling: Sampling, extend: Callable | None = None) -> Fit:
     log.info("Building the model for %d", timeline.year)
-    return KINDS[case.spec.kind].fit(case.spec, timeline, sampling)
-
-
-def weighted_models(fit: BaseFit, levels: int = 3) -> pd.DataFrame:
-    """The posterior as some tens of models: the cells of each parameter's `levels` classes.
-
-    Rival hypotheses are such models already, and come with their latest weights.
-    """
-    return fit.weighted_models(levels)
-
-
-def decide(fit: BaseFit) -> tuple[Strategy, float, dict[str, Any]]:
-    """The passive strategy, the best action, and the fields of `Advice` that an active one sets."""
-    log.info("Solving for the strategy")
-    kind = KINDS[fit.spec.kind]
-    strategy = kind.solve(weighted_models(fit), fit.spec)
-    if kind.actively and (found := kind.actively(fit, strategy)):
-        return strategy, *found
-    return strategy, kind.best_action(strategy, fit.state), {}
+    return fitting.fit(timeline, sampling, extend)
 
 
 def assess(
-    case: Case, fit: BaseFit, all_checks: bool = False, standing: Standing | None = None
+    case: Case, fit: Fit, all_checks: bool = False, standing: Standing | None = None
 ) -> Assessment:
     """`standing` is the action that holds from earlier in a cycle, if one does."""
-    spec, timeline, kind = case.spec, fit.timeline, KINDS[case.spec.kind]
+    spec, timeline = case.spec, fit.timeline
     log.info("Checking the fit")
-    checks = kind.checks(fit, all_checks)
-    strategy, best, if_active = decide(fit)
-    action = standing.action if standing else best
-    quota = kind.quota_for(strategy, fit.state, action)
-    cycle = cycle_of(spec.offered, timeline.year, kind.quota_for(strategy, fit.state, best))
+    checks = run_checks(fit, all_checks, standing.action if standing else None)
+    log.info("Solving for the strategy")
+    decision = decide(fit)
+    strategy = decision.strategy
+    action = standing.action if standing else decision.action
+    quota = strategy.quota_for(fit.state, action)
+    cycle = cycle_of(spec.offered, timeline.year, strategy.quota_for(fit.state, decision.action))
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
     log.info("Projecting the options")
-    own = kind.findings(case, fit, strategy, action, cycle.last - timeline.year + 1 if cycle else 1)
-    own |= if_active
-    own["cautions"] = [
-        *cycle_cautions(standing, spec.objective, estimates["population"]),
-        *([spec.caution] if spec.caution else []),
-        *own["cautions"],
-        *_cautions(case, fit, action),
-    ]
+    seasons = cycle.last - timeline.year + 1 if cycle else 1
+    runs = outlook.Runs(fit.belief, fit.sampling.seed, seasons, timeline.covariates.iloc[-1:])
     advice = Advice(
         kind=spec.kind,
         name=spec.name,
@@ -98,26 +81,81 @@ def assess(
         quota=quota,
         allocation=spec.offered.allocate(quota),
         population=estimates["population"],
-        population_date=f"{month_name(spec.population.year_starts)} {timeline.counts.index[-1]}",
+        population_date=f"{month_name(spec.population.year_starts)} {timeline.years[-1]}",
         parameters={name: estimates[name] for name in fit.parameters},
         models=strategy.models.to_dict("records"),
+        strategy=table_of(fit, strategy).to_dict("records"),
         diagnostics=fit.diagnostics,
         checks=checks,
+        options=_options(fit, runs, strategy, action),
+        projection=outlook.fan(runs, strategy, action, timeline.years[-1]).to_dict("records"),
+        assumed=list(_assumed(timeline)),
+        cautions=[
+            *cycle_cautions(standing, spec.objective, estimates["population"]),
+            *([spec.caution] if spec.caution else []),
+        ],
         reading_notes=list(case.table.notes),
         cycle=cycle,
         provenance=Provenance(
             sampling=fit.sampling,
             packages={"python": platform.python_version(), **packages()},
             inputs={name: source.sha256 for name, source in originals(case).items()},
+            all_checks=all_checks,
+            extend=name_of(fit.extend) if fit.extend else None,
         ),
-        **own,
     )
-    return Assessment(
-        case, fit, advice, strategy if isinstance(strategy, scalar.Strategy) else None
-    )
+    if light := isinstance(strategy, ScalarStrategy):
+        advice = scalar_findings.added(advice, case, fit, decision, runs)
+    else:
+        advice = staged_findings.added(advice, fit, action)
+    advice = advice.changed(cautions=[*advice.cautions, *_cautions(case, fit, action)])
+    return Assessment(case, fit, advice, strategy if light else None)
 
 
-def _cautions(case: Case, fit: BaseFit, action: float) -> Iterator[str]:
+def _options(fit: Fit, runs: outlook.Runs, strategy: Strategy, action: float) -> list:
+    last_bag = {} if strategy.sets_rate else _last_bag(fit)
+    choices = outlook.choices(fit.spec.offered.options, action, last_bag)
+    options = outlook.options(runs, strategy, choices)
+    for option in options if strategy.sets_rate else ():
+        option["label"] += f" (rate {exact(100 * option['quota'])}%)"
+        option["quota"] = strategy.quota_for(fit.state, option["quota"])
+    return options
+
+
+def _last_bag(fit: Fit) -> dict[str, float]:
+    """Last season's harvest under its label, if there was one."""
+    harvest = fit.timeline.harvest
+    if harvest.empty:
+        return {}
+    if harvest.iloc[-1].notna().all():
+        return {"Last year's bag": float(harvest.iloc[-1].sum())}
+    estimate = fit.posterior["harvest"].isel(harvest_year=-1).sum("harvest_series").median()
+    return {"Last year's bag (assumed)": float(f"{float(estimate):.2g}")}
+
+
+def _assumed(timeline: Timeline) -> Iterator[Assumed]:
+    for (model_year, name), prior in timeline.unreported.items():
+        low, high = (float(f"{end:.6g}") for end in prior.quantile([0.05, 0.95]))
+        year = timeline.spec.series[name].calendar_year(model_year)
+        yield Assumed(series=name, year=year, low=low, high=high)
+
+
+def _cautions(case: Case, fit: Fit, action: float) -> Iterator[str]:
+    spec, timeline = case.spec, fit.timeline
+    if assumed := list(_assumed(timeline)):
+        names = dict.fromkeys(item.series for item in assumed)
+        spans = (f"{n} in {year_spans(a.year for a in assumed if a.series == n)}" for n in names)
+        yield (
+            f"{len(assumed)} of the {timeline.harvest.size} harvests are assumed ranges, not "
+            f"reported figures ({'; '.join(spans)}). The advice rests on those assumptions."
+        )
+    if not spec.harvest:
+        yield "The model file has no harvest series, so past harvests are assumed to be zero."
+    if fit.extend:
+        yield (
+            f"The model was added to by hand, in {name_of(fit.extend)}. That is not stored with "
+            "the year, and the checks cover only the model file's own series and priors."
+        )
     if action == case.spec.offered.max:
         key = case.spec.AIMS[1]
         yield (

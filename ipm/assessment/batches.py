@@ -12,25 +12,25 @@ from typing import NamedTuple
 from ipm.assessment import loop
 from ipm.assessment.assess import Assessment
 from ipm.assessment.cycles import Standing
-from ipm.assessment.kinds import Strategy
 from ipm.assessment.loop import Pictures, Plan, Reporter
 from ipm.assessment.stored import StoredYear, open_year
+from ipm.decision.strategy import Strategy
 from ipm.errors import ConvergenceError, InputError, IpmError
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
-from ipm.inputs.timeline import advice_years
 from ipm.jobs import Workers, run_jobs
+from ipm.parts.timeline import advice_years
 from ipm.text import year_spans
 
 
-class _Cycle(NamedTuple):
+class _Years(NamedTuple):
     """Years that share one quota, and so cannot be assessed apart."""
 
     plans: tuple[Plan, ...]
     draw: Callable[[Assessment], Pictures]
 
 
-def _assess(cycle: _Cycle) -> list[tuple[Assessment, Pictures] | ConvergenceError]:
+def _assess(cycle: _Years) -> list[tuple[Assessment, Pictures] | ConvergenceError]:
     found: list[tuple[Assessment, Pictures] | ConvergenceError] = []
     standing = None
     for planned in cycle.plans:
@@ -79,12 +79,12 @@ def _stored(
             return False
         return all(isinstance(y, IpmError) or (y.digest == d and not y.altered()) for y, d in years)
 
-    jobs = {key: _Cycle(tuple(plans), reporter.draw) for key, (_, plans) in enumerate(cycles)}
+    jobs = {key: _Years(tuple(plans), reporter.draw) for key, (_, plans) in enumerate(cycles)}
     # A year is compared with the one before it in its archive, which must therefore come first.
     shared = len({root for root, _ in cycles}) < len(cycles)
-    ended = run_jobs(
-        _assess, jobs, workers, noun, store=store, is_stored=is_stored, in_order=shared
-    )
+    users = any(p.extend or p.case.spec.has_user_code for _, plans in cycles for p in plans)
+    how = {"store": store, "is_stored": is_stored, "in_order": shared, "resumable": not users}
+    ended = run_jobs(_assess, jobs, workers, noun, **how)  # type: ignore[arg-type]
     return [
         outcome if isinstance(outcome, IpmError) else opened(key, outcome[i])
         for key, outcome in ended.items()

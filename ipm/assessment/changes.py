@@ -10,11 +10,13 @@ import pandas as pd
 from ipm.assessment.advice import CellChange, Comparison, SettingChange
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
-from ipm.assessment.kinds import KINDS, Strategy
 from ipm.assessment.stored import StoredYear
-from ipm.inputs.base_spec import BaseSpec
+from ipm.decision.passive import solve
+from ipm.decision.strategy import Strategy
 from ipm.inputs.model_file import as_document
-from ipm.inputs.timeline import known_before
+from ipm.parts.model_set import ModelSet
+from ipm.parts.spec import BaseSpec
+from ipm.parts.timeline import known_before
 from ipm.text import exact, listing, number
 
 CAUSES = {
@@ -35,6 +37,8 @@ def compare(earlier: StoredYear, now: Assessment, solved: Strategy | None = None
     if before.year == now.advice.year:
         runs = (asdict(advice.provenance.sampling) for advice in (before, now.advice))
         settings += changed_settings(*runs)
+    was, extend = before.provenance.extend, now.advice.provenance.extend
+    settings += [SettingChange(key="extend", before=was, after=extend)] * (was != extend)
     comparison = Comparison(
         year=before.year,
         quota=before.quota,
@@ -87,18 +91,14 @@ def _causes(earlier: StoredYear, now: Assessment, solved: Strategy | None) -> di
     if old.kind != new.kind:
         return {}  # the earlier models could not advise on this state
 
-    def advised(models: pd.DataFrame, spec: BaseSpec) -> float:
-        return KINDS[spec.kind].solve(models, spec).advise(now.fit.state)
-
     with_old_aims = new.model_copy(update={key: getattr(old, key) for key in old.AIMS})
-    solved = solved or KINDS[old.kind].solve(earlier.models, old)
+    solved = solved or solve(ModelSet(old, earlier.models))
     old_strategy = solved.advise(now.fit.state)
     if earlier.advice.active:  # the step is the passive strategy's, since only its models are kept
         old_strategy += earlier.advice.quota - solved.advise(earlier.fit.state)
     same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
-    new_models = (
-        now.advice.quota if same_aims else advised(pd.DataFrame(now.advice.models), with_old_aims)
-    )
+    refitted = ModelSet(with_old_aims, pd.DataFrame(now.advice.models))
+    new_models = now.advice.quota if same_aims else solve(refitted).advise(now.fit.state)
     steps = pd.Series([earlier.advice.quota, old_strategy, new_models, now.advice.quota]).diff()
     return {cause: float(f"{step:.12g}") for cause, step in zip(CAUSES, steps[1:], strict=True)}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ipm.assessment.advice import Cycle, Interval
-from ipm.inputs.base_spec import Goal, Quota
+from ipm.parts.aims import Goal, Quota
 from ipm.text import exact, number
 
 

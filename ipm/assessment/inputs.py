@@ -2,9 +2,9 @@
 
 import re
 
-from ipm.inputs.base_spec import BaseSpec
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import as_document, validate
+from ipm.parts.spec import BaseSpec
 from ipm.tables import Source
 from ipm.text import csv_text
 
@@ -26,8 +26,7 @@ def standalone(spec: BaseSpec) -> BaseSpec:
     """The same model, reading the plain table beside it, whose years are already calendar years."""
     document = as_document(spec)
     document.update(data=DATA, table={"decimal": ".", "encoding": "utf-8"})
-    sections = ("counts", "harvest", "covariates", "survival_estimates")
-    for name, series in (item for key in sections for item in document.get(key, {}).items()):
+    for name, series in (item for key in spec.sections for item in document[key].items()):
         series.pop("year_offset", None)
         series.pop("column", None)
         if csv_text(name) != name:

@@ -11,16 +11,18 @@ import pandas as pd
 
 from ipm.assessment import archive
 from ipm.assessment.advice import Advice
-from ipm.assessment.assess import Assessment, assess, decide, fit_timeline, vetted
+from ipm.assessment.assess import Assessment, assess, fit_timeline, vetted
 from ipm.assessment.changes import compare
 from ipm.assessment.cycles import Standing
-from ipm.assessment.kinds import KINDS, Strategy
+from ipm.assessment.scalar_findings import require_solvable
 from ipm.assessment.stored import StoredYear, files_of, open_year
+from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
-from ipm.inference.checks import NEEDS_REFITS
+from ipm.inference.advising import decide
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
-from ipm.inputs.timeline import Timeline, advice_years
+from ipm.parts.timeline import Timeline, advice_years
+from ipm.populations.theta_logistic.keys import Spec
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +49,7 @@ class Plan:
     sampling: Sampling
     all_checks: bool
     standing: Standing | None
+    extend: Callable | None = None
 
 
 def stored_years(root: Path) -> dict[int, StoredYear]:
@@ -60,15 +63,17 @@ def plan(
     sampling: Sampling,
     all_checks: bool = False,
     standing: Standing | None = None,
+    extend: Callable | None = None,
 ) -> Plan:
     """Bad input, and then a bad archive, are refused here: before the fit."""
     timeline = vetted(case, year)
-    KINDS[case.spec.kind].require_solvable(case.spec)
+    if isinstance(case.spec, Spec):
+        require_solvable(case.spec)
     archive.require_writable(root)
     with archive.locked(root) if archive.years(root) else nullcontext():
         stored = stored_years(root)
     standing = standing or _stored_standing(case, timeline.year, stored)
-    return Plan(case, timeline, sampling, all_checks, standing)
+    return Plan(case, timeline, sampling, all_checks, standing, extend)
 
 
 def _stored_standing(case: Case, year: int, stored: dict[int, StoredYear]) -> Standing | None:
@@ -90,11 +95,10 @@ def carry_out(planned: Plan) -> Assessment:
     case, sampling, standing = planned.case, planned.sampling, planned.standing
     first = case.spec.offered.decided_in(planned.timeline.year)
     if standing is None and first < planned.timeline.year:
-        then = fit_timeline(case, case.timeline(first), sampling)
-        standing = Standing(first, decide(then)[1], stored=False)
-    return assess(
-        case, fit_timeline(case, planned.timeline, sampling), planned.all_checks, standing
-    )
+        then = fit_timeline(case.timeline(first), sampling, planned.extend)
+        standing = Standing(first, decide(then).action, stored=False)
+    fit = fit_timeline(planned.timeline, sampling, planned.extend)
+    return assess(case, fit, planned.all_checks, standing)
 
 
 def update(planned: Plan, root: Path, reporter: Reporter) -> StoredYear:
@@ -105,8 +109,8 @@ def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
     advice, standing = stored.advice, None
     if advice.cycle and advice.cycle.first < advice.year:
         standing = Standing(advice.cycle.first, advice.action, stored=True)
-    all_checks = not any(check.message == NEEDS_REFITS for check in advice.checks)
-    planned = plan(stored.case, advice.year, root, advice.provenance.sampling, all_checks, standing)
+    how = advice.provenance.sampling, advice.had_all_checks, standing, stored.extend
+    planned = plan(stored.case, advice.year, root, *how)
     return update(planned, root, reporter)
 
 

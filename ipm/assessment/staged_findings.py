@@ -2,89 +2,47 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ipm.decision import outlook
-from ipm.decision.hypotheses import Hypotheses
-from ipm.decision.stage_dynamics import State
-from ipm.decision.staged import Strategy
-from ipm.decision.staged_runs import StagedRuns
-from ipm.decision.three_stage import ThreeStages
-from ipm.inference.result import QUANTILES, summarise
-from ipm.inference.stage_fit import StagesFit
-from ipm.inference.weights import HypothesesFit
-from ipm.inputs.case import Case
+from ipm.assessment.advice import Advice, Interval, StrategyPoint
+from ipm.biology.two_stage import stabilising_rate
+from ipm.decision.covariates import cases
+from ipm.decision.outcomes import OUTCOMES, outcomes
+from ipm.inference.result import QUANTILES, Fit, summarise
+from ipm.populations.stages import StagesSpec
 from ipm.text import exact, listing, year_spans
 
 
-def of_hypotheses(
-    case: Case, fit: HypothesesFit, strategy: Strategy, rate: float, seasons: int
-) -> dict[str, Any]:
-    """Fields of `Advice`, for a harvest rate that holds for so many seasons."""
-    truth, state = Hypotheses(fit.spec, strategy.models), fit.state
-    evenly = (np.arange(outlook.RUNS) + 0.5) / outlook.RUNS
-    model = np.searchsorted(strategy.models["weight"].cumsum(), evenly)
-    start = State(np.repeat(state.sizes, outlook.RUNS, axis=1), state.known)
-    runs = StagedRuns(truth, model, start, fit.sampling.seed, seasons)
-    found = _findings(fit, strategy, runs, rate, {})
-    for option in found["options"]:
-        option["label"] += f" (rate {exact(100 * option['quota'])}%)"
-        option["quota"] = strategy.quota_for(state, option["quota"])
-    rates, chances = truth.stabilising_rates(state)
-    stabilising = np.quantile(
-        rates, list(QUANTILES.values()), weights=chances, method="inverted_cdf"
+def added(advice: Advice, fit: Fit, action: float) -> Advice:
+    spec, state = fit.spec, fit.state
+    advice = advice.changed(
+        stages=summarise(pd.DataFrame(state.sizes.T, columns=spec.STAGES)).to_dict("index"),
+        covariates={name: state.known.get(name) for name in spec.used_covariates},
     )
-    return found | {
-        "harvest_rate": rate,
-        "stabilising_rate": dict(zip(QUANTILES, stabilising.tolist(), strict=True)),
-        "cautions": [*_hypotheses_cautions(fit), *_pulses(found["strategy"], fit.spec.offered.max)],
-    }
-
-
-def of_stages(
-    case: Case, fit: StagesFit, strategy: Strategy, quota: float, seasons: int
-) -> dict[str, Any]:
-    """Fields of `Advice`. Each run is one posterior draw, with its own stages."""
-    state, bags = fit.state, fit.timeline.bags
-    draw = np.linspace(0, state.sizes.shape[1] - 1, outlook.RUNS).astype(int)
-    start = State(state.sizes[:, draw], state.known)
-    runs = StagedRuns(
-        ThreeStages(fit.spec, fit.parameters), draw, start, fit.sampling.seed, seasons
+    if isinstance(spec, StagesSpec):
+        return advice.changed(cautions=[*advice.cautions, *_stages_cautions(fit, spec)])
+    cautions = [*_hypotheses_cautions(fit), *_pulses(advice.strategy, spec.offered.max)]
+    return advice.changed(
+        harvest_rate=action,
+        stabilising_rate=_stabilising_rate(fit),
+        cautions=[*advice.cautions, *cautions],
     )
-    last_bag = {"Last year's bag": float(bags.iloc[-1])} if len(bags) else {}
-    return _findings(fit, strategy, runs, quota, last_bag) | {
-        "cautions": list(_stages_cautions(fit))
-    }
 
 
-def _findings(
-    fit: HypothesesFit | StagesFit,
-    strategy: Strategy,
-    runs: StagedRuns,
-    action: float,
-    last_bag: dict[str, float],
-) -> dict[str, Any]:
-    state, dynamics = fit.state, strategy.dynamics
-    choices = outlook.choices(dynamics.actions, action, last_bag)
-    fan = outlook.fan(runs, strategy, action, fit.timeline.counts.index[-1])
-    return {
-        "stages": summarise(pd.DataFrame(state.sizes.T, columns=dynamics.stages)).to_dict("index"),
-        "covariates": {name: state.known.get(name) for name in dynamics.covariates},
-        "strategy": strategy.table(state, 1.1 * np.quantile(fit.population, 0.95)).to_dict(
-            "records"
-        ),
-        "options": outlook.options(runs, strategy, choices),
-        "projection": fan.to_dict("records"),
-        "classes": {},
-        "trade_off": [],
-        "assumed": [],
-    }
+def _stabilising_rate(fit: Fit) -> Interval:
+    """The harvest rate that would hold the last census's total."""
+    chance = outcomes(fit.belief, 8 * OUTCOMES)
+    given = cases(fit.spec.used_covariates, fit.state.known, 4)
+    each = (chance.grow(fit.state.sizes, given.at(case))[1] for case in range(len(given)))
+    rates = np.ravel([stabilising_rate(**rates) for rates in each])
+    chances = np.outer(given.chances, chance.chances).ravel()
+    ends = np.quantile(rates, list(QUANTILES.values()), weights=chances, method="inverted_cdf")
+    return Interval(**dict(zip(QUANTILES, ends, strict=True)))
 
 
-def _hypotheses_cautions(fit: HypothesesFit) -> Iterator[str]:
+def _hypotheses_cautions(fit: Fit) -> Iterator[str]:
     yield (
         "These models take the last count as exact. The chances and ranges leave out its error, "
         "and so are too sure."
@@ -96,7 +54,7 @@ def _hypotheses_cautions(fit: HypothesesFit) -> Iterator[str]:
         )
 
 
-def _pulses(strategy: list[dict[str, float]], most: float) -> Iterator[str]:
+def _pulses(strategy: list[StrategyPoint], most: float) -> Iterator[str]:
     low, high = max(pairwise(strategy), key=lambda p: p[1]["harvest_rate"] - p[0]["harvest_rate"])
     if high["harvest_rate"] - low["harvest_rate"] > most / 2:
         yield (
@@ -108,8 +66,7 @@ def _pulses(strategy: list[dict[str, float]], most: float) -> Iterator[str]:
         )
 
 
-def _stages_cautions(fit: StagesFit) -> Iterator[str]:
-    spec = fit.spec
+def _stages_cautions(fit: Fit, spec: StagesSpec) -> Iterator[str]:
     keys = [
         f"counts.{name}.error_sd" for name, series in spec.counts.items() if not series.error_sd
     ]
@@ -124,10 +81,9 @@ def _stages_cautions(fit: StagesFit) -> Iterator[str]:
             "Reproduction may be near this model's ceiling of one young for each adult. If the "
             "species can raise more, use another kind of model."
         )
-    for rate, slopes in spec.slopes.items():
-        for name in (f"{rate}_per_{x}" for x in slopes if x in spec.DENSITIES):
-            if fit.parameters[name].median() > 0:
-                yield (
-                    f"{name} is above zero: the more birds, the higher the rate. That may be a "
-                    "trend in time, and the strategy takes it for an effect of numbers."
-                )
+    for name in spec.density_slopes:
+        if fit.parameters[name].median() > 0:
+            yield (
+                f"{name} is above zero: the more birds, the higher the rate. That may be a "
+                "trend in time, and the strategy takes it for an effect of numbers."
+            )

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
@@ -14,13 +15,11 @@ import xarray as xr
 from ipm.assessment.advice import FORMAT, Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import DATA, MODEL, originals, standalone
-from ipm.assessment.kinds import KINDS
-from ipm.assessment.netcdf import to_netcdf
 from ipm.errors import InputError
-from ipm.inference.result import BaseFit
-from ipm.inputs.base_spec import BaseSpec
+from ipm.inference.result import ExactFit, Fit
 from ipm.inputs.case import Case, load
 from ipm.inputs.model_file import read_any_model_file, to_toml
+from ipm.parts.spec import BaseSpec
 from ipm.tables.table import to_csv
 
 ADVICE, POSTERIOR, REPORT, MANIFEST = "advice.json", "posterior.nc", "report.html", "manifest.json"
@@ -39,7 +38,7 @@ def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
     files = {
         **{name: text.encode() for name, text in texts.items()},
         **{name: source.content for name, source in originals(assessment.case).items()},
-        POSTERIOR: to_netcdf(assessment.fit.groups),
+        POSTERIOR: bytes(xr.DataTree.from_dict(assessment.fit.groups).to_netcdf(engine="h5netcdf")),
     }
     manifest = {
         "format": FORMAT,
@@ -54,7 +53,7 @@ class StoredYear:
     """One year's folder. All but the advice is read when first asked for."""
 
     folder: Path
-    advice: Advice = field(repr=False)
+    advice: Advice
 
     @property
     def report(self) -> Path:
@@ -83,13 +82,28 @@ class StoredYear:
         return pd.DataFrame(self.advice.strategy)
 
     @cached_property
-    def fit(self) -> BaseFit:
+    def fit(self) -> Fit:
         with xr.open_datatree(self._intact(POSTERIOR), engine="h5netcdf") as tree:
             groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
         advice = self.advice
         timeline = self.case.timeline(advice.year)
-        result = KINDS[self.spec.kind].result
-        return result(self.spec, timeline, groups, advice.provenance.sampling, advice.diagnostics)
+        how = advice.provenance.sampling, advice.diagnostics, self.extend
+        return (ExactFit if self.spec.EXACT else Fit)(self.spec, timeline, groups, *how)
+
+    @property
+    def extend(self) -> Callable | None:
+        """Stands for a function that added to the model. It was not stored, and so refuses."""
+        if (name := self.advice.provenance.extend) is None:
+            return None
+
+        def refuse(model: object) -> None:
+            raise InputError(
+                f"{self.folder}: its model was added to by {name}, which is not stored. Fit it "
+                f"again from Python, with extend={name}"
+            )
+
+        refuse.__name__ = name
+        return refuse
 
     @property
     def digest(self) -> str:
@@ -120,7 +134,22 @@ class StoredYear:
 
 
 def open_year(folder: str | Path) -> StoredYear:
-    """Open one stored year, such as assessments/taiga_bean_goose/2019."""
+    """Open one stored year.
+
+    Parameters
+    ----------
+    folder
+        Such as `assessments/taiga_bean_goose/2019`.
+
+    Returns
+    -------
+    StoredYear
+
+    Examples
+    --------
+    >>> ipm.open_year("nine/2012").advice.population.median
+    80000.0
+    """
     path = Path(folder) / ADVICE
     if not Path(folder).is_dir():
         raise InputError(

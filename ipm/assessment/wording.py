@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ipm.assessment.advice import Advice
 from ipm.inference.checks import Check
-from ipm.inputs.base_spec import Goal
+from ipm.parts.aims import Goal
 from ipm.text import exact, number
 
 FAILED = "FAILED CHECKS. Do not use this advice as it stands"

@@ -27,6 +27,7 @@ def update(
     seed: options.Seed = Sampling.seed,
     min_ess: options.MinEss = Sampling.min_ess,
     max_draws: options.MaxDraws = Sampling.max_draws,
+    sampler: options.Sampler = Sampling.sampler,
     all_checks: options.AllChecks = False,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -42,6 +43,7 @@ def update(
         "seed": seed,
         "min_ess": min_ess,
         "max_draws": max_draws,
+        "sampler": sampler,
         "all_checks": all_checks,
         "scheduler": scheduler,
     }

@@ -21,6 +21,7 @@ def check(
     seed: options.Seed = Sampling.seed,
     min_ess: options.MinEss = Sampling.min_ess,
     max_draws: options.MaxDraws = Sampling.max_draws,
+    sampler: options.Sampler = Sampling.sampler,
     json: options.Json = False,
 ) -> None:
     """Run every acceptance check, with those that need refits."""
@@ -32,7 +33,14 @@ def check(
         case = ipm.load(model, data)
         try:
             checks = ipm.check(
-                ipm.fit(case, year=year, seed=seed, min_ess=min_ess, max_draws=max_draws)
+                ipm.fit(
+                    case,
+                    year=year,
+                    seed=seed,
+                    min_ess=min_ess,
+                    max_draws=max_draws,
+                    sampler=sampler,
+                )
             )
         except ConvergenceError as error:
             checks, failure = without_a_fit(error), error

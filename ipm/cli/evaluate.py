@@ -110,7 +110,7 @@ def simulate(
                 "runs": result.trial.runs,
                 "years": years,
                 "seed": seed,
-                "population_weight": result.spec.objective.population_weight,
+                "population_weight": result.population_weight,
                 "threshold": result.threshold,
                 "observe": observe,
                 "learner": learner if observe == "counts" else None,
@@ -137,7 +137,7 @@ def _rows(table: "pd.DataFrame") -> dict[str, dict[str, float | None]]:
 
 
 def _conditions(result: "Simulation") -> Iterator[str]:
-    trial, rules = result.trial, result.spec.quota
+    trial, rules = result.trial, result.spec.offered
     if trial.observe == "counts":
         yield f"The manager sees counts and reported bags, and has the {trial.learner} learner."
     else:
@@ -146,23 +146,24 @@ def _conditions(result: "Simulation") -> Iterator[str]:
         failed = (f"{count} under {name}" for name, count in result.failed_fits.items())
         yield f"Fits that failed, and left the last quota standing: {listing(failed)}."
     if rules.years > 1:
-        yield f"Each quota holds for {rules.years} years."
+        yield f"Each decision holds for {rules.years} years."
     if rules.error_sd:
         yield f"Bags miss the quota, with an sd of {rules.error_sd:g} on the log scale."
     if trial.growth_factor != 1:
         yield f"The true growth rate is {trial.growth_factor:g} times the believed one."
     if trial.unreported_kill:
         yield f"The manager is unaware of {100 * trial.unreported_kill:g}% of the kill."
-    if trial.unreported_kill or result.spec.population.unretrieved:
+    if trial.unreported_kill or getattr(result.spec.population, "unretrieved", None):
         yield "Harvests are bags. The kill is larger."
 
 
 def _show_simulation(result: "Simulation", prior: bool) -> None:
     trial, spec = result.trial, result.spec
+    truth = f"{trial.truth} " if spec.kind == "theta_logistic" else ""
     terminal.say(
-        f"{spec.name}\n{trial.runs:,} runs of {trial.years} years, on {trial.truth} populations "
+        f"{spec.name}\n{trial.runs:,} runs of {trial.years} years, on {truth}populations "
         f"drawn from the {'priors' if prior else 'posterior'}. "
-        f"Population weight {spec.objective.population_weight:g}."
+        f"Reward: {result.aim}."
     )
     terminal.say("\n".join([*_conditions(result), ""]))
     labels = {

@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -37,4 +37,7 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None,
     Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers: tcp://HOST:8786."),
+]
+Sampler = Annotated[
+    Literal["tape", "pymc"], Option(help="pymc is stock PyMC: the same model, far more slowly.")
 ]

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ipm.evaluation.reference_points import ReferencePoints
-    from ipm.inputs.prior import Prior
+    from ipm.parts.prior import Prior
 
 Harvest = Annotated[
     float | None, Option(metavar="N", help="Give the chance that this yearly kill is too much.")
@@ -75,7 +75,7 @@ def priors(
 
 
 def _rough_size(mean: float | None, sd: float | None) -> "Prior | None":
-    from ipm.inputs.prior import parse_prior
+    from ipm.parts.prior import parse_prior
 
     if mean is None and sd is not None:
         raise InputError("--population-sd has no size to go with. Add --population")

@@ -24,11 +24,11 @@ from scipy.constants import golden
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import kernels, mdp, scalar
 from ipm.decision.grid import Values
-from ipm.decision.models import SCALAR_PARAMETERS
 from ipm.decision.seasons import Season, before_harvest, retrieved
 from ipm.decision.simplex import MODELS, Simplex, add_learned_values
 from ipm.errors import InputError
-from ipm.inputs.spec import Objective, Quota
+from ipm.parts.aims import Objective, Quota
+from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
 
 PARTS = 12
 # A move that is less likely than this under every model is left out.
@@ -90,7 +90,7 @@ def few_models(draws: pd.DataFrame, objective: Objective) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Decision:
+class ActiveProblem:
     """All that sets the problem, at the grid's states or at any others."""
 
     dynamics: scalar.Dynamics
@@ -155,10 +155,10 @@ def _padded(by_model: Values) -> Values:
 
 
 @dataclass(frozen=True)
-class Strategy:
+class ActiveStrategy:
     """The best quota at any abundance up to the solver's `reach`, and with any weights."""
 
-    decision: Decision
+    decision: ActiveProblem
     solution: mdp.Solution = field(repr=False)
 
     def action_values(self, sizes: ArrayLike, weights: Values) -> Values:
@@ -180,12 +180,12 @@ def solve(
     reach: float = 0,
     horizon: int = scalar.HORIZON,
     parts: int = PARTS,
-) -> Strategy:
+) -> ActiveStrategy:
     """The first decision of `horizon` years, with weights in steps of 1 / `parts`."""
     if len(models) > MODELS:
         raise ValueError(f"the active strategy takes {MODELS} models at most: see few_models")
     grid = scalar.covering_grid(models, objective, refinement_for(models), reach)
     simplex = Simplex(parts, len(models))
-    decision = Decision(scalar.Dynamics(models, objective, quota, grid), simplex)
+    decision = ActiveProblem(scalar.Dynamics(models, objective, quota, grid), simplex)
     problem = decision.problem(grid.sizes, simplex.points)
-    return Strategy(decision, mdp.solve_finite(problem, math.ceil(horizon / quota.years)))
+    return ActiveStrategy(decision, mdp.solve_finite(problem, math.ceil(horizon / quota.years)))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ipm.decision import active, mdp, scalar
 from ipm.decision.grid import Values
-from ipm.inputs.spec import Objective, Quota
+from ipm.parts.aims import Objective, Quota
 from ipm.text import exact
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ipm.biology.age_structured import AgeModel
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision.grid import NOISE_REACH, Values
-from ipm.inputs.spec import Objective
+from ipm.parts.aims import Objective
 
 # The points on each axis, by the number of classes. Adults are most of the population.
 POINTS = {2: (60, 80), 3: (23, 21, 42), 4: (13, 13, 13, 24), 5: (8, 8, 8, 8, 16)}

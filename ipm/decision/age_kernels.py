@@ -98,7 +98,7 @@ def read_totals(
 def mean_utility(
     sizes: Array, factors: Array, weights: Array, aim: tuple[float, float, float], both: bool
 ) -> Array:
-    """`objective.utility` of each size times the factors, weighted.
+    """`Objective.utility` of each size times the factors, weighted.
 
     `aim` is the goal, tolerance and edge. With `both`, too many is bad too.
     """

@@ -26,13 +26,12 @@ from ipm.biology.age_structured import AgeModel
 from ipm.decision import age_kernels, mdp
 from ipm.decision.age_grid import NODES, POINTS, WEIGHTS, AgeGrid, covering_grid
 from ipm.decision.grid import NOISE_REACH, Values
-from ipm.decision.objective import reward
-from ipm.decision.scalar import HORIZON
 from ipm.decision.seasons import bag_factors
+from ipm.decision.strategy import HORIZON
 from ipm.decision.threads import in_threads
 from ipm.errors import InputError
-from ipm.inputs.spec import Objective, Quota
 from ipm.limits import MAX_AGE_CHOICES
+from ipm.parts.aims import Objective, Quota
 
 # A thread takes about this many states at a time.
 CHUNK = 5_000
@@ -44,7 +43,7 @@ def _chunks(states: int) -> list[slice]:
 
 
 @dataclass(frozen=True)
-class Decision:
+class AgeProblem:
     """All that sets the problem, at the grid's states or at any others."""
 
     model: AgeModel
@@ -124,7 +123,7 @@ class Decision:
         def given(kills: Values) -> Values:
             satisfied = self._totals(autumn, kills)
             bag = np.minimum(kills, autumn.sum(axis=1, keepdims=True)) * self.retrieved
-            return reward(self.objective, satisfied, bag / self.quota.max)
+            return self.objective.weighed(satisfied, bag / self.quota.max)
 
         return self._over_bags(given)
 
@@ -173,10 +172,10 @@ class Decision:
 
 
 @dataclass(frozen=True)
-class Strategy:
+class AgeStrategy:
     """The best quota for any sizes of the classes, which are on the first axis."""
 
-    decision: Decision
+    decision: AgeProblem
     solution: mdp.Solution = field(repr=False)
 
     @cached_property
@@ -220,12 +219,12 @@ def solve(
     refinement: float = 1,
     reach: float = 0,
     retrieved: float = 1.0,
-) -> Strategy:
+) -> AgeStrategy:
     """The best strategy under one model, in which `retrieved` of the kill reaches the bag.
 
     `refinement` multiplies the points on each axis.
     """
     require_solvable(model.classes, quota, refinement)
     grid = covering_grid(model, objective, refinement, reach)
-    decision, cycles = Decision(model, objective, quota, grid, retrieved), HORIZON / quota.years
-    return Strategy(decision, mdp.solve_finite(decision.problem(grid.sizes), math.ceil(cycles)))
+    decision, cycles = AgeProblem(model, objective, quota, grid, retrieved), HORIZON / quota.years
+    return AgeStrategy(decision, mdp.solve_finite(decision.problem(grid.sizes), math.ceil(cycles)))

@@ -11,9 +11,9 @@ from itertools import product
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.biology import Array, Named
 from ipm.decision.grid import Values
-from ipm.inputs.staged_spec import Covariate
+from ipm.observations.covariates import Covariate
 
 # The nodes of each, by the number of unknown covariates.
 NODES = {0: 1, 1: 5, 2: 4, 3: 3}
@@ -30,9 +30,17 @@ class Cases:
     def at(self, index: Array) -> dict[str, Values]:
         return {name: values[index] for name, values in self.values.items()}
 
+    def shares(self, given: Named) -> Array:
+        """(cases, runs): how linear interpolation mixes the cases into each run's covariates."""
+        shares = np.ones((len(self), 1))
+        for name, values in self.values.items():
+            nodes = np.unique(values)
+            shares = shares * [np.interp(given[name], nodes, nodes == node) for node in values]
+        return shares
+
 
 def quadrature(covariate: Covariate, count: int) -> tuple[Values, Values]:
-    values, chances = covariate.distribution
+    values, chances = covariate.chances
     scores = (values - covariate.mean) / covariate.sd
     powers = np.vander(scores, min(count, len(values)), increasing=True)
     basis = np.linalg.qr(np.sqrt(chances)[:, None] * powers).Q

@@ -20,14 +20,12 @@ from numpy.typing import ArrayLike
 from ipm.decision import kernels, mdp
 from ipm.decision.banded import Banded
 from ipm.decision.grid import NOISE_REACH, Grid, Values
-from ipm.decision.objective import reward, utility
 from ipm.decision.seasons import Season, bag_factors, before_harvest, require_within_limit
+from ipm.decision.strategy import HORIZON, QUANTILES, Strategy
 from ipm.decision.threads import in_threads
-from ipm.inputs.spec import Objective, Quota
+from ipm.parts.aims import Objective, Quota
+from ipm.parts.rule import Knowledge
 
-HORIZON = 100
-# An uncertain population is represented by this many of its quantiles.
-QUANTILES = 200
 # So few that their values, over the seasons of a cycle, stay in the processor's cache.
 MODELS_AT_ONCE = 6
 
@@ -72,7 +70,7 @@ class Dynamics:
         grid, parts = self.grid, 8
         fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
         noise = fine.noise(self.models["process_sd"].to_numpy())
-        smoothed = kernels.smooth(utility(self.objective, fine.sizes)[None, None], noise)
+        smoothed = kernels.smooth(self.objective.utility(fine.sizes)[None, None], noise)
         return smoothed[..., [0, *range(1, 1 + parts * (len(grid) - 1), parts)]].copy()
 
     @cached_property
@@ -140,7 +138,7 @@ class Dynamics:
         first, banded = self._from_grid if reused else (self.first_season(sizes), None)
         utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
         shares = self.cycle_mean(first, lambda season: season.bag) / self.quota.max
-        rewards = [reward(each, utilities, shares) for each in objectives]
+        rewards = [each.weighed(utilities, shares) for each in objectives]
         return rewards, self._expectations(first, banded)
 
     def problems(
@@ -151,8 +149,8 @@ class Dynamics:
         return [mdp.Problem(r, lambda value: next(iter(expect(value[None])))) for r in rewards]
 
 
-@dataclass(frozen=True)
-class Strategy:
+@dataclass(frozen=True, repr=False)
+class ScalarStrategy(Strategy):
     """The best quota at any abundance, known or uncertain."""
 
     dynamics: Dynamics
@@ -179,17 +177,16 @@ class Strategy:
     def quota_at(self, sizes: ArrayLike) -> Values:
         return self.quota.options[mdp.best_action(self.action_values(sizes))]
 
-    def nearest_quota(self, sizes: Values) -> Values:
+    def action(self, known: Knowledge) -> Values:
         """The quota at the nearest grid point: quick enough for simulation."""
-        return self._quotas[self.grid.nearest(sizes)]
+        return self._quotas[self.grid.nearest(known.sizes.sum(axis=0))]
 
     @cached_property
     def _quotas(self) -> Values:
         return self.quota.options[self.solution.policy]
 
-    def advise(self, population: ArrayLike) -> float:
-        """The quota with the best action value, averaged over draws of this year's abundance."""
-        return advise_each([self], population)[0]
+    def best_action(self, state: ArrayLike) -> float:
+        return advise_each([self], state)[0]
 
     def table(self, up_to: float = 0) -> pd.DataFrame:
         """The strategy at round sizes, from zero to twice the goal or to `up_to`."""
@@ -199,7 +196,7 @@ class Strategy:
         sizes = [float(f"{i * step:.12g}") for i in range(int(np.ceil(top / step)) + 1)]
         return pd.DataFrame({"population": sizes, "quota": self.quota_at(sizes)})
 
-    def reweighted(self, population_weights: Sequence[float]) -> list["Strategy"]:
+    def reweighted(self, population_weights: Sequence[float]) -> list["ScalarStrategy"]:
         """The best strategy for each weight on the population."""
         objectives = [
             self.objective.model_copy(update={"population_weight": w}) for w in population_weights
@@ -207,7 +204,7 @@ class Strategy:
         return _solved(self.dynamics, objectives, self.refinement)
 
 
-def _action_values(strategies: Sequence[Strategy], sizes: ArrayLike) -> list[Values]:
+def _action_values(strategies: Sequence[ScalarStrategy], sizes: ArrayLike) -> list[Values]:
     at, dynamics = np.asarray(sizes, dtype=float).ravel(), strategies[0].dynamics
     objectives, refinement = [each.objective for each in strategies], strategies[0].refinement
     reach = before_harvest(dynamics.models, at[:, None]).max()
@@ -220,7 +217,7 @@ def _action_values(strategies: Sequence[Strategy], sizes: ArrayLike) -> list[Val
     return [now + then for now, then in zip(rewards, later, strict=True)]
 
 
-def advise_each(strategies: Sequence[Strategy], population: ArrayLike) -> list[float]:
+def advise_each(strategies: Sequence[ScalarStrategy], population: ArrayLike) -> list[float]:
     """`advise`, for a strategy and those `reweighted` from it."""
     sizes = np.quantile(np.ravel(population), (np.arange(QUANTILES) + 0.5) / QUANTILES)
     values = np.mean(_action_values(strategies, sizes), axis=1)
@@ -229,11 +226,12 @@ def advise_each(strategies: Sequence[Strategy], population: ArrayLike) -> list[f
 
 def _solved(
     dynamics: Dynamics, objectives: Sequence[Objective], refinement: float
-) -> list[Strategy]:
+) -> list[ScalarStrategy]:
     decisions = dynamics.decisions(dynamics.grid.sizes, objectives, repeated=True)
     solutions = mdp.solve_together(*decisions, math.ceil(HORIZON / dynamics.quota.years))
     return [
-        Strategy(dynamics, *pair, refinement) for pair in zip(objectives, solutions, strict=True)
+        ScalarStrategy(dynamics, *pair, refinement)
+        for pair in zip(objectives, solutions, strict=True)
     ]
 
 
@@ -243,7 +241,7 @@ def solve(
     quota: Quota,
     refinement: float = 1,
     reach: float = 0,
-) -> Strategy:
+) -> ScalarStrategy:
     """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
     grid = covering_grid(models, objective, refinement, reach)
     return _solved(Dynamics(models, objective, quota, grid), [objective], refinement)[0]

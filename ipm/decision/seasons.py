@@ -6,7 +6,6 @@ The bag is the quota, or lognormal around it; c is the share of the kill that is
 No model's transition matrix is built: values are smoothed by its noise, then read at G - kill.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -14,41 +13,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm.biology import Array, theta_logistic
+from ipm.biology import theta_logistic
 from ipm.decision import kernels
 from ipm.decision.grid import Grid, Values
 from ipm.errors import InputError
-from ipm.inputs.spec import Quota
 from ipm.limits import MAX_TRANSITIONS
-
-
-def growth(models: pd.DataFrame) -> Callable[[Values], Values]:
-    """G as a function of the size, whose last axis broadcasts against the models."""
-    r, theta, capacity = (
-        models[name].to_numpy() for name in ("growth_rate", "theta", "carrying_capacity")
-    )
-
-    def grown(size: Values) -> Values:
-        with np.errstate(over="ignore"):  # far above capacity, G is 0 either way
-            damping = theta_logistic.damping(size, capacity, theta)
-            return np.maximum(theta_logistic.grown(size, r, damping), 0)
-
-    return grown
+from ipm.parts.aims import Quota
 
 
 def before_harvest(models: pd.DataFrame, size: Values) -> Values:
-    return growth(models)(size)
+    """G. The last axis of `size` broadcasts against the models."""
+    r, theta, capacity = (
+        models[name].to_numpy() for name in ("growth_rate", "theta", "carrying_capacity")
+    )
+    with np.errstate(over="ignore"):  # far above capacity, G is 0 either way
+        damping = theta_logistic.damping(size, capacity, theta)
+        return np.maximum(theta_logistic.grown(size, r, damping), 0)
 
 
 def retrieved(models: pd.DataFrame) -> Values:
     """1 - c for each model."""
     return 1 - np.broadcast_to(models.get("unretrieved", 0.0), len(models))
-
-
-def hunted(available: Array, sought: Array, retrieved: Array) -> tuple[Array, Array]:
-    """What is left, and the bag, when hunters seek a bag and retrieve a share of their kill."""
-    kill = np.minimum(sought / retrieved, available)
-    return available - kill, kill * retrieved
 
 
 def bag_factors(quota: Quota, blur: float) -> tuple[Values, Values]:
@@ -105,9 +90,10 @@ class Season:
         bag = np.zeros((1 if pooled else len(models), len(sought), len(sizes)))
         each = zip(before_harvest(models, sizes[:, None]).T, retrieved(models), strict=True)
         for m, (available, share_retrieved) in enumerate(each):
-            left, taken = hunted(available, sought, share_retrieved)
+            kill = np.minimum(sought / share_retrieved, available)
+            left = available - kill
             positions[m] = kernels.place(left.ravel(), grid.sizes).reshape(left.shape)
-            bag[m % len(bag)] += shares[m] * (chances @ taken)
+            bag[m % len(bag)] += shares[m] * share_retrieved * (chances @ kill)
         emptied = np.argmax(positions > 0, axis=-1)
         return cls(positions, emptied, np.outer(shares, chances), pooled, bag)
 

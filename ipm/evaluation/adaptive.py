@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm.decision import active, active_advice, mdp, scalar, tables
+from ipm.decision import active, mdp, scalar, tables
 from ipm.decision.grid import Grid, Values
-from ipm.decision.models import scalar_models
 from ipm.decision.simplex import MODELS, Simplex
-from ipm.evaluation.managers import Manager, Season
-from ipm.inputs.spec import Spec
+from ipm.inference.advising import decide
+from ipm.parts.rule import HarvestRule, Knowledge
+from ipm.parts.spec import BaseSpec
+from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.process import scalar_models
 
 # The action values, as (size, quota), of the strategies that take the weights as they stand.
 TABLES: dict[str, Callable[[scalar.Dynamics], Values]] = {
@@ -28,7 +30,7 @@ NODES, CHANCES = np.polynomial.hermite_e.hermegauss(7)
 
 
 @dataclass(frozen=True)
-class ByWeights(Manager):
+class ByWeights(HarvestRule):
     """Reads action values, (size, point of `simplex`, quota), at the size and weights believed.
 
     The weights are those of `active.thirds`. As in the yearly advice, an uncertain size averages
@@ -40,10 +42,10 @@ class ByWeights(Manager):
     simplex: Simplex
     options: Values = field(repr=False)
 
-    def quota(self, season: Season) -> Values:
-        size = season.sizes.sum(axis=0)
+    def action(self, known: Knowledge) -> Values:
+        size = known.sizes.sum(axis=0)
         even = np.full((len(size), MODELS), 1 / MODELS)
-        points, shares = self.simplex.corners(even if season.weights is None else season.weights)
+        points, shares = self.simplex.corners(even if known.weights is None else known.weights)
 
         def read(at: Values) -> Values:
             below, towards_next = self.grid.locate(at)
@@ -53,9 +55,9 @@ class ByWeights(Manager):
             )
             return low + towards_next[:, None] * (high - low)
 
-        if season.spread is None:
+        if known.spread is None:
             return self.options[mdp.best_action(read(size))]
-        sizes = size * np.exp(np.outer(NODES, season.spread))
+        sizes = size * np.exp(np.outer(NODES, known.spread))
         return self.options[mdp.best_action(np.tensordot(CHANCES, list(map(read, sizes)), 1))]
 
 
@@ -87,23 +89,23 @@ def by_weights(name: str, spec: Spec, draws: pd.DataFrame, learns: bool = True) 
 
 
 @dataclass(frozen=True)
-class Resolving(Manager):
+class Resolving(HarvestRule):
     """Solves the named strategy afresh for each posterior, as the annual update does."""
 
     name: str
-    spec: Spec = field(repr=False)
+    spec: BaseSpec = field(repr=False)
 
-    def quota(self, season: Season) -> Values:
-        assert season.draws is not None
-        return np.full_like(season.exposed, self._advise(season.draws))
+    @property
+    def sets_rate(self) -> bool:
+        return self.spec.sets_rate
 
-    def _advise(self, draws: pd.DataFrame) -> float:
-        objective, quota, population = self.spec.objective, self.spec.quota, draws["population"]
-        if self.name == "active":
-            return active_advice.advise(draws, population, objective, quota, []).quota
-        if self.name == "passive":
-            return scalar.solve(scalar_models(draws), objective, quota).advise(population)
-        log_size = np.log(population.to_numpy())[:, None]
-        size, spread = np.exp(log_size.mean(axis=0)), log_size.std(axis=0)
-        rule = by_weights(self.name, self.spec, draws, learns=False)
-        return rule.quota(Season(0, size[None], size, spread=spread)).item()
+    def action(self, known: Knowledge) -> Values:
+        fit, spec = known.fit, self.spec
+        if isinstance(spec, Spec) and self.name == "projection":
+            logs = np.log(fit.population)[:, None]
+            estimate = Knowledge(0, np.exp(logs.mean(axis=0))[None], spread=logs.std(axis=0))
+            rule = by_weights(self.name, spec, fit.belief.table, learns=False)
+            action = rule.action(estimate).item()
+        else:
+            action = decide(replace(fit, spec=spec.with_objective(strategy=self.name))).action
+        return np.full(known.sizes.shape[1], action)

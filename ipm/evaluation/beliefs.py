@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -10,11 +10,12 @@ import pandas as pd
 
 from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
-from ipm.inference.predictive import flattened
-from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS, Draws, life_history, parameters
 from ipm.inference.result import Fit
-from ipm.inputs.prior import Prior
-from ipm.inputs.spec import Spec, Species
+from ipm.parts.prior import Prior
+from ipm.parts.spec import BaseSpec
+from ipm.parts.variables import Draws
+from ipm.populations.theta_logistic.keys import Spec, Species
+from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
 
 log = logging.getLogger(__name__)
 
@@ -24,45 +25,31 @@ Belief: TypeAlias = Callable[[np.random.Generator, int], pd.DataFrame]
 SIZES = ("carrying_capacity", "population")
 
 
-def _by_series(spec: Spec, drawn: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """A column for each parameter of each count series, named as in `error_sd:march`."""
-    return {
-        f"{name}:{series}": drawn[name][:, i]
-        for name in SERIES_PARAMETERS
-        if name in drawn
-        for i, series in enumerate(spec.counts)
-    }
-
-
-def from_priors(subject: Spec | Species, counts: bool = False) -> Belief:
+def from_priors(subject: BaseSpec | Species, counts: bool = False) -> Belief:
     """A model's population is its `initial_size`. A species alone has no sizes.
 
-    With `counts`, the draws include the parameters of the count series.
+    With `counts`, the draws include the parameters of the series.
     """
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
+        make = Draws(rng, size)
         if isinstance(subject, Species):
-            return pd.DataFrame(life_history(subject, Draws(rng, size)))
-        drawn = parameters(subject, Draws(rng, size))
-        population = subject.population.initial_size.draw(rng, size)
-        columns = {name: drawn[name] for name in (*PARAMETERS, "unretrieved") if name in drawn}
-        series = _by_series(subject, drawn) if counts else {}
-        return pd.DataFrame({**columns, "population": population, **series})
+            return pd.DataFrame(subject.life_history(make))
+        drawn = subject.parameters(make) if counts else subject.process_parameters(make)
+        sizes = {stage: prior.draw(rng, size) for stage, prior in subject.initial.items()}
+        return pd.DataFrame({**drawn, **sizes, "population": sum(sizes.values())})
 
     return draw
 
 
-def from_posterior(fit: Fit, counts: bool = False) -> Belief:
-    """The population is that at the start of the advised model year."""
-    columns = {name: column.to_numpy() for name, column in fit.parameters.items()}
-    columns["population"] = fit.population
-    if counts:
-        columns |= _by_series(fit.spec, flattened(fit.posterior))
-    names, table = pd.Index(columns), np.array(list(columns.values()))
+def from_posterior(fit: Fit, counts: bool = True) -> Belief:
+    """As `from_priors`. The population is that at the start of the advised model year."""
+    table = fit.belief.table if counts else fit.parameters.assign(population=fit.population)
+    chances = table.get("weight")
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
-        rows = rng.integers(table.shape[1], size=size)
-        return pd.DataFrame(table.take(rows, axis=1).T, columns=names, copy=False)
+        rows = rng.choice(len(table), size, p=chances)
+        return table.iloc[rows].drop(columns="weight", errors="ignore").reset_index(drop=True)
 
     return draw
 
@@ -130,7 +117,7 @@ def _age_model(species: Species, survival: np.ndarray, rates: dict) -> AgeModel:
         age_at_first_breeding=whole_age(species),
         survival=survival,
         vulnerability=species.young_vulnerability,
-        **{name: rates[name] for name in PARAMETERS if name != "survival"},
+        **{name: rates[name] for name in SCALAR_PARAMETERS},
     )
     with np.errstate(all="ignore"):
         if not np.isfinite(model.reproductive_rate).all():

@@ -16,7 +16,7 @@ from ipm.biology.sustainable_yield import msy_rate
 from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
-from ipm.inputs.spec import Spec
+from ipm.populations.theta_logistic.keys import Spec
 from ipm.text import exact, month_name, number
 
 DRAWS = 100_000
@@ -81,7 +81,7 @@ def rule_quota(spec: Spec, known: pd.DataFrame, year: int, seed: int = 1) -> Rat
         count = (rule.counts or {}).get(str(year), np.nan)
         missing = f"constant_rate.counts has no midwinter count for {year}"
     else:
-        month = spec.month_of(rule.series)
+        month = spec.counts[rule.series].month
         made = year - (month > spec.season_opens)
         count = known[rule.series].get(made, np.nan)
         missing = f"{rule.series} has no count for {month_name(month)} {made}"

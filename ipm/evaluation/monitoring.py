@@ -1,119 +1,103 @@
-"""Simulated counts and bag reports, made by the equations that the fit assumes."""
+"""The observation model: simulated data, drawn from the distributions that the fit assumes."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
-import pandas as pd
 
-from ipm.decision.grid import Values
-from ipm.decision.seasons import retrieved
-from ipm.inference import dynamics, harvests
-from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS, Draws
-from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
-
-# Stands in for a size of zero, which has no logarithm.
-TINY = 1e-100
-
-
-class Records(NamedTuple):
-    """What comes in before a season, or after it.
-
-    `counts` and `covariates` are (runs, surveys), and a count that was not made is NaN in all
-    runs. `bags` is (runs, harvest series), as reported.
-    """
-
-    counts: Values
-    covariates: Values
-    bags: Values
+from ipm.biology import Array, Named
+from ipm.errors import blamed
+from ipm.inference.filter import Records
+from ipm.parts.process import ModelYear, Process
+from ipm.parts.projection import Observer
+from ipm.parts.rule import Knowledge
+from ipm.parts.spec import BaseSpec
+from ipm.parts.timeline import Timeline
 
 
 @dataclass(frozen=True)
 class Monitoring:
-    """The model file's counts: with errors scaled, `every` so many years, or `without` one."""
+    """The model file's series, whose further columns are like those of the `past`.
 
-    spec: Spec
+    Counts may have their errors scaled, be made `every` so many years, or go `without` one series.
+    """
+
+    spec: BaseSpec
+    past: Timeline | None = None
     error_factor: float = 1
     every: int = 1
     without: str | None = None
 
-    @cached_property
-    def surveys(self) -> dynamics.Surveys:
-        """Those of one full year, in order of time."""
-        counts = pd.DataFrame(1.0, [0], list(self.spec.counts))
-        return dynamics.surveys(self.spec, Timeline(0, counts, pd.DataFrame(), {}))
-
-    @cached_property
-    def names(self) -> list[str]:
-        """Each survey's series."""
-        return [list(self.spec.counts)[i] for i in self.surveys.series]
-
-    @cached_property
-    def bag_shares(self) -> Values:
+    @property
+    def bag_shares(self) -> dict[str, float]:
         """Each harvest series' part of the bag: its allocation if all have one, or else equal."""
-        series, allocation = self.spec.harvest, self.spec.quota.allocate(1)
-        if allocation.keys() == series.keys():
-            return np.array([allocation[name] for name in series])
-        return np.full(len(series), 1 / len(series))
+        names, allocation = self.spec.harvest, self.spec.offered.allocate(1)
+        return (
+            allocation if allocation.keys() == names.keys() else {n: 1 / len(names) for n in names}
+        )
 
-    def made(self, year: int, after_opening: bool) -> Values:
-        """Whether each survey is made in this part of this year."""
-        opens = self.spec.population.months_into_year(self.spec.season_opens)
-        kept = np.array([name != self.without for name in self.names])
-        return kept & ((self.surveys.months > opens) == after_opening) & (year % self.every == 0)
+    def records(
+        self, season: int, year: ModelYear, bag: Array | None, rng: np.random.Generator
+    ) -> Records:
+        """What comes in before the season; or, given its `bag`, after it.
 
-    def parameters(self, drawn: pd.DataFrame) -> dict[str, Values]:
-        """A row for each draw. Those of the count series have a column for each, in file order."""
-        given = {name: drawn[[name]].to_numpy() for name in PARAMETERS}
-        for name in SERIES_PARAMETERS:
-            if (columns := [f"{name}:{series}" for series in self.spec.counts])[0] in drawn:
-                given[name] = drawn[columns].to_numpy()
-        error_sd = self.error_factor * given["error_sd"]
-        return given | {"error_sd": error_sd, "retrieved": retrieved(drawn)[:, None]}
+        Chance is drawn for every count, made or not, so that all designs meet the same errors.
+        """
+        runs, shares = len(year.total), self.bag_shares
+        if bag is not None:
+            year = replace(year, bags={name: share * bag for name, share in shares.items()})
+        found: dict[str, Named] = {}
+        for series in sorted(self.spec.series.values(), key=lambda series: series.order):
+            name, kind = series.name, series.kind
+            if series.late != (bag is not None) or series.section == "covariates":
+                continue
+            data = dict(kind.future(self.past and self.past.records[name], rng, runs))
+            if name in self.spec.counts:
+                data["error_factor"] = self.error_factor
+            if name in shares:
+                data["share"] = shares[name]
+            if whole := kind.part_of(self.spec):
+                data["whole"] = found[whole]["value"]
+            unseen = {key: prior.draw(rng, runs) for key, prior in kind.yearly_priors().items()}
+            with blamed(series.culprit):
+                found[name] = data | {
+                    "value": series.expect(year, data | unseen).draw(rng, (runs,))
+                }
+        skipped = self.spec.counts if season % self.every else [self.without]
+        return {name: data for name, data in found.items() if name not in skipped}
 
-    def bag_error_sd(self, make: Draws) -> Values:
-        """(draws, harvest series)."""
-        errors = (series.error_sd for series in self.spec.harvest.values())
-        none = np.zeros(make.size)
-        return np.transpose([none if e is None else e.draw(make.rng, make.size) for e in errors])
 
-    def shares_taken(self, make: Draws) -> Values:
-        """(draws, surveys, harvest series): the share of each bag that each count comes after."""
-        shares = harvests.shares_taken(self.spec, self.surveys, make)
-        return np.broadcast_to(shares, (make.size, *self.surveys.taken.shape))
+class EstimationModel(Protocol):
+    """Is told of the data, and never of the operating model."""
+
+    def observe(self, records: Records) -> None: ...
+    def advance(self) -> None: ...
+    def knowledge(self, season: int) -> Knowledge: ...
 
 
-class Fieldwork:
-    """The records of a block of runs.
+@dataclass
+class Monitored(Observer):
+    """Passes simulated data to an estimation model, and shows what that makes of them.
 
-    Chance is drawn for every survey, made or not, so that all monitoring meets the same errors.
+    The first decision rests on what was known at the start. A harvest rate applies to the estimate,
+    as the `believed` process would expose it.
     """
 
-    def __init__(
-        self, monitoring: Monitoring, drawn: pd.DataFrame, rng: np.random.Generator
-    ) -> None:
-        self.monitoring, self.given = monitoring, monitoring.parameters(drawn)
-        self.make = Draws(rng, len(drawn))
-        self.bag_error_sd = monitoring.bag_error_sd(self.make)
+    monitoring: Monitoring
+    estimation: EstimationModel
+    believed: Process
+    rng: np.random.Generator
 
-    def records(self, year: int, size: Values, bag: Values | None = None) -> Records:
-        """From the size at the start of the model year. With no `bag`, those before the season."""
-        monitoring, given, rng = self.monitoring, self.given, self.make.rng
-        bags = np.outer(np.zeros_like(size) if bag is None else bag, monitoring.bag_shares)
-        taken = np.einsum("rj,rsj->rs", bags, monitoring.shares_taken(self.make))
-        covariates, errors = rng.standard_normal((2, *taken.shape))
-        made = replace(monitoring.surveys, covariate=covariates)
-        log_size = np.log(np.maximum(size, TINY))[:, None]
-        with np.errstate(over="ignore", divide="ignore"):  # far above capacity, nothing is left
-            present = dynamics.log_present(
-                given, log_size, made.months, made.bred, taken / given["retrieved"]
-            )
-        seen = np.maximum(present, np.log(TINY)) + dynamics.log_coverage(given, made)
-        counts = np.exp(seen + given["error_sd"][:, made.series] * errors)
-        return Records(
-            np.where(monitoring.made(year, bag is not None), counts, np.nan),
-            covariates,
-            bags * np.exp(self.bag_error_sd * rng.standard_normal(bags.shape)),
-        )
+    def before_season(self, season: int, year: ModelYear) -> None:
+        super().before_season(season, year)
+        counts = self.monitoring.records(season, year, None, self.rng) if season else {}
+        self.estimation.observe({**counts, **{n: {"value": x} for n, x in year.covariates.items()}})
+
+    def knowledge(self) -> Knowledge:
+        known = self.estimation.knowledge(self.season)
+        year = self.believed.year(known.sizes, self.year.covariates)
+        return known._replace(exposed=self.believed.exposed(year), covariates=year.covariates)
+
+    def after_season(self, bag: Array) -> None:
+        self.estimation.observe(self.monitoring.records(self.season, self.year, bag, self.rng))
+        self.estimation.advance()

@@ -16,8 +16,8 @@ from ipm.decision.seasons import retrieved
 from ipm.evaluation import beliefs
 from ipm.evaluation.reference_points import autumn_size
 from ipm.inference.result import QUANTILES, Fit
-from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
+from ipm.parts.timeline import Timeline
+from ipm.populations.theta_logistic.keys import Spec
 from ipm.text import year_spans
 
 log = logging.getLogger(__name__)

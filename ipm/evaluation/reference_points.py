@@ -12,7 +12,8 @@ from ipm.errors import InputError
 from ipm.evaluation import beliefs
 from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import summarise
-from ipm.inputs.spec import Spec, Species
+from ipm.populations.theta_logistic.keys import Spec, Species
+from ipm.row import Row
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +21,14 @@ STALE_SIZE = (
     "the harvest is judged against population.initial_size, which may be years old. For today's "
     "size, use ipm priors with --population"
 )
+
+
+class Risk(Row):
+    """The chances that a harvest passes each limit. It is empty if no harvest was given."""
+
+    above_msy_rate: float
+    above_growth: float
+    above_msy_harvest: float
 
 
 @dataclass(frozen=True)
@@ -32,7 +41,7 @@ class ReferencePoints:
 
     draws: pd.DataFrame = field(repr=False)
     harvest: float | None
-    risk: dict[str, float]
+    risk: Risk
     past: pd.DataFrame | None = field(default=None, repr=False)
 
     def summary(self) -> pd.DataFrame:
@@ -96,7 +105,7 @@ def reference_points(
             "(population.unretrieved). A quota is a bag: compare it with msy_bag",
             100 * draws["unretrieved"].median(),
         )
-    return ReferencePoints(draws, harvest, {} if harvest is None else risk(draws, harvest))
+    return ReferencePoints(draws, harvest, Risk({} if harvest is None else risk(draws, harvest)))
 
 
 def _with_classes(

@@ -2,136 +2,102 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from ipm.decision.grid import Values
 from ipm.errors import ConvergenceError, IpmError
-from ipm.evaluation.closed_loop import Block, Paths, manage
-from ipm.evaluation.managers import Manager, Season
-from ipm.evaluation.monitoring import Monitoring, Records
-from ipm.evaluation.observers import Counted
+from ipm.evaluation.monitoring import Monitored, Monitoring
+from ipm.evaluation.operating_models import OperatingModel
+from ipm.inference import fitting
+from ipm.inference.filter import Records
 from ipm.inference.result import Fit
-from ipm.inference.settings import Sampling
-from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
 from ipm.jobs import Workers, run_jobs
+from ipm.parts.process import Process
+from ipm.parts.projection import Paths
+from ipm.parts.rule import FunctionRule, HarvestRule, Knowledge
 
 log = logging.getLogger(__name__)
 
 
-class Known(NamedTuple):
-    """What the real data gave. `draws` has the parameters and `population`."""
-
-    spec: Spec
-    timeline: Timeline
-    sampling: Sampling
-    draws: pd.DataFrame
-
-    @classmethod
-    def of(cls, fit: Fit) -> Self:
-        draws = fit.parameters.assign(population=fit.population)
-        return cls(fit.spec, fit.timeline, fit.sampling, draws)
-
-
-class Refitter:
+class RealLearner:
     """Follows one run of a block. The others are shown its estimate, and are to be ignored.
 
     A fit that fails gives no advice, so the last one stands. `failures` says why each failed.
     """
 
-    def __init__(self, known: Known, monitoring: Monitoring, run: int, runs: int) -> None:
-        self.known, self.monitoring, self.run, self.runs = known, monitoring, run, runs
-        self.draws, self.failures = known.draws, list[str]()
-        # A year's records before the season, and after it. The first are in the fit already.
-        self.before: list[Records] = []
-        self.after: list[Records] = []
+    def __init__(self, fit: Fit, run: int, runs: int) -> None:
+        self.fit = fit
+        self.run = run
+        self.runs = runs
+        self.timeline = fit.timeline
+        self.failures = list[str]()
 
-    def before_season(self, records: Records) -> None:
-        self.before.append(records)
+    def observe(self, records: Records) -> None:
+        tables = {name: table.copy() for name, table in self.timeline.records.items()}
+        for name, data in records.items():
+            for key in tables[name].columns.intersection(list(data)):
+                tables[name].loc[self.timeline.years[-1], key] = data[key][self.run]
+        self.timeline = replace(self.timeline, records=tables)
 
-    def after_season(self, records: Records) -> None:
-        self.after.append(records)
+    def advance(self) -> None:
+        years = self.timeline.years
+        longer = pd.RangeIndex(years[0], years[-1] + 2, name=years.name)
+        tables = {name: table.reindex(longer) for name, table in self.timeline.records.items()}
+        self.timeline = replace(self.timeline, year=self.timeline.year + 1, records=tables)
 
-    def season(self, year: int) -> Season:
-        if year:
-            self._refit(year)
-        estimates = np.full(self.runs, self.draws["population"].median())
-        return Season(year, estimates[None], estimates, draws=self.draws)
-
-    def _refit(self, year: int) -> None:
-        from ipm.inference.fitting import fit  # PyMC takes seconds to import
-
+    def knowledge(self, season: int) -> Knowledge:
         try:
-            self.draws = Known.of(fit(self.known.spec, self.timeline(), self.known.sampling)).draws
+            if season:
+                self.fit = fitting.fit(self.timeline, self.fit.sampling)
+            else:  # only the first year's covariates may be new
+                self.fit = replace(self.fit, timeline=self.timeline)
         except ConvergenceError as error:
-            self.failures.append(f"year {year + 1}: the last quota stands, as {error}")
-
-    def timeline(self) -> Timeline:
-        """What the manager knows as the next season opens."""
-        past, names, run = self.known.timeline, self.monitoring.names, self.run
-        years = pd.RangeIndex(past.counts.index[0], past.counts.index[-1] + 1 + len(self.after))
-        counts, covariates = (f.reindex(years) for f in (past.counts, past.covariates))
-        harvest = past.harvest.reindex(years[:-1])
-        # Simulated covariates are standard scores, on the scale of those that were fitted.
-        used = past.covariates.where(past.counts[past.covariates.columns].notna())
-        centre, scale = used.mean().fillna(0), used.std(ddof=0).where(used.nunique() > 1, 1)
-        now = past.counts.index[-1]
-        for year, records in (*enumerate(self.before, now + 1), *enumerate(self.after, now)):
-            for survey in np.flatnonzero(np.isfinite(records.counts[run])):
-                name, score = names[survey], records.covariates[run, survey]
-                counts.loc[year, name] = records.counts[run, survey]
-                if name in covariates:
-                    covariates.loc[year, name] = centre[name] + scale[name] * score
-        harvest.loc[now:] = np.array([records.bags[run] for records in self.after])
-        return replace(
-            past,
-            year=past.year + len(self.after),
-            counts=counts.rename_axis("year"),
-            harvest=harvest.rename_axis("year"),
-            covariates=covariates.rename_axis("year"),
-        )
+            self.failures.append(f"year {season + 1}: the last quota stands, as {error}")
+        sizes = np.median(self.fit.stages[:, -1], axis=1, keepdims=True)
+        return Knowledge(season, sizes.repeat(self.runs, axis=1), fit=self.fit)
 
 
 @dataclass(frozen=True)
 class _Run:
-    """One run of a block. It is played with the block, and so meets the fast learner's luck."""
+    """One run of a block. It is played with the block, and so meets the fast learner's chance."""
 
-    known: Known
-    manager: Manager
-    exposed: Callable[[Values], Values]
-    block: Block
+    fit: Fit
+    rule: HarvestRule
+    believed: Process
+    block: OperatingModel
     run: int
 
 
 def _play(job: _Run) -> tuple[list, list[str]]:
-    """The run's paths, and its failed fits."""
-    (truth, luck, fieldwork), monitoring = job.block, Monitoring(job.known.spec)
-    learner = Refitter(job.known, monitoring, job.run, len(truth.drawn))
-    observer = Counted(truth, monitoring, learner, job.exposed, np.random.default_rng(fieldwork))
-    paths = manage(truth, job.manager, job.known.spec.quota, luck, observer)
-    return np.array(paths)[..., job.run].tolist(), learner.failures
+    """The run's quotas, bags and totals, and its failed fits."""
+    learner = RealLearner(job.fit, job.run, job.block.sizes.shape[1])
+    monitoring = Monitoring(job.fit.spec, job.fit.timeline)
+    rng = np.random.default_rng(job.block.monitoring_seed)
+    paths = job.block.manage(job.rule, Monitored(monitoring, learner, job.believed, rng))
+    results = np.array([paths.quota, paths.harvest, paths.population])
+    return results[..., job.run].tolist(), learner.failures
 
 
 def refitted(
-    known: Known,
-    managers: Mapping[str, Manager],
-    exposed: Callable[[Values], Values],
-    blocks: Sequence[Block],
+    fit: Fit,
+    rules: Mapping[str, HarvestRule],
+    believed: Process,
+    blocks: Sequence[OperatingModel],
     workers: Workers,
 ) -> tuple[list[dict[str, Paths]], Counter[str]]:
-    """Each block's paths under each manager, and each manager's count of failed fits."""
+    """Each block's paths under each rule, and each rule's count of failed fits."""
+    light = replace(fit, groups={"posterior": fit.posterior})
     jobs = {
-        (name, b, run): _Run(known, manager, exposed, block, run)
+        (name, b, run): _Run(light, rule, believed, block, run)
         for b, block in enumerate(blocks)
-        for run in range(len(block.truth.drawn))
-        for name, manager in managers.items()
+        for run in range(block.sizes.shape[1])
+        for name, rule in rules.items()
     }
-    outcomes = run_jobs(_play, jobs, workers, "runs")
+    users = fit.spec.has_user_code or any(isinstance(x, FunctionRule) for x in rules.values())
+    outcomes = run_jobs(_play, jobs, workers, "runs", resumable=not users)
     if errors := [error for error in outcomes.values() if isinstance(error, IpmError)]:
         raise type(errors[0])(
             f"{len(errors)} of {len(jobs)} runs stopped, and the others alone would give a biased "
@@ -142,9 +108,9 @@ def refitted(
         columns[b, name].append(column)
         failed[name] += len(failures)
         for failure in failures:
-            log.warning("%s, run %d, %s", name, place // len(managers) + 1, failure)
-    paths = [
-        {name: Paths(*np.stack(columns[b, name], axis=-1)) for name in managers}
-        for b in range(len(blocks))
-    ]
+            log.warning("%s, run %d, %s", name, place // len(rules) + 1, failure)
+    paths: list[dict[str, Paths]] = [{} for _ in blocks]
+    for (b, name), runs in columns.items():
+        quota, harvest, totals = np.stack(runs, axis=-1)
+        paths[b][name] = Paths(quota, harvest, totals[:, None])
     return paths, failed

@@ -12,31 +12,34 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ipm.decision.grid import Values
-from ipm.decision.objective import reward
-from ipm.evaluation import kernels
-from ipm.evaluation.closed_loop import Paths
-from ipm.inputs.spec import Spec
+from ipm.parts.projection import Paths
+from ipm.parts.spec import BaseSpec
 
 # The histograms run from a millionth of a typical size to a thousand times it.
 REACH = (1e-6, 1e3)
+# A positive double's bits rise with it, so its leading ones make bins about 0.02% wide.
+DROPPED_BITS = 40
 
 
 @dataclass(frozen=True)
-class Distribution:
+class Histogram:
     """A histogram in which each bin stands at its own mean, so that a repeated value is exact.
 
     The first entry is for zero, and the others for the bins from number `first` on.
     """
 
-    counts: Values
+    counts: NDArray
     sums: Values
     first: int = 0
 
     @classmethod
     def of(cls, values: Values, typical: float) -> Self:
-        table, first = kernels.histogram(values.ravel(), typical, REACH)
-        counts, sums = table.T.copy()
-        return cls(counts, sums, first)
+        """Values beyond `REACH` times the typical one join the end bins."""
+        values = values.ravel()
+        bins = np.clip(values / typical, *REACH).view(np.int64) >> DROPPED_BITS
+        first = int(bins.min(initial=bins.max(initial=0), where=values > 0))
+        rows = (bins - (first - 1)) * (values > 0)
+        return cls(np.bincount(rows, minlength=1), np.bincount(rows, values, 1), first)
 
     def __add__(self, other: Self) -> Self:
         first = min(self.first, other.first)
@@ -67,13 +70,9 @@ class Distribution:
         return low + (rank - np.floor(rank)) * (high - low)
 
 
-def run_rewards(paths: Paths, spec: Spec) -> Values:
+def run_rewards(paths: Paths, spec: BaseSpec) -> Values:
     """Each run's mean reward."""
-    aim = spec.objective
-    satisfaction = kernels.mean_utility(
-        paths.population, aim.goal, aim.tolerance, aim.edge, aim.penalise_above
-    )
-    return reward(aim, satisfaction, paths.harvest.mean(axis=0) / spec.quota.max)
+    return spec.reward(paths.population, paths.harvest).mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -84,32 +83,32 @@ class Tally:
     measures: list[str]
     sums: Values
     squares: Values
-    distributions: dict[str, Distribution]
+    distributions: dict[str, Histogram]
 
     @classmethod
-    def of(cls, paths: Paths, spec: Spec, threshold: float, rewards: Values, first: Values) -> Self:
+    def of(
+        cls, paths: Paths, spec: BaseSpec, threshold: float, rewards: Values, first: Values
+    ) -> Self:
         """`rewards` are the `run_rewards` of these paths, and `first` the first strategy's."""
-        changes, typical = kernels.changes(paths.quota), spec.population.carrying_capacity.median
-        seasons = {"population": paths.population, "harvest": paths.harvest}
+        changes = np.abs(np.diff(paths.quota, axis=0))
+        sizes = paths.population
+        seasons = {"population": sizes, "harvest": paths.harvest}
         distributions = {
-            name: Distribution.of(values, typical)
+            name: Histogram.of(values, spec.objective.goal)
             for name, values in (*seasons.items(), ("quota_change", changes))
         }
-        (low, high), share = spec.objective.band, kernels.share_between
         means = {
             "mean_reward": rewards,
             "reward_over_first": rewards - first,
-            "within_share": share(
-                paths.population, low, high if spec.objective.penalise_above else np.inf
-            ),
-            "closed_share": share(paths.quota, 0.0, 0.0),
-            "share_below_threshold": share(paths.population, 0.0, np.nextafter(threshold, -np.inf)),
+            "within_share": spec.objective.satisfied(sizes).mean(axis=0),
+            "closed_share": (paths.quota == 0).mean(axis=0),
+            "share_below_threshold": (sizes < threshold).mean(axis=0),
             "mean_harvest": paths.harvest.mean(axis=0),
             "mean_quota_change": changes.mean(axis=0) if len(changes) else rewards * np.nan,
         }
         for name, values in seasons.items():
             median = float(distributions[name].quantile(0.5)) * (1 + 1e-9)  # past any rounding
-            means[f"median_{name}"] = share(values, 0.0, median)
+            means[f"median_{name}"] = (values <= median).mean(axis=0)
         table = np.array(list(means.values()))
         sums, squares = table.sum(axis=1), np.einsum("mr,mr->m", table, table)
         return cls(len(rewards), list(means), sums, squares, distributions)

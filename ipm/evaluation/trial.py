@@ -1,17 +1,19 @@
 """What to simulate, and the settings that must be refused."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 from ipm.biology.age_structured import class_count
 from ipm.decision.age_structured import require_solvable
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
-from ipm.evaluation.managers import SOLVED, fixed_manager
-from ipm.evaluation.truths import TRUTHS
-from ipm.inputs.spec import Spec
+from ipm.evaluation.rules import SOLVED, fixed_rule
 from ipm.limits import MAX_REFITTED_RUNS, MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
+from ipm.parts.spec import BaseSpec
+from ipm.populations.theta_logistic.keys import Spec
+
+TRUTHS = ("scalar", "age-structured")
 
 
 def default_runs(observe: str, learner: str) -> int:
@@ -20,7 +22,10 @@ def default_runs(observe: str, learner: str) -> int:
 
 @dataclass(frozen=True)
 class Trial:
-    """What to simulate. None leaves the choice to the model file, or to the belief."""
+    """What to simulate. None leaves the choice to the model file, or to the belief.
+
+    `functions` has those of the `strategies` that a user wrote.
+    """
 
     strategies: tuple[str, ...]
     truth: str
@@ -34,8 +39,9 @@ class Trial:
     learner: str = "fast"
     growth_factor: float = 1.0
     unreported_kill: float = 0.0
+    functions: Mapping[str, Callable] = field(default_factory=dict, repr=False)
 
-    def check(self, spec: Spec) -> None:
+    def check(self, spec: BaseSpec) -> None:
         """Refuse bad settings, all at once. Quick, so that it can come before a fit."""
         if problems := [*self._out_of_range(), *self._unusable(spec), *self._unobservable(spec)]:
             raise InputError(*dict.fromkeys(problems))
@@ -61,13 +67,16 @@ class Trial:
             if value is not None and not least <= value <= most:
                 yield f"{name} is {value:,}. Give {remedy}"
 
-    def _unusable(self, spec: Spec) -> Iterator[str]:
+    def _unusable(self, spec: BaseSpec) -> Iterator[str]:
         if self.truth not in TRUTHS:
             yield f"truth {self.truth!r} is not known. Choose {' or '.join(TRUTHS)}"
         for name in self.strategies:
             try:
-                if name not in SOLVED:
-                    fixed_manager(name)
+                if name not in (*SOLVED, *self.functions):
+                    fixed_rule(name, spec)
+                if not isinstance(spec, Spec):
+                    yield from self._theta_logistic_only(name, spec)
+                    continue
                 if "age-structured" in (name, self.truth):
                     age = beliefs.whole_age(spec.species)
                 if name == "age-structured":
@@ -75,7 +84,18 @@ class Trial:
             except InputError as error:
                 yield from error.problems
 
-    def _unobservable(self, spec: Spec) -> Iterator[str]:
+    def _theta_logistic_only(self, strategy: str, spec: BaseSpec) -> Iterator[str]:
+        asked = {
+            f"the strategy {strategy}": strategy in SOLVED[1:],
+            "the age-structured truth": self.truth == "age-structured",
+            "a growth factor": self.growth_factor != 1,
+            "a population weight": spec.EXACT and self.population_weight is not None,
+            "unreported kill": spec.EXACT and self.unreported_kill,
+        }
+        for what in filter(asked.get, asked):
+            yield f'{what} has no meaning for a model file of kind = "{spec.kind}". Leave it out'
+
+    def _unobservable(self, spec: BaseSpec) -> Iterator[str]:
         if self.observe not in ("state", "counts"):
             yield f"observe {self.observe!r} is not known. Choose state or counts"
         if self.learner not in ("fast", "real"):
@@ -88,12 +108,13 @@ class Trial:
         if self.learner == "real":
             yield from self._unfittable(spec)
 
-    def _unfittable(self, spec: Spec) -> Iterator[str]:
+    def _unfittable(self, spec: BaseSpec) -> Iterator[str]:
         if self.observe == "state":
             yield "the real learner fits counts. Add --observe counts"
         if self.start is not None:
             yield "the real learner carries on from the fitted size. Leave out --start"
-        if self.truth == "age-structured" and spec.population.starts_in_spring:
+        in_spring = isinstance(spec, Spec) and spec.population.starts_in_spring
+        if self.truth == "age-structured" and in_spring:
             yield (
                 "the age-structured truth has midwinter sizes, which the real learner cannot add "
                 "to data whose year starts in spring. Use the fast learner, or the scalar truth"

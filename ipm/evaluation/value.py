@@ -19,17 +19,20 @@ from numpy.typing import NDArray
 
 from ipm.decision import active, mdp, scalar, tables
 from ipm.decision.grid import Grid, Values
-from ipm.decision.models import SCALAR_PARAMETERS, group_draws, scalar_models
 from ipm.decision.threads import in_threads
 from ipm.evaluation.beliefs import Belief
-from ipm.evaluation.closed_loop import Luck, Paths, manage
-from ipm.evaluation.managers import Manager, Season
 from ipm.evaluation.monitoring import Monitoring
+from ipm.evaluation.operating_models import OperatingModel
+from ipm.evaluation.procedures import Management
 from ipm.evaluation.simulation import FILTERED_IN_BLOCK, SOLVER_DRAWS
-from ipm.evaluation.strategies import Management
 from ipm.evaluation.tally import run_rewards
-from ipm.evaluation.truths import ScalarTruth
-from ipm.inputs.spec import Spec
+from ipm.parts.model_set import group_draws
+from ipm.parts.projection import Paths
+from ipm.parts.rule import HarvestRule, Knowledge
+from ipm.parts.spec import BaseSpec
+from ipm.parts.timeline import Timeline
+from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, scalar_models
 
 log = logging.getLogger(__name__)
 
@@ -83,29 +86,29 @@ class Value:
 
 
 @dataclass(frozen=True)
-class Informed(Manager):
+class Informed(HarvestRule):
     """Each run follows its own row of `policies`, which is (policy, size), at the nearest size."""
 
     policies: Values
     grid: Grid
     rows: NDArray[np.intp]
 
-    def quota(self, season: Season) -> Values:
-        return self.policies[self.rows, self.grid.nearest(season.sizes[0])]
+    def action(self, known: Knowledge) -> Values:
+        return self.policies[self.rows, self.grid.nearest(known.sizes[0])]
 
 
-def value(spec: Spec, belief: Belief, seed: int) -> Value:
-    """The belief must cover the count series."""
+def value(spec: Spec, belief: Belief, seed: int, past: Timeline | None = None) -> Value:
+    """The belief must cover the series' parameters."""
     draws = belief(np.random.default_rng([seed, 0]), SOLVER_DRAWS)
     counted = bool(spec.counts and spec.harvest)
     return Value(
         of_information(spec, draws, seed),
-        of_monitoring(spec, draws, seed) if counted else None,
+        of_monitoring(Monitoring(spec, past), draws, seed) if counted else None,
         spec,
     )
 
 
-def _outcomes(paths: Paths, spec: Spec) -> pd.DataFrame:
+def _outcomes(paths: Paths, spec: BaseSpec) -> pd.DataFrame:
     """A row for each run."""
     return pd.DataFrame(
         {
@@ -136,16 +139,15 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
         between = values[below] + towards_next[:, None] * np.diff(values, axis=0)[below]
         return rules.options[mdp.best_action(between)]
 
-    def truth(of_runs: NDArray[np.intp]) -> ScalarTruth:
-        return ScalarTruth(draws.iloc[of_runs].assign(population=float(objective.goal)))
-
     def outcomes(
         of_runs: NDArray[np.intp], beliefs: Sequence[pd.DataFrame], held: NDArray[np.intp]
     ) -> pd.DataFrame:
         """Each run has that row of the draws for its truth, and is managed by the belief held."""
-        manager = Informed(np.array(list(in_threads(policy, beliefs))), fine, held)
-        luck = Luck.draw(truth(of_runs), rules, scalar.HORIZON, np.random.default_rng([seed, 1]))
-        return _outcomes(manage(truth(of_runs), manager, rules, luck), spec)
+        rule = Informed(np.array(list(in_threads(policy, beliefs))), fine, held)
+        truths = draws.iloc[of_runs].assign(population=float(objective.goal))
+        rng = np.random.default_rng([seed, 1])
+        runs = OperatingModel.draw(spec, lambda *_: truths, RUNS, scalar.HORIZON, rng)
+        return _outcomes(runs.manage(rule), spec)
 
     log.info("Solving for each of %d possible truths", solved)
     own, shared = np.arange(RUNS) % solved, np.zeros(RUNS, np.intp)
@@ -177,12 +179,12 @@ def _designs(present: Monitoring) -> Iterator[tuple[str, Monitoring]]:
         yield from ((f"without:{n}", replace(present, without=n)) for n in present.spec.counts)
 
 
-def of_monitoring(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
+def of_monitoring(present: Monitoring, draws: pd.DataFrame, seed: int) -> Gains:
     """From today's population, under the passive strategy and the fast learner."""
-    present = Monitoring(spec)
+    spec = present.spec
     management = Management(spec, draws, present)
     log.info("Solving for the weights that counts may lead to")
-    manager, blocks = management.manager("passive"), MONITORED_RUNS // FILTERED_IN_BLOCK
+    rule = management.rule("passive")
 
     def outcomes(name: str, monitoring: Monitoring) -> pd.DataFrame:
         log.info("Simulating the counts: %s", name)
@@ -190,12 +192,13 @@ def of_monitoring(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
 
         def run(block: int) -> pd.DataFrame:
             rng = np.random.default_rng([seed, 2, block])
-            truth = ScalarTruth(draws.iloc[rng.integers(len(draws), size=FILTERED_IN_BLOCK)])
-            luck = Luck.draw(truth, spec.quota, MONITORED_YEARS, rng)
-            observer = informed.observer("passive", truth, rng)
-            return _outcomes(manage(truth, manager, spec.quota, luck, observer), spec)
+            truths = draws.iloc[rng.integers(len(draws), size=FILTERED_IN_BLOCK)]
+            runs = OperatingModel.draw(spec, lambda *_: truths, len(truths), MONITORED_YEARS, rng)
+            return _outcomes(runs.manage(rule, informed.observer("passive", runs)), spec)
 
-        return pd.concat(in_threads(run, range(blocks)), ignore_index=True)
+        return pd.concat(
+            in_threads(run, range(MONITORED_RUNS // FILTERED_IN_BLOCK)), ignore_index=True
+        )
 
     baseline = outcomes("as now", present)
     return Gains.of(baseline, {n: outcomes(n, each) - baseline for n, each in _designs(present)})

@@ -5,22 +5,22 @@ uniform, and 90% intervals hold it 90% of the time.
 """
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array
+from ipm.biology import Array, Named
 from ipm.errors import InputError, IpmError
-from ipm.inference import dynamics, predictive
+from ipm.inference import fitting, predictive
 from ipm.inference.checks import run_checks
-from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS
+from ipm.inference.priors import kept
 from ipm.inference.settings import Sampling
-from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
 from ipm.jobs import Workers, run_jobs
+from ipm.parts.spec import BaseSpec
+from ipm.parts.timeline import Timeline
+from ipm.parts.variables import Draws
 
 log = logging.getLogger(__name__)
 
@@ -39,29 +39,26 @@ class Simulated:
     redrawn: int
 
 
-def simulated(spec: Spec, timeline: Timeline, rng: np.random.Generator) -> Simulated:
-    """New counts, in the years and series of `timeline` and under its harvests."""
-    made = dynamics.surveys(spec, timeline)
+def simulated(timeline: Timeline, rng: np.random.Generator) -> Simulated:
+    """New figures, in the years and series of `timeline` and under its harvests."""
+    spec = timeline.spec
+    make = Draws(rng, 1)
+    wholes = [name for name, count in spec.counts.items() if not count.part_of(spec)]
     for redrawn in range(TRIES):
-        truth = predictive.prior_sample(spec, timeline, 1, rng)
-        values = np.full(timeline.counts.shape, np.nan)
-        values[made.year, made.series] = predictive.counts(spec, made, truth, rng)[0]
-        counts = pd.DataFrame(values, timeline.counts.index, timeline.counts.columns)
+        years = predictive.prior_years(timeline, make)
+        values = predictive.replicates(timeline, years, make)
+        made = timeline.with_values({name: drawn[:, 0] for name, drawn in values.items()})
+        counts = made.counts[wholes]
         if not (counts < COLLAPSED * counts.cummax()).any(axis=None):
-            return Simulated(replace(timeline, counts=counts), truth, redrawn)
+            return Simulated(made, _quantities(spec, years.parameters, years.total), redrawn)
     raise InputError(
         f"under these priors and harvests, all of {TRIES} populations collapsed. Check their units"
     )
 
 
-def _quantities(spec: Spec, sample: predictive.Sample) -> Iterator[tuple[str, Array]]:
-    yield from ((name, sample[name]) for name in (*PARAMETERS, "unretrieved") if name in sample)
-    for name in filter(sample.__contains__, SERIES_PARAMETERS):
-        yield from (
-            (f"{series} {name}", sample[name][:, i]) for i, series in enumerate(spec.counts)
-        )
-    yield "initial_size", sample["abundance"][:, 0]
-    yield "population", sample["abundance"][:, -1]
+def _quantities(spec: BaseSpec, parameters: Named, totals: Array) -> dict[str, Array]:
+    sizes = {"initial_size": totals[0], "population": totals[-1]}
+    return kept(spec, parameters, "{series} {key}") | sizes
 
 
 @dataclass(frozen=True)
@@ -71,8 +68,8 @@ class Calibration:
     `verdicts` has the same rows, and a column for each check.
     """
 
-    ranks: pd.DataFrame
-    verdicts: pd.DataFrame
+    ranks: pd.DataFrame = field(repr=False)
+    verdicts: pd.DataFrame = field(repr=False)
     failures: dict[int, str]
     redrawn: int
 
@@ -95,19 +92,16 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class _Job:
-    spec: Spec
+class _DataSet:
     data: Simulated
     settings: Sampling
     all_checks: bool
 
 
-def _ranks_and_verdicts(job: _Job) -> list[dict[str, Any]]:
-    from ipm.inference.fitting import fit  # PyMC takes seconds to import
-
-    fitted = fit(job.spec, job.data.timeline, job.settings)
-    truth = dict(_quantities(job.spec, job.data.truth))
-    draws = _quantities(job.spec, predictive.flattened(fitted.posterior))
+def _ranks_and_verdicts(job: _DataSet) -> list[dict[str, Any]]:
+    fitted = fitting.fit(job.data.timeline, job.settings)
+    truth = job.data.truth
+    draws = _quantities(fitted.spec, fitted.sample.parameters, fitted.stages.sum(axis=0)).items()
     return [
         {name: float(np.mean(x < truth[name])) for name, x in draws if np.ptp(x) > 0},
         {check.name: check.verdict for check in run_checks(fitted, job.all_checks)},
@@ -115,20 +109,16 @@ def _ranks_and_verdicts(job: _Job) -> list[dict[str, Any]]:
 
 
 def calibrate(
-    spec: Spec,
-    timeline: Timeline,
-    runs: int,
-    settings: Sampling,
-    all_checks: bool,
-    workers: Workers,
+    timeline: Timeline, runs: int, settings: Sampling, all_checks: bool, workers: Workers
 ) -> Calibration:
     log.info("Simulating %s data sets", f"{runs:,}")
     jobs = {}
     for run in range(runs):
         rng = np.random.default_rng([settings.seed, run])
-        data = simulated(spec, timeline, rng)
-        jobs[run] = _Job(spec, data, replace(settings, seed=int(rng.integers(2**32))), all_checks)
-    outcomes = run_jobs(_ranks_and_verdicts, jobs, workers, "data sets")
+        data = simulated(timeline, rng)
+        jobs[run] = _DataSet(data, replace(settings, seed=int(rng.integers(2**32))), all_checks)
+    resumable = not timeline.spec.has_user_code
+    outcomes = run_jobs(_ranks_and_verdicts, jobs, workers, "data sets", resumable=resumable)
     failures = {run: error for run, error in outcomes.items() if isinstance(error, IpmError)}
     if len(failures) == runs:
         raise type(failures[0])(f"all of the {runs} fits failed. In the first, {failures[0]}")

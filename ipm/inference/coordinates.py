@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from ipm.biology import Array
-from ipm.inputs.prior import Prior
+from ipm.parts.prior import Prior
 
 # The step of ln K for one of the sampler's, where density bites.
 FINEST = 0.05

@@ -1,41 +1,93 @@
-"""From a model file and a timeline to a converged fit."""
+"""From a timeline to a converged fit."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import softmax
+
+from ipm.errors import ConvergenceError, InputError, name_of
 from ipm.inference import predictive
-from ipm.inference.priors import PARAMETERS, SERIES_PARAMETERS
-from ipm.inference.result import Fit
-from ipm.inference.sampling import sample
-from ipm.inference.settings import Sampling
+from ipm.inference.predictive import PRIOR_REPLICATES, by_series
+from ipm.inference.priors import as_stored
+from ipm.inference.result import ExactFit, Fit
+from ipm.inference.settings import CHAINS, Sampling
 from ipm.inference.stack import load_quietly
-from ipm.inference.target import Target
-from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
-
-WATCHED = (*PARAMETERS, "unretrieved", *SERIES_PARAMETERS, "abundance")
+from ipm.parts.process import ModelYear
+from ipm.parts.timeline import Timeline
+from ipm.parts.variables import Draws
 
 
-def build_model(spec: Spec, timeline: Timeline) -> Any:
-    return load_quietly("ipm.inference.state_space").build(spec, timeline)[0]
-
-
-def _target(spec: Spec, timeline: Timeline, spread: float, plain: bool) -> Target:
-    model, start = load_quietly("ipm.inference.state_space").build(spec, timeline, spread, plain)
-    return Target(model, start, [x for x in (*WATCHED, "harvest") if x in model.named_vars])
-
-
-def fit(spec: Spec, timeline: Timeline, settings: Sampling, spread: float = 1) -> Fit:
-    """Sample from the model file's priors and all data so far. Raises ConvergenceError.
+def fit(
+    timeline: Timeline, settings: Sampling, extend: Callable | None = None, spread: float = 1
+) -> Fit:
+    """From the model file's priors and all data so far. Raises ConvergenceError.
 
     `spread` multiplies the width of every prior, to see how much they matter.
     """
-    target = partial(_target, spec, timeline, spread)
-    usual = target(plain=False)
-    watched = [name for name in WATCHED if name in usual.names]
-    posterior, statistics, diagnostics = sample(
-        usual, watched, settings, partial(target, plain=True)
-    )
+    spec = timeline.spec
+    if spec.EXACT:
+        if extend:
+            raise InputError("rival hypotheses have no PyMC model to add to. Leave out extend")
+        return _weighed(timeline, settings)
+    rng = np.random.default_rng([settings.seed, 1])
+    make = Draws(rng, PRIOR_REPLICATES)
+    before = predictive.prior_years(timeline, make)
+    predictive.require_possible(timeline, before, make)
+    from_priors = predictive.replicates(timeline, before, make)
+
+    # PyMC takes seconds to import, so it waits until it is sure to be needed.
+    build = partial(load_quietly("ipm.inference.model").build, timeline, spread, extend=extend)
+    target = build()
+    watched = [name for name in target.names if name != "harvest"]
+    plain = None if target.ridge else partial(build, plain=True)
+    try:
+        sample = load_quietly("ipm.inference.sampling").sample
+        posterior, statistics, diagnostics = sample(target, watched, settings, plain)
+    except ConvergenceError as error:
+        if not extend:
+            raise
+        raise ConvergenceError(f"{error}. First check what {name_of(extend)} adds") from error
+
     groups = {"posterior": posterior, "sample_stats": statistics}
-    groups |= predictive.groups(spec, timeline, posterior, settings.seed)
-    return Fit(spec, timeline, groups, settings, diagnostics)
+    fitted = Fit(spec, timeline, groups, settings, diagnostics, extend)
+    after = predictive.forwards(timeline, fitted.sample, rng)
+    from_posterior = predictive.replicates(timeline, after, Draws(rng, diagnostics.draws))
+    groups["observed_data"] = by_series(timeline, timeline.values(spec.series))
+    groups["prior"] = _prior_group(before, posterior)
+    groups["prior_predictive"] = by_series(timeline, from_priors, chains=1)
+    groups["posterior_predictive"] = by_series(timeline, from_posterior, CHAINS)
+    return fitted
+
+
+def _prior_group(years: ModelYear, posterior: xr.Dataset) -> xr.Dataset:
+    """The posterior's variables, but for any that a user added."""
+    bags = [np.broadcast_to(x, years.total.shape) for x in years.bags.values()]
+    drawn = as_stored(years.process.spec, years.parameters) | {
+        "abundance": years.total,
+        "stages": years.sizes,
+        "harvest": np.reshape(bags, (len(bags), *years.total.shape))[:, :-1],
+    }
+    variables = {n: (x.dims, drawn[str(n)].T[None]) for n, x in posterior.items() if n in drawn}
+    draws = {"chain": [0], "draw": range(PRIOR_REPLICATES)}
+    return xr.Dataset(variables, {**posterior.drop_dims(list(draws)).coords, **draws})
+
+
+def _weighed(timeline: Timeline, settings: Sampling) -> ExactFit:
+    """Bayes' rule over rival hypotheses, on how each predicts a total from the last census."""
+    models = timeline.spec.weighted_models(pd.DataFrame())
+
+    def weighed(log_likelihoods: np.ndarray) -> ExactFit:
+        weights = softmax(np.log(models["weight"].to_numpy()) + log_likelihoods.cumsum(0), axis=1)
+        totals = timeline.counts[timeline.spec.scored[0].name].to_numpy()
+        posterior = xr.Dataset(
+            {"weight": (("year", "model"), weights), "abundance": ("year", totals)},
+            coords={"year": list(timeline.years), "model": list(models["name"])},
+        )
+        groups = {"posterior": posterior.expand_dims(chain=[0], draw=[0])}
+        return ExactFit(timeline.spec, timeline, groups, settings, None)
+
+    unweighed = weighed(np.zeros((len(timeline.years), len(models))))
+    return weighed(np.nan_to_num([forecast.log_density for *_, forecast in unweighed.forecasts]))

@@ -1,105 +1,94 @@
-"""Counts that the model might have given, simulated forwards with new process noise.
+"""Figures that the model might have given, simulated forwards with new process noise.
 
-Replicates drawn around the fitted states would follow the counts whatever the model's faults.
+Replicates drawn around the fitted states would follow the data whatever the model's faults.
 """
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ipm.biology import Array
-from ipm.inference import dynamics, harvests
-from ipm.inference.priors import PARAMETERS, Draws, parameters
-from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
+from ipm.biology import Array, Named
+from ipm.errors import InputError, blamed
+from ipm.inference.design import designs
+from ipm.observations.bags import true_bags
+from ipm.parts.process import ModelYear
+from ipm.parts.projection import Chance, project
+from ipm.parts.rule import Schedule
+from ipm.parts.timeline import Timeline
+from ipm.parts.variables import Draws
+from ipm.text import year_spans
 
 PRIOR_REPLICATES = 4000
-# A replicate that dies out stays this far below its start, on the log scale, and so stays finite.
-EXTINCT = 25.0
-
-# Draws by name, each with the draws on its first axis.
-Sample = Mapping[str, Array]
 
 
-def flattened(group: xr.Dataset) -> dict[str, Array]:
-    draws = group.sizes["chain"] * group.sizes["draw"]
-    return {str(name): v.values.reshape(draws, *v.shape[2:]) for name, v in group.items()}
+class Sample(NamedTuple):
+    """Draws of all that a fit estimates. Each stage's sizes, and each bag, are (years, draws)."""
+
+    parameters: Named
+    sizes: Array
+    bags: Named
 
 
-def as_columns(sample: Sample) -> dict[str, Array]:
-    """The parameters, shaped to broadcast against a row of years or surveys for each draw."""
-    return {name: sample[name][:, None] for name in PARAMETERS}
+def prior_years(timeline: Timeline, make: Draws) -> ModelYear:
+    """All the timeline's years as the priors would have them, given the reported bags."""
+    parameters = timeline.spec.parameters(make)
+    first = [[prior.draw(make.rng, make.size)] for prior in timeline.spec.initial.values()]
+    bags = true_bags(timeline, parameters, make)
+    return forwards(timeline, Sample(parameters, np.array(first), bags), make.rng)
 
 
-def prior_sample(
-    spec: Spec, timeline: Timeline, size: int, rng: np.random.Generator
-) -> dict[str, Array]:
-    """All that a fit estimates, drawn from the priors and given the reported harvests."""
-    make = Draws(rng, size)
-    sample = parameters(spec, make)
-    sample["harvest"] = np.broadcast_to(
-        harvests.true_bags(spec, timeline, make), (size, *timeline.harvest.shape)
-    )
-    initial = spec.population.initial_size.draw(rng, size)
-    return {**sample, "abundance": trajectories(sample, initial, rng)}
+def forwards(timeline: Timeline, sample: Sample, rng: np.random.Generator) -> ModelYear:
+    """All the timeline's years, from the first of `sample` on."""
+    process = timeline.spec.process(sample.parameters)
+    first = sample.sizes[:, 0]
+    count = len(timeline.years)
+    chance = Chance.draw(process, first.shape, count, rng, timeline.covariates)
+    bags = Schedule(sum(sample.bags.values(), np.zeros((count, 1))))
+    sizes = np.stack([first, *project(process, first, chance, bags).sizes[:-1]], axis=1)
+    return process.year(sizes, chance.covariates, chance.shocks.swapaxes(0, 1), sample.bags)
 
 
-def trajectories(sample: Sample, initial: Array, rng: np.random.Generator) -> Array:
-    path = [np.log(initial)]
-    for harvest in harvests.yearly_kill(sample).T:
-        with np.errstate(over="ignore", divide="ignore"):  # far above K, nothing is left
-            median = dynamics.log_next(sample, path[-1], harvest)
-        path.append(np.maximum(rng.normal(median, sample["process_sd"]), path[0] - EXTINCT))
-    return np.exp(np.transpose(path))
-
-
-def taken_before(
-    spec: Spec, made: dynamics.Surveys, sample: Sample, rng: np.random.Generator
-) -> Array:
-    """The kill that each count comes after, with any uncertain shares drawn anew."""
-    size = len(sample["harvest"])
-    taken = harvests.kill_before(sample, made, harvests.shares_taken(spec, made, Draws(rng, size)))
-    return np.broadcast_to(taken, (size, len(made.year)))
-
-
-def counts(spec: Spec, made: dynamics.Surveys, sample: Sample, rng: np.random.Generator) -> Array:
-    """A count for each draw and survey, of the draw's own abundance."""
-    log_size = np.log(sample["abundance"][:, made.year])
-    with np.errstate(over="ignore", divide="ignore"):
-        present = dynamics.log_present(
-            as_columns(sample),
-            log_size,
-            made.months,
-            made.bred,
-            taken_before(spec, made, sample, rng),
+def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Array]:
+    """Each series as (years, draws), with NaN where the timeline has no figure."""
+    found: dict[str, Array] = {}
+    for design in designs(timeline, make):
+        series = design.series
+        whole = series.kind.part_of(timeline.spec)
+        distribution = design.expect(
+            years, **({"whole": found[whole][design.rows]} if whole else {})
         )
-    median = np.maximum(present, log_size - EXTINCT) + dynamics.log_coverage(sample, made)
-    return rng.lognormal(median, sample["error_sd"][:, made.series])
+        found[series.name] = np.full((len(timeline.years), make.size), np.nan)
+        with blamed(series.culprit), np.errstate(all="ignore"):
+            drawn = distribution.draw(make.rng, (len(design.rows), make.size))
+            found[series.name][design.rows] = drawn
+    return found
 
 
-def groups(
-    spec: Spec, timeline: Timeline, posterior: xr.Dataset, seed: int
-) -> dict[str, xr.Dataset]:
-    """ArviZ's standard groups for predictive checks, with a variable for each count series."""
-    rng, made = np.random.default_rng([seed, 1]), dynamics.surveys(spec, timeline)
-    before, after = prior_sample(spec, timeline, PRIOR_REPLICATES, rng), flattened(posterior)
-    after["abundance"] = trajectories(after, after["abundance"][:, 0], rng)
-    replicated = counts(spec, made, after, rng).reshape(
-        posterior.sizes["chain"], posterior.sizes["draw"], -1
+def require_possible(timeline: Timeline, years: ModelYear, make: Draws) -> None:
+    """Refuse figures to which no draw gives a density. The sampler could not say which they are."""
+    for design in designs(timeline, make):
+        with blamed(design.series.culprit), np.errstate(all="ignore"):
+            densities = design.expect(years).as_normal(design.data["value"]).log_density
+            possible = np.isfinite(np.broadcast_to(densities, (len(design.rows), make.size)))
+        if len(rows := design.rows[~possible.any(axis=1)]):
+            spans = year_spans(design.series.calendar_year(timeline.years[rows]))
+            raise InputError(
+                f"{design.series.culprit} cannot give the figures of {spans}. See that its "
+                "centre and its sd are numbers in their ranges, and that those figures are too"
+            )
+
+
+def by_series(timeline: Timeline, values: Named, chains: int = 0) -> xr.Dataset:
+    """One of ArviZ's groups, with a variable for each series. With no `chains`, the data's."""
+    dataset = xr.Dataset()
+    for series in timeline.spec.scored:
+        if (made := timeline.records[series.name]["value"].notna().to_numpy()).any():
+            dim = f"{series.variable}_year"
+            kept = np.asarray(values[series.name])[made].T
+            shaped = ("chain", "draw", dim), kept.reshape(chains or 1, -1, made.sum())
+            dataset[series.variable] = shaped if chains else (dim, kept)
+            dataset.coords[dim] = list(series.calendar_year(timeline.years[made]))
+    return dataset.assign_coords(
+        {d: range(n) for d, n in dataset.sizes.items() if d not in dataset}
     )
-    coords = {
-        name: coord for name, coord in posterior.coords.items() if name not in ("chain", "draw")
-    }
-    prior = xr.Dataset(
-        {name: (variable.dims, before[str(name)][None]) for name, variable in posterior.items()},
-        coords={**coords, "chain": [0], "draw": range(PRIOR_REPLICATES)},
-    )
-    return {
-        "observed_data": dynamics.by_series(spec, timeline, made.value),
-        "prior": prior,
-        "prior_predictive": dynamics.by_series(
-            spec, timeline, counts(spec, made, before, rng)[None]
-        ),
-        "posterior_predictive": dynamics.by_series(spec, timeline, replicated),
-    }

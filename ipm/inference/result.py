@@ -1,7 +1,7 @@
 """A finished fit: draws, settings and data. Summaries are derived on request."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,15 +9,25 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from ipm.decision.models import scalar_models
-from ipm.inference.priors import PARAMETERS
+from ipm.biology import Array, Named
+from ipm.decision.strategy import State
+from ipm.inference.filter import one_step_ahead
+from ipm.inference.predictive import Sample
+from ipm.inference.priors import COMPARED_DRAWS, from_stored
 from ipm.inference.settings import Diagnostics, Sampling
-from ipm.inputs.base_spec import BaseSpec
-from ipm.inputs.spec import Spec
-from ipm.inputs.timeline import Timeline
+from ipm.inference.stack import inference_data, load_quietly
+from ipm.observations.bags import true_bags
+from ipm.parts.distributions import Gaussian
+from ipm.parts.model_set import ModelSet
+from ipm.parts.observation import Series
+from ipm.parts.spec import BaseSpec
+from ipm.parts.timeline import Timeline
+from ipm.parts.variables import Draws
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+FILTERED_DRAWS = 1000
 
 
 def summarise(draws: pd.DataFrame) -> pd.DataFrame:
@@ -25,15 +35,43 @@ def summarise(draws: pd.DataFrame) -> pd.DataFrame:
     return draws.quantile(list(QUANTILES.values())).set_axis(list(QUANTILES)).T
 
 
-@dataclass(frozen=True)
-class BaseFit(ABC):
-    """What a fit of any kind offers. `diagnostics` is None where nothing was sampled."""
+def mixture_score(scores: Array, log_weights: Array) -> Array:
+    """The normal score under a mixture, from those under its parts (the first axis)."""
+    # By the nearer tail and in logs, so that a wild count keeps its size.
+    below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
+    return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
 
-    spec: BaseSpec = field(repr=False)
-    timeline: Timeline = field(repr=False)
-    groups: dict[str, xr.Dataset] = field(repr=False)
+
+@dataclass(frozen=True, repr=False)
+class Fit:
+    """The posterior of a model file of any kind, as `ipm.fit` gives it.
+
+    Attributes
+    ----------
+    spec, timeline
+        The model file, and the data that were fitted.
+    groups
+        ArviZ's groups by name, as xarray Datasets. `idata` has them in ArviZ's own container.
+    sampling, diagnostics
+        What was asked of the sampler, and how it did. The latter is None if nothing was sampled.
+    extend
+        The function that added to the PyMC model, if one did.
+    """
+
+    spec: BaseSpec
+    timeline: Timeline
+    groups: dict[str, xr.Dataset]
     sampling: Sampling
     diagnostics: Diagnostics | None
+    extend: Callable | None = None
+
+    def __post_init__(self) -> None:
+        if self.timeline.spec is not self.spec:  # as after `replace(fit, spec=...)`
+            object.__setattr__(self, "timeline", replace(self.timeline, spec=self.spec))
+
+    def __repr__(self) -> str:
+        size = f"{np.median(self.population):,.6g}"
+        return f"Fit({self.spec.name!r}, year={self.timeline.year}, population={size})"
 
     @property
     def posterior(self) -> xr.Dataset:
@@ -41,80 +79,132 @@ class BaseFit(ABC):
 
     @property
     def idata(self) -> Any:
-        """The draws and data in ArviZ's own container."""
-        from ipm.inference.stack import inference_data  # ArviZ is slow to import
-
+        """InferenceData before ArviZ 1, and a DataTree since."""
         return inference_data(self.groups)
-
-    @property
-    def abundance(self) -> pd.DataFrame:
-        """A row for each draw, and a column for each model year."""
-        years = self.timeline.counts.index
-        return pd.DataFrame(
-            self.posterior["abundance"].values.reshape(-1, len(years)), columns=years
-        )
-
-    @property
-    def population(self) -> NDArray[np.float64]:
-        """Draws of abundance at the start of the advised model year."""
-        return self.abundance.iloc[:, -1].to_numpy()
-
-    @property
-    @abstractmethod
-    def parameters(self) -> pd.DataFrame:
-        """A row for each draw."""
-
-    @property
-    @abstractmethod
-    def state(self) -> Any:
-        """What a strategy advises on."""
-
-    @abstractmethod
-    def weighted_models(self, levels: int = 3) -> pd.DataFrame: ...
-
-    @property
-    def residuals(self) -> pd.DataFrame:
-        """One-step-ahead normal scores, by series and year, for the kinds that have them."""
-        return pd.DataFrame(columns=["series", "year", "residual"])
-
-    def summary(self) -> pd.DataFrame:
-        return summarise(self.parameters.assign(population=self.population))
-
-
-@dataclass(frozen=True)
-class Fit(BaseFit):
-    """Of the theta-logistic model."""
-
-    spec: Spec = field(repr=False)
-    diagnostics: Diagnostics
 
     @property
     def model(self) -> Any:
         """A new copy of the PyMC model that was sampled."""
-        from ipm.inference.fitting import build_model  # and so is PyMC
-
-        return build_model(self.spec, self.timeline)
+        if self.spec.EXACT:
+            raise AttributeError("rival hypotheses are weighed exactly, and have no PyMC model")
+        return load_quietly("ipm.inference.model").build(self.timeline, extend=self.extend).model
 
     @property
     def parameters(self) -> pd.DataFrame:
         """A row for each draw."""
-        names = [name for name in (*PARAMETERS, "unretrieved") if name in self.posterior]
-        return pd.DataFrame({name: self.posterior[name].values.ravel() for name in names})
+        return pd.DataFrame({name: x for name, x in self._flat.items() if x.ndim == 1})
+
+    @property
+    def abundance(self) -> pd.DataFrame:
+        """A row for each draw, and a column for each model year."""
+        return pd.DataFrame(self._flat["abundance"].T, columns=self.timeline.years)
+
+    @property
+    def population(self) -> NDArray[np.float64]:
+        """Draws of abundance at the start of the advised model year."""
+        return self._flat["abundance"][-1].copy()
+
+    @property
+    def stages(self) -> NDArray[np.float64]:
+        """(stages, years, draws)."""
+        return self._flat.get("stages", self._flat["abundance"][None])
+
+    @property
+    def state(self) -> Any:
+        """What a strategy advises on: `population`, or a staged model's `State`."""
+        sizes = self.stages[:, -1]
+        return self.population if len(sizes) == 1 else State(sizes, self.timeline.known)
+
+    def summary(self) -> pd.DataFrame:
+        """The median and 90% interval of each parameter, and of the population."""
+        return summarise(self.parameters.assign(population=self.population))
+
+    def weighted_models(self, levels: int = 3) -> pd.DataFrame:
+        """As `ipm.weighted_models`."""
+        return self.spec.weighted_models(self.belief.table, levels)
 
     @property
     def residuals(self) -> pd.DataFrame:
+        """How surprising each figure was, given those before it: by `series` and calendar `year`.
+
+        Each model's filter gives the chance of a lower figure. The `residual` is the mean chance,
+        as a normal score. If the model is right, residuals are close to independent and standard
+        normal; a little narrower, since the parameters were fitted to the same figures.
+        """
         return self._residuals.copy()
 
     @cached_property
     def _residuals(self) -> pd.DataFrame:
-        from ipm.inference.residuals import one_step_ahead  # which imports this module
+        rows = [
+            (s.name, s.calendar_year(year), float(mixture_score(g.score, self.log_weights(year))))
+            for s, year, g in self.forecasts[1:]  # the first would test the prior alone
+            if np.isfinite(g.value + g.mean).all()
+        ]
+        return pd.DataFrame(rows, columns=["series", "year", "residual"])
 
-        return one_step_ahead(self)
+    @cached_property
+    def _flat(self) -> dict[str, Array]:
+        """The posterior's variables with their axes reversed, so that the draws come last."""
+        draws = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+        return {str(n): x.values.reshape(draws, *x.shape[2:]).T for n, x in self.posterior.items()}
+
+    @cached_property
+    def sample(self) -> Sample:
+        make = Draws(np.random.default_rng([self.sampling.seed, 4]), len(self.population))
+        parameters = from_stored(self.spec, self._flat, make)
+        if (fitted := self._flat.get("harvest")) is None:
+            return Sample(parameters, self.stages, true_bags(self.timeline, parameters, make))
+        bags = np.pad(fitted, ((0, 0), (0, 1), (0, 0)))
+        return Sample(parameters, self.stages, dict(zip(self.spec.harvest, bags, strict=True)))
+
+    @cached_property
+    def belief(self) -> ModelSet:
+        """Each draw as a model, with its sizes at the start of the advised model year."""
+        sizes = dict(zip(self.spec.STAGES, self.stages[:, -1], strict=True))
+        columns = {**self.sample.parameters, **sizes, "population": self.population}
+        return ModelSet(self.spec, pd.DataFrame(columns))
+
+    @cached_property
+    def prior_draws(self) -> Named:
+        return self.spec.parameters(Draws(np.random.default_rng(0), COMPARED_DRAWS))
+
+    @cached_property
+    def forecasts(self) -> list[tuple[Series, int, Gaussian]]:
+        """`one_step_ahead`, for an even choice of the draws."""
+        rows = np.arange(0, len(self.belief), max(len(self.belief) // FILTERED_DRAWS, 1))
+        bags = {name: x[:, rows % x.shape[1]] for name, x in self.sample.bags.items()}
+        process = self.belief.process(rows[:, None])
+        return list(one_step_ahead(self.timeline, process, bags, len(rows)))
+
+    def log_weights(self, model_year: int) -> Array:
+        """Of the models of `forecasts`, before that year's figures."""
+        return -np.log(len(self.forecasts[0][2].mean))
+
+
+class ExactFit(Fit):
+    """Of rival hypotheses. Its posterior has one draw, in which the counts are the true sizes."""
 
     @property
-    def state(self) -> NDArray[np.float64]:
-        return self.population
+    def parameters(self) -> pd.DataFrame:
+        return pd.DataFrame(index=[0])
 
-    def weighted_models(self, levels: int = 3) -> pd.DataFrame:
-        """The posterior as some tens of models: the cells of each parameter's `levels` classes."""
-        return scalar_models(self.parameters, levels)
+    @property
+    def stages(self) -> NDArray[np.float64]:
+        counts = {name: x.to_numpy()[:, None] for name, x in self.timeline.counts.items()}
+        return self.spec.process({}).counted(counts)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """After each year's census, with a column for each model."""
+        return self.posterior["weight"][0, 0].to_pandas()
+
+    @cached_property
+    def belief(self) -> ModelSet:
+        models = self.spec.weighted_models(pd.DataFrame()).assign(
+            weight=self.weights.to_numpy()[-1]
+        )
+        shared = super().belief.table.iloc[0].to_dict()
+        return ModelSet(self.spec, models.assign(**shared))
+
+    def log_weights(self, model_year: int) -> Array:
+        return np.log(np.maximum(self.weights.loc[model_year - 1].to_numpy(), 1e-300))

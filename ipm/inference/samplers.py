@@ -153,6 +153,7 @@ class PymcSampler(Sampler):
         log.info("Compiling the model for PyMC's own sampler, which can take minutes")
         model = target.model
         self.function = model.logp_dlogp_function(ravel_inputs=True, initial_point=start)
+        self.function.set_extra_values({})  # PyMC 5 asks for them even where there are none
         # PyMC cannot take an unconstrained start for a variable whose bounds depend on others.
         self.constrained = model.compile_fn(
             model.replace_rvs_by_values(model.free_RVs),

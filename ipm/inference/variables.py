@@ -12,7 +12,7 @@ from scipy import special
 
 from ipm.biology import Array
 from ipm.inference.coordinates import Capacity, Probit
-from ipm.inputs.prior import Prior
+from ipm.parts.prior import Prior
 
 _DISTRIBUTIONS = {
     "lognormal": pm.LogNormal,
@@ -65,7 +65,7 @@ class RandomVariables:
             groups.setdefault(prior.family, []).append(index)
         parts = [
             self._of_one_family(
-                f"{name}_{family}",
+                f"{family}_{name}",
                 family,
                 np.transpose([priors[i].parameters for i in members]),
                 np.array([priors[i].median for i in members]),
@@ -74,10 +74,15 @@ class RandomVariables:
         ]
         return pt.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
 
-    def normal(self, name: str, sd: float, length: int) -> Array:
-        return self.starting(
-            pm.Normal(name, 0, sd * self.spread, shape=int(length)), np.zeros(length)
-        )
+    def known(self, values: Array) -> Array:
+        return np.asarray(values, float)
+
+    def scores(self, name: str, shape: tuple[int, ...]) -> Array:
+        return self.starting(pm.Normal(name, shape=shape), np.zeros(shape))
+
+    def free(self, name: str, shape: tuple[int, ...]) -> Array:
+        """A coordinate whose density the caller adds."""
+        return self.starting(pm.Flat(name, shape=shape), np.zeros(shape))
 
     def beta(self, name: str, a: float, b: float) -> Array:
         a, b = a / self.spread**2, b / self.spread**2
@@ -100,6 +105,9 @@ class RandomVariables:
     def _of_one_family(self, name: str, family: str, figures: Array, median: Array) -> Array:
         if family == "fixed":
             return _doubles(figures)[0]
+        if family == "normal":  # as a score, since a slope's scale can be anything
+            mean, sd = _doubles(figures)
+            return mean + sd * self.scores(f"{name}_score", np.shape(median))
         # Named, because PyMC 6 gives the logit-normal no transform of its own.
         positive = family in ("lognormal", "gamma")
         transform, link = (

@@ -6,19 +6,26 @@ from pathlib import Path
 
 import pandas as pd
 
-from ipm.inputs.base_spec import BaseSpec
-from ipm.inputs.kinds import READINGS
 from ipm.inputs.model_file import read_any_model_file
-from ipm.inputs.timeline import Timeline
+from ipm.parts.spec import BaseSpec
+from ipm.parts.timeline import Timeline, arrange, warnings
 from ipm.tables import Source, Table, read_table
 from ipm.tables.read import Data
 
 
 @dataclass(frozen=True)
 class Case:
+    """A model file (`spec`) with its data, as `load` gives them. Any verb takes it for a path."""
+
     spec: BaseSpec
     table: Table
     source: Source
+
+    def __repr__(self) -> str:
+        rows, columns = self.table.values.shape
+        return (
+            f"Case({self.spec.name!r}, kind={self.spec.kind!r}, {columns} series in {rows} years)"
+        )
 
     @property
     def data(self) -> pd.DataFrame:
@@ -29,15 +36,33 @@ class Case:
         return replace(self, table=read_table(self.spec, self.source.path.parent, data))
 
     def timeline(self, year: int | None = None) -> Timeline:
-        return READINGS[self.spec.kind].arrange(self.spec, self.table, year)
+        return arrange(self.spec, self.table, year)
 
     def doubts(self, timeline: Timeline) -> list[str]:
         """Warnings about figures that can be read but are unlikely to be meant."""
-        return READINGS[self.spec.kind].doubts(self.spec, self.table, timeline)
+        return list(dict.fromkeys(warnings(timeline, self.table)))
 
 
 def load(model: str | Path, data: Data | Sequence[Data] | None = None) -> Case:
-    """Read a model file and its data; or, in their place, the files or DataFrames in `data`."""
+    """Read a model file and its data.
+
+    Parameters
+    ----------
+    model
+        The model file's path.
+    data
+        A file or DataFrame, or several, to read in place of the model file's data.
+
+    Returns
+    -------
+    Case
+
+    Examples
+    --------
+    >>> case = ipm.load("models/pink_footed_goose.toml")
+    >>> float(case.data.loc[1990, "november"])
+    26000.0
+    """
     path = Path(model)
     spec, source = read_any_model_file(path)
     return Case(spec, read_table(spec, path.parent, data), source)

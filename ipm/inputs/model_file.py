@@ -4,22 +4,35 @@ import logging
 import re
 import tomllib
 from collections.abc import Mapping
+from operator import methodcaller
 from pathlib import Path
-from typing import Any, get_args
+from types import GenericAlias
+from typing import Any, TypeVar, get_args
 
 import tomli_w
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, create_model
 
 from ipm.errors import InputError
-from ipm.inputs.base_spec import FORMAT, BaseSpec
-from ipm.inputs.fields import nearest
-from ipm.inputs.kinds import READINGS, theta_logistic
-from ipm.inputs.spec import Spec, Species
 from ipm.limits import MAX_MODEL_FILE_BYTES
+from ipm.observations import REGISTERED
+from ipm.parts.fields import nearest
+from ipm.parts.observation import Observation
+from ipm.parts.spec import FORMAT, BaseSpec
+from ipm.populations.hypotheses import HypothesesSpec
+from ipm.populations.stages import StagesSpec
+from ipm.populations.theta_logistic.keys import Spec, Species
 from ipm.tables import Source, read_source
 from ipm.tables.formats.decode import decode
 
 log = logging.getLogger(__name__)
+
+Root = TypeVar("Root", bound=BaseModel)
+
+KINDS: dict[str, type[BaseSpec]] = {
+    "theta_logistic": Spec,
+    "hypotheses": HypothesesSpec,
+    "stages": StagesSpec,
+}
 
 # A quoted path with Windows' backslashes, which TOML would read as escapes ("..\taiga.csv").
 _WINDOWS_PATH = re.compile(
@@ -40,6 +53,44 @@ _REMEDIES = {
     "less_than_equal": "is too large. Give {le:g} or less",
     "literal_error": "is not a choice here. Write {expected}",
 }
+
+
+def register(section: str, kind: type[Observation]) -> None:
+    """Let model files hold a new kind of observation, as `[section.NAME]`.
+
+    Parameters
+    ----------
+    section
+        Its name in a model file.
+    kind
+        A subclass of `Observation`. It replaces any that was registered under this name.
+
+    Examples
+    --------
+    >>> class Index(ipm.Observation):
+    ...     month: ipm.Month
+    ...     scale: ipm.PositivePrior
+    ...
+    ...     def distribution(self, year, own, data):
+    ...         return ipm.Poisson(own["scale"] * year.present(self.month))
+    >>> ipm.register("indices", Index)
+    """
+    if not (isinstance(kind, type) and issubclass(kind, Observation)):
+        raise InputError(f"{kind!r} is not a subclass of ipm.Observation. Give the class itself")
+    taken = (section in spec.model_fields or hasattr(spec, section) for spec in KINDS.values())
+    if not re.fullmatch("[a-z][a-z0-9_]*", str(section)) or any(taken):
+        raise InputError(f"{section!r} is taken, or is not a plain word. Choose another section")
+    REGISTERED[section] = kind
+
+
+def theta_logistic(spec: BaseSpec) -> Spec:
+    """The gate of every job that rests on the theta-logistic model's own parameters."""
+    if not isinstance(spec, Spec):
+        raise InputError(
+            f"this needs the growth rate and carrying capacity of a theta-logistic model, and the "
+            f'model file has kind = "{spec.kind}". Use ipm update, check or simulate with it'
+        )
+    return spec
 
 
 def read_model_file(path: Path) -> tuple[Spec, Source]:
@@ -67,26 +118,32 @@ def validate(document: Mapping[str, Any], origin: str = "model") -> BaseSpec:
             f"{origin} has format {version}, and this ipm reads up to format {FORMAT}. Upgrade ipm"
         )
     kind = document.get("kind", "theta_logistic")
-    if not isinstance(kind, str) or kind not in READINGS:
-        choices = ", ".join(f'"{name}"' for name in READINGS)
+    if not isinstance(kind, str) or kind not in KINDS:
+        choices = ", ".join(f'"{name}"' for name in KINDS)
         raise InputError(f"{origin}: kind: {repr(kind)[:60]} is not one of {choices}. Write one")
-    root = READINGS[kind].spec
-    try:
-        return root.model_validate(document)
-    except ValidationError as error:
-        raise InputError(*(f"{origin}: {problem}" for problem in _problems(error, root))) from None
+    added: Any = {k: GenericAlias(dict, (str, REGISTERED[k])) for k in document if k in REGISTERED}
+    sections = {key: document[key] for key in added}
+    registered = dict(_validated(create_model("Sections", **added), sections, f"{origin}: "))
+    own = {key: value for key, value in document.items() if key not in added}
+    return _validated(KINDS[kind], own, f"{origin}: ", registered)
 
 
 def validate_species(document: Mapping[str, Any]) -> Species:
+    return _validated(Species, document)
+
+
+def _validated(root: type[Root], document: Any, prefix: str = "", context: Any = None) -> Root:
     try:
-        return Species.model_validate(document)
+        return root.model_validate(document, context=context)
     except ValidationError as error:
-        raise InputError(*_problems(error, Species)) from None
+        raise InputError(*(prefix + problem for problem in _problems(error, root))) from None
 
 
 def as_document(spec: BaseSpec) -> dict[str, Any]:
     """The plain dictionary that `validate` turns back into `spec`."""
-    return spec.model_dump(mode="json", exclude_none=True, by_alias=True)
+    dump = methodcaller("model_dump", mode="json", exclude_none=True, by_alias=True)
+    sections = spec.sections.items()
+    return dump(spec) | {key: {name: dump(x) for name, x in each.items()} for key, each in sections}
 
 
 def to_toml(spec: BaseSpec) -> str:
@@ -141,6 +198,8 @@ def _problems(error: ValidationError, root: type[BaseModel]) -> list[str]:
             guess = nearest(str(location[-1]), known)
             slips.add(_key((*location[:-1], guess or "")))
             remedy = f"Did you mean {guess}?" if guess else f"The keys here are {', '.join(known)}"
+            if len(location) == 1 and isinstance(item["input"], dict) and not guess:
+                remedy += ". A kind of observation of your own needs ipm.register first"
             problems[key] = f"{key} is not a known key. {remedy}"
         elif item["type"] == "missing":
             problems[key] = f"{key} is missing. Add it"

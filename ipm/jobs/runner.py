@@ -1,7 +1,6 @@
 """Run a batch of jobs to its end, whatever befalls single jobs or workers."""
 
 import logging
-import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,6 +8,9 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import closing
 from datetime import timedelta
 from typing import Any, TypeVar
+from uuid import uuid4
+
+import cloudpickle
 
 from ipm import cache
 from ipm.errors import ConvergenceError, IpmError, WorkerError
@@ -34,13 +36,17 @@ def run_jobs(
     store: Callable[[Key, Any], Any] | None = None,
     is_stored: Callable[[Key, Any], bool] = lambda key, receipt: True,
     in_order: bool = False,
+    resumable: bool = True,
 ) -> dict[Key, Any]:
     """What `work` makes of each job, or else the IpmError that stopped that job.
 
     A result must suit JSON, and depend on its job alone. Or `store`, which runs in this process,
     puts it away and gives a receipt in its place; `is_stored` checks an interrupted batch's.
+    Jobs that hold a user's code are not `resumable`, since that may have changed in between.
     """
-    names = {key: cache.name_of(work, job) for key, job in jobs.items()}
+    names = {
+        key: cache.name_of(work, job) if resumable else uuid4().hex for key, job in jobs.items()
+    }
     outcomes = dict(_resumed(names, is_stored))
     if outcomes:
         log.info("Resuming: %s of %s %s are done", f"{len(outcomes):,}", f"{len(jobs):,}", noun)
@@ -115,7 +121,9 @@ def _on_pool(
             if running and any(losses[key] for key in (queue[0], *running.values())):
                 break
             key = queue.popleft()
-            running[pool.submit(task.perform, pickle.dumps((work, jobs[key])), software())] = key
+            running[pool.submit(task.perform, cloudpickle.dumps((work, jobs[key])), software())] = (
+                key
+            )
         ended = wait(running, PATIENCE_SECONDS, FIRST_COMPLETED).done
         if not ended and not size:
             log.warning("The scheduler has no workers. The job goes on when one joins")

@@ -1,6 +1,7 @@
 """Figures of what may come, what the committee can choose, and what has been learnt."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ipm.assessment.advice import Advice
-from ipm.decision.models import CLASSES
-from ipm.inference.result import BaseFit, summarise
-from ipm.inputs.base_spec import BaseSpec
-from ipm.inputs.spec import Spec
+from ipm.assessment.learning import CLASSES
+from ipm.inference.result import Fit, summarise
+from ipm.parts.spec import BaseSpec
 from ipm.report import style
 from ipm.report.figures import PARAMETER_NAMES
 from ipm.report.style import BLUE, GREY, RED, styled
@@ -23,7 +23,7 @@ MOST_CURVES = 6
 
 
 @styled
-def projection(advice: Advice, fit: BaseFit) -> Figure:
+def projection(advice: Advice, fit: Fit) -> Figure:
     """A fan chart: the advice this year, and the strategy after it."""
     spec, ahead = fit.spec, pd.DataFrame(advice.projection).set_index("year")
     past, last = summarise(fit.abundance.iloc[:, -PAST_YEARS:]), ahead.iloc[-1]
@@ -55,7 +55,7 @@ def projection(advice: Advice, fit: BaseFit) -> Figure:
 
 
 @styled
-def trade_off(advice: Advice, spec: Spec) -> Figure:
+def trade_off(advice: Advice, spec: Any) -> Figure:
     table = pd.DataFrame(advice.trade_off).set_index("population_weight")
     figure = style.new_figure(
         "As the weight on the population goes from 0 to 1, this year's quota goes from "
@@ -104,13 +104,9 @@ def class_weights(years: Sequence[Advice]) -> Figure:
     )
     for name, axes in zip(latest, style.panels(figure, len(latest), columns=2), strict=True):
         # Years fitted under another prior have other classes, and cannot be set beside these.
-        same = [
-            a
-            for a in years
-            if np.isclose(
-                a.classes.get(name, {}).get("low_below", 0), latest[name]["low_below"], 0.01, 0
-            )
-        ]
+        cut = latest[name].low_below
+        same = [a for a in years if name in a.classes]
+        same = [a for a in same if np.isclose(a.classes[name].low_below, cut, 0.01, 0)]
         shares = np.array([[1 / 3] * 3, *([a.classes[name][c] for c in CLASSES] for a in same)])
         tops, places = shares.cumsum(axis=1), range(len(shares))
         for i, colour in enumerate((style.ORANGE, "#DDDDDD", BLUE)):

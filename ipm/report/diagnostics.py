@@ -6,59 +6,62 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ipm.inference.calibration import Calibration
-from ipm.inference.dynamics import variable_name
-from ipm.inference.result import BaseFit
+from ipm.inference.result import Fit
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, styled
 
 MOST_PANELS = 12
 
 
-def _predictive(fit: BaseFit, group: str, source: str) -> Figure:
+def _predictive(fit: Fit, group: str, source: str) -> Figure:
     observed = fit.groups["observed_data"]
-    names = [name for name in fit.spec.counts if variable_name(name) in observed]
+    names = [series for series in fit.spec.scored if series.variable in observed]
     shown = names[:MOST_PANELS]
     figure = style.new_figure("", height=0.6 + 2.6 * -(-len(shown) // 2))
     held = total = 0
-    for name, axes in zip(shown, style.panels(figure, len(shown), columns=2), strict=True):
-        counts = observed[variable_name(name)]
+    for series, axes in zip(shown, style.panels(figure, len(shown), columns=2), strict=True):
+        counts = observed[series.variable]
         years = counts[counts.dims[0]].values
         replicates = fit.groups[group][counts.name].values.reshape(-1, len(years))
         q05, q25, q75, q95 = np.quantile(replicates, [0.05, 0.25, 0.75, 0.95], axis=0)
         style.bars(axes, years, q05, q95, 0.7, color=BLUE, alpha=0.2, label="90% of replicates")
         style.bars(axes, years, q25, q75, 0.7, color=BLUE, alpha=0.45, label="50% of replicates")
-        axes.plot(years, counts, "o", color="black", ms=5, label="Real count")
-        axes.set(title=name, ylim=(0, None), xlim=(years[0] - 1, years[-1] + 1))
+        axes.plot(years, counts, "o", color="black", ms=5, label="Real figure")
+        axes.set(title=series.name, xlim=(years[0] - 1, years[-1] + 1))
         style.years(axes.xaxis, ticks=4 if len(shown) > 1 else 7)
-        coverage = getattr(fit.spec.counts[name], "coverage", None)
-        units = "its own units" if coverage and coverage.stated != (1,) else fit.spec.units
-        style.amounts(axes.yaxis, style.labelled("Count", units), ticks=4)
+        label = series.kind.role.capitalize()
+        if series.section == "counts":
+            coverage = getattr(series.kind, "coverage", None)
+            units = "its own units" if coverage and coverage.stated != (1,) else fit.spec.units
+            label = style.labelled(label, units)
+            axes.set_ylim(bottom=0)
+        style.amounts(axes.yaxis, label, ticks=4)
         held, total = held + int(((q05 <= counts) & (counts <= q95)).sum()), total + len(years)
     if len(shown) < len(names):
         figure.suptitle(f"The first {len(shown)} of {len(names)} series")
     figure.set_label(
-        f"Real counts over those simulated from {source}. {held} of {total} lie in their 90% range."
+        f"The data over those simulated from {source}. {held} of {total} lie in their 90% range."
     )
     style.legend(figure, figure.axes[0])
     return figure
 
 
 @styled
-def prior_predictive(fit: BaseFit) -> Figure:
+def prior_predictive(fit: Fit) -> Figure:
     return _predictive(fit, "prior_predictive", "the priors")
 
 
 @styled
-def posterior_predictive(fit: BaseFit) -> Figure:
+def posterior_predictive(fit: Fit) -> Figure:
     return _predictive(fit, "posterior_predictive", "the fitted model")
 
 
 @styled
-def residuals(fit: BaseFit) -> Figure:
+def residuals(fit: Fit) -> Figure:
     table = fit.residuals
     outside = int((table["residual"].abs() > 1.96).sum())
     figure = style.new_figure(
-        f"How far each count was from its prediction. {outside} of {len(table)} lie outside the "
+        f"How far each figure was from its prediction. {outside} of {len(table)} lie outside the "
         "range expected of 95%.",
         height=3,
     )
@@ -66,9 +69,9 @@ def residuals(fit: BaseFit) -> Figure:
     axes.axhspan(-1.96, 1.96, color=BLUE, alpha=0.12, lw=0, label="Expected of 95%")
     axes.axhline(0, color=GREY, lw=0.8)
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
-    for i, (name, (colour, marker)) in enumerate(zip(fit.spec.counts, looks, strict=False)):
-        own = table[table["series"] == name]
-        label = f"Count: {name}" if len(own) and i < 8 else None
+    for i, (series, (colour, marker)) in enumerate(zip(fit.spec.scored, looks, strict=False)):
+        own = table[table["series"] == series.name]
+        label = f"{series.kind.role.capitalize()}: {series.name}" if len(own) and i < 8 else None
         axes.plot(own["year"], own["residual"], marker, color=colour, ms=5, label=label)
     years = fit.timeline.counts.index
     axes.set_xlim(years[0] - 0.5, years[-1] + 1.5)
@@ -80,7 +83,21 @@ def residuals(fit: BaseFit) -> Figure:
 
 @styled
 def ranks(calibration: Calibration) -> Figure:
-    """Rank histograms, which are flat if the fit is calibrated."""
+    """Plot rank histograms, which are flat if the fit is calibrated.
+
+    Parameters
+    ----------
+    calibration
+        From `ipm.calibrate`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = ipm.plots.ranks(calibration)
+    """
     from scipy.stats import binom  # slow to import
 
     table, bins = calibration.ranks.iloc[:, :MOST_PANELS], 10

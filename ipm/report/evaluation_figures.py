@@ -12,7 +12,7 @@ from ipm.errors import InputError
 from ipm.evaluation.constant_rate import RateQuota
 from ipm.evaluation.reference_points import ReferencePoints
 from ipm.evaluation.simulation import Simulation
-from ipm.inputs.spec import Spec
+from ipm.parts.spec import BaseSpec
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, RED, styled
 from ipm.text import exact, month_name, number
@@ -22,7 +22,23 @@ MEASURES = {"population": "Population", "harvest": "Harvest", "quota_change": "C
 
 @styled
 def cumulative(*simulations: Simulation, measures: Sequence[str] = tuple(MEASURES)) -> Figure:
-    """The share of seasons at or below each value: a panel for each measure and simulation."""
+    """Plot the share of seasons at or below each value: a panel for each measure and simulation.
+
+    Parameters
+    ----------
+    simulations
+        From `ipm.simulate`.
+    measures
+        Any of "population", "harvest" and "quota_change".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = ipm.plots.cumulative(simulation, measures=["harvest"])
+    """
     medians = (
         f"{name} {number(size)}"
         for simulation in simulations
@@ -43,13 +59,13 @@ def cumulative(*simulations: Simulation, measures: Sequence[str] = tuple(MEASURE
         else:
             axes.set_ylabel("Seasons at or below")
         if len(simulations) > 1:
-            axes.set_title(f"Population weight {simulation.spec.objective.population_weight:g}")
+            axes.set_title(simulation.aim.capitalize())
     style.legend(figure, figure.axes[0])
     return figure
 
 
 def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str, ticks: int) -> None:
-    spec, top = simulation.spec, simulation.spec.quota.step
+    spec, top = simulation.spec, simulation.spec.offered.step
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.DASHES))
     for name, distributions in simulation.distributions.items():
         shares, (colour, dashes) = distributions[measure].cumulative(), next(looks)
@@ -71,7 +87,21 @@ def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str, ticks: i
 
 @styled
 def shortfalls(simulations: Mapping[str, Simulation]) -> Figure:
-    """Each strategy's mean reward less the first's, with a panel for each titled simulation."""
+    """Plot each strategy's mean reward less the first's.
+
+    Parameters
+    ----------
+    simulations
+        By the title of each one's panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = ipm.plots.shortfalls({"As believed": simulation})
+    """
     first = next(iter(simulations.values())).summary.index[0]
     columns = min(len(simulations), 2)
     figure = style.new_figure(
@@ -98,7 +128,21 @@ def shortfalls(simulations: Mapping[str, Simulation]) -> Figure:
 
 @styled
 def rate_curve(result: RateQuota) -> Figure:
-    """The constant-rate quota against the midwinter count."""
+    """Plot the constant-rate quota against the midwinter count.
+
+    Parameters
+    ----------
+    result
+        From `ipm.quota`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = ipm.plots.rate_curve(ipm.quota("models/taiga_bean_goose_2018.toml", 41_927, 0.03))
+    """
     curve, quota = result.curve, result.total["median"]
     figure = style.new_figure(
         f"The quota at a rate of {100 * result.rate:g}% for each midwinter count. A count of "
@@ -124,8 +168,25 @@ def rate_curve(result: RateQuota) -> Figure:
 
 
 @styled
-def past_rates(points: ReferencePoints, spec: Spec) -> Figure:
-    """Past sizes and harvest rates, against those of maximum sustained yield."""
+def past_rates(points: ReferencePoints, spec: BaseSpec) -> Figure:
+    """Plot past sizes and harvest rates, against those of maximum sustained yield.
+
+    Parameters
+    ----------
+    points
+        From `ipm.reference_points`.
+    spec
+        The `spec` of the same model's case or fit.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> case = ipm.load("models/pink_footed_goose.toml")
+    >>> figure = ipm.plots.past_rates(ipm.reference_points(case, prior=True), case.spec)
+    """
     if points.past is None or points.past.empty:
         raise InputError(
             "there are no past harvest rates to draw. They need a harvest series and, without a "

@@ -4,12 +4,11 @@ from itertools import cycle
 from textwrap import fill
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
 from ipm.assessment.advice import Advice
-from ipm.inference.result import BaseFit, Fit, summarise
-from ipm.inputs.base_spec import BaseSpec
+from ipm.inference.result import Fit, summarise
+from ipm.parts.spec import BaseSpec
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, RED, styled
 from ipm.text import exact, month_name, number
@@ -59,10 +58,10 @@ def trajectory(fit: Fit) -> Figure:
     axes.plot(size["median"], ".-", color=BLUE, label=f"Estimate in {month_name(starts)}")
     coverage = fit.posterior["coverage"].median(("chain", "draw")).values
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
-    for i, (name, series) in enumerate(spec.counts.items()):
+    for i, name in enumerate(spec.counts):
         counts, (colour, marker) = fit.timeline.counts[name].dropna(), next(looks)
         label = f"Count: {name}" + (f" ÷ {number(coverage[i], 2)}" if coverage[i] != 1 else "")
-        when = counts.index + spec.population.months_into_year(series.month) / 12
+        when = counts.index + spec.into_year(spec.series[name].month) / 12
         listed = len(counts) and i < 9  # more would crowd out the figure
         axes.plot(
             when, counts / coverage[i], marker, color=colour, ms=5, label=label if listed else None
@@ -75,9 +74,10 @@ def trajectory(fit: Fit) -> Figure:
 
 
 @styled
-def priors_and_posteriors(fit: BaseFit, prior: xr.Dataset) -> Figure:
+def priors_and_posteriors(fit: Fit) -> Figure:
     """Each uncertain parameter before and after the data."""
-    posterior = fit.parameters
+    prior = fit.prior_draws
+    posterior = fit.parameters.filter(list(prior))
     names = [name for name in posterior if np.ptp(posterior[name]) > 0] or list(posterior)
     figure = style.new_figure(
         "Each parameter's distribution before and after the data. Its median moves: "
@@ -89,7 +89,7 @@ def priors_and_posteriors(fit: BaseFit, prior: xr.Dataset) -> Figure:
         height=0.6 + 1.9 * -(-len(names) // 3),
     )
     for name, axes in zip(names, style.panels(figure, len(names)), strict=True):
-        before, after = prior[name].values.ravel(), posterior[name].to_numpy()
+        before, after = prior[name], posterior[name].to_numpy()
         ends = np.quantile(before, [0.002, 0.99]), np.quantile(after, [0.002, 0.995])
         edges = np.histogram_bin_edges(np.ravel(ends), 36)
         shares = [np.histogram(draws, edges)[0] / len(draws) for draws in (before, after)]

@@ -16,48 +16,37 @@ from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.assessment.loop import Pictures
 from ipm.decision.outlook import TRADE_OFF_YEARS
-from ipm.inference.priors import shared_priors
-from ipm.inference.result import BaseFit, Fit
-from ipm.inputs.base_spec import BaseSpec
+from ipm.inference.result import Fit
 from ipm.inputs.model_file import to_toml
+from ipm.parts.spec import BaseSpec
 from ipm.report import choices, diagnostics, figures, staged_figures, style, tables
 from ipm.text import month_name
 
-
-def _theta_logistic_figures(advice: Advice, fit: Fit) -> dict[str, Figure]:
-    return {
-        "trade_off": choices.trade_off(advice, fit.spec),
-        "trajectory": figures.trajectory(fit),
-        "parameters": figures.priors_and_posteriors(fit, shared_priors(fit.spec)),
-    }
-
-
-OWN_FIGURES: dict[str, Callable[[Advice, Any], dict[str, Figure]]] = {
-    "theta_logistic": _theta_logistic_figures,
-    "hypotheses": lambda _, fit: {
-        "predictions": staged_figures.predictions(fit),
-        "model_weights": staged_figures.model_weights(fit),
+OWN_FIGURES: dict[str, dict[str, Callable[[Any], Figure]]] = {
+    "theta_logistic": {"trajectory": figures.trajectory},
+    "hypotheses": {
+        "predictions": staged_figures.predictions,
+        "model_weights": staged_figures.model_weights,
     },
-    "stages": lambda _, fit: {
-        "stages": staged_figures.stages(fit),
-        "parameters": figures.priors_and_posteriors(fit, fit.groups["prior"]),
-    },
+    "stages": {"stages": staged_figures.stages},
 }
 
 
-def all_figures(advice: Advice, fit: BaseFit, earlier: Sequence[Advice]) -> dict[str, Figure]:
+def all_figures(advice: Advice, fit: Fit, earlier: Sequence[Advice]) -> dict[str, Figure]:
     """Every figure that has something to show, by name."""
     return _of_the_year(advice, fit) | _of_all_years([*earlier, advice], fit.spec)
 
 
-def _of_the_year(advice: Advice, fit: BaseFit) -> dict[str, Figure]:
+def _of_the_year(advice: Advice, fit: Fit) -> dict[str, Figure]:
     spec = fit.spec
     drawn = {
         "projection": choices.projection(advice, fit),
         "strategy": figures.strategy(advice, spec),
-        **OWN_FIGURES[spec.kind](advice, fit),
+        **({"trade_off": choices.trade_off(advice, spec)} if advice.trade_off else {}),
+        **{name: plot(fit) for name, plot in OWN_FIGURES[spec.kind].items()},
     }
     if "posterior_predictive" in fit.groups:
+        drawn["parameters"] = figures.priors_and_posteriors(fit)
         drawn["prior_predictive"] = diagnostics.prior_predictive(fit)
         drawn["posterior_predictive"] = diagnostics.posterior_predictive(fit)
     if len(fit.residuals):
@@ -97,26 +86,14 @@ def _events(spec: BaseSpec, data: pd.DataFrame, year: int) -> Iterator[tuple[int
     for name in (*spec.counts, *spec.harvest):
         if (last := data[name].last_valid_index()) is not None:
             kind = "count" if name in spec.counts else "reported harvest"
-            yield (
-                last,
-                spec.month_of(name),
-                0,
-                f"Last {kind}, {name}: {text.exact(data[name][last])}",
-            )
+            event = f"Last {kind}, {name}: {text.exact(data[name][last])}"
+            yield last, spec.series[name].month, 0, event
     yield model_year, population.year_starts, 1, "The population estimate is for this month"
     for name, series in spec.harvest.items():
-        yield (
-            population.calendar_year(model_year, series.opens),
-            series.opens,
-            2,
-            f"The advised season opens: {name}",
-        )
-    yield (
-        model_year + 1,
-        population.year_starts,
-        3,
-        "“Next year”: the result is set against the goal",
-    )
+        opens = population.calendar_year(model_year, series.opens)
+        yield opens, series.opens, 2, f"The advised season opens: {name}"
+    judged = "“Next year”: the result is set against the goal"
+    yield model_year + 1, population.year_starts, 3, judged
 
 
 def _gauge(advice: Advice, spec: BaseSpec) -> dict[str, float]:
@@ -168,6 +145,7 @@ def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures
             },
             advice=advice,
             spec=spec,
+            columns=spec.columns,
             wording=wording,
             rule_rows=list(_rule_rows(advice)),
             gauge=_gauge(advice, spec),

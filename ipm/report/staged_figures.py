@@ -1,22 +1,23 @@
 """Figures of the staged models' fits."""
 
 from itertools import cycle
+from typing import cast
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ipm.biology.three_stage import STAGES
-from ipm.inference import weights
-from ipm.inference.stage_fit import StagesFit
-from ipm.inference.weights import HypothesesFit
+from ipm.inference.result import ExactFit, Fit
+from ipm.populations.staged import StagedSpec
 from ipm.report import style
 from ipm.report.style import BLUE, styled
 from ipm.text import listing, month_name, number
 
 
-def _census_axes(axes: Axes, fit: HypothesesFit | StagesFit, label: str) -> None:
+def _census_axes(axes: Axes, fit: Fit, label: str) -> None:
     years = fit.timeline.counts.index
     axes.set(xlim=(years[0] - 0.6, years[-1] + 0.6), ylim=(0, 1.05 * axes.get_ylim()[1]))
     style.years(axes.xaxis, f"Year (in {month_name(fit.spec.population.year_starts)})", ticks=5)
@@ -24,21 +25,23 @@ def _census_axes(axes: Axes, fit: HypothesesFit | StagesFit, label: str) -> None
 
 
 @styled
-def predictions(fit: HypothesesFit) -> Figure:
-    predicted = weights.predictions(fit.spec, fit.timeline)
+def predictions(fit: Fit) -> Figure:
+    predicted = pd.DataFrame(
+        {year: np.exp(each.mean) for _, year, each in fit.forecasts}
+    ).T.dropna()
     figure = style.new_figure("Each count, beside what each model predicted from the one before.")
     axes = style.panel(figure)
     style.goal_band(axes, fit.spec.objective)
     years = np.repeat(predicted.index, predicted.shape[1])
     axes.plot(years, predicted.to_numpy().ravel(), "_", color=BLUE, ms=10, label="Each model")
-    axes.plot(fit.timeline.counts[fit.spec.total], "o", color="black", ms=4, label="Count")
+    axes.plot(fit.abundance.iloc[0], "o", color="black", ms=4, label="Count")
     _census_axes(axes, fit, "Population")
     style.legend(figure, axes)
     return figure
 
 
 @styled
-def model_weights(fit: HypothesesFit) -> Figure:
+def model_weights(fit: ExactFit) -> Figure:
     """The weight of each hypothesis, summed over the models that hold it."""
     models = fit.weighted_models().set_index("name")
     leading = (f"{name} ({weight:.0%})" for name, weight in models["weight"].nlargest(3).items())
@@ -59,9 +62,9 @@ def model_weights(fit: HypothesesFit) -> Figure:
 
 
 @styled
-def stages(fit: StagesFit) -> Figure:
+def stages(fit: Fit) -> Figure:
     """The fitted stages and their total, over the two that are counted."""
-    spec, counts, sizes = fit.spec, fit.timeline.counts, fit.stages
+    spec, counts, sizes = cast(StagedSpec, fit.spec), fit.timeline.counts, fit.stages
     fitted = {"all": sizes.sum(axis=0), **dict(zip(STAGES, sizes, strict=True))}
     counted = {"all": counts[spec.total], "young": counts[spec.young]}
     latest = (f"{name} {number(np.median(draws[-1]))}" for name, draws in fitted.items())

@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike, NDArray
 
-from ipm.inputs.base_spec import Goal
+from ipm.parts.aims import Goal
 from ipm.text import exact
 
 P = ParamSpec("P")

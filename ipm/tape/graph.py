@@ -90,6 +90,8 @@ def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
         return _perform(node, operands)
     if isinstance(op, Elemwise):
         name = type(op.scalar_op).__name__.upper()
+        if name == "ADD" and node.outputs[0].dtype == "bool":  # True + True is True
+            return [reduce(lambda x, y: tape.apply(Op.MAXIMUM, x, y), operands)]
         # On anything but truth values these work on bits, or round.
         exact = name == "CAST" and node.outputs[0].dtype == "float64"
         if name in _LOGICAL and not exact and any(x.dtype != "bool" for x in node.inputs):
@@ -208,8 +210,6 @@ def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
             return _elementwise(tape, "MINIMUM", [do(Op.MAXIMUM, x, low), high])
         case "INVERT", x:
             return do(Op.EQ, x)
-        case "ERFCX", x:
-            return do(Op.MUL, do(Op.EXP, do(Op.MUL, x, x)), do(Op.ERFC, x))
         case "GT", x, y:
             return do(Op.LT, y, x)
         case "GE", x, y:

@@ -38,6 +38,7 @@ class Op(IntEnum):
     SOFTPLUS = auto()
     ERF = auto()
     ERFC = auto()
+    ERFCX = auto()
     GAMMALN = auto()
     LT = auto()
     LE = auto()
@@ -88,6 +89,13 @@ def _special(op: int, x: float, y: float) -> tuple[float, float, float]:
         return max(x, 0.0) + math.log1p(math.exp(-abs(x))), 1 / (1 + math.exp(-x)), 0.0
     if op == Op.GAMMALN:
         return math.lgamma(x), _digamma(x), 0.0
+    if op == Op.ERFCX:
+        if x < 25:
+            value = math.exp(x * x) * math.erfc(x)
+        else:  # the product would soon overflow, and the asymptotic series is good to ten digits
+            s = 0.5 / (x * x)
+            value = (1 - s * (1 - 3 * s * (1 - 5 * s))) / (x * math.sqrt(math.pi))
+        return value, 2 * x * value - 2 / math.sqrt(math.pi), 0.0
     slope = 2 / math.sqrt(math.pi) * math.exp(-x * x)
     return (math.erf(x), slope, 0.0) if op == Op.ERF else (math.erfc(x), -slope, 0.0)
 

@@ -116,7 +116,7 @@ def test_a_setting_that_would_not_be_honoured_is_refused(model, changes, message
         case(model, **changes)
 
 
-@pytest.mark.parametrize("verb", ["priors", "simulate", "calibrate", "reference_points"])
+@pytest.mark.parametrize("verb", ["priors", "value", "reference_points"])
 def test_verbs_of_the_theta_logistic_model_refuse(verb):
     with pytest.raises(InputError, match='kind = "stages"'):
         getattr(ipm, verb)(STAGES)

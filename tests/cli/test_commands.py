@@ -24,7 +24,7 @@ def test_a_new_user_starts_from_the_example(tmp_path):
     assert result.returncode == 0
     for expected in (
         "quota for 2019 is 0 birds",
-        "finland",
+        "\n  finland ",  # its share; a caution names it too
         "90% interval",
         "assumed ranges",
         "Report: assessments/geese/2019/report.html",

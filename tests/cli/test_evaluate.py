@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -35,7 +36,7 @@ def test_one_run_of_one_year_has_no_errors_and_no_change_of_quota(tmp_path):
     fixed = json.loads(run(line, "--json").stdout)["strategies"]["quota:500"]
     assert fixed["mean_quota_change"] is None
     assert set(fixed["standard_errors"].values()) == {None}
-    assert "500" in run(line, "--plot", tmp_path / "one.svg").stdout
+    assert re.search(r"Mean harvest +500\.0 *\n", run(line, "--plot", tmp_path / "one.svg").stdout)
 
 
 def test_quota_takes_the_model_files_rate(tmp_path):

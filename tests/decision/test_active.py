@@ -6,7 +6,7 @@ from scipy.special import expit, ndtr
 from ipm.decision import active, active_advice, scalar
 from ipm.decision.simplex import Simplex, add_learned_values
 from ipm.errors import InputError
-from ipm.inputs.spec import Objective, Quota
+from ipm.parts.aims import Objective, Quota
 
 GOAL = Objective(goal=60, tolerance=10, edge=4, population_weight=0.5)
 QUOTA = Quota(max=24, step=4)

@@ -8,7 +8,7 @@ from ipm.biology.age_structured import AgeModel
 from ipm.decision import age_structured
 from ipm.decision.age_grid import covering_grid
 from ipm.errors import InputError
-from ipm.inputs.spec import Objective, Quota
+from ipm.parts.aims import Objective, Quota
 
 GOAL = Objective(goal=70_000, tolerance=15_000, edge=1_000, population_weight=1)
 YIELD = GOAL.model_copy(update={"population_weight": 0})
@@ -26,7 +26,7 @@ def states(model, count, low=30_000, high=95_000):
 
 
 def decision(model, objective=GOAL, refinement=1):
-    return age_structured.Decision(
+    return age_structured.AgeProblem(
         model, objective, QUOTA, covering_grid(model, objective, refinement)
     )
 
@@ -69,7 +69,7 @@ def test_a_finer_grid_changes_little(objective):
     sizes = states(goose(), 2000)
     values, chosen = finer.action_values(sizes), (usual.quota_at(sizes) / 1000).astype(int)
     loss = values.max(axis=1) - values[np.arange(2000), chosen]
-    assert len(usual.decision.grid) == 20_286
+    assert len(usual.decision.grid) == 20_286 < len(finer.decision.grid)
     assert loss.mean() < 0.0005
     assert loss.max() < 0.005
     assert np.abs(chosen - values.argmax(axis=1)).mean() < 0.5  # of a quota step

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from ipm.decision import age_kernels, banded, kernels, seasons
-from ipm.decision.objective import utility
-from ipm.inputs.spec import Objective
+from ipm.parts.aims import Objective
 
 GRID = np.concatenate([[0], np.geomspace(1, 100, 30)])
 
@@ -77,4 +76,4 @@ def test_mean_utility(both):
     aim = Objective(goal=70, tolerance=15, edge=0.3, population_weight=1, penalise_above=both)
     sizes, factors, weights = np.linspace(0, 200, 99), np.array([0.9, 1.2]), np.array([0.3, 0.7])
     found = age_kernels.mean_utility(sizes, factors, weights, (70.0, 15.0, 0.3), both)
-    np.testing.assert_allclose(found, utility(aim, np.outer(sizes, factors)) @ weights, atol=1e-15)
+    np.testing.assert_allclose(found, aim.utility(np.outer(sizes, factors)) @ weights, atol=1e-15)

@@ -3,11 +3,14 @@ import pytest
 from scipy import stats
 
 from ipm.decision import outlook, scalar
+from ipm.parts.model_set import ModelSet
 from tests.decision import dense
 from tests.decision.test_scalar import MODELS, QUOTA, objective
+from tests.support import make_case
 
 ONE = MODELS[:1].assign(weight=1.0)
-RUNS = outlook.Runs(ONE.assign(population=60.0), seed=0)
+SPEC = make_case().spec.model_copy(update={"objective": objective(), "quota": QUOTA})
+RUNS = outlook.Runs(ModelSet(SPEC, ONE.assign(population=60.0)), seed=0)
 MONTE_CARLO = 4 * 0.5 / np.sqrt(outlook.RUNS)  # four standard errors of a share
 
 

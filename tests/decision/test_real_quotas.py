@@ -5,8 +5,10 @@ import pytest
 from scipy import stats
 
 from ipm.decision import outlook, scalar
+from ipm.parts.model_set import ModelSet
 from tests.decision import dense
 from tests.decision.test_scalar import MODELS, QUOTA, objective
+from tests.support import make_case
 
 LOSSY = MODELS.assign(unretrieved=[0.1, 0.3])
 SIZES = np.arange(0, 200, 0.5)
@@ -45,9 +47,9 @@ def test_projections_miss_quotas_lose_kills_and_hold_a_cycle():
     strategy = scalar.solve(
         LOSSY, objective(), QUOTA.model_copy(update={"error_sd": 0.2, "years": 3})
     )
-    sizes, bags, quotas = outlook.Runs(one.assign(population=60.0), seed=0).project(
-        strategy, 8, held=2, years=6
-    )
+    spec = make_case().spec.model_copy(update={"quota": strategy.quota})
+    runs = outlook.Runs(ModelSet(spec, one.assign(population=60.0)), seed=0)
+    quotas, bags, sizes = runs.project(strategy, 8, held=2, years=6)
     assert stats.kstest(bags[0], stats.lognorm(0.2, scale=8).cdf).pvalue > 0.001
-    np.testing.assert_allclose(sizes[0], 60 * 1.128 - bags[0] / 0.9, rtol=1e-4)
+    np.testing.assert_allclose(sizes[0, 0], 60 * 1.128 - bags[0] / 0.9, rtol=1e-4)
     assert (quotas[1:] != quotas[:-1]).any(axis=1).tolist() == [False, True, False, False, True]

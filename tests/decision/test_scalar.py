@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from ipm import InputError
+from ipm.assessment.learning import class_weights
 from ipm.decision import outlook, scalar
-from ipm.decision.models import class_weights, group_draws
-from ipm.inputs.spec import Objective, Quota
+from ipm.parts.aims import Objective, Quota
+from ipm.parts.model_set import group_draws
 from tests.decision import dense
 
 MODELS = pd.DataFrame(
@@ -87,9 +88,9 @@ def test_the_nearest_point_of_a_grid():
 def test_next_to_no_mass_reaches_the_edge_of_the_grid(pink_fit):
     models = pink_fit.weighted_models()
     grid = scalar.covering_grid(models, pink_fit.spec.objective)
-    runs = outlook.Runs(pink_fit.parameters.assign(population=pink_fit.population), seed=0)
+    runs = outlook.Runs(pink_fit.belief, seed=0)
     strategy = scalar.solve(models, pink_fit.spec.objective, pink_fit.spec.quota)
-    unhunted = runs.project(strategy, 0, held=10, years=10)[0]
+    unhunted = runs.project(strategy, 0, held=10, years=10).population
     assert np.mean(unhunted > grid.highest) < 1e-4
 
 

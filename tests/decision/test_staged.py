@@ -11,11 +11,10 @@ from scipy.special import expit
 from ipm.biology import two_stage
 from ipm.decision import staged
 from ipm.decision.covariates import cases
-from ipm.decision.hypotheses import Hypotheses, prior_models
-from ipm.decision.stage_dynamics import State
 from ipm.decision.stage_grid import StageGrid
-from ipm.decision.three_stage import ThreeStages
+from ipm.decision.strategy import State
 from ipm.errors import InputError
+from ipm.parts.model_set import ModelSet
 from tests.staged import NINE, STAGES, case
 
 RATES = np.arange(11) * 0.02
@@ -32,7 +31,7 @@ TWO_MODELS = {
 
 def solved(**changes):
     spec = case(NINE, **copy.deepcopy(changes)).spec
-    return staged.solve(Hypotheses(spec, prior_models(spec)))
+    return staged.solve(ModelSet(spec, spec.models))
 
 
 def state(total, **known):
@@ -126,7 +125,7 @@ def test_a_population_beyond_control_is_refused_and_never_given_a_closed_season(
 )
 def test_three_stages_with_no_yearly_variation_aim_straight_at_the_goal(stages):
     models = pd.DataFrame({"weight": [1.0], "survival": [0.9651], "reproduction": [0.242]})
-    strategy = staged.solve(ThreeStages(case(STAGES).spec, models))
+    strategy = staged.solve(ModelSet(case(STAGES).spec, models))
     surplus = 0.9651 * (sum(stages) + 0.242 * stages[2]) - 60000
     quota = strategy.advise(State(np.array(stages, dtype=float)[:, None], {}))
     assert quota == pytest.approx(max(surplus, 0), abs=1000)

@@ -1,6 +1,7 @@
 """The manager who sees counts: the counts themselves, the two learners, and the whole loop."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,23 @@ from scipy.stats import multivariate_normal
 
 import ipm
 from ipm.errors import ConvergenceError, InputError
-from ipm.evaluation import beliefs, filtering, simulation
+from ipm.evaluation import beliefs, learning, simulation
 from ipm.evaluation.adaptive import Resolving
-from ipm.evaluation.closed_loop import Block, Luck, manage
-from ipm.evaluation.managers import Season
-from ipm.evaluation.monitoring import Fieldwork, Monitoring, Records
-from ipm.evaluation.refitting import Known, Refitter, refitted
-from ipm.evaluation.strategies import Management
+from ipm.evaluation.monitoring import Monitoring
+from ipm.evaluation.operating_models import OperatingModel
+from ipm.evaluation.procedures import Management
+from ipm.evaluation.refitting import RealLearner, refitted
 from ipm.evaluation.trial import Trial
-from ipm.evaluation.truths import ScalarTruth
 from ipm.inference import fitting
+from ipm.inference.priors import draw_priors
+from ipm.inference.settings import Sampling
 from ipm.jobs import Workers
+from ipm.parts.model_set import ModelSet
+from ipm.parts.rule import Knowledge
+from ipm.parts.timeline import arrange
+from ipm.tables import read_table
 from tests.evaluation.support import PAPER, TAIGA, known, simulate
-from tests.support import example_data, make_case
+from tests.support import ROOT, example_data, make_case
 
 MARCH = {"month": "march", "error_sd": 0.1}
 BAG = {"bag": {"opens": "september"}}
@@ -36,6 +41,14 @@ def drawn(spec, size):
     return beliefs.from_priors(spec, counts=True)(np.random.default_rng(0), size)
 
 
+def operating(spec, draws, years):
+    return OperatingModel.draw(spec, lambda *_: draws, len(draws), years, np.random.default_rng(1))
+
+
+def one(**values):
+    return {name: {"value": np.array([value], float)} for name, value in values.items()}
+
+
 def test_counts_and_reports_follow_the_model_file():
     winter = {"month": "december", "error_sd": 0.2, "coverage": 0.6, "share_before": {"bag": 0.5}}
     spec = watched(
@@ -44,12 +57,13 @@ def test_counts_and_reports_follow_the_model_file():
         harvest={"bag": {"opens": "september", "error_sd": 0.3}},
     )
     runs = np.ones(40_000)
-    fieldwork = Fieldwork(Monitoring(spec), drawn(spec, len(runs)), np.random.default_rng(1))
-    before, after = (fieldwork.records(1, 50_000 * runs, bag) for bag in (None, 8000 * runs))
-    assert np.isnan([before.counts[:, 1], after.counts[:, 0]]).all()
+    year = ModelSet(spec, drawn(spec, len(runs))).process().year(50_000 * runs[None])
+    rng = np.random.default_rng(1)
+    before, after = (Monitoring(spec).records(1, year, bag, rng) for bag in (None, 8000 * runs))
+    assert (list(before), list(after)) == (["march"], ["winter", "bag"])
     # Nine months of survival, and the young, damped by a half; less half of a kill of 10,000.
     december = 50_000 * (1 + (0.81**0.75 * 1.2 / 0.81 - 1) / 2) - 5000
-    logs = np.log([before.counts[:, 0], after.counts[:, 1], after.bags[:, 0]])
+    logs = np.log([data["value"] for data in (before | after).values()])
     assert np.exp(logs.mean(axis=1)) == pytest.approx([50_000, 0.6 * december, 8000], rel=0.005)
     assert logs.std(axis=1) == pytest.approx([0.1, 0.2, 0.3], rel=0.02)
 
@@ -57,24 +71,28 @@ def test_counts_and_reports_follow_the_model_file():
 def test_counts_can_be_thinned():
     spec = watched(counts={"march": MARCH, "may": {**MARCH, "month": "may"}})
     thinned = Monitoring(spec, every=2, without="may")
-    assert [thinned.made(year, False).tolist() for year in (1, 2)] == [[0, 0], [1, 0]]
+    year, rng = (
+        ModelSet(spec, drawn(spec, 1)).process().year(np.ones((1, 1))),
+        np.random.default_rng(0),
+    )
+    assert [list(thinned.records(season, year, None, rng)) for season in (1, 2)] == [[], ["march"]]
 
 
 def test_far_below_capacity_the_filter_gives_the_gaussian_posterior():
     """There ln N is a random walk with drift, so the counts are jointly normal."""
     spec = watched(population={"carrying_capacity": 1e15, "process_sd": 0.05})
     rates, years = np.array([0.05, 0.1, 0.2]), np.arange(1, 6)
-    start = filtering.Start(drawn(spec, 3).assign(growth_rate=rates), np.full(3, 10.0), 0.04)
-    counts, none = 10 + np.array([0.2, 0.15, 0.4, 0.45, 0.7]), np.zeros((1, 1))
-    learner = filtering.Filter(start, Monitoring(spec), 1)
+    models = ModelSet(spec, drawn(spec, 3).assign(growth_rate=rates))
+    learner = learning.FastLearner(learning.Start(models, np.full((1, 3), 10), np.eye(1) / 5), 1)
+    counts = 10 + np.array([0.2, 0.15, 0.4, 0.45, 0.7])
     for count in counts:
-        learner.after_season(Records(none * np.nan, none, none))
-        learner.before_season(Records(none + np.exp(count), none, none))
+        learner.advance()
+        learner.observe(one(march=np.exp(count)))
     states = 0.04 + 0.05**2 * np.minimum.outer(years, years)
     joint, means = states + 0.01 * np.eye(5), 10 + np.outer(np.log1p(rates), years)
     weights = softmax([multivariate_normal(mean, joint).logpdf(counts) for mean in means])
     last = means[:, -1] + (counts - means) @ np.linalg.solve(joint, states[-1])
-    season = learner.season(5)
+    season = learner.knowledge(5)
     assert season.weights[0] == pytest.approx(weights, rel=1e-6)
     assert np.log(season.sizes.item()) == pytest.approx(weights @ last)
 
@@ -84,7 +102,7 @@ def test_the_filter_is_calibrated_with_every_option_on(monkeypatch):
 
     This tests the equations. The usual number of models is too few to cover such wide priors.
     """
-    monkeypatch.setattr(filtering, "FILTERS", 3000)
+    monkeypatch.setattr(learning, "FILTERS", 3000)
     case = make_case(
         TAIGA,
         example_data(TAIGA).assign(cold=np.arange(13.0)),
@@ -98,13 +116,12 @@ def test_the_filter_is_calibrated_with_every_option_on(monkeypatch):
             "share_before": {"sweden_denmark": {"low": 0.3, "high": 0.8}},
         },
     )
-    spec, rng = case.spec, np.random.default_rng(1)
+    spec = case.spec
     management = Management(spec, drawn(spec, 20_000), Monitoring(spec))
-    truth = ScalarTruth(management.draws.iloc[:400])
-    observer = management.observer("rate:0.06", truth, rng)
-    luck = Luck.draw(truth, spec.quota, 4, rng)
-    sizes = manage(truth, management.manager("rate:0.06"), spec.quota, luck, observer).population
-    season = observer.season()
+    truth = operating(spec, management.draws.iloc[:400], 4)
+    observer = management.observer("rate:0.06", truth)
+    sizes = truth.manage(management.rule("rate:0.06"), observer).population
+    season = observer.knowledge()
     scores = np.log(sizes[-1] / season.sizes[0]) / season.spread
     assert (scores.mean(), scores.std()) == pytest.approx((0, 1), abs=0.15)
 
@@ -156,17 +173,11 @@ def test_the_passive_manager_learns_to_hold_the_size_of_greatest_yield():
         counts={"march": {**MARCH, "error_sd": 0.03}},
         objective={"population_weight": 0},
     )
-    management, rng = (
-        Management(spec, drawn(spec, 20_000), Monitoring(spec)),
-        np.random.default_rng(1),
-    )
+    management = Management(spec, drawn(spec, 20_000), Monitoring(spec))
     capacities = np.repeat([75_000, 160_000], 20)
-    truth = ScalarTruth(management.draws.iloc[:40].assign(carrying_capacity=capacities))
-    luck, observer = (
-        Luck.draw(truth, spec.quota, 30, rng),
-        management.observer("passive", truth, rng),
-    )
-    held = manage(truth, management.manager("passive"), spec.quota, luck, observer).population[-10:]
+    truth = operating(spec, management.draws.iloc[:40].assign(carrying_capacity=capacities), 30)
+    observer = management.observer("passive", truth)
+    held = truth.manage(management.rule("passive"), observer).population[-10:]
     assert [held[:, :20].mean(), held[:, 20:].mean()] == pytest.approx([37_500, 80_000], rel=0.1)
 
 
@@ -175,13 +186,11 @@ def test_the_two_learners_agree(taiga_fit):
     fit = replace(taiga_fit, sampling=replace(taiga_fit.sampling, min_ess=500))
     spec, rng = fit.spec, np.random.default_rng(0)
     draws = beliefs.from_posterior(fit, counts=True)(rng, 20_000)
-    truth = ScalarTruth(draws.iloc[:2])
-    block = Block(truth, Luck.draw(truth, spec.quota, 4, rng), fieldwork=1)
+    truth = operating(spec, draws.iloc[:2], 4)
     filtering, refitting = (Management(spec, draws, Monitoring(spec), x) for x in (None, fit))
-    observer = filtering.observer("passive", truth, np.random.default_rng(block.fieldwork))
-    fast = manage(truth, filtering.manager("passive"), spec.quota, block.luck, observer).quota
-    managers = {"passive": refitting.manager("passive")}
-    (played,), failed = refitted(Known.of(fit), managers, refitting.exposed, [block], Workers(2))
+    fast = truth.manage(filtering.rule("passive"), filtering.observer("passive", truth)).quota
+    rules = {"passive": refitting.rule("passive")}
+    (played,), failed = refitted(fit, rules, refitting.believed, [truth], Workers(2))
     real = played["passive"].quota
     assert failed["passive"] == 0
     assert np.ptp(real) >= 3 * spec.quota.step
@@ -189,36 +198,40 @@ def test_the_two_learners_agree(taiga_fit):
 
 
 def test_simulated_years_are_added_after_the_real_ones(taiga_fit):
-    refitter = Refitter(Known.of(taiga_fit), Monitoring(taiga_fit.spec), 0, 1)
-    zeros = np.zeros((1, 2))
-    refitter.after_season(Records(np.array([[np.nan, 71_000]]), zeros, np.array([[10.0, 20]])))
-    refitter.before_season(Records(np.array([[62_000, np.nan]]), zeros, zeros))
+    learner = RealLearner(taiga_fit, 0, 1)
+    learner.observe(one(october=71_000, finland=10, sweden_denmark=20))
+    learner.advance()
+    learner.observe(one(march=62_000))
     data = example_data(TAIGA).set_index("year")
     data.loc[2019, ["october", "finland", "sweden_denmark"]] = 71_000, 10, 20
     data.loc[2020, "march"] = 62_000
-    expected, found = make_case(TAIGA, data.reset_index()).timeline(), refitter.timeline()
+    expected, found = make_case(TAIGA, data.reset_index()).timeline(), learner.timeline
     assert (found.year, found.unreported) == (2020, expected.unreported)
     pd.testing.assert_frame_equal(found.counts, expected.counts)
     pd.testing.assert_frame_equal(found.harvest, expected.harvest)
 
 
-def test_a_simulated_covariate_is_put_on_the_scale_of_the_real_one():
+def test_a_simulated_covariate_is_on_the_scale_of_the_real_one():
     data = {"year": [2000, 2001], "march": [5e4, 6e4], "cold": [-7, 1], "finland": [0, np.nan]}
     changes = {"counts": {"march": {**MARCH, "covariate": "cold"}}}
     case = make_case(TAIGA, data, harvest={"finland": {"opens": "august"}}, **changes)
-    past = Known(case.spec, case.timeline(), None, None)
-    refitter, one = Refitter(past, Monitoring(case.spec), 0, 1), np.ones((1, 1))
-    refitter.after_season(Records(one * np.nan, one, one))
-    refitter.before_season(Records(one * 7e4, one * 2, one))
-    assert refitter.timeline().covariates["march"].tolist() == [-7, 1, -3 + 2 * 4]
+    learner = RealLearner(SimpleNamespace(timeline=case.timeline()), 0, 1)
+    learner.advance()
+    learner.observe({"march": {"value": [7e4], "score": [2.0]}})
+    assert learner.timeline.records["march"]["score"].tolist() == [-1, 1, 2]
 
 
 @pytest.mark.parametrize("name", ["active", "projection"])
 def test_a_strategy_solved_for_a_posterior_takes_what_holds_the_goal(name):
     """At 70,000 the population adds 4,200 a year."""
-    spec = known(population={"initial_size": 70_000, "process_sd": 0.05}, quota={"step": 2000})
-    draws = drawn(spec, 30)
-    quota = Resolving(name, spec).quota(Season(0, None, np.ones(2), draws=draws))
+    spec = watched(population={"initial_size": 70_000, "process_sd": 0.05}, quota={"step": 2000})
+    timeline = arrange(
+        spec, read_table(spec, ROOT, pd.DataFrame({"year": [2000], "march": 7e4, "bag": None}))
+    )
+    posterior = draw_priors(spec, 30).rename(sample="draw").expand_dims("chain")
+    posterior["abundance"] = ("chain", "draw", "year"), np.full((1, 30, 1), 70_000.0)
+    fit = ipm.Fit(spec, timeline, {"posterior": posterior}, Sampling(), None)
+    quota = Resolving(name, spec).action(Knowledge(0, np.ones((1, 2)), fit=fit))
     assert quota.tolist() == [4000, 4000]
 
 

@@ -10,9 +10,9 @@ from ipm.decision import age_structured
 from ipm.decision.age_grid import covering_grid
 from ipm.evaluation import beliefs
 from ipm.evaluation.constant_rate import rate_quota
-from ipm.evaluation.managers import Season
 from ipm.evaluation.reference_points import reference_points
-from ipm.inputs.spec import Objective, Quota
+from ipm.parts.aims import Objective, Quota
+from ipm.parts.rule import Knowledge
 from tests.decision import dense
 from tests.evaluation.support import TAIGA, known, simulate
 from tests.support import make_case
@@ -58,7 +58,7 @@ def test_a_quota_holds_for_its_cycle():
 @pytest.mark.parametrize("name", ["scalar", "passive", "active", AGES])
 def test_every_solved_strategy_allows_for_losses_misses_and_cycles(name):
     """At stable shares, with noise too small to matter much, all four face the same problem."""
-    rules = {"max": 20_000, "step": 2000, "error_sd": 0.2, "years": 3}
+    rules = {"max": 20_000, "step": 2000, "error_sd": 0.8, "years": 3}
     spec = known(
         species={"age_at_first_breeding": 1, "young_vulnerability": 1},
         population={"unretrieved": 0.4, "process_sd": 0.04},
@@ -68,10 +68,10 @@ def test_every_solved_strategy_allows_for_losses_misses_and_cycles(name):
     model = {"growth_rate": 0.2, "theta": 1, "carrying_capacity": 1e5, "process_sd": 0.04}
     sizes, quotas = np.arange(0, 160_001, 1000.0), spec.quota.options
     models = pd.DataFrame([{**model, "unretrieved": 0.4, "weight": 1}])
-    best = dense.action_values(models, sizes, quotas, 70_000, 4000, 2000, 1, years=3, error_sd=0.2)
-    at = [60, 75, 90, 110]
+    best = dense.action_values(models, sizes, quotas, 70_000, 4000, 2000, 1, years=3, error_sd=0.8)
+    at = [60, 75, 90, 130]  # at the last, misses move the quota by over a step
     manager = simulate(spec, name, runs=1, years=1).managers[name]
-    found = manager.quota(Season(0, sizes[None, at], sizes[at]))
+    found = manager.action(Knowledge(0, sizes[None, at], sizes[at]))
     assert found == pytest.approx(quotas[best[at].argmax(axis=1)], abs=2000)
 
 
@@ -79,7 +79,7 @@ def test_the_age_structured_reward_of_a_cycle_agrees_with_simulated_seasons():
     model = AgeModel(2, np.full((2, 1), 0.85), 0.15, 2.0, 94_000.0, 0.08, 2.0)
     goal = Objective(goal=70_000, tolerance=10_000, edge=2_000, population_weight=0.5)
     quota = Quota(max=12_000, step=4_000, error_sd=0.4, years=3)
-    posed = age_structured.Decision(model, goal, quota, covering_grid(model, goal), retrieved=0.7)
+    posed = age_structured.AgeProblem(model, goal, quota, covering_grid(model, goal), retrieved=0.7)
     start, rng, rewards = 78_000 * model.stable_shares, np.random.default_rng(0), []
     for amount in quota.options:
         sizes, total = np.repeat(start, 100_000, axis=1), 0

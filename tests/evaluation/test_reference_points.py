@@ -7,8 +7,8 @@ import ipm
 from ipm.evaluation import beliefs, past_rates
 from ipm.evaluation.reference_points import reference_points
 from ipm.inputs.model_file import validate_species
-from ipm.inputs.prior import Prior
-from ipm.inputs.timeline import arrange
+from ipm.parts.prior import Prior
+from ipm.parts.timeline import arrange
 from ipm.tables import Table
 from tests.evaluation.support import known
 

@@ -5,10 +5,9 @@ import ipm
 from ipm.decision import threads
 from ipm.errors import InputError
 from ipm.evaluation import beliefs, simulation
-from ipm.evaluation.closed_loop import Luck
-from ipm.evaluation.managers import Season
-from ipm.evaluation.tally import Distribution
-from ipm.evaluation.truths import draw_age_structured
+from ipm.evaluation.operating_models import OperatingModel
+from ipm.evaluation.tally import Histogram
+from ipm.parts.rule import Knowledge
 from tests.evaluation.support import known, paper, simulate
 
 AGES = "age-structured"
@@ -77,11 +76,11 @@ def test_a_rate_on_age_classes_counts_the_young_by_their_vulnerability():
 
 def test_each_class_has_its_own_survival_and_noise():
     spec, rng = paper(), np.random.default_rng(0)
-    truth = draw_age_structured(beliefs.from_priors(spec), spec.species, rng, 20_000)
-    noise = np.log(Luck.draw(truth, spec.quota, 1, rng).noise[0])
+    truth = OperatingModel.draw(spec, beliefs.from_priors(spec), 20_000, 1, rng, by_class=True)
+    noise, model = np.log(truth.chance.noise[0]), truth.process.model
     assert np.cov(noise) == pytest.approx(0.01 * np.eye(3), abs=4e-4)
-    assert np.corrcoef(truth.models.survival) == pytest.approx(np.eye(3), abs=0.03)
-    assert np.corrcoef(truth.models.survival[-1], truth.models.growth_rate)[0, 1] < -0.95
+    assert np.corrcoef(model.survival) == pytest.approx(np.eye(3), abs=0.03)
+    assert np.corrcoef(model.survival[-1], model.growth_rate)[0, 1] < -0.95
 
 
 def test_unharvested_populations_do_not_run_away():
@@ -108,10 +107,20 @@ def test_standard_errors_match_the_spread_between_seeds(monkeypatch):
     assert stated == pytest.approx(spread, rel=0.25)  # the spread itself is good to 7%
 
 
+@pytest.mark.parametrize("other", [[], [0, 0], [1e-200, 1e200], [5e4, 0]])
+def test_histograms_of_any_span_add_up(other):
+    values = np.array([*other, 7e4, 7e4, 9e4], float)
+    total = Histogram.of(values[:-3], 1e5) + Histogram.of(values[-3:], 1e5)
+    distinct, counts = np.unique(values, return_counts=True)
+    assert total.cumulative().to_dict() == dict(
+        zip(distinct, counts.cumsum() / len(values), strict=True)
+    )
+
+
 def test_histograms_add_up_to_the_quantiles_of_all_their_values():
     values = np.random.default_rng(0).lognormal(11, 0.5, 3001)
     values[:700] = 0
-    total = Distribution.of(values[:1000], 1e5) + Distribution.of(values[1000:], 1e5)
+    total = Histogram.of(values[:1000], 1e5) + Histogram.of(values[1000:], 1e5)
     levels = [0, 0.1, 0.3337, 0.5, 0.99, 1]
     assert total.quantile(levels) == pytest.approx(np.quantile(values, levels), rel=2e-4)
     assert total.cumulative()[0] == 700 / 3001
@@ -138,7 +147,7 @@ def test_the_age_structured_strategy_is_best_where_its_model_is_true(age, weight
 def test_a_scalar_strategy_is_read_at_the_total_of_the_classes():
     manager = simulate(paper(), "passive", runs=1).managers["passive"]
     sizes = np.random.default_rng(0).uniform(5_000, 35_000, (3, 500))
-    read = manager.quota(Season(0, sizes, sizes[0]))
+    read = manager.action(Knowledge(0, sizes, sizes[0]))
     exact = manager.strategy.quota_at(sizes.sum(axis=0))
     assert len(manager.strategy.models) > 9
     assert np.abs(read - exact).max() <= 1000

@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 from ipm.cli import app
 from ipm.decision import active, scalar, tables
 from ipm.evaluation import beliefs, value
+from ipm.evaluation.monitoring import Monitoring
 from tests.decision import dense
 from tests.evaluation.support import PAPER, known
 from tests.support import FISH, reference, simulated_fish, write_case
@@ -71,7 +72,7 @@ def test_a_count_is_worth_what_it_tells(monkeypatch):
     counts = {"good": {"month": "march", "error_sd": 0.08}, "idle": {"month": "may", "error_sd": 9}}
     spec = known(population={"process_sd": 0.1}, counts=counts, harvest={"bag": {"opens": "sep"}})
     draws = beliefs.from_priors(spec, counts=True)(np.random.default_rng(0), 300)
-    gain = value.of_monitoring(spec, draws, 1).gains["mean_reward"]
+    gain = value.of_monitoring(Monitoring(spec), draws, 1).gains["mean_reward"]
     assert gain["without:good"] < gain["every_other_year"] < 0 < gain["half_error"]
     assert abs(gain["without:idle"]) < 0.02 * abs(gain["without:good"])
 

@@ -8,10 +8,10 @@ import pytest
 from scipy import stats
 
 import ipm
-from ipm.inference import dynamics, predictive, residuals
-from ipm.inference.checks import NAMES, fit_to_counts, refits, run_checks
+from ipm.inference import predictive
+from ipm.inference.checks import NAMES, fit_to_data, refits, run_checks
 from ipm.inference.checks.verdict import convergence
-from ipm.inputs.prior import parse_prior
+from ipm.inference.filter import one_step_ahead
 from tests.support import FISH, PINK, TAIGA, example_data, make_case, simulated_fish
 
 
@@ -73,7 +73,7 @@ def test_a_series_with_the_wrong_coverage_is_biased():
 
 def test_spells_of_good_and_poor_counting_are_runs():
     data = simulated_fish()
-    data["survey"] *= np.where(data.year // 10 % 2, 1.3, 0.77)
+    data["survey"] *= np.where(data.year // 6 % 2, 1.3, 0.77)
     check = checks_of(fitted(data, population__process_sd=0.02))["residual_runs"]
     assert check.verdict == "warn"
     assert "survey counts miss" in check.message
@@ -140,7 +140,9 @@ def test_a_peel_sees_no_withheld_count():
 
 
 def test_mase_by_hand():
-    rows = [{"count": 4.0, "previous": 1.0, "median": 2.0, "q05": 1.0, "q95": 5.0}] * 2
+    rows = [
+        {"count": 4.0, "previous": 1.0, "median": 2.0, "q05": 1.0, "q95": 5.0, "log_score": 0}
+    ] * 2
     assert refits.hindcast(rows).value == pytest.approx(0.5)
 
 
@@ -149,26 +151,21 @@ def test_the_runs_test_against_enumeration(signs):
     observed = np.array(list(signs)) == "+"
     orders = [np.isin(range(9), chosen) for chosen in combinations(range(9), observed.sum())]
     runs = np.array([1 + np.sum(order[1:] != order[:-1]) for order in orders])
-    count, chance = fit_to_counts.chance_of_so_few_runs(observed)
+    count, chance = fit_to_data.chance_of_so_few_runs(observed)
+    assert count == 1 + signs.count("+-") + signs.count("-+")
     assert chance == pytest.approx(np.mean(runs <= count))
 
 
 def test_the_filter_is_exact_for_a_random_walk():
-    case = make_case(PINK, example_data()[:8].assign(bag=0))
-    timeline = case.timeline()
-    sample = predictive.prior_sample(case.spec, timeline, 1, np.random.default_rng(0))
-    sample["growth_rate"] *= 0
-    made = dynamics.surveys(case.spec, timeline)
-    found = residuals.innovations(
-        made, sample, np.zeros((1, 8)), parse_prior({"low": 20000, "high": 45000})
-    )[0]
+    initial = {"low": 20000, "high": 45000}
+    case = make_case(PINK, example_data()[:8].assign(bag=0), population__initial_size=initial)
+    walk = {"growth_rate": 0, "theta": 1, "carrying_capacity": 1e5, "process_sd": 0.07}
+    process = case.spec.process(walk | {"november_error_sd": 0.1, "november_coverage": 1})
+    found = [each.score.item() for *_, each in one_step_ahead(case.timeline(), process, {}, 1)]
     steps = np.minimum.outer(range(8), range(8))
-    covariance = (
-        (np.log(2.25) / 3.2897) ** 2
-        + steps * sample["process_sd"] ** 2
-        + np.eye(8) * sample["error_sd"] ** 2
-    )
-    expected = np.linalg.solve(np.linalg.cholesky(covariance), np.log(made.value / 30000))
+    covariance = (np.log(2.25) / 3.2897) ** 2 + steps * 0.07**2 + np.eye(8) * 0.1**2
+    misses = np.log(case.data["november"] / 30000)
+    expected = np.linalg.solve(np.linalg.cholesky(covariance), misses)
     np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
@@ -210,8 +207,10 @@ def test_a_short_calibration():
 
 
 def test_calibration_notices_a_simulator_that_differs_from_the_fit(monkeypatch):
-    honest = predictive.counts
-    monkeypatch.setattr(predictive, "counts", lambda *arguments: 1.5 * honest(*arguments))
+    honest = predictive.replicates
+    monkeypatch.setattr(
+        predictive, "replicates", lambda *given: {n: 1.5 * x for n, x in honest(*given).items()}
+    )
     case = make_case(PINK, example_data()[:3])
     result = ipm.calibrate(case, runs=4, min_ess=100, workers=1)
     assert result.summary().loc["population", "p_uniform"] < 0.01

@@ -4,11 +4,10 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 
-from ipm.inference import state_space
 from ipm.inference.coordinates import Capacity, Probit
-from ipm.inputs.prior import Prior
+from ipm.parts.prior import Prior
 from ipm.tape.graph import record
-from tests.support import TAIGA, make_case
+from tests.support import TAIGA, built, make_case
 
 PRIORS = [
     Prior("lognormal", (8e4, 3e5)),
@@ -43,6 +42,6 @@ def test_the_last_resort_has_neither_transform():
     case = make_case(TAIGA)
     usual, plain = (
         {type(each) for each in model.rvs_to_transforms.values()}
-        for model, _ in (state_space.build(case.spec, case.timeline(), plain=p) for p in (0, 1))
+        for model, _ in (built(case, plain=p) for p in (0, 1))
     )
     assert usual - plain == {Capacity, Probit}

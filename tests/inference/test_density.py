@@ -7,9 +7,8 @@ import pytest
 from pytensor.compile.mode import Mode
 from scipy import stats
 
-from ipm.inference import state_space
 from ipm.tape import Density
-from tests.support import FISH, TAIGA, make_case, simulated_fish
+from tests.support import FISH, TAIGA, built, make_case, simulated_fish
 
 PLAIN = Mode(linker="py", optimizer=None)
 
@@ -51,7 +50,7 @@ def log_jacobian(model, point):
 @pytest.mark.parametrize("seed", [0, 1])
 def test_log_density_equals_a_plain_calculation(seed):
     case = make_case(TAIGA)
-    model, start = state_space.build(case.spec, case.timeline())
+    model, start = built(case)
     point = near(start, seed)
     v = values_at(model, point)
     m, p, e, u, capacity, process_sd, n = (
@@ -81,8 +80,8 @@ def test_log_density_equals_a_plain_calculation(seed):
         stats.norm(np.log((n * (1 + r * d))[:-1] - finland - others), process_sd).logpdf(
             np.log(n[1:])
         ),
-        stats.lognorm(v["error_sd"][0], scale=n[list(march)]).logpdf(list(march.values())),
-        stats.lognorm(v["error_sd"][1], scale=october).logpdf([70100, 64800]),
+        stats.norm(np.log(n[list(march)]), v["error_sd"][0]).logpdf(np.log(list(march.values()))),
+        stats.norm(np.log(october), v["error_sd"][1]).logpdf(np.log([70100, 64800])),
         log_jacobian(model, point),
     ]
     assert finland[7:10].tolist() == [0, 0, 0]
@@ -91,7 +90,7 @@ def test_log_density_equals_a_plain_calculation(seed):
 
 
 def assert_tape_matches_pymc(case):
-    model, start = state_space.build(case.spec, case.timeline())
+    model, start = built(case)
     point, logp = near(start, 0), model.logp()
     flat = np.concatenate([point[v.name].ravel() for v in model.value_vars])
     value, gradient = Density.of(model, start).value_and_gradient(flat)

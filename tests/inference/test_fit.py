@@ -8,9 +8,9 @@ from scipy import stats
 
 import ipm
 from ipm.decision import scalar
-from ipm.inference import sampling, state_space
+from ipm.inference import sampling
+from ipm.inference.model import build
 from ipm.inference.samplers import prepare
-from ipm.inference.target import Target
 from tests.support import (
     FISH,
     FISH_TRUTH,
@@ -36,13 +36,16 @@ def test_the_examples_agree_with_jags(model, shared, seed, request):
 def test_a_finer_grid_or_more_models_move_the_quota_a_step_at_most(shared, request):
     fit = request.getfixturevalue(shared)
     objective, quota, sizes = fit.spec.objective, fit.spec.quota, np.arange(50_000, 90_001, 5000)
+    points = {}
 
     def quotas(levels, refinement):
         strategy = scalar.solve(fit.weighted_models(levels), objective, quota, refinement)
+        points[refinement] = len(strategy.grid)
         return [strategy.advise(fit.population), *strategy.quota_at(sizes)]
 
     assert len(fit.weighted_models(4)) > 2 * len(fit.weighted_models(3))
     np.testing.assert_allclose([quotas(3, 2), quotas(4, 1)], [quotas(3, 1)] * 2, atol=quota.step)
+    assert points[2] > 1.5 * points[1]
 
 
 def test_a_fit_recovers_the_truth(fish_fit):
@@ -120,13 +123,13 @@ def test_sampling_goes_on_until_the_ess_is_reached(caplog):
     fit = ipm.fit(PINK, year=1993, min_ess=20_000)
     assert fit.diagnostics.min_ess >= 20_000
     assert fit.posterior.sizes["draw"] > 3000
-    assert "Sampling" in caplog.text
+    assert caplog.text.count("Sampling") > 1 + caplog.text.count("retrying")
 
 
 @pytest.mark.parametrize("year", [2001, 2003])
 def test_a_low_capacity_that_the_counts_rule_out_causes_no_divergences(year):
     case = make_case(PINK)
-    sampler = prepare(Target(*state_space.build(case.spec, case.timeline(year)), ["theta"]))
+    sampler = prepare(build(case.timeline(year)))
     statistics = sampler.batch(2000, *sampling.CARE[0], seed=1)[1]
     assert statistics["diverging"].sum() <= 3  # a dozen with PyMC's own transform of K
 

@@ -5,13 +5,16 @@ import pytest
 from scipy import stats
 
 import ipm
-from ipm.inference import dynamics, predictive, state_space
+from ipm.inference import predictive
+from ipm.inference.design import designs
+from ipm.parts.variables import Draws
 from tests.inference.test_density import assert_tape_matches_pymc, evaluate, near, values_at
 from tests.support import (
     FISH,
     PINK,
     ROOT,
     assert_matches_reference,
+    built,
     example_data,
     make_case,
     simulated_fish,
@@ -46,38 +49,45 @@ def test_the_examples_agree_with_jags(name):
 
 def test_every_key_at_once_against_a_plain_calculation():
     case = small_case()
-    model, start = state_space.build(case.spec, case.timeline())
+    model, start = built(case)
     point = near(start, 0)
     v = values_at(model, point)
-    bag = np.array([1, 0, 2, 1]) * np.exp(0.2 * np.insert(v["bag_error"], 1, 0))
+    bag = np.array([1, 0, 2, 1]) * np.exp(0.2 * np.insert(v["normal_catch_error_score"], 1, 0))
     kill, n, r = bag / (1 - v["unretrieved"]), v["abundance"], v["growth_rate"]
     d = 1 - n[:4] / v["carrying_capacity"]
     present = (
         n[:4] * (1 + (0.7 ** (7 / 12) * (1 + r) / 0.7 - 1) * d)
-        - v["share_before_logitnormal"] * kill
+        - v["logitnormal_survey_share_before_catch"] * kill
     )
     expected = [
-        stats.lognorm(
-            v["error_sd"][0], scale=present * np.exp(v["slope"] * stats.zscore(FROST))
-        ).logpdf([9, 8, 9, 10]),
+        stats.norm(
+            np.log(present) + v["coverage_slope"] * stats.zscore(FROST), v["error_sd"][0]
+        ).logpdf(np.log([9, 8, 9, 10])),
         stats.norm(np.log(n[:4] * (1 + r * d) - kill), v["process_sd"]).logpdf(np.log(n[1:])),
-        stats.norm(0, 0.25).logpdf(v["slope"]),
+        stats.norm.logpdf(v["coverage_slope"] / 0.25),
     ]
-    found = evaluate(
-        model, [model.logp([model[name]]) for name in ("count", "process", "slope")], point
-    )
+    names = "count_survey", "process", "normal_coverage_slope_score"
+    found = evaluate(model, [model.logp([model[name]]) for name in names], point)
     np.testing.assert_allclose(found, [terms.sum() for terms in expected], rtol=1e-6)
     assert_tape_matches_pymc(case)
 
 
 def test_replicates_follow_the_same_equations():
-    case, rng = small_case(), np.random.default_rng(0)
-    timeline = case.timeline()
-    sample = predictive.prior_sample(case.spec, timeline, 20_000, rng)
-    assert np.log(sample["harvest"][:, 2, 0] / 2).std() == pytest.approx(0.2, rel=0.03)
-    assert not sample["harvest"][:, 1].any()
-    taken = predictive.taken_before(case.spec, dynamics.surveys(case.spec, timeline), sample, rng)
-    shares = taken[:, 2] * (1 - sample["unretrieved"]) / sample["harvest"][:, 2, 0]
+    timeline, make = small_case().timeline(), Draws(np.random.default_rng(0), 20_000)
+    years = predictive.prior_years(timeline, make)
+    bags, given, n = years.bags["catch"], years.parameters, years.total[2]
+    assert np.log(bags[2] / 2).std() == pytest.approx(0.2, rel=0.03)
+    assert not bags[1].any()
+    (design,) = designs(timeline, make)
+    seen = design.expect(years).median[2] / np.exp(
+        given["survey_coverage_slope"] * stats.zscore(FROST)[2]
+    )
+    grown = n * (
+        1
+        + (0.7 ** (-5 / 12) * (1 + given["growth_rate"]) - 1) * (1 - n / given["carrying_capacity"])
+    )
+    kill = bags[2] / (1 - given["unretrieved"])
+    shares = ((grown - seen) / kill)[grown > kill]  # leaving out collapsed populations
     assert np.quantile(shares, [0.05, 0.95]) == pytest.approx([0.3, 0.7], abs=0.01)
 
 

@@ -11,10 +11,10 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 import ipm
-from ipm.inference import stage_model
 from ipm.tape import Density
 from tests.inference.test_density import PLAIN, near, ranged
 from tests.staged import NINE, STAGES, case, geese
+from tests.support import built
 
 
 def plain_log_likelihoods(before, after):
@@ -138,7 +138,7 @@ def test_the_posterior_equals_importance_sampling(caplog):
 @pytest.mark.parametrize("errors", [{}, {"counts__young": {"of": "young"}}])
 def test_the_tape_equals_pymc_in_any_basis(errors):
     made = case(STAGES, SMALL, **EVERYTHING | errors)
-    model, start = stage_model.build(made.spec, made.timeline())
+    model, start = built(made)
     logp = pytensor.function(model.value_vars, model.logp(), mode=PLAIN)
     density = Density.of(model, start)
     flat, rng = (

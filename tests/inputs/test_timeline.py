@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from ipm import InputError
-from ipm.inputs.plausibility import doubts
 from tests.support import PINK, TAIGA, example_data, make_case
 
 
@@ -68,7 +67,7 @@ def test_no_counts_and_impossible_years_are_refused():
 
 
 def warnings(case, year=None):
-    return doubts(case.spec, case.table, case.timeline(year))
+    return case.doubts(case.timeline(year))
 
 
 def test_the_examples_and_one_count_raise_no_doubt():

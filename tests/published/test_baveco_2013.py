@@ -6,9 +6,10 @@ from scipy.optimize import brentq
 
 import ipm
 from ipm.biology import three_stage, two_stage
-from ipm.decision import hypotheses, staged
-from ipm.decision.stage_dynamics import State
-from ipm.decision.staged_runs import StagedRuns
+from ipm.decision import staged
+from ipm.parts.model_set import ModelSet
+from ipm.parts.projection import Chance, project
+from ipm.parts.rule import HarvestRule
 from tests.staged import NINE, STAGES, SURVIVAL, case, geese
 
 MODELS = np.arange(9)
@@ -20,7 +21,8 @@ def spec():
 
 
 def test_stabilising_rates(spec):
-    survival, share = hypotheses.rates(spec, MODELS, np.array([15400, 54600]), {"thaw_days": 10})
+    year = ModelSet(spec, spec.models).process().year(np.array([15400, 54600]), {"thaw_days": 10})
+    survival, share = year.rates["survival"], year.rates["young_share"]
     rate = two_stage.stabilising_rate(survival, share)
     assert survival.round(4).tolist() == [0.9510, 0.9619, 0.8511] * 3
     assert share.round(4).tolist() == [0.1222] * 3 + [0.1520] * 3 + [0.1400] * 3
@@ -32,8 +34,7 @@ def test_stabilising_rates(spec):
 def test_carrying_capacities(spec):
     sizes = np.tile([[8000.0], [52000.0]], 9)
     for _ in range(500):
-        typical = hypotheses.rates(spec, MODELS, sizes, {"thaw_days": 7.3})
-        sizes = two_stage.unharvested(sizes.sum(axis=0), *typical)
+        sizes = ModelSet(spec, spec.models).process().year(sizes, {"thaw_days": 7.3}).grown
     totals = sizes.sum(axis=0) / 1000
     by_survival, by_breeding = totals[[2, 5, 8]], totals[[0, 1]]
     assert [by_survival.min(), by_survival.max()] == pytest.approx([59, 66], abs=3)
@@ -42,16 +43,26 @@ def test_carrying_capacities(spec):
 
 
 def test_monte_carlo_table(spec):
-    dynamics, runs = hypotheses.Hypotheses(spec, hypotheses.prior_models(spec)), 300
-    start = State(np.tile([[8000.0], [52000.0]], 9 * runs), {})
-    years = StagedRuns(dynamics, np.repeat(MODELS, runs), start, 1).years_ahead(
-        staged.solve(dynamics), 0, 0, 60
+    models, runs = ModelSet(spec, spec.models), 300
+    process, start = models.process(np.repeat(MODELS, runs)), np.tile([[8e3], [52e3]], 9 * runs)
+    chance, strategy = (
+        Chance.draw(process, start.shape, 60, np.random.default_rng(1)),
+        staged.solve(models),
     )
-    results = [
-        [*sizes / 1000, rate, bag / 1000, dynamics.reward(sizes.sum(axis=0), bag) / 1000]
-        for sizes, bag, rate in years
-    ]
-    young, older, rate, bag, reward = np.reshape(results[20:], (40, 5, 9, runs)).mean(axis=(0, 3))
+    rates = []
+
+    class Noted(HarvestRule):
+        sets_rate = True
+
+        def action(self, known):
+            rates.append(strategy.action(known))
+            return rates[-1]
+
+    paths = project(process, start, chance, Noted())
+    rewards = spec.reward(paths.population, paths.harvest)
+    results = [*paths.sizes.swapaxes(0, 1), 1000 * np.array(rates), paths.harvest, rewards]
+    means = np.reshape(results, (5, 60, 9, runs))[:, 20:].mean(axis=(1, 3)) / 1000
+    young, older, rate, bag, reward = means
     assert young == pytest.approx([6.7, 6.7, 6.6, 8.6, 8.7, 8.1, 8.7, 8.8, 8.04], abs=0.3)
     assert older == pytest.approx([51.3, 51.8, 47.8, 51.4, 51.7, 48.0, 51.6, 52.2, 47.7], abs=0.7)
     assert rate == pytest.approx([0.07, 0.07, 0.03, 0.1, 0.1, 0.05, 0.1, 0.1, 0.05], abs=0.02)

@@ -8,7 +8,7 @@ import openpyxl
 import xlwt
 from odf import opendocument, table, text
 
-from ipm.inputs.spec import Spec
+from ipm.populations.theta_logistic.keys import Spec
 
 ERROR_SD = {"low": 0.03, "high": 0.2}
 ROWS = [["year", "autumn", "bag"], [2011, 31200, 2150], [2012, None, 0], [2013, 36400, 1875]]

@@ -1,5 +1,6 @@
 """Past a limit, a file is refused soon and in little memory. Below it, it is read."""
 
+import os
 import time
 
 import pytest
@@ -31,9 +32,9 @@ TOO_LARGE = {
 @pytest.mark.parametrize("kind", TOO_LARGE)
 def test_past_a_limit(refusal, kind):
     content = TOO_LARGE[kind]()
-    start = time.process_time()
+    start = sum(os.times()[:4])  # with the processes that decode workbooks
     assert "the limit of" in refusal(content)
-    assert time.process_time() - start < 10
+    assert sum(os.times()[:4]) - start < 10
 
 
 def test_the_empty_rows_of_a_whole_sheet_take_no_time(read):

@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from scipy import special
 
 from ipm.tape import Density, UnknownOperationError
 from ipm.tape.play import Op
@@ -45,6 +46,14 @@ def test_a_check_that_cannot_fail_takes_no_step():
     assert not {Op.LT, Op.LE, Op.EQ, Op.KEEP_IF} & set(density.logp.steps[:, 0])
 
 
+def test_the_function_behind_a_truncated_normal_holds_far_out_in_the_tail():
+    model = model_with(lambda x: pm.Potential("y", pt.log(pt.erfcx(x)) + x**2 / 2))
+    at = np.array([24.9, 25.1, 40])
+    value, gradient = Density.of(model, {"x": at}).value_and_gradient(at)
+    assert value == pytest.approx(np.log(special.erfcx(at) / np.sqrt(2 * np.pi)).sum())
+    assert gradient == pytest.approx(2 * at - 2 / np.sqrt(np.pi) / special.erfcx(at))
+
+
 ORDINARY = {
     "normal": lambda x: pm.Normal("y", x.mean(), pm.HalfNormal("sd", 2), observed=SHARES),
     "precision": lambda x: pm.Normal("y", x, tau=pm.Gamma("tau", 2, 2), observed=SHARES),
@@ -69,6 +78,7 @@ ORDINARY = {
     "clipped": lambda x: pm.Normal(
         "y", pt.clip(x, -0.2, 0.2), pt.minimum(x + 2, 2), observed=SHARES
     ),
+    "either": lambda x: pm.Potential("y", x * ((x > -2) + (x > 0))),
     "masked": lambda x: pm.Potential("y", x * (~(x > 0)).astype(float) + (x > 0).mean()),
 }
 UNUSUAL = {

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ipm
-from ipm.inference import stage_model, state_space
+from ipm.inference.model import build
 from ipm.inference.samplers import prepare
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Sampling
@@ -75,11 +75,7 @@ def test_any_tape_gives_what_playing_it_gives(steps, point):
 @pytest.mark.parametrize("model", [TAIGA, PINK, PINK.with_stem("pink_footed_goose_stages")])
 def test_the_examples_need_no_playing(model):
     case = ipm.load(model)
-    if case.spec.kind == "stages":
-        target = stage_model.target(case.spec, case.timeline(), ["abundance"])
-    else:
-        target = Target(*state_space.build(case.spec, case.timeline()), ["abundance"])
-    compiled = prepare(target).compiled
+    compiled = prepare(build(case.timeline())).compiled
     tape = compiled.shared_data["density"].logp
     gc.collect()  # which must leave the code where it is
     for point in map(compiled.initial_point_func, range(50)):

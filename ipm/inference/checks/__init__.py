@@ -1,19 +1,19 @@
-"""Acceptance checks. Each is a function of a fit that returns a `Check`."""
+"""Acceptance checks: one list for every kind of model. Each is a function of a fit."""
 
 from ipm.errors import ConvergenceError
-from ipm.inference.checks import fit_to_counts, priors, refits
+from ipm.inference.checks import fit_to_data, priors, refits
 from ipm.inference.checks.verdict import Check, Verdict, convergence
 from ipm.inference.result import Fit
 
-__all__ = ["NAMES", "NEEDS_REFITS", "Check", "Verdict", "run_checks", "without_a_fit"]
+__all__ = ["NAMES", "WITH_REFITS", "Check", "Verdict", "run_checks", "without_a_fit"]
 
 WITHOUT_REFITS = (
     convergence,
-    fit_to_counts.prior_predictive,
-    fit_to_counts.posterior_predictive,
-    fit_to_counts.residual_bias,
-    fit_to_counts.residual_runs,
-    fit_to_counts.residual_outliers,
+    fit_to_data.prior_predictive,
+    fit_to_data.posterior_predictive,
+    fit_to_data.residual_bias,
+    fit_to_data.residual_runs,
+    fit_to_data.residual_outliers,
     priors.prior_conflict,
     priors.information,
 )
@@ -22,11 +22,13 @@ WITH_REFITS = ("prior_sensitivity", "retrospective", "hindcast")
 NAMES = (*(check.__name__ for check in WITHOUT_REFITS), *WITH_REFITS)
 
 
-def run_checks(fit: Fit, refit: bool = True) -> list[Check]:
+def run_checks(fit: Fit, refit: bool = True, standing: float | None = None) -> list[Check]:
+    """`standing` is the quota that holds from earlier in a cycle, if that is known."""
     checks = [check(fit) for check in WITHOUT_REFITS]
-    if not refit:
+    if not (refit or fit.spec.EXACT):  # whose weights only ever look back
         return checks + [Check(name, "skipped", None, NEEDS_REFITS) for name in WITH_REFITS]
-    return [*checks, refits.prior_sensitivity(fit), *refits.retrospective_and_hindcast(fit)]
+    sensitivity = refits.prior_sensitivity(fit, standing)
+    return [*checks, sensitivity, *refits.retrospective_and_hindcast(fit)]
 
 
 def without_a_fit(error: ConvergenceError) -> list[Check]:

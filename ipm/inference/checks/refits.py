@@ -1,19 +1,31 @@
 """Checks that fit the model again: with other priors, and without the latest counts."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ipm.decision import scalar
+from ipm.biology import Array
 from ipm.errors import ConvergenceError
-from ipm.inference import dynamics, predictive
-from ipm.inference.checks.verdict import FAIL_BELOW, NOTHING_TO_DO, WARN_BELOW, Check, Verdict
-from ipm.inference.result import BaseFit, Fit
-from ipm.inputs.timeline import Timeline
+from ipm.inference import fitting
+from ipm.inference.advising import decide
+from ipm.inference.checks.verdict import (
+    FAIL_BELOW,
+    NOTHING_TO_DO,
+    WARN_BELOW,
+    Check,
+    Verdict,
+    no_priors,
+)
+from ipm.inference.design import designs
+from ipm.inference.result import QUANTILES, Fit
+from ipm.parts.distributions import Gaussian
+from ipm.parts.observation import Series
+from ipm.parts.timeline import Timeline
+from ipm.parts.variables import Draws
 from ipm.text import exact
 
 log = logging.getLogger(__name__)
@@ -25,34 +37,44 @@ FEWEST_LEFT = 4
 # Hurtado-Ferro et al. 2015 give these ranges of rho for long-lived and for short-lived species.
 RHO_USUAL, RHO_OUTER = (-0.15, 0.20), (-0.22, 0.30)
 REFIT_ESS = 1000  # medians need fewer draws than the advice's intervals
+# Enough that chance moves a forecast's quantiles by under half a percent.
+FORECAST_DRAWS = 20_000
 
 
 def _refit(fit: Fit, timeline: Timeline, spread: float = 1) -> Fit:
-    from ipm.inference import fitting  # PyMC takes seconds to import
-
     settings = replace(fit.sampling, min_ess=min(fit.sampling.min_ess, REFIT_ESS))
-    return fitting.fit(fit.spec, timeline, settings, spread)
+    return fitting.fit(timeline, settings, fit.extend, spread)
 
 
-def not_converged(name: str, what: str, error: ConvergenceError) -> Check:
+def _not_converged(name: str, what: str, error: ConvergenceError) -> Check:
     return Check(name, "warn", None, f"The check could not be made: {what}, {error}.")
 
 
-def prior_sensitivity(fit: Fit) -> Check:
-    """How far the quota moves when every prior is narrowed or widened."""
-    spec, fits = fit.spec, {"as given": fit}
-    for label, spread in SPREADS.items():
-        log.info("Refitting with the priors %s", label)
-        try:
-            fits[label] = _refit(fit, fit.timeline, spread)
-        except ConvergenceError as error:
-            return not_converged("prior_sensitivity", f"with the priors {label}", error)
-    quotas = {
-        label: scalar.solve(each.weighted_models(), spec.objective, spec.quota).advise(
-            each.population
-        )
-        for label, each in fits.items()
-    }
+def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
+    """How far the quota moves when every prior is narrowed or widened.
+
+    Within a cycle that is the standing quota, so the fits are to what was known when it was set.
+    """
+    spec, timeline = fit.spec, fit.timeline
+    if spec.EXACT:
+        return no_priors("prior_sensitivity")
+    since = timeline.year - spec.offered.decided_in(timeline.year)
+    if since and (fit.extend or timeline.counts.iloc[:-since].isna().all(axis=None)):
+        reason = "The standing quota's own fit cannot be made again. See that year's report."
+        return Check("prior_sensitivity", "skipped", None, reason)
+    then = timeline.until(timeline.years[-1] - since).prepared() if since else timeline
+    fits = {}
+    try:
+        label = "as given"
+        fits[label] = fitting.fit(then, fit.sampling) if since else fit
+        for label, spread in SPREADS.items():
+            log.info("Refitting with the priors %s", label)
+            fits[label] = _refit(fit, then, spread)
+    except ConvergenceError as error:
+        return _not_converged("prior_sensitivity", f"with the priors {label}", error)
+    quotas = {label: decide(each).action for label, each in fits.items()}
+    if standing is not None:
+        quotas["as given"] = standing
     rows = [
         {"priors": label, "quota": quotas[label], "population": float(np.median(each.population))}
         for label, each in fits.items()
@@ -62,29 +84,30 @@ def prior_sensitivity(fit: Fit) -> Check:
         f"The quota is {exact(quotas['as given'])}; it is {exact(quotas['narrowed'])} with the "
         f"priors narrowed by a third, and {exact(quotas['widened'])} with them widened by half."
     )
-    if move <= max(spec.quota.step * (1 + 1e-9), SENSITIVE * quotas["as given"]):
+    if move <= max(spec.offered.step * (1 + 1e-9), SENSITIVE * quotas["as given"]):
         return Check("prior_sensitivity", "pass", move, f"{message} {NOTHING_TO_DO}", rows)
     remedy = "Tell the committee, and seek better evidence for the priors."
     return Check("prior_sensitivity", "warn", move, f"{message} {remedy}", rows)
 
 
 def peeled(timeline: Timeline, year: int) -> Timeline:
-    """The timeline up to model `year`, whose counts are withheld."""
-    counts = timeline.counts.loc[:year].copy()
-    counts.loc[year] = np.nan
-    # That year's harvests are kept, since its later counts come after them.
-    end = min(year + 1, timeline.counts.index[-1])
-    return replace(
-        timeline,
-        counts=counts.reindex(timeline.counts.loc[:end].index),
-        harvest=timeline.harvest.loc[: end - 1],
-        unreported={key: prior for key, prior in timeline.unreported.items() if key[0] < end},
-    )
+    """The timeline up to model `year`, whose figures are withheld."""
+    # That year's harvests are kept if any of its counts come after them.
+    late = any(timeline.spec.series[name].late for name in timeline.spec.counts)
+    kept = timeline.until(min(year + late, timeline.years[-1]))
+    values = kept.values({series.name: series for series in timeline.spec.scored})
+    return kept.with_values(values.loc[: year - 1].reindex(kept.years))
 
 
 def retrospective_and_hindcast(fit: Fit) -> list[Check]:
     """Both use the same refits, each without one more year of counts."""
     names = ("retrospective", "hindcast")
+    if fit.spec.EXACT:
+        revised = Check(names[0], "skipped", None, "Counts are taken as exact, and never revised.")
+        return [revised, _exact_hindcast(fit)]
+    if fit.extend:
+        reason = "What was added to the model by hand cannot be withheld year by year."
+        return [Check(name, "skipped", None, reason) for name in names]
     counted = fit.timeline.counts.dropna(how="all").index
     if len(counted) < PEELS + FEWEST_LEFT:
         needs = f"It needs counts in {PEELS + FEWEST_LEFT} years, and there are {len(counted)}."
@@ -95,12 +118,12 @@ def retrospective_and_hindcast(fit: Fit) -> list[Check]:
         try:
             peels[year] = _refit(fit, peeled(fit.timeline, year))
         except ConvergenceError as error:
-            return [not_converged(name, f"without {year} on", error) for name in names]
+            return [_not_converged(name, f"without {year} on", error) for name in names]
     forecasts = [row for year, peel in peels.items() for row in _forecasts(fit, peel, year)]
     return [retrospective(fit, list(peels.values())), hindcast(forecasts)]
 
 
-def retrospective(fit: BaseFit, peels: Sequence[BaseFit]) -> Check:
+def retrospective(fit: Fit, peels: Sequence[Fit]) -> Check:
     """Mohn's rho: the mean relative error of each peel's last counted year, against hindsight."""
     rows = []
     for peel in peels:
@@ -119,29 +142,46 @@ def retrospective(fit: BaseFit, peels: Sequence[BaseFit]) -> Check:
     return Check("retrospective", verdict, rho, f"{message} {remedy}", rows)
 
 
-def _forecasts(fit: Fit, peel: Fit, year: int) -> list[dict[str, Any]]:
-    """The peel's forecast of each count of model `year`, beside its series' previous count."""
-    spec, counts = fit.spec, fit.timeline.counts
-    withheld = replace(peel.timeline, counts=counts.loc[[year]].reindex(peel.timeline.counts.index))
-    made = dynamics.surveys(spec, withheld, fitted=peel.timeline)
+def _forecasts(fit: Fit, peel: Fit, year: int) -> Iterator[dict[str, Any]]:
+    """The peel's forecast of each count of model `year` that is no part of another."""
+    parameters, sizes, bags = peel.sample
+    make = Draws(np.random.default_rng([fit.sampling.seed, 2]), sizes.shape[-1])
+    covariates = {name: make.known(x) for name, x in peel.timeline.covariates.items()}
+    years = fit.spec.process(parameters).year(sizes, covariates, None, bags)
+    counts = fit.timeline.counts.loc[[year]].reindex(fit.timeline.years)
+    for design in designs(fit.timeline.with_values(counts), make):
+        if design.series.name in counts and not design.series.kind.part_of(fit.spec):
+            forecast = design.expect(years).as_normal(design.data["value"])
+            yield _row(fit, design.series, year, forecast, np.zeros(make.size))
+
+
+def _exact_hindcast(fit: Fit) -> Check:
+    made = [each for each in fit.forecasts if np.isfinite(each[2].score).all()][-PEELS:]
+    if len(made) < PEELS:
+        needs = f"It needs {PEELS} counts that each follow another. Keep counting."
+        return Check("hindcast", "skipped", None, needs)
+    return hindcast([_row(fit, *each, fit.log_weights(each[1])) for each in made])
+
+
+def _row(
+    fit: Fit, series: Series, year: int, forecast: Gaussian, log_weights: Array
+) -> dict[str, Any]:
+    """A count against a mixture of normals for its logarithm, and beside the count before it."""
+    counts = fit.timeline.counts[series.name]
+    earlier = counts.loc[: year - 1].dropna()
+    chances = special.softmax(log_weights)
+    mean, variance = (np.ravel(x + 0 * chances) for x in forecast[1:])
     rng = np.random.default_rng([fit.sampling.seed, 2])
-    draws = predictive.counts(spec, made, predictive.flattened(peel.posterior), rng)
-    rows = []
-    for name, count, forecast in zip(counts.columns[made.series], made.value, draws.T, strict=True):
-        earlier = counts[name].loc[: year - 1].dropna()
-        low, median, high = np.quantile(forecast, [0.05, 0.5, 0.95]).tolist()
-        rows.append(
-            {
-                "series": name,
-                "year": int(spec.population.calendar_year(year, spec.month_of(name))),
-                "count": float(count),
-                "previous": float(earlier.iloc[-1]) if len(earlier) else None,
-                "q05": low,
-                "median": median,
-                "q95": high,
-            }
-        )
-    return rows
+    picked = rng.choice(len(chances), FORECAST_DRAWS, p=chances)
+    draws = rng.lognormal(mean[picked], np.sqrt(variance[picked]))
+    return {
+        "series": series.name,
+        "year": int(series.calendar_year(year)),
+        "count": float(counts[year]),
+        "previous": float(earlier.iloc[-1]) if len(earlier) else None,
+        **{name: float(np.quantile(draws, q)) for name, q in QUANTILES.items()},
+        "log_score": float(special.logsumexp(np.ravel(forecast.log_density), b=chances)),
+    }
 
 
 def hindcast(rows: list[dict[str, Any]]) -> Check:
@@ -157,7 +197,8 @@ def hindcast(rows: list[dict[str, Any]]) -> Check:
     chance = special.bdtr(held, len(rows), 0.9)
     message = (
         f'Forecasts missed by {mase:.2f} times as much as "same as the last count" (MASE), and '
-        f"{held} of {len(rows)} counts fell within their 90% intervals."
+        f"{held} of {len(rows)} counts fell within their 90% intervals. The mean log score is "
+        f"{np.mean([r['log_score'] for r in rows]):.2f}; between model files, higher is better."
     )
     if chance < WARN_BELOW:
         verdict: Verdict = "fail" if chance < FAIL_BELOW else "warn"

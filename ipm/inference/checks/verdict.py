@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.biology import Array
-from ipm.inference.result import BaseFit
+from ipm.inference.result import Fit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT
 
 Verdict = Literal["pass", "warn", "fail", "skipped"]
@@ -18,7 +18,10 @@ NOTHING_TO_DO = "Nothing to do."
 
 @dataclass(frozen=True)
 class Check:
-    """ "fail" means that the advice should not be used as it stands. `details` has its rows."""
+    """One acceptance check. "fail" means that the advice should not be used as it stands.
+
+    `message` has the finding and the remedy. `details` has the rows behind it, as `table` does.
+    """
 
     name: str
     verdict: Verdict
@@ -29,6 +32,10 @@ class Check:
     @property
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.details)
+
+
+def no_priors(name: str) -> Check:
+    return Check(name, "skipped", None, "The coefficients are stated, and have no priors.")
 
 
 def two_sided(observed: float, replicates: Array) -> float:
@@ -53,7 +60,7 @@ def worst_of(
     return Check(name, verdict, p, f"{worst['finding']} {remedy}", details)
 
 
-def convergence(fit: BaseFit) -> Check:
+def convergence(fit: Fit) -> Check:
     if (found := fit.diagnostics) is None:
         return Check("convergence", "skipped", None, "The result is exact: nothing was sampled.")
     figures = (

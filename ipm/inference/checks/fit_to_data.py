@@ -1,0 +1,186 @@
+"""Checks of whether the model could have given these data."""
+
+from collections.abc import Callable, Iterator
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ipm.biology import Array
+from ipm.inference.checks.verdict import Check, no_priors, two_sided, worst_of
+from ipm.inference.result import Fit
+
+FEWEST_COUNTS = 3
+MOST_SLIPS = 4  # wild residuals that a wrong figure or two could explain
+FEWEST_FOR_BIAS = 5
+FEWEST_FOR_RUNS = 8  # with fewer, no order of signs is rare enough to warn of
+
+
+def _logs(counts: Array) -> Array:
+    """A count of no young, in whole animals, is taken as half of one."""
+    return np.log(np.where(counts == 0, 0.5, counts))
+
+
+def _unevenness(logs: Array) -> Array:
+    """The median, so that neither one wild count nor a replicate's collapse decides it."""
+    return np.median(np.abs(np.diff(logs, n=2)), axis=-1)
+
+
+# Features of a series of log counts: the counts that each needs, and its words if low and high.
+_FEATURES: dict[str, tuple[Callable[[Array], Array], int, str, str]] = {
+    "level": (lambda logs: logs.mean(axis=-1), 1, "are lower", "are higher"),
+    "trend": (lambda logs: logs[..., -1] - logs[..., 0], 2, "fall more", "rise more"),
+    "unevenness": (_unevenness, 4, "are smoother", "jump about more"),
+}
+
+
+def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
+    for series in fit.spec.scored:
+        if series.variable not in fit.groups[group]:
+            continue
+        called = _called(fit, series.name)
+        observed = fit.groups["observed_data"][series.variable].values
+        replicates = fit.groups[group][series.variable].values.reshape(-1, len(observed))
+        if min(observed.min(), replicates.min()) >= 0:
+            observed, replicates = _logs(observed), _logs(replicates)
+        for feature, (measure, fewest, low, high) in _FEATURES.items():
+            if len(observed) >= fewest:
+                seen, expected = measure(observed), measure(replicates)
+                words = low if seen < np.median(expected) else high
+                yield {
+                    "series": series.name,
+                    "feature": feature,
+                    "p": two_sided(seen, expected),
+                    "finding": f"The {called}s {words} than the model can explain.",
+                }
+
+
+def _called(fit: Fit, name: str) -> str:
+    return f"{name} {fit.spec.series[name].kind.role}"
+
+
+def _too_few(name: str, needed: str) -> Check:
+    return Check(name, "skipped", None, f"It needs {needed}. Keep counting.")
+
+
+def prior_predictive(fit: Fit) -> Check:
+    if fit.spec.EXACT:
+        return no_priors("prior_predictive")
+    return worst_of(
+        "prior_predictive",
+        list(_features(fit, "prior_predictive")),
+        "The priors alone could have given these counts.",
+        "That is with the priors alone: check their units and ranges.",
+    )
+
+
+def posterior_predictive(fit: Fit) -> Check:
+    if fit.spec.EXACT:
+        return _spread_of_misses(fit)
+    if fit.timeline.counts.count().sum() < FEWEST_COUNTS:
+        return _too_few("posterior_predictive", f"{FEWEST_COUNTS} counts")
+    return worst_of(
+        "posterior_predictive",
+        list(_features(fit, "posterior_predictive")),
+        "Counts replicated from the fit resemble the real ones.",
+        fit.spec.MISFIT,
+    )
+
+
+def _spread_of_misses(fit: Fit) -> Check:
+    """A chi-squared test that the misses are no larger than the error that weighs the models."""
+    squares = fit.residuals["residual"] ** 2
+    if len(squares) < FEWEST_COUNTS:
+        return _too_few("posterior_predictive", "more counts")
+    row = {
+        "root_mean_square": float(np.sqrt(squares.mean())),
+        "p": float(special.chdtrc(len(squares), squares.sum())),
+        "finding": "The counts miss the weighted predictions by more than error_sd allows.",
+    }
+    passed = "The counts lie as near the weighted predictions as error_sd expects."
+    return worst_of("posterior_predictive", [row], passed, fit.spec.MISFIT)
+
+
+def _by_series(fit: Fit, fewest: int) -> dict[str, pd.Series]:
+    groups = fit.residuals.groupby("series", sort=False)["residual"]
+    return {str(series): residuals for series, residuals in groups if len(residuals) >= fewest}
+
+
+def residual_bias(fit: Fit) -> Check:
+    """A t test that each series' residuals have a mean of zero."""
+    rows = []
+    for series, residuals in _by_series(fit, FEWEST_FOR_BIAS).items():
+        mean = float(residuals.mean())
+        p = 2 * special.stdtr(len(residuals) - 1, -abs(mean) / residuals.sem())
+        side = "above" if mean > 0 else "below"
+        finding = f"The {_called(fit, series)}s keep coming in {side} their predictions."
+        rows.append({"series": series, "mean": mean, "p": float(p), "finding": finding})
+    if not rows:
+        return _too_few("residual_bias", f"a series of over {FEWEST_FOR_BIAS} counts")
+    return worst_of(
+        "residual_bias",
+        rows,
+        "No series is steadily above or below its predictions.",
+        "Revisit the growth priors, any kill that is not reported, and that series' coverage.",
+    )
+
+
+def chance_of_so_few_runs(signs: Array) -> tuple[int, float]:
+    """The runs of equal signs, and the exact chance of no more (Wald and Wolfowitz 1940)."""
+    a, b = int(np.sum(signs)), int(np.sum(~signs))
+    runs = 1 + int(np.sum(signs[1:] != signs[:-1]))
+    if not a or not b:
+        return runs, 1.0  # all of one sign, which is the bias check's to find
+    ways = sum(
+        comb(a - 1, (r - 1) // 2) * comb(b - 1, r // 2 - 1)
+        + comb(b - 1, (r - 1) // 2) * comb(a - 1, r // 2 - 1)
+        for r in range(2, runs + 1)
+    )
+    return runs, ways / comb(a + b, a)
+
+
+def residual_runs(fit: Fit) -> Check:
+    rows, table = [], fit.residuals
+    for series, residuals in _by_series(fit, FEWEST_FOR_RUNS).items():
+        signs = residuals > 0
+        runs, p = chance_of_so_few_runs(signs.to_numpy())
+        spell = (signs != signs.shift()).cumsum()
+        years = table["year"][spell.index[spell == spell.mode().iloc[0]]]
+        finding = (
+            f"The {_called(fit, series)}s miss their predictions on one side for years on end, "
+            f"longest from {years.min()} to {years.max()}."
+        )
+        rows.append({"series": series, "runs": runs, "p": p, "finding": finding})
+    if not rows:
+        return _too_few("residual_runs", f"a series of over {FEWEST_FOR_RUNS} counts")
+    return worst_of(
+        "residual_runs",
+        rows,
+        "The misses show no long spells on one side.",
+        "Ask whether conditions or the way of counting changed then.",
+        can_fail=False,
+    )
+
+
+def residual_outliers(fit: Fit) -> Check:
+    rows = [
+        {
+            "series": series,
+            "year": year,
+            "residual": residual,
+            "p": float(2 * special.ndtr(-abs(residual))),
+            "finding": f"The {_called(fit, series)} of {year} is {abs(residual):.1f} standard "
+            f"deviations {'above' if residual > 0 else 'below'} its prediction.",
+        }
+        for series, year, residual in fit.residuals.itertuples(index=False)
+    ]
+    if len(rows) + 1 < FEWEST_COUNTS:
+        return _too_few("residual_outliers", f"{FEWEST_COUNTS} counts")
+    remedy = (
+        "Check it, and the count and harvest before it. Empty the cell if it was not a full count."
+    )
+    if (wild := int((fit.residuals["residual"].abs() > 4).sum())) > MOST_SLIPS:
+        remedy = f"{wild} are over 4 away, so the fault is likely the model's. {fit.spec.MISFIT}"
+    return worst_of("residual_outliers", rows, "No count is far from its prediction.", remedy)

@@ -1,0 +1,1 @@
+"""Each process's yearly sizes as PyMC variables, in coordinates that NUTS explores easily."""

@@ -1,0 +1,160 @@
+"""The theta-logistic model's yearly sizes: ln N[t+1] ~ Normal(ln(G[t] - kill[t]), process_sd).
+
+They are one vector with a vectorised density, since `scan` is far slower, and diverges.
+How tightly the states are held depends on the process and count errors, which are uncertain.
+Sampled as they stand, they form funnels that cost effective draws and cause divergences. So
+
+    ln N = guess + L^-T (L^-1 pull + z)
+
+where z is free. L L^T is the tridiagonal precision of a stand-in: the model made linear around a
+guess from the counts, with the parameters of the current draw. Under the stand-in z is standard
+normal, whatever those parameters are. The Jacobian of the change is in the density.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+
+from ipm.biology import Array, Named
+from ipm.inference.design import Design
+from ipm.inference.variables import RandomVariables, distribution
+from ipm.parts.distributions import Gaussian
+from ipm.parts.process import ModelYear, Process
+from ipm.parts.timeline import Timeline
+
+Vector = NDArray[np.float64]
+
+BEND = 0.3
+NUDGE = 0.01  # of ln N, to measure the model's slopes
+
+
+class ThetaLogisticStates:
+    KEPT = ("harvest",)
+    ridge = ()
+
+    def __init__(self, timeline: Timeline, plain: bool) -> None:
+        self.timeline = timeline
+        self.plain = plain
+        self.initial = timeline.spec.initial["population"]
+        self.known = int(self.initial.is_fixed)
+        self.guess = _guess(timeline)
+        if self.known:
+            self.guess[0] = np.log(self.initial.median)
+        self.log_largest = None if plain else float(self.guess.max())
+
+    def years(
+        self, process: Process, bags: Named, designs: Sequence[Design], make: RandomVariables
+    ) -> ModelYear:
+        """Add the sizes to the model in context."""
+        counts = [design for design in designs if design.series.section == "counts"]
+
+        def year(log_size: Array) -> ModelYear:
+            return process.year(pt.exp(log_size)[None], bags=bags)
+
+        def following(years: ModelYear) -> Array:
+            return pt.log(process.following(years)[0, :-1])
+
+        def expected(log_size: Array) -> tuple[Array, Gaussian]:
+            years = year(log_size)
+            each = [design.expect(years).as_normal(design.data["value"]) for design in counts]
+            each = [g._replace(variance=g.variance + np.zeros(len(g.value))) for g in each]
+            return following(years), Gaussian(*map(pt.concatenate, zip(*each, strict=True)))
+
+        log_size = pt.as_tensor(self.guess)
+        if size := len(self.guess) - self.known:
+            z = make.free("state", (size,))
+            rows = np.concatenate([design.rows for design in counts])
+            # Small steps from the guess are slower, but steadier where the model bends sharply.
+            offset = 0.05 * z if self.plain else self._offset(z, expected, rows, process.process_sd)
+            log_size += pt.concatenate([np.zeros(self.known), offset])
+        if not self.known:
+            prior = distribution(self.initial.widened(make.spread))
+            pm.Potential("initial_size", pm.logp(prior, pt.exp(log_size[0])) + log_size[0])
+        years = year(log_size)
+        noise = pm.Normal.dist(following(years), process.process_sd)
+        pm.Potential("process", pm.logp(noise, log_size[1:]).sum())
+        coords = {"harvest_year": self.timeline.harvest.index, "harvest_series": list(bags)}
+        pm.modelcontext(None).add_coords(coords)
+        table = pt.stack(list(bags.values())) if bags else np.zeros((0, len(self.guess)))
+        pm.Deterministic("harvest", pt.as_tensor(table).T[:-1], dims=list(coords))
+        return years
+
+    def _offset(
+        self,
+        z: Array,
+        expected: Callable[[Array], tuple[Array, Gaussian]],
+        rows: Array,
+        process_sd: Array,
+    ) -> Array:
+        """Of ln N from the guess. `rows` has the year of each count that `expected` gives."""
+        guess, known = pt.as_tensor(self.guess), self.known
+        following, counted = expected(guess)
+        nudged = expected(guess + NUDGE)
+        carried = 1 + _within((nudged[0] - following) / NUDGE - 1, 1)
+        seen = 1 + _within((nudged[1].mean - counted.mean) / NUDGE - 1, 0.5)
+        drift = _within(following - guess[1:], 1)
+        low, middle, high = np.log(self.initial.quantile([0.16, 0.5, 0.84]))
+        first = 0.0 if known else 4 / (high - low) ** 2
+        # Where density bites, the model bends and a straight line says little about it.
+        process = 1 / (process_sd**2 + (BEND * (carried - 1) ** 2) ** 2)
+        count = 1 / (counted.variance + (BEND * (seen - 1) ** 2) ** 2)
+
+        def by_year(start: float, arriving: Array, leaving: Array, counts: Array) -> Array:
+            """Each year's total from its prior or last year, next year, and its counts."""
+            steps = pt.concatenate([[start], arriving]) + pt.concatenate([leaving, [0.0]])
+            return (steps + counts @ np.eye(len(self.guess))[rows])[known:]
+
+        diagonal = by_year(first, process, process * carried**2, count * seen**2)
+        pull = by_year(
+            first * (middle - self.guess[0]),
+            process * drift,
+            -process * carried * drift,
+            count * seen * (counted.value - counted.mean),
+        )
+        size = len(self.guess) - known
+        lower = pt.linalg.cholesky(_tridiagonal(diagonal, (-process * carried)[known:], size))
+        centre = pt.linalg.solve_triangular(lower, pull, lower=True)
+        pm.Potential("state_jacobian", -pt.log(pt.diagonal(lower)).sum())
+        return pt.linalg.solve_triangular(lower.T, centre + z, lower=False)
+
+
+def _guess(timeline: Timeline) -> Vector:
+    """Of ln N in each year, from the counts and the medians of their priors."""
+    spec: Any = timeline.spec
+    parts = []
+    for name, count in spec.counts.items():
+        data = timeline.data(spec.series[name])
+        own = {key: prior.median for key, prior in count.priors().items()}
+        sd = count.around(1.0, own, data).sd + np.zeros(len(timeline.years))
+        parts.append([np.log(data["value"] / own["coverage"]), sd])
+    logs, error_sd = np.swapaxes(parts, 0, 1)
+    made = np.isfinite(logs)
+    in_year = np.eye(len(timeline.years))[np.nonzero(made)[1]]
+    step_sd = np.hypot(spec.population.process_sd.median, 0.1)  # the walk must follow a trend too
+    return _smoothed(logs[made], in_year, error_sd[made], step_sd)
+
+
+def _smoothed(logs: Vector, in_year: Vector, error_sd: Vector, step_sd: float) -> Vector:
+    """A random walk through the counts, which gives a wild one little weight (Cauchy)."""
+    steps = np.diff(np.eye(in_year.shape[1]), axis=0) / step_sd
+    walk, weight = steps.T @ steps, np.full(len(logs), 0.01 / step_sd**2)  # stiff at first
+    for _ in range(10):
+        guess = np.linalg.solve(walk + in_year.T * weight @ in_year, in_year.T @ (weight * logs))
+        weight = 1 / (error_sd**2 + ((logs - in_year @ guess) / 2) ** 2)
+    return guess
+
+
+def _within(value: Array, bound: float) -> Array:
+    """Smoothly bounded, since a draw that leaves nothing after harvest has wild slopes."""
+    return value / pt.sqrt(1 + (value / bound) ** 2)
+
+
+def _tridiagonal(diagonal: Array, beside: Array, size: int) -> Array:
+    row, column = np.indices((size, size))
+    distance, first = np.abs(row - column), np.minimum(row, column)
+    source = np.where(distance <= 1, 1 + distance * size + first, 0)
+    return pt.concatenate([[0.0], diagonal, beside])[source]

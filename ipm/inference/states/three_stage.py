@@ -1,0 +1,130 @@
+"""The three-stage model's yearly sizes.
+
+Births and deaths keep their Poisson and binomial densities, made continuous by the gamma function;
+where both counts have an error, normals with the same mean and variance stand in for them.
+The sampler moves their scores, and the stages follow from those year by year: as states, they
+would be tied to each other far more tightly than the counts place them.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import cast
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ipm.biology import Array, Named, three_stage
+from ipm.biology.three_stage import STAGES
+from ipm.inference.design import Design
+from ipm.inference.states.yearly_reproduction import YearlyReproduction
+from ipm.inference.variables import RandomVariables
+from ipm.parts.distributions import logit
+from ipm.parts.process import ModelYear, Process
+from ipm.parts.timeline import Timeline
+from ipm.populations.stages import InitialStage, StagesSpec
+
+
+class ThreeStageStates:
+    KEPT = ("stages",)
+    log_largest = None
+    # A coarse net of rates. From those under which the birds die out, no slope leads back.
+    ridge = tuple(
+        {"survival_logodds__": survival, "reproduction_logodds__": reproduction}
+        for survival, reproduction in product(np.arange(-1, 5.5, 0.5), np.arange(-4, 3.5, 0.5))
+    )
+
+    def __init__(self, timeline: Timeline, plain: bool) -> None:
+        self.timeline = timeline
+        self.spec = cast(StagesSpec, timeline.spec)
+
+    def years(
+        self, process: Process, bags: Named, designs: Sequence[Design], make: RandomVariables
+    ) -> ModelYear:
+        """Add the sizes to the model in context."""
+        initial = [_initial(name, prior, make) for name, prior in self.spec.initial.items()]
+        rows = [[*a, *b, *c] for a, b, c in self._years(process, initial, make)]
+        table = pt.stack([pt.stack(row) for row in rows]).T
+        sizes, grown, rates = table[:3], table[3:6], table[6:]
+        pm.modelcontext(None).add_coord("stage", STAGES)
+        pm.Deterministic("stages", sizes.T, dims=("year", "stage"))
+        named = {name: rates[i] for i, name in enumerate(self.spec.rates)}
+        covariates = {name: x.to_numpy() for name, x in self.timeline.covariates.items()}
+        return ModelYear(process, sizes, grown, named, covariates, bags)
+
+    def _years(
+        self, process: Process, sizes: Array, make: RandomVariables
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """Each year's census, its stages before the season, and its rates."""
+        spec, drawn, bags = self.spec, process.parameters, self.timeline.harvest.sum(axis=1)
+        if count := len(bags):
+            covariates = {name: x.to_numpy()[:-1] for name, x in self.timeline.covariates.items()}
+            logits = {
+                name: logit(drawn[name]) + rate.shift(name, drawn, covariates) + np.zeros(count)
+                for name, rate in spec.rates.items()
+            }
+            if spec.survival.yearly_sd:
+                scores = make.scores("survival_score", (count,))
+                logits["survival"] += drawn["survival_yearly_sd"] * scores
+            varied = spec.reproduction.yearly_sd and YearlyReproduction(self.timeline, drawn, make)
+            z = make.free("stage_scores", (count, len(STAGES)))
+        # Counts with no error push births and deaths far into their tails, where normals go wrong.
+        chance = _normal if all(series.error_sd for series in spec.counts.values()) else _exact
+        log_densities = []
+        for year, bag in enumerate(bags.to_numpy()):
+            densities = three_stage.densities(sizes)
+            living, breeding = (
+                logits[name][year] + rate.shift(name, drawn, densities)
+                for name, rate in spec.rates.items()
+            )
+            survival = pt.sigmoid(living)
+            if varied:
+                breeding, log_density = varied.around(breeding, year, survival, sizes)
+                log_densities.append(log_density)
+            reproduction = pt.sigmoid(breeding)
+            grown, log_density = chance(sizes, survival, reproduction, z[year])
+            log_densities.append(log_density)
+            yield sizes, grown, (survival, reproduction)
+            sizes = three_stage.harvested(grown, bag, spec.population.young_vulnerability, pt)
+        if log_densities:
+            pm.Potential("years", pt.stack(log_densities).sum())
+        # No figure is in yet from the advised year's season, so its growth is never read.
+        yield sizes, sizes, [drawn[name] for name in spec.rates]
+
+
+def _initial(stage: str, prior: InitialStage, make: RandomVariables) -> Array:
+    """Bounded by a softplus. PyMC's exponential would make a wall that the sampler diverges at."""
+    sd = prior.sd * make.spread
+    mean = (prior.mean - prior.least) / sd
+    free = make.starting(pm.Flat(f"initial_{stage}"), np.float64(mean))
+    above = pt.softplus(free)
+    density = -((above - mean) ** 2) / 2 - pt.softplus(-free)
+    pm.Potential(f"initial_{stage}_prior", density)
+    return prior.least + sd * above
+
+
+def _normal(sizes: Array, survival: Array, reproduction: Array, z: Array) -> tuple[Array, Array]:
+    """The stages before the season, and the log density of their scores."""
+    return three_stage.before_season(sizes, survival, reproduction, z, pt), -(z**2).sum() / 2
+
+
+def _exact(sizes: Array, survival: Array, reproduction: Array, z: Array) -> tuple[Array, Array]:
+    means = pt.stack(three_stage.expected(sizes, survival, reproduction))
+    young, births = _poisson(means[0], z[0])
+    older, deaths = _binomial(means[1:] / survival, survival, z[1:])
+    return [young, older[0], older[1]], births + deaths.sum()
+
+
+def _poisson(mean: Array, z: Array) -> tuple[Array, Array]:
+    """A number about z standard deviations from its mean, and the log density of z."""
+    width = 1 / pt.sqrt(mean + 1)
+    k = mean * pt.exp(width * z)
+    return k, k * pt.log(mean) - mean - pt.gammaln(k + 1) + pt.log(width * k)
+
+
+def _binomial(n: Array, p: Array, z: Array) -> tuple[Array, Array]:
+    """As `_poisson`, and never more than n."""
+    width = 1 / pt.sqrt(n * p * (1 - p) + 1)
+    k = n * pt.sigmoid(logit(p) + width * z)
+    ways = pt.gammaln(n + 1) - pt.gammaln(k + 1) - pt.gammaln(n - k + 1)
+    return k, ways + k * pt.log(p) + (n - k) * pt.log1p(-p) + pt.log(width * k * (n - k) / n)

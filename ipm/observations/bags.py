@@ -1,0 +1,142 @@
+"""A season's reported bag: exact, lognormal around the true one, or missing with a prior."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
+
+from ipm.biology import Array, Named
+from ipm.observations.estimates import Estimate
+from ipm.parts.distributions import Distribution
+from ipm.parts.fields import AmountPrior, Month, Section, Whole, as_list
+from ipm.parts.observation import Fault, Series
+from ipm.parts.prior import Prior, centred
+from ipm.parts.process import ModelYear
+from ipm.parts.spec import BaseSpec
+from ipm.parts.timeline import Timeline
+from ipm.parts.variables import Variables, placed
+
+MISSING = "the harvest is missing. Enter it (0 for a closed season)"
+
+
+class Unreported(Section):
+    """The prior of a missing harvest, in the calendar years `from` to `until` inclusive."""
+
+    prior: AmountPrior
+    start: Whole | None = Field(None, alias="from")
+    until: Whole | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _separate_years(cls, written: Any) -> Any:
+        if not isinstance(written, dict):
+            return {"prior": written}
+        years = {key: written[key] for key in ("from", "until") if key in written}
+        rest = {key: value for key, value in written.items() if key not in years}
+        return {**years, "prior": rest["value"] if rest.keys() == {"value"} else rest}
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.span[0] > self.span[1]:
+            raise ValueError(f"from ({self.start}) is after until ({self.until}). Swap them")
+        return self
+
+    @model_serializer
+    def _as_written(self) -> dict[str, Any]:
+        prior = self.prior.as_written()
+        years = {"from": self.start, "until": self.until}
+        given = {key: year for key, year in years.items() if year is not None}
+        return {**given, **(prior if isinstance(prior, dict) else {"value": prior})}
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.start is None else self.start,
+            math.inf if self.until is None else self.until,
+        )
+
+
+class Bag(Estimate):
+    opens: Month
+    unreported: Annotated[tuple[Unreported, ...], BeforeValidator(as_list)] = ()
+
+    role = "harvest"
+    scored = False  # a fit takes the report as given, and the true bag as uncertain: see `true`
+
+    @field_validator("unreported")
+    @classmethod
+    def _no_overlap(cls, periods: tuple[Unreported, ...]) -> tuple[Unreported, ...]:
+        spans = sorted(period.span for period in periods)
+        if any(later[0] <= earlier[1] for earlier, later in pairwise(spans)):
+            raise ValueError("two periods share a year. Set from and until so that none overlap")
+        return periods
+
+    def unreported_in(self, calendar_year: int) -> Prior | None:
+        periods = (p for p in self.unreported if p.span[0] <= calendar_year <= p.span[1])
+        return next((period.prior for period in periods), None)
+
+    def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
+        return self.around(year.bag * data["share"], own, data)
+
+    def true(self, own: Named, data: Named, score: Array) -> Array:
+        """The bag behind a report whose error has this standard normal score."""
+        return self.around(data["value"], own, data).at(score)
+
+    def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
+        yield from super().faults(series, data)
+        covered = [
+            self.unreported_in(year) is not None for year in series.calendar_year(data.index)
+        ]
+        yield Fault(data["value"].isna() & ~np.array(covered, bool), self._if_missing(series.name))
+
+    def _if_missing(self, name: str) -> str:
+        return f"{MISSING}, or give harvest.{name}.unreported a range that covers {{year}}"
+
+    def reading(self, spec: BaseSpec) -> dict[str, Any]:
+        return {
+            "is_harvest": True,
+            "plausible": (0, spec.plausible()[1]),
+            "expected": tuple(x for p in self.unreported for x in p.prior.quantile([0.05, 0.95])),
+            "negligible": spec.offered.max / 300,
+        }
+
+
+class ExactBag(Bag):
+    @field_validator("*")
+    @classmethod
+    def _nothing_uncertain(cls, value: Any, info: ValidationInfo) -> Any:
+        if value and info.field_name not in ("column", "year_offset", "opens"):
+            raise ValueError("this kind of model takes bags as exact. Leave it out")
+        return value
+
+    def _if_missing(self, name: str) -> str:
+        return MISSING
+
+
+def true_bags(timeline: Timeline, parameters: Named, make: Variables) -> dict[str, Array]:
+    """Each series' bag in each model year, given the reports. The advised year's is zero."""
+    found = {}
+    assumed = timeline.unreported
+    for name, bag in timeline.spec.harvest.items():
+        series = timeline.spec.series[name]
+        data = {key: np.nan_to_num(values) for key, values in timeline.data(series).items()}
+        doubtful = (data["value"] > 0) & bag.has_error
+        scores = placed(series.parameter("error"), [centred(1)] * doubtful.sum(), doubtful, make)
+        given = {key: make.known(values) for key, values in data.items()}
+        missing = np.array([(year, name) in assumed for year in timeline.years])
+        priors = [assumed[year, name] for year in timeline.years[missing]]
+        found[name] = bag.true(series.own(parameters), given, scores) + placed(
+            series.parameter("unreported"), priors, missing, make
+        )
+    return found

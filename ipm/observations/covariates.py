@@ -1,0 +1,75 @@
+"""Something that is seen without error before each season, and on which a rate may depend."""
+
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+from scipy import special
+
+from ipm.parts.fields import Month, Number, Positive, Whole
+from ipm.parts.observation import Fault, Observation, Series
+from ipm.tables import Table
+
+
+class Covariate(Observation):
+    """`mean` and `sd` describe the years to come."""
+
+    month: Month
+    mean: Number
+    sd: Positive
+    out_of: Annotated[Whole, Field(ge=2, le=1000)] | None = None
+
+    role = "covariate"
+    signed = True
+    scored = False
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.out_of is None:
+            return self
+        if not 0 < self.mean < self.out_of:
+            raise ValueError(f"mean is {self.mean:g}. Give one between 0 and out_of")
+        least = np.sqrt(self.mean * (1 - self.mean / self.out_of))
+        most = least * np.sqrt(self.out_of)
+        if not least < self.sd < most:
+            raise ValueError(
+                f"a beta-binomial with this mean needs an sd between {least:.3g} and {most:.3g}. "
+                "Correct sd, or leave out out_of for a normal"
+            )
+        return self
+
+    @property
+    def chances(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Values and their chances: beta-binomial with `out_of`, and otherwise normal."""
+        if (n := self.out_of) is None:
+            scores = np.linspace(-8, 8, 161)
+            return self.mean + self.sd * scores, special.softmax(-(scores**2) / 2)
+        share, k = self.mean / n, np.arange(n + 1.0)
+        concentration = (n - 1) / (self.sd**2 / (self.mean * (1 - share)) - 1) - 1
+        a, b = share * concentration, (1 - share) * concentration
+        return k, special.softmax(
+            special.betaln(k + a, n - k + b) - special.betaln(k + 1, n - k + 1)
+        )
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.float64]:
+        values, chances = self.chances
+        return rng.choice(values, shape, p=chances)
+
+    def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
+        if series.name not in series.spec.used_covariates:
+            return
+        values = data["value"]
+        yield Fault(values[:-1].isna(), "the covariate is missing. Enter it")
+        if (most := self.out_of) is not None:
+            yield Fault((values < 0) | (values > most), f"is not between 0 and {most}. Correct it")
+
+    def warnings(self, series: Series, data: pd.DataFrame, table: Table) -> Iterator[str]:
+        if series.name in series.spec.used_covariates:
+            for year in data.index[(data["value"] - self.mean).abs() > 5 * self.sd]:
+                yield (
+                    f"{series.cell(table, year)}: over five sds from covariates.{series.name}."
+                    "mean. Check the figure and its units"
+                )

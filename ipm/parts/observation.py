@@ -1,0 +1,202 @@
+"""A kind of figure that is recorded each year, and one named series of that kind."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from ipm.biology import Array, Named
+from ipm.errors import InputError, blamed
+from ipm.parts.distributions import Distribution
+from ipm.parts.fields import Section, Whole
+from ipm.parts.prior import Prior
+from ipm.parts.process import ModelYear
+from ipm.tables import Column, Table
+
+if TYPE_CHECKING:
+    from ipm.parts.spec import BaseSpec
+
+
+class Companion(NamedTuple):
+    """A further column that goes with a series: its heading, and what it is in words."""
+
+    heading: str
+    role: str
+    signed: bool = False
+
+
+class Fault(NamedTuple):
+    """The model years in which a column is at fault, and what is wrong. `{year}` is filled in."""
+
+    years: pd.Series
+    problem: str
+    key: str = "value"
+
+
+class Observation(Section):
+    """A kind of observation. Its fields are the keys of its section in a model file.
+
+    A field that holds a prior is a parameter, which is fitted. With a `month` field, the figure is
+    known from that month; without one, it covers the year's season and is known after it. Only
+    `distribution` must be written. `docs/extending.md` has an example.
+    """
+
+    column: str | None = None
+    year_offset: Annotated[Whole, Field(ge=-10, le=10)] | None = None
+
+    role: ClassVar[str] = "observation"  # in words, for messages and plots
+    signed: ClassVar[bool] = False  # whether a figure may be below zero
+    scored: ClassVar[bool] = True  # whether it is in the likelihood, and so is checked
+
+    def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
+        """How the figure scatters, given the population.
+
+        Parameters
+        ----------
+        year
+            The population in the figure's model year.
+        own
+            This series' parameters, by their keys.
+        data
+            The year's other columns: `companions`, and any from `prepare` and `yearly_priors`.
+
+        Returns
+        -------
+        Distribution
+        """
+        raise NotImplementedError("it is not defined")
+
+    def priors(self) -> dict[str, Prior]:
+        """Of the parameters that hold for all years."""
+        return {key: value for key, value in self if isinstance(value, Prior)}
+
+    def yearly_priors(self) -> dict[str, Prior]:
+        """Of any quantities that are drawn anew for each figure."""
+        return {}
+
+    def companions(self) -> dict[str, Companion]:
+        """Further columns to read, by the keys that name them."""
+        return {}
+
+    def prepare(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Add columns to `data`, which has `value` and the companions for each model year."""
+        return data
+
+    def future(self, past: pd.DataFrame | None, rng: np.random.Generator, runs: int) -> Named:
+        """The `data` of a simulated year in each run: by default, those of a random past year."""
+        if not (keys := self.companions()):
+            return {}
+        if past is None or past["value"].isna().all():
+            raise InputError(
+                f"a simulated {self.role} takes its {', '.join(keys)} from a past one, so it needs "
+                "data. Leave out --prior, or use --observe state"
+            )
+        past = past.dropna(subset="value")
+        rows = rng.integers(len(past), size=runs)
+        return {key: past[key].to_numpy()[rows] for key in past.columns.drop("value")}
+
+    def faults(self, series: "Series", data: pd.DataFrame) -> Iterator[Fault]:
+        """Figures in `data` that must be refused."""
+        for key, companion in self.companions().items():
+            yield Fault(
+                data["value"].notna() & data[key].isna(),
+                f"the {series.name} {self.role} of {{year}} needs its {companion.role}. "
+                f"Enter it, or empty that {self.role}",
+                key,
+            )
+
+    def warnings(self, series: "Series", data: pd.DataFrame, table: Table) -> Iterator[str]:
+        """Sentences on figures in `data` that can be used, but may not be meant."""
+        yield from ()
+
+    def month_in(self, spec: "BaseSpec") -> int | None:
+        """When the figure is taken. None if it covers the season."""
+        return getattr(self, "month", None)
+
+    def part_of(self, spec: "BaseSpec") -> str | None:
+        """The series, if any, whose figure this one is a part of. `data` then has it as `whole`."""
+        return None
+
+    def reading(self, spec: "BaseSpec") -> dict[str, Any]:
+        """Fields of its `Column`, beyond the usual."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Series:
+    """The section `[section.name]` of a model file."""
+
+    name: str
+    section: str
+    kind: Observation
+    spec: "BaseSpec" = field(repr=False)
+
+    @property
+    def role(self) -> str:
+        return self.column.role
+
+    @property
+    def month(self) -> int:
+        """When a count is made, or a season opens."""
+        return self.kind.month_in(self.spec) or getattr(self.kind, "opens", self.spec.season_opens)
+
+    @property
+    def late(self) -> bool:
+        """Whether its figure comes too late for the decision of its model year."""
+        return self.order > (False, self.spec.into_year(self.spec.season_opens), True)
+
+    @property
+    def order(self) -> tuple[bool, int, bool]:
+        """Sorts a year's figures as they come in, each whole before its parts."""
+        covers_season = self.kind.month_in(self.spec) is None
+        return covers_season, self.spec.into_year(self.month), bool(self.kind.part_of(self.spec))
+
+    @property
+    def variable(self) -> str:
+        """Its name in PyMC's model and ArviZ's groups."""
+        return _plain(f"{'count' if self.section == 'counts' else self.section}_{self.name}")
+
+    @property
+    def column(self) -> Column:
+        naming = f"give its heading as column under [{self.section}.{self.name}]"
+        kind = self.kind
+        usual = Column(self.name, kind.role, self.month, naming, kind.column, kind.year_offset)
+        return replace(usual, signed=kind.signed, **kind.reading(self.spec))
+
+    def calendar_year(self, model_year: Array) -> Array:
+        return self.spec.population.calendar_year(model_year, self.month)
+
+    def cell(self, table: Table, model_year: int, key: str = "value") -> str:
+        """Where one of the columns of its `data` stands in the user's table."""
+        headings = {key: companion.heading for key, companion in self.kind.companions().items()}
+        headings |= {"value": self.name, "whole": self.kind.part_of(self.spec) or ""}
+        return table.where(self.calendar_year(model_year), headings[key])
+
+    def parameter(self, key: str) -> str:
+        """The name of one of its parameters, among all of the model's."""
+        return _plain(f"{self.name}_{key}")
+
+    def own(self, parameters: Named) -> Named:
+        return {key: parameters[self.parameter(key)] for key in self.kind.priors()}
+
+    def expect(self, year: ModelYear, data: Named) -> Distribution:
+        """Its `distribution`. An `error_factor` in `data` scales the error."""
+        with blamed(self.culprit):
+            found: Any = self.kind.distribution(year, self.own(year.parameters), data)
+            if not isinstance(found, Distribution):
+                raise TypeError(f"it gave {found!r:.40}, and not a distribution such as ipm.Normal")
+        if "error_factor" in data and getattr(found, "sd", None) is not None:
+            return replace(found, sd=found.sd * data["error_factor"])  # type: ignore
+        return found
+
+    @property
+    def culprit(self) -> str:
+        return f"[{self.section}.{self.name}]: {type(self.kind).__name__}.distribution"
+
+
+def _plain(name: str) -> str:
+    """PyMC and netCDF give these marks meanings of their own."""
+    return name.replace("/", "\N{DIVISION SLASH}").replace("::", "\N{PROPORTION}")

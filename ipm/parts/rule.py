@@ -1,0 +1,136 @@
+"""Harvest control rules: from what is known when a season opens, to an action."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ipm.biology import Array, Named
+from ipm.errors import InputError, blamed, name_of
+
+
+class Knowledge(NamedTuple):
+    """What a rule is shown, for each run. A harvest rate multiplies `exposed`.
+
+    From counts, `sizes` is an estimate, and `spread` the sd of the logarithm of its total.
+    `weights` is (runs, 3), for the thirds by productivity. A refit gives its `fit`.
+    """
+
+    season: int
+    sizes: Array
+    exposed: Array = None
+    covariates: Named = MappingProxyType({})
+    last_quota: Array = None
+    weights: Array = None
+    spread: Array = None
+    fit: Any = None
+
+
+class HarvestRule(ABC):
+    """Solved strategies, fixed rules and users' functions are all this."""
+
+    @property
+    def sets_rate(self) -> bool:
+        """Whether an action is the model file's harvest rate, and not a quota."""
+        return False
+
+    @abstractmethod
+    def action(self, known: Knowledge) -> Array:
+        """For each run."""
+
+
+@dataclass(frozen=True)
+class FixedAction(HarvestRule):
+    """The same in every season."""
+
+    amount: float
+    is_rate: bool = False
+
+    @property
+    def sets_rate(self) -> bool:
+        return self.is_rate
+
+    def action(self, known: Knowledge) -> Array:
+        return np.full(known.sizes.shape[1], self.amount)
+
+
+@dataclass(frozen=True)
+class FixedRate(HarvestRule):
+    """A quota in proportion to the population."""
+
+    rate: float
+
+    def action(self, known: Knowledge) -> Array:
+        return self.rate * known.exposed
+
+
+@dataclass(frozen=True)
+class Schedule(HarvestRule):
+    """Bags that are given, as (seasons, runs)."""
+
+    bags: Array
+
+    def action(self, known: Knowledge) -> Array:
+        return self.bags[known.season]
+
+
+@dataclass(frozen=True, slots=True)
+class Situation:
+    """What a harvest rule that is written as a function is told, before one season of one run.
+
+    Attributes
+    ----------
+    season
+        How many seasons have been simulated so far.
+    population
+        The size at the start of the model year: the true one, or else the estimate from counts.
+    stages
+        The same for each stage of a staged model.
+    covariates
+        This year's.
+    last_quota
+        None in the first season.
+    """
+
+    season: int
+    population: float
+    stages: Mapping[str, float]
+    covariates: Mapping[str, float]
+    last_quota: float | None
+
+
+@dataclass(frozen=True)
+class FunctionRule(HarvestRule):
+    function: Callable[[Situation], float]
+    stages: tuple[str, ...]
+
+    def action(self, known: Knowledge) -> Array:
+        totals = known.sizes.sum(axis=0).tolist()
+        stages = dict(zip(self.stages, known.sizes, strict=True)) if len(self.stages) > 1 else {}
+        last = [None] * len(totals) if known.last_quota is None else known.last_quota.tolist()
+
+        def of(run: int, named: Named) -> dict[str, float]:
+            return {name: float(values[run]) for name, values in named.items()}
+
+        with blamed(f"the harvest rule {name_of(self.function)}"):
+            situations = (
+                Situation(known.season, total, of(i, stages), of(i, known.covariates), last[i])
+                for i, total in enumerate(totals)
+            )
+            return np.array([self._quota(situation) for situation in situations], float)
+
+    def _quota(self, situation: Situation) -> float:
+        quota: Any = self.function(situation)
+        if isinstance(quota, np.ndarray) and not quota.ndim:  # as np.where gives
+            quota = quota.item()
+        if type(quota) is bool or not isinstance(quota, Real) or not 0 <= float(quota) < math.inf:
+            raise InputError(
+                f"the harvest rule {name_of(self.function)} gave {quota!r:.40} for a population of "
+                f"{situation.population:,.0f}. Make it return one quota: a number, 0 or more"
+            )
+        return float(quota)

@@ -1,0 +1,225 @@
+"""What the model files of every kind share, and what each kind must say of itself."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import pandas as pd
+from pydantic import BeforeValidator, model_validator
+
+from ipm.biology import Array, Named
+from ipm.limits import MAX_SERIES
+from ipm.parts.aims import Goal, Quota
+from ipm.parts.fields import Month, Section, Whole, as_list
+from ipm.parts.observation import Observation, Series
+from ipm.parts.process import Process
+from ipm.parts.variables import Variables
+from ipm.tables import Column, Table
+from ipm.tables.settings import DataFile, TableSettings
+from ipm.text import listing
+
+if TYPE_CHECKING:
+    from ipm.observations.bags import Bag
+    from ipm.observations.covariates import Covariate
+    from ipm.parts.timeline import Timeline
+
+FORMAT = 1
+
+
+class Calendar(Section):
+    year_starts: Month
+
+    def months_into_year(self, month: int) -> int:
+        return (month - self.year_starts) % 12
+
+    def model_year(self, calendar_year: Array, month: int) -> Array:
+        """A model year is named for the calendar year in which it starts."""
+        return calendar_year - (month < self.year_starts)
+
+    def calendar_year(self, model_year: Array, month: int) -> Array:
+        return model_year + (month < self.year_starts)
+
+
+def _as_data_files(written: Any) -> Any:
+    return [{"file": entry} if isinstance(entry, str) else entry for entry in as_list(written)]
+
+
+class BaseSpec(Section):
+    """A model file of any kind, validated and frozen. Its sections are its attributes."""
+
+    format: Whole = FORMAT
+    name: str
+    units: str = ""
+    caution: str = ""
+    data: Annotated[tuple[DataFile, ...], BeforeValidator(_as_data_files)] = ()
+    table: TableSettings = TableSettings()
+
+    # Sections of registered kinds of observation, which `validate` gives as the context.
+    _registered: Mapping[str, Mapping[str, Observation]]
+
+    PROCESS: ClassVar[type[Process]]
+    STAGES: ClassVar[tuple[str, ...]]
+    # The sections that say what is wanted and on offer, as against what is believed.
+    AIMS: ClassVar[tuple[str, ...]] = ("objective", "quota")
+    # The parameters that the strategy turns on, and what to try if the model does not fit.
+    DECISIVE: ClassVar[tuple[str, ...]] = ()
+    MISFIT: ClassVar[str]
+    # Whether the counts are taken as the true sizes, so that there is nothing to sample.
+    EXACT: ClassVar[bool] = False
+
+    if TYPE_CHECKING:  # each kind has its own fields for these
+
+        @property
+        def kind(self) -> str: ...
+        @property
+        def population(self) -> Calendar: ...
+        @property
+        def counts(self) -> Mapping[str, Observation]: ...
+        @property
+        def harvest(self) -> Mapping[str, Bag]: ...
+        @property
+        def objective(self) -> Goal: ...
+
+    def model_post_init(self, context: Any, /) -> None:
+        self._registered = context or {}
+
+    @model_validator(mode="after")
+    def _usable_series(self) -> Self:
+        names = [name.strip().casefold() for each in self.sections.values() for name in each]
+        if len(names) > MAX_SERIES:
+            raise ValueError(f"{len(names)} series is over the limit of {MAX_SERIES}. Sum some")
+        if twice := sorted(name for name, uses in Counter(names).items() if uses > 1):
+            raise ValueError(f"two series are named {listing(twice)}. Give each its own name")
+        if {"year", ""} & set(names):
+            raise ValueError('a series is named "year", or has no name. Rename it')
+        if problems := list(self._companion_problems(names)):
+            raise ValueError("; ".join(problems))
+        return self
+
+    def _companion_problems(self, names: list[str]) -> Iterator[str]:
+        datings: dict[str, object] = {}
+        for series in self.series.values():
+            for key, (heading, role, _) in series.kind.companions().items():
+                where = f"{series.section}.{series.name}.{key}"
+                dating = role, series.kind.year_offset, series.month <= 6, series.section
+                if heading.strip().casefold() in ("", "year", *names):
+                    yield f"{where}: {heading!r} is not a column of its own. Name another"
+                elif datings.setdefault(heading, dating) != dating:
+                    yield (
+                        f"{where}: two series would date {heading} differently, or use it "
+                        "differently. Give each its own copy"
+                    )
+
+    @property
+    def sections(self) -> dict[str, Mapping[str, Observation]]:
+        """Those that hold series."""
+        own = {
+            key: found
+            for key, found in self
+            if isinstance(found, dict) and all(isinstance(x, Observation) for x in found.values())
+        }
+        return {"counts": self.counts, "harvest": self.harvest, **own, **self._registered}
+
+    @property
+    def has_user_code(self) -> bool:
+        kinds = (type(series.kind) for series in self.series.values())
+        return not all(kind.__module__.startswith("ipm.") for kind in kinds)
+
+    @property
+    def series(self) -> dict[str, Series]:
+        sections = self.sections.items()
+        return {n: Series(n, key, kind, self) for key, each in sections for n, kind in each.items()}
+
+    @property
+    def scored(self) -> list[Series]:
+        """The series in the likelihood."""
+        return [series for series in self.series.values() if series.kind.scored]
+
+    @property
+    def dated_by(self) -> dict[str, Series]:
+        """For each column, its series. A shared companion goes with the earliest in the year."""
+        latest_first = sorted(self.series.values(), key=lambda series: -series.month)
+        return self.series | {
+            c.heading: series for series in latest_first for c in series.kind.companions().values()
+        }
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        """All that are read from the data."""
+        columns = {name: series.column for name, series in self.series.items()}
+        for name, series in self.dated_by.items():
+            for key, (heading, role, signed) in series.kind.companions().items():
+                if heading == name:
+                    naming = f"correct {series.section}.{series.name}.{key} in the model file"
+                    offset = series.kind.year_offset
+                    columns[name] = Column(name, role, series.month, naming, None, offset, signed)
+        return columns
+
+    @property
+    def used_covariates(self) -> Mapping[str, "Covariate"]:
+        """Those on which a rate depends."""
+        return {}
+
+    @property
+    def offered(self) -> Quota:
+        """The actions to choose from: quotas, or harvest rates."""
+        return getattr(self, self.AIMS[1])
+
+    @property
+    def sets_rate(self) -> bool:
+        return self.AIMS[1] == "harvest_rate"
+
+    @property
+    def season_opens(self) -> int:
+        """The first opening of the model year; its start, if there is no harvest series."""
+        months = [series.opens for series in self.harvest.values()]
+        return min(months, key=self.into_year, default=self.population.year_starts)
+
+    def into_year(self, month: int) -> int:
+        return self.population.months_into_year(month)
+
+    def reward(self, size: Array, bag: Array) -> Array:
+        return self.objective.reward(size, bag, self.offered.max)
+
+    def with_objective(self, **changes: Any) -> Self:
+        return self.model_copy(update={"objective": self.objective.model_copy(update=changes)})
+
+    def parameters(self, make: Variables) -> dict[str, Array]:
+        """The joint prior of all that holds for all years: the process's, then each series'."""
+        found = self.process_parameters(make)
+        priors = [(s, s.kind.priors()) for s in self.series.values()]
+        # One variable for each key, so that many series cost little more to build than one.
+        for key in dict.fromkeys(key for _, own in priors for key in own):
+            named = {series.parameter(key): own[key] for series, own in priors if key in own}
+            stacked = make.stacked(key, list(named.values()))
+            found |= {name: stacked[i] for i, name in enumerate(named)}
+        return found
+
+    @abstractmethod
+    def process_parameters(self, make: Variables) -> dict[str, Array]: ...
+
+    def process(self, parameters: Named, tensors: ModuleType | None = None) -> Process:
+        return self.PROCESS(self, parameters, tensors)
+
+    @abstractmethod
+    def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
+        """Draws of the parameters, grouped into some tens of models."""
+
+    def identified(self, models: pd.DataFrame) -> pd.DataFrame:
+        """A user's weighted models, with each row's meaning in its own cells. Raises ValueError."""
+        return models
+
+    @property
+    def initial(self) -> Mapping[str, Any]:
+        """The prior of each stage's first size, with `draw` and `quantile`."""
+        return {}
+
+    @abstractmethod
+    def plausible(self) -> tuple[float, float]:
+        """Generous bounds on the population."""
+
+    @abstractmethod
+    def warnings(self, table: Table, timeline: "Timeline") -> Iterator[str]:
+        """Of figures and keys that are unlikely to be meant together."""

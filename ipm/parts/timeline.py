@@ -1,0 +1,187 @@
+"""What was known when a season opened, arranged by model year."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ipm.biology import Array, Named
+from ipm.errors import InputError
+from ipm.limits import MAX_YEARS
+from ipm.parts.observation import Series
+from ipm.parts.prior import Prior
+from ipm.parts.spec import BaseSpec
+from ipm.tables import Table
+from ipm.text import month_name, year_spans
+
+SAME_UNITS = "Check that the data and the model file use the same units"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The data behind the advice for the season of `year`.
+
+    `records` has a table for each series, with its `value` and any other columns. Each has a row
+    for each model year, from the first with a count to the advised one. NaN is not known.
+    """
+
+    year: int
+    spec: BaseSpec = field(repr=False)
+    records: dict[str, pd.DataFrame] = field(repr=False)
+
+    @property
+    def years(self) -> pd.Index:
+        return next(iter(self.records.values())).index
+
+    def values(self, names: Mapping[str, object]) -> pd.DataFrame:
+        return pd.DataFrame({n: self.records[n]["value"] for n in names}, self.years, dtype=float)
+
+    @cached_property
+    def counts(self) -> pd.DataFrame:
+        """A column for each series, and a row for each model year."""
+        return self.values(self.spec.counts)
+
+    @cached_property
+    def harvest(self) -> pd.DataFrame:
+        """As `counts`, without the advised year, whose season has yet to open."""
+        return self.values(self.spec.harvest).iloc[:-1]
+
+    @property
+    def covariates(self) -> pd.DataFrame:
+        """Those on which a rate depends. Only the advised year may have gaps."""
+        return self.values(self.spec.used_covariates)
+
+    @property
+    def known(self) -> dict[str, float]:
+        """The advised year's covariates that are in."""
+        return self.covariates.iloc[-1].dropna().to_dict()
+
+    @property
+    def unreported(self) -> dict[tuple[int, str], Prior]:
+        """The prior of each harvest that is missing, by model year and series."""
+        return {
+            (year, name): prior
+            for name, bag in self.spec.harvest.items()
+            for year in self.harvest.index[self.harvest[name].isna()]
+            if (prior := bag.unreported_in(self.spec.population.calendar_year(year, bag.opens)))
+        }
+
+    def data(self, series: Series) -> dict[str, Array]:
+        """A series' columns, with the `whole` that it may be a part of."""
+        data = {str(key): x.to_numpy(float) for key, x in self.records[series.name].items()}
+        if whole := series.kind.part_of(self.spec):
+            data["whole"] = self.records[whole]["value"].to_numpy()
+        return data
+
+    def with_values(self, values: Named) -> Self:
+        """Other figures for some series, in all years."""
+        changed = {name: self.records[name].assign(value=new) for name, new in values.items()}
+        return replace(self, records=self.records | changed)
+
+    def until(self, model_year: int) -> Self:
+        """As it stood when that model year's season opened. Later years come empty."""
+        years = pd.RangeIndex(self.years[0], model_year + 1, name="year")
+        records = {
+            name: self.records[name].loc[: model_year - series.late].reindex(years)
+            for name, series in self.spec.series.items()
+        }
+        return replace(self, year=int(self.year + model_year - self.years[-1]), records=records)
+
+    def prepared(self) -> Self:
+        kinds = {name: series.kind for name, series in self.spec.series.items()}
+        return replace(self, records={n: kinds[n].prepare(x) for n, x in self.records.items()})
+
+
+def _usable_from(spec: BaseSpec, values: pd.DataFrame) -> pd.DataFrame:
+    """The first advice year that may use each figure."""
+    opens = spec.season_opens
+    # A count in the opening month comes before the opening; a harvest never does.
+    lags = {
+        name: series.month > opens or (series.month == opens and series.late)
+        for name, series in spec.dated_by.items()
+    }
+    return pd.DataFrame({name: values.index + lags[name] for name in values}, values.index)
+
+
+def known_before(spec: BaseSpec, values: pd.DataFrame, year: int) -> pd.DataFrame:
+    """The figures, by calendar year, that were in when the season of `year` opened."""
+    known = values.where(_usable_from(spec, values) <= year)
+    return known.loc[: known.last_valid_index()] if known.notna().any(axis=None) else known[:0]
+
+
+def advice_years(spec: BaseSpec, table: Table) -> tuple[int, int]:
+    """The first season that follows a count, and the first that follows every observation."""
+    if not spec.counts:
+        raise InputError("the model file has no count series. Add a [counts.NAME] section")
+    usable = _usable_from(spec, table.values).where(table.values.notna())
+    if usable[list(spec.counts)].isna().all(axis=None):
+        files = ", ".join(str(source.path) for source in table.sources)
+        raise InputError(
+            f"{files}: there are no counts in {', '.join(spec.counts)}. Enter at least one"
+        )
+    return int(np.nanmin(usable[list(spec.counts)])), int(
+        np.nanmax(usable[[*spec.counts, *spec.harvest]])
+    )
+
+
+def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
+    """Raises InputError with every figure that a series must refuse."""
+    first, latest = advice_years(spec, table)
+    year = latest if year is None else year
+    if year < first:
+        raise InputError(
+            f"no count was made before the {year} season opened in "
+            f"{month_name(spec.season_opens)}. Ask for {first} or later"
+        )
+    if year - first >= MAX_YEARS:
+        raise InputError(f"{year} is over {MAX_YEARS} years past the first count. Check the year")
+    known = known_before(spec, table.values, year)
+
+    def by_model_year(series: Series) -> pd.DataFrame:
+        headings = {key: each.heading for key, each in series.kind.companions().items()}
+        data = {key: table.values[heading] for key, heading in headings.items()}
+        frame = pd.DataFrame({"value": known[series.name], **data}, dtype=float)
+        return frame.set_axis(spec.population.model_year(frame.index, series.month))
+
+    records = {name: by_model_year(series) for name, series in spec.series.items()}
+    start = min(y for name in spec.counts for y in records[name]["value"].dropna().index)
+    end = spec.population.model_year(year, spec.season_opens)
+    years = pd.RangeIndex(start, end + 1, name="year")
+    timeline = Timeline(year, spec, {name: x.reindex(years) for name, x in records.items()})
+    if problems := list(_faults(timeline, table)):
+        raise InputError(*problems)
+    return timeline.prepared()
+
+
+def _faults(timeline: Timeline, table: Table) -> Iterator[str]:
+    for series in timeline.spec.series.values():
+        data = pd.DataFrame(timeline.data(series), timeline.years)
+        for wrong, problem, key in series.kind.faults(series, data[:-1] if series.late else data):
+            for year in wrong.index[wrong]:
+                dated = problem.replace("{year}", str(series.calendar_year(year)))
+                yield f"{series.cell(table, year, key)}: {dated}"
+
+
+def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
+    """Of figures that can be read but are unlikely to be meant. Each names the cell or key."""
+    spec = timeline.spec
+    yield from spec.warnings(table, timeline)
+    for name, series in spec.series.items():
+        yield from series.kind.warnings(series, timeline.records[name], table)
+    if timeline.known:  # a last row that holds only this year's covariates is complete for now
+        return
+    latest = advice_years(spec, table)[1]
+    figures = table.values[[*spec.counts, *spec.harvest]]
+    empty = figures.index[figures.index > figures.last_valid_index()]
+    if len(empty) and timeline.year == latest:
+        yield (
+            f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no figures "
+            f"for {year_spans(empty)}, so the advice is for {latest}. Fill them in, or ask for "
+            "a later season with --year"
+        )
+    uncounted = timeline.counts.index[-1] - timeline.counts.last_valid_index()
+    if uncounted > 1:
+        yield f"the population is projected {uncounted} years past its last count. Add newer counts"

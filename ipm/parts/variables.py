@@ -1,0 +1,63 @@
+"""Makers of random variables, so that one statement of a prior serves NumPy and PyMC."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from ipm.biology import Array
+from ipm.parts.prior import Prior
+
+
+class Variables(Protocol):
+    @property
+    def xp(self) -> ModuleType: ...
+    def stated(self, name: str, prior: Prior) -> Array: ...
+    def capacity(self, name: str, prior: Prior) -> Array: ...
+    def stacked(self, name: str, priors: Sequence[Prior]) -> Array: ...
+    def known(self, values: Array) -> Array:
+        """Data, shaped as `stacked` variables are."""
+
+    def beta(self, name: str, a: float, b: float) -> Array: ...
+    def truncated_normal(
+        self, name: str, sd: float, lower: Array, upper: float | None
+    ) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Random variables as independent NumPy draws, on the last axis."""
+
+    rng: np.random.Generator
+    size: int
+    xp: ModuleType = np
+
+    def stated(self, name: str, prior: Prior) -> Array:
+        return prior.draw(self.rng, self.size)
+
+    capacity = stated
+
+    def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
+        return np.reshape([self.stated(name, prior) for prior in priors], (-1, self.size))
+
+    def known(self, values: Array) -> Array:
+        return np.asarray(values, float)[:, None]
+
+    def beta(self, name: str, a: float, b: float) -> Array:
+        return self.rng.beta(a, b, self.size)
+
+    def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
+        # By the upper tail, which keeps its precision when `lower` is far above zero.
+        above_lower = special.ndtr(-lower / sd)
+        above_upper = 0.0 if upper is None else special.ndtr(-upper / sd)
+        return -sd * special.ndtri(self.rng.uniform(above_upper, above_lower, self.size))
+
+
+def placed(name: str, priors: Sequence[Prior], where: Array, make: Variables) -> Array:
+    """A variable for each true entry of `where`, with zero at the others."""
+    if not priors:
+        return 0.0
+    return make.stacked(name, priors)[np.maximum(np.cumsum(where) - 1, 0)] * make.known(where)

@@ -1,0 +1,1 @@
+"""The kinds of model: each one's keys, priors and process."""

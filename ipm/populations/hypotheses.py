@@ -1,0 +1,150 @@
+"""Rival hypotheses, whose coefficients are stated and whose weights are learnt."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ipm.biology import Array, Named, two_stage
+from ipm.observations.census import ExactCensus
+from ipm.parts.aims import Goal, Quota
+from ipm.parts.fields import Positive
+from ipm.parts.process import ModelYear, Process
+from ipm.parts.rate import Hypothesis
+from ipm.parts.variables import Variables
+from ipm.populations.staged import StagedSpec
+
+MAX_MODELS = 64
+RATES = ["survival", "young_share"]
+
+
+class TwoStages(Process["HypothesesSpec"]):
+    """Its parameters, `survival` and `young_share`, are the names of hypotheses."""
+
+    SHOCKS = len(RATES)
+
+    def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
+        predictors = {**covariates, **two_stage.densities(sizes)}
+        rates = {}
+        for key, score in zip(RATES, [None, None] if shocks is None else shocks, strict=True):
+            rivals = getattr(self.spec, key)
+            values = [each.value(key, {}, predictors, score) for each in rivals.values()]
+            rates[key] = np.select([self.parameters[key] == name for name in rivals], values)
+        return two_stage.unharvested(sizes.sum(axis=0), *rates.values()), rates
+
+    def act(self, grown: Array, action: Array) -> tuple[Array, Array]:
+        return two_stage.harvested(grown, action, self.spec.population.young_vulnerability)
+
+    def _left(self, grown: Array, bag: Array) -> Array:
+        rate = two_stage.rate_for_bag(grown, bag, self.spec.population.young_vulnerability)
+        # A bag that a model cannot supply refutes it, but its logarithm must stay finite.
+        return grown * np.maximum(1 - rate, 1e-9)
+
+    def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
+        """As the share of young is that after the season, the equations would supply any bag."""
+        kill = np.minimum(kill, grown.sum(axis=0))
+        return np.maximum(self._left(grown, kill), 1e-100), kill
+
+    def following(self, year: ModelYear) -> Array:
+        return self._left(year.grown, year.bag)
+
+    def exposed(self, year: ModelYear) -> Array:
+        return year.total
+
+    def counted(self, values: Named) -> Array:
+        young = values[self.spec.young]
+        return np.array([young, values[self.spec.total] - young])
+
+
+class GaussianObjective(Goal):
+    """The bag is worth less as the next census strays from the goal: 0.61 at one tolerance."""
+
+    tolerance: Positive
+
+    def reward(self, size: Array, bag: Array, most: float) -> Array:
+        return bag * np.exp(-(((size - self.goal) / self.tolerance) ** 2) / 2)
+
+
+class HarvestRate(Quota):
+    """The shares of the older birds that may be taken."""
+
+    max: Annotated[Positive, Field(lt=1)]
+
+
+class HypothesesSpec(StagedSpec):
+    kind: Literal["hypotheses"]
+    counts: dict[str, ExactCensus]  # type: ignore[assignment]
+    survival: dict[str, Hypothesis]
+    young_share: dict[str, Hypothesis]
+    objective: GaussianObjective
+    harvest_rate: HarvestRate
+
+    EXACT = True
+    PROCESS = TwoStages
+    STAGES = two_stage.STAGES
+    AIMS = ("objective", "harvest_rate")
+    DENSITIES = ("total", "older")
+    MISFIT = (
+        "Weights only rank the models, and all may be wrong: check the data, or add hypotheses."
+    )
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if not 1 <= (count := len(self.survival) * len(self.young_share)) <= MAX_MODELS:
+            raise ValueError(
+                f"survival and young_share make {count} models. Give 1 to {MAX_MODELS}"
+            )
+        for section in self._registered:
+            raise ValueError(f"{section}: this kind of model weighs its totals alone. Leave it out")
+        error_sd = self.counts[self.total].error_sd
+        if error_sd is None or not error_sd.is_fixed:
+            raise ValueError(
+                f"counts.{self.total}.error_sd: give one number, such as 0.1, for how far a count "
+                "may lie from its prediction on the log scale"
+            )
+        if self.counts[self.young].error_sd is not None:
+            raise ValueError(f"counts.{self.young}.error_sd: only totals are scored. Leave it out")
+        if self.harvest_rate.max * self.population.young_vulnerability >= 1:
+            raise ValueError(
+                "harvest_rate.max would take all the young, or more. Keep it below "
+                f"{1 / self.population.young_vulnerability:.3g}"
+            )
+        return self
+
+    @property
+    def rates(self) -> dict[str, Hypothesis]:
+        return {f"{key}.{name}": each for key in RATES for name, each in getattr(self, key).items()}
+
+    @property
+    def models(self) -> pd.DataFrame:
+        """M0, M1, ... with their hypotheses and prior weights. The survival changes fastest."""
+        pairs = [(survival, share) for share in self.young_share for survival in self.survival]
+        weights = np.array([self.survival[s].weight * self.young_share[p].weight for s, p in pairs])
+        models = pd.DataFrame(pairs, columns=RATES).rename_axis("model")
+        models.insert(0, "name", [f"M{i}" for i in models.index])
+        models.insert(0, "weight", weights / weights.sum())
+        return models
+
+    def process_parameters(self, make: Variables) -> dict[str, Array]:
+        """The coefficients are stated."""
+        return {}
+
+    def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
+        """Each pair of hypotheses with its share of the draws; or with none, its prior weight."""
+        if draws.empty:
+            return self.models
+        sums = (
+            draws.assign(weight=draws.get("weight", 1 / len(draws))).groupby(RATES)["weight"].sum()
+        )
+        weights = sums.reindex(self.models.set_index(RATES).index, fill_value=0)
+        return self.models.assign(weight=weights.to_numpy())
+
+    def identified(self, models: pd.DataFrame) -> pd.DataFrame:
+        """A row is known by its hypotheses; failing those, by its name, or else by its number."""
+        every = self.models.drop(columns="weight").reset_index()
+        keys = RATES if set(RATES) <= set(models) else ["name"] if "name" in models else ["model"]
+        given = models.assign(model=models.index).reset_index(drop=True)[[*keys, "weight"]]
+        if len(unknown := given[keys].merge(every, how="left_anti")):
+            raise ValueError(f"the model file has no model with {unknown[keys].iloc[0].to_dict()}")
+        return given.merge(every).set_index("model")[["weight", "name", *RATES]]

@@ -1,0 +1,131 @@
+"""The three-stage model, whose rates are fitted to the census and the bags."""
+
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+from scipy.special import ndtr, ndtri
+
+from ipm.biology import Array, Named, three_stage
+from ipm.observations.survival_estimates import SurvivalEstimate
+from ipm.parts.aims import Objective, Quota
+from ipm.parts.fields import NonNegative, Positive, Section
+from ipm.parts.model_set import group_draws
+from ipm.parts.process import ModelYear, Process
+from ipm.parts.rate import FittedRate
+from ipm.parts.variables import Variables
+from ipm.populations.staged import StagedPopulation, StagedSpec
+
+
+class ThreeStages(Process["StagesSpec"]):
+    SHOCKS = 5  # for the two rates, and then for births and deaths in each stage
+
+    def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
+        scores = np.zeros(self.SHOCKS) if shocks is None else shocks
+        predictors = {**covariates, **three_stage.densities(sizes)}
+        rates = {
+            name: rate.value(name, self.parameters, predictors, scores[i])
+            for i, (name, rate) in enumerate(self.spec.rates.items())
+        }
+        survival, reproduction = rates.values()
+        grown = np.array(three_stage.before_season(sizes, survival, reproduction, scores[2:]))
+        return grown, {name: np.broadcast_to(rate, grown.shape[1:]) for name, rate in rates.items()}
+
+    def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
+        vulnerability = self.spec.population.young_vulnerability
+        left = self.xp.stack(three_stage.harvested(grown, kill, vulnerability, self.xp))
+        return left, self.xp.maximum(grown.sum(axis=0) - left.sum(axis=0), 0)
+
+    def exposed(self, year: ModelYear) -> Array:
+        return three_stage.exposed(year.grown, self.spec.population.young_vulnerability)
+
+
+class InitialStage(Section):
+    """A normal prior, cut off below `least`."""
+
+    mean: Positive
+    sd: Positive
+    least: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.least >= self.mean:
+            raise ValueError(f"least ({self.least:g}) is not below mean ({self.mean:g}). Lower it")
+        return self
+
+    def quantile(self, probability: Array) -> Array:
+        return self.mean - self.sd * ndtri(
+            (1 - probability) * ndtr((self.mean - self.least) / self.sd)
+        )
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return self.quantile(rng.random(size))
+
+
+class InitialSize(Section):
+    young: InitialStage
+    subadults: InitialStage
+    adults: InitialStage
+
+
+class ThreeStagePopulation(StagedPopulation):
+    initial_size: InitialSize
+
+
+class StagesSpec(StagedSpec):
+    kind: Literal["stages"]
+    population: ThreeStagePopulation
+    survival: FittedRate
+    reproduction: FittedRate
+    survival_estimates: dict[str, SurvivalEstimate] = Field(default_factory=dict)
+    objective: Objective
+    quota: Quota
+
+    PROCESS = ThreeStages
+    STAGES = three_stage.STAGES
+    DENSITIES = ("total", "older", "adults")
+    DECISIVE = ("survival", "reproduction")
+    MISFIT = "Give the counts an error_sd and the rates a yearly_sd, or widen those that they have."
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.quota.years > 1:
+            raise ValueError("quota.years: this kind of model sets a quota each year. Leave it out")
+        if self.objective.strategy != "passive":
+            raise ValueError(
+                'objective.strategy: this kind of model has only "passive". Write that'
+            )
+        if slashed := [name for name in self.covariates if "/" in name or "::" in name]:
+            raise ValueError(
+                f"{slashed[0]}: parameters are named after it, so it can hold no / or ::. "
+                "Rename the section, and give the heading as its column"
+            )
+        return self
+
+    @property
+    def rates(self) -> dict[str, FittedRate]:
+        return {"survival": self.survival, "reproduction": self.reproduction}
+
+    @property
+    def initial(self) -> dict[str, InitialStage]:
+        return dict(self.population.initial_size)
+
+    @property
+    def density_slopes(self) -> list[str]:
+        """The parameters by which a rate depends on numbers."""
+        rates = self.rates.items()
+        return [f"{n}_per_{x}" for n, rate in rates for x in rate.slopes if x in self.DENSITIES]
+
+    def process_parameters(self, make: Variables) -> dict[str, Array]:
+        priors = (item for name, rate in self.rates.items() for item in rate.priors(name).items())
+        return {name: make.stated(name, prior) for name, prior in priors}
+
+    def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
+        """Cells of the rates and of their density slopes, which decide the long run.
+
+        Each cell has the mean of the other parameters.
+        """
+        names = [key for name, rate in self.rates.items() for key in rate.priors(name)]
+        by = [*self.rates, *self.density_slopes[:2]]
+        return group_draws(draws[names], dict.fromkeys(by, levels))

@@ -1,0 +1,1 @@
+"""The seasonal theta-logistic model."""

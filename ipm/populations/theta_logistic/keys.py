@@ -1,0 +1,208 @@
+"""What a theta-logistic model file says: one class for each of its sections."""
+
+import re
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from ipm.biology import Array, allometry
+from ipm.observations.bags import Bag
+from ipm.observations.counts import Count
+from ipm.parts.aims import Objective, Quota
+from ipm.parts.fields import (
+    ClosedSharePrior,
+    Month,
+    Positive,
+    PositivePrior,
+    Section,
+    Share,
+    SharePrior,
+)
+from ipm.parts.prior import Prior
+from ipm.parts.spec import BaseSpec, Calendar
+from ipm.parts.timeline import Timeline
+from ipm.parts.variables import Variables
+from ipm.populations.theta_logistic import plausibility
+from ipm.populations.theta_logistic.process import ThetaLogistic, scalar_models
+from ipm.tables import Table
+from ipm.text import listing, month_name
+
+MIDWINTER = (11, 12, 1, 2)
+
+
+class Species(Section):
+    mass_kg: PositivePrior | None = None
+    age_at_first_breeding: Annotated[float, Field(ge=1, le=50, strict=True)] | None = None
+    survival: SharePrior | None = None
+    growth_rate: PositivePrior | None = None
+    theta: PositivePrior | None = None
+    growth_from_lambda: Literal["log", "minus_one"] = "log"
+    young_vulnerability: Annotated[Positive, Field(le=100)] = 2.0
+
+    @field_validator("mass_kg")
+    @classmethod
+    def _mass_has_a_logarithm(cls, mass: Prior | None) -> Prior | None:
+        if mass and mass.family == "gamma":
+            mean, sd = mass.stated
+            if sd > 10 * mean:  # draws would round to zero
+                raise ValueError(f"sd ({sd:g}) is over ten times mean ({mean:g}). Give both in kg")
+        return mass
+
+    @model_validator(mode="after")
+    def _enough_for_allometry(self) -> Self:
+        missing = []
+        if self.survival is None and self.mass_kg is None:
+            missing.append("mass_kg")
+        if None in (self.survival, self.growth_rate) and self.age_at_first_breeding is None:
+            missing.append("age_at_first_breeding")
+        if missing:
+            raise ValueError(f"add {listing(missing)}, or give both survival and growth_rate")
+        return self
+
+    def life_history(self, make: Variables) -> dict[str, Array]:
+        """Survival, growth rate and theta. A stated one is used by those that follow it."""
+        xp, age = make.xp, self.age_at_first_breeding
+        if self.survival is not None:
+            survival = make.stated("survival", self.survival)
+        else:
+            assert self.mass_kg is not None  # the validator demands one or the other
+            mass = make.stated("mass_kg", self.mass_kg)
+            p = make.beta("p", *allometry.SURVIVORS_BETA)
+            least = allometry.least_lifespan_error(mass, age, xp)
+            e = make.truncated_normal("e", allometry.LIFESPAN_ERROR_SD, least, None)
+            survival = allometry.survival(mass, age, p, e, xp)
+
+        if self.growth_rate is not None:
+            growth_rate = make.stated("growth_rate", self.growth_rate)
+        else:
+            finite = allometry.finite_growth(survival, age, xp)
+            growth_rate = xp.log(finite) if self.growth_from_lambda == "log" else finite - 1
+
+        if self.theta is not None:
+            theta = make.stated("theta", self.theta)
+        else:
+            bound = allometry.THETA_ERROR_BOUND
+            u = make.truncated_normal("u", allometry.THETA_ERROR_SD, -bound, bound)
+            theta = allometry.theta(growth_rate, u, xp)
+        return {"survival": survival, "growth_rate": growth_rate, "theta": theta}
+
+
+class Population(Calendar):
+    breeds: Month
+    carrying_capacity: PositivePrior
+    initial_size: PositivePrior
+    process_sd: PositivePrior
+    unretrieved: ClosedSharePrior | None = None
+
+    @field_validator("unretrieved")
+    @classmethod
+    def _some_are_retrieved(cls, share: Prior | None) -> Prior | None:
+        if share and share.stated[0] == 1:
+            raise ValueError("a share of 1 would leave no bag at all. Give one below 1")
+        return share
+
+    @property
+    def starts_in_spring(self) -> bool:
+        """Whether sizes are breeding-season figures, as against autumn or winter ones."""
+        return 1 < self.year_starts <= self.breeds
+
+
+class ConstantRate(Section):
+    """A rule that takes a fixed rate. Its midwinter counts are a count series, or listed here."""
+
+    rate: Share
+    series: str | None = None
+    counts: dict[str, Positive] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.series is None) == (self.counts is None):
+            raise ValueError(
+                'give one of series = "NAME", for a count series made in midwinter, and '
+                "counts = { 2019 = 41927 }, with the count before each year's season"
+            )
+        if bad := [key for key in self.counts or () if not re.fullmatch("[1-9][0-9]{3}", key)]:
+            raise ValueError(f"counts has {listing(bad)} for a year. Write each with four digits")
+        return self
+
+
+class Spec(BaseSpec):
+    """A whole model file of the theta-logistic kind."""
+
+    kind: Literal["theta_logistic"] = "theta_logistic"
+    species: Species
+    population: Population
+    counts: dict[str, Count] = Field(default_factory=dict)
+    harvest: dict[str, Bag] = Field(default_factory=dict)
+    objective: Objective
+    quota: Quota
+    constant_rate: ConstantRate | None = None
+
+    PROCESS = ThetaLogistic
+    STAGES = ("population",)
+    DECISIVE = ("growth_rate", "theta", "carrying_capacity")
+    MISFIT = (
+        "Look at the predictive plot, and revisit that series' error_sd and coverage, and the "
+        "harvests and priors."
+    )
+
+    @model_validator(mode="after")
+    def _rule_has_its_count(self) -> Self:
+        name = self.constant_rate.series if self.constant_rate else None
+        if name is None:
+            return self
+        remedy = "Name one made in November to February, or list the figures as counts"
+        if name not in self.counts:
+            raise ValueError(f"constant_rate.series: {name!r} is not a count series. {remedy}")
+        if self.counts[name].month not in MIDWINTER:
+            raise ValueError(f"constant_rate.series: {name!r} is not a midwinter count. {remedy}")
+        return self
+
+    @model_validator(mode="after")
+    def _usable_counts(self) -> Self:
+        if problems := list(self._share_problems()):
+            raise ValueError("; ".join(problems))
+        return self
+
+    def _share_problems(self) -> Iterator[str]:
+        into_year = self.into_year
+        for name, count in self.counts.items():
+            for series in count.share_before or ():
+                key = f"counts.{name}.share_before.{series}"
+                if series not in self.harvest:
+                    yield f"{key}: no such harvest series. Name one of: {', '.join(self.harvest)}"
+                elif into_year(count.month) <= into_year(opens := self.harvest[series].opens):
+                    yield (
+                        f"{key}: a count in {month_name(count.month)} comes before that season "
+                        f"opens in {month_name(opens)} of the same model year, so none of its bag "
+                        "is taken yet. Remove the key, or correct the months"
+                    )
+
+    def process_parameters(self, make: Variables) -> dict[str, Array]:
+        found = self.species.life_history(make)
+        population = self.population
+        found["carrying_capacity"] = make.capacity(
+            "carrying_capacity", population.carrying_capacity
+        )
+        found["process_sd"] = make.stated("process_sd", population.process_sd)
+        if population.unretrieved is not None:
+            found["unretrieved"] = make.stated("unretrieved", population.unretrieved)
+        return found
+
+    def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
+        return scalar_models(draws, levels)
+
+    @property
+    def initial(self) -> dict[str, Prior]:
+        return {"population": self.population.initial_size}
+
+    def plausible(self) -> tuple[float, float]:
+        start = self.population.initial_size.quantile([0.05, 0.95])
+        capacity = self.population.carrying_capacity.quantile(0.95)
+        # A vague carrying capacity says little about the sizes that were seen.
+        return start[0] / 20, float(5 * max(start[1], min(capacity, 20 * start[1])))
+
+    def warnings(self, table: Table, timeline: Timeline) -> Iterator[str]:
+        return plausibility.warnings(self, table, timeline)

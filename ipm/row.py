@@ -1,0 +1,27 @@
+"""A small result with typed, read-only fields, which is also a dict."""
+
+from typing import Any
+
+from pydantic_core import core_schema
+
+
+class Row(dict[str, Any]):
+    """A subclass names its fields in annotations. `row.quota` is `row["quota"]`."""
+
+    __slots__ = ()
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"this {type(self).__name__} has no {name}")
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a {type(self).__name__} is read-only")
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.items())})"
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> core_schema.CoreSchema:
+        cells = handler(dict[str, int | float | str])
+        return core_schema.no_info_after_validator_function(cls, cells)
