@@ -1,27 +1,123 @@
-"""Figures with a lognormal error: what counts and bags share."""
+"""Figures with a lognormal error: what counts and bags share.
 
-from pydantic import field_validator
+    variance of the logarithm = ln(1 + cv^2) + error_sd^2
+
+cv is each year's sampling error, from a column of `se` or `cv`. `error_sd` is then what the
+survey's own error leaves out.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from pydantic import model_validator
 
 from ipm.biology import Array, Named
 from ipm.parts.distributions import LogNormal
 from ipm.parts.fields import AmountPrior
-from ipm.parts.observation import Observation
-from ipm.parts.prior import Prior, parse_prior
+from ipm.parts.observation import Companion, Fault, Observation, Series
+from ipm.tables import Table
+from ipm.text import year_spans
+
+ROLES = {"se": "standard error", "cv": "coefficient of variation"}
+HEADINGS = {"se": r"s ?e|sd|(standard|std) ?err(or)?", "cv": r"c ?v|coefficient of variation"}
 
 
 class Estimate(Observation):
     error_sd: AmountPrior | None = None
+    se: str | None = None
+    cv: str | None = None
 
-    @field_validator("error_sd")
-    @classmethod
-    def _some_error(cls, error_sd: Prior | None) -> Prior | None:
-        if cls.scored and error_sd and error_sd.is_fixed:
-            parse_prior(error_sd.median, "positive")
-        return error_sd
+    @model_validator(mode="after")
+    def _one_sampling_error(self) -> Self:
+        if self.se is not None and self.cv is not None:
+            raise ValueError("se and cv say the same. Give one of them")
+        if self.scored and not self.has_error:
+            raise ValueError("error_sd is 0. Give a number above 0, or name a column as se or cv")
+        return self
+
+    @property
+    def _key(self) -> str | None:
+        return next((key for key in ROLES if getattr(self, key) is not None), None)
+
+    @property
+    def _has_error_sd(self) -> bool:
+        return self.error_sd is not None and self.error_sd.stated != (0,)
 
     @property
     def has_error(self) -> bool:
-        return self.error_sd is not None
+        return self._has_error_sd or self._key is not None
 
     def around(self, median: Array, own: Named, data: Named) -> LogNormal:
-        return LogNormal(median, own.get("error_sd", 0.0))
+        sd = own.get("error_sd", 0.0)
+        return LogNormal(median, np.sqrt(data["sampling_variance"] + sd**2) if self._key else sd)
+
+    def companions(self) -> dict[str, Companion]:
+        return {key: Companion(getattr(self, key), ROLES[key]) for key in ROLES if key == self._key}
+
+    def _cvs(self, data: pd.DataFrame) -> pd.Series:
+        """In the years that have a figure above zero."""
+        values = data["value"][data["value"] > 0]
+        return data[self._key][values.index] / (values if self._key == "se" else 1)
+
+    def prepare(self, data: pd.DataFrame) -> pd.DataFrame:
+        if not self._key:
+            return data
+        cvs = self._cvs(data).dropna()
+        usual = cvs.median() if len(cvs) else 0.0
+        return data.assign(
+            sampling_variance=np.log1p(cvs.reindex(data.index, fill_value=usual) ** 2)
+        )
+
+    def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
+        """A gap in the sampling errors is no fault, unless no year has one."""
+        yield from (fault for fault in super().faults(series, data) if fault.key != self._key)
+        if key := self._key:
+            cvs = self._cvs(data)
+            if cvs.isna().all():
+                problem = f"no year of {series.name} has a {ROLES[key]}. Enter some, or drop {key}"
+                yield Fault(cvs.isna()[:1], problem, key)
+            if self.scored and not self._has_error_sd:
+                yield Fault(
+                    cvs == 0, "with an error_sd of 0, this must be above 0. Correct one", key
+                )
+
+    def warnings(self, series: Series, data: pd.DataFrame, table: Table) -> Iterator[str]:
+        if not (key := self._key):
+            yield from _unused_columns(series, table)
+            return
+        cvs = self._cvs(data)
+        if len(gaps := series.calendar_year(cvs.index[cvs.isna()])):
+            yield (
+                f"{series.name} has no {ROLES[key]} for {year_spans(gaps)}, and so takes its "
+                f"median cv of {cvs.median():.1%} there"
+            )
+        if len(cvs) and not (cvs.median() < 1 and cvs.max() > (key == "se") / 2000):
+            yield (
+                f"{series.section}.{series.name}.{key}: the usual sampling error comes to "
+                f"{cvs.median():.3%} of the figure. Check that column: a cv is a share, such as "
+                "0.12, and an se is in the figure's own units"
+            )
+
+
+def _unused_columns(series: Series, table: Table) -> Iterator[str]:
+    """Those headed as a sampling error of this series. One that names no series goes to counts."""
+    read = {_words(column.heading or name) for name, column in series.spec.columns.items()}
+    own = re.escape(_words(series.kind.column or series.name))
+    for heading in table.headings:
+        for key, pattern in HEADINGS.items():
+            bare = f"|{pattern}" * (series.section == "counts")
+            matched = re.fullmatch(
+                f"{own} ?({pattern})|({pattern}) (of )?{own}{bare}", _words(heading)
+            )
+            if matched and _words(heading) not in read:
+                yield (
+                    f'the column "{heading}" is unused. If it holds each year\'s {ROLES[key]} of '
+                    f'{series.name}, add {key} = "{heading}" under [{series.section}.{series.name}]'
+                )
+
+
+def _words(heading: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", heading.casefold()))
