@@ -12,7 +12,7 @@ from measure import Cost, alone, in_turn, require
 
 import ipm
 from ipm.decision import age_structured, outlook, scalar
-from ipm.decision.age_grid import covering_grid
+from ipm.decision.age_structured import covering_grid
 from ipm.decision.grid import Values
 from ipm.evaluation import beliefs, managers, simulation
 from ipm.inference.result import Fit

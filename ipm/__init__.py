@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from ipm.errors import ConvergenceError, InputError, IpmError, StorageError, WorkerError  # noqa: F401
+from ipm.errors import ConvergenceError, InputError, IpmError, StorageError, WorkerError
 
 if TYPE_CHECKING:
     from ipm import plots as plots

@@ -28,6 +28,13 @@ def exact(value: float) -> str:
     return f"{value:,.12g}"
 
 
+def chance(probability: float) -> str:
+    """Simulation cannot show that something is certain, or impossible."""
+    return (
+        "<1%" if probability <= 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
+    )
+
+
 def listing(items: Iterable[object]) -> str:
     """Join as in a sentence: "a, b and c"."""
     *others, last = [str(item) for item in items] or [""]

@@ -4,17 +4,8 @@ import hashlib
 from importlib.metadata import version
 from pathlib import Path
 
-PACKAGES = (
-    "waterbird-ipm",
-    "pymc",
-    "pytensor",
-    "nutpie",
-    "arviz",
-    "numba",
-    "numpy",
-    "scipy",
-    "pandas",
-)
+LIBRARIES = ("pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
+PACKAGES = ("waterbird-ipm", *LIBRARIES)
 
 
 def installed() -> dict[str, str]:

@@ -16,11 +16,9 @@ from ipm.inference.checks import Check
 from ipm.inference.result import ExactFit, Fit
 from ipm.inputs.case import Case, load
 from ipm.inputs.model_file import register
+from ipm.parts import Companion, ModelYear, Observation, Situation
 from ipm.parts.distributions import Binomial, Distribution, LogitNormal, LogNormal, Normal, Poisson
 from ipm.parts.fields import Month, PositivePrior, SharePrior
-from ipm.parts.observation import Companion, Observation
-from ipm.parts.process import ModelYear
-from ipm.parts.rule import Situation
 
 __all__ = [  # noqa: RUF022
     # Verbs

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from ipm.inference.result import Fit
 from ipm.inputs.case import Case, Data, load
 from ipm.inputs.model_file import read_any_model_file, theta_logistic
-from ipm.parts.spec import BaseSpec
+from ipm.parts import BaseSpec
 from ipm.populations.theta_logistic.keys import Spec
 
 Model = str | Path | Case

@@ -7,16 +7,16 @@ from dataclasses import replace
 from ipm.api.arguments import Model, any_spec_of, case_of, spec_of
 from ipm.api.steps import fit
 from ipm.errors import InputError, name_of
-from ipm.evaluation import beliefs, constant_rate, past_rates, simulation
+from ipm.evaluation import beliefs, constant_rate, simulation
 from ipm.evaluation import reference_points as references
 from ipm.evaluation import value as information
 from ipm.evaluation.rules import SOLVED
-from ipm.evaluation.trial import Trial, default_runs
+from ipm.evaluation.simulation import Trial, default_runs
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Data
 from ipm.jobs import Workers
-from ipm.parts.rule import Situation
+from ipm.parts import Situation
 
 log = logging.getLogger(__name__)
 
@@ -281,14 +281,14 @@ def reference_points(
         belief = beliefs.from_priors(spec)
         if spec.counts:
             timeline = model.timeline if isinstance(model, Fit) else case_of(model).timeline()
-            past = past_rates.from_counts(spec, timeline, seed)
+            past = references.past_from_counts(spec, timeline, seed)
         if harvest is not None:
             log.warning(references.STALE_SIZE)
     else:
         fitted = _fitted(model, None, seed)
         belief, past = (
             beliefs.from_posterior(fitted, counts=False),
-            past_rates.from_posterior(fitted),
+            references.past_from_posterior(fitted),
         )
     points = references.reference_points(belief, harvest, seed, spec if age_structured else None)
     return points if age_structured else replace(points, past=past)

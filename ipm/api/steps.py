@@ -7,10 +7,10 @@ import xarray as xr
 
 from ipm.api.arguments import Extension, Model, SamplerName, any_spec_of, case_of, spec_of
 from ipm.assessment.assess import fit_timeline, vetted
-from ipm.decision import passive
 from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
 from ipm.inference import calibration
+from ipm.inference.advising import solve_passive
 from ipm.inference.checks import Check, run_checks
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
 from ipm.inference.result import Fit
@@ -18,7 +18,7 @@ from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
 from ipm.inputs.model_file import validate_species
 from ipm.jobs import Workers
 from ipm.limits import MAX_DATA_SETS
-from ipm.parts.model_set import ModelSet
+from ipm.parts import ModelSet
 
 
 def priors(
@@ -147,7 +147,7 @@ def solve(models: pd.DataFrame, model: Model) -> Strategy:
     >>> ipm.solve(ipm.weighted_models(fit), case).advise(fit.state) > 0
     True
     """
-    return passive.solve(ModelSet.checked(any_spec_of(model), models))
+    return solve_passive(ModelSet.checked(any_spec_of(model), models))
 
 
 def check(model: Model | Fit, *, refit: bool = True) -> list[Check]:

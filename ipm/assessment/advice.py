@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ipm.inference.checks import WITH_REFITS, Check
 from ipm.inference.settings import Diagnostics, Sampling
-from ipm.row import Row
+from ipm.record import Record
 
 FORMAT = 1
 
@@ -15,20 +15,20 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class StrategyPoint(Row):
+class StrategyPoint(Record):
     """The best quota at one size. A staged model adds its stages, and any `harvest_rate`."""
 
     population: float
     quota: float
 
 
-class WeightedModel(Row):
+class WeightedModel(Record):
     """Its other fields are its parameters, or the names of its hypotheses."""
 
     weight: float
 
 
-class ClassWeights(Row):
+class ClassWeights(Record):
     """The posterior's share in each third of a prior, and where the thirds meet."""
 
     low: float
@@ -38,7 +38,7 @@ class ClassWeights(Row):
     high_above: float
 
 
-class ProjectedYear(Row):
+class ProjectedYear(Record):
     """Quantiles of the population, if the advice is followed."""
 
     year: int
@@ -49,7 +49,7 @@ class ProjectedYear(Row):
     q95: float
 
 
-class TradeOff(Row):
+class TradeOff(Record):
     """This year's quota and the long-run results, under one weight on the population."""
 
     population_weight: float

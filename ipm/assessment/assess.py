@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ipm.assessment import scalar_findings, staged_findings
-from ipm.assessment.advice import Advice, Assumed, Interval, Provenance
-from ipm.assessment.cycles import Standing, cycle_cautions, cycle_of
+from ipm.assessment import findings
+from ipm.assessment.advice import Advice, Assumed, Cycle, Interval, Provenance
 from ipm.assessment.inputs import originals
 from ipm.decision import outlook
 from ipm.decision.scalar import ScalarStrategy
@@ -21,21 +20,53 @@ from ipm.inference.checks import run_checks
 from ipm.inference.result import Fit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
 from ipm.inputs.case import Case
-from ipm.parts.timeline import Timeline, known_before
-from ipm.text import exact, month_name, year_spans
+from ipm.parts import Goal, Quota, Timeline, known_before
+from ipm.text import exact, month_name, number, year_spans
 from ipm.versions import packages
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Assessment:
-    """`strategy` is the passive one, if it is of a kind that is light to send from a worker."""
+class Standing:
+    """The quota or harvest rate of a cycle's first year: as it was stored, or worked out afresh."""
 
+    year: int
+    action: float
+    stored: bool
+
+
+def cycle_of(quota: Quota, year: int, best_now: float) -> Cycle | None:
+    if quota.years == 1:
+        return None
+    first = quota.decided_in(year)
+    anew = None if first == year else best_now
+    return Cycle(first=first, last=first + quota.years - 1, if_decided_now=anew)
+
+
+def cycle_cautions(
+    standing: Standing | None, objective: Goal, population: Interval
+) -> Iterator[str]:
+    if standing is None:
+        return
+    if not objective.satisfied(population.median):
+        low, high = map(exact, objective.band)
+        yield (
+            f"The population ({number(population.median)}) is outside the goal band ({low} to "
+            f"{high}) within a cycle. Consider setting a new quota early."
+        )
+    if not standing.stored:
+        yield (
+            f"No advice for {standing.year} is stored, so the standing quota was worked out from "
+            "what was known then. Check it against the quota that was adopted."
+        )
+
+
+@dataclass(frozen=True)
+class Assessment:
     case: Case
     fit: Fit
     advice: Advice = field(repr=False)
-    strategy: Strategy | None = field(default=None, repr=False)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -104,12 +135,12 @@ def assess(
             extend=name_of(fit.extend) if fit.extend else None,
         ),
     )
-    if light := isinstance(strategy, ScalarStrategy):
-        advice = scalar_findings.added(advice, case, fit, decision, runs)
+    if isinstance(strategy, ScalarStrategy):
+        advice = findings.of_theta_logistic(advice, case, fit, decision, runs)
     else:
-        advice = staged_findings.added(advice, fit, action)
+        advice = findings.of_stages(advice, fit, action)
     advice = advice.changed(cautions=[*advice.cautions, *_cautions(case, fit, action)])
-    return Assessment(case, fit, advice, strategy if light else None)
+    return Assessment(case, fit, advice)
 
 
 def _options(fit: Fit, runs: outlook.Runs, strategy: Strategy, action: float) -> list:

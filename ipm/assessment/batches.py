@@ -10,16 +10,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ipm.assessment import loop
-from ipm.assessment.assess import Assessment
-from ipm.assessment.cycles import Standing
+from ipm.assessment.assess import Assessment, Standing
 from ipm.assessment.loop import Pictures, Plan, Reporter
 from ipm.assessment.stored import StoredYear, open_year
-from ipm.decision.strategy import Strategy
 from ipm.errors import ConvergenceError, InputError, IpmError
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
 from ipm.jobs import Workers, run_jobs
-from ipm.parts.timeline import advice_years
+from ipm.parts import advice_years
 from ipm.text import year_spans
 
 
@@ -50,7 +48,6 @@ def _stored(
     cycles: Sequence[tuple[Path, Sequence[Plan]]], reporter: Reporter, workers: Workers, noun: str
 ) -> list[StoredYear | IpmError]:
     """What came of each plan. Each cycle comes with its archive."""
-    latest: dict[str, Strategy | None] = {}
 
     def store(key: int, found: list[tuple[Assessment, Pictures] | ConvergenceError]) -> object:
         receipts = []
@@ -59,11 +56,9 @@ def _stored(
                 receipts.append({"unconverged": str(each)})
                 continue
             try:
-                stored = loop.record(each[0], cycles[key][0], reporter, each[1], latest)
+                stored = loop.record(each[0], cycles[key][0], reporter, each[1])
             except IpmError as error:
                 return error
-            latest.clear()
-            latest[stored.digest] = each[0].strategy
             receipts.append({"year": str(stored.advice.year), "digest": stored.digest})
         return receipts
 

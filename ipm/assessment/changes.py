@@ -11,12 +11,9 @@ from ipm.assessment.advice import CellChange, Comparison, SettingChange
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.assessment.stored import StoredYear
-from ipm.decision.passive import solve
-from ipm.decision.strategy import Strategy
+from ipm.inference.advising import solve_passive
 from ipm.inputs.model_file import as_document
-from ipm.parts.model_set import ModelSet
-from ipm.parts.spec import BaseSpec
-from ipm.parts.timeline import known_before
+from ipm.parts import BaseSpec, ModelSet, known_before
 from ipm.text import exact, listing, number
 
 CAUSES = {
@@ -26,8 +23,7 @@ CAUSES = {
 }
 
 
-def compare(earlier: StoredYear, now: Assessment, solved: Strategy | None = None) -> Comparison:
-    """`solved` is the earlier passive strategy, if that is at hand."""
+def compare(earlier: StoredYear, now: Assessment) -> Comparison:
     spec, before = now.case.spec, earlier.advice
     cells = list(changed_cells(earlier.data, now.data))
     # A figure that the earlier advice could have used is a revision, even if its cell was empty.
@@ -46,7 +42,7 @@ def compare(earlier: StoredYear, now: Assessment, solved: Strategy | None = None
         new_figures=[cell for cell in cells if cell not in revised],
         revised_figures=revised,
         settings=settings,
-        causes=_causes(earlier, now, solved),
+        causes=_causes(earlier, now),
         summary=[],
     )
     return comparison.model_copy(update={"summary": list(_sentences(comparison, now))})
@@ -82,7 +78,7 @@ def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
             )
 
 
-def _causes(earlier: StoredYear, now: Assessment, solved: Strategy | None) -> dict[str, float]:
+def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
     """Move from the earlier quota to this one in three steps, changing one thing in each."""
     old, new = earlier.spec, now.case.spec
     if now.advice.cycle and now.advice.cycle.first < now.advice.year:
@@ -92,13 +88,13 @@ def _causes(earlier: StoredYear, now: Assessment, solved: Strategy | None) -> di
         return {}  # the earlier models could not advise on this state
 
     with_old_aims = new.model_copy(update={key: getattr(old, key) for key in old.AIMS})
-    solved = solved or solve(ModelSet(old, earlier.models))
+    solved = solve_passive(ModelSet(old, earlier.models))
     old_strategy = solved.advise(now.fit.state)
     if earlier.advice.active:  # the step is the passive strategy's, since only its models are kept
         old_strategy += earlier.advice.quota - solved.advise(earlier.fit.state)
     same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
     refitted = ModelSet(with_old_aims, pd.DataFrame(now.advice.models))
-    new_models = now.advice.quota if same_aims else solve(refitted).advise(now.fit.state)
+    new_models = now.advice.quota if same_aims else solve_passive(refitted).advise(now.fit.state)
     steps = pd.Series([earlier.advice.quota, old_strategy, new_models, now.advice.quota]).diff()
     return {cause: float(f"{step:.12g}") for cause, step in zip(CAUSES, steps[1:], strict=True)}
 

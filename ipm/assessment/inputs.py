@@ -4,7 +4,7 @@ import re
 
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import as_document, validate
-from ipm.parts.spec import BaseSpec
+from ipm.parts import BaseSpec
 from ipm.tables import Source
 from ipm.text import csv_text
 

@@ -11,17 +11,15 @@ import pandas as pd
 
 from ipm.assessment import archive
 from ipm.assessment.advice import Advice
-from ipm.assessment.assess import Assessment, assess, fit_timeline, vetted
+from ipm.assessment.assess import Assessment, Standing, assess, fit_timeline, vetted
 from ipm.assessment.changes import compare
-from ipm.assessment.cycles import Standing
-from ipm.assessment.scalar_findings import require_solvable
+from ipm.assessment.findings import require_solvable
 from ipm.assessment.stored import StoredYear, files_of, open_year
-from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
 from ipm.inference.advising import decide
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
-from ipm.parts.timeline import Timeline, advice_years
+from ipm.parts import Timeline, advice_years
 from ipm.populations.theta_logistic.keys import Spec
 
 log = logging.getLogger(__name__)
@@ -115,26 +113,16 @@ def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
 
 
 def record(
-    assessment: Assessment,
-    root: Path,
-    reporter: Reporter,
-    pictures: Pictures | None = None,
-    solved: Mapping[str, Strategy | None] | None = None,
+    assessment: Assessment, root: Path, reporter: Reporter, pictures: Pictures | None = None
 ) -> StoredYear:
-    """Store an assessment, unless it only repeats the stored one.
-
-    `solved` has any strategies of stored years that are at hand, by the year's digest.
-    """
+    """Store an assessment, unless it only repeats the stored one."""
     year = assessment.advice.year
     with archive.locked(root):
         stored = stored_years(root)
         earlier, same = [item for y, item in stored.items() if y < year], stored.get(year)
-        before = solved.get(earlier[-1].digest) if solved and earlier else None
-        advice = assessment.advice.model_copy(
-            update={
-                "changes": compare(earlier[-1], assessment, before) if earlier else None,
-                "revision": compare(same, assessment) if same else None,
-            }
+        advice = assessment.advice.changed(
+            changes=compare(earlier[-1], assessment) if earlier else None,
+            revision=compare(same, assessment) if same else None,
         )
         if same and _repeats(advice, same):
             log.info("The result is the same as the stored %d, which is kept as it is", year)
@@ -162,12 +150,7 @@ def history(root: Path) -> list[StoredYear]:
 
 
 def as_table(stored: Sequence[StoredYear]) -> pd.DataFrame:
-    rows = [
-        {"year": s.advice.year, "quota": s.advice.quota, **s.advice.population.model_dump()}
-        for s in stored
-    ]
-    return (
-        pd.DataFrame(rows)
-        .set_index("year")
-        .rename(columns=lambda c: c if c == "quota" else f"population_{c}")
-    )
+    advices = [each.advice for each in stored]
+    table = pd.DataFrame(dict(advice.population) for advice in advices).add_prefix("population_")
+    table.insert(0, "quota", [advice.quota for advice in advices])
+    return table.set_axis(pd.Index([advice.year for advice in advices], name="year"))

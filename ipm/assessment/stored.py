@@ -19,7 +19,7 @@ from ipm.errors import InputError
 from ipm.inference.result import ExactFit, Fit
 from ipm.inputs.case import Case, load
 from ipm.inputs.model_file import read_any_model_file, to_toml
-from ipm.parts.spec import BaseSpec
+from ipm.parts import BaseSpec
 from ipm.tables.table import to_csv
 
 ADVICE, POSTERIOR, REPORT, MANIFEST = "advice.json", "posterior.nc", "report.html", "manifest.json"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ipm.assessment.advice import Advice
 from ipm.inference.checks import Check
-from ipm.parts.aims import Goal
-from ipm.text import exact, number
+from ipm.parts import Goal
+from ipm.text import chance, exact, number
 
 FAILED = "FAILED CHECKS. Do not use this advice as it stands"
 
@@ -89,25 +89,20 @@ def share(amount: float) -> str:
 
 def remarks(advice: Advice) -> dict[str, list[str]]:
     """What must be read with the quota, under its headings."""
+
+    def checks(verdict: str) -> list[str]:
+        return [f"{c.name}: {c.message}" for c in advice.checks if c.verdict == verdict]
+
     found = {
-        FAILED: [f"{c.name}: {c.message}" for c in advice.checks if c.verdict == "fail"],
+        FAILED: checks("fail"),
         "Cautions": advice.cautions,
-        "Checks that warn": [
-            f"{c.name}: {c.message}" for c in advice.checks if c.verdict == "warn"
-        ],
+        "Checks that warn": checks("warn"),
     }
     if advice.changes:
         found[f"Since {advice.changes.year}"] = advice.changes.summary
     if advice.revision:
         found["This replaces an earlier version, kept under superseded/"] = advice.revision.summary
     return {title: lines for title, lines in found.items() if lines}
-
-
-def chance(probability: float) -> str:
-    """Simulation cannot show that something is certain, or impossible."""
-    return (
-        "<1%" if probability <= 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
-    )
 
 
 def outlook_sentence(advice: Advice) -> str:

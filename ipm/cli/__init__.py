@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import ipm
-from ipm.cli import annual, checking, evaluate, information, project, reference, terminal
+from ipm.cli import annual, checking, evaluate, project, reference, terminal
 from ipm.errors import IpmError
 
 app = typer.Typer(
@@ -50,7 +50,7 @@ for command in (
     checking.calibrate,
     evaluate.quota,
     evaluate.simulate,
-    information.value,
+    evaluate.value,
     reference.reference_points,
 ):
     app.command()(command)

@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 import ipm
 from ipm.cli import options, terminal
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def update(
+    context: Context,
     models: Annotated[list[Path], Argument(metavar="MODEL...", help="The model file, or several.")],
     data: options.Data = None,
     year: options.Year = None,
@@ -37,16 +38,7 @@ def update(
 
     Several model files are updated side by side, each into DIR/<model>.
     """
-    settings: dict[str, Any] = {
-        "year": year,
-        "out": out,
-        "seed": seed,
-        "min_ess": min_ess,
-        "max_draws": max_draws,
-        "sampler": sampler,
-        "all_checks": all_checks,
-        "scheduler": scheduler,
-    }
+    settings = options.handed_on(context, "models", "data", "workers")
     if len(models) == 1:
         with terminal.progress(), nullcontext() if all_checks else _without_sweeping():
             stored = ipm.update(models[0], data=data, **settings)
@@ -60,6 +52,7 @@ def update(
 
 
 def replay(
+    context: Context,
     model: options.Model,
     first: Annotated[int, Option("--from", metavar="Y", help="The first season.")],
     last: Annotated[
@@ -79,18 +72,7 @@ def replay(
 ) -> None:
     """Update each past year, on what was known then."""
     with terminal.progress():
-        table = ipm.replay(
-            model,
-            first,
-            last,
-            data=data,
-            out=out,
-            seed=seed,
-            min_ess=min_ess,
-            max_draws=max_draws,
-            workers=workers,
-            scheduler=scheduler,
-        )
+        table = ipm.replay(**options.handed_on(context))
     _show_years(table, json)
 
 
@@ -171,23 +153,13 @@ def _describe(stored: "StoredYear", say: Callable[[str], None]) -> None:
 
 
 def _show_years(table: "pd.DataFrame", json: bool) -> None:
-    rows = list(table.itertuples(name=None))
+    sizes = table.filter(like="population_").rename(columns=lambda c: c.removeprefix("population_"))
+    rows = list(zip(table.index, table["quota"], sizes.to_dict("records"), strict=True))
     if json:
-        terminal.say_json(
-            [
-                {
-                    "year": year,
-                    "quota": quota,
-                    "population": {"q05": low, "median": size, "q95": high},
-                }
-                for year, quota, low, size, high in rows
-            ]
-        )
+        terminal.say_json([{"year": y, "quota": quota, "population": n} for y, quota, n in rows])
         return
-    terminal.say_table(
-        ["Year", "Quota", "Population", "90% interval"],
-        [
-            [str(year), exact(quota), number(size), f"{number(low)} to {number(high)}"]
-            for year, quota, low, size, high in rows
-        ],
+    cells = (
+        [str(year), exact(quota), number(n["median"]), f"{number(n['q05'])} to {number(n['q95'])}"]
+        for year, quota, n in rows
     )
+    terminal.say_table(["Year", "Quota", "Population", "90% interval"], cells)

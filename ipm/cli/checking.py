@@ -5,16 +5,17 @@ from pathlib import Path
 from textwrap import fill
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 import ipm
-from ipm.cli import options, plots, terminal
+from ipm.cli import options, terminal
 from ipm.errors import ConvergenceError
 from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
 from ipm.text import number
 
 
 def check(
+    context: Context,
     model: options.Model,
     data: options.Data = None,
     year: options.Year = None,
@@ -32,16 +33,7 @@ def check(
     with terminal.progress():
         case = ipm.load(model, data)
         try:
-            checks = ipm.check(
-                ipm.fit(
-                    case,
-                    year=year,
-                    seed=seed,
-                    min_ess=min_ess,
-                    max_draws=max_draws,
-                    sampler=sampler,
-                )
-            )
+            checks = ipm.check(ipm.fit(case, **options.handed_on(context, "model", "data")))
         except ConvergenceError as error:
             checks, failure = without_a_fit(error), error
     if json:
@@ -54,12 +46,13 @@ def check(
 
 
 def calibrate(
+    context: Context,
     model: options.Model,
     runs: Annotated[
         int, Option(min=2, metavar="N", help="Simulated data sets.")
     ] = CALIBRATION_RUNS,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the rank plots, as .png, .svg or .pdf.")
+        Path | None, Option(metavar="FILE", help="Save the rank as .png, .svg or .pdf.")
     ] = None,
     data: options.Data = None,
     seed: options.Seed = Sampling.seed,
@@ -73,53 +66,32 @@ def calibrate(
     """Fit data sets simulated from the priors, and see that the truths are found."""
     from ipm.report.diagnostics import ranks
 
-    plots.check(plot)
+    terminal.check_plot(plot)
     with terminal.progress():
-        result = ipm.calibrate(
-            ipm.load(model, data),
-            runs=runs,
-            seed=seed,
-            min_ess=min_ess,
-            max_draws=max_draws,
-            all_checks=all_checks,
-            workers=workers,
-            scheduler=scheduler,
-        )
+        case = ipm.load(model, data)
+        result = ipm.calibrate(case, **options.handed_on(context, "model", "data"))
     table, alarms = result.summary(), result.false_alarms()
     for run, reason in result.failures.items():
         terminal.tell(f"Warning: data set {run + 1}: {reason}")
     if json:
-        counts = {
-            "fitted": len(result.ranks),
-            "failed": len(result.failures),
-            "redrawn": result.redrawn,
-        }
         terminal.say_json(
-            {
-                **counts,
-                "parameters": table.to_dict("index"),
-                "false_alarms": alarms.to_dict("index"),
-            }
+            fitted=len(result.ranks),
+            failed=len(result.failures),
+            redrawn=result.redrawn,
+            parameters=table.to_dict("index"),
+            false_alarms=alarms.to_dict("index"),
         )
     else:
-        terminal.say_table(
-            ["Quantity", "Truths in the 90% interval", "p, if ranks are uniform"],
-            (
-                [str(name), f"{held:.1%} ± {error:.1%}", number(p, 2)]
-                for name, held, error, p in table.itertuples()
-            ),
-        )
+        header = ["Quantity", "Truths in the 90% interval", "p, if ranks are uniform"]
+        rows = ([n, f"{x:.1%} ± {se:.1%}", number(p, 2)] for n, x, se, p in table.itertuples())
+        terminal.say_table(header, rows)
         terminal.say()
-        terminal.say_table(
-            ["Check, on these sound data", "Made", "Warned", "Failed"],
-            (
-                [str(name), str(made), f"{warn:.1%}", f"{fail:.1%}"]
-                for name, made, warn, fail in alarms.itertuples()
-            ),
-        )
+        header = ["Check, on these sound data", "Made", "Warned", "Failed"]
+        rows = ([n, str(made), f"{w:.1%}", f"{f:.1%}"] for n, made, w, f in alarms.itertuples())
+        terminal.say_table(header, rows)
         terminal.say(
             f"{len(result.ranks)} fits converged and {len(result.failures)} did not. "
             f"{result.redrawn} populations collapsed and were drawn again."
         )
     if plot:
-        plots.save(ranks(result), plot)
+        terminal.save_plot(ranks(result), plot)

@@ -1,22 +1,24 @@
-"""The commands that ask what a harvest would do."""
+"""The commands that ask what a harvest would do, and what knowledge is worth."""
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 import ipm
-from ipm.cli import options, plots, terminal
+from ipm.cli import options, terminal
 from ipm.text import exact, listing, number
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ipm.evaluation.simulation import Simulation
+    from ipm.evaluation.value import Gains, Value
 
 
 def simulate(
+    context: Context,
     model: options.Model,
     prior: options.Prior = False,
     truth: Annotated[
@@ -80,55 +82,36 @@ def simulate(
     json: options.Json = False,
 ) -> None:
     """Compare strategies on the same simulated populations."""
-    plots.check(plot)
+    terminal.check_plot(plot)
     with terminal.progress():
-        result = ipm.simulate(
-            model,
-            strategy or ["passive"],
-            truth=truth,
-            prior=prior,
-            start=start,
-            runs=runs,
-            years=years,
-            population_weight=population_weight,
-            threshold=threshold,
-            observe=observe,
-            learner=learner,
-            growth_factor=growth_factor,
-            unreported_kill=unreported_kill,
-            data=data,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-        )
+        settings = options.handed_on(context, "strategy")
+        result = ipm.simulate(strategies=strategy or ["passive"], **settings)
     if json:
         errors = _rows(result.standard_errors)
         terminal.say_json(
-            {
-                "truth": truth,
-                "prior": prior,
-                "runs": result.trial.runs,
-                "years": years,
-                "seed": seed,
-                "population_weight": result.population_weight,
-                "threshold": result.threshold,
-                "observe": observe,
-                "learner": learner if observe == "counts" else None,
-                "growth_factor": growth_factor,
-                "unreported_kill": unreported_kill,
-                "failed_fits": result.failed_fits if learner == "real" else None,
-                "strategies": {
-                    name: {**row, "standard_errors": errors[name]}
-                    for name, row in _rows(result.summary).items()
-                },
-            }
+            truth=truth,
+            prior=prior,
+            runs=result.trial.runs,
+            years=years,
+            seed=seed,
+            population_weight=result.population_weight,
+            threshold=result.threshold,
+            observe=observe,
+            learner=learner if observe == "counts" else None,
+            growth_factor=growth_factor,
+            unreported_kill=unreported_kill,
+            failed_fits=result.failed_fits if learner == "real" else None,
+            strategies={
+                name: {**row, "standard_errors": errors[name]}
+                for name, row in _rows(result.summary).items()
+            },
         )
     else:
         _show_simulation(result, prior)
     if plot:
         from ipm.report.evaluation_figures import cumulative
 
-        plots.save(cumulative(result), plot)
+        terminal.save_plot(cumulative(result), plot)
 
 
 def _rows(table: "pd.DataFrame") -> dict[str, dict[str, float | None]]:
@@ -210,19 +193,17 @@ def quota(
     json: options.Json = False,
 ) -> None:
     """The constant-rate quota from a midwinter count, with no fit."""
-    plots.check(plot)
+    terminal.check_plot(plot)
     with terminal.progress():
         result = ipm.quota(model, count, rate, seed=seed)
     if json:
         terminal.say_json(
-            {
-                "count": result.count,
-                "rate": result.rate,
-                "total": result.total.to_dict(),
-                "allocation": result.allocation.to_dict("index"),
-                "curve": result.curve.reset_index().to_dict("records"),
-                "cautions": result.cautions,
-            }
+            count=result.count,
+            rate=result.rate,
+            total=result.total.to_dict(),
+            allocation=result.allocation.to_dict("index"),
+            curve=result.curve.reset_index().to_dict("records"),
+            cautions=result.cautions,
         )
     else:
         terminal.say(
@@ -240,9 +221,81 @@ def quota(
     if plot:
         from ipm.report.evaluation_figures import rate_curve
 
-        plots.save(rate_curve(result), plot)
+        terminal.save_plot(rate_curve(result), plot)
 
 
 def _amount(value: float) -> str:
     """Whole animals, unless the units are so large that fractions matter."""
     return f"{value:,.0f}" if value >= 100 else number(value)
+
+
+LABELS = {
+    "all": "All parameters, exactly",
+    "half_error": "Half the count error",
+    "every_other_year": "Counts every other year",
+}
+SCALES = {"mean_reward": 1, "within_share": 100, "mean_harvest": 1}
+
+
+def value(
+    model: options.Model,
+    prior: options.Prior = False,
+    data: options.Data = None,
+    seed: options.Seed = 1,
+    json: options.Json = False,
+) -> None:
+    """What it would be worth to know the parameters, and what the counts are worth."""
+    with terminal.progress():
+        result = ipm.value(model, prior=prior, data=data, seed=seed)
+    if not json:
+        _show_value(result)
+        return
+    terminal.say_json(
+        evpi=result.evpi,
+        partial=result.partial,
+        information=_document(result.information),
+        monitoring=result.monitoring and _document(result.monitoring),
+    )
+
+
+def _document(found: "Gains") -> dict[str, Any]:
+    errors = found.standard_errors.to_dict("index")
+    gains = found.gains.to_dict("index")
+    return {
+        "baseline": found.baseline.to_dict(),
+        "gains": {name: {**row, "standard_errors": errors[name]} for name, row in gains.items()},
+    }
+
+
+def _show_value(result: "Value") -> None:
+    from ipm.decision.scalar import HORIZON
+    from ipm.evaluation.value import MONITORED_YEARS
+
+    units = result.spec.units
+    terminal.say(
+        f"{result.spec.name}\n\nThe gain from knowing all the parameters, or which third one lies "
+        f"in.\nOver {HORIZON} simulated years from the goal, with the true size seen.\n"
+    )
+    _show_gains(result.information, "Passive strategy", units)
+    if result.monitoring is None:
+        terminal.say("\nTo value monitoring, the model file needs a count and a harvest series.")
+    else:
+        terminal.say(
+            f"\nThe gain from counting differently.\nOver the next {MONITORED_YEARS} simulated "
+            "years, with only counts and bags seen.\n"
+        )
+        _show_gains(result.monitoring, "Counts as now", units)
+    terminal.say("\nIn brackets: the Monte Carlo standard error. A gain under twice it may be nil.")
+
+
+def _show_gains(found: "Gains", baseline: str, units: str) -> None:
+    rows = [[baseline, *(number(scale * found.baseline[key]) for key, scale in SCALES.items())]]
+    for name, gains in found.gains.iterrows():
+        errors = found.standard_errors.loc[name]
+        cells = (
+            with_error(scale * gains[key], scale * errors[key]) for key, scale in SCALES.items()
+        )
+        label = LABELS.get(name, name.replace("without:", "Without ", 1))
+        rows.append([f"  {label}", *(cell if cell[0] == "-" else f"+{cell}" for cell in cells)])
+    bag = f"Bag ({units} a year)" if units else "Bag a year"
+    terminal.say_table(["", "Mean reward", "Years at the goal (%)", bag], rows)

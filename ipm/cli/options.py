@@ -1,9 +1,9 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 Model = Annotated[Path, Argument(metavar="MODEL", help="The model file.")]
 Data = Annotated[
@@ -41,3 +41,9 @@ Scheduler = Annotated[
 Sampler = Annotated[
     Literal["tape", "pymc"], Option(help="pymc is stock PyMC: the same model, far more slowly.")
 ]
+
+
+def handed_on(context: Context, *but: str) -> dict[str, Any]:
+    """A command's options, as arguments of the verb that has the same names for them."""
+    given = {name: x for name, x in context.params.items() if name not in ("json", "plot", *but)}
+    return {name: x for name, x in given.items() if x != ()}  # an option that may repeat is absent

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import ipm
-from ipm.cli import options, plots, terminal
+from ipm.cli import options, terminal
 from ipm.errors import InputError
-from ipm.text import exact, number
+from ipm.text import chance, exact, number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,7 +98,7 @@ def reference_points(
     json: options.Json = False,
 ) -> None:
     """Reference points after the fit, and past harvest rates against them."""
-    plots.check(plot)
+    terminal.check_plot(plot)
     with terminal.progress():
         subject = ipm.load(model, data) if data else model
         points = ipm.reference_points(subject, prior=prior, harvest=harvest, seed=seed)
@@ -106,7 +106,7 @@ def reference_points(
         from ipm.inputs.model_file import read_model_file
         from ipm.report.evaluation_figures import past_rates
 
-        plots.save(past_rates(points, read_model_file(model)[0]), plot)
+        terminal.save_plot(past_rates(points, read_model_file(model)[0]), plot)
     _show(points, "Prior" if prior else "Posterior", json)
 
 
@@ -132,8 +132,8 @@ def _show(points: "ReferencePoints", title: str, json: bool) -> None:
         terminal.say(f"\nThe chance that a yearly harvest of {exact(points.harvest)} is")
         known = "carrying_capacity" in table.index
         meanings = RISKS if known else {**RISKS, "above_growth": WITHOUT_CAPACITY}
-        for name, chance in points.risk.items():
-            terminal.say(f"  {_chance(chance):>4}  {meanings[name]}")
+        for name, risk in points.risk.items():
+            terminal.say(f"  {chance(risk):>4}  {meanings[name]}")
 
 
 def _show_past(past: "pd.DataFrame") -> None:
@@ -147,13 +147,8 @@ def _show_past(past: "pd.DataFrame") -> None:
                 f"{row.rate:.3f}",
                 f"{row.rate_q05:.3f} to {row.rate_q95:.3f}",
                 f"{row.autumn_rate:.3f}",
-                _chance(row.above_msy_rate),
+                chance(row.above_msy_rate),
             ]
             for row in past.itertuples()
         ),
     )
-
-
-def _chance(share: float) -> str:
-    """Never 0% or 100%, which no sample of draws can show."""
-    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"

@@ -13,14 +13,15 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
-from ipm.errors import ConvergenceError, IpmError, WorkerError
+from ipm.errors import ConvergenceError, InputError, IpmError, StorageError, WorkerError
 from ipm.text import printable
 
 JOB_LOST, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
@@ -40,8 +41,8 @@ def tell(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def say_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+def say_json(document: Any = None, /, **fields: Any) -> None:
+    print(json.dumps(fields or document, indent=2, allow_nan=False))
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -113,3 +114,27 @@ def _stop_on_interrupt(signals: socket.socket) -> None:
     show_cursor = b"\x1b[?25h\n" if os.isatty(2) else b""
     os.write(2, show_cursor + b"Interrupted. No stored year is harmed.\n")
     os._exit(INTERRUPTED)
+
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = (".png", ".svg", ".pdf")
+
+
+def check_plot(path: Path | None) -> None:
+    """Fail before the slow part, and not after it."""
+    if path and path.suffix.lower() not in FORMATS:
+        raise InputError(f"--plot {path}: not a figure's name. End it in {', '.join(FORMATS)}")
+    if path and not path.parent.is_dir():
+        raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it first")
+
+
+def save_plot(figure: "Figure", path: Path) -> None:
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise StorageError(
+            f"{path}: cannot be written ({error.strerror}). Try another name or folder"
+        ) from None
+    tell(f"Wrote {path}")

@@ -4,8 +4,6 @@ Each reader fills `out` with a table's value at what the quota leaves of each st
 Tables are read by linear interpolation, and hold their last value past their edge.
 """
 
-import math
-
 import numba
 import numpy as np
 
@@ -55,11 +53,9 @@ def read_classes(table: Array, cells: Array, towards_next: Array, out: Array) ->
     for start in range(0, len(cells), _BLOCK):
         cell, share = cells[start : start + _BLOCK], towards_next[last, start:]
         for edge in range(1 << last):
-            low, high, found = (
-                flat[offsets[edge] :],
-                flat[offsets[edge] + np.uint64(1) :],
-                edges[edge],
-            )
+            low = flat[offsets[edge] :]
+            high = flat[offsets[edge] + np.uint64(1) :]
+            found = edges[edge]
             for j in range(len(cell)):
                 found[j] = low[cell[j]] + share[j] * (high[cell[j]] - low[cell[j]])
         for i in range(last - 1, -1, -1):
@@ -92,21 +88,3 @@ def read_totals(
             low = table[i, j] + (y - j) * (table[i, j + 1] - table[i, j])
             high = table[i + 1, j] + (y - j) * (table[i + 1, j + 1] - table[i + 1, j])
             out[state, action] = low + (x - i) * (high - low)
-
-
-@_compiled
-def mean_utility(
-    sizes: Array, factors: Array, weights: Array, aim: tuple[float, float, float], both: bool
-) -> Array:
-    """`Objective.utility` of each size times the factors, weighted.
-
-    `aim` is the goal, tolerance and edge. With `both`, too many is bad too.
-    """
-    (goal, tolerance, edge), out = aim, np.zeros(len(sizes))
-    for i, size in enumerate(sizes):
-        for j, factor in enumerate(factors):
-            shortfall = goal - size * factor
-            excess = ((abs(shortfall) if both else shortfall) - tolerance) / edge
-            if excess < 40:  # beyond which it is 0 or 1, to a double's precision
-                out[i] += weights[j] / (1 + math.exp(excess)) if excess > -40 else weights[j]
-    return out

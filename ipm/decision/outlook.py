@@ -15,8 +15,7 @@ from ipm.decision import scalar
 from ipm.decision.grid import Values
 from ipm.decision.strategy import Strategy
 from ipm.decision.threads import in_threads
-from ipm.parts.model_set import ModelSet
-from ipm.parts.projection import Chance, Paths, project
+from ipm.parts import Chance, ModelSet, Paths, project
 
 YEARS_AHEAD = 5
 TRADE_OFF_YEARS = 20
@@ -77,14 +76,13 @@ def options(runs: Runs, strategy: Strategy, labels: Mapping[float, str]) -> list
     for quota, label in labels.items():
         kept = runs.project(strategy, quota, YEARS_AHEAD, YEARS_AHEAD).population
         adapted = runs.project(strategy, quota, runs.seasons, YEARS_AHEAD).population
+        ends = {
+            "next_year": kept[0],
+            "five_years_kept": kept[-1],
+            "five_years_adapted": adapted[-1],
+        }
         rows.append(
-            {
-                "label": label,
-                "quota": quota,
-                "next_year": chances(kept[0], band),
-                "five_years_kept": chances(kept[-1], band),
-                "five_years_adapted": chances(adapted[-1], band),
-            }
+            {"label": label, "quota": quota} | {k: chances(x, band) for k, x in ends.items()}
         )
     return rows
 

@@ -23,8 +23,7 @@ from ipm.decision.grid import NOISE_REACH, Grid, Values
 from ipm.decision.seasons import Season, bag_factors, before_harvest, require_within_limit
 from ipm.decision.strategy import HORIZON, QUANTILES, Strategy
 from ipm.decision.threads import in_threads
-from ipm.parts.aims import Objective, Quota
-from ipm.parts.rule import Knowledge
+from ipm.parts import Knowledge, Objective, Quota
 
 # So few that their values, over the seasons of a cycle, stay in the processor's cache.
 MODELS_AT_ONCE = 6
@@ -245,3 +244,27 @@ def solve(
     """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
     grid = covering_grid(models, objective, refinement, reach)
     return _solved(Dynamics(models, objective, quota, grid), [objective], refinement)[0]
+
+
+YEARS_PROJECTED = 3
+
+
+def _problem(dynamics: Dynamics, repeated: bool = False) -> mdp.Problem:
+    return dynamics.problems(dynamics.grid.sizes, [dynamics.objective], repeated)[0]
+
+
+def long_run(dynamics: Dynamics) -> Values:
+    """The passive strategy's."""
+    problem = _problem(dynamics, repeated=True)
+    solution = mdp.solve_finite(problem, math.ceil(HORIZON / dynamics.quota.years))
+    return problem.action_values(solution.continuation)
+
+
+def projected(dynamics: Dynamics) -> Values:
+    """The mean reward if the quota were kept for three years, or for its cycle if that is longer.
+
+    Nothing after them counts. Baveco et al. 2013 propose such a rule in place of optimising.
+    """
+    years = max(YEARS_PROJECTED, dynamics.quota.years)
+    held = replace(dynamics, quota=dynamics.quota.model_copy(update={"years": years}))
+    return _problem(held).reward

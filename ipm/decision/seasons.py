@@ -18,7 +18,7 @@ from ipm.decision import kernels
 from ipm.decision.grid import Grid, Values
 from ipm.errors import InputError
 from ipm.limits import MAX_TRANSITIONS
-from ipm.parts.aims import Quota
+from ipm.parts import Quota
 
 
 def before_harvest(models: pd.DataFrame, size: Values) -> Values:
@@ -81,11 +81,8 @@ class Season:
         factors, chances = bags
         sought = np.outer(quota.options, factors)[..., None]
         require_within_limit(len(models), len(sizes), sought.size)
-        shares = (
-            (models["weight"] / models["weight"].sum()).to_numpy()
-            if pooled
-            else np.ones(len(models))
-        )
+        weights = models["weight"].to_numpy()
+        shares = weights / weights.sum() if pooled else np.ones(len(models))
         positions = np.empty((len(models), *sought.shape[:2], len(sizes)), np.float32)
         bag = np.zeros((1 if pooled else len(models), len(sought), len(sizes)))
         each = zip(before_harvest(models, sizes[:, None]).T, retrieved(models), strict=True)
@@ -103,9 +100,5 @@ class Season:
 
     def of_models(self, some: slice) -> Self:
         """For `read` alone. If pooled, that gives those models' part of the mean."""
-        return replace(
-            self,
-            positions=self.positions[some],
-            emptied=self.emptied[some],
-            weights=self.weights[some],
-        )
+        parts = {name: getattr(self, name)[some] for name in ("positions", "emptied", "weights")}
+        return replace(self, **parts)

@@ -21,15 +21,12 @@ from scipy import sparse
 
 from ipm.biology import Array, Named
 from ipm.decision import mdp
-from ipm.decision.covariates import Cases, cases
 from ipm.decision.grid import Values
-from ipm.decision.outcomes import OUTCOMES, Outcomes, outcomes
+from ipm.decision.outcomes import OUTCOMES, Cases, Outcomes, cases, outcomes
 from ipm.decision.stage_grid import StageGrid, covering_grid
 from ipm.decision.strategy import HORIZON, State, Strategy
 from ipm.errors import InputError
-from ipm.parts.model_set import ModelSet
-from ipm.parts.rule import Knowledge
-from ipm.parts.spec import BaseSpec
+from ipm.parts import BaseSpec, Knowledge, ModelSet
 
 # The outcomes held in memory at once.
 BLOCK = 200_000

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.biology import Array, Named
-from ipm.parts.rule import HarvestRule
+from ipm.parts import HarvestRule
 
 HORIZON = 100
 # An uncertain population is represented by this many of its quantiles.

@@ -11,9 +11,7 @@ import pandas as pd
 from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
 from ipm.inference.result import Fit
-from ipm.parts.prior import Prior
-from ipm.parts.spec import BaseSpec
-from ipm.parts.variables import Draws
+from ipm.parts import BaseSpec, Draws, Prior
 from ipm.populations.theta_logistic.keys import Spec, Species
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
 

@@ -9,15 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ipm.errors import ConvergenceError, IpmError
-from ipm.evaluation.monitoring import Monitored, Monitoring
-from ipm.evaluation.operating_models import OperatingModel
+from ipm.evaluation.operating_models import Monitored, Monitoring, OperatingModel
 from ipm.inference import fitting
 from ipm.inference.filter import Records
 from ipm.inference.result import Fit
 from ipm.jobs import Workers, run_jobs
-from ipm.parts.process import Process
-from ipm.parts.projection import Paths
-from ipm.parts.rule import FunctionRule, HarvestRule, Knowledge
+from ipm.parts import FunctionRule, HarvestRule, Knowledge, Paths, Process
 
 log = logging.getLogger(__name__)
 

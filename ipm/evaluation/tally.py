@@ -12,8 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ipm.decision.grid import Values
-from ipm.parts.projection import Paths
-from ipm.parts.spec import BaseSpec
+from ipm.parts import BaseSpec, Paths
 
 # The histograms run from a millionth of a typical size to a thousand times it.
 REACH = (1e-6, 1e3)

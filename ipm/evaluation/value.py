@@ -17,20 +17,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm.decision import active, mdp, scalar, tables
+from ipm.decision import active, mdp, scalar
 from ipm.decision.grid import Grid, Values
 from ipm.decision.threads import in_threads
 from ipm.evaluation.beliefs import Belief
-from ipm.evaluation.monitoring import Monitoring
-from ipm.evaluation.operating_models import OperatingModel
+from ipm.evaluation.operating_models import Monitoring, OperatingModel
 from ipm.evaluation.procedures import Management
 from ipm.evaluation.simulation import FILTERED_IN_BLOCK, SOLVER_DRAWS
 from ipm.evaluation.tally import run_rewards
-from ipm.parts.model_set import group_draws
-from ipm.parts.projection import Paths
-from ipm.parts.rule import HarvestRule, Knowledge
-from ipm.parts.spec import BaseSpec
-from ipm.parts.timeline import Timeline
+from ipm.parts import BaseSpec, HarvestRule, Knowledge, Paths, Timeline, group_draws
 from ipm.populations.theta_logistic.keys import Spec
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, scalar_models
 
@@ -100,23 +95,18 @@ class Informed(HarvestRule):
 def value(spec: Spec, belief: Belief, seed: int, past: Timeline | None = None) -> Value:
     """The belief must cover the series' parameters."""
     draws = belief(np.random.default_rng([seed, 0]), SOLVER_DRAWS)
-    counted = bool(spec.counts and spec.harvest)
-    return Value(
-        of_information(spec, draws, seed),
-        of_monitoring(Monitoring(spec, past), draws, seed) if counted else None,
-        spec,
-    )
+    information = of_information(spec, draws, seed)
+    counted = spec.counts and spec.harvest
+    monitoring = of_monitoring(Monitoring(spec, past), draws, seed) if counted else None
+    return Value(information, monitoring, spec)
 
 
 def _outcomes(paths: Paths, spec: BaseSpec) -> pd.DataFrame:
     """A row for each run."""
-    return pd.DataFrame(
-        {
-            "mean_reward": run_rewards(paths, spec),
-            "within_share": spec.objective.satisfied(paths.population).mean(axis=0),
-            "mean_harvest": paths.harvest.mean(axis=0),
-        }
-    )
+    rewards = run_rewards(paths, spec)
+    within = spec.objective.satisfied(paths.population).mean(axis=0)
+    bags = paths.harvest.mean(axis=0)
+    return pd.DataFrame({"mean_reward": rewards, "within_share": within, "mean_harvest": bags})
 
 
 def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
@@ -135,7 +125,7 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
     below, towards_next = grid.locate(fine.sizes)
 
     def policy(believed: pd.DataFrame) -> Values:
-        values = tables.long_run(scalar.Dynamics(believed, objective, rules, grid))
+        values = scalar.long_run(scalar.Dynamics(believed, objective, rules, grid))
         between = values[below] + towards_next[:, None] * np.diff(values, axis=0)[below]
         return rules.options[mdp.best_action(between)]
 

@@ -1,16 +1,22 @@
-"""From a fit to this year's action, by the strategy that its model file asks for."""
+"""From weighted models to a strategy, and from a fit to this year's action."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ipm.decision import active_advice, passive
-from ipm.decision.active_advice import ActiveAdvice
+from ipm.decision import active, scalar, staged
+from ipm.decision.active import ActiveAdvice
 from ipm.decision.strategy import State, Strategy
 from ipm.inference.result import Fit
-from ipm.parts.model_set import ModelSet
+from ipm.parts import ModelSet
 from ipm.populations.theta_logistic.keys import Spec
+
+
+def solve_passive(models: ModelSet) -> Strategy:
+    if isinstance(spec := models.spec, Spec):
+        return scalar.solve(models.table, spec.objective, spec.quota)
+    return staged.solve(models)
 
 
 class Decision(NamedTuple):
@@ -23,12 +29,12 @@ class Decision(NamedTuple):
 
 def decide(fit: Fit) -> Decision:
     spec = fit.spec
-    strategy = passive.solve(ModelSet(spec, fit.weighted_models()))
+    strategy = solve_passive(ModelSet(spec, fit.weighted_models()))
     if not isinstance(spec, Spec) or spec.objective.strategy == "passive":
         return Decision(strategy, strategy.best_action(fit.state))
     sizes = table_of(fit, strategy)["population"]
-    active = active_advice.advise(fit.parameters, fit.population, spec.objective, spec.quota, sizes)
-    return Decision(strategy, active.quota, active)
+    found = active.advise(fit.parameters, fit.population, spec.objective, spec.quota, sizes)
+    return Decision(strategy, found.quota, found)
 
 
 def table_of(fit: Fit, strategy: Strategy) -> pd.DataFrame:

@@ -18,9 +18,7 @@ from ipm.inference.checks import run_checks
 from ipm.inference.priors import kept
 from ipm.inference.settings import Sampling
 from ipm.jobs import Workers, run_jobs
-from ipm.parts.spec import BaseSpec
-from ipm.parts.timeline import Timeline
-from ipm.parts.variables import Draws
+from ipm.parts import BaseSpec, Draws, Timeline
 
 log = logging.getLogger(__name__)
 

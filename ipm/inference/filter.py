@@ -14,11 +14,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ipm.biology import Array, Named
+from ipm.parts import ModelYear, Prior, Process, Series, Timeline
 from ipm.parts.distributions import Gaussian
-from ipm.parts.observation import Series
-from ipm.parts.prior import Prior
-from ipm.parts.process import ModelYear, Process
-from ipm.parts.timeline import Timeline
 
 # Of a log size. Where a harvest may empty the population, the linear form would give no limit.
 MOST_SD = 1.0
@@ -154,10 +151,6 @@ def one_step_ahead(
         records = {name: {k: x[row] for k, x in data.items()} for name, data in columns.items()}
         made = {n: data for n, data in records.items() if spec.EXACT or np.isfinite(data["value"])}
         true = {name: {"value": values[row][:, None]} for name, values in bags.items()}
-        for series, forecast in bank.observe(made | true):
-            yield (
-                series,
-                year,
-                forecast._replace(mean=forecast.mean[:, 0], variance=forecast.variance[:, 0]),
-            )
+        for series, (value, mean, variance) in bank.observe(made | true):
+            yield series, year, Gaussian(value, mean[:, 0], variance[:, 0])
         bank.advance()

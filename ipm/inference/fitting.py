@@ -15,9 +15,7 @@ from ipm.inference.priors import as_stored
 from ipm.inference.result import ExactFit, Fit
 from ipm.inference.settings import CHAINS, Sampling
 from ipm.inference.stack import load_quietly
-from ipm.parts.process import ModelYear
-from ipm.parts.timeline import Timeline
-from ipm.parts.variables import Draws
+from ipm.parts import Draws, ModelYear, Timeline
 
 
 def fit(

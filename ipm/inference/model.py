@@ -11,15 +11,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ipm.errors import InputError, blamed, name_of
-from ipm.inference.design import Design, designs
+from ipm.inference.predictive import Design, designs
 from ipm.inference.priors import as_stored
+from ipm.inference.samplers import Target
 from ipm.inference.states.theta_logistic import ThetaLogisticStates
 from ipm.inference.states.three_stage import ThreeStageStates
-from ipm.inference.target import Target
 from ipm.inference.variables import RandomVariables
 from ipm.observations.bags import true_bags
-from ipm.parts.process import ModelYear
-from ipm.parts.timeline import Timeline
+from ipm.parts import ModelYear, Timeline
 
 STATES: dict[str, Any] = {"theta_logistic": ThetaLogisticStates, "stages": ThreeStageStates}
 

@@ -1,6 +1,7 @@
-"""Figures that the model might have given, simulated forwards with new process noise.
+"""The data beside the model, and figures that it might have given.
 
-Replicates drawn around the fitted states would follow the data whatever the model's faults.
+Replicates are simulated forwards with new process noise. Drawn around the fitted states, they would
+follow the data whatever the model's faults.
 """
 
 from typing import NamedTuple
@@ -10,14 +11,36 @@ import xarray as xr
 
 from ipm.biology import Array, Named
 from ipm.errors import InputError, blamed
-from ipm.inference.design import designs
 from ipm.observations.bags import true_bags
-from ipm.parts.process import ModelYear
-from ipm.parts.projection import Chance, project
+from ipm.parts import Chance, Draws, ModelYear, Series, Timeline, Variables, project
+from ipm.parts.distributions import Distribution
 from ipm.parts.rule import Schedule
-from ipm.parts.timeline import Timeline
-from ipm.parts.variables import Draws
 from ipm.text import year_spans
+
+
+class Design(NamedTuple):
+    """One series' `data`, in the `rows` of the timeline that have a figure."""
+
+    series: Series
+    rows: Array
+    data: Named
+
+    def expect(self, years: ModelYear, **other_data: Array) -> Distribution:
+        return self.series.expect(years.at(self.rows), {**self.data, **other_data})
+
+
+def designs(timeline: Timeline, make: Variables) -> list[Design]:
+    """Of the series that have figures, each whole before its parts."""
+    found = []
+    for series in sorted(timeline.spec.scored, key=lambda series: series.order[2]):
+        columns = timeline.data(series)
+        if len(rows := np.flatnonzero(np.isfinite(columns["value"]))):
+            data = {key: make.known(values[rows]) for key, values in columns.items()}
+            for key, prior in series.kind.yearly_priors().items():
+                data[key] = make.stacked(series.parameter(key), [prior] * len(rows))
+            found.append(Design(series, rows, data))
+    return found
+
 
 PRIOR_REPLICATES = 4000
 

@@ -11,8 +11,7 @@ import xarray as xr
 
 from ipm.biology import Array, Named
 from ipm.observations.counts import Count
-from ipm.parts.spec import BaseSpec
-from ipm.parts.variables import Draws
+from ipm.parts import BaseSpec, Draws
 from ipm.populations.theta_logistic.keys import Species
 
 PRIOR_DRAWS = 400_000

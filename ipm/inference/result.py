@@ -19,12 +19,8 @@ from ipm.inference.priors import COMPARED_DRAWS, from_stored
 from ipm.inference.settings import Diagnostics, Sampling
 from ipm.inference.stack import inference_data, load_quietly
 from ipm.observations.bags import true_bags
+from ipm.parts import BaseSpec, Draws, ModelSet, Series, Timeline
 from ipm.parts.distributions import Gaussian
-from ipm.parts.model_set import ModelSet
-from ipm.parts.observation import Series
-from ipm.parts.spec import BaseSpec
-from ipm.parts.timeline import Timeline
-from ipm.parts.variables import Draws
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 FILTERED_DRAWS = 1000

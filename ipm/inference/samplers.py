@@ -5,6 +5,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,26 @@ from ipm.decision.threads import THREADS
 from ipm.errors import InputError
 from ipm.inference.settings import CHAINS
 from ipm.inference.stack import load_quietly
-from ipm.inference.target import Target
 from ipm.inference.whitening import Vector, whiten
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Target:
+    """A PyMC model, where its chains start, and the variables to keep.
+
+    `start` has unconstrained values, by the names of value variables. Any that it lacks start at
+    PyMC's own initial point. If the posterior is a thin ridge, `ridge` has sets of changes to
+    `start`: the mode is sought from the best of them, and the sampler follows the curvature there.
+    """
+
+    model: Any
+    start: Mapping[str, Array]
+    names: Sequence[str]
+    ridge: Sequence[Mapping[str, Array]] = ()
+
+
 nutpie = load_quietly("nutpie")
 pm = load_quietly("pymc")
 tape = load_quietly("ipm.tape")

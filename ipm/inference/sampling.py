@@ -1,4 +1,8 @@
-"""Run NUTS until the draws can be trusted, or the budget is spent."""
+"""Run NUTS until the draws can be trusted, or the budget is spent.
+
+Mixing is judged by ArviZ's rank-normalised R-hat and bulk effective sample size, each the worst
+over all quantities but the fixed ones. What cannot be measured is not mixed.
+"""
 
 import logging
 import math
@@ -9,13 +13,36 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
+from ipm.biology import Array
+from ipm.decision.threads import in_threads
 from ipm.errors import ConvergenceError
-from ipm.inference.mixing import max_rhat, min_ess
-from ipm.inference.samplers import Sampler, SamplerError, prepare
+from ipm.inference.samplers import Sampler, SamplerError, Target, prepare
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
-from ipm.inference.target import Target
+from ipm.inference.stack import load_quietly
 
 log = logging.getLogger(__name__)
+arviz = load_quietly("arviz")
+
+
+def max_rhat(posterior: xr.Dataset) -> float:
+    return max(_each(arviz.rhat, posterior, math.inf), default=math.inf)
+
+
+def min_ess(posterior: xr.Dataset) -> float:
+    return min(_each(arviz.ess, posterior, 0.0), default=0.0)
+
+
+def _each(measure: Callable[[Array], Array], posterior: xr.Dataset, failed: float) -> list[float]:
+    def measured(draws: Array) -> float:
+        if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).any():
+            return failed
+        with np.errstate(all="ignore"):
+            return failed if np.isnan(found := measure(draws)) else float(found)
+
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    columns = [x for v in posterior.values() for x in np.moveaxis(v.values.reshape(shape), 2, 0)]
+    return list(in_threads(measured, [x for x in columns if np.ptp(x) != 0]))
+
 
 # Target acceptance and tuning draws: the first try, then ever more careful ones.
 CARE = ((0.95, 400), (0.99, 500), (0.999, 1000))

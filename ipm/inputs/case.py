@@ -7,8 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from ipm.inputs.model_file import read_any_model_file
-from ipm.parts.spec import BaseSpec
-from ipm.parts.timeline import Timeline, arrange, warnings
+from ipm.parts import BaseSpec, Timeline, arrange, warnings
 from ipm.tables import Source, Table, read_table
 from ipm.tables.read import Data
 

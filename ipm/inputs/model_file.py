@@ -15,9 +15,8 @@ from pydantic import BaseModel, ValidationError, create_model
 from ipm.errors import InputError
 from ipm.limits import MAX_MODEL_FILE_BYTES
 from ipm.observations import REGISTERED
+from ipm.parts import FORMAT, BaseSpec, Observation
 from ipm.parts.fields import nearest
-from ipm.parts.observation import Observation
-from ipm.parts.spec import FORMAT, BaseSpec
 from ipm.populations.hypotheses import HypothesesSpec
 from ipm.populations.stages import StagesSpec
 from ipm.populations.theta_logistic.keys import Spec, Species

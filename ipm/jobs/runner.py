@@ -12,7 +12,6 @@ from uuid import uuid4
 
 import cloudpickle
 
-from ipm import cache
 from ipm.errors import ConvergenceError, IpmError, WorkerError
 from ipm.jobs import journal, task
 from ipm.jobs.workers import Pool, Workers
@@ -45,7 +44,7 @@ def run_jobs(
     Jobs that hold a user's code are not `resumable`, since that may have changed in between.
     """
     names = {
-        key: cache.name_of(work, job) if resumable else uuid4().hex for key, job in jobs.items()
+        key: journal.name_of(work, job) if resumable else uuid4().hex for key, job in jobs.items()
     }
     outcomes = dict(_resumed(names, is_stored))
     if outcomes:

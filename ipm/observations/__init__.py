@@ -4,6 +4,6 @@ A kind of model has fields for those that it needs. `REGISTERED` has those that 
 can take, by their section in the model file.
 """
 
-from ipm.parts.observation import Observation
+from ipm.parts import Observation
 
 REGISTERED: dict[str, type[Observation]] = {}

@@ -18,14 +18,19 @@ from pydantic import (
 
 from ipm.biology import Array, Named
 from ipm.observations.estimates import Estimate
+from ipm.parts import (
+    BaseSpec,
+    Fault,
+    ModelYear,
+    Prior,
+    Series,
+    Timeline,
+    Variables,
+    centred,
+    placed,
+)
 from ipm.parts.distributions import Distribution
 from ipm.parts.fields import AmountPrior, Month, Section, Whole, as_list
-from ipm.parts.observation import Fault, Series
-from ipm.parts.prior import Prior, centred
-from ipm.parts.process import ModelYear
-from ipm.parts.spec import BaseSpec
-from ipm.parts.timeline import Timeline
-from ipm.parts.variables import Variables, placed
 
 MISSING = "the harvest is missing. Enter it (0 for a closed season)"
 

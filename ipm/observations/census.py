@@ -13,11 +13,9 @@ import pandas as pd
 
 from ipm.biology import Named
 from ipm.observations.counts import NO_ZERO
+from ipm.parts import BaseSpec, Fault, ModelYear, Observation, Series
 from ipm.parts.distributions import Binomial, Distribution, LogNormal, Normal, Poisson
 from ipm.parts.fields import PositivePrior
-from ipm.parts.observation import Fault, Observation, Series
-from ipm.parts.process import ModelYear
-from ipm.parts.spec import BaseSpec
 
 
 class Census(Observation):

@@ -12,12 +12,9 @@ import pandas as pd
 
 from ipm.biology import Named
 from ipm.observations.estimates import Estimate
+from ipm.parts import BaseSpec, Companion, ModelYear, Prior, centred
 from ipm.parts.distributions import Distribution
 from ipm.parts.fields import AmountPrior, ClosedSharePrior, Month, PositivePrior
-from ipm.parts.observation import Companion
-from ipm.parts.prior import Prior, centred
-from ipm.parts.process import ModelYear
-from ipm.parts.spec import BaseSpec
 
 SLOPE_SD = 0.25  # of ln coverage, for one standard deviation of a covariate
 NO_ZERO = (

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy import special
 
+from ipm.parts import Fault, Observation, Series
 from ipm.parts.fields import Month, Number, Positive, Whole
-from ipm.parts.observation import Fault, Observation, Series
 from ipm.tables import Table
 
 

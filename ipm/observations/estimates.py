@@ -15,9 +15,9 @@ import pandas as pd
 from pydantic import model_validator
 
 from ipm.biology import Array, Named
+from ipm.parts import Companion, Fault, Observation, Series
 from ipm.parts.distributions import LogNormal
 from ipm.parts.fields import AmountPrior
-from ipm.parts.observation import Companion, Fault, Observation, Series
 from ipm.tables import Table
 from ipm.text import year_spans
 

@@ -9,11 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ipm.biology import Named
+from ipm.parts import BaseSpec, Fault, ModelYear, Observation, Series
 from ipm.parts.distributions import Distribution, LogitNormal
 from ipm.parts.fields import PositivePrior
-from ipm.parts.observation import Fault, Observation, Series
-from ipm.parts.process import ModelYear
-from ipm.parts.spec import BaseSpec
 
 
 class SurvivalEstimate(Observation):

@@ -109,7 +109,7 @@ class Poisson(Distribution):
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         mean = LogNormal(self.mean, _or_zero(self.sd)).draw(rng, shape)
-        return rng.poisson(np.minimum(mean, 1e15)).astype(float)
+        return 1.0 * rng.poisson(np.minimum(mean, 1e15))
 
     def as_normal(self, value: Array) -> Gaussian:
         some = np.where(value == 0, 0.5, value)

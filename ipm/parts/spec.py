@@ -17,7 +17,7 @@ from ipm.parts.observation import Observation, Series
 from ipm.parts.process import Process
 from ipm.parts.variables import Variables
 from ipm.tables import Column, Table
-from ipm.tables.settings import DataFile, TableSettings
+from ipm.tables.column import DataFile, TableSettings
 from ipm.text import listing
 
 if TYPE_CHECKING:

@@ -8,11 +8,8 @@ from pydantic import Field, model_validator
 
 from ipm.biology import Array, Named, two_stage
 from ipm.observations.census import ExactCensus
-from ipm.parts.aims import Goal, Quota
+from ipm.parts import Goal, Hypothesis, ModelYear, Process, Quota, Variables
 from ipm.parts.fields import Positive
-from ipm.parts.process import ModelYear, Process
-from ipm.parts.rate import Hypothesis
-from ipm.parts.variables import Variables
 from ipm.populations.staged import StagedSpec
 
 MAX_MODELS = 64

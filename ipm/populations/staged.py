@@ -10,10 +10,8 @@ from pydantic import Field, model_validator
 from ipm.observations.bags import ExactBag
 from ipm.observations.census import Census
 from ipm.observations.covariates import Covariate
+from ipm.parts import SAME_UNITS, BaseSpec, Calendar, Rate, Timeline
 from ipm.parts.fields import Positive
-from ipm.parts.rate import Rate
-from ipm.parts.spec import BaseSpec, Calendar
-from ipm.parts.timeline import SAME_UNITS, Timeline
 from ipm.tables import Table
 from ipm.text import exact, listing, month_name, number
 

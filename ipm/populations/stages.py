@@ -1,5 +1,6 @@
 """The three-stage model, whose rates are fitted to the census and the bags."""
 
+from collections.abc import Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -9,13 +10,20 @@ from scipy.special import ndtr, ndtri
 
 from ipm.biology import Array, Named, three_stage
 from ipm.observations.survival_estimates import SurvivalEstimate
-from ipm.parts.aims import Objective, Quota
+from ipm.parts import (
+    FittedRate,
+    ModelYear,
+    Objective,
+    Process,
+    Quota,
+    Timeline,
+    Variables,
+    group_draws,
+)
 from ipm.parts.fields import NonNegative, Positive, Section
-from ipm.parts.model_set import group_draws
-from ipm.parts.process import ModelYear, Process
-from ipm.parts.rate import FittedRate
-from ipm.parts.variables import Variables
 from ipm.populations.staged import StagedPopulation, StagedSpec
+from ipm.tables import Table
+from ipm.text import listing
 
 
 class ThreeStages(Process["StagesSpec"]):
@@ -116,6 +124,16 @@ class StagesSpec(StagedSpec):
         """The parameters by which a rate depends on numbers."""
         rates = self.rates.items()
         return [f"{n}_per_{x}" for n, rate in rates for x in rate.slopes if x in self.DENSITIES]
+
+    def warnings(self, table: Table, timeline: Timeline) -> Iterator[str]:
+        keys = [f"counts.{n}.error_sd" for n, series in self.counts.items() if not series.error_sd]
+        keys += [f"{name}.yearly_sd" for name, rate in self.rates.items() if not rate.yearly_sd]
+        if keys:
+            yield (
+                f"The model file has no {listing(keys)}. Real counts have errors and real rates "
+                "vary, so the intervals and chances are too sure. Add them before using this advice"
+            )
+        yield from super().warnings(table, timeline)
 
     def process_parameters(self, make: Variables) -> dict[str, Array]:
         priors = (item for name, rate in self.rates.items() for item in rate.priors(name).items())

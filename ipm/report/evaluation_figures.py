@@ -12,7 +12,7 @@ from ipm.errors import InputError
 from ipm.evaluation.constant_rate import RateQuota
 from ipm.evaluation.reference_points import ReferencePoints
 from ipm.evaluation.simulation import Simulation
-from ipm.parts.spec import BaseSpec
+from ipm.parts import BaseSpec
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, RED, styled
 from ipm.text import exact, month_name, number
@@ -149,15 +149,7 @@ def rate_curve(result: RateQuota) -> Figure:
         f"{exact(result.count)} gives {number(quota)}."
     )
     axes = style.panel(figure)
-    axes.fill_between(
-        curve.index,
-        curve["q025"],
-        curve["q975"],
-        color=BLUE,
-        alpha=0.25,
-        lw=0,
-        label="95% interval",
-    )
+    style.band(axes, curve["q025"], curve["q975"], "95% interval")
     axes.plot(curve["median"], color=BLUE, label=f"Median at a rate of {100 * result.rate:g}%")
     axes.plot(result.count, quota, "D", color=RED, label="This count", clip_on=False)
     axes.set(xlim=(0, None), ylim=(0, None))

@@ -18,17 +18,40 @@ from ipm.assessment.loop import Pictures
 from ipm.decision.outlook import TRADE_OFF_YEARS
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import to_toml
-from ipm.parts.spec import BaseSpec
-from ipm.report import choices, diagnostics, figures, staged_figures, style, tables
-from ipm.text import month_name
+from ipm.parts import BaseSpec
+from ipm.report import diagnostics, figures, style
+from ipm.tables.table import to_csv
+from ipm.text import csv_text, month_name
+
+
+def _csv(rows: list[dict[str, object]]) -> str:
+    table = pd.json_normalize(rows, sep="_").map(lambda x: csv_text(x) if isinstance(x, str) else x)
+    return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
+
+
+def downloads(advice: Advice, data: pd.DataFrame) -> dict[str, str]:
+    plain = advice.model_dump()
+    estimates = {"population": plain["population"], **plain["stages"], **plain["parameters"]}
+    rows = {
+        "allocation": [{"name": name, "quota": quota} for name, quota in advice.allocation.items()],
+        "estimates": [{"name": name, **interval} for name, interval in estimates.items()],
+        "checks": [{k: v for k, v in check.items() if k != "details"} for check in plain["checks"]],
+        "classes": [{"parameter": name, **weights} for name, weights in advice.classes.items()],
+        **{
+            name: plain[name]
+            for name in ("options", "projection", "trade_off", "strategy", "models", "assumed")
+        },
+    }
+    return {"data": to_csv(data), **{name: _csv(table) for name, table in rows.items()}}
+
 
 OWN_FIGURES: dict[str, dict[str, Callable[[Any], Figure]]] = {
     "theta_logistic": {"trajectory": figures.trajectory},
     "hypotheses": {
-        "predictions": staged_figures.predictions,
-        "model_weights": staged_figures.model_weights,
+        "predictions": diagnostics.predictions,
+        "model_weights": diagnostics.model_weights,
     },
-    "stages": {"stages": staged_figures.stages},
+    "stages": {"stages": diagnostics.stages},
 }
 
 
@@ -40,9 +63,9 @@ def all_figures(advice: Advice, fit: Fit, earlier: Sequence[Advice]) -> dict[str
 def _of_the_year(advice: Advice, fit: Fit) -> dict[str, Figure]:
     spec = fit.spec
     drawn = {
-        "projection": choices.projection(advice, fit),
+        "projection": figures.projection(advice, fit),
         "strategy": figures.strategy(advice, spec),
-        **({"trade_off": choices.trade_off(advice, spec)} if advice.trade_off else {}),
+        **({"trade_off": figures.trade_off(advice, spec)} if advice.trade_off else {}),
         **{name: plot(fit) for name, plot in OWN_FIGURES[spec.kind].items()},
     }
     if "posterior_predictive" in fit.groups:
@@ -57,9 +80,9 @@ def _of_the_year(advice: Advice, fit: Fit) -> dict[str, Figure]:
 def _of_all_years(years: Sequence[Advice], spec: BaseSpec) -> dict[str, Figure]:
     drawn = {}
     if years[-1].classes:
-        drawn["class_weights"] = choices.class_weights(years)
+        drawn["class_weights"] = figures.class_weights(years)
     if len(years) > 1:
-        drawn["strategies"] = choices.strategies(years, spec)
+        drawn["strategies"] = figures.strategies(years, spec)
     return drawn
 
 
@@ -122,38 +145,28 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        number=text.number,
-        exact=text.exact,
-        share=wording.share,
-        chance=wording.chance,
-        month=month_name,
-    )
+    environment.filters.update(number=text.number, exact=text.exact, chance=text.chance)
+    environment.filters.update(share=wording.share, month=month_name)
     return environment
 
 
 def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures) -> str:
     advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
-    return (
-        _environment()
-        .get_template("report.html")
-        .render(
-            figures={**pictures, **_pictures(_of_all_years([*earlier, advice], spec))},
-            downloads={
-                name: _data_uri(csv, "text/csv")
-                for name, csv in tables.downloads(advice, data).items()
-            },
-            advice=advice,
-            spec=spec,
-            columns=spec.columns,
-            wording=wording,
-            rule_rows=list(_rule_rows(advice)),
-            gauge=_gauge(advice, spec),
-            events=sorted(_events(spec, data, advice.year)),
-            data=data.astype(object).where(data.notna(), None).to_dict("index"),
-            assumed={(item.year, item.series): item for item in advice.assumed},
-            parameter_name=figures.parameter_name,
-            trade_off_years=TRADE_OFF_YEARS,
-            model_file=to_toml(standalone(spec)),
-        )
+    tables = downloads(advice, data)
+    template = _environment().get_template("report.html")
+    return template.render(
+        figures={**pictures, **_pictures(_of_all_years([*earlier, advice], spec))},
+        downloads={name: _data_uri(csv, "text/csv") for name, csv in tables.items()},
+        advice=advice,
+        spec=spec,
+        columns=spec.columns,
+        wording=wording,
+        rule_rows=list(_rule_rows(advice)),
+        gauge=_gauge(advice, spec),
+        events=sorted(_events(spec, data, advice.year)),
+        data=data.astype(object).where(data.notna(), None).to_dict("index"),
+        assumed={(item.year, item.series): item for item in advice.assumed},
+        parameter_name=figures.parameter_name,
+        trade_off_years=TRADE_OFF_YEARS,
+        model_file=to_toml(standalone(spec)),
     )

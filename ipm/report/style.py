@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
@@ -18,20 +19,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike, NDArray
 
-from ipm.parts.aims import Goal
+from ipm.parts import Goal
 from ipm.text import exact
 
 P = ParamSpec("P")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes and dashes differ too.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+RED, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
 GREY = "#666666"
 SERIES_COLOURS = ("#000000", RED, PURPLE, ORANGE, GREEN, SKY)
 MARKERS = "os^DvP*"
@@ -144,6 +139,17 @@ def bars(
     x = np.add.outer(at, np.array([-1, -1, 1, 1]) * width / 2)
     corners = np.stack([x, np.column_stack([low, high, high, low])], axis=-1)
     axes.add_collection(PolyCollection(list(corners), linewidth=0, **look))
+
+
+def band(
+    axes: Axes, low: pd.Series, high: pd.Series, label: str, alpha: float = 0.25, colour: str = BLUE
+) -> None:
+    """Between two series over their index. At a single point it is a thick bar."""
+    look: dict[str, Any] = {"color": colour, "alpha": alpha, "label": label}
+    if len(low) > 1:
+        axes.fill_between(low.index, low, high, lw=0, **look)
+    else:
+        axes.vlines(low.index, low, high, lw=12, **look)
 
 
 def goal_band(axes: Axes, objective: Goal, upright: bool = False) -> None:

@@ -2,7 +2,6 @@
 
 from ipm.tables.column import Column
 from ipm.tables.read import read_table
-from ipm.tables.source import Source, read_source
-from ipm.tables.table import Cell, Table
+from ipm.tables.table import Cell, Source, Table, read_source
 
 __all__ = ["Cell", "Column", "Source", "Table", "read_source", "read_table"]

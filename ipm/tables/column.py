@@ -1,10 +1,27 @@
-"""What the reader is asked for. It knows nothing else of the model."""
+"""What the reader is asked for: columns, files and settings. It knows nothing else of the model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
-from ipm.tables.settings import DataFile, TableSettings
+from pydantic import BaseModel, ConfigDict
+
+
+class TableSettings(BaseModel):
+    """The `[table]` section. What it leaves out is found from the file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    year_column: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class DataFile(TableSettings):
+    """An entry of `data`: a path, with any settings that hold for this file alone."""
+
+    file: str
 
 
 @dataclass(frozen=True)

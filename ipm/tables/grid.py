@@ -39,7 +39,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextGrid:
     """The rows that hold anything. `separator` is empty where cells cannot slip sideways."""
 
     origin: str

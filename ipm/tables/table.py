@@ -1,15 +1,42 @@
-"""What reading gives: the figures, and where each came from."""
+"""What reading gives: the figures, where each came from, and the files as they were read."""
 
 import csv
+import hashlib
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ipm.tables.source import Source
+from ipm.errors import InputError
+from ipm.limits import MAX_FILE_BYTES
 from ipm.text import csv_text
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    content: bytes = field(repr=False)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+
+def read_source(path: Path, limit: int = MAX_FILE_BYTES) -> Source:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({cause}). Check the path") from None
+    if len(content) > limit:
+        raise InputError(
+            f"{path}: larger than the limit of {limit / 1e6:g} MB. Keep only what the model needs"
+        )
+    return Source(path, content)
 
 
 @dataclass(frozen=True)

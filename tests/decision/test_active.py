@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import expit, ndtr
 
-from ipm.decision import active, active_advice, scalar
+from ipm.decision import active, scalar
 from ipm.decision.simplex import Simplex, add_learned_values
 from ipm.errors import InputError
 from ipm.parts.aims import Objective, Quota
@@ -60,7 +60,7 @@ def test_it_probes_where_only_a_harvest_can_tell_the_models_apart():
     """
     draws = models([0.7] * 30, process_sd=0.02, unretrieved=np.repeat([0.8, 0.8, 0], 10))
     goal = Objective(goal=100, tolerance=25, edge=2, population_weight=0.8)
-    advice = active_advice.advise(draws, [100.0], goal, Quota(max=10, step=10), [20, 100])
+    advice = active.advise(draws, [100.0], goal, Quota(max=10, step=10), [20, 100])
     assert (advice.quota, advice.passive_quota) == (10, 0)
     assert (advice.strategy[1], advice.passive_strategy.tolist()) == (10, [0, 0])
     assert "takes 10 more" in advice.notes[1]

@@ -6,7 +6,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from ipm.biology.age_structured import AgeModel
 from ipm.decision import age_structured
-from ipm.decision.age_grid import covering_grid
+from ipm.decision.age_structured import covering_grid
 from ipm.errors import InputError
 from ipm.parts.aims import Objective, Quota
 

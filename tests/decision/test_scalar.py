@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ipm import InputError
-from ipm.assessment.learning import class_weights
+from ipm.assessment.findings import class_weights
 from ipm.decision import outlook, scalar
 from ipm.parts.aims import Objective, Quota
 from ipm.parts.model_set import group_draws

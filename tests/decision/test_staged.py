@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from ipm.biology import two_stage
 from ipm.decision import staged
-from ipm.decision.covariates import cases
+from ipm.decision.outcomes import cases
 from ipm.decision.stage_grid import StageGrid
 from ipm.decision.strategy import State
 from ipm.errors import InputError

@@ -11,13 +11,12 @@ from scipy.stats import multivariate_normal
 
 import ipm
 from ipm.errors import ConvergenceError, InputError
-from ipm.evaluation import beliefs, learning, simulation
-from ipm.evaluation.adaptive import Resolving
-from ipm.evaluation.monitoring import Monitoring
-from ipm.evaluation.operating_models import OperatingModel
+from ipm.evaluation import beliefs, procedures, simulation
+from ipm.evaluation.operating_models import Monitoring, OperatingModel
 from ipm.evaluation.procedures import Management
 from ipm.evaluation.refitting import RealLearner, refitted
-from ipm.evaluation.trial import Trial
+from ipm.evaluation.rules import Resolving
+from ipm.evaluation.simulation import Trial
 from ipm.inference import fitting
 from ipm.inference.priors import draw_priors
 from ipm.inference.settings import Sampling
@@ -83,7 +82,9 @@ def test_far_below_capacity_the_filter_gives_the_gaussian_posterior():
     spec = watched(population={"carrying_capacity": 1e15, "process_sd": 0.05})
     rates, years = np.array([0.05, 0.1, 0.2]), np.arange(1, 6)
     models = ModelSet(spec, drawn(spec, 3).assign(growth_rate=rates))
-    learner = learning.FastLearner(learning.Start(models, np.full((1, 3), 10), np.eye(1) / 5), 1)
+    learner = procedures.FastLearner(
+        procedures.Start(models, np.full((1, 3), 10), np.eye(1) / 5), 1
+    )
     counts = 10 + np.array([0.2, 0.15, 0.4, 0.45, 0.7])
     for count in counts:
         learner.advance()
@@ -102,7 +103,7 @@ def test_the_filter_is_calibrated_with_every_option_on(monkeypatch):
 
     This tests the equations. The usual number of models is too few to cover such wide priors.
     """
-    monkeypatch.setattr(learning, "FILTERS", 3000)
+    monkeypatch.setattr(procedures, "FILTERS", 3000)
     case = make_case(
         TAIGA,
         example_data(TAIGA).assign(cold=np.arange(13.0)),

@@ -7,7 +7,7 @@ import pytest
 import ipm
 from ipm.biology.age_structured import AgeModel
 from ipm.decision import age_structured
-from ipm.decision.age_grid import covering_grid
+from ipm.decision.age_structured import covering_grid
 from ipm.evaluation import beliefs
 from ipm.evaluation.constant_rate import rate_quota
 from ipm.evaluation.reference_points import reference_points

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import ipm
-from ipm.evaluation import beliefs, past_rates
+from ipm.evaluation import beliefs
+from ipm.evaluation import reference_points as references
 from ipm.evaluation.reference_points import reference_points
 from ipm.inputs.model_file import validate_species
 from ipm.parts.prior import Prior
@@ -55,7 +56,7 @@ def test_past_rates_from_counts_by_hand():
         {"spring": [25_000, np.nan, 20_000, 20_000], "bag": [5_200, 0, np.nan, np.nan]},
         index=[2001, 2002, 2003, 2004],
     )
-    past = past_rates.from_counts(spec, arrange(spec, Table(values)), 1)
+    past = references.past_from_counts(spec, arrange(spec, Table(values)), 1)
     assert past.index.tolist() == [2001, 2003]
     assert past["rate"].tolist() == pytest.approx([5_200 / 50_000, 2_000 / 40_000])
     assert past["autumn_rate"].tolist() == pytest.approx([5_200 / 55_000, 2_000 / 44_800])

@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 from ipm.cli import app
-from ipm.decision import active, scalar, tables
+from ipm.decision import active, scalar
 from ipm.evaluation import beliefs, value
-from ipm.evaluation.monitoring import Monitoring
+from ipm.evaluation.operating_models import Monitoring
 from tests.decision import dense
 from tests.evaluation.support import PAPER, known
 from tests.support import FISH, reference, simulated_fish, write_case
@@ -87,7 +87,7 @@ def test_the_projection_rule_scores_three_years_of_one_quota():
     for _ in range(3):
         size = size * (1 + 0.2 * (1 - size / 1e5)) - quotas
         total += 0.5 / (1 + np.exp((abs(size - 70_000) - 15_000) / 5000)) + 0.5 * quotas / 30_000
-    found = tables.projected(scalar.Dynamics(models, spec.objective, spec.quota, grid))
+    found = scalar.projected(scalar.Dynamics(models, spec.objective, spec.quota, grid))
     assert found[at, :15] == pytest.approx(total / 3, abs=0.001)
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import ipm
 from ipm.inference import predictive
-from ipm.inference.design import designs
+from ipm.inference.predictive import designs
 from ipm.parts.variables import Draws
 from tests.inference.test_density import assert_tape_matches_pymc, evaluate, near, values_at
 from tests.support import (

@@ -11,10 +11,9 @@ from scipy import stats
 
 import ipm
 from ipm import ConvergenceError, InputError
-from ipm.inference.samplers import prepare
+from ipm.inference.samplers import Target, prepare
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Diagnostics, Sampling
-from ipm.inference.target import Target
 from ipm.tape import Density
 from tests.staged import STAGES, case, geese
 

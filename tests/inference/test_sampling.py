@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 import pytest
 
 from ipm import ConvergenceError
+from ipm.inference.samplers import Target
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Sampling
-from ipm.inference.target import Target
 
 
 def run(density, **settings):

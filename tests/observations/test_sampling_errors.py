@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import ipm
-from ipm.evaluation.monitoring import Monitoring
+from ipm.evaluation.operating_models import Monitoring
 from ipm.inference import predictive
 from ipm.parts.variables import Draws
 from tests.staged import STAGES, case

@@ -12,10 +12,9 @@ from hypothesis import strategies as st
 
 import ipm
 from ipm.inference.model import build
-from ipm.inference.samplers import prepare
+from ipm.inference.samplers import Target, prepare
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Sampling
-from ipm.inference.target import Target
 from ipm.tape import Density, native, play
 from ipm.tape.play import Op
 from ipm.tape.steps import Recorder, Slots

@@ -68,12 +68,9 @@ def _too_few(name: str, needed: str) -> Check:
 def prior_predictive(fit: Fit) -> Check:
     if fit.spec.EXACT:
         return no_priors("prior_predictive")
-    return worst_of(
-        "prior_predictive",
-        list(_features(fit, "prior_predictive")),
-        "The priors alone could have given these counts.",
-        "That is with the priors alone: check their units and ranges.",
-    )
+    passed = "The priors alone could have given these counts."
+    remedy = "That is with the priors alone: check their units and ranges."
+    return worst_of("prior_predictive", list(_features(fit, "prior_predictive")), passed, remedy)
 
 
 def posterior_predictive(fit: Fit) -> Check:
@@ -81,10 +78,11 @@ def posterior_predictive(fit: Fit) -> Check:
         return _spread_of_misses(fit)
     if fit.timeline.counts.count().sum() < FEWEST_COUNTS:
         return _too_few("posterior_predictive", f"{FEWEST_COUNTS} counts")
+    passed = "Counts replicated from the fit resemble the real ones."
     return worst_of(
         "posterior_predictive",
         list(_features(fit, "posterior_predictive")),
-        "Counts replicated from the fit resemble the real ones.",
+        passed,
         fit.spec.MISFIT,
     )
 
@@ -119,12 +117,9 @@ def residual_bias(fit: Fit) -> Check:
         rows.append({"series": series, "mean": mean, "p": float(p), "finding": finding})
     if not rows:
         return _too_few("residual_bias", f"a series of over {FEWEST_FOR_BIAS} counts")
-    return worst_of(
-        "residual_bias",
-        rows,
-        "No series is steadily above or below its predictions.",
-        "Revisit the growth priors, any kill that is not reported, and that series' coverage.",
-    )
+    passed = "No series is steadily above or below its predictions."
+    remedy = "Revisit the growth priors, any kill that is not reported, and that series' coverage."
+    return worst_of("residual_bias", rows, passed, remedy)
 
 
 def chance_of_so_few_runs(signs: Array) -> tuple[int, float]:
@@ -155,13 +150,9 @@ def residual_runs(fit: Fit) -> Check:
         rows.append({"series": series, "runs": runs, "p": p, "finding": finding})
     if not rows:
         return _too_few("residual_runs", f"a series of over {FEWEST_FOR_RUNS} counts")
-    return worst_of(
-        "residual_runs",
-        rows,
-        "The misses show no long spells on one side.",
-        "Ask whether conditions or the way of counting changed then.",
-        can_fail=False,
-    )
+    passed = "The misses show no long spells on one side."
+    remedy = "Ask whether conditions or the way of counting changed then."
+    return worst_of("residual_runs", rows, passed, remedy, can_fail=False)
 
 
 def residual_outliers(fit: Fit) -> Check:

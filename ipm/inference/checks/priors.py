@@ -43,12 +43,9 @@ def prior_conflict(fit: Fit) -> Check:
         rows.append({"parameter": name, "p": 2 * min(below, 1 - below), "finding": finding})
     if not rows:
         return Check("prior_conflict", "skipped", None, "Every parameter is fixed. Give ranges.")
-    return worst_of(
-        "prior_conflict",
-        rows,
-        "The data agree with each prior.",
-        "Find out which is wrong, and correct the data or that prior.",
-    )
+    passed = "The data agree with each prior."
+    remedy = "Find out which is wrong, and correct the data or that prior."
+    return worst_of("prior_conflict", rows, passed, remedy)
 
 
 def information(fit: Fit) -> Check:

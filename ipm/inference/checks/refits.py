@@ -20,12 +20,10 @@ from ipm.inference.checks.verdict import (
     Verdict,
     no_priors,
 )
-from ipm.inference.design import designs
+from ipm.inference.predictive import designs
 from ipm.inference.result import QUANTILES, Fit
+from ipm.parts import Draws, Series, Timeline
 from ipm.parts.distributions import Gaussian
-from ipm.parts.observation import Series
-from ipm.parts.timeline import Timeline
-from ipm.parts.variables import Draws
 from ipm.text import exact
 
 log = logging.getLogger(__name__)

@@ -20,11 +20,10 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from ipm.biology import Array, Named
-from ipm.inference.design import Design
+from ipm.inference.predictive import Design
 from ipm.inference.variables import RandomVariables, distribution
+from ipm.parts import ModelYear, Process, Timeline
 from ipm.parts.distributions import Gaussian
-from ipm.parts.process import ModelYear, Process
-from ipm.parts.timeline import Timeline
 
 Vector = NDArray[np.float64]
 

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from ipm.biology import Array, allometry
 from ipm.observations.bags import Bag
 from ipm.observations.counts import Count
-from ipm.parts.aims import Objective, Quota
+from ipm.parts import BaseSpec, Calendar, Objective, Prior, Quota, Timeline, Variables
 from ipm.parts.fields import (
     ClosedSharePrior,
     Month,
@@ -20,10 +20,6 @@ from ipm.parts.fields import (
     Share,
     SharePrior,
 )
-from ipm.parts.prior import Prior
-from ipm.parts.spec import BaseSpec, Calendar
-from ipm.parts.timeline import Timeline
-from ipm.parts.variables import Variables
 from ipm.populations.theta_logistic import plausibility
 from ipm.populations.theta_logistic.process import ThetaLogistic, scalar_models
 from ipm.tables import Table

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ipm.biology import allometry
-from ipm.parts.timeline import SAME_UNITS, Timeline, known_before
+from ipm.parts import SAME_UNITS, Timeline, known_before
 from ipm.tables import Table
 from ipm.text import exact, number
 

@@ -11,8 +11,7 @@ import pandas as pd
 
 from ipm.biology import Array, Named, theta_logistic
 from ipm.biology.age_structured import AgeModel
-from ipm.parts.model_set import group_draws
-from ipm.parts.process import ModelYear, Process
+from ipm.parts import ModelYear, Process, group_draws
 
 if TYPE_CHECKING:
     from ipm.populations.theta_logistic.keys import Spec  # noqa: F401

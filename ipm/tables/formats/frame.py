@@ -9,11 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from ipm.errors import InputError
-from ipm.tables.grid import MAX_CELLS, MAX_ROWS, Grid, Stored, make_rows, too_large
-from ipm.tables.source import Source
+from ipm.tables.grid import MAX_CELLS, MAX_ROWS, Stored, TextGrid, make_rows, too_large
+from ipm.tables.table import Source
 
 
-def frame_grid(frame: pd.DataFrame, name: str) -> tuple[Grid, Source]:
+def frame_grid(frame: pd.DataFrame, name: str) -> tuple[TextGrid, Source]:
     if frame.size > MAX_CELLS or len(frame) > MAX_ROWS:
         raise InputError(too_large(name))
     columns = [(_heading(heading), column.array) for heading, column in frame.items()]
@@ -26,7 +26,7 @@ def frame_grid(frame: pd.DataFrame, name: str) -> tuple[Grid, Source]:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(lines)
     source = Source(Path(name), text.getvalue().encode(errors="replace"))
-    return Grid(name, make_rows(name, lines)), source
+    return TextGrid(name, make_rows(name, lines)), source
 
 
 def _heading(label: object) -> str:

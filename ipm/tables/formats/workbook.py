@@ -10,13 +10,12 @@ from zipfile import ZipFile
 
 from ipm.errors import InputError
 from ipm.limits import MAX_UNPACKED_BYTES
-from ipm.tables.formats.survey import Survey, TooLargeError, survey_ods, survey_xlsx
-from ipm.tables.formats.survey_xls import survey_xls
+from ipm.tables.formats.survey import Survey, TooLargeError, survey_ods, survey_xls, survey_xlsx
 from ipm.tables.grid import (
     MAX_CELLS,
     MAX_ROWS,
-    Grid,
     Stored,
+    TextGrid,
     make_rows,
     quoted,
     some,
@@ -31,7 +30,7 @@ _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 class Sheet(NamedTuple):
     name: str
     hidden: bool
-    grid: Grid  # with no rows and a problem, if the sheet is too large
+    grid: TextGrid  # with no rows and a problem, if the sheet is too large
 
 
 def is_workbook(content: bytes) -> bool:
@@ -52,9 +51,9 @@ def read_sheets(origin: str, content: bytes, wanted: str | None) -> list[Sheet]:
         name, hidden, rows = decoded[number]
         place = f"{origin}, sheet {quoted(name)}"
         if number in unread:
-            grid = Grid(place, [], problems=(too_large(place),))
+            grid = TextGrid(place, [], problems=(too_large(place),))
         else:
-            grid = Grid(place, make_rows(place, _cells(rows, surveys[number])))
+            grid = TextGrid(place, make_rows(place, _cells(rows, surveys[number])))
         sheets.append(Sheet(name, hidden, grid))
     return sheets
 

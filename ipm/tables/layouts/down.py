@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ipm.tables.grid import Grid, Row, column_letters, quoted
+from ipm.tables.grid import Row, TextGrid, column_letters, quoted
 from ipm.tables.layouts.layout import (
     Layout,
     Record,
     Slot,
+    check_lengths,
     columns_named,
     has_year_heading,
     is_figure,
     settle_year_column,
     year_columns,
 )
-from ipm.tables.layouts.ragged import check_lengths
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
 from ipm.tables.words import fold
@@ -31,7 +31,7 @@ class Header(NamedTuple):
     dated: bool  # whether any year follows
 
 
-def years_down(grid: Grid, names: Names) -> Layout:
+def years_down(grid: TextGrid, names: Names) -> Layout:
     layout, rows = Layout(grid), grid.rows
     headers = _headers(grid, names)
     ends = [*(header.index for header in headers[1:]), len(rows)]
@@ -46,7 +46,7 @@ def years_down(grid: Grid, names: Names) -> Layout:
     return layout
 
 
-def _headers(grid: Grid, names: Names) -> list[Header]:
+def _headers(grid: TextGrid, names: Names) -> list[Header]:
     starts = [n for n, row in enumerate(grid.rows) if _may_be_header(row, names)]
     found = [_header(grid, a, b, names) for a, b in pairwise([*starts, len(grid.rows)])]
     # A title or a footnote may name a series too, but it heads no years.
@@ -65,7 +65,7 @@ def _may_be_header(row: Row, names: Names) -> bool:
     return has_year_heading(row, names) or not any(map(is_figure, others))
 
 
-def _header(grid: Grid, index: int, end: int, names: Names) -> Header:
+def _header(grid: TextGrid, index: int, end: int, names: Names) -> Header:
     row, body = grid.rows[index], grid.rows[index + 1 : end]
     if grid.separator and _has_row_names(row, body, names):
         row = Row(row.number, ["", *row.cells])

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterable
 
-from ipm.tables.grid import Grid
-from ipm.tables.layouts.across import years_across
+from ipm.tables.grid import TextGrid
+from ipm.tables.layouts.across import long_table, years_across
 from ipm.tables.layouts.down import years_down
 from ipm.tables.layouts.layout import Layout, is_figure
-from ipm.tables.layouts.long import long_table
 from ipm.tables.names import Names
 from ipm.tables.years import look_like_years, year_label
 
 
-def locate(grids: Iterable[Grid], names: Names) -> Layout:
+def locate(grids: Iterable[TextGrid], names: Names) -> Layout:
     """With no series found, the layout has only `headings`, for the message."""
     tried: list[Layout] = []
     for grid in grids:
@@ -44,11 +43,11 @@ def _merit(layout: Layout) -> tuple[bool, int, bool]:
     return has_years(layout), len(layout.series), not layout.problems
 
 
-def _figures(grid: Grid) -> int:
+def _figures(grid: TextGrid) -> int:
     return sum(is_figure(cell) for row in grid.rows[:200] for cell in row.cells[:200])
 
 
-def _likely_headings(grid: Grid) -> list[str]:
+def _likely_headings(grid: TextGrid) -> list[str]:
     rows = grid.rows[:200]
     for n, row in enumerate(rows):
         if len(row.filled) > 1 and any(map(is_figure, row.cells)):

@@ -5,8 +5,8 @@ from typing import Any
 from pydantic_core import core_schema
 
 
-class Row(dict[str, Any]):
-    """A subclass names its fields in annotations. `row.quota` is `row["quota"]`."""
+class Record(dict[str, Any]):
+    """A subclass names its fields in annotations. `point.quota` is `point["quota"]`."""
 
     __slots__ = ()
 

@@ -1,0 +1,168 @@
+"""The parts of an advice that belong to one kind of model."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from ipm.assessment.advice import Active, Advice, Interval, RuleQuota
+from ipm.biology.two_stage import stabilising_rate
+from ipm.decision import outlook, scalar
+from ipm.decision.outcomes import OUTCOMES, cases, outcomes
+from ipm.decision.threads import in_threads
+from ipm.evaluation import beliefs
+from ipm.evaluation.constant_rate import rule_quota
+from ipm.inference.advising import Decision
+from ipm.inference.predictive import PRIOR_REPLICATES
+from ipm.inference.priors import PRIOR_DRAWS
+from ipm.inference.result import QUANTILES, Fit, summarise
+from ipm.inputs.case import Case
+from ipm.parts import Draws, known_before
+from ipm.populations.stages import StagesSpec
+from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
+from ipm.text import exact, year_spans
+
+CLASSES = ["low", "middle", "high"]
+
+
+def class_weights(prior: pd.DataFrame, posterior: pd.DataFrame) -> pd.DataFrame:
+    """The posterior's share in each third of each parameter's prior, and where the thirds meet.
+
+    The classes hold from year to year, so weight that moves away from a third each is learning.
+    """
+    rows = {}
+    for name in prior:
+        cuts = prior[name].quantile([1 / 3, 2 / 3]).to_numpy()
+        if cuts[0] < cuts[1]:  # else it is fixed, and there is nothing to learn
+            classes = np.searchsorted(cuts, posterior[name])
+            rows[name] = [*np.bincount(classes, minlength=3) / len(posterior), *cuts]
+    columns = [*CLASSES, "low_below", "high_above"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
+
+
+def require_solvable(spec: Spec) -> None:
+    """The priors fill as many cells as a posterior is likely to."""
+    draws = beliefs.from_priors(spec)(np.random.default_rng(0), PRIOR_REPLICATES)
+    scalar.require_solvable(len(spec.weighted_models(draws)), spec.objective, spec.quota)
+
+
+def of_theta_logistic(
+    advice: Advice, case: Case, fit: Fit, decision: Decision, runs: outlook.Runs
+) -> Advice:
+    strategy = cast(scalar.ScalarStrategy, decision.strategy)
+    # Each draws at length from the priors, on one core.
+    parts: list[Callable[[], Any]] = [partial(_classes, fit), partial(_constant_rate, case, fit)]
+    classes, rule = in_threads(lambda part: part(), parts)
+    advice = advice.changed(
+        classes=classes,
+        trade_off=outlook.trade_off(runs, strategy).to_dict("records"),
+        kill=_kill(fit, advice.quota),
+        constant_rate=rule,
+    )
+    if (found := decision.active) is None:
+        return advice
+    table = pd.DataFrame(advice.strategy)
+    on_all_models = (
+        f"On all {len(strategy.models)} models the passive strategy gives "
+        f"{exact(strategy.advise(fit.population))}. The projections and the trade-off follow it."
+    )
+    active = Active(
+        passive_quota=found.passive_quota,
+        passive_strategy=table.assign(quota=found.passive_strategy).to_dict("records"),
+        notes=[*found.notes, on_all_models],
+    )
+    points = table.assign(quota=found.strategy).to_dict("records")
+    return advice.changed(strategy=points, active=active)
+
+
+def _classes(fit: Fit) -> dict[Any, Any]:
+    prior = pd.DataFrame(fit.spec.process_parameters(Draws(np.random.default_rng(0), PRIOR_DRAWS)))
+    return class_weights(prior[SCALAR_PARAMETERS], fit.parameters).to_dict("index")
+
+
+def _kill(fit: Fit, quota: float) -> Interval | None:
+    if "unretrieved" not in fit.parameters:
+        return None
+    return Interval(**summarise(quota / (1 - fit.parameters[["unretrieved"]])).iloc[0])
+
+
+def _constant_rate(case: Case, fit: Fit) -> RuleQuota | None:
+    spec, year = cast(Spec, fit.spec), fit.timeline.year
+    found = rule_quota(spec, known_before(spec, case.table.values, year), year, fit.sampling.seed)
+    if found is None or spec.constant_rate is None:
+        return None
+    if isinstance(found, str):
+        return RuleQuota(rate=spec.constant_rate.rate, notes=[found])
+    return RuleQuota(
+        rate=found.rate,
+        count=found.count,
+        total=found.total.to_dict(),
+        allocation=found.allocation.to_dict("index"),
+        notes=list(found.cautions),
+    )
+
+
+def of_stages(advice: Advice, fit: Fit, action: float) -> Advice:
+    spec, state = fit.spec, fit.state
+    advice = advice.changed(
+        stages=summarise(pd.DataFrame(state.sizes.T, columns=spec.STAGES)).to_dict("index"),
+        covariates={name: state.known.get(name) for name in spec.used_covariates},
+    )
+    if isinstance(spec, StagesSpec):
+        return advice.changed(cautions=[*advice.cautions, *_stages_cautions(fit, spec)])
+    cautions = [*advice.cautions, *_hypotheses_cautions(fit), *_pulses(advice, spec.offered.max)]
+    steady = _stabilising_rate(fit)
+    return advice.changed(harvest_rate=action, stabilising_rate=steady, cautions=cautions)
+
+
+def _stabilising_rate(fit: Fit) -> Interval:
+    """The harvest rate that would hold the last census's total."""
+    chance = outcomes(fit.belief, 8 * OUTCOMES)
+    given = cases(fit.spec.used_covariates, fit.state.known, 4)
+    each = (chance.grow(fit.state.sizes, given.at(case))[1] for case in range(len(given)))
+    rates = np.ravel([stabilising_rate(**rates) for rates in each])
+    chances = np.outer(given.chances, chance.chances).ravel()
+    ends = np.quantile(rates, list(QUANTILES.values()), weights=chances, method="inverted_cdf")
+    return Interval(**dict(zip(QUANTILES, ends, strict=True)))
+
+
+def _hypotheses_cautions(fit: Fit) -> Iterator[str]:
+    yield (
+        "These models take the last count as exact. The chances and ranges leave out its error, "
+        "and so are too sure."
+    )
+    if unscored := set(fit.timeline.counts.index[1:]) - set(fit.residuals["year"]):
+        yield (
+            f"The weights learnt nothing from {year_spans(unscored)}, for lack of that year's "
+            "total or of a whole census the year before."
+        )
+
+
+def _pulses(advice: Advice, most: float) -> Iterator[str]:
+    low, high = max(pairwise(advice.strategy), key=lambda p: p[1].harvest_rate - p[0].harvest_rate)
+    if high["harvest_rate"] - low["harvest_rate"] > most / 2:
+        yield (
+            f"The best rate leaps from {low['harvest_rate']:.0%} to {high['harvest_rate']:.0%} "
+            f"between populations of {exact(low['population'])} and {exact(high['population'])}. "
+            "The reward counts the goal only when there is a bag, so it pays to alternate closed "
+            "seasons with large ones. If steady seasons matter, use the stabilising rate as a "
+            "guide, or lower harvest_rate.max."
+        )
+
+
+def _stages_cautions(fit: Fit, spec: StagesSpec) -> Iterator[str]:
+    if fit.parameters["reproduction"].quantile(0.95) > 0.95:
+        yield (
+            "Reproduction may be near this model's ceiling of one young for each adult. If the "
+            "species can raise more, use another kind of model."
+        )
+    for name in spec.density_slopes:
+        if fit.parameters[name].median() > 0:
+            yield (
+                f"{name} is above zero: the more birds, the higher the rate. That may be a "
+                "trend in time, and the strategy takes it for an effect of numbers."
+            )
