@@ -6,7 +6,6 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import numpy_simulator
 import pandas as pd
 from measure import Cost, alone, in_turn, require
 
@@ -14,7 +13,7 @@ import ipm
 from ipm.decision import age_structured, outlook, scalar
 from ipm.decision.age_structured import covering_grid
 from ipm.decision.grid import Values
-from ipm.evaluation import beliefs, managers, simulation
+from ipm.evaluation import beliefs
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import read_model_file
 
@@ -82,34 +81,14 @@ def _each(tenfold: float, usual: float, unit: str) -> str:
     return f"{tenfold / usual / 10:.2f} times the cost of a {unit}"
 
 
-def _simulate(fit: Fit, table: managers.Manager, runs: int) -> tuple[pd.Series, pd.Series]:
-    trial, belief = simulation.Trial(("",), "scalar", runs, YEARS, 1), beliefs.from_posterior(fit)
-    tallies, _ = simulation.compare(
-        fit.spec, belief, trial, {"": table}, fit.spec.objective.band[0]
-    )
-    return tallies[""].estimates()
-
-
-def _simulate_plainly(fit: Fit, table: managers.ByTotal, runs: int) -> dict[str, float]:
-    draws = beliefs.from_posterior(fit)(np.random.default_rng(1), runs)
-    return numpy_simulator.simulate(fit.spec, draws, table, YEARS)
+def _simulate(fit: Fit, runs: int) -> None:
+    ipm.simulate(fit, runs=runs, years=YEARS)
 
 
 def simulations(_: object) -> Iterator[tuple[str, ...]]:
-    fit = _fit("taiga_bean_goose")
-    table = managers.manager("passive", fit.spec, fit.parameters.assign(population=fit.population))
-    ways = [(way, runs) for runs in (RUNS, 10 * RUNS) for way in (_simulate, _simulate_plainly)]
-    results, peaks = zip(*(alone(way, fit, table, runs) for way, runs in ways), strict=True)
-    (found, errors), expected = results[:2]
-    for name, value in expected.items():  # each has its own chance, and a median is binned
-        require(abs(found[name] - value) <= 4 * 2**0.5 * errors[name] + 3e-4 * value, name)
-    times = in_turn(*(partial(way, fit, table, runs) for way, runs in ways))
-    costs = list(map(Cost, times, peaks))
-    for own, peer, runs in ((*costs[:2], RUNS), (*costs[2:], 10 * RUNS)):
-        yield (
-            f"{runs:,} simulations of {YEARS} years",
-            str(own),
-            f"NumPy {peer}",
-            f"{peer.seconds / own.seconds:.1f} times as fast"
-            + (f"; {_each(own.seconds, times[0], 'run')}" if runs > RUNS else ""),
-        )
+    jobs = [(_fit("taiga_bean_goose"), runs) for runs in (RUNS, 10 * RUNS)]
+    times = in_turn(*(partial(_simulate, *job) for job in jobs), rounds=3)
+    for job, seconds in zip(jobs, times, strict=True):
+        cost = Cost(seconds, alone(_simulate, *job)[1])
+        each = _each(seconds, times[0], "run") if job[1] > RUNS else ""
+        yield f"`ipm.simulate`, {job[1]:,} runs of {YEARS} years", str(cost), "", each

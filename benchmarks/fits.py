@@ -13,20 +13,18 @@ import numpy as np
 from measure import Cost, command, require
 
 import ipm
-from ipm.inference.predictive import flattened
 
 MODELS = Path(__file__).parents[1] / "models"
 TAIGA, PINK = MODELS / "taiga_bean_goose.toml", MODELS / "pink_footed_goose.toml"
 ESS, ROUNDS = 10_000, 3
-RUNS = "new data", "second run"
 FIRST, LAST = 2001, 2012
 # Of the 90% interval's width, for its ends and for the median.
 QUANTILES, TOLERANCES = [0.05, 0.5, 0.95], np.array([[0.12], [0.06], [0.12]])
 
 
 def _require_agreement(folder: Path, peer: jags.Sampled) -> None:
-    posterior = flattened(ipm.open_year(folder).fit.posterior)
-    own = np.column_stack([posterior[name] for name in jags.WATCHED])
+    posterior = ipm.open_year(folder).fit.posterior.stack(sample=("chain", "draw"))
+    own = np.vstack([posterior[name].values for name in jags.WATCHED]).T
     found, expected = (np.quantile(draws, QUANTILES, axis=0) for draws in (own, peer.draws))
     close = np.abs(found - expected) <= TOLERANCES * (expected[-1] - expected[0])
     require(close.all(), f"{list(peer.draws.columns[~close.all(axis=0)])} in {folder.name}")
@@ -36,23 +34,17 @@ def _median(costs: Sequence[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
-def _twice(python: str, model: Path, peer: jags.Sampled) -> Iterator[Cost]:
-    """An update on new data, and then the same again, which finds its model kept."""
-    with tempfile.TemporaryDirectory() as cache:
-        for _ in RUNS:
-            with tempfile.TemporaryDirectory() as out:
-                yield command(python, "update", model, "--min-ess", ESS, "--out", out, cache=cache)
-                _require_agreement(next(Path(out).glob("[0-9]*")), peer)
-
-
 def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    """Each round has its own seed, since a divergence costs a retry and new data are new chance."""
     for model in (TAIGA, PINK):
         case, peers, costs = ipm.load(model), [], defaultdict(list)
-        for _ in range(ROUNDS):
+        for seed in range(1, ROUNDS + 1):
             peers.append(jags.sample(case, None, ESS))
             for name, python in pythons.items():
-                for run, cost in zip(RUNS, _twice(python, model, peers[-1]), strict=True):
-                    costs[f"{run}, {name}"].append(cost)
+                with tempfile.TemporaryDirectory() as out:
+                    line = "update", model, "--min-ess", ESS, "--seed", seed, "--out", out
+                    costs[name].append(command(python, *line))
+                    _require_agreement(next(Path(out).glob("[0-9]*")), peers[-1])
         peer = statistics.median(each.seconds for each in peers)
         for name, each in costs.items():
             own, job = _median(each), f"`ipm update --min-ess {ESS}`, {model.stem}, {name}"
@@ -68,10 +60,8 @@ def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
             for year in range(FIRST + turn, LAST + 1, ROUNDS):
                 peers[year] = jags.sample(case, year, ESS)
             for name, python in pythons.items():
-                with tempfile.TemporaryDirectory() as cache:
-                    for label in (f"{run}, {name}" for run in RUNS):
-                        archive = Path(out, f"{label}, {turn}")
-                        costs[label].append(command(python, *line, "--out", archive, cache=cache))
+                archive = Path(out, f"{name}, {turn}")
+                costs[name].append(command(python, *line, "--out", archive))
         for archive, (year, peer) in product(Path(out).iterdir(), peers.items()):
             _require_agreement(archive / str(year), peer)
     total = sum(peer.seconds for peer in peers.values())
@@ -86,6 +76,7 @@ def commands(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     for verb, models in (("check", (TAIGA, PINK)), ("value", (TAIGA, PINK, *others))):
         for model in models:
             yield f"`ipm {verb}`, {model.stem}", str(command(sys.executable, verb, model)), "", ""
+    yield f"`ipm simulate`, {TAIGA.stem}", str(command(sys.executable, "simulate", TAIGA)), "", ""
     real = "--observe", "counts", "--learner", "real", "--runs", 4
     cost = command(sys.executable, "simulate", TAIGA, *real)
     yield f"4 closed-loop runs of 20 years with real refits, {TAIGA.stem}", str(cost), "", ""

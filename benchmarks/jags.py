@@ -15,13 +15,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ipm.decision.threads import THREADS
-from ipm.inference import dynamics
-from ipm.inference.priors import PARAMETERS
 from ipm.inference.stack import load_quietly
 from ipm.inputs.case import Case
 
 MODEL = Path(__file__).with_name("theta_logistic.jags")
-WATCHED = (*PARAMETERS, "error_sd", "abundance")
+WATCHED = ("survival", "growth_rate", "theta", "carrying_capacity", "process_sd")
+WATCHED += ("error_sd", "abundance")
 CHAINS = max(THREADS, 2)
 BURN_IN, PILOT, THIN = 2_000, 20_000, 5
 
@@ -35,12 +34,16 @@ class Sampled(NamedTuple):
 
 def _data(case: Case, year: int | None) -> dict[str, ArrayLike]:
     spec, timeline = case.spec, case.timeline(year)
-    made, population, bags = dynamics.surveys(spec, timeline), spec.population, timeline.harvest
-    order = np.argsort(made.months > 0, kind="stable")
+    population, bags = spec.population, timeline.harvest
+    counts = timeline.counts.to_numpy()
+    year, series = np.nonzero(np.isfinite(counts))
+    months = np.array([spec.into_year(count.month) for count in spec.counts.values()])[series]
+    order = np.argsort(months > 0, kind="stable")
+    year, series, months = year[order], series[order], months[order]
     bag_priors = np.ones((2, *bags.shape))
     for (when, name), prior in timeline.unreported.items():
         bag_priors[:, bags.index.get_loc(when), bags.columns.get_loc(name)] = prior.parameters
-    errors = np.array([series.error_sd.parameters for series in spec.counts.values()])
+    errors = np.array([count.error_sd.parameters for count in spec.counts.values()])
     return {
         "mass_prior": spec.species.mass_kg.parameters,
         "age": spec.species.age_at_first_breeding,
@@ -52,14 +55,16 @@ def _data(case: Case, year: int | None) -> dict[str, ArrayLike]:
         "bag": bags.clip(lower=1e-9),  # a lognormal cannot be observed at zero
         "bag_mu": bag_priors[0],
         "bag_sigma": bag_priors[1],
-        "count": made.value[order],
-        "year": made.year[order] + 1,
-        "series": made.series[order] + 1,
-        **{name: getattr(made, name)[order] for name in ("months", "bred", "taken")},
+        "count": counts[year, series],
+        "year": year + 1,
+        "series": series + 1,
+        "months": months,
+        "bred": months > spec.into_year(population.breeds),
+        "taken": months[:, None] > [spec.into_year(bag.opens) for bag in spec.harvest.values()],
         "n_years": len(timeline.counts),
         "n_series": len(errors),
         "n_harvests": bags.shape[1],
-        "n_first": np.sum(made.months == 0),
+        "n_first": np.sum(months == 0),
         "n_counts": len(order),
     }
 

@@ -27,7 +27,7 @@ GROUPS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
-    parser.add_argument("--also", metavar="PYTHON", help="another Python with ipm, for the fits")
+    parser.add_argument("--also", metavar="PYTHON", help="another Python with ipm, or another ipm")
     options = parser.parse_args()
     groups = options.groups or list(GROUPS)
     if unknown := set(groups) - set(GROUPS):
@@ -35,8 +35,9 @@ def main() -> None:
     if {"update", "replay"} & set(groups) and not shutil.which("jags"):
         parser.error("JAGS is not on the path. On Debian: apt-get install jags")
     pythons = {
-        subprocess.check_output([python, "--version"], text=True).strip(): python
-        for python in filter(None, (sys.executable, options.also))
+        subprocess.check_output([python, "--version"], text=True).strip() + other: python
+        for python, other in ((sys.executable, ""), (options.also, " (--also)"))
+        if python
     }
     fits = import_module("fits")
     for python in pythons.values():  # a first run compiles the kernels

@@ -197,8 +197,8 @@ def _problems(error: ValidationError, root: type[BaseModel]) -> list[str]:
             guess = nearest(str(location[-1]), known)
             slips.add(_key((*location[:-1], guess or "")))
             remedy = f"Did you mean {guess}?" if guess else f"The keys here are {', '.join(known)}"
-            if len(location) == 1 and isinstance(item["input"], dict) and not guess:
-                remedy += ". A kind of observation of your own needs ipm.register first"
+            if len(location) == 1 and "{" in str(item["input"])[1:]:  # it has sections of its own
+                remedy += " (A kind of observation of your own needs ipm.register first.)"
             problems[key] = f"{key} is not a known key. {remedy}"
         elif item["type"] == "missing":
             problems[key] = f"{key} is missing. Add it"

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from ipm.decision import age_kernels, banded, kernels, seasons
-from ipm.parts.aims import Objective
+from ipm.decision import banded, kernels, seasons
 
 GRID = np.concatenate([[0], np.geomspace(1, 100, 30)])
 
@@ -69,11 +68,3 @@ def test_best_values():
     reward[0, 0], reward[1], expected[2, 1] = -np.inf, -np.inf, np.nan
     found = kernels.best_values(reward, expected, 0.9)
     np.testing.assert_allclose(found, (reward + 0.9 * expected).max(axis=1))
-
-
-@pytest.mark.parametrize("both", [True, False])
-def test_mean_utility(both):
-    aim = Objective(goal=70, tolerance=15, edge=0.3, population_weight=1, penalise_above=both)
-    sizes, factors, weights = np.linspace(0, 200, 99), np.array([0.9, 1.2]), np.array([0.3, 0.7])
-    found = age_kernels.mean_utility(sizes, factors, weights, (70.0, 15.0, 0.3), both)
-    np.testing.assert_allclose(found, aim.utility(np.outer(sizes, factors)) @ weights, atol=1e-15)

@@ -1,0 +1,122 @@
+"""The staged kinds in closed loop, against recursions written out by hand."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ipm
+from tests.inference.test_staged_fits import EVERYTHING, SMALL
+from tests.staged import NINE, STAGES, case
+
+CERTAIN = {"survival": {"s": {"rate": 0.95}}, "young_share": {"p": {"rate": 0.15}}}
+
+
+@pytest.fixture(scope="module")
+def small_fit():
+    return ipm.fit(case(STAGES, SMALL, **EVERYTHING), min_ess=1000)
+
+
+def test_one_certain_hypothesis_follows_the_recursion():
+    size, sizes, bags = 80_000.0, [], []
+    for _ in range(5):
+        older = size * 0.95 * 0.9
+        young = older * 0.15 / 0.85
+        bags.append(size * 0.95 * 0.1 + young * 0.2 / 0.8)
+        sizes.append(size := older + young)
+    rewards = np.array(bags) * np.exp(-(((np.array(sizes) - 60_000) / 10_000) ** 2) / 2)
+    made = case(NINE, **CERTAIN)
+    row = ipm.simulate(made, "rate:0.1", runs=3, years=5).summary.iloc[0]
+    expected = np.mean(bags), np.median(sizes), rewards.mean()
+    assert row[["mean_harvest", "median_population", "mean_reward"]].tolist() == pytest.approx(
+        expected
+    )
+    as_a_quota = ipm.simulate(made, f"quota:{bags[0]}", runs=3, years=1).summary.iloc[0]
+    assert as_a_quota["median_population"] == pytest.approx(sizes[0])
+
+
+def test_runs_are_drawn_by_the_models_weights():
+    rivals = {"good": {"rate": 0.95, "weight": 3}, "poor": {"rate": 0.5}}
+    first_year = case(NINE, **CERTAIN | {"survival": rivals}).with_data(case(NINE).data[:1])
+    summary = ipm.simulate(first_year, "quota:0", years=1, threshold=20_000).summary
+    assert summary["share_below_threshold"].item() == pytest.approx(0.25, abs=0.015)
+
+
+def test_hypotheses_see_each_census_with_its_error():
+    seen = []
+    rule = lambda now: seen.append((now.population, now.stages["young"])) or 0  # noqa: E731
+    ipm.simulate(case(NINE, **CERTAIN), rule, observe="counts", runs=2000, years=2)
+    totals, young = np.transpose([each for each in seen if each[0] != pytest.approx(80_000)])
+    assert len(totals) == 2000
+    assert stats.kstest(totals, stats.lognorm(0.1, scale=80_000 * 0.95 / 0.85).cdf).pvalue > 0.001
+    np.testing.assert_allclose(young / totals, 0.15)
+
+
+def test_three_stages_grow_as_their_posterior_says(small_fit):
+    rng, drawn, (y, j, a) = np.random.default_rng(0), small_fit.parameters, small_fit.stages[:, -1]
+    days = stats.betabinom(31, 2.452276, 7.961499).rvs((20, len(y)), rng)
+    logit, expit = stats.logistic.ppf, stats.logistic.cdf
+    s = logit(drawn["survival"]) + drawn["survival_per_total"].to_numpy() * (y + j + a - 1000)
+    r = logit(drawn["reproduction"]) + drawn["reproduction_per_thaw_days"].to_numpy() * (days - 8)
+    s, r = (
+        expit(rng.normal(s, 0.3, days.shape)),
+        expit(rng.normal(r, drawn["reproduction_yearly_sd"])),
+    )
+    young, older = s * r * a, s * (y + j + a)
+    row = ipm.simulate(small_fit, "rate:0.1", runs=50_000, years=1).summary.iloc[0]
+    assert row["mean_harvest"] == pytest.approx(np.mean(0.2 * young + 0.1 * older), rel=0.005)
+    assert row["median_population"] == pytest.approx(
+        np.median(0.8 * young + 0.9 * older), rel=0.005
+    )
+
+
+def test_the_filter_tracks_three_stages_better_than_their_counts_do(small_fit):
+    seen = []
+    rule = lambda now: seen.append(now.population) or 100  # noqa: E731
+    for observe in ("state", "counts"):
+        ipm.simulate(small_fit, rule, observe=observe, runs=100, years=6)
+    true, estimated = np.log(np.reshape(seen, (2, 6, 100))[:, -1])
+    count_sd = small_fit.parameters["november_error_sd"].median()
+    assert np.sqrt(np.mean((estimated - true) ** 2)) < 0.9 * count_sd < 0.6 * true.std()
+
+
+@pytest.mark.parametrize("observe", ["state", "counts"])
+def test_the_strategy_beats_the_fixed_rules(small_fit, observe):
+    for fit in (small_fit, ipm.fit(NINE)):
+        result = ipm.simulate(fit, ["passive", "rate:0.1", "quota:0"], observe=observe, runs=100)
+        lead = result.summary["reward_over_first"] + 3 * result.standard_errors["reward_over_first"]
+        assert (lead[1:] < 0).all()
+
+
+def test_the_real_learner_weighs_hypotheses_anew():
+    how = {"observe": "counts", "runs": 1, "years": 3, "workers": 1}
+    fast, real = (ipm.simulate(case(NINE, **CERTAIN), learner=x, **how) for x in ("fast", "real"))
+    assert real.failed_fits == {"passive": 0}
+    # With one model there is nothing to learn, so both set the same rates from the same counts.
+    assert real.summary["mean_harvest"].item() == pytest.approx(fast.summary["mean_harvest"].item())
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [
+        (STAGES, {"strategies": "active"}),
+        (STAGES, {"truth": "age-structured"}),
+        (STAGES, {"growth_factor": 0.7}),
+        (NINE, {"population_weight": 0.5}),
+        (NINE, {"unreported_kill": 0.2}),
+        (NINE, {"prior": True}),
+        (NINE, {"strategies": "rate:0.6"}),
+    ],
+)
+def test_what_has_no_meaning_is_refused(model, settings):
+    with pytest.raises(ipm.InputError, match=r"Leave it out|Leave out --prior|harvest_rate\.max"):
+        ipm.simulate(model, **settings)
+
+
+def test_three_stages_are_calibrated():
+    result = ipm.calibrate(case(STAGES, SMALL, **EVERYTHING), runs=8, min_ess=200)
+    assert not result.failures
+    assert {"survival", "reproduction_per_thaw_days", "population"} <= set(result.ranks)
+    held = ((result.ranks - 0.5).abs() <= 0.45).to_numpy()
+    assert stats.binomtest(held.sum(), held.size, 0.9).pvalue > 0.001
+    with pytest.raises(ipm.InputError, match="no sampler to calibrate"):
+        ipm.calibrate(NINE)
