@@ -184,6 +184,10 @@ class ScalarStrategy(Strategy):
     def _quotas(self) -> Values:
         return self.quota.options[self.solution.policy]
 
+    def advise(self, population: ArrayLike) -> float:
+        """This year's quota, from draws of the population."""
+        return self.best_action(population)
+
     def best_action(self, state: ArrayLike) -> float:
         return advise_each([self], state)[0]
 

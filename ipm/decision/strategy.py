@@ -54,9 +54,9 @@ class Strategy(HarvestRule):
         """The action itself; or for a harvest rate, the bag that is expected of it."""
         return action
 
-    def advise(self, population: Any) -> float:
+    def advise(self, state: Any) -> float:
         """This year's quota, from a fit's `state`."""
-        return self.quota_for(population, self.best_action(population))
+        return self.quota_for(state, self.best_action(state))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(over {len(self.models)} weighted models)"

@@ -19,8 +19,11 @@ from ipm.inference.states.three_stage import ThreeStageStates
 from ipm.inference.variables import RandomVariables
 from ipm.observations.bags import true_bags
 from ipm.parts import ModelYear, Timeline
+from ipm.text import listing
 
 STATES: dict[str, Any] = {"theta_logistic": ThetaLogisticStates, "stages": ThreeStageStates}
+# A user's variable of such a name would be taken for part of the model.
+RESERVED = ("weight", "population", "unretrieved", "process_sd", "stages", "harvest")
 
 
 def build(
@@ -44,7 +47,7 @@ def build(
             _observe(design, years)
         names = [*stored, "abundance", *states.KEPT]
         if extend:
-            names += _added_by(extend, model)
+            names += _added_by(extend, model, {*RESERVED, *spec.STAGES})
     return Target(model, make.start, names, states.ridge)
 
 
@@ -59,7 +62,7 @@ def _observe(design: Design, years: ModelYear) -> None:
             pm.Normal(name, mean, pt.sqrt(variance), observed=seen)
 
 
-def _added_by(extend: Callable, model: pm.Model) -> list[str]:
+def _added_by(extend: Callable, model: pm.Model, reserved: set[str]) -> list[str]:
     """Let a user's function add to the model. Gives the new variables that are worth keeping."""
     before = set(model.named_vars)
     culprit = f"extend={name_of(extend)}"
@@ -73,4 +76,6 @@ def _added_by(extend: Callable, model: pm.Model) -> list[str]:
             f"{culprit} added {len(added)} variables to the model, and gave {returned!r:.40}. Make "
             "it add to the model that it is given, and return nothing"
         )
+    if taken := reserved.intersection(added):
+        raise InputError(f"{culprit}: {listing(taken)} has a meaning of its own here. Rename it")
     return [x.name for x in (*model.free_RVs, *model.deterministics) if x.name in added]

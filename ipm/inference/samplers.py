@@ -244,6 +244,8 @@ def prepare(target: Target, sampler: str = "tape") -> Sampler:
             "Sum it out of the model, or make it continuous"
         )
     names = [variable.name for variable in model.value_vars]
+    if not names:
+        raise InputError("every prior is fixed, so there is nothing to fit. Give ranges")
     given = target.start
     if not given.keys() >= set(names):
         given = {**model.initial_point(random_seed=0), **given}

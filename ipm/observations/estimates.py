@@ -94,11 +94,12 @@ class Estimate(Observation):
                 f"{series.name} has no {ROLES[key]} for {year_spans(gaps)}, and so takes its "
                 f"median cv of {cvs.median():.1%} there"
             )
-        if len(cvs) and not (cvs.median() < 1 and cvs.max() > (key == "se") / 2000):
+        tiny = (cvs > 0) & (cvs < max(cvs.median() / 100, (key == "se") / 2000))
+        if len(odd := series.calendar_year(cvs.index[tiny | (cvs >= 1)])):
             yield (
-                f"{series.section}.{series.name}.{key}: the usual sampling error comes to "
-                f"{cvs.median():.3%} of the figure. Check that column: a cv is a share, such as "
-                "0.12, and an se is in the figure's own units"
+                f"{series.section}.{series.name}.{key}: the sampling error of {year_spans(odd)} is "
+                "as large as the figure, or next to nothing. Check those cells: a cv is a share, "
+                "such as 0.12, and an se is in the figure's own units"
             )
 
 

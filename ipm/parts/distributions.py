@@ -90,10 +90,10 @@ class LogitNormal(Distribution):
     sd: Array
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        return expit(rng.normal(logit(self.median), self.sd, shape))
+        return expit(rng.normal(logit(_inside(self.median)), self.sd, shape))
 
     def as_normal(self, value: Array) -> Gaussian:
-        return Gaussian(logit(value), logit(self.median), self.sd**2)
+        return Gaussian(logit(value), logit(_inside(self.median)), self.sd**2)
 
 
 @dataclass(frozen=True)
@@ -140,12 +140,17 @@ class Binomial(Distribution):
         # The halves allow none, or all.
         some, others = value + 0.5, self.trials - value + 0.5
         variance = _or_zero(self.sd) ** 2 + 1 / some + 1 / others
-        return Gaussian(np.log(some / others), logit(self.share), variance)
+        return Gaussian(np.log(some / others), logit(_inside(self.share)), variance)
 
     def exact_log_density(self, value: Array) -> Array | None:
         if self.sd is not None:
             return None
         return value * np.log(self.share) + (self.trials - value) * np.log1p(-self.share)
+
+
+def _inside(share: Array) -> Array:
+    """A collapsed population can give a share of just 0 or 1, whose logit is not finite."""
+    return 1e-12 + (1 - 2e-12) * share
 
 
 def _or_zero(sd: Array | None) -> Array:

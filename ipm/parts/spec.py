@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import BeforeValidator, model_validator
 
 from ipm.biology import Array, Named
+from ipm.errors import InputError
 from ipm.limits import MAX_SERIES
 from ipm.parts.aims import Goal, Quota
 from ipm.parts.fields import Month, Section, Whole, as_list
@@ -193,6 +194,8 @@ class BaseSpec(Section):
         # One variable for each key, so that many series cost little more to build than one.
         for key in dict.fromkeys(key for _, own in priors for key in own):
             named = {series.parameter(key): own[key] for series, own in priors if key in own}
+            if taken := named.keys() & found.keys():
+                raise InputError(f"two parameters are called {listing(taken)}. Rename that series")
             stacked = make.stacked(key, list(named.values()))
             found |= {name: stacked[i] for i, name in enumerate(named)}
         return found

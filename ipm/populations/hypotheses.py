@@ -39,9 +39,14 @@ class TwoStages(Process["HypothesesSpec"]):
         return grown * np.maximum(1 - rate, 1e-9)
 
     def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
-        """As the share of young is that after the season, the equations would supply any bag."""
-        kill = np.minimum(kill, grown.sum(axis=0))
-        return np.maximum(self._left(grown, kill), 1e-100), kill
+        """Past the largest rate on offer, the rest of a kill falls on all that are left alike.
+
+        The share of young is that after the season, so the equations alone would supply any bag.
+        """
+        usual = np.minimum(kill, self.act(grown, self.spec.harvest_rate.max)[1])
+        left = self._left(grown, usual)
+        rest = np.minimum(kill - usual, total := left.sum(axis=0))
+        return np.maximum(left * (1 - rest / total), 1e-100), usual + rest
 
     def following(self, year: ModelYear) -> Array:
         return self._left(year.grown, year.bag)

@@ -147,7 +147,7 @@ def residuals(fit: Fit) -> Figure:
     years = fit.timeline.counts.index
     axes.set_xlim(years[0] - 0.5, years[-1] + 1.5)
     style.years(axes.xaxis)
-    style.amounts(axes.yaxis, "Miss (standard deviations)")
+    style.amounts(axes.yaxis, "Miss (standard\ndeviations)")
     style.legend(figure, axes)
     return figure
 

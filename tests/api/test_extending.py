@@ -134,6 +134,14 @@ def test_its_keys_and_columns_are_validated():
         make_case(FISH, simulated_fish(), nests={"spring": {"rat": 1}})
     with pytest.raises(ipm.InputError, match=r"year 1990, column hours.*needs its effort"):
         with_nests(hours=np.nan).timeline()
+    with pytest.raises(ipm.InputError, match="two parameters are called growth_rate"):
+        ipm.priors(
+            make_case(
+                FISH,
+                with_nests().data.assign(growth=1).reset_index(),
+                nests={"growth": NESTS["spring"]},
+            )
+        )
     with pytest.raises(ipm.InputError, match="totals alone"):
         case(NINE, nests=NESTS)
     for section, kind in (("counts", Nests), ("two words", Nests), ("nests", dict)):
@@ -202,6 +210,7 @@ def test_terms_added_by_hand_give_the_conjugate_posterior_and_lead_to_advice(tmp
         (lambda model: None, ipm.InputError),
         (lambda model: model["absent"], ipm.InputError),
         (lambda model: pm.Normal("survival"), ipm.InputError),
+        (lambda model: pm.Normal("weight"), ipm.InputError),
         (lambda model: [pm.Normal("x"), 3], ipm.InputError),
         (lambda model: pm.Potential("x", pm.math.log(-model["theta"])), ipm.ConvergenceError),
     ],

@@ -6,7 +6,7 @@ from scipy import stats
 
 import ipm
 from tests.inference.test_staged_fits import EVERYTHING, SMALL
-from tests.staged import NINE, STAGES, case
+from tests.staged import NINE, STAGES, case, geese
 
 CERTAIN = {"survival": {"s": {"rate": 0.95}}, "young_share": {"p": {"rate": 0.15}}}
 
@@ -88,11 +88,30 @@ def test_the_strategy_beats_the_fixed_rules(small_fit, observe):
 
 
 def test_the_real_learner_weighs_hypotheses_anew():
-    how = {"observe": "counts", "runs": 1, "years": 3, "workers": 1}
-    fast, real = (ipm.simulate(case(NINE, **CERTAIN), learner=x, **how) for x in ("fast", "real"))
+    """Two years tell these two apart. If the good one is true, more can be taken at the goal."""
+    rivals = {"good": {"rate": 0.99}, "poor": {"rate": 0.7}}
+    changes = CERTAIN | {"survival": rivals, "counts__november__error_sd": 0.02}
+    fit = ipm.fit(case(NINE, geese(november_2011=60_000)[-1:], **changes))
+    how = {"observe": "counts", "runs": 4, "years": 4, "workers": 1}
+    fast, real = (ipm.simulate(fit, learner=x, **how) for x in ("fast", "real"))
     assert real.failed_fits == {"passive": 0}
-    # With one model there is nothing to learn, so both set the same rates from the same counts.
-    assert real.summary["mean_harvest"].item() == pytest.approx(fast.summary["mean_harvest"].item())
+    assert real.summary["mean_reward"].item() > fast.summary["mean_reward"].item()
+
+
+def test_no_quota_takes_more_birds_than_it_removes():
+    """At the largest rate, 0.2, the bag is 22,353 and 71,529 are left."""
+    made = case(NINE, **CERTAIN)
+    summary = ipm.simulate(made, ["quota:50000", "quota:1e6"], runs=2, years=1).summary
+    assert summary["median_population"].tolist() == pytest.approx([93_882 - 50_000, 0], abs=1)
+    assert summary["mean_harvest"].tolist() == pytest.approx([50_000, 93_882], abs=1)
+
+
+@pytest.mark.parametrize("rule", ["rate:0.05", "rate:0.5"])
+def test_collapses_under_vague_priors_leave_the_filter_finite(rule):
+    vague = {"rate": {"mean": 0.5, "sd": 0.28}, "slopes": {"total": {"centre": 1000, "sd": 0.05}}}
+    made = case(STAGES, SMALL, **EVERYTHING | {"survival": vague})
+    result = ipm.simulate(made, rule, prior=True, observe="counts", runs=50)
+    assert np.isfinite(result.summary).all(axis=None)
 
 
 @pytest.mark.parametrize(

@@ -150,3 +150,13 @@ def test_the_fit_is_open_to_arviz_and_pymc(taiga_fit):
         >= taiga_fit.diagnostics.min_ess
     )
     assert {"mass_kg", "p", "e", "u"} <= {variable.name for variable in taiga_fit.model.free_RVs}
+
+
+def test_a_model_with_nothing_to_fit_is_refused():
+    fixed = {"carrying_capacity": 12, "initial_size": 9, "process_sd": 0.1}
+    changes = {f"population__{key}": value for key, value in fixed.items()}
+    case = make_case(
+        FISH, simulated_fish(1), species__growth_rate=0.5, counts__survey__error_sd=0.1, **changes
+    )
+    with pytest.raises(ipm.InputError, match="nothing to fit"):
+        ipm.fit(case)

@@ -93,9 +93,17 @@ def test_an_unused_column_is_noted(heading, key, section):
 
 
 def test_used_and_unrelated_columns_are_not_noted():
-    data = TABLE.rename(columns={"error": "se"}).assign(season=1, seen=2)
-    assert "unused" not in cautions(
-        make_case(FISH, data, **WITH_ERRORS | {"counts__survey__se": "se"})
+    data = TABLE.drop(columns="catch_cv").rename(columns={"error": "se"}).assign(season=1, seen=2)
+    assert "unused" not in cautions(make_case(FISH, data.drop(columns="se")))
+    twice = {"counts__survey__se": "se", "counts__seen": {"month": "may", "error_sd": 0.1}}
+    assert "unused" not in cautions(make_case(FISH, data, **twice))
+
+
+@pytest.mark.parametrize(("key", "slip"), [("cv", 10), ("se", 0.001)])
+def test_one_cell_in_other_units_is_doubted(key, slip):
+    data = TABLE.assign(error=[0.5, 0.5, 0.5, slip, 0.5])
+    assert "error of 2003 is" in cautions(
+        make_case(FISH, data, **{f"counts__survey__{key}": "error"})
     )
 
 
