@@ -7,7 +7,6 @@ Needs the `test` extra, JAGS on the path, 10 GB of memory, and a machine with no
 
 import argparse
 import shutil
-import subprocess
 import sys
 import tempfile
 from importlib import import_module
@@ -27,18 +26,16 @@ GROUPS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
-    parser.add_argument("--also", metavar="PYTHON", help="another Python with ipm, or another ipm")
+    parser.add_argument(
+        "--also", metavar="PYTHON", action="append", default=[], help="one with ipm, for the fits"
+    )
     options = parser.parse_args()
     groups = options.groups or list(GROUPS)
     if unknown := set(groups) - set(GROUPS):
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(GROUPS)}")
     if {"update", "replay"} & set(groups) and not shutil.which("jags"):
         parser.error("JAGS is not on the path. On Debian: apt-get install jags")
-    pythons = {
-        subprocess.check_output([python, "--version"], text=True).strip() + other: python
-        for python, other in ((sys.executable, ""), (options.also, " (--also)"))
-        if python
-    }
+    pythons = {"this Python": sys.executable} | {python: python for python in options.also}
     fits = import_module("fits")
     for python in pythons.values():  # a first run compiles the kernels
         with tempfile.TemporaryDirectory() as out:

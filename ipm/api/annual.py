@@ -238,13 +238,13 @@ def replay(
     return loop.as_table(batches.replay(case, first, last, root, sampling, _REPORTER, pool))
 
 
-def rerun(folder: str | Path, out: str | Path) -> StoredYear:
+def rerun(folder: str | Path | StoredYear, out: str | Path) -> StoredYear:
     """Run a stored year again from its own folder alone, with its own seed and checks.
 
     Parameters
     ----------
     folder
-        One stored year's.
+        A stored year, or its folder.
     out
         Where to store the repeat.
 
@@ -282,13 +282,13 @@ def history(folder: str | Path) -> pd.DataFrame:
     return loop.as_table(loop.history(Path(folder)))
 
 
-def figures(folder: str | Path) -> dict[str, "Figure"]:
+def figures(folder: str | Path | StoredYear) -> dict[str, "Figure"]:
     """Draw the figures of a stored year's report.
 
     Parameters
     ----------
     folder
-        One stored year's.
+        A stored year, or its folder.
 
     Returns
     -------

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from ipm.inference.checks import WITH_REFITS, Check
 from ipm.inference.settings import Diagnostics, Sampling
-from ipm.record import Record
+from ipm.named_row import NamedRow
 
 FORMAT = 1
 
@@ -15,20 +15,20 @@ class Frozen(BaseModel):
     model_config = ConfigDict(frozen=True)
 
 
-class StrategyPoint(Record):
+class StrategyPoint(NamedRow):
     """The best quota at one size. A staged model adds its stages, and any `harvest_rate`."""
 
     population: float
     quota: float
 
 
-class WeightedModel(Record):
+class WeightedModel(NamedRow):
     """Its other fields are its parameters, or the names of its hypotheses."""
 
     weight: float
 
 
-class ClassWeights(Record):
+class ClassWeights(NamedRow):
     """The posterior's share in each third of a prior, and where the thirds meet."""
 
     low: float
@@ -38,7 +38,7 @@ class ClassWeights(Record):
     high_above: float
 
 
-class ProjectedYear(Record):
+class ProjectedYear(NamedRow):
     """Quantiles of the population, if the advice is followed."""
 
     year: int
@@ -49,7 +49,7 @@ class ProjectedYear(Record):
     q95: float
 
 
-class TradeOff(Record):
+class TradeOff(NamedRow):
     """This year's quota and the long-run results, under one weight on the population."""
 
     population_weight: float

@@ -12,6 +12,7 @@ from ipm.assessment.advice import Active, Advice, Interval, RuleQuota
 from ipm.biology.two_stage import stabilising_rate
 from ipm.decision import outlook, scalar
 from ipm.decision.outcomes import OUTCOMES, cases, outcomes
+from ipm.decision.strategy import State
 from ipm.decision.threads import in_threads
 from ipm.evaluation import beliefs
 from ipm.evaluation.constant_rate import rule_quota
@@ -107,7 +108,7 @@ def _constant_rate(case: Case, fit: Fit) -> RuleQuota | None:
 
 
 def of_stages(advice: Advice, fit: Fit, action: float) -> Advice:
-    spec, state = fit.spec, fit.state
+    spec, state = fit.spec, cast(State, fit.state)
     advice = advice.changed(
         stages=summarise(pd.DataFrame(state.sizes.T, columns=spec.STAGES)).to_dict("index"),
         covariates={name: state.known.get(name) for name in spec.used_covariates},
@@ -122,8 +123,8 @@ def of_stages(advice: Advice, fit: Fit, action: float) -> Advice:
 def _stabilising_rate(fit: Fit) -> Interval:
     """The harvest rate that would hold the last census's total."""
     chance = outcomes(fit.belief, 8 * OUTCOMES)
-    given = cases(fit.spec.used_covariates, fit.state.known, 4)
-    each = (chance.grow(fit.state.sizes, given.at(case))[1] for case in range(len(given)))
+    given = cases(fit.spec.used_covariates, fit.timeline.known, 4)
+    each = (chance.grow(fit.stages[:, -1], given.at(case))[1] for case in range(len(given)))
     rates = np.ravel([stabilising_rate(**rates) for rates in each])
     chances = np.outer(given.chances, chance.chances).ravel()
     ends = np.quantile(rates, list(QUANTILES.values()), weights=chances, method="inverted_cdf")
@@ -143,7 +144,9 @@ def _hypotheses_cautions(fit: Fit) -> Iterator[str]:
 
 
 def _pulses(advice: Advice, most: float) -> Iterator[str]:
-    low, high = max(pairwise(advice.strategy), key=lambda p: p[1].harvest_rate - p[0].harvest_rate)
+    low, high = max(
+        pairwise(advice.strategy), key=lambda p: p[1]["harvest_rate"] - p[0]["harvest_rate"]
+    )
     if high["harvest_rate"] - low["harvest_rate"] > most / 2:
         yield (
             f"The best rate leaps from {low['harvest_rate']:.0%} to {high['harvest_rate']:.0%} "

@@ -55,6 +55,10 @@ class StoredYear:
     folder: Path
     advice: Advice
 
+    def __fspath__(self) -> str:
+        """So that it can stand for its folder."""
+        return str(self.folder)
+
     @property
     def report(self) -> Path:
         return self.folder / REPORT
@@ -133,7 +137,7 @@ class StoredYear:
         return self.folder / name
 
 
-def open_year(folder: str | Path) -> StoredYear:
+def open_year(folder: str | Path | StoredYear) -> StoredYear:
     """Open one stored year.
 
     Parameters

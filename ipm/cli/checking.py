@@ -52,7 +52,7 @@ def calibrate(
         int, Option(min=2, metavar="N", help="Simulated data sets.")
     ] = CALIBRATION_RUNS,
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the rank as .png, .svg or .pdf.")
+        Path | None, Option(metavar="FILE", help="Save the rank plots, as .png, .svg or .pdf.")
     ] = None,
     data: options.Data = None,
     seed: options.Seed = Sampling.seed,

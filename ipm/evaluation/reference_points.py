@@ -18,9 +18,9 @@ from ipm.errors import InputError
 from ipm.evaluation import beliefs
 from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import QUANTILES, Fit, summarise
+from ipm.named_row import NamedRow
 from ipm.parts import Timeline
 from ipm.populations.theta_logistic.keys import Spec, Species
-from ipm.record import Record
 from ipm.text import year_spans
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ STALE_SIZE = (
 )
 
 
-class Risk(Record):
+class Risk(NamedRow):
     """The chances that a harvest passes each limit. It is empty if no harvest was given."""
 
     above_msy_rate: float

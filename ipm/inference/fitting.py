@@ -44,10 +44,12 @@ def fit(
     try:
         sample = load_quietly("ipm.inference.sampling").sample
         posterior, statistics, diagnostics = sample(target, watched, settings, plain)
-    except ConvergenceError as error:
+    except Exception as error:  # PyMC finds most faults only when it evaluates the model
         if not extend:
             raise
-        raise ConvergenceError(f"{error}. First check what {name_of(extend)} adds") from error
+        kind = ConvergenceError if isinstance(error, ConvergenceError) else InputError
+        cause = str(error).partition("\n")[0]
+        raise kind(f"{cause}. First check what {name_of(extend)} adds to the model") from error
 
     groups = {"posterior": posterior, "sample_stats": statistics}
     fitted = Fit(spec, timeline, groups, settings, diagnostics, extend)

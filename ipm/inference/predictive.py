@@ -97,8 +97,8 @@ def require_possible(timeline: Timeline, years: ModelYear, make: Draws) -> None:
         if len(rows := design.rows[~possible.any(axis=1)]):
             spans = year_spans(design.series.calendar_year(timeline.years[rows]))
             raise InputError(
-                f"{design.series.culprit} cannot give the figures of {spans}. See that its "
-                "centre and its sd are numbers in their ranges, and that those figures are too"
+                f"{design.series.culprit} cannot give the figures of {spans}. Check those "
+                "figures, and the distribution's arguments then. Empty a year that had no survey"
             )
 
 

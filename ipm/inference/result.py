@@ -106,7 +106,7 @@ class Fit:
         return self._flat.get("stages", self._flat["abundance"][None])
 
     @property
-    def state(self) -> Any:
+    def state(self) -> NDArray[np.float64] | State:
         """What a strategy advises on: `population`, or a staged model's `State`."""
         sizes = self.stages[:, -1]
         return self.population if len(sizes) == 1 else State(sizes, self.timeline.known)

@@ -1,5 +1,6 @@
 """Harvest control rules: from what is known when a season opens, to an action."""
 
+import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -12,6 +13,8 @@ import numpy as np
 
 from ipm.biology import Array, Named
 from ipm.errors import InputError, blamed, name_of
+
+log = logging.getLogger(__name__)
 
 
 class Knowledge(NamedTuple):
@@ -122,7 +125,10 @@ class FunctionRule(HarvestRule):
                 Situation(known.season, total, of(i, stages), of(i, known.covariates), last[i])
                 for i, total in enumerate(totals)
             )
-            return np.array([self._quota(situation) for situation in situations], float)
+            quotas = np.array([self._quota(situation) for situation in situations], float)
+        if not known.season and 0 < quotas.max() < 1 < min(totals) / 1000:
+            log.warning("%s gives under one animal. Is that a rate?", name_of(self.function))
+        return quotas
 
     def _quota(self, situation: Situation) -> float:
         quota: Any = self.function(situation)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ipm.parts.timeline import Timeline
 
 FORMAT = 1
+OWN_ROWS = "In a table with a row for each year and series, it needs rows of its own"
 
 
 class Calendar(Section):
@@ -153,7 +154,7 @@ class BaseSpec(Section):
         for name, series in self.dated_by.items():
             for key, (heading, role, signed) in series.kind.companions().items():
                 if heading == name:
-                    naming = f"correct {series.section}.{series.name}.{key} in the model file"
+                    naming = f"correct {series.section}.{series.name}.{key}. {OWN_ROWS}"
                     offset = series.kind.year_offset
                     columns[name] = Column(name, role, series.month, naming, None, offset, signed)
         return columns

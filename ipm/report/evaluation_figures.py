@@ -72,6 +72,8 @@ def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str, ticks: i
         if shares.empty:  # one year has no change of quota
             continue
         end = float(distributions[measure].quantile(0.998))
+        if measure == "population":  # a few runs may grow without limit
+            end = min(end, 3 * float(distributions[measure].quantile(0.5)))
         top = max(top, end)
         # Points closer than the eye can tell would only swell the file.
         shares = shares[~np.floor(shares * 500).duplicated()]

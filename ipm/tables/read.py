@@ -117,7 +117,7 @@ def read_table(schema: Schema, folder: Path, data: Data | Sequence[Data] | None 
     if problems := [*unread, *absent, *faults, *joined.problems]:
         raise InputError(*_capped(problems))
     notes = [*(note for layout in layouts for note in layout.notes), *joined.notes]
-    headings = _distinct([heading for layout in layouts for heading in layout.headings])
+    headings = _distinct([x for each in layouts for x in (*each.headings, *each.other_headings)])
     return Table(joined.values, joined.cells, _distinct(notes), tuple(sources), headings)
 
 

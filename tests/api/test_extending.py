@@ -59,7 +59,7 @@ def test_an_observation_is_fitted_checked_plotted_and_advised_on(tmp_path):
     for name in ("prior_predictive", "posterior_predictive", "residual_outliers", "residual_bias"):
         assert "spring" in checks[name].table["series"].tolist()
     assert "spring_rate" in checks["prior_conflict"].table["parameter"].tolist()
-    panels = ipm.figures(stored.folder)["posterior_predictive"].axes
+    panels = ipm.figures(stored)["posterior_predictive"].axes
     assert (panels[1].get_title(), panels[1].get_ylabel()) == ("spring", "Nest count")
     assert "Nest count: spring" in stored.report.read_text(encoding="utf-8")
     assert ipm.rerun(stored.folder, tmp_path / "again").advice.quota == advice.quota > 0
@@ -178,6 +178,11 @@ def test_a_rule_that_gives_nonsense_is_named(quota):
         ipm.simulate(PINK, my_rule, prior=True, runs=2)
 
 
+def test_a_rule_that_gives_a_rate_is_doubted(caplog):
+    ipm.simulate(PINK, lambda now: 0.05, prior=True, runs=2)
+    assert "Is that a rate?" in caplog.text
+
+
 def test_rules_need_names_of_their_own():
     with pytest.raises(ipm.InputError, match="two strategies are called <lambda>"):
         ipm.simulate(PINK, [lambda now: 1, lambda now: 2], prior=True)
@@ -211,11 +216,12 @@ def test_terms_added_by_hand_give_the_conjugate_posterior_and_lead_to_advice(tmp
         (lambda model: model["absent"], ipm.InputError),
         (lambda model: pm.Normal("survival"), ipm.InputError),
         (lambda model: pm.Normal("weight"), ipm.InputError),
+        (lambda m: pm.Normal("x", m["abundance"][1990], 1, observed=1.0), ipm.InputError),
         (lambda model: [pm.Normal("x"), 3], ipm.InputError),
         (lambda model: pm.Potential("x", pm.math.log(-model["theta"])), ipm.ConvergenceError),
     ],
 )
-def test_an_addition_that_is_nonsense_is_named(addition, error):
+def test_an_addition_that_is_nonsense_is_named_even_if_it_falls_back(addition, error):
     def by_hand(model):
         return addition(model)
 

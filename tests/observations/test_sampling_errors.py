@@ -137,3 +137,12 @@ def test_nonsense_is_refused(changes, errors, message):
 def test_a_staged_model_refuses_them():
     with pytest.raises(ipm.InputError, match=r"harvest\.bag\.cv.*bags as exact"):
         case(STAGES, harvest__bag__cv="thaw_days")
+
+
+def test_the_error_column_of_a_long_table_is_noted():
+    long = TABLE.melt(["year", "error"], ["survey", "catch"], "series").rename(
+        columns={"error": "se"}
+    )
+    assert 'the column "se" is unused' in cautions(make_case(FISH, long))
+    with pytest.raises(ipm.InputError, match="rows of its own"):
+        make_case(FISH, long, counts__survey__se="se")

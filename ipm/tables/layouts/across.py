@@ -128,6 +128,7 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
     own = [row for row in body if row.at(column) in series_of]
     years = year_columns(header, own, {column}, names)
     layout.headings = [name for name in found if name]
+    layout.other_headings = header.filled
     for name, named in series_of.items():
         for series in named:
             layout.take(series, name, names)

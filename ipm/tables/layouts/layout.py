@@ -37,6 +37,7 @@ class Layout:
     grid: TextGrid
     series: set[str] = field(default_factory=set)
     headings: list[str] = field(default_factory=list)
+    other_headings: list[str] = field(default_factory=list)  # where rows name the series
     records: list[Record] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

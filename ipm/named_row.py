@@ -1,19 +1,21 @@
 """A small result with typed, read-only fields, which is also a dict."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic_core import core_schema
 
 
-class Record(dict[str, Any]):
+class NamedRow(dict[str, Any]):
     """A subclass names its fields in annotations. `point.quota` is `point["quota"]`."""
 
     __slots__ = ()
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(f"this {type(self).__name__} has no {name}")
-        return self[name]
+    if not TYPE_CHECKING:  # which should see only the annotated fields
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in self:
+                raise AttributeError(f"this {type(self).__name__} has no {name}")
+            return self[name]
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a {type(self).__name__} is read-only")
