@@ -50,7 +50,7 @@ class Density:
                     terms.append(pm.logp(variable, value))
                 values[variable] = value
             logp, kept = record([[pt.add(*(x.sum() for x in terms))], outputs], shapes, values)
-        except UnknownOperationError:
+        except (UnknownOperationError, IndexError):  # the latter is a fault of the model itself
             raise
         except Exception as error:  # some variables have a density only jointly, for instance
             raise UnknownOperationError(f"a part of this model ({error!r})") from error

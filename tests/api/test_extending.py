@@ -221,7 +221,7 @@ def test_terms_added_by_hand_give_the_conjugate_posterior_and_lead_to_advice(tmp
         (lambda model: pm.Potential("x", pm.math.log(-model["theta"])), ipm.ConvergenceError),
     ],
 )
-def test_an_addition_that_is_nonsense_is_named_even_if_it_falls_back(addition, error):
+def test_an_addition_that_is_nonsense_is_named(addition, error):
     def by_hand(model):
         return addition(model)
 

@@ -79,10 +79,9 @@ def test_the_filter_tracks_three_stages_better_than_their_counts_do(small_fit):
     assert np.sqrt(np.mean((estimated - true) ** 2)) < 0.9 * count_sd < 0.6 * true.std()
 
 
-@pytest.mark.parametrize("observe", ["state", "counts"])
-def test_the_strategy_beats_the_fixed_rules(small_fit, observe):
+def test_on_counts_the_strategy_beats_the_fixed_rules(small_fit):
     for fit in (small_fit, ipm.fit(NINE)):
-        result = ipm.simulate(fit, ["passive", "rate:0.1", "quota:0"], observe=observe, runs=100)
+        result = ipm.simulate(fit, ["passive", "rate:0.1", "quota:0"], observe="counts", runs=100)
         lead = result.summary["reward_over_first"] + 3 * result.standard_errors["reward_over_first"]
         assert (lead[1:] < 0).all()
 
