@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def _solve_ages(by_peer: bool) -> tuple[float, Values, Values]:
     """Seconds, and each state's value and action. A coarse solve first loads the kernels."""
     spec = read_model_file(MODELS / "taiga_bean_goose_2018.toml")[0]
     belief = beliefs.in_midwinter(beliefs.from_priors(spec), spec)
-    model = beliefs.mean_age_model(belief(np.random.default_rng(0), 10_000), spec.species)
+    model = beliefs.mean_age_model(belief(np.random.default_rng(0), 10_000), spec)
     for refinement in (0.25, 1):
         start = time.perf_counter()
         if by_peer:
@@ -63,13 +64,13 @@ def ages(_: object) -> Iterator[tuple[str, ...]]:
 def scalars(_: object) -> Iterator[tuple[str, ...]]:
     for name in ("taiga_bean_goose", "pink_footed_goose"):
         fit = _fit(name)
-        solve = partial(scalar.solve, objective=fit.spec.objective, quota=fit.spec.quota)
-        models = fit.weighted_models()
-        many, solved = pd.concat([models] * 10), solve(models)
+        models = fit.belief.grouped()
+        many = replace(models, table=pd.concat([models.table] * 10))
+        solved = scalar.solve(models)
         one, curve, tenfold = in_turn(
-            partial(solve, models),
+            partial(scalar.solve, models),
             partial(solved.reweighted, outlook.WEIGHTS),
-            partial(solve, many),
+            partial(scalar.solve, many),
             rounds=5,
         )
         yield f"Scalar solve, {name}, {len(models)} models", f"{one:.2f} s", "", ""

@@ -14,6 +14,7 @@ import tomli_w
 from ipm.inference.stack import load_quietly
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import validate
+from ipm.parts import ModelSet
 from ipm.tables import Source, read_table
 
 ROOT = Path(__file__).parents[1]
@@ -47,6 +48,12 @@ def make_case(model=PINK, data=None, **changes):
     spec = validate(written)
     table = read_table(spec, ROOT, example_data(model) if data is None else pd.DataFrame(data))
     return Case(spec, table, Source(Path("model.toml"), tomli_w.dumps(written).encode()))
+
+
+def model_set(table, objective, quota, **changes):
+    """Theta-logistic models, under these aims and any `changes` to the model file."""
+    spec = validate(document(**changes))
+    return ModelSet(spec.model_copy(update={"objective": objective, "quota": quota}), table)
 
 
 def write_case(folder, model=PINK, data=None, **changes):

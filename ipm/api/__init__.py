@@ -2,7 +2,7 @@
 
 from ipm.api.annual import figures, history, replay, rerun, update, update_each
 from ipm.api.evaluation import quota, reference_points, simulate, value
-from ipm.api.steps import calibrate, check, fit, priors, solve, weighted_models
+from ipm.api.steps import calibrate, check, compare, fit, priors, solve, weighted_models
 from ipm.assessment.advice import Advice, Interval
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.decision.strategy import State, Strategy
@@ -14,6 +14,7 @@ from ipm.evaluation.value import Value
 from ipm.inference.calibration import Calibration
 from ipm.inference.checks import Check
 from ipm.inference.result import ExactFit, Fit
+from ipm.inference.skill import Skill
 from ipm.inputs.case import Case, load
 from ipm.inputs.model_file import register
 from ipm.parts import Companion, ModelYear, Observation, Situation
@@ -22,12 +23,12 @@ from ipm.parts.fields import Month, PositivePrior, SharePrior
 
 __all__ = [  # noqa: RUF022
     # Verbs
-    "calibrate", "check", "figures", "fit", "history", "load", "open_year", "priors", "quota",
-    "reference_points", "register", "replay", "rerun", "simulate", "solve", "update", "update_each",
-    "value", "weighted_models",
+    "calibrate", "check", "compare", "figures", "fit", "history", "load", "open_year", "priors",
+    "quota", "reference_points", "register", "replay", "rerun", "simulate", "solve", "update",
+    "update_each", "value", "weighted_models",
     # Their results
     "Advice", "Calibration", "Case", "Check", "ExactFit", "Fit", "Interval", "RateQuota",
-    "ReferencePoints", "Simulation", "State", "StoredYear", "Strategy", "Value",
+    "ReferencePoints", "Simulation", "Skill", "State", "StoredYear", "Strategy", "Value",
     # For a user's own observations and rules
     "Binomial", "Companion", "Distribution", "LogitNormal", "LogNormal", "ModelYear", "Month",
     "Normal", "Observation", "Poisson", "PositivePrior", "SharePrior", "Situation",

@@ -290,5 +290,6 @@ def reference_points(
             beliefs.from_posterior(fitted, counts=False),
             references.past_from_posterior(fitted),
         )
+    belief = beliefs.with_realised(belief, spec)
     points = references.reference_points(belief, harvest, seed, spec if age_structured else None)
     return points if age_structured else replace(points, past=past)

@@ -1,6 +1,7 @@
 """The steps of an assessment, one at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
@@ -9,12 +10,13 @@ from ipm.api.arguments import Extension, Model, SamplerName, any_spec_of, case_o
 from ipm.assessment.assess import fit_timeline, vetted
 from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
-from ipm.inference import calibration
+from ipm.inference import calibration, skill
 from ipm.inference.advising import solve_passive
 from ipm.inference.checks import Check, run_checks
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
 from ipm.inference.result import Fit
 from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
+from ipm.inputs.case import Case
 from ipm.inputs.model_file import validate_species
 from ipm.jobs import Workers
 from ipm.limits import MAX_DATA_SETS
@@ -171,6 +173,36 @@ def check(model: Model | Fit, *, refit: bool = True) -> list[Check]:
     """
     fitted = model if isinstance(model, Fit) else fit(model)
     return run_checks(fitted, refit)
+
+
+def compare(models: Sequence[Model], *, seed: int = Sampling.seed) -> skill.Skill:
+    """Score model files on how well they forecast the same counts, one step ahead.
+
+    Parameters
+    ----------
+    models
+        Paths of model files, or cases. They may be of any kind, and must have the same counts.
+    seed
+        The same seed gives the same result.
+
+    Returns
+    -------
+    Skill
+        Its `summary` has a row for each model, and `notes` what may be concluded.
+
+    Examples
+    --------
+    >>> files = ["models/pink_footed_goose.toml", "models/pink_footed_goose_nine_models.toml"]
+    >>> ipm.compare(files).summary.index.tolist()
+    ['pink_footed_goose', 'pink_footed_goose_nine_models']
+    """
+    Sampling(seed)  # refuses a bad one
+    cases = list(map(case_of, [models] if isinstance(models, str | Path | Case) else models))
+    if not cases:
+        raise InputError("there is no model to compare. Give the model files' paths")
+    stems = [case.source.path.stem for case in cases]
+    labels = [f"{stem} ({i})" if stems.count(stem) > 1 else stem for i, stem in enumerate(stems, 1)]
+    return skill.compare([vetted(case, None) for case in cases], labels, seed)
 
 
 def calibrate(

@@ -49,6 +49,16 @@ class ProjectedYear(NamedRow):
     q95: float
 
 
+class YearlyRate(NamedRow):
+    """One rate in one model year, with its 90% interval."""
+
+    rate: str
+    year: int
+    q05: float
+    median: float
+    q95: float
+
+
 class TradeOff(NamedRow):
     """This year's quota and the long-run results, under one weight on the population."""
 
@@ -196,6 +206,7 @@ class Advice(Frozen):
     active: Active | None = None
     stages: dict[str, Interval] = {}
     covariates: dict[str, float | None] = {}  # None is not yet in, and was averaged over
+    rates: list[YearlyRate] = []
     harvest_rate: float | None = None
     stabilising_rate: Interval | None = None
     changes: Comparison | None = None

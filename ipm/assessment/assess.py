@@ -127,6 +127,7 @@ def assess(
         ],
         reading_notes=list(case.table.notes),
         cycle=cycle,
+        covariates={name: timeline.known.get(name) for name in spec.early_covariates},
         provenance=Provenance(
             sampling=fit.sampling,
             packages={"python": platform.python_version(), **packages()},

@@ -88,10 +88,11 @@ def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
         return {}  # the earlier models could not advise on this state
 
     with_old_aims = new.model_copy(update={key: getattr(old, key) for key in old.AIMS})
-    solved = solve_passive(ModelSet(old, earlier.models))
+    solved = solve_passive(ModelSet(old, old.for_this_year(earlier.models, now.fit.timeline.known)))
     old_strategy = solved.advise(now.fit.state)
     if earlier.advice.active:  # the step is the passive strategy's, since only its models are kept
-        old_strategy += earlier.advice.quota - solved.advise(earlier.fit.state)
+        then = solve_passive(ModelSet(old, earlier.models)) if old.used_covariates else solved
+        old_strategy += earlier.advice.quota - then.advise(earlier.fit.state)
     same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
     refitted = ModelSet(with_old_aims, pd.DataFrame(now.advice.models))
     new_models = now.advice.quota if same_aims else solve_passive(refitted).advise(now.fit.state)

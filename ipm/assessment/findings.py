@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from ipm.assessment import hopeful
 from ipm.assessment.advice import Active, Advice, Interval, RuleQuota
 from ipm.biology.two_stage import stabilising_rate
 from ipm.decision import outlook, scalar
@@ -21,10 +22,10 @@ from ipm.inference.predictive import PRIOR_REPLICATES
 from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import QUANTILES, Fit, summarise
 from ipm.inputs.case import Case
-from ipm.parts import Draws, known_before
+from ipm.parts import BaseSpec, Draws, known_before
 from ipm.populations.stages import StagesSpec
 from ipm.populations.theta_logistic.keys import Spec
-from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
+from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogistic
 from ipm.text import exact, year_spans
 
 CLASSES = ["low", "middle", "high"]
@@ -63,6 +64,8 @@ def of_theta_logistic(
         trade_off=outlook.trade_off(runs, strategy).to_dict("records"),
         kill=_kill(fit, advice.quota),
         constant_rate=rule,
+        cautions=[*hopeful.cautions(fit, advice.quota), *advice.cautions],
+        rates=vital_rates(fit).to_dict("records") if is_integrated(fit.spec) else [],
     )
     if (found := decision.active) is None:
         return advice
@@ -78,6 +81,28 @@ def of_theta_logistic(
     )
     points = table.assign(quota=found.strategy).to_dict("records")
     return advice.changed(strategy=points, active=active)
+
+
+def is_integrated(spec: BaseSpec) -> bool:
+    """Whether it is a theta-logistic model with effects on its rates, or with data on them."""
+    return isinstance(spec, Spec) and bool(spec.effects or spec.splitting)
+
+
+def vital_rates(fit: Fit) -> pd.DataFrame:
+    """Each rate's median and 90% interval, in each model year whose season is over."""
+    years = fit.years
+    process = cast(ThetaLogistic, years.process)
+    drawn = {
+        "reproduction": np.maximum(process.reproduction(years.rates), 0),
+        "survival": process.natural_survival(years.rates),
+        **({"capacity": process.capacity(years.rates)} if "capacity" in years.rates else {}),
+        **({"kill_rate": years.kill_rate()} if fit.spec.harvest else {}),
+    }
+    tables = {
+        name: summarise(pd.DataFrame((x + 0 * years.total).T, columns=fit.timeline.years))[:-1]
+        for name, x in drawn.items()
+    }
+    return pd.concat(tables, names=["rate", "year"]).reset_index()
 
 
 def _classes(fit: Fit) -> dict[Any, Any]:
@@ -111,7 +136,6 @@ def of_stages(advice: Advice, fit: Fit, action: float) -> Advice:
     spec, state = fit.spec, cast(State, fit.state)
     advice = advice.changed(
         stages=summarise(pd.DataFrame(state.sizes.T, columns=spec.STAGES)).to_dict("index"),
-        covariates={name: state.known.get(name) for name in spec.used_covariates},
     )
     if isinstance(spec, StagesSpec):
         return advice.changed(cautions=[*advice.cautions, *_stages_cautions(fit, spec)])

@@ -2,10 +2,15 @@
 
 import re
 
+import pandas as pd
+
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import as_document, validate
 from ipm.parts import BaseSpec
 from ipm.tables import Source
+from ipm.tables.column import releases_of
+from ipm.tables.m_array import RELEASED
+from ipm.tables.table import to_csv
 from ipm.text import csv_text
 
 MODEL, DATA = "model.toml", "data.csv"
@@ -22,13 +27,31 @@ def originals(case: Case) -> dict[str, Source]:
     return named
 
 
+def m_array_files(spec: BaseSpec) -> dict[str, str]:
+    """The name of the plain copy of each series' m-array."""
+    return {name: f"recoveries_{number}.csv" for number, name in enumerate(spec.ring_files, 1)}
+
+
+def m_arrays(case: Case, known: pd.DataFrame) -> dict[str, str]:
+    """Each copy's text, with the seasons that the `known` figures cover."""
+    texts = {}
+    for name, file in m_array_files(case.spec).items():
+        array, seasons = case.table.m_arrays[name], known[name].dropna().index
+        ringed = known[releases_of(name)].dropna().index
+        texts[file] = to_csv(array.loc[ringed, [RELEASED, *seasons]])
+    return texts
+
+
 def standalone(spec: BaseSpec) -> BaseSpec:
     """The same model, reading the plain table beside it, whose years are already calendar years."""
     document = as_document(spec)
     document.update(data=DATA, table={"decimal": ".", "encoding": "utf-8"})
-    for name, series in (item for key in spec.sections for item in document[key].items()):
+    for name, series in (item for key in spec.sections for item in document.get(key, {}).items()):
         series.pop("year_offset", None)
         series.pop("column", None)
-        if csv_text(name) != name:
+        if name in spec.ring_files:
+            series.pop("sheet", None)
+            series["file"] = m_array_files(spec)[name]
+        elif csv_text(name) != name:
             series["column"] = csv_text(name)
     return validate(document)

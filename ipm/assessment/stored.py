@@ -14,7 +14,7 @@ import xarray as xr
 
 from ipm.assessment.advice import FORMAT, Advice
 from ipm.assessment.assess import Assessment
-from ipm.assessment.inputs import DATA, MODEL, originals, standalone
+from ipm.assessment.inputs import DATA, MODEL, m_array_files, m_arrays, originals, standalone
 from ipm.errors import InputError
 from ipm.inference.result import ExactFit, Fit
 from ipm.inputs.case import Case, load
@@ -34,6 +34,7 @@ def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
         "strategy.csv": strategy.to_csv(index=False, float_format="%.12g", lineterminator="\n"),
         MODEL: to_toml(standalone(assessment.case.spec)),
         DATA: to_csv(assessment.data),
+        **m_arrays(assessment.case, assessment.data),
     }
     files = {
         **{name: text.encode() for name, text in texts.items()},
@@ -70,7 +71,8 @@ class StoredYear:
     @cached_property
     def case(self) -> Case:
         """The model file and the data as they were used."""
-        self._intact(DATA)
+        for name in (DATA, *m_array_files(self.spec).values()):
+            self._intact(name)
         return load(self._intact(MODEL))
 
     @property

@@ -7,7 +7,11 @@ from ipm.inference.checks import Check
 from ipm.parts import Goal
 from ipm.text import chance, exact, number
 
-FAILED = "FAILED CHECKS. Do not use this advice as it stands"
+FAILED = "FAILED CHECKS. This quota should not be adopted"
+CLOSED_BUT_HOPEFUL = (
+    "FAILED CHECKS. A closed season is the safe choice, but the strategy and the outlook should "
+    "not be adopted"
+)
 
 
 def _amount(figure: str, advice: Advice) -> str:
@@ -87,17 +91,20 @@ def share(amount: float) -> str:
     return exact(round(amount) if amount >= 100 else float(f"{amount:.3g}"))
 
 
+def _checks(advice: Advice, verdict: str) -> list[str]:
+    return [f"{c.name}: {c.message}" for c in advice.checks if c.verdict == verdict]
+
+
+def objections(advice: Advice) -> dict[str, list[str]]:
+    """What must be read before the quota, under its heading. Empty if no check failed."""
+    failed = [check.name for check in advice.checks if check.verdict == "fail"]
+    heading = CLOSED_BUT_HOPEFUL if failed == ["decline"] and not advice.quota else FAILED
+    return {heading: _checks(advice, "fail")} if failed else {}
+
+
 def remarks(advice: Advice) -> dict[str, list[str]]:
     """What must be read with the quota, under its headings."""
-
-    def checks(verdict: str) -> list[str]:
-        return [f"{c.name}: {c.message}" for c in advice.checks if c.verdict == verdict]
-
-    found = {
-        FAILED: checks("fail"),
-        "Cautions": advice.cautions,
-        "Checks that warn": checks("warn"),
-    }
+    found = {"Cautions": advice.cautions, "Checks that warn": _checks(advice, "warn")}
     if advice.changes:
         found[f"Since {advice.changes.year}"] = advice.changes.summary
     if advice.revision:

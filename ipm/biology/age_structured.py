@@ -49,7 +49,10 @@ def shares_spared(quota: Array, young: Array, older: Array, vulnerability: Array
 
 @dataclass(frozen=True)
 class AgeModel:
-    """One model, or one for each run. `survival` is (classes, models), and the rest broadcast."""
+    """One model, or one for each run. `survival` is (classes, models), and the rest broadcast.
+
+    `young_factor` multiplies the autumn's young, and `survival_factor` all of its classes.
+    """
 
     age_at_first_breeding: int
     survival: Array
@@ -58,6 +61,8 @@ class AgeModel:
     carrying_capacity: Array
     process_sd: Array
     vulnerability: float
+    young_factor: Array = 1.0
+    survival_factor: Array = 1.0
 
     @property
     def classes(self) -> int:
@@ -100,7 +105,10 @@ class AgeModel:
         with np.errstate(over="ignore", invalid="ignore"):  # far above capacity, D is -inf
             damping = theta_logistic.damping(sizes, self.class_capacities, self.theta)
             damped = damping * change
-        return np.maximum(sizes + np.where((damping < 0) & (change <= 0), 0, damped), 0)
+        autumn = np.maximum(sizes + np.where((damping < 0) & (change <= 0), 0, damped), 0)
+        autumn[0] *= self.young_factor
+        autumn *= self.survival_factor
+        return autumn
 
     def exposed(self, autumn: Array) -> Array:
         """v Y + J + A: the number that a harvest rate multiplies."""

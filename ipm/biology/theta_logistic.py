@@ -5,7 +5,17 @@
     k months into it       N (1 + (psi^(k/12) B - 1) D)       B = 1 + delta once bred, else 1
 
 Both are before harvest. Source: equations 7 and 8 of EGMP Technical Report 13 (2019).
+
+Where survival s and the young for each older bird d are wanted apart, crowding acts on d alone:
+
+    d = (1 + r D) / psi - 1, times any factor where it is above 0
+    at the year's end      N s (1 + d)
+    k months into it       N s^(k/12) B                           B = 1 + d once bred, else 1
 """
+
+from types import ModuleType
+
+import numpy as np
 
 from ipm.biology import Array
 
@@ -28,3 +38,28 @@ def production(growth_rate: Array, survival: Array) -> Array:
 def seasonal_growth(growth_rate: Array, survival: Array, months: Array, bred: Array) -> Array:
     """Undamped net growth so many months into the year; `bred` is 1 after breeding, else 0."""
     return survival ** (months / 12) * (1 + bred * production(growth_rate, survival)) - 1
+
+
+def reproduction(
+    growth_rate: Array, survival: Array, damping: Array, factor: Array, xp: ModuleType = np
+) -> Array:
+    """d. Below zero it stands for deaths from crowding, which no factor changes."""
+    young = production(growth_rate * damping, survival)
+    return young + xp.maximum(young, 0) * (factor - 1)
+
+
+def shifted(survival: Array, effect: Array) -> Array:
+    """With `effect` added to its logit."""
+    return survival / (survival + (1 - survival) * np.exp(-effect))
+
+
+def realised(
+    growth_rate: Array, survival: Array, theta: Array, actual_survival: Array, factor: Array
+) -> tuple[Array, Array]:
+    """The r, and the multiple of K, of the plain model that grows as one with these effects does.
+
+    The latter is 0 for a population that falls at any size.
+    """
+    scale = actual_survival * factor / survival
+    rate = actual_survival * (1 - factor) + scale * (1 + growth_rate) - 1
+    return rate, (np.maximum(rate, 0) / (scale * growth_rate)) ** (1 / theta)

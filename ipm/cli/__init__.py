@@ -47,6 +47,7 @@ for command in (
     annual.history,
     annual.rerun,
     checking.check,
+    checking.compare,
     checking.calibrate,
     evaluate.quota,
     evaluate.simulate,

@@ -137,17 +137,17 @@ def _describe(stored: "StoredYear", say: Callable[[str], None]) -> None:
     from ipm.assessment import wording
 
     advice = stored.advice
-    say(f"\n{advice.name}\n\n{wording.quota_sentence(advice)}")
-    remarks = wording.remarks(advice)
-    if failed := remarks.pop(wording.FAILED, None):
-        say("\n  - ".join([f"{wording.FAILED}:", *failed]))
+    say(f"\n{advice.name}\n")
+    for title, lines in wording.objections(advice).items():
+        say("\n  - ".join([f"{title}:", *lines]) + "\n")
+    say(wording.quota_sentence(advice))
     width = max(map(len, advice.allocation), default=0)
     for name, amount in advice.allocation.items():
         say(f"  {name:<{width}}  {wording.share(amount):>7}")
     for sentence in wording.beside_the_quota(advice):
         say(sentence)
     say(wording.population_sentence(advice, stored.spec.objective))
-    for title, lines in remarks.items():
+    for title, lines in wording.remarks(advice).items():
         say("\n  - ".join([f"\n{title}:", *lines]))
     say(f"\nReport: {stored.report}")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from textwrap import fill
 from typing import Annotated
 
-from typer import Context, Option
+from typer import Argument, Context, Option
 
 import ipm
 from ipm.cli import options, terminal
@@ -43,6 +43,33 @@ def check(
         terminal.say(fill(each.message, 100, initial_indent=" " * 9, subsequent_indent=" " * 9))
     if failure:
         raise failure
+
+
+def compare(
+    models: Annotated[list[Path], Argument(metavar="MODEL...", help="Files with the same counts.")],
+    seed: options.Seed = Sampling.seed,
+    json: options.Json = False,
+) -> None:
+    """Score model files on how well they forecast each count from the figures before it."""
+    with terminal.progress():
+        result = ipm.compare(models, seed=seed)
+    summary = result.summary
+    forecasts = len(result.forecasts) // len(summary)
+    if json:
+        rows = summary.reset_index().to_dict("records")
+        terminal.say_json(models=rows, forecasts=forecasts, notes=result.notes)
+        return
+    terminal.say(f"Forecasts of {forecasts} counts, each from the figures before it.\n")
+    terminal.say_table(
+        ["Model", "Mean log score", "Standard error", "MASE"],
+        (
+            [row.Index, f"{row.log_score:.3f}", f"{row.standard_error:.3f}", f"{row.mase:.2f}"]
+            for row in summary.itertuples()
+        ),
+    )
+    terminal.say("\nA higher log score is better. MASE is the miss over that of the last count.")
+    for note in result.notes:
+        terminal.say(note)
 
 
 def calibrate(

@@ -56,7 +56,7 @@ def priors(
     size = _rough_size(population, population_sd)
     if model and (mass, mass_sd, age) == (None, None, None):
         spec = read_model_file(model)[0]
-        belief = beliefs.from_priors(spec)
+        belief = beliefs.with_realised(beliefs.from_priors(spec), spec)
         if harvest is not None and size is None:
             terminal.tell(f"Warning: {reference_points.STALE_SIZE}")
     elif not model and mass is not None and age is not None:

@@ -15,20 +15,21 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.constants import golden
 
+from ipm.biology import Named
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import kernels, mdp, scalar
 from ipm.decision.grid import Values
 from ipm.decision.seasons import Season, before_harvest, retrieved
 from ipm.decision.simplex import MODELS, Simplex, add_learned_values
 from ipm.errors import InputError
-from ipm.parts import Objective, Quota
-from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
+from ipm.parts import ModelSet, Objective
 from ipm.text import exact
 
 PARTS = 12
@@ -38,32 +39,36 @@ NEGLIGIBLE = 1e-8
 MAX_MOVES = 5_000_000
 
 
-def _by_productivity(draws: pd.DataFrame, objective: Objective) -> NDArray[np.intp]:
-    """The rows in order of the bag that each sustains, at the size that the objective seeks.
-
-    That one figure gathers what the parameters, together, mean for a quota.
-    """
+def aim_of(draws: ModelSet) -> float:
+    """The size that the objective seeks."""
+    objective, columns = cast(Objective, draws.spec.objective), draws.columns
+    most_yield = np.median(msy_size(columns["carrying_capacity"], columns["theta"]))
     weight = objective.population_weight
-    most_yield = msy_size(draws["carrying_capacity"], draws["theta"])
-    aim = np.array(weight * objective.goal + (1 - weight) * most_yield.median())
-    sustained = (before_harvest(draws, aim) - aim) * retrieved(draws)
-    return np.lexsort((draws["process_sd"], sustained))
+    return float(weight * objective.goal + (1 - weight) * most_yield)
 
 
-def thirds(draws: pd.DataFrame, objective: Objective) -> NDArray[np.intp]:
+def productivity(draws: ModelSet) -> Values:
+    """The bag that each sustains at that size: what the parameters, together, mean for a quota."""
+    aim = aim_of(draws)
+    return (before_harvest(draws, np.array([aim]))[:, 0] - aim) * retrieved(draws.table)
+
+
+def _by_productivity(draws: ModelSet) -> NDArray[np.intp]:
+    return np.lexsort((draws.columns["process_sd"], productivity(draws)))
+
+
+def thirds(draws: ModelSet) -> NDArray[np.intp]:
     """Each draw's third: 0 for the least productive, to 2 for the most."""
-    return MODELS * np.argsort(_by_productivity(draws, objective)) // len(draws)
+    return MODELS * np.argsort(_by_productivity(draws)) // len(draws)
 
 
-def spread_rows(draws: pd.DataFrame, objective: Objective, count: int) -> NDArray[np.intp]:
+def spread_rows(draws: ModelSet, count: int) -> NDArray[np.intp]:
     """So many rows, evenly spaced from the least productive to the most."""
     ranks = (np.arange(count) + 0.5) * len(draws) / count
-    return _by_productivity(draws, objective)[ranks.astype(np.intp)]
+    return _by_productivity(draws)[ranks.astype(np.intp)]
 
 
-def weighted_rows(
-    draws: pd.DataFrame, objective: Objective, count: int
-) -> tuple[NDArray[np.intp], Values]:
+def weighted_rows(draws: ModelSet, count: int) -> tuple[NDArray[np.intp], Values]:
     """At most so many rows, crowded towards the least and most productive, and each one's share.
 
     A row stands for a stratum of productivity. Its rank of `process_sd` there follows the golden
@@ -72,8 +77,8 @@ def weighted_rows(
     if count >= len(draws):
         return np.arange(len(draws)), np.full(len(draws), 1 / len(draws))
     cuts = np.unique(np.rint(len(draws) * np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2))
-    strata = np.split(_by_productivity(draws, objective), cuts[1:-1].astype(np.intp))
-    places, sd = (0.5 + golden * np.arange(len(strata))) % 1, draws["process_sd"].to_numpy()
+    strata = np.split(_by_productivity(draws), cuts[1:-1].astype(np.intp))
+    places, sd = (0.5 + golden * np.arange(len(strata))) % 1, draws.columns["process_sd"]
     rows = [
         stratum[np.argsort(sd[stratum], kind="stable")[int(place * len(stratum))]]
         for stratum, place in zip(strata, places, strict=True)
@@ -81,13 +86,12 @@ def weighted_rows(
     return np.array(rows), np.diff(cuts) / len(draws)
 
 
-def few_models(draws: pd.DataFrame, objective: Objective) -> pd.DataFrame:
-    """Weighted models: the means of the least, middle and most productive `thirds`."""
-    names = [name for name in (*SCALAR_PARAMETERS, "unretrieved") if name in draws]
-    groups = draws[names].groupby(thirds(draws, objective))
-    models = groups.mean().reset_index(drop=True).rename_axis("model")
-    models.insert(0, "weight", groups.size().to_numpy() / len(draws))
-    return models
+def few_models(draws: ModelSet) -> ModelSet:
+    """Weighted models: one each for the least, middle and most productive `thirds`."""
+    third = thirds(draws)
+    parts = [draws.rows(np.flatnonzero(third == each)) for each in np.unique(third)]
+    tables = [part.grouped(1).table.assign(weight=len(part) / len(draws)) for part in parts]
+    return ModelSet(draws.spec, pd.concat(tables, ignore_index=True).rename_axis("model"))
 
 
 @dataclass(frozen=True)
@@ -106,16 +110,16 @@ class ActiveProblem:
     def _transition(self, season: Season, action: int) -> Values:
         """(model, size, next size) over one season."""
         models, total = np.arange(len(self._noise))[:, None], np.zeros(1)
-        for node, chance in enumerate(self.dynamics.bags[1]):
+        for node, chance in enumerate(season.weights.sum(axis=0) / season.weights.sum()):
             share, whole = np.modf(season.positions[:, action, node].astype(float))
             low, high = (self._noise[models, whole.astype(np.intp) + up] for up in (0, 1))
             total = total + chance * (low + share[..., None] * (high - low))
         return total
 
-    def _moves(self, sizes: Values) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Values]]:
+    def _moves(self, first: Season) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Values]]:
         """For each quota: the (size, quota) of each move, its next size, and its chances."""
         dynamics, moves = self.dynamics, 0
-        first, actions = dynamics.first_season(sizes), len(dynamics.quota.options)
+        actions = len(dynamics.quota.options)
         for action in range(actions):
             chances = self._transition(first, action)
             if dynamics.quota.years > 1:
@@ -132,15 +136,16 @@ class ActiveProblem:
                 )
             yield size * actions + action, following, _padded(chances[:, size, following].T)
 
-    def problem(self, sizes: Values, weights: Values) -> mdp.Problem:
+    def problem(self, sizes: Values, weights: Values, now: bool = False) -> mdp.Problem:
         """The decision from each size with each row of weights, the weights changing fastest."""
         dynamics, weights = self.dynamics, _padded(weights)
         models, actions = dynamics.models, len(dynamics.quota.options)
-        certain = models.assign(weight=1.0)
-        alone = (replace(dynamics, models=certain.iloc[[m]]) for m in range(len(models)))
-        rewards = [each.problems(sizes, [dynamics.objective])[0].reward for each in alone]
+        certain = replace(models, table=models.table.assign(weight=1.0))
+        alone = (replace(dynamics, models=certain.rows([m])) for m in range(len(models)))
+        rewards = [each.problem(each.first_season(sizes, now)).reward for each in alone]
         reward = np.einsum("bm,msq->sbq", weights[:, : len(models)], rewards)
-        choice, following, chances = map(np.concatenate, zip(*self._moves(sizes), strict=True))
+        moves = self._moves(dynamics.first_season(sizes, now))
+        choice, following, chances = map(np.concatenate, zip(*moves, strict=True))
 
         def expect(value: Values) -> Values:
             table = np.take(value.reshape(-1, len(self.simplex)), self.simplex.index, axis=1)
@@ -165,19 +170,19 @@ class ActiveStrategy:
     def action_values(self, sizes: ArrayLike, weights: Values) -> Values:
         """The long-run reward, acting best thereafter, as (size, row of weights, quota)."""
         at = np.asarray(sizes, dtype=float).ravel()
-        values = self.decision.problem(at, weights).action_values(self.solution.continuation)
+        values = self.decision.problem(at, weights, now=True).action_values(
+            self.solution.continuation
+        )
         return values.reshape(len(at), len(weights), -1)
 
 
-def refinement_for(models: pd.DataFrame) -> float:
+def refinement_for(models: ModelSet) -> float:
     """Half the passive grid's points, unless the noise is so small that they would blur it."""
-    return float(np.clip(0.025 / models["process_sd"].min(), 0.5, 1))
+    return float(np.clip(0.025 / models.columns["process_sd"].min(), 0.5, 1))
 
 
 def solve(
-    models: pd.DataFrame,
-    objective: Objective,
-    quota: Quota,
+    models: ModelSet,
     reach: float = 0,
     horizon: int = scalar.HORIZON,
     parts: int = PARTS,
@@ -185,11 +190,12 @@ def solve(
     """The first decision of `horizon` years, with weights in steps of 1 / `parts`."""
     if len(models) > MODELS:
         raise ValueError(f"the active strategy takes {MODELS} models at most: see few_models")
-    grid = scalar.covering_grid(models, objective, refinement_for(models), reach)
+    grid = scalar.covering_grid(models, refinement_for(models), reach)
     simplex = Simplex(parts, len(models))
-    decision = ActiveProblem(scalar.Dynamics(models, objective, quota, grid), simplex)
+    decision = ActiveProblem(scalar.Dynamics(models, grid), simplex)
     problem = decision.problem(grid.sizes, simplex.points)
-    return ActiveStrategy(decision, mdp.solve_finite(problem, math.ceil(horizon / quota.years)))
+    cycles = math.ceil(horizon / models.spec.offered.years)
+    return ActiveStrategy(decision, mdp.solve_finite(problem, cycles))
 
 
 @dataclass(frozen=True)
@@ -205,30 +211,32 @@ class ActiveAdvice:
 
 
 def advise(
-    draws: pd.DataFrame, population: ArrayLike, objective: Objective, quota: Quota, sizes: ArrayLike
+    draws: ModelSet, population: ArrayLike, sizes: ArrayLike, known: Named | None = None
 ) -> ActiveAdvice:
-    """From draws of the parameters and of this year's abundance.
+    """From draws of the parameters and of this year's abundance, and its `known` covariates.
 
     The two strategies share their models, grid and horizon, so they differ by learning alone.
     """
-    models, asked = few_models(draws, objective), np.asarray(sizes, dtype=float).ravel()
+    spec, quota = draws.spec, draws.spec.offered
+    models = ModelSet(spec, spec.for_this_year(few_models(draws).table, known or {}))
+    asked = np.asarray(sizes, dtype=float).ravel()
     levels = (np.arange(scalar.QUANTILES) + 0.5) / scalar.QUANTILES
     at = np.concatenate([np.quantile(np.ravel(population), levels), asked])
-    learning = solve(models, objective, quota, reach=at.max())
-    fixed = scalar.solve(models, objective, quota, refinement_for(models), at.max())
+    learning = solve(models, reach=at.max())
+    fixed = scalar.solve(models, refinement_for(models), at.max())
 
     def choose(values: Values) -> tuple[float, Values]:
         now = mdp.best_action(values[: len(levels)].mean(axis=0))
         return float(quota.options[now]), quota.options[mdp.best_action(values)[len(levels) :]]
 
-    advised, strategy = choose(learning.action_values(at, models[["weight"]].to_numpy().T)[:, 0])
+    advised, strategy = choose(learning.action_values(at, models.weights[None])[:, 0])
     passive, passive_strategy = choose(fixed.action_values(at))
     notes = (
         _on_method(len(models)),
         _on_this_year(advised, passive),
         *_on_sizes(asked, strategy - passive_strategy),
     )
-    return ActiveAdvice(advised, strategy, passive, passive_strategy, models, notes)
+    return ActiveAdvice(advised, strategy, passive, passive_strategy, models.table, notes)
 
 
 def _on_method(models: int) -> str:

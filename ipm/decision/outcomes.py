@@ -93,6 +93,6 @@ def outcomes(models: ModelSet, count: float) -> Outcomes:
 
     each = 2 ** max(math.ceil(math.log2(count / len(models))), 3)
     rows = np.repeat(models.order, each)
-    sequence = qmc.Sobol(models.process().SHOCKS, rng=0)
+    sequence = qmc.Sobol(models.process().shocks, rng=0)
     points = sequence.random_base2(math.ceil(math.log2(len(rows))))[: len(rows)]
     return Outcomes(models, rows, ndtri(points.T), models.weights[rows] / each)

@@ -6,47 +6,67 @@ The passive adaptive strategy maximises undiscounted reward under the weighted a
 models, and is the first decision of `HORIZON` years. On an endless horizon N = 0 absorbs, and a
 remote chance of collapse would decide the quota. A quota that holds for several seasons earns the
 mean of their rewards; the seasons are chained within each model, and only then averaged.
+
+Yearly effects and covariates are chance, but for the covariates that are in for this year's season.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ipm.biology import Named
 from ipm.decision import kernels, mdp
 from ipm.decision.banded import Banded
 from ipm.decision.grid import NOISE_REACH, Grid, Values
-from ipm.decision.seasons import Season, bag_factors, before_harvest, require_within_limit
+from ipm.decision.seasons import (
+    Season,
+    bag_factors,
+    before_harvest,
+    growth_nodes,
+    in_a_typical_year,
+    require_within_limit,
+)
 from ipm.decision.strategy import HORIZON, QUANTILES, Strategy
 from ipm.decision.threads import in_threads
-from ipm.parts import Knowledge, Objective, Quota
+from ipm.parts import Knowledge, ModelSet, Objective, Quota
+from ipm.populations.theta_logistic.models import Growth, this_year
+from ipm.populations.theta_logistic.process import ThetaLogistic
 
 # So few that their values, over the seasons of a cycle, stay in the processor's cache.
 MODELS_AT_ONCE = 6
 
 
-def covering_grid(
-    models: pd.DataFrame, objective: Objective, refinement: float = 1, reach: float = 0
-) -> Grid:
+def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> Grid:
     """A grid that runs well past growth, goal and `reach`, and is fine enough to see the band."""
-    capacity = models["carrying_capacity"]
-    top = 2 * max((capacity * (1 + models["growth_rate"])).max(), objective.band[1], reach)
+    process, objective = (
+        cast(ThetaLogistic, models.process()),
+        cast(Objective, models.spec.objective),
+    )
+    rate, capacity = models.columns["growth_rate"], process.capacity(process.effects())
+    largest = (capacity * (1 + rate)).max()
+    return _grid(
+        objective, capacity.min(), max(largest, reach), process.process_sd.max(), refinement
+    )
+
+
+def _grid(objective: Objective, least: float, largest: float, sd: float, refinement: float) -> Grid:
     width = (objective.tolerance + objective.edge) / objective.goal
     return Grid(
-        lowest=min(objective.goal, capacity.min()) / 100,
-        highest=float(top * np.exp(NOISE_REACH * models["process_sd"].max())),
+        lowest=min(objective.goal, least) / 100,
+        highest=float(2 * max(largest, objective.band[1]) * np.exp(NOISE_REACH * sd)),
         step=float(np.clip(width / 8, 0.004, 0.015)) / refinement,
     )
 
 
 def require_solvable(models: int, objective: Objective, quota: Quota) -> None:
     """Refuse, before any fit, what would be too large even on the least grid that one can give."""
-    least = {"carrying_capacity": [objective.goal], "growth_rate": 0, "process_sd": 0}
-    sizes = len(covering_grid(pd.DataFrame(least), objective))
+    sizes = len(_grid(objective, objective.goal, objective.goal, 0, 1))
     require_within_limit(models, sizes, len(quota.options) * len(bag_factors(quota, math.inf)[0]))
 
 
@@ -54,37 +74,45 @@ def require_solvable(models: int, objective: Objective, quota: Quota) -> None:
 class Dynamics:
     """Weighted models on a grid: all that the decision needs but the population weight."""
 
-    models: pd.DataFrame
-    objective: Objective
-    quota: Quota
+    models: ModelSet
     grid: Grid
+
+    @property
+    def objective(self) -> Objective:
+        return cast(Objective, self.models.spec.objective)
+
+    @property
+    def quota(self) -> Quota:
+        return self.models.spec.offered
 
     @cached_property
     def noise(self) -> Values:
-        return self.grid.noise(self.models["process_sd"].to_numpy())
+        return self.grid.noise(self.models.columns["process_sd"])
 
     @cached_property
     def expected_utility(self) -> Values:
         """E[U] after each model's noise. U's edge can be narrower than the grid's step."""
         grid, parts = self.grid, 8
         fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
-        noise = fine.noise(self.models["process_sd"].to_numpy())
+        noise = fine.noise(self.models.columns["process_sd"])
         smoothed = kernels.smooth(self.objective.utility(fine.sizes)[None, None], noise)
         return smoothed[..., [0, *range(1, 1 + parts * (len(grid) - 1), parts)]].copy()
 
-    @cached_property
-    def bags(self) -> tuple[Values, Values]:
-        noise = self.models["process_sd"].min() * self.objective.goal
-        return bag_factors(self.quota, blur=math.hypot(noise, 2 * self.objective.edge))
+    def _season(self, sizes: Values, known: Named, pooled: bool) -> Season:
+        models, goal = self.models, self.objective.goal
+        blur = math.hypot(models.columns["process_sd"].min() * goal, 2 * self.objective.edge)
+        spread = np.linalg.norm(Growth(models, np.array([goal])).slopes, axis=0)[:, 0]
+        nodes = growth_nodes(models.weights @ spread, blur, self.quota)
+        growth = Growth(models, sizes, known).outcomes(nodes)
+        return Season.starting_at(models, growth, bag_factors(self.quota, blur), self.grid, pooled)
 
     @cached_property
     def later_season(self) -> Season:
-        return Season.starting_at(
-            self.grid.sizes, self.models, self.quota, self.grid, self.bags, pooled=False
-        )
+        return self._season(self.grid.sizes, {}, pooled=False)
 
-    def first_season(self, sizes: Values) -> Season:
-        return Season.starting_at(sizes, self.models, self.quota, self.grid, self.bags, pooled=True)
+    def first_season(self, sizes: Values, now: bool = False) -> Season:
+        """Of any cycle; or of the one that starts `now`, with the covariates that are in."""
+        return self._season(sizes, this_year(self.models) if now else {}, pooled=True)
 
     @cached_property
     def _from_grid(self) -> tuple[Season, Banded | None]:
@@ -127,25 +155,22 @@ class Dynamics:
         return (yearly(first) + first.read(later))[0].T / self.quota.years
 
     def decisions(
-        self, sizes: Values, objectives: Sequence[Objective], repeated: bool = False
+        self, objectives: Sequence[Objective], first: Season | None = None
     ) -> tuple[list[Values], mdp.Expectations]:
-        """The rewards from `sizes` under objectives that differ only in weight, and what follows.
+        """The rewards under objectives that differ only in weight, and what follows.
 
-        Say `repeated` if the sizes are the grid's and are to be solved, not just read once.
+        By default from the grid's sizes, to be solved. A `first` season is for reading once.
         """
-        reused = repeated and np.array_equal(sizes, self.grid.sizes)
-        first, banded = self._from_grid if reused else (self.first_season(sizes), None)
+        first, banded = self._from_grid if first is None else (first, None)
         utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
         shares = self.cycle_mean(first, lambda season: season.bag) / self.quota.max
         rewards = [each.weighed(utilities, shares) for each in objectives]
         return rewards, self._expectations(first, banded)
 
-    def problems(
-        self, sizes: Values, objectives: Sequence[Objective], repeated: bool = False
-    ) -> list[mdp.Problem]:
-        """The `decisions`, to be taken one by one."""
-        rewards, expect = self.decisions(sizes, objectives, repeated)
-        return [mdp.Problem(r, lambda value: next(iter(expect(value[None])))) for r in rewards]
+    def problem(self, first: Season | None = None) -> mdp.Problem:
+        """The `decisions` under the models' own objective."""
+        (reward,), expect = self.decisions([self.objective], first)
+        return mdp.Problem(reward, lambda value: next(iter(expect(value[None]))))
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,7 +184,7 @@ class ScalarStrategy(Strategy):
 
     @property
     def models(self) -> pd.DataFrame:
-        return self.dynamics.models
+        return self.dynamics.models.table
 
     @property
     def quota(self) -> Quota:
@@ -178,7 +203,7 @@ class ScalarStrategy(Strategy):
 
     def action(self, known: Knowledge) -> Values:
         """The quota at the nearest grid point: quick enough for simulation."""
-        return self._quotas[self.grid.nearest(known.sizes.sum(axis=0))]
+        return self._quotas[self.grid.nearest(in_a_typical_year(self.dynamics.models.mean, known))]
 
     @cached_property
     def _quotas(self) -> Values:
@@ -210,12 +235,12 @@ class ScalarStrategy(Strategy):
 def _action_values(strategies: Sequence[ScalarStrategy], sizes: ArrayLike) -> list[Values]:
     at, dynamics = np.asarray(sizes, dtype=float).ravel(), strategies[0].dynamics
     objectives, refinement = [each.objective for each in strategies], strategies[0].refinement
-    reach = before_harvest(dynamics.models, at[:, None]).max()
+    reach = before_harvest(dynamics.models, at).max()
     if reach > dynamics.grid.highest / 2:  # past the grid's top, all quotas would look alike
-        grid = covering_grid(dynamics.models, dynamics.objective, refinement, reach)
+        grid = covering_grid(dynamics.models, refinement, reach)
         dynamics = replace(dynamics, grid=grid)
         strategies = _solved(dynamics, objectives, refinement)
-    rewards, expect = dynamics.decisions(at, objectives)
+    rewards, expect = dynamics.decisions(objectives, dynamics.first_season(at, now=True))
     later = expect(np.array([each.solution.continuation for each in strategies]))
     return [now + then for now, then in zip(rewards, later, strict=True)]
 
@@ -230,7 +255,7 @@ def advise_each(strategies: Sequence[ScalarStrategy], population: ArrayLike) -> 
 def _solved(
     dynamics: Dynamics, objectives: Sequence[Objective], refinement: float
 ) -> list[ScalarStrategy]:
-    decisions = dynamics.decisions(dynamics.grid.sizes, objectives, repeated=True)
+    decisions = dynamics.decisions(objectives)
     solutions = mdp.solve_together(*decisions, math.ceil(HORIZON / dynamics.quota.years))
     return [
         ScalarStrategy(dynamics, *pair, refinement)
@@ -238,28 +263,18 @@ def _solved(
     ]
 
 
-def solve(
-    models: pd.DataFrame,
-    objective: Objective,
-    quota: Quota,
-    refinement: float = 1,
-    reach: float = 0,
-) -> ScalarStrategy:
+def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> ScalarStrategy:
     """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
-    grid = covering_grid(models, objective, refinement, reach)
-    return _solved(Dynamics(models, objective, quota, grid), [objective], refinement)[0]
+    dynamics = Dynamics(models, covering_grid(models, refinement, reach))
+    return _solved(dynamics, [dynamics.objective], refinement)[0]
 
 
 YEARS_PROJECTED = 3
 
 
-def _problem(dynamics: Dynamics, repeated: bool = False) -> mdp.Problem:
-    return dynamics.problems(dynamics.grid.sizes, [dynamics.objective], repeated)[0]
-
-
 def long_run(dynamics: Dynamics) -> Values:
     """The passive strategy's."""
-    problem = _problem(dynamics, repeated=True)
+    problem = dynamics.problem()
     solution = mdp.solve_finite(problem, math.ceil(HORIZON / dynamics.quota.years))
     return problem.action_values(solution.continuation)
 
@@ -270,5 +285,7 @@ def projected(dynamics: Dynamics) -> Values:
     Nothing after them counts. Baveco et al. 2013 propose such a rule in place of optimising.
     """
     years = max(YEARS_PROJECTED, dynamics.quota.years)
-    held = replace(dynamics, quota=dynamics.quota.model_copy(update={"years": years}))
-    return _problem(held).reward
+    quota = dynamics.quota.model_copy(update={"years": years})
+    spec = dynamics.models.spec.model_copy(update={"quota": quota})
+    held = replace(dynamics, models=replace(dynamics.models, spec=spec))
+    return held.problem(held.first_season(held.grid.sizes)).reward

@@ -1,8 +1,9 @@
 """Where each weighted model takes the population, under each quota.
 
-    G = max(N (1 + r D), 0)      kill = min(bag / (1 - c), G)      N' = (G - kill) exp(process_sd z)
+    kill = min(bag / (1 - c), G)      N' = (G - kill) exp(process_sd z)
 
-The bag is the quota, or lognormal around it; c is the share of the kill that is not retrieved.
+G is the size after growth, which may be chance. The bag is the quota, or lognormal around it.
+c is the share of the kill that is not retrieved.
 No model's transition matrix is built: values are smoothed by its noise, then read at G - kill.
 """
 
@@ -13,22 +14,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm.biology import theta_logistic
 from ipm.decision import kernels
 from ipm.decision.grid import Grid, Values
 from ipm.errors import InputError
 from ipm.limits import MAX_TRANSITIONS
-from ipm.parts import Quota
+from ipm.parts import Knowledge, ModelSet, Process, Quota
+from ipm.populations.theta_logistic.models import Growth
 
 
-def before_harvest(models: pd.DataFrame, size: Values) -> Values:
-    """G. The last axis of `size` broadcasts against the models."""
-    r, theta, capacity = (
-        models[name].to_numpy() for name in ("growth_rate", "theta", "carrying_capacity")
-    )
-    with np.errstate(over="ignore"):  # far above capacity, G is 0 either way
-        damping = theta_logistic.damping(size, capacity, theta)
-        return np.maximum(theta_logistic.grown(size, r, damping), 0)
+def before_harvest(models: ModelSet, sizes: Values) -> Values:
+    """G in a typical year, as (models, sizes)."""
+    return Growth(models, sizes).typical
+
+
+def in_a_typical_year(process: Process, known: Knowledge) -> Values:
+    """The totals that would grow as these do, were the covariates that are in at their means.
+
+    With it a strategy that averages over covariates answers to them, at no further solve.
+    """
+    total = known.sizes.sum(axis=0)
+    if not known.covariates:
+        return total
+    now, usual = (process.grow(total[None], x, None)[0][0] for x in (known.covariates, {}))
+    return total * np.divide(now, usual, out=np.ones_like(now), where=(now > 0) & (usual > 0))
 
 
 def retrieved(models: pd.DataFrame) -> Values:
@@ -45,6 +53,11 @@ def bag_factors(quota: Quota, blur: float) -> tuple[Values, Values]:
     count = 1 + 2 * int(np.clip(np.ceil(quota.error_sd * quota.max / blur), 2, 8))
     nodes, weights = np.polynomial.hermite_e.hermegauss(count if quota.error_sd else 1)
     return np.exp(quota.error_sd * nodes), weights / weights.sum()
+
+
+def growth_nodes(spread: float, blur: float, quota: Quota) -> int:
+    """How many values stand for a G of that standard deviation. A missed quota blurs them too."""
+    return 3 if quota.error_sd else 3 + 2 * int(np.clip(np.ceil(spread / blur), 1, 5))
 
 
 def require_within_limit(models: int, sizes: int, bags: int) -> None:
@@ -71,22 +84,22 @@ class Season:
     @classmethod
     def starting_at(
         cls,
-        sizes: Values,
-        models: pd.DataFrame,
-        quota: Quota,
-        grid: Grid,
+        models: ModelSet,
+        growth: tuple[Values, Values],
         bags: tuple[Values, Values],
+        grid: Grid,
         pooled: bool,
     ) -> Self:
-        factors, chances = bags
-        sought = np.outer(quota.options, factors)[..., None]
-        require_within_limit(len(models), len(sizes), sought.size)
-        weights = models["weight"].to_numpy()
-        shares = weights / weights.sum() if pooled else np.ones(len(models))
-        positions = np.empty((len(models), *sought.shape[:2], len(sizes)), np.float32)
-        bag = np.zeros((1 if pooled else len(models), len(sought), len(sizes)))
-        each = zip(before_harvest(models, sizes[:, None]).T, retrieved(models), strict=True)
-        for m, (available, share_retrieved) in enumerate(each):
+        """`growth` is G as (nodes, models, sizes), and `bags` the factors, each with chances."""
+        (grown, growth_chances), (factors, bag_chances) = growth, bags
+        chances = np.outer(growth_chances, bag_chances).ravel()
+        sought = np.outer(models.spec.offered.options, np.tile(factors, len(grown)))[..., None]
+        require_within_limit(len(models), grown.shape[-1], sought.size)
+        shares = models.weights if pooled else np.ones(len(models))
+        positions = np.empty((len(models), *sought.shape[:2], grown.shape[-1]), np.float32)
+        bag = np.zeros((1 if pooled else len(models), len(sought), grown.shape[-1]))
+        for m, share_retrieved in enumerate(retrieved(models.table)):
+            available = grown[:, m].repeat(len(factors), axis=0)
             kill = np.minimum(sought / share_retrieved, available)
             left = available - kill
             positions[m] = kernels.place(left.ravel(), grid.sizes).reshape(left.shape)

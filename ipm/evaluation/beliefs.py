@@ -8,19 +8,20 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from ipm.biology import Array
 from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
 from ipm.inference.result import Fit
-from ipm.parts import BaseSpec, Draws, Prior
+from ipm.parts import BaseSpec, Draws, ModelSet, Prior
 from ipm.populations.theta_logistic.keys import Spec, Species
-from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
+from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogistic
 
 log = logging.getLogger(__name__)
 
 # Gives so many joint draws, a row each, of the parameters and of `population`, the present size.
 Belief: TypeAlias = Callable[[np.random.Generator, int], pd.DataFrame]
 
-SIZES = ("carrying_capacity", "population")
+SIZES = ("carrying_capacity", "realised_capacity", "population")
 
 
 def from_priors(subject: BaseSpec | Species, counts: bool = False) -> Belief:
@@ -58,6 +59,24 @@ def with_population(belief: Belief, population: Prior | None) -> Belief:
     return lambda rng, size: belief(rng, size).assign(population=population.draw(rng, size))
 
 
+def realised(draws: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+    """Where rates have effects, adds the r and K of the plain model that grows as these now do."""
+    if not spec.effects:
+        return draws
+    rate, capacity = ThetaLogistic(spec, ModelSet(spec, draws).columns).realised()
+    return draws.assign(realised_growth_rate=rate, realised_capacity=capacity)
+
+
+def with_realised(belief: Belief, spec: Spec) -> Belief:
+    return lambda rng, size: realised(belief(rng, size), spec)
+
+
+def growth_of(draws: pd.DataFrame) -> tuple[Array, Array]:
+    """The r and K that decide the yield. With no carrying capacity, K has no limit."""
+    rate = draws.get("realised_growth_rate", draws["growth_rate"])
+    return rate, draws.get("realised_capacity", draws.get("carrying_capacity", np.inf))
+
+
 def in_midwinter(belief: Belief, spec: Spec) -> Belief:
     """Sizes at the age-structured model's census. Only breeding-season ones need converting."""
     if not spec.population.starts_in_spring:
@@ -65,7 +84,8 @@ def in_midwinter(belief: Belief, spec: Spec) -> Belief:
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
         drawn = belief(rng, size)
-        return drawn.assign(**{n: at_midwinter(drawn[n], drawn["survival"]) for n in SIZES})
+        sizes = [name for name in SIZES if name in drawn]
+        return drawn.assign(**{n: at_midwinter(drawn[n], drawn["survival"]) for n in sizes})
 
     return draw
 
@@ -91,30 +111,32 @@ def whole_age(species: Species) -> int:
 
 
 def draw_age_models(
-    belief: Belief, species: Species, rng: np.random.Generator, size: int
+    belief: Belief, spec: Spec, rng: np.random.Generator, size: int
 ) -> tuple[AgeModel, pd.DataFrame]:
     """Models, and the draws behind them.
 
     Adults have the survival that goes with the growth rate. Each other class draws its own.
     """
     drawn = belief(rng, size)
-    others = [belief(rng, size)["survival"] for _ in range(class_count(whole_age(species)) - 1)]
+    classes = class_count(whole_age(spec.species))
+    others = [belief(rng, size)["survival"] for _ in range(classes - 1)]
     rates = {name: column.to_numpy() for name, column in drawn.items()}
-    return _age_model(species, np.array([*others, drawn["survival"]]), rates), drawn
+    return _age_model(spec, np.array([*others, drawn["survival"]]), rates), drawn
 
 
-def mean_age_model(draws: pd.DataFrame, species: Species) -> AgeModel:
+def mean_age_model(draws: pd.DataFrame, spec: Spec) -> AgeModel:
     """The model at mean parameters. Its reproductive rate gives the mean growth rate."""
     means = draws.mean().to_dict()
-    survival = np.full((class_count(whole_age(species)), 1), means["survival"])
-    return _age_model(species, survival, means)
+    survival = np.full((class_count(whole_age(spec.species)), 1), means["survival"])
+    return _age_model(spec, survival, means)
 
 
-def _age_model(species: Species, survival: np.ndarray, rates: dict) -> AgeModel:
+def _age_model(spec: Spec, survival: np.ndarray, rates: dict) -> AgeModel:
+    """In a typical year."""
     model = AgeModel(
-        age_at_first_breeding=whole_age(species),
+        age_at_first_breeding=whole_age(spec.species),
         survival=survival,
-        vulnerability=species.young_vulnerability,
+        vulnerability=spec.species.young_vulnerability,
         **{name: rates[name] for name in SCALAR_PARAMETERS},
     )
     with np.errstate(all="ignore"):
@@ -123,4 +145,5 @@ def _age_model(species: Species, survival: np.ndarray, rates: dict) -> AgeModel:
                 "species: in some draws no bird lives to breed. Check mass_kg and "
                 "age_at_first_breeding, or state survival"
             )
-    return model
+    process = ThetaLogistic(spec, rates)
+    return process.in_classes(model, process.effects())

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ipm.biology.sustainable_yield import msy_rate
 from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
+from ipm.evaluation.reference_points import yield_points
 from ipm.populations.theta_logistic.keys import Spec
 from ipm.text import exact, month_name, number
 
@@ -47,7 +47,7 @@ def rate_quota(
         raise InputError(*problems)
     beliefs.warn_of_rounding(spec.species)
     rng, belief = np.random.default_rng(seed), beliefs.in_midwinter(beliefs.from_priors(spec), spec)
-    models, drawn = beliefs.draw_age_models(belief, spec.species, rng, DRAWS)
+    models, drawn = beliefs.draw_age_models(belief, spec, rng, DRAWS)
     shares = models.draw_shares(rng)
 
     def quota(size: float) -> pd.Series:
@@ -64,7 +64,7 @@ def rate_quota(
         total=total,
         allocation=pd.DataFrame({name: spec.quota.allocate(q) for name, q in total.items()}),
         curve=pd.DataFrame(list(map(quota, counts)), counts),
-        cautions=tuple(_cautions(drawn, count, total["median"])),
+        cautions=tuple(_cautions(beliefs.realised(drawn, spec), count, total["median"])),
         units=spec.units,
     )
 
@@ -123,7 +123,7 @@ def _cautions(drawn: pd.DataFrame, count: float, quota: float) -> Iterator[str]:
             f"The rate sets the bag. With the unretrieved share, about {number(kill)} would be "
             f"killed. If the rate is meant for the whole kill, multiply it by {quota / kill:.2f}."
         )
-    if kill / count > (most := msy_rate(drawn["growth_rate"], drawn["theta"]).median()):
+    if kill / count > (most := yield_points(drawn)["msy_rate"].median()):
         yield (
             f"The {'kill' if kill > quota else 'quota'} is {kill / count:.1%} of the count, which "
             f"is above the rate of maximum sustained yield (about {most:.1%})."

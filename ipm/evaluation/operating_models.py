@@ -3,7 +3,7 @@
 Each run has its own parameters. Its data are drawn from the distributions that the fit assumes.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +17,7 @@ from ipm.inference.filter import Records
 from ipm.parts import (
     BaseSpec,
     Chance,
+    Cumulative,
     HarvestRule,
     Knowledge,
     ModelSet,
@@ -51,7 +52,7 @@ class OperatingModel(NamedTuple):
     ) -> "OperatingModel":
         """`known` has the first year's covariates that are in."""
         if by_class:
-            ages, drawn = draw_age_models(belief, spec.species, rng, runs)
+            ages, drawn = draw_age_models(belief, spec, rng, runs)
             process: Process = AgeClasses(spec, ModelSet(spec, drawn).columns, model=ages)
             sizes = ages.draw_shares(rng) * drawn["population"].to_numpy()
         else:
@@ -104,16 +105,23 @@ class Monitoring:
         )
 
     def records(
-        self, season: int, year: ModelYear, bag: Array | None, rng: np.random.Generator
+        self,
+        season: int,
+        year: ModelYear,
+        bag: Array | None,
+        rng: np.random.Generator,
+        memory: dict[str, Any] | None = None,
     ) -> Records:
         """What comes in before the season; or, given its `bag`, after it.
 
+        `memory` holds what cumulative series keep from year to year, and is brought up to date.
         Chance is drawn for every count, made or not, so that all designs meet the same errors.
         """
         runs, shares = len(year.total), self.bag_shares
         if bag is not None:
             year = replace(year, bags={name: share * bag for name, share in shares.items()})
         found: dict[str, Named] = {}
+        memory = {} if memory is None else memory
         for series in sorted(self.spec.series.values(), key=lambda series: series.order):
             name, kind = series.name, series.kind
             if series.late != (bag is not None) or series.section == "covariates":
@@ -127,9 +135,13 @@ class Monitoring:
                 data["whole"] = found[whole]["value"]
             unseen = {key: prior.draw(rng, runs) for key, prior in kind.yearly_priors().items()}
             with blamed(series.culprit):
-                found[name] = data | {
-                    "value": series.expect(year, data | unseen).draw(rng, (runs,))
-                }
+                if isinstance(kind, Cumulative):
+                    # A stream of its own, since how much it takes depends on the harvest.
+                    given = series.own(year.parameters), data, memory.get(name), rng.spawn(1)[0]
+                    drawn, memory[name] = kind.simulate(year, *given)
+                else:
+                    drawn = series.expect(year, data | unseen).record(rng, (runs,))
+            found[name] = {**data, **drawn}
         skipped = self.spec.counts if season % self.every else [self.without]
         return {name: data for name, data in found.items() if name not in skipped}
 
@@ -154,17 +166,20 @@ class Monitored(Observer):
     estimation: EstimationModel
     believed: Process
     rng: np.random.Generator
+    memory: dict[str, Any] = field(default_factory=dict)
 
     def before_season(self, season: int, year: ModelYear) -> None:
         super().before_season(season, year)
         counts = self.monitoring.records(season, year, None, self.rng) if season else {}
-        self.estimation.observe({**counts, **{n: {"value": x} for n, x in year.covariates.items()}})
+        self.estimation.observe({**counts, **{n: {"value": x} for n, x in self.seen.items()}})
 
     def knowledge(self) -> Knowledge:
         known = self.estimation.knowledge(self.season)
-        year = self.believed.year(known.sizes, self.year.covariates)
+        year = self.believed.year(known.sizes, self.seen)
         return known._replace(exposed=self.believed.exposed(year), covariates=year.covariates)
 
     def after_season(self, bag: Array) -> None:
-        self.estimation.observe(self.monitoring.records(self.season, self.year, bag, self.rng))
+        late = {n: {"value": x} for n, x in self.year.covariates.items() if n not in self.seen}
+        records = self.monitoring.records(self.season, self.year, bag, self.rng, self.memory)
+        self.estimation.observe({**records, **late})
         self.estimation.advance()

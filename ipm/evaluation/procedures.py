@@ -50,8 +50,8 @@ class Start:
         root = triangular((logs - fitted).T / np.sqrt(len(logs)))
         rows = np.arange(FILTERS)
         if isinstance(spec, Spec):
-            rows = active.spread_rows(draws, spec.objective, FILTERS)
-        return cls(ModelSet(spec, draws.iloc[rows]), fitted[rows].T, root)
+            rows = active.spread_rows(belief, FILTERS)
+        return cls(belief.rows(rows), fitted[rows].T, root)
 
 
 class FastLearner:
@@ -60,7 +60,11 @@ class FastLearner:
     def __init__(self, start: Start, runs: int) -> None:
         process = start.models.process(np.arange(len(start.models))[:, None])
         mean = np.repeat(start.mean[..., None], runs, axis=-1)
-        self.filter = Filter(process, mean, start.root[..., None, None], reported=True)
+        spec = process.spec
+        unsure = [name for name, bag in spec.harvest.items() if bag.has_error]
+        unsure += [name for name in spec.used_covariates if name not in spec.early_covariates]
+        self.filter = Filter(process, mean, start.root[..., None, None], unsure)
+        self.models = start.models
         self.log_weights = np.zeros(mean.shape[1:])
 
     def observe(self, records: Records) -> None:
@@ -75,9 +79,20 @@ class FastLearner:
         each = self.filter.mean[: self.filter.stages]
         mean = (weights * each).sum(axis=1)
         variance = (self.filter.root[0] ** 2).sum(axis=0) + (each[0] - mean[0]) ** 2
-        thirds = weights.reshape(MODELS, -1, mean.shape[1]).sum(axis=1).T
         spread = np.sqrt((weights * variance).sum(axis=0))
-        return Knowledge(season, np.exp(mean), weights=thirds, spread=spread)
+        return Knowledge(season, np.exp(mean), weights=self._by_thirds(weights), spread=spread)
+
+    def _by_thirds(self, weights: Array) -> Array:
+        """(runs, thirds). As its walks move, a model may leave the third in which it began."""
+        bank, process = self.filter, self.filter.process
+        if not process.walks:
+            return weights.reshape(MODELS, -1, weights.shape[1]).sum(axis=1).T
+        aim = np.full((1, 1, 1), active.aim_of(self.models))
+        shocks = [*[0.0] * (process.shocks - process.walks), *bank.mean[bank.walks]]
+        now = (process.grow(aim, {}, shocks)[0] - aim)[0] * process.retrieved
+        cuts = np.quantile(active.productivity(self.models), np.arange(1, MODELS) / MODELS)
+        third = np.searchsorted(cuts, now)
+        return np.stack([(weights * (third == i)).sum(axis=0) for i in range(MODELS)], axis=1)
 
 
 class WeighedState(Observer):
@@ -98,8 +113,13 @@ class WeighedState(Observer):
         return super().knowledge()._replace(weights=weights.T)
 
     def after_season(self, bag: Array) -> None:
-        year = self.process.year(self.year.total[None, None], bags={"all": bag})
-        self.expected = LogNormal(self.process.following(year)[0], self.process.process_sd)
+        process, sizes = self.process, self.year.total[None, None]
+        medians = [
+            process.following(process.year(sizes, self.year.covariates, shocks, {"all": bag}))[0]
+            for shocks in (None, *np.eye(process.shocks)[: process.shocks - process.walks])
+        ]
+        yearly = sum(np.log(each / medians[0]) ** 2 for each in medians[1:])
+        self.expected = LogNormal(medians[0], np.sqrt(process.process_sd**2 + yearly))
 
 
 @dataclass(frozen=True)
@@ -137,7 +157,7 @@ class Management:
 
     @cached_property
     def _few_models(self) -> ModelSet:
-        return ModelSet(self.spec, active.few_models(self.draws, self.spec.objective))
+        return active.few_models(ModelSet(self.spec, self.draws))
 
     @cached_property
     def _start(self) -> Start:
@@ -148,7 +168,7 @@ class Management:
         """At the mean parameters."""
         means = self.draws.iloc[0].to_dict() | self.draws.mean(numeric_only=True).to_dict()
         if self.by_class:
-            return AgeClasses(self.spec, means, model=mean_age_model(self.draws, self.spec.species))
+            return AgeClasses(self.spec, means, model=mean_age_model(self.draws, self.spec))
         return self.spec.process(means)
 
 

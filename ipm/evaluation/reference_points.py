@@ -7,6 +7,7 @@ a past `rate`. Johnson et al. 2018 (Fig. 10) divide by the larger autumn size in
 
 import logging
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import QUANTILES, Fit, summarise
 from ipm.named_row import NamedRow
 from ipm.parts import Timeline
-from ipm.populations.theta_logistic.keys import Spec, Species
+from ipm.populations.theta_logistic.keys import Spec
 from ipm.text import year_spans
 
 log = logging.getLogger(__name__)
@@ -62,10 +63,11 @@ class ReferencePoints:
 
 def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
     """The rate needs only a life history. The others need a carrying capacity or a population."""
-    rate = msy_rate(draws["growth_rate"], draws["theta"])
+    growth_rate, capacity = beliefs.growth_of(draws)
+    rate = msy_rate(np.maximum(growth_rate, 0), draws["theta"])
     points = {"msy_rate": rate}
     if "carrying_capacity" in draws:
-        size = msy_size(draws["carrying_capacity"], draws["theta"])
+        size = msy_size(capacity, draws["theta"])
         points.update(msy_harvest=rate * size, msy_size=size)
         if "unretrieved" in draws:
             points["msy_bag"] = rate * size * (1 - draws["unretrieved"])
@@ -76,8 +78,11 @@ def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
 
 def autumn_size(draws: pd.DataFrame, size: Array) -> Array:
     """After a year's net growth. With no carrying capacity, growth is the greatest possible."""
-    damping = theta_logistic.damping(size, draws.get("carrying_capacity", np.inf), draws["theta"])
-    return np.maximum(theta_logistic.grown(size, draws["growth_rate"], damping), 0)
+    growth_rate, capacity = beliefs.growth_of(draws)
+    # One that falls at any size has no capacity, and is taken to fall as it would uncrowded.
+    capacity = np.where(growth_rate > 0, capacity, np.inf)
+    damping = theta_logistic.damping(size, capacity, draws["theta"])
+    return np.maximum(theta_logistic.grown(size, growth_rate, damping), 0)
 
 
 def risk(draws: pd.DataFrame, harvest: float) -> dict[str, float]:
@@ -104,7 +109,7 @@ def reference_points(
     if classes_of is None:
         draws = belief(rng, PRIOR_DRAWS)
     else:
-        draws = _with_classes(beliefs.in_midwinter(belief, classes_of), classes_of.species, rng)
+        draws = _with_classes(beliefs.in_midwinter(belief, classes_of), classes_of, rng)
     draws = draws.assign(**yield_points(draws))
     if harvest is not None and "population" not in draws:
         raise InputError("a harvest is judged against a population. Give a rough one: --population")
@@ -117,11 +122,9 @@ def reference_points(
     return ReferencePoints(draws, harvest, Risk({} if harvest is None else risk(draws, harvest)))
 
 
-def _with_classes(
-    belief: beliefs.Belief, species: Species, rng: np.random.Generator
-) -> pd.DataFrame:
-    beliefs.warn_of_rounding(species)
-    models, draws = beliefs.draw_age_models(belief, species, rng, PRIOR_DRAWS)
+def _with_classes(belief: beliefs.Belief, spec: Spec, rng: np.random.Generator) -> pd.DataFrame:
+    beliefs.warn_of_rounding(spec.species)
+    models, draws = beliefs.draw_age_models(belief, spec, rng, PRIOR_DRAWS)
     capacities = models.class_capacities
     juveniles = {"juvenile_capacity": capacities[1:-1].sum(axis=0)} if models.classes > 2 else {}
     return draws.assign(
@@ -138,7 +141,8 @@ COLUMNS = ["population", "harvest", "rate_q05", "rate", "rate_q95", "autumn_rate
 
 def past_from_posterior(fit: Fit) -> pd.DataFrame:
     """Every model year whose season is over."""
-    years, draws, sizes = fit.timeline.harvest.index, fit.parameters, fit.abundance
+    years, sizes = fit.timeline.harvest.index, fit.abundance
+    draws = beliefs.realised(fit.parameters, cast(Spec, fit.spec))
     if years.empty or not fit.spec.harvest:
         return _table({}, fit.timeline)
     harvests = fit.posterior["harvest"].sum("harvest_series").values.reshape(len(draws), -1)
@@ -149,7 +153,7 @@ def past_from_posterior(fit: Fit) -> pd.DataFrame:
 def past_from_counts(spec: Spec, timeline: Timeline, seed: int) -> pd.DataFrame:
     """With the priors and no fit: the years counted at their start, each count taken as exact."""
     rng = np.random.default_rng(seed)
-    draws, rows = beliefs.from_priors(spec)(rng, PAST_DRAWS), {}
+    draws, rows = beliefs.realised(beliefs.from_priors(spec)(rng, PAST_DRAWS), spec), {}
     coverage = {
         name: series.coverage.draw(rng, PAST_DRAWS)
         for name, series in spec.counts.items()
@@ -176,7 +180,7 @@ def _row(draws: pd.DataFrame, size: Array, bag: Array) -> list[float]:
         np.median(harvest),
         *np.quantile(rate, list(QUANTILES.values())),
         np.median(of_autumn),
-        np.mean(rate > msy_rate(draws["growth_rate"], draws["theta"])),
+        np.mean(rate > yield_points(draws)["msy_rate"]),
     ]
 
 

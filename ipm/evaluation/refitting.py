@@ -35,7 +35,7 @@ class RealLearner:
     def observe(self, records: Records) -> None:
         tables = {name: table.copy() for name, table in self.timeline.records.items()}
         for name, data in records.items():
-            for key in tables[name].columns.intersection(list(data)):
+            for key in (key for key, values in data.items() if np.ndim(values)):
                 tables[name].loc[self.timeline.years[-1], key] = data[key][self.run]
         self.timeline = replace(self.timeline, records=tables)
 

@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 
 from ipm.decision import active, age_structured, mdp, scalar
 from ipm.decision.grid import Grid, Values
-from ipm.decision.seasons import retrieved
+from ipm.decision.seasons import in_a_typical_year, retrieved
 from ipm.decision.simplex import MODELS, Simplex
 from ipm.errors import InputError
 from ipm.evaluation.beliefs import mean_age_model
 from ipm.inference.advising import decide, solve_passive
-from ipm.parts import BaseSpec, FixedAction, FixedRate, HarvestRule, Knowledge, ModelSet
+from ipm.parts import BaseSpec, FixedAction, FixedRate, HarvestRule, Knowledge, ModelSet, Process
 from ipm.populations.theta_logistic.keys import Spec
-from ipm.populations.theta_logistic.process import scalar_models
 
 SOLVED = ("passive", "active", "projection", "scalar", "age-structured")
 
@@ -38,7 +37,8 @@ class ByTotal(HarvestRule):
         return cls(strategy, grid, np.concatenate(quotas))
 
     def action(self, known: Knowledge) -> Values:
-        return self.quotas[self.grid.nearest(known.sizes.sum(axis=0))]
+        size = in_a_typical_year(self.strategy.dynamics.models.mean, known)
+        return self.quotas[self.grid.nearest(size)]
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,10 @@ def named_rule(name: str, spec: BaseSpec, draws: pd.DataFrame) -> HarvestRule:
         return solve_passive(ModelSet(spec, spec.weighted_models(draws)))
     objective, quota, reach = spec.objective, spec.quota, draws["population"].quantile(0.99)
     if name == "age-structured":
-        model, share = mean_age_model(draws, spec.species), float(retrieved(draws).mean())
+        model, share = mean_age_model(draws, spec), float(retrieved(draws).mean())
         return ByClass(age_structured.solve(model, objective, quota, reach=reach, retrieved=share))
-    models = spec.weighted_models(draws, levels={"passive": 3, "scalar": 1}[name])
-    return ByTotal.of(scalar.solve(models, objective, quota, reach=reach))
+    models = ModelSet(spec, draws).grouped(levels={"passive": 3, "scalar": 1}[name])
+    return ByTotal.of(scalar.solve(models, reach=reach))
 
 
 # The action values, as (size, quota), of the strategies that take the weights as they stand.
@@ -114,10 +114,11 @@ class ByWeights(HarvestRule):
     values: Values = field(repr=False)
     grid: Grid
     simplex: Simplex
-    options: Values = field(repr=False)
+    believed: Process = field(repr=False)
 
     def action(self, known: Knowledge) -> Values:
-        size = known.sizes.sum(axis=0)
+        size = in_a_typical_year(self.believed, known)
+        options = self.believed.spec.offered.options
         even = np.full((len(size), MODELS), 1 / MODELS)
         points, shares = self.simplex.corners(even if known.weights is None else known.weights)
 
@@ -130,36 +131,32 @@ class ByWeights(HarvestRule):
             return low + towards_next[:, None] * (high - low)
 
         if known.spread is None:
-            return self.options[mdp.best_action(read(size))]
+            return options[mdp.best_action(read(size))]
         sizes = size * np.exp(np.outer(NODES, known.spread))
-        return self.options[mdp.best_action(np.tensordot(CHANCES, list(map(read, sizes)), 1))]
+        return options[mdp.best_action(np.tensordot(CHANCES, list(map(read, sizes)), 1))]
 
 
 def by_weights(name: str, spec: Spec, draws: pd.DataFrame, learns: bool = True) -> ByWeights:
     """The named strategy, solved beforehand for a lattice of the weights that may be learned."""
-    objective, quota, reach = spec.objective, spec.quota, draws["population"].quantile(0.99)
+    belief, reach = ModelSet(spec, draws), draws["population"].quantile(0.99)
     if name == "active":
-        few = active.few_models(draws, objective)
-        strategy = active.solve(few, objective, quota, reach, parts=ACTIVE_PARTS)
+        strategy = active.solve(active.few_models(belief), reach, parts=ACTIVE_PARTS)
         grid, simplex = strategy.decision.dynamics.grid, strategy.decision.simplex
         values = strategy.action_values(grid.sizes, simplex.points)
-        return ByWeights(values, grid, simplex, quota.options)
-    models, simplex = scalar_models(draws), Simplex(MODELS)
-    grid = scalar.covering_grid(models, objective, active.refinement_for(models), reach)
-    dynamics, thirds = (
-        scalar.Dynamics(models, objective, quota, grid),
-        active.thirds(draws, objective),
-    )
-    today = TABLES[name](dynamics)
+        return ByWeights(values, grid, simplex, belief.mean)
+    models, simplex = belief.grouped(), Simplex(MODELS)
+    grid = scalar.covering_grid(models, active.refinement_for(models), reach)
+    thirds = active.thirds(belief)
+    today = TABLES[name](scalar.Dynamics(models, grid))
 
     def at(counts: NDArray[np.intp]) -> Values:
         if not learns or (counts == 1).all():
             return today
         # A narrower belief needs fewer classes, which keeps nine more solves quick.
-        reweighted = scalar_models(draws.iloc[np.arange(len(draws)).repeat(counts[thirds])], 2)
-        return TABLES[name](replace(dynamics, models=reweighted))
+        reweighted = belief.rows(np.arange(len(draws)).repeat(counts[thirds])).grouped(2)
+        return TABLES[name](scalar.Dynamics(reweighted, grid))
 
-    return ByWeights(np.stack(list(map(at, simplex.counts)), axis=1), grid, simplex, quota.options)
+    return ByWeights(np.stack(list(map(at, simplex.counts)), axis=1), grid, simplex, belief.mean)
 
 
 @dataclass(frozen=True)
@@ -178,6 +175,7 @@ class Resolving(HarvestRule):
         if isinstance(spec, Spec) and self.name == "projection":
             logs = np.log(fit.population)[:, None]
             estimate = Knowledge(0, np.exp(logs.mean(axis=0))[None], spread=logs.std(axis=0))
+            estimate = estimate._replace(covariates=fit.timeline.known)
             rule = by_weights(self.name, spec, fit.belief.table, learns=False)
             action = rule.action(estimate).item()
         else:

@@ -25,9 +25,9 @@ from ipm.evaluation.operating_models import Monitoring, OperatingModel
 from ipm.evaluation.procedures import Management
 from ipm.evaluation.simulation import FILTERED_IN_BLOCK, SOLVER_DRAWS
 from ipm.evaluation.tally import run_rewards
-from ipm.parts import BaseSpec, HarvestRule, Knowledge, Paths, Timeline, group_draws
+from ipm.parts import BaseSpec, HarvestRule, Knowledge, ModelSet, Paths, Timeline, group_draws
 from ipm.populations.theta_logistic.keys import Spec
-from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, scalar_models
+from ipm.populations.theta_logistic.models import dynamic_parameters
 
 log = logging.getLogger(__name__)
 
@@ -112,25 +112,26 @@ def _outcomes(paths: Paths, spec: BaseSpec) -> pd.DataFrame:
 def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
     """Strategies see the true size, so the only thing unknown is the model."""
     objective, rules = spec.objective, spec.quota
-    draws = draws[[name for name in (*SCALAR_PARAMETERS, "unretrieved") if name in draws]]
-    # Missed quotas and cycles make each solve several times the work.
-    most = SOLVED_MODELS // (2 if rules.error_sd or rules.years > 1 else 1)
+    draws = draws[dynamic_parameters(ModelSet(spec, draws))]
+    belief = ModelSet(spec, draws)
+    # Missed quotas, cycles and effects make each solve several times the work.
+    most = SOLVED_MODELS // (2 if rules.error_sd or rules.years > 1 or spec.effects else 1)
     # Nearly all the gain lies with a few extreme truths, which even spacing would hit or miss.
-    few, shares = active.weighted_rows(draws, objective, most)
-    rows, solved = active.spread_rows(draws, objective, RUNS), len(few)
-    models, certain = scalar_models(draws), draws.iloc[few].assign(weight=1.0)
-    grid = scalar.covering_grid(certain, objective, active.refinement_for(models))
+    few, shares = active.weighted_rows(belief, most)
+    rows, solved = active.spread_rows(belief, RUNS), len(few)
+    models, certain = belief.grouped(), ModelSet(spec, draws.iloc[few].assign(weight=1.0))
+    grid = scalar.covering_grid(certain, active.refinement_for(models))
     grid = replace(grid, lowest=10 * grid.lowest)  # a third fewer sizes, which no strategy visits
     fine = replace(grid, step=grid.step / FINER)
     below, towards_next = grid.locate(fine.sizes)
 
-    def policy(believed: pd.DataFrame) -> Values:
-        values = scalar.long_run(scalar.Dynamics(believed, objective, rules, grid))
+    def policy(believed: ModelSet) -> Values:
+        values = scalar.long_run(scalar.Dynamics(believed, grid))
         between = values[below] + towards_next[:, None] * np.diff(values, axis=0)[below]
         return rules.options[mdp.best_action(between)]
 
     def outcomes(
-        of_runs: NDArray[np.intp], beliefs: Sequence[pd.DataFrame], held: NDArray[np.intp]
+        of_runs: NDArray[np.intp], beliefs: Sequence[ModelSet], held: NDArray[np.intp]
     ) -> pd.DataFrame:
         """Each run has that row of the draws for its truth, and is managed by the belief held."""
         rule = Informed(np.array(list(in_threads(policy, beliefs))), fine, held)
@@ -141,7 +142,7 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
 
     log.info("Solving for each of %d possible truths", solved)
     own, shared = np.arange(RUNS) % solved, np.zeros(RUNS, np.intp)
-    informed = outcomes(few[own], [certain.iloc[[m]] for m in range(solved)], own)
+    informed = outcomes(few[own], [certain.rows([m]) for m in range(solved)], own)
     of_each = (informed - outcomes(few[own], [models], shared)).groupby(own).mean()
     gains = {"all": of_each.mul(solved * shares, axis=0)}
     passive = outcomes(rows, [models], shared)
@@ -151,15 +152,18 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
         if len(np.unique(third)) < 3:  # it is known already
             gains[name] = 0 * passive
         else:
-            beliefs = [_within(draws[third == i], name) for i in range(3)]
+            beliefs = [_within(belief.rows(third == i), name) for i in range(3)]
             gains[name] = outcomes(rows, beliefs, third[rows]) - passive
     return Gains.of(passive, gains)
 
 
-def _within(third: pd.DataFrame, known: str) -> pd.DataFrame:
+def _within(third: ModelSet, known: str) -> ModelSet:
     """A third of one parameter as weighted models, with the classes that the whole has."""
-    fewer = {"process_sd": 2, "unretrieved": 2} if "unretrieved" in third else {}
-    return group_draws(third, dict.fromkeys(third, 3) | fewer | {known: 1})
+    if third.spec.effects:
+        return third.grouped()
+    draws = third.table
+    fewer = {"process_sd": 2, "unretrieved": 2} if "unretrieved" in draws else {}
+    return replace(third, table=group_draws(draws, dict.fromkeys(draws, 3) | fewer | {known: 1}))
 
 
 def _designs(present: Monitoring) -> Iterator[tuple[str, Monitoring]]:

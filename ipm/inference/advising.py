@@ -14,9 +14,7 @@ from ipm.populations.theta_logistic.keys import Spec
 
 
 def solve_passive(models: ModelSet) -> Strategy:
-    if isinstance(spec := models.spec, Spec):
-        return scalar.solve(models.table, spec.objective, spec.quota)
-    return staged.solve(models)
+    return scalar.solve(models) if isinstance(models.spec, Spec) else staged.solve(models)
 
 
 class Decision(NamedTuple):
@@ -33,7 +31,7 @@ def decide(fit: Fit) -> Decision:
     if not isinstance(spec, Spec) or spec.objective.strategy == "passive":
         return Decision(strategy, strategy.best_action(fit.state))
     sizes = table_of(fit, strategy)["population"]
-    found = active.advise(fit.parameters, fit.population, spec.objective, spec.quota, sizes)
+    found = active.advise(fit.belief, fit.population, sizes, fit.timeline.known)
     return Decision(strategy, found.quota, found)
 
 

@@ -11,20 +11,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, Named
+from ipm.biology import Array
 from ipm.errors import InputError, IpmError
 from ipm.inference import fitting, predictive
 from ipm.inference.checks import run_checks
 from ipm.inference.priors import kept
 from ipm.inference.settings import Sampling
 from ipm.jobs import Workers, run_jobs
-from ipm.parts import BaseSpec, Draws, Timeline
+from ipm.parts import Draws, ModelYear, Timeline
 
 log = logging.getLogger(__name__)
 
 # A data set is drawn again if a series falls to this share of an earlier count: such a stock is
 # not hunted on. The rule sees the counts alone, as the fit does, so the ranks stay uniform.
 COLLAPSED = 0.2
+FEW = 10  # is added to small counts first, since those fall so far by chance
 TRIES = 1000
 
 
@@ -42,21 +43,23 @@ def simulated(timeline: Timeline, rng: np.random.Generator) -> Simulated:
     spec = timeline.spec
     make = Draws(rng, 1)
     wholes = [name for name, count in spec.counts.items() if not count.part_of(spec)]
+    slack = [FEW * getattr(spec.counts[name], "may_be_zero", False) for name in wholes]
     for redrawn in range(TRIES):
         years = predictive.prior_years(timeline, make)
-        values = predictive.replicates(timeline, years, make)
-        made = timeline.with_values({name: drawn[:, 0] for name, drawn in values.items()})
-        counts = made.counts[wholes]
+        made = predictive.replicated(timeline, years, make)
+        counts = made.counts[wholes] + slack
         if not (counts < COLLAPSED * counts.cummax()).any(axis=None):
-            return Simulated(made, _quantities(spec, years.parameters, years.total), redrawn)
+            return Simulated(made, _quantities(years), redrawn)
     raise InputError(
         f"under these priors and harvests, all of {TRIES} populations collapsed. Check their units"
     )
 
 
-def _quantities(spec: BaseSpec, parameters: Named, totals: Array) -> dict[str, Array]:
-    sizes = {"initial_size": totals[0], "population": totals[-1]}
-    return kept(spec, parameters, "{series} {key}") | sizes
+def _quantities(years: ModelYear) -> dict[str, Array]:
+    spec = years.process.spec
+    sizes = {"initial_size": years.total[0], "population": years.total[-1]}
+    effects = {f"last effect on {name}": years.rates[name][-1] for name in spec.effects}
+    return kept(spec, years.parameters, "{series} {key}") | effects | sizes
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ class _DataSet:
 def _ranks_and_verdicts(job: _DataSet) -> list[dict[str, Any]]:
     fitted = fitting.fit(job.data.timeline, job.settings)
     truth = job.data.truth
-    draws = _quantities(fitted.spec, fitted.sample.parameters, fitted.stages.sum(axis=0)).items()
+    draws = _quantities(fitted.years).items()
     return [
         {name: float(np.mean(x < truth[name])) for name, x in draws if np.ptp(x) > 0},
         {check.name: check.verdict for check in run_checks(fitted, job.all_checks)},

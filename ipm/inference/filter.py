@@ -1,21 +1,23 @@
 """A bank of Kalman filters for any process: one for each model, and for each run.
 
-The state is the log of each stage's size, with a standard normal score for all that chance decides
-within the year. The equations are made linear between the points one standard deviation either side
-of the mean (a central-difference filter). The covariance is held as a square root, and updated by
-Potter's method, so that nearly exact counts cannot make it negative.
+What lasts from year to year is the log of each stage's size, each random walk, and what cumulative
+series carry. The state also has a standard normal score for all that chance decides in the year.
+The equations are made linear between the points one standard deviation either side of the mean (a
+central-difference filter). The covariance is held as a square root, and updated by Potter's method,
+so that nearly exact counts cannot make it negative.
 Source: Norgaard, Poulsen and Ravn 2000, Automatica 36:1627-1638.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cache
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from ipm.biology import Array, Named
-from ipm.parts import ModelYear, Prior, Process, Series, Timeline
-from ipm.parts.distributions import Gaussian
+from ipm.parts import Cumulative, ModelYear, Prior, Process, Series, Timeline
+from ipm.parts.distributions import Forecast
 
 # Of a log size. Where a harvest may empty the population, the linear form would give no limit.
 MOST_SD = 1.0
@@ -30,35 +32,58 @@ Records = Mapping[str, Named]
 class Filter:
     """`mean` is (stages, ...), and `root` (stages, stages, ...). The rest meet the parameters.
 
-    If bags are `reported`, they have their series' errors. If not, they are the true ones.
+    Bags that are `unsure` have their series' errors, or come as a `prior` in place of a `value`.
+    The covariates that are `unsure` are chance until they come in.
     """
 
-    def __init__(self, process: Process, mean: Array, root: Array, reported: bool) -> None:
+    def __init__(self, process: Process, mean: Array, root: Array, unsure: Collection[str]) -> None:
         self.process = process
         self.spec = spec = process.spec
         self.stages = len(mean)
         self.series = spec.series
         self.scored = sorted(spec.scored, key=lambda series: series.order)
         self.limits = np.log(spec.objective.goal) + np.array([-REACH, REACH])
-        self.shocks = 0 if spec.EXACT else process.SHOCKS
+        self.walks = slice(self.stages, self.stages + process.walks)
+        carried = [s.name for s in self.scored if isinstance(s.kind, Cumulative)]
+        self.carried = {name: self.walks.stop + i for i, name in enumerate(carried)}
+        lasting = self.walks.stop + len(carried)
+        self.yearly = slice(
+            lasting, lasting + (0 if spec.EXACT else process.shocks - process.walks)
+        )
         slots = [(s.name, key) for s in self.scored for key in s.kind.yearly_priors()]
-        slots += [(name, "") for name, bag in spec.harvest.items() if reported and bag.has_error]
-        self.slots = {slot: self.stages + self.shocks + i for i, slot in enumerate(slots)}
+        slots += [(name, "") for name in unsure]
+        self.slots = {slot: self.yearly.stop + i for i, slot in enumerate(slots)}
         self.records: dict[str, Named] = {}
         self._start(mean, root)
 
-    def _start(self, mean: Array, root: Array) -> None:
-        size = self.stages + self.shocks + len(self.slots)
-        self.mean = np.zeros((size, *mean.shape[1:]))
-        self.mean[: self.stages] = np.clip(mean, *self.limits)
-        self.root = np.multiply.outer(np.eye(size), np.ones(mean.shape[1:]))
-        self.root[: self.stages, : self.stages] = root
+    @classmethod
+    def first(cls, timeline: Timeline, process: Process, models: int, reported: bool) -> Self:
+        """Before any figure, for parameters that are (models, 1). Bags are `reported`, or true."""
+        spec = timeline.spec
+        ranges = [prior.quantile(ndtr(np.arange(-1, 2))) for prior in spec.initial.values()]
+        low, middle, high = np.log(ranges or np.full((len(spec.STAGES), 3), np.nan)).T
+        unsure = [name for name, x in timeline.covariates[:-1].items() if x.isna().any()]
+        if reported:
+            gaps = timeline.harvest.isna().any()
+            unsure += [name for name, bag in spec.harvest.items() if bag.has_error or gaps[name]]
+        mean = np.multiply.outer(middle, np.ones((models, 1)))
+        return cls(process, mean, np.diag(high - low)[..., None, None] / 2, unsure)
 
-    def observe(self, records: Records) -> list[tuple[Series, Gaussian]]:
+    def _start(self, mean: Array, root: Array) -> None:
+        """From the first so many of the quantities that last. The others start at 0."""
+        size, given = self.yearly.stop + len(self.slots), len(mean)
+        self.mean = np.zeros((size, *mean.shape[1:]))
+        self.mean[:given] = mean
+        np.clip(self.mean[: self.stages], *self.limits, out=self.mean[: self.stages])
+        scores = np.diag(np.arange(size) >= self.yearly.start)
+        self.root = np.multiply.outer(scores, np.ones(mean.shape[1:]))
+        self.root[:given, :given] = root
+
+    def observe(self, records: Records) -> list[tuple[Series, Forecast]]:
         """Take in some of the year's figures. Gives the forecast that each one met."""
         self.records |= records
         made = [s for s in self.scored if s.name in records]
-        forecasts = [(s, self._update(s, records[s.name])) for s in made]
+        forecasts = [(s, self._update(s)) for s in made]
         if self.spec.EXACT and made:
             sizes = self.process.counted({name: data["value"] for name, data in records.items()})
             with np.errstate(divide="ignore"):  # there may be no young
@@ -68,46 +93,76 @@ class Filter:
 
     def advance(self) -> None:
         """Go on to the next year."""
-        logs = np.clip(np.log(self.process.following(self._year()[0])), *self.limits)
-        noise = np.multiply.outer(np.eye(self.stages), self.process.process_sd + 0 * logs[0, 0])
-        rows = np.concatenate([_slopes(logs.swapaxes(0, 1)).swapaxes(0, 1), noise], axis=1)
-        rows /= np.maximum(_length(rows.swapaxes(0, 1)) / MOST_SD, 1)[:, None]
-        self._start(logs.mean(axis=1), triangular(rows))
+        year, points = self._year()
+        logs = np.clip(np.log(self.process.following(year)), *self.limits)
+        carried = [
+            np.log1p(series.kind.carry(year, self._data(series, points)))[None]
+            for series in self.scored
+            if isinstance(series.kind, Cumulative)
+        ]
+        following = np.concatenate([logs, points[self.walks], *carried])
+        noise = np.multiply.outer(np.eye(len(following), self.walks.stop), np.ones(logs.shape[2:]))
+        noise[: self.stages] *= self.process.process_sd
+        rows = np.concatenate([_slopes(following.swapaxes(0, 1)).swapaxes(0, 1), noise], axis=1)
+        sizes = rows[: self.stages]
+        sizes /= np.maximum(_length(sizes.swapaxes(0, 1)) / MOST_SD, 1)[:, None]
+        self._start(following.mean(axis=1), triangular(rows))
         self.records = {}
 
     def _year(self) -> tuple[ModelYear, Array]:
         """The year at each of the points, which are on the axis after the stages; and those."""
         points = self.mean[:, None] + np.concatenate([self.root, -self.root], axis=1)
-        records, parameters = self.records, self.process.parameters
-        # A covariate that is not in yet bears only on figures that come later still.
-        covariates = {
-            name: records[name]["value"] if name in records else covariate.mean
-            for name, covariate in self.spec.used_covariates.items()
-        }
-        bags = {name: records[name]["value"] for name in self.spec.harvest if name in records}
-        for name in bags:
-            if slot := self.slots.get((name, "")):
-                own = self.series[name].own(parameters)
-                bags[name] = self.spec.harvest[name].true(own, records[name], points[slot])
-        shocks = points[self.stages :][: self.shocks] if self.shocks else None
-        return self.process.year(np.exp(points[: self.stages]), covariates, shocks, bags), points
+        covariates = {name: self._covariate(name, points) for name in self.spec.used_covariates}
+        bags = {name: self._bag(name, points) for name in self.spec.harvest if name in self.records}
+        shocks = np.concatenate([points[self.yearly], points[self.walks]])
+        sizes = np.exp(points[: self.stages])
+        return self.process.year(sizes, covariates, shocks if len(shocks) else None, bags), points
 
-    def _update(self, series: Series, data: Named) -> Gaussian:
+    def _covariate(self, name: str, points: Array) -> Array:
+        if name in self.records:
+            return self.records[name]["value"]
+        covariate, slot = self.spec.used_covariates[name], self.slots.get((name, ""))
+        return covariate.mean + (covariate.sd * points[slot] if slot else 0.0)
+
+    def _bag(self, name: str, points: Array) -> Array:
+        record, slot = self.records[name], self.slots.get((name, ""))
+        if "prior" in record:
+            return _at_scores(record["prior"], points[slot])
+        if not slot:
+            return record["value"]
+        own = self.series[name].own(self.process.parameters)
+        return self.spec.harvest[name].true(own, record, points[slot])
+
+    def _data(self, series: Series, points: Array) -> Named:
+        """A series' record, with the quantities that the state holds for it."""
+        data = dict(self.records.get(series.name, {}))
+        for key, prior in series.kind.yearly_priors().items():
+            data[key] = _at_scores(prior, points[self.slots[series.name, key]])
+        if slot := self.carried.get(series.name):
+            data["carried"] = np.expm1(np.clip(points[slot], 0, 2 * REACH))
+        return data
+
+    def _update(self, series: Series) -> Forecast:
         year, points = self._year()
-        yearly = {
-            key: np.interp(points[self.slots[series.name, key]], SCORES, _quantiles(prior))
-            for key, prior in series.kind.yearly_priors().items()
-        }
-        value, means, error = series.expect(year, {**data, **yearly}).as_normal(data["value"])
+        data = self._data(series, points)
+        distribution = series.expect(year, data)
+        value, means, error = distribution.as_normal(data["value"])
         means = np.broadcast_to(means, points.shape[1:])
         error = error.mean(axis=0) if np.ndim(error) == means.ndim else error
         slopes = _slopes(means)
-        forecast = Gaussian(value, means.mean(axis=0), (slopes**2).sum(axis=0) + error)
-        gain = (self.root * slopes).sum(axis=1) / forecast.variance
+        spread = (slopes**2).sum(axis=0)
+        forecast = Forecast(value, means.mean(axis=0), spread, error, distribution.tails)
+        variance = forecast.normal.variance
+        gain = (self.root * slopes).sum(axis=1) / variance
         self.mean += gain * (value - forecast.mean)
         np.clip(self.mean[: self.stages], *self.limits, out=self.mean[: self.stages])
-        self.root -= gain[:, None] * (slopes / (1 + np.sqrt(error / forecast.variance)))
+        left = error if forecast.tails is None else np.maximum(variance - spread, 0)
+        self.root -= gain[:, None] * (slopes / (1 + np.sqrt(left / variance)))
         return forecast
+
+
+def _at_scores(prior: Prior, scores: Array) -> Array:
+    return np.interp(scores, SCORES, _quantiles(prior))
 
 
 @cache
@@ -135,22 +190,26 @@ def triangular(rows: Array) -> Array:
 
 
 def one_step_ahead(
-    timeline: Timeline, process: Process, bags: Named, models: int
-) -> Iterator[tuple[Series, int, Gaussian]]:
+    timeline: Timeline, bank: Filter, bags: Named | None = None
+) -> Iterator[tuple[Series, int, Forecast]]:
     """Each figure's model year, and each model's forecast of it from the figures before it.
 
-    The parameters are (models, 1). A forecast is NaN where an exact model has no census to go on.
+    `bank` is `Filter.first`. Unless it takes reports, `bags` has the true ones as (years, models).
+    A forecast is NaN where an exact model has no census to go on.
     """
-    spec = timeline.spec
-    ranges = [prior.quantile(ndtr(np.arange(-1, 2))) for prior in spec.initial.values()]
-    low, middle, high = np.log(ranges or np.full((len(spec.STAGES), 3), np.nan)).T
-    mean = np.multiply.outer(middle, np.ones((models, 1)))
-    bank = Filter(process, mean, np.diag(high - low)[..., None, None] / 2, reported=False)
+    spec, assumed = timeline.spec, timeline.unreported
     columns = {name: timeline.data(series) for name, series in spec.series.items()}
     for row, year in enumerate(timeline.years):
         records = {name: {k: x[row] for k, x in data.items()} for name, data in columns.items()}
         made = {n: data for n, data in records.items() if spec.EXACT or np.isfinite(data["value"])}
-        true = {name: {"value": values[row][:, None]} for name, values in bags.items()}
-        for series, (value, mean, variance) in bank.observe(made | true):
-            yield series, year, Gaussian(value, mean[:, 0], variance[:, 0])
+        if bags is None:
+            made |= {name: {"prior": prior} for (y, name), prior in assumed.items() if y == year}
+        else:
+            made |= {name: {"value": values[row][:, None]} for name, values in bags.items()}
+        for series, each in bank.observe(made):
+            parts = (
+                np.broadcast_to(x, each.mean.shape) for x in (each.mean, each.spread, each.error)
+            )
+            mean, spread, error = (part[:, 0] for part in parts)
+            yield series, year, Forecast(each.value, mean, spread, error, each.tails)
         bank.advance()

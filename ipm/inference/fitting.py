@@ -12,7 +12,7 @@ from ipm.errors import ConvergenceError, InputError, name_of
 from ipm.inference import predictive
 from ipm.inference.predictive import PRIOR_REPLICATES, by_series
 from ipm.inference.priors import as_stored
-from ipm.inference.result import ExactFit, Fit
+from ipm.inference.result import UNWATCHED, ExactFit, Fit
 from ipm.inference.settings import CHAINS, Sampling
 from ipm.inference.stack import load_quietly
 from ipm.parts import Draws, ModelYear, Timeline
@@ -39,7 +39,7 @@ def fit(
     # PyMC takes seconds to import, so it waits until it is sure to be needed.
     build = partial(load_quietly("ipm.inference.model").build, timeline, spread, extend=extend)
     target = build()
-    watched = [name for name in target.names if name != "harvest"]
+    watched = [name for name in target.names if name not in UNWATCHED]
     plain = None if target.ridge else partial(build, plain=True)
     try:
         sample = load_quietly("ipm.inference.sampling").sample
@@ -51,7 +51,9 @@ def fit(
         cause = str(error).partition("\n")[0]
         raise kind(f"{cause}. First check what {name_of(extend)} adds to the model") from error
 
-    groups = {"posterior": posterior, "sample_stats": statistics}
+    pointwise = _log_likelihood(timeline, posterior["log_likelihood"])
+    posterior = posterior.drop_dims(posterior["log_likelihood"].dims[-1])
+    groups = {"posterior": posterior, "sample_stats": statistics, "log_likelihood": pointwise}
     fitted = Fit(spec, timeline, groups, settings, diagnostics, extend)
     after = predictive.forwards(timeline, fitted.sample, rng)
     from_posterior = predictive.replicates(timeline, after, Draws(rng, diagnostics.draws))
@@ -60,6 +62,18 @@ def fit(
     groups["prior_predictive"] = by_series(timeline, from_priors, chains=1)
     groups["posterior_predictive"] = by_series(timeline, from_posterior, CHAINS)
     return fitted
+
+
+def _log_likelihood(timeline: Timeline, densities: xr.DataArray) -> xr.Dataset:
+    """One variable, so that ArviZ needs no name for it. Each figure has its series and year."""
+    designs = predictive.designs(timeline, Draws(np.random.default_rng(0), 1))
+    series = [design.series.name for design in designs for _ in design.rows]
+    years = np.concatenate([d.series.calendar_year(timeline.years[d.rows]) for d in designs])
+    figures = densities.rename({densities.dims[-1]: "figure"}).assign_coords(
+        series=("figure", series), year=("figure", years)
+    )
+    # A figure that no parameter bears on leaves nothing out, and would spoil ArviZ's smoothing.
+    return xr.Dataset({"figures": figures[..., np.ptp(figures.values, axis=(0, 1)) > 0]})
 
 
 def _prior_group(years: ModelYear, posterior: xr.Dataset) -> xr.Dataset:

@@ -10,9 +10,11 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
+from ipm.biology import Array
 from ipm.errors import InputError, blamed, name_of
 from ipm.inference.predictive import Design, designs
 from ipm.inference.priors import as_stored
+from ipm.inference.result import UNWATCHED
 from ipm.inference.samplers import Target
 from ipm.inference.states.theta_logistic import ThetaLogisticStates
 from ipm.inference.states.three_stage import ThreeStageStates
@@ -23,7 +25,7 @@ from ipm.text import listing
 
 STATES: dict[str, Any] = {"theta_logistic": ThetaLogisticStates, "stages": ThreeStageStates}
 # A user's variable of such a name would be taken for part of the model.
-RESERVED = ("weight", "population", "unretrieved", "process_sd", "stages", "harvest")
+RESERVED = ("weight", "population", "unretrieved", "process_sd", "stages", *UNWATCHED)
 
 
 def build(
@@ -43,23 +45,25 @@ def build(
         observed = designs(timeline, make)
         years = states.years(spec.process(parameters, pt), bags, observed, make)
         pm.Deterministic("abundance", years.total, dims="year")
-        for design in observed:
-            _observe(design, years)
-        names = [*stored, "abundance", *states.KEPT]
+        each = [_observe(design, years) for design in observed]
+        pm.Deterministic("log_likelihood", pt.concatenate(each))
+        names = [*stored, "abundance", *states.kept, "log_likelihood"]
         if extend:
-            names += _added_by(extend, model, {*RESERVED, *spec.STAGES})
+            names += _added_by(extend, model, {*RESERVED, *spec.STAGES, *spec.walks})
     return Target(model, make.start, names, states.ridge)
 
 
-def _observe(design: Design, years: ModelYear) -> None:
+def _observe(design: Design, years: ModelYear) -> Array:
+    """Add a series to the likelihood. Gives each figure's log density."""
     name, value = design.series.variable, design.data["value"]
     distribution = design.expect(years)
     with blamed(design.series.culprit):
-        if (exact := distribution.exact_log_density(value)) is not None:
+        if (exact := distribution.exact_log_density(value, pt)) is not None:
             pm.Potential(name, pt.sum(exact))
-        else:
-            seen, mean, variance = distribution.as_normal(value)
-            pm.Normal(name, mean, pt.sqrt(variance), observed=seen)
+            return exact
+        normal = distribution.as_normal(value)
+        pm.Normal(name, normal.mean, pt.sqrt(normal.variance), observed=normal.value)
+        return normal.log_density + distribution.log_jacobian(value)
 
 
 def _added_by(extend: Callable, model: pm.Model, reserved: set[str]) -> list[str]:

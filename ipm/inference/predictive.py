@@ -4,6 +4,8 @@ Replicates are simulated forwards with new process noise. Drawn around the fitte
 follow the data whatever the model's faults.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ import xarray as xr
 from ipm.biology import Array, Named
 from ipm.errors import InputError, blamed
 from ipm.observations.bags import true_bags
-from ipm.parts import Chance, Draws, ModelYear, Series, Timeline, Variables, project
+from ipm.parts import Chance, Cumulative, Draws, ModelYear, Series, Timeline, Variables, project
 from ipm.parts.distributions import Distribution
 from ipm.parts.rule import Schedule
 from ipm.text import year_spans
@@ -26,7 +28,10 @@ class Design(NamedTuple):
     data: Named
 
     def expect(self, years: ModelYear, **other_data: Array) -> Distribution:
-        return self.series.expect(years.at(self.rows), {**self.data, **other_data})
+        series, data = self.series, {**self.data, **other_data}
+        if isinstance(series.kind, Cumulative):
+            return series.kind.over_years(years, series.own(years.parameters), data, self.rows)
+        return series.expect(years.at(self.rows), data)
 
 
 def designs(timeline: Timeline, make: Variables) -> list[Design]:
@@ -74,18 +79,43 @@ def forwards(timeline: Timeline, sample: Sample, rng: np.random.Generator) -> Mo
 
 def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Array]:
     """Each series as (years, draws), with NaN where the timeline has no figure."""
-    found: dict[str, Array] = {}
+    found = _drawn(timeline, years, make, lambda each, shape: {"value": each.draw(make.rng, shape)})
+    return {name: columns["value"] for name, columns in found.items()}
+
+
+def replicated(timeline: Timeline, years: ModelYear, make: Draws) -> Timeline:
+    """The timeline with the first draw's figures in place of its own, in every column."""
+    found = _drawn(timeline, years, make, lambda each, shape: each.record(make.rng, shape))
+    records = {
+        name: timeline.records[name].assign(**{key: x[:, 0] for key, x in columns.items()})
+        for name, columns in found.items()
+    }
+    return replace(timeline, records=timeline.records | records)
+
+
+def _drawn(
+    timeline: Timeline,
+    years: ModelYear,
+    make: Draws,
+    draw: Callable[[Distribution, tuple[int, int]], Named],
+) -> dict[str, dict[str, Array]]:
+    found: dict[str, dict[str, Array]] = {}
     for design in designs(timeline, make):
-        series = design.series
+        series, rows = design.series, design.rows
         whole = series.kind.part_of(timeline.spec)
         distribution = design.expect(
-            years, **({"whole": found[whole][design.rows]} if whole else {})
+            years, **({"whole": found[whole]["value"][rows]} if whole else {})
         )
-        found[series.name] = np.full((len(timeline.years), make.size), np.nan)
         with blamed(series.culprit), np.errstate(all="ignore"):
-            drawn = distribution.draw(make.rng, (len(design.rows), make.size))
-            found[series.name][design.rows] = drawn
+            drawn = draw(distribution, (len(rows), make.size))
+            found[series.name] = {key: _in_rows(x, rows, timeline) for key, x in drawn.items()}
     return found
+
+
+def _in_rows(values: Array, rows: Array, timeline: Timeline) -> Array:
+    whole = np.full((len(timeline.years), values.shape[1]), np.nan)
+    whole[rows] = values
+    return whole
 
 
 def require_possible(timeline: Timeline, years: ModelYear, make: Draws) -> None:

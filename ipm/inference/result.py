@@ -9,33 +9,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from ipm.biology import Array, Named
 from ipm.decision.strategy import State
-from ipm.inference.filter import one_step_ahead
+from ipm.errors import InputError
+from ipm.inference.filter import Filter, one_step_ahead
 from ipm.inference.predictive import Sample
-from ipm.inference.priors import COMPARED_DRAWS, from_stored
+from ipm.inference.priors import COMPARED_DRAWS, from_stored, kept
 from ipm.inference.settings import Diagnostics, Sampling
 from ipm.inference.stack import inference_data, load_quietly
 from ipm.observations.bags import true_bags
-from ipm.parts import BaseSpec, Draws, ModelSet, Series, Timeline
-from ipm.parts.distributions import Gaussian
+from ipm.parts import BaseSpec, Draws, ModelSet, ModelYear, Series, Timeline
+from ipm.parts.distributions import Forecast, mixture_score
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 FILTERED_DRAWS = 1000
+# Kept from each draw, but no estimates whose convergence is judged.
+UNWATCHED = ("harvest", "covariates", "shocks", "log_likelihood")
 
 
 def summarise(draws: pd.DataFrame) -> pd.DataFrame:
     """A row for each column of draws, with its median and central 90% interval."""
     return draws.quantile(list(QUANTILES.values())).set_axis(list(QUANTILES)).T
-
-
-def mixture_score(scores: Array, log_weights: Array) -> Array:
-    """The normal score under a mixture, from those under its parts (the first axis)."""
-    # By the nearer tail and in logs, so that a wild count keeps its size.
-    below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
-    return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,6 +73,24 @@ class Fit:
         """InferenceData before ArviZ 1, and a DataTree since."""
         return inference_data(self.groups)
 
+    def sampled_parameters(self) -> Any:
+        """As `idata`, with a variable for each parameter that is not fixed, and for nothing else.
+
+        ArviZ's plots and summaries run on it as it is: `az.plot_trace(fit.sampled_parameters())`.
+        """
+        if self.spec.EXACT:
+            raise InputError("rival hypotheses have no sampled parameters. See the fit's weights")
+        named = {**kept(self.spec, self.sample.parameters, "{series}_{key}"), **self.parameters}
+        shape = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+        draws = {
+            name: (("chain", "draw"), np.reshape(np.asarray(x), shape))
+            for name, x in named.items()
+            if np.ptp(x) > 0
+        }
+        statistics = self.groups["sample_stats"]
+        posterior = xr.Dataset(draws, statistics.coords)
+        return inference_data({"posterior": posterior, "sample_stats": statistics})
+
     @property
     def model(self) -> Any:
         """A new copy of the PyMC model that was sampled."""
@@ -117,7 +130,8 @@ class Fit:
 
     def weighted_models(self, levels: int = 3) -> pd.DataFrame:
         """As `ipm.weighted_models`."""
-        return self.spec.weighted_models(self.belief.table, levels)
+        models = self.spec.weighted_models(self.belief.table, levels)
+        return self.spec.for_this_year(models, self.timeline.known)
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -147,17 +161,28 @@ class Fit:
     @cached_property
     def sample(self) -> Sample:
         make = Draws(np.random.default_rng([self.sampling.seed, 4]), len(self.population))
-        parameters = from_stored(self.spec, self._flat, make)
+        # The walks start from 0 in the first year, and not from where they end.
+        stored = {name: x for name, x in self._flat.items() if name not in self.spec.walks}
+        parameters = from_stored(self.spec, stored, make)
         if (fitted := self._flat.get("harvest")) is None:
             return Sample(parameters, self.stages, true_bags(self.timeline, parameters, make))
         bags = np.pad(fitted, ((0, 0), (0, 1), (0, 0)))
         return Sample(parameters, self.stages, dict(zip(self.spec.harvest, bags, strict=True)))
 
     @cached_property
+    def years(self) -> ModelYear:
+        """All the model years as they were fitted. A staged model's growth is a typical year's."""
+        parameters, sizes, bags = self.sample
+        given = self._flat.get("covariates", self.timeline.covariates.to_numpy().T[..., None])
+        covariates = dict(zip(self.spec.used_covariates, given, strict=True))
+        return self.spec.process(parameters).year(sizes, covariates, self._flat.get("shocks"), bags)
+
+    @cached_property
     def belief(self) -> ModelSet:
-        """Each draw as a model, with its sizes at the start of the advised model year."""
+        """Each draw as a model, with its sizes and walks at the start of the advised model year."""
         sizes = dict(zip(self.spec.STAGES, self.stages[:, -1], strict=True))
-        columns = {**self.sample.parameters, **sizes, "population": self.population}
+        walks = {name: self._flat[name] for name in self.spec.walks}
+        columns = {**self.sample.parameters, **walks, **sizes, "population": self.population}
         return ModelSet(self.spec, pd.DataFrame(columns))
 
     @cached_property
@@ -165,12 +190,13 @@ class Fit:
         return self.spec.parameters(Draws(np.random.default_rng(0), COMPARED_DRAWS))
 
     @cached_property
-    def forecasts(self) -> list[tuple[Series, int, Gaussian]]:
+    def forecasts(self) -> list[tuple[Series, int, Forecast]]:
         """`one_step_ahead`, for an even choice of the draws."""
         rows = np.arange(0, len(self.belief), max(len(self.belief) // FILTERED_DRAWS, 1))
         bags = {name: x[:, rows % x.shape[1]] for name, x in self.sample.bags.items()}
-        process = self.belief.process(rows[:, None])
-        return list(one_step_ahead(self.timeline, process, bags, len(rows)))
+        at_first = ModelSet(self.spec, self.belief.table.drop(columns=self.spec.walks))
+        bank = Filter.first(self.timeline, at_first.process(rows[:, None]), len(rows), False)
+        return list(one_step_ahead(self.timeline, bank, bags))
 
     def log_weights(self, model_year: int) -> Array:
         """Of the models of `forecasts`, before that year's figures."""

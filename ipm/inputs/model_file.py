@@ -142,7 +142,8 @@ def as_document(spec: BaseSpec) -> dict[str, Any]:
     """The plain dictionary that `validate` turns back into `spec`."""
     dump = methodcaller("model_dump", mode="json", exclude_none=True, by_alias=True)
     sections = spec.sections.items()
-    return dump(spec) | {key: {name: dump(x) for name, x in each.items()} for key, each in sections}
+    series = {key: {name: dump(x) for name, x in each.items()} for key, each in sections}
+    return {key: x for key, x in (dump(spec) | series).items() if x or key not in series}
 
 
 def to_toml(spec: BaseSpec) -> str:

@@ -12,10 +12,13 @@ from typing import Any, Literal
 import pandas as pd
 
 from ipm.biology import Named
-from ipm.observations.counts import NO_ZERO
 from ipm.parts import BaseSpec, Fault, ModelYear, Observation, Series
 from ipm.parts.distributions import Binomial, Distribution, LogNormal, Normal, Poisson
 from ipm.parts.fields import PositivePrior
+
+NO_ZERO = (
+    "a count cannot be zero, as its error is lognormal. Leave the cell empty if no count was made"
+)
 
 
 class Census(Observation):

@@ -1,6 +1,6 @@
-"""Something that is seen without error before each season, and on which a rate may depend."""
+"""Something that is seen without error each year, and on which a rate may depend."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Self
 
 import numpy as np
@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy import special
 
-from ipm.parts import Fault, Observation, Series
+from ipm.biology import Array
+from ipm.parts import Fault, Observation, Prior, Series, Timeline, Variables, placed
 from ipm.parts.fields import Month, Number, Positive, Whole
 from ipm.tables import Table
+from ipm.text import exact, year_spans
 
 
 class Covariate(Observation):
-    """`mean` and `sd` describe the years to come."""
+    """`mean` and `sd` describe the years to come, and any past year that has no figure."""
 
     month: Month
     mean: Number
@@ -59,11 +61,8 @@ class Covariate(Observation):
         return rng.choice(values, shape, p=chances)
 
     def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
-        if series.name not in series.spec.used_covariates:
-            return
         values = data["value"]
-        yield Fault(values[:-1].isna(), "the covariate is missing. Enter it")
-        if (most := self.out_of) is not None:
+        if series.name in series.spec.used_covariates and (most := self.out_of) is not None:
             yield Fault((values < 0) | (values > most), f"is not between 0 and {most}. Correct it")
 
     def warnings(self, series: Series, data: pd.DataFrame, table: Table) -> Iterator[str]:
@@ -73,3 +72,38 @@ class Covariate(Observation):
                     f"{series.cell(table, year)}: over five sds from covariates.{series.name}."
                     "mean. Check the figure and its units"
                 )
+            past = data["value"][:-1]
+            if len(gaps := series.calendar_year(past.index[past.isna()])):
+                yield (
+                    f"{series.name} is missing for {year_spans(gaps)}, and so is drawn there from "
+                    f"its stated mean of {exact(self.mean)} and sd of {exact(self.sd)}"
+                )
+
+
+class CompleteCovariate(Covariate):
+    """For the kinds of model that take no gap in the past."""
+
+    def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
+        if series.name in series.spec.used_covariates:
+            yield Fault(data["value"][:-1].isna(), "the covariate is missing. Enter it")
+        yield from super().faults(series, data)
+
+
+def require_plain_names(names: Iterable[str]) -> None:
+    if slashed := [name for name in names if "/" in name or "::" in name]:
+        raise ValueError(
+            f"{slashed[0]}: parameters are named after it, so it can hold no / or ::. "
+            "Rename the section, and give the heading as its column"
+        )
+
+
+def true_covariates(timeline: Timeline, make: Variables) -> dict[str, Array]:
+    """Each used covariate in each model year, with a normal variable in each gap."""
+    found = {}
+    for name, covariate in timeline.spec.used_covariates.items():
+        values = timeline.covariates[name].to_numpy()
+        gaps = np.isnan(values)
+        priors = [Prior("normal", (covariate.mean, covariate.sd))] * gaps.sum()
+        filled = placed(f"{name}_missing", priors, gaps, make)
+        found[name] = make.known(np.nan_to_num(values)) + filled
+    return found

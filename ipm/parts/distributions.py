@@ -6,12 +6,15 @@ may be numbers, NumPy arrays or PyMC variables.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from types import ModuleType
+from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy.special
+from scipy.special import expit, log_ndtr, logsumexp, ndtri_exp, softmax
 
-from ipm.biology import Array
+from ipm.biology import Array, Named
 
 
 def logit(share: Array) -> Array:
@@ -34,8 +37,65 @@ class Gaussian(NamedTuple):
         return -(self.score**2 + np.log(2 * np.pi * self.variance)) / 2
 
 
+def mixture_score(scores: Array, log_weights: Array) -> Array:
+    """The normal score under a mixture, from those under its parts (the first axis)."""
+    # By the nearer tail and in logs, so that a wild count keeps its size.
+    below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
+    return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+
+
+class Tails(NamedTuple):
+    """A heavy-tailed error as a mixture of normal ones: multiples of a variance, and chances."""
+
+    factors: Array
+    chances: Array
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A figure on its normal scale, against a `mean` that has the variance `spread`.
+
+    `error` is the variance of the figure's own error.
+    """
+
+    value: Array
+    mean: Array
+    spread: Array
+    error: Array
+    tails: Tails | None = None
+
+    @cached_property
+    def _parts(self) -> tuple[Gaussian, Array]:
+        """A normal forecast for each part of the mixture (the first axis), and its log chance."""
+        factors, chances = (np.reshape(x, (-1,) + (1,) * self.mean.ndim) for x in self.tails or ())
+        return Gaussian(self.value, self.mean, self.spread + factors * self.error), np.log(chances)
+
+    @property
+    def normal(self) -> Gaussian:
+        """The normal forecast from which a filter would learn as much. A wild figure widens it."""
+        if self.tails is None:
+            return Gaussian(self.value, self.mean, self.spread + self.error)
+        parts, log_chances = self._parts
+        precision = softmax(log_chances + parts.log_density, axis=0) / parts.variance
+        return Gaussian(self.value, self.mean, 1 / precision.sum(axis=0))
+
+    @property
+    def score(self) -> Array:
+        if self.tails is None:
+            return self.normal.score
+        return mixture_score(self._parts[0].score, self._parts[1])
+
+    @property
+    def log_density(self) -> Array:
+        if self.tails is None:
+            return self.normal.log_density
+        return logsumexp(self._parts[0].log_density + self._parts[1], axis=0)
+
+
 class Distribution(ABC):
     """What `Observation.distribution` returns."""
+
+    tails: ClassVar[Tails | None] = None
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -45,9 +105,23 @@ class Distribution(ABC):
     def as_normal(self, value: Array) -> Gaussian:
         """The error of `value`, or a normal approximation of it."""
 
-    def exact_log_density(self, value: Array) -> Array | None:
-        """Of `value`, less any constant. None if `as_normal` is the likelihood."""
+    def record(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Named:
+        """A `draw` as `value`, with any other columns that are drawn along with it."""
+        return {"value": self.draw(rng, shape)}
+
+    def exact_log_density(self, value: Array, special: ModuleType) -> Array | None:
+        """Of `value`. None if `as_normal` is the likelihood. `special` supplies `gammaln`."""
         return None
+
+    def log_jacobian(self, value: Array) -> Array:
+        """Of the change from a figure to its scale in `as_normal`."""
+        return 0.0
+
+    def log_density(self, value: Array) -> Array:
+        """Of `value` as it was recorded, so that it can be compared between distributions."""
+        if (exact := self.exact_log_density(value, scipy.special)) is not None:
+            return exact
+        return self.as_normal(value).log_density + self.log_jacobian(value)
 
 
 @dataclass(frozen=True)
@@ -81,6 +155,60 @@ class LogNormal(Distribution):
     def as_normal(self, value: Array) -> Gaussian:
         return Gaussian(np.log(value), np.log(self.median), self.sd**2)
 
+    def log_jacobian(self, value: Array) -> Array:
+        return -np.log(value)
+
+
+DEGREES = 4
+# The normal that tells as much of its centre as Student's t does has this times its variance.
+_AS_INFORMATIVE = (DEGREES + 3) / (DEGREES + 1)
+# Student's t is a normal whose precision has a gamma distribution. These are even in its log.
+_PRECISIONS = np.geomspace(1e-4, 6, 14)
+_PRECISION_CHANCES = softmax(DEGREES / 2 * (np.log(_PRECISIONS) - _PRECISIONS))
+
+
+@dataclass(frozen=True)
+class LogStudentT(Distribution):
+    """A positive figure that is now and then wild. Its log has Student's t, with the scale `sd`."""
+
+    median: Array
+    sd: Array
+
+    tails = Tails(1 / (_AS_INFORMATIVE * _PRECISIONS), _PRECISION_CHANCES)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        return self.median * np.exp(self.sd * rng.standard_t(DEGREES, shape))
+
+    def as_normal(self, value: Array) -> Gaussian:
+        return Gaussian(np.log(value), np.log(self.median), _AS_INFORMATIVE * self.sd**2)
+
+    def exact_log_density(self, value: Array, special: ModuleType) -> Array:
+        score = (np.log(value) - np.log(self.median)) / self.sd
+        constant = scipy.special.betaln(DEGREES / 2, 0.5) + np.log(DEGREES) / 2 + np.log(value)
+        return -(DEGREES + 1) / 2 * np.log1p(score**2 / DEGREES) - np.log(self.sd) - constant
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Distribution):
+    """A small count with this `mean`, and the variance mean + (sd x mean)^2."""
+
+    mean: Array
+    sd: Array
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        mean = self.mean * rng.gamma(1 / self.sd**2, self.sd**2, shape)
+        return 1.0 * rng.poisson(np.minimum(mean, 1e15))
+
+    def as_normal(self, value: Array) -> Gaussian:
+        # The half allows a count of none. The floor is for a mean that is next to none.
+        variance = (self.mean + (self.sd * self.mean) ** 2 + 0.01) / (self.mean + 0.5) ** 2
+        return Gaussian(np.log(value + 0.5), np.log(self.mean + 0.5) - variance / 2, variance)
+
+    def exact_log_density(self, value: Array, special: ModuleType) -> Array:
+        size, odds = 1 / self.sd**2, self.mean * self.sd**2
+        ways = special.gammaln(value + size) - special.gammaln(size) - _log_factorial(value)
+        return ways + value * np.log(odds) - (value + size) * np.log1p(odds)
+
 
 @dataclass(frozen=True)
 class LogitNormal(Distribution):
@@ -94,6 +222,9 @@ class LogitNormal(Distribution):
 
     def as_normal(self, value: Array) -> Gaussian:
         return Gaussian(logit(value), logit(_inside(self.median)), self.sd**2)
+
+    def log_jacobian(self, value: Array) -> Array:
+        return -np.log(value * (1 - value))
 
 
 @dataclass(frozen=True)
@@ -112,13 +243,19 @@ class Poisson(Distribution):
         return 1.0 * rng.poisson(np.minimum(mean, 1e15))
 
     def as_normal(self, value: Array) -> Gaussian:
-        some = np.where(value == 0, 0.5, value)
+        some = at_least_half(value)
         return Gaussian(np.log(some), np.log(self.mean), _or_zero(self.sd) ** 2 + 1 / some)
 
-    def exact_log_density(self, value: Array) -> Array | None:
+    def exact_log_density(self, value: Array, special: ModuleType) -> Array | None:
         if self.sd is not None:
             return None
-        return value * np.log(self.mean / np.maximum(value, 0.5)) - self.mean + value
+        # Around its peak, so that large counts lose no digits.
+        some = at_least_half(value)
+        peak = value * np.log(some) - value - _log_factorial(value)
+        return value * np.log(self.mean / some) - self.mean + value + peak
+
+    def log_jacobian(self, value: Array) -> Array:
+        return -np.log(at_least_half(value))
 
 
 @dataclass(frozen=True)
@@ -142,10 +279,24 @@ class Binomial(Distribution):
         variance = _or_zero(self.sd) ** 2 + 1 / some + 1 / others
         return Gaussian(np.log(some / others), logit(_inside(self.share)), variance)
 
-    def exact_log_density(self, value: Array) -> Array | None:
+    def exact_log_density(self, value: Array, special: ModuleType) -> Array | None:
         if self.sd is not None:
             return None
-        return value * np.log(self.share) + (self.trials - value) * np.log1p(-self.share)
+        others = self.trials - value
+        ways = _log_factorial(self.trials) - _log_factorial(value) - _log_factorial(others)
+        return ways + value * np.log(self.share) + others * np.log1p(-self.share)
+
+    def log_jacobian(self, value: Array) -> Array:
+        return np.log(1 / (value + 0.5) + 1 / (self.trials - value + 0.5))
+
+
+def at_least_half(counts: Array) -> Array:
+    """A count of none, in whole animals, is taken as half of one where its log is needed."""
+    return np.where(counts == 0, 0.5, counts)
+
+
+def _log_factorial(data: Array) -> Array:
+    return scipy.special.gammaln(data + 1)
 
 
 def _inside(share: Array) -> Array:

@@ -68,6 +68,20 @@ class ModelSet:
         """With the parameters of these rows, in their shape."""
         return self.spec.process({name: values[rows] for name, values in self.columns.items()})
 
+    @cached_property
+    def mean(self) -> Process:
+        """With the weighted mean of each parameter."""
+        numbers = self.table.select_dtypes("number")
+        return self.spec.process(dict(zip(numbers, self.weights @ numbers.to_numpy(), strict=True)))
+
+    def rows(self, places: Array) -> Self:
+        """Some of the models, by their places."""
+        return type(self)(self.spec, self.table.iloc[places])
+
+    def grouped(self, levels: int = 3) -> Self:
+        """Draws, as some tens of weighted models."""
+        return type(self)(self.spec, self.spec.weighted_models(self.table, levels))
+
     @property
     def order(self) -> Array:
         """The rows sorted by their cells, for a method whose rounding depends on their order."""

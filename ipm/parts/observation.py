@@ -1,5 +1,6 @@
 """A kind of figure that is recorded each year, and one named series of that kind."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
@@ -81,6 +82,10 @@ class Observation(Section):
         """Further columns to read, by the keys that name them."""
         return {}
 
+    def beside(self, name: str, table: Table) -> dict[str, pd.Series]:
+        """The columns that go with the series of that name, by calendar year."""
+        return {key: table.values[each.heading] for key, each in self.companions().items()}
+
     def prepare(self, data: pd.DataFrame) -> pd.DataFrame:
         """Add columns to `data`, which has `value` and the companions for each model year."""
         return data
@@ -116,6 +121,10 @@ class Observation(Section):
         """When the figure is taken. None if it covers the season."""
         return getattr(self, "month", None)
 
+    def lag(self, spec: "BaseSpec") -> int:
+        """1 if the figure tells of the model year before the one in which it is taken."""
+        return 0
+
     def part_of(self, spec: "BaseSpec") -> str | None:
         """The series, if any, whose figure this one is a part of. `data` then has it as `whole`."""
         return None
@@ -123,6 +132,27 @@ class Observation(Section):
     def reading(self, spec: "BaseSpec") -> dict[str, Any]:
         """Fields of its `Column`, beyond the usual."""
         return {}
+
+
+class Cumulative(Observation):
+    """A kind whose figure depends on earlier years too, as that of ringed birds does.
+
+    A filter sums those up in one number, which `distribution` finds in `data` as `carried`.
+    """
+
+    @abstractmethod
+    def carry(self, year: ModelYear, data: Named) -> Array:
+        """Next year's `carried`. In a year with no figure, `data` has nothing else."""
+
+    @abstractmethod
+    def over_years(self, years: ModelYear, own: Named, data: Named, rows: Array) -> Distribution:
+        """The joint distribution of the figures in these `rows` of all the `years`."""
+
+    @abstractmethod
+    def simulate(
+        self, year: ModelYear, own: Named, data: Named, memory: Any, rng: np.random.Generator
+    ) -> tuple[Named, Any]:
+        """One year's figures in each run, and the `memory` for the next. That starts as None."""
 
 
 @dataclass(frozen=True)
@@ -146,13 +176,24 @@ class Series:
     @property
     def late(self) -> bool:
         """Whether its figure comes too late for the decision of its model year."""
-        return self.order > (False, self.spec.into_year(self.spec.season_opens), True)
+        return self.delay > 0
+
+    @property
+    def after_opening(self) -> bool:
+        """In the model year in which it is taken. A count in the opening month comes before."""
+        into_year, month = self.spec.into_year, self.kind.month_in(self.spec)
+        return month is None or into_year(month) > into_year(self.spec.season_opens)
+
+    @property
+    def delay(self) -> int:
+        """The seasons that open, from its model year's on, before its figure is in."""
+        return self.kind.lag(self.spec) + self.after_opening
 
     @property
     def order(self) -> tuple[bool, int, bool]:
         """Sorts a year's figures as they come in, each whole before its parts."""
-        covers_season = self.kind.month_in(self.spec) is None
-        return covers_season, self.spec.into_year(self.month), bool(self.kind.part_of(self.spec))
+        afterwards = self.kind.month_in(self.spec) is None or self.kind.lag(self.spec) > 0
+        return afterwards, self.spec.into_year(self.month), bool(self.kind.part_of(self.spec))
 
     @property
     def variable(self) -> str:
@@ -167,7 +208,10 @@ class Series:
         return replace(usual, signed=kind.signed, **kind.reading(self.spec))
 
     def calendar_year(self, model_year: Array) -> Array:
-        return self.spec.population.calendar_year(model_year, self.month)
+        return self.spec.population.calendar_year(model_year + self.kind.lag(self.spec), self.month)
+
+    def model_year(self, calendar_year: Array) -> Array:
+        return self.spec.population.model_year(calendar_year, self.month) - self.kind.lag(self.spec)
 
     def cell(self, table: Table, model_year: int, key: str = "value") -> str:
         """Where one of the columns of its `data` stands in the user's table."""

@@ -6,7 +6,7 @@ The fit, the solvers, the filter and the projection all take their equations fro
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from types import ModuleType
-from typing import TYPE_CHECKING, ClassVar, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -30,8 +30,15 @@ class Process(ABC, Generic[Keys]):
     parameters: Named
     tensors: ModuleType | None = None
 
-    # How many standard normal scores a year's growth takes.
-    SHOCKS: ClassVar[int] = 0
+    @property
+    def shocks(self) -> int:
+        """How many normal scores a year's growth takes."""
+        return 0
+
+    @property
+    def walks(self) -> int:
+        """How many of those, the last, are sums of standard normal steps from 0."""
+        return 0
 
     def year(
         self,
@@ -92,6 +99,12 @@ class Process(ABC, Generic[Keys]):
             raise ValueError(f"this kind of model has sizes for {month_name(census)} alone")
         return year.total
 
+    def young_share(self, year: "ModelYear") -> Array:
+        raise ValueError("this kind of model has its young as a stage")
+
+    def kill_rate(self, year: "ModelYear", month: int | None) -> Array:
+        raise ValueError("this kind of model gives survival, and no kill rate")
+
     def counted(self, values: Named) -> Array:
         """The sizes that a census gives outright, if the model file is of an `EXACT` kind."""
         raise NotImplementedError
@@ -139,6 +152,15 @@ class ModelYear:
     def survival(self) -> Array:
         """The share of the oldest stage that lives through the year, hunting included."""
         return self.process.survival(self)
+
+    @property
+    def young_share(self) -> Array:
+        """The share of young after breeding, and before the season."""
+        return self.process.young_share(self)
+
+    def kill_rate(self, month: int | None = None) -> Array:
+        """The share of the older animals that is killed by `month`, or in the whole year."""
+        return self.process.kill_rate(self, month)
 
     def present(self, month: int, shares: Named | None = None) -> Array:
         """The number alive in `month`, 1 to 12.

@@ -44,7 +44,11 @@ class Chance(NamedTuple):
         }
         for name, values in () if known is None else known.reset_index(drop=True).items():
             covariates[name][values.dropna().index] = values.dropna().to_numpy()[:, None]
-        return cls(covariates, rng.standard_normal((years, process.SHOCKS, runs)), noise, errors)
+        shocks = rng.standard_normal((years, process.shocks, runs))
+        walks = shocks[:, process.shocks - process.walks :]
+        walks[0] = 0
+        walks[:] = walks.cumsum(axis=0)
+        return cls(covariates, shocks, noise, errors)
 
 
 class Paths(NamedTuple):
@@ -72,7 +76,14 @@ class Observer:
     def knowledge(self) -> Knowledge:
         """Asked for in the years of a decision."""
         year = self.year
-        return Knowledge(self.season, year.sizes, year.process.exposed(year), year.covariates)
+        return Knowledge(self.season, year.sizes, year.process.exposed(year), self.seen)
+
+    @property
+    def seen(self) -> Named:
+        """The year's covariates that are in when its season opens."""
+        return {
+            name: self.year.covariates[name] for name in self.year.process.spec.early_covariates
+        }
 
     def after_season(self, bag: Array) -> None:
         pass

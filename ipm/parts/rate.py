@@ -1,8 +1,9 @@
-"""A vital rate between 0 and 1: fitted to the data, or stated as a hypothesis."""
+"""Vital rates: fitted to the data, moved by effects, or stated as a hypothesis."""
 
 from abc import abstractmethod
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import expit, ndtr
 
@@ -13,6 +14,8 @@ from ipm.parts.prior import Prior, centred
 
 
 class Rate(Section):
+    """A rate between 0 and 1."""
+
     slopes: dict[str, Any]  # by predictor: a covariate, or a number of animals
 
     @abstractmethod
@@ -21,35 +24,70 @@ class Rate(Section):
 
 
 class Slope(Section):
-    """The logit gains slope x (predictor - centre), where slope ~ Normal(0, sd)."""
+    """The rate's logit or log gains slope x (predictor - centre), where slope ~ Normal(0, sd)."""
 
     centre: Number
     sd: Positive
 
 
-class FittedRate(Rate):
-    """`rate` is its prior with every predictor at its centre. `yearly_sd` is of the logit."""
+class Varying(Section):
+    """The terms by which any fitted rate may differ between years."""
 
-    rate: SharePrior
     slopes: dict[str, Slope] = Field(default_factory=dict)
     yearly_sd: PositivePrior | None = None
 
     def priors(self, name: str) -> dict[str, Prior]:
-        yearly = {f"{name}_yearly_sd": self.yearly_sd} if self.yearly_sd else {}
-        slopes = {f"{name}_per_{x}": centred(slope.sd) for x, slope in self.slopes.items()}
-        return {name: self.rate, **yearly, **slopes}
+        stated = {f"{name}_{key}": prior for key, prior in self if isinstance(prior, Prior)}
+        return stated | {f"{name}_per_{x}": centred(slope.sd) for x, slope in self.slopes.items()}
 
     def shift(self, name: str, parameters: Named, predictors: Named) -> Array:
-        """What these predictors add to the logit."""
+        """What these predictors add to the logit or the log."""
         return sum(
             parameters[f"{name}_per_{x}"] * (predictors[x] - slope.centre)
             for x, slope in self.slopes.items()
             if x in predictors
         )
 
+
+class FittedRate(Varying, Rate):
+    """`rate` is its prior with every predictor at its centre. `yearly_sd` is of the logit."""
+
+    rate: SharePrior
+
+    def priors(self, name: str) -> dict[str, Prior]:
+        terms = super().priors(name)
+        return {name: terms.pop(f"{name}_rate"), **terms}
+
     def value(self, name: str, parameters: Named, predictors: Named, score: Array | None) -> Array:
         yearly = 0 if score is None else parameters.get(f"{name}_yearly_sd", 0) * score
         return expit(logit(parameters[name]) + self.shift(name, parameters, predictors) + yearly)
+
+
+class Effects(Varying):
+    """What moves a rate away from the one that the species' life history gives.
+
+    The parameter `NAME_walk` is where the random walk stands at the start: 0 if there is none.
+    """
+
+    drift_sd: PositivePrior | None = None
+
+    def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Array:
+        """The sum of the terms. `scores` has any `NAME_yearly` and `NAME_drift`, a sum of steps."""
+        total = parameters.get(f"{name}_walk", 0.0) + self.shift(name, parameters, covariates)
+        for term in (f"{name}_yearly", f"{name}_drift"):
+            if term in scores:
+                total = total + parameters[f"{term}_sd"] * scores[term]
+        return total
+
+
+class ScaledEffects(Effects):
+    """Effects on the log scale, where a `factor` can hold for all years."""
+
+    factor: PositivePrior | None = None
+
+    def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Array:
+        total = super().effect(name, parameters, covariates, scores)
+        return total + np.log(parameters[f"{name}_factor"]) if self.factor else total
 
 
 class Hypothesis(Rate):

@@ -16,9 +16,10 @@ from ipm.parts.aims import Goal, Quota
 from ipm.parts.fields import Month, Section, Whole, as_list
 from ipm.parts.observation import Observation, Series
 from ipm.parts.process import Process
+from ipm.parts.rate import Effects
 from ipm.parts.variables import Variables
 from ipm.tables import Column, Table
-from ipm.tables.column import DataFile, TableSettings
+from ipm.tables.column import DataFile, RingFile, TableSettings, releases_of
 from ipm.text import listing
 
 if TYPE_CHECKING:
@@ -143,14 +144,20 @@ class BaseSpec(Section):
     def dated_by(self) -> dict[str, Series]:
         """For each column, its series. A shared companion goes with the earliest in the year."""
         latest_first = sorted(self.series.values(), key=lambda series: -series.month)
-        return self.series | {
+        companions = {
             c.heading: series for series in latest_first for c in series.kind.companions().values()
         }
+        return self.series | companions | {releases_of(n): self.series[n] for n in self.ring_files}
+
+    @property
+    def ring_files(self) -> Mapping[str, RingFile]:
+        """Of the series that are read from m-arrays, and not from the data."""
+        return {}
 
     @property
     def columns(self) -> dict[str, Column]:
         """All that are read from the data."""
-        columns = {name: series.column for name, series in self.series.items()}
+        columns = {name: s.column for name, s in self.series.items() if name not in self.ring_files}
         for name, series in self.dated_by.items():
             for key, (heading, role, signed) in series.kind.companions().items():
                 if heading == name:
@@ -163,6 +170,21 @@ class BaseSpec(Section):
     def used_covariates(self) -> Mapping[str, "Covariate"]:
         """Those on which a rate depends."""
         return {}
+
+    @property
+    def early_covariates(self) -> list[str]:
+        """The used ones that are in before the season opens."""
+        return [name for name in self.used_covariates if not self.series[name].late]
+
+    @property
+    def effects(self) -> Mapping[str, Effects]:
+        """By the rate that they move."""
+        return {}
+
+    @property
+    def walks(self) -> list[str]:
+        """The parameters that say where each rate's random walk stands."""
+        return [f"{name}_walk" for name, effects in self.effects.items() if effects.drift_sd]
 
     @property
     def offered(self) -> Quota:
@@ -210,6 +232,10 @@ class BaseSpec(Section):
     @abstractmethod
     def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
         """Draws of the parameters, grouped into some tens of models."""
+
+    def for_this_year(self, models: pd.DataFrame, known: Named) -> pd.DataFrame:
+        """Weighted models with the covariates that are `known`, unless a state holds those."""
+        return models
 
     def identified(self, models: pd.DataFrame) -> pd.DataFrame:
         """A user's weighted models, with each row's meaning in its own cells. Raises ValueError."""

@@ -51,7 +51,7 @@ class Timeline:
 
     @property
     def covariates(self) -> pd.DataFrame:
-        """Those on which a rate depends. Only the advised year may have gaps."""
+        """Those on which a rate depends."""
         return self.values(self.spec.used_covariates)
 
     @property
@@ -85,7 +85,7 @@ class Timeline:
         """As it stood when that model year's season opened. Later years come empty."""
         years = pd.RangeIndex(self.years[0], model_year + 1, name="year")
         records = {
-            name: self.records[name].loc[: model_year - series.late].reindex(years)
+            name: self.records[name].loc[: model_year - series.delay].reindex(years)
             for name, series in self.spec.series.items()
         }
         return replace(self, year=int(self.year + model_year - self.years[-1]), records=records)
@@ -100,7 +100,7 @@ def _usable_from(spec: BaseSpec, values: pd.DataFrame) -> pd.DataFrame:
     opens = spec.season_opens
     # A count in the opening month comes before the opening; a harvest never does.
     lags = {
-        name: series.month > opens or (series.month == opens and series.late)
+        name: series.month > opens or (series.month == opens and series.after_opening)
         for name, series in spec.dated_by.items()
     }
     return pd.DataFrame({name: values.index + lags[name] for name in values}, values.index)
@@ -141,10 +141,9 @@ def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
     known = known_before(spec, table.values, year)
 
     def by_model_year(series: Series) -> pd.DataFrame:
-        headings = {key: each.heading for key, each in series.kind.companions().items()}
-        data = {key: table.values[heading] for key, heading in headings.items()}
+        data = series.kind.beside(series.name, table)
         frame = pd.DataFrame({"value": known[series.name], **data}, dtype=float)
-        return frame.set_axis(spec.population.model_year(frame.index, series.month))
+        return frame.set_axis(series.model_year(frame.index))
 
     records = {name: by_model_year(series) for name, series in spec.series.items()}
     start = min(y for name in spec.counts for y in records[name]["value"].dropna().index)
@@ -175,8 +174,10 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
         return
     latest = advice_years(spec, table)[1]
     figures = table.values[[*spec.counts, *spec.harvest]]
-    empty = figures.index[figures.index > figures.last_valid_index()]
-    if len(empty) and timeline.year == latest:
+    # A row that only a covariate or another file reaches was not left unfinished.
+    blank = table.values.isna().all(axis=1) & (figures.index > figures.last_valid_index())
+    empty = [y for y in figures.index[blank] if any((y, name) in table.cells for name in figures)]
+    if empty and timeline.year == latest:
         yield (
             f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no figures "
             f"for {year_spans(empty)}, so the advice is for {latest}. Fill them in, or ask for "

@@ -1,6 +1,6 @@
 """Makers of random variables, so that one statement of a prior serves NumPy and PyMC."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Protocol
@@ -50,10 +50,43 @@ class Draws:
         return self.rng.beta(a, b, self.size)
 
     def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
-        # By the upper tail, which keeps its precision when `lower` is far above zero.
-        above_lower = special.ndtr(-lower / sd)
-        above_upper = 0.0 if upper is None else special.ndtr(-upper / sd)
-        return -sd * special.ndtri(self.rng.uniform(above_upper, above_lower, self.size))
+        return _truncated_normal(self.rng.random(self.size), sd, lower, upper)
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Each uncertain variable at the quantiles that the next row of normal `scores` gives."""
+
+    scores: Iterator[Array]
+    size: int
+    xp: ModuleType = np
+
+    def stated(self, name: str, prior: Prior) -> Array:
+        return prior.quantile(np.zeros(self.size) if prior.is_fixed else self._levels())
+
+    capacity = stated
+
+    def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
+        return np.array([self.stated(name, prior) for prior in priors])
+
+    def known(self, values: Array) -> Array:
+        return np.asarray(values, float)[:, None]
+
+    def beta(self, name: str, a: float, b: float) -> Array:
+        return special.betaincinv(a, b, self._levels())
+
+    def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
+        return _truncated_normal(self._levels(), sd, lower, upper)
+
+    def _levels(self) -> Array:
+        return special.ndtr(next(self.scores).clip(-8, 8))  # further out, it would round to 1
+
+
+def _truncated_normal(levels: Array, sd: float, lower: Array, upper: float | None) -> Array:
+    # By the upper tail, which keeps its precision when `lower` is far above zero.
+    above_lower = special.ndtr(-lower / sd)
+    above_upper = 0.0 if upper is None else special.ndtr(-upper / sd)
+    return -sd * special.ndtri(above_upper + (above_lower - above_upper) * levels)
 
 
 def placed(name: str, priors: Sequence[Prior], where: Array, make: Variables) -> Array:

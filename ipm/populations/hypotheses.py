@@ -19,7 +19,7 @@ RATES = ["survival", "young_share"]
 class TwoStages(Process["HypothesesSpec"]):
     """Its parameters, `survival` and `young_share`, are the names of hypotheses."""
 
-    SHOCKS = len(RATES)
+    shocks = len(RATES)
 
     def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
         predictors = {**covariates, **two_stage.densities(sizes)}

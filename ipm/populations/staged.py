@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ipm.observations.bags import ExactBag
 from ipm.observations.census import Census
-from ipm.observations.covariates import Covariate
+from ipm.observations.covariates import CompleteCovariate, Covariate
 from ipm.parts import SAME_UNITS, BaseSpec, Calendar, Rate, Timeline
 from ipm.parts.fields import Positive
 from ipm.tables import Table
@@ -30,7 +30,7 @@ class StagedSpec(BaseSpec):
     population: StagedPopulation
     counts: dict[str, Census]
     harvest: dict[str, ExactBag]
-    covariates: dict[str, Covariate] = Field(default_factory=dict)
+    covariates: dict[str, CompleteCovariate] = Field(default_factory=dict)
 
     # The numbers of birds on which a rate may depend, beside the covariates.
     DENSITIES: ClassVar[tuple[str, ...]]

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from scipy.special import ndtr, ndtri
 
 from ipm.biology import Array, Named, three_stage
+from ipm.observations.covariates import require_plain_names
 from ipm.observations.survival_estimates import SurvivalEstimate
 from ipm.parts import (
     FittedRate,
@@ -27,10 +28,10 @@ from ipm.text import listing
 
 
 class ThreeStages(Process["StagesSpec"]):
-    SHOCKS = 5  # for the two rates, and then for births and deaths in each stage
+    shocks = 5  # for the two rates, and then for births and deaths in each stage
 
     def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
-        scores = np.zeros(self.SHOCKS) if shocks is None else shocks
+        scores = np.zeros(self.shocks) if shocks is None else shocks
         predictors = {**covariates, **three_stage.densities(sizes)}
         rates = {
             name: rate.value(name, self.parameters, predictors, scores[i])
@@ -104,11 +105,7 @@ class StagesSpec(StagedSpec):
             raise ValueError(
                 'objective.strategy: this kind of model has only "passive". Write that'
             )
-        if slashed := [name for name in self.covariates if "/" in name or "::" in name]:
-            raise ValueError(
-                f"{slashed[0]}: parameters are named after it, so it can hold no / or ::. "
-                "Rename the section, and give the heading as its column"
-            )
+        require_plain_names(self.covariates)
         return self
 
     @property

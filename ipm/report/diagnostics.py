@@ -5,13 +5,16 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from ipm.biology.three_stage import STAGES
 from ipm.inference.calibration import Calibration
+from ipm.inference.predictive import by_series, replicates
 from ipm.inference.result import ExactFit, Fit, summarise
+from ipm.parts import Draws
 from ipm.populations.staged import StagedSpec
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, styled
@@ -84,7 +87,7 @@ def stages(fit: Fit) -> Figure:
 MOST_PANELS = 12
 
 
-def _predictive(fit: Fit, group: str, source: str) -> Figure:
+def _predictive(fit: Fit, group: xr.Dataset, source: str) -> Figure:
     observed = fit.groups["observed_data"]
     names = [series for series in fit.spec.scored if series.variable in observed]
     shown = names[:MOST_PANELS]
@@ -93,14 +96,14 @@ def _predictive(fit: Fit, group: str, source: str) -> Figure:
     for series, axes in zip(shown, style.panels(figure, len(shown), columns=2), strict=True):
         counts = observed[series.variable]
         years = counts[counts.dims[0]].values
-        replicates = fit.groups[group][counts.name].values.reshape(-1, len(years))
-        q05, q25, q75, q95 = np.quantile(replicates, [0.05, 0.25, 0.75, 0.95], axis=0)
+        drawn = group[counts.name].values.reshape(-1, len(years))
+        q05, q25, q75, q95 = np.quantile(drawn, [0.05, 0.25, 0.75, 0.95], axis=0)
         style.bars(axes, years, q05, q95, 0.7, color=BLUE, alpha=0.2, label="90% of replicates")
         style.bars(axes, years, q25, q75, 0.7, color=BLUE, alpha=0.45, label="50% of replicates")
         axes.plot(years, counts, "o", color="black", ms=5, label="Real figure")
         axes.set(title=series.name, xlim=(years[0] - 1, years[-1] + 1))
         style.years(axes.xaxis, ticks=4 if len(shown) > 1 else 7)
-        label = series.kind.role.capitalize()
+        label = series.role.capitalize()
         if series.section == "counts":
             coverage = getattr(series.kind, "coverage", None)
             units = "its own units" if coverage and coverage.stated != (1,) else fit.spec.units
@@ -119,12 +122,20 @@ def _predictive(fit: Fit, group: str, source: str) -> Figure:
 
 @styled
 def prior_predictive(fit: Fit) -> Figure:
-    return _predictive(fit, "prior_predictive", "the priors")
+    return _predictive(fit, fit.groups["prior_predictive"], "the priors")
 
 
 @styled
 def posterior_predictive(fit: Fit) -> Figure:
-    return _predictive(fit, "posterior_predictive", "the fitted model")
+    return _predictive(fit, fit.groups["posterior_predictive"], "the fitted model")
+
+
+@styled
+def fitted_series(fit: Fit) -> Figure:
+    """Replicates around the fitted years, where the predictive plots have new ones."""
+    make = Draws(np.random.default_rng([fit.sampling.seed, 6]), len(fit.population))
+    drawn = by_series(fit.timeline, replicates(fit.timeline, fit.years, make), chains=1)
+    return _predictive(fit, drawn, "each year's fitted population and rates")
 
 
 @styled

@@ -29,8 +29,44 @@ PARAMETER_NAMES = {
 }
 
 
+RATE_NAMES = {
+    "reproduction": "Young for each older bird",
+    "survival": "Natural survival",
+    "capacity": "Carrying capacity",
+    "kill_rate": "Share of older birds killed",
+}
+
+
 def parameter_name(name: str) -> str:
+    if name.endswith("_walk"):
+        name = f"{name.removesuffix('_walk')} drift so far"
     return PARAMETER_NAMES.get(name, name.replace("_", " ").capitalize())
+
+
+@styled
+def rates(advice: Advice, spec: BaseSpec) -> Figure:
+    """Each rate over the years."""
+    tables = dict(iter(pd.DataFrame(advice.rates).set_index("year").groupby("rate", sort=False)))
+    courses = (
+        f"{RATE_NAMES[name]} from {number(x['median'].iloc[0])} to {number(x['median'].iloc[-1])}"
+        for name, x in tables.items()
+    )
+    figure = style.new_figure(
+        f"The estimated rates, from the first year to the last: {'; '.join(courses)}.",
+        height=0.6 + 2.4 * -(-len(tables) // 2),
+    )
+    for (name, table), axes in zip(
+        tables.items(), style.panels(figure, len(tables), 2), strict=True
+    ):
+        style.band(axes, table["q05"], table["q95"], "90% interval")
+        axes.plot(table["median"], ".-", color=BLUE, label="Estimate")
+        axes.set_title(RATE_NAMES[name])
+        if name != "survival":
+            axes.set_ylim(bottom=0)
+        style.years(axes.xaxis, ticks=4)
+        style.amounts(axes.yaxis, spec.units.capitalize() if name == "capacity" else "", ticks=4)
+    style.legend(figure, figure.axes[0])
+    return figure
 
 
 @styled

@@ -20,8 +20,11 @@ from ipm.inference.result import Fit
 from ipm.inputs.model_file import to_toml
 from ipm.parts import BaseSpec
 from ipm.report import diagnostics, figures, style
+from ipm.tables.column import releases_of
 from ipm.tables.table import to_csv
 from ipm.text import csv_text, month_name
+
+LISTED = ("options", "projection", "trade_off", "strategy", "models", "assumed", "rates")
 
 
 def _csv(rows: list[dict[str, object]]) -> str:
@@ -37,10 +40,7 @@ def downloads(advice: Advice, data: pd.DataFrame) -> dict[str, str]:
         "estimates": [{"name": name, **interval} for name, interval in estimates.items()],
         "checks": [{k: v for k, v in check.items() if k != "details"} for check in plain["checks"]],
         "classes": [{"parameter": name, **weights} for name, weights in advice.classes.items()],
-        **{
-            name: plain[name]
-            for name in ("options", "projection", "trade_off", "strategy", "models", "assumed")
-        },
+        **{name: plain[name] for name in LISTED},
     }
     return {"data": to_csv(data), **{name: _csv(table) for name, table in rows.items()}}
 
@@ -68,6 +68,9 @@ def _of_the_year(advice: Advice, fit: Fit) -> dict[str, Figure]:
         **({"trade_off": figures.trade_off(advice, spec)} if advice.trade_off else {}),
         **{name: plot(fit) for name, plot in OWN_FIGURES[spec.kind].items()},
     }
+    if advice.rates:
+        drawn["rates"] = figures.rates(advice, spec)
+        drawn["series"] = diagnostics.fitted_series(fit)
     if "posterior_predictive" in fit.groups:
         drawn["parameters"] = figures.priors_and_posteriors(fit)
         drawn["prior_predictive"] = diagnostics.prior_predictive(fit)
@@ -119,6 +122,14 @@ def _events(spec: BaseSpec, data: pd.DataFrame, year: int) -> Iterator[tuple[int
     yield model_year + 1, population.year_starts, 3, judged
 
 
+def _roles(spec: BaseSpec) -> dict[str, str]:
+    """What each column of the data is, in words."""
+    roles = {name: column.role for name, column in spec.columns.items()}
+    for name in spec.ring_files:
+        roles |= {name: "rings reported", releases_of(name): "ringed"}
+    return roles
+
+
 def _gauge(advice: Advice, spec: BaseSpec) -> dict[str, float]:
     """Places along the bar that sets the population against the goal band, in percent."""
     places = (
@@ -159,7 +170,7 @@ def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures
         downloads={name: _data_uri(csv, "text/csv") for name, csv in tables.items()},
         advice=advice,
         spec=spec,
-        columns=spec.columns,
+        columns=_roles(spec),
         wording=wording,
         rule_rows=list(_rule_rows(advice)),
         gauge=_gauge(advice, spec),

@@ -25,6 +25,20 @@ class DataFile(TableSettings):
 
 
 @dataclass(frozen=True)
+class RingFile:
+    """Where an m-array is."""
+
+    file: str
+    sheet: str | None = None
+    year_offset: int = 0
+
+
+def releases_of(name: str) -> str:
+    """The column that has the numbers ringed, beside the one that has the recoveries."""
+    return f"{name} (released)"
+
+
+@dataclass(frozen=True)
 class Column:
     """One figure for each year, found under `heading`, or else under `name`."""
 
@@ -56,3 +70,5 @@ class Schema(Protocol):
     def data(self) -> tuple[DataFile, ...]: ...
     @property
     def table(self) -> TableSettings: ...
+    @property
+    def ring_files(self) -> Mapping[str, RingFile]: ...

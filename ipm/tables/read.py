@@ -24,6 +24,7 @@ from ipm.tables.formats.workbook import Sheet, is_workbook, read_sheets
 from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
 from ipm.tables.layouts.locate import has_years, locate
+from ipm.tables.m_array import read_m_array, with_m_arrays
 from ipm.tables.names import Names
 from ipm.tables.table import Source, Table, read_source
 from ipm.text import printable
@@ -114,11 +115,19 @@ def read_table(schema: Schema, folder: Path, data: Data | Sequence[Data] | None 
     # A file that could not be read may well hold the columns that seem to be missing.
     absent = [] if unread else _absent(columns, layouts)
     faults = [problem for layout in layouts for problem in layout.problems]
+    arrays = {}
+    for name, where in schema.ring_files.items():
+        try:
+            source = read_source(_path(folder, where.file))
+            arrays[name] = source, read_m_array(source, where)
+        except InputError as error:
+            faults += error.problems
     if problems := [*unread, *absent, *faults, *joined.problems]:
         raise InputError(*_capped(problems))
     notes = [*(note for layout in layouts for note in layout.notes), *joined.notes]
     headings = _distinct([x for each in layouts for x in (*each.headings, *each.other_headings)])
-    return Table(joined.values, joined.cells, _distinct(notes), tuple(sources), headings)
+    table = Table(joined.values, joined.cells, _distinct(notes), tuple(sources), headings)
+    return with_m_arrays(table, arrays) if arrays else table
 
 
 def _inputs(

@@ -65,7 +65,7 @@ class Table:
 
     NaN is missing. `cells` has the origin of each (year, series), empty cells too, and `notes`
     what the user should know about how the table was read. `headings` has those of unread
-    columns too.
+    columns too. `m_arrays` has ring recoveries in full, by series: `values` has their totals.
     """
 
     values: pd.DataFrame
@@ -73,6 +73,7 @@ class Table:
     notes: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
     headings: tuple[str, ...] = ()
+    m_arrays: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     def where(self, year: int, series: str) -> str:
         """Name a cell for a message, also when its row is absent."""
@@ -84,7 +85,7 @@ def to_csv(values: pd.DataFrame) -> str:
     """Plain CSV with every digit: `year`, then the series."""
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["year", *map(csv_text, values.columns)])
+    writer.writerow(["year", *(csv_text(str(name)) for name in values.columns)])
     for year, row in zip(values.index, values.to_numpy(), strict=True):
         digits = ("" if np.isnan(x) else np.format_float_positional(x, trim="-") for x in row)
         writer.writerow([year, *digits])

@@ -15,9 +15,7 @@ def test_the_active_strategy_can_give_the_yearly_advice(tmp_path, monkeypatch):
     case = make_case(FISH, simulated_fish(4), objective__strategy="active", quota__step=0.25)
     stored = ipm.update(case, out=tmp_path, min_ess=100)
     advice, fit, sizes = stored.advice, stored.fit, stored.strategy["population"]
-    direct = active.advise(
-        fit.parameters, fit.population, fit.spec.objective, fit.spec.quota, sizes
-    )
+    direct = active.advise(fit.belief, fit.population, sizes)
     assert (advice.quota, stored.strategy["quota"].tolist()) == (
         direct.quota,
         direct.strategy.tolist(),

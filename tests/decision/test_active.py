@@ -7,14 +7,16 @@ from ipm.decision import active, scalar
 from ipm.decision.simplex import Simplex, add_learned_values
 from ipm.errors import InputError
 from ipm.parts.aims import Objective, Quota
+from tests.support import model_set
 
 GOAL = Objective(goal=60, tolerance=10, edge=4, population_weight=0.5)
 QUOTA = Quota(max=24, step=4)
 
 
-def models(growth_rates, process_sd=0.08, **more):
+def models(growth_rates, process_sd=0.08, goal=GOAL, quota=QUOTA, **more):
     fixed = {"weight": 1 / len(growth_rates), "theta": 1.0, "carrying_capacity": 100.0}
-    return pd.DataFrame({"growth_rate": growth_rates, "process_sd": process_sd, **fixed, **more})
+    table = pd.DataFrame({"growth_rate": growth_rates, "process_sd": process_sd, **fixed, **more})
+    return model_set(table, goal, quota)
 
 
 def tree(rates, size, weights, years, sd=0.08):
@@ -40,16 +42,16 @@ def test_three_years_agree_with_a_search_of_every_history(rates):
     weights = np.array([0.6, 0.3, 0.1][: len(rates)])
     weights /= weights.sum()
     expected = tree(np.array(rates), np.array(55.0), weights, 3)
-    found = active.solve(models(rates), GOAL, QUOTA, horizon=3).action_values([55], weights[None])
+    found = active.solve(models(rates), horizon=3).action_values([55], weights[None])
     assert found[0, 0] == pytest.approx(expected, abs=0.005)
     assert found.argmax() == expected.argmax()
 
 
 @pytest.mark.parametrize("rules", [QUOTA, Quota(max=24, step=4, years=3, error_sd=0.2)])
 def test_with_one_model_it_is_the_passive_strategy(rules):
-    one, sizes = models([0.4], unretrieved=0.2), np.arange(5, 100, 5)
-    passive = scalar.solve(one, GOAL, rules, active.refinement_for(one)).action_values(sizes)
-    found = active.solve(one, GOAL, rules).action_values(sizes, np.ones((1, 1)))
+    one, sizes = models([0.4], quota=rules, unretrieved=0.2), np.arange(5, 100, 5)
+    passive = scalar.solve(one, active.refinement_for(one)).action_values(sizes)
+    found = active.solve(one).action_values(sizes, np.ones((1, 1)))
     assert found[:, 0] == pytest.approx(passive, abs=1e-4)
 
 
@@ -58,9 +60,10 @@ def test_it_probes_where_only_a_harvest_can_tell_the_models_apart():
 
     One try costs about two years at 0.8 in two cases of three, and gains 0.2 a year in the third.
     """
-    draws = models([0.7] * 30, process_sd=0.02, unretrieved=np.repeat([0.8, 0.8, 0], 10))
     goal = Objective(goal=100, tolerance=25, edge=2, population_weight=0.8)
-    advice = active.advise(draws, [100.0], goal, Quota(max=10, step=10), [20, 100])
+    lost = np.repeat([0.8, 0.8, 0], 10)
+    draws = models([0.7] * 30, 0.02, goal, Quota(max=10, step=10), unretrieved=lost)
+    advice = active.advise(draws, [100.0], [20, 100])
     assert (advice.quota, advice.passive_quota) == (10, 0)
     assert (advice.strategy[1], advice.passive_strategy.tolist()) == (10, [0, 0])
     assert "takes 10 more" in advice.notes[1]
@@ -82,7 +85,7 @@ def test_the_kernel_mixes_the_corners_that_give_back_the_weights():
 def test_the_few_models_are_thirds_of_the_bag_that_is_sustained():
     """A high growth rate with great losses sustains less than a low one with none."""
     draws = models([0.6, 0.2, 0.3, 0.4, 0.5, 0.1], unretrieved=[0.9, 0, 0, 0, 0, 0])
-    assert active.few_models(draws, GOAL)["growth_rate"].tolist() == pytest.approx(
+    assert active.few_models(draws).table["growth_rate"].tolist() == pytest.approx(
         [0.35, 0.25, 0.45]
     )
 
@@ -90,4 +93,4 @@ def test_the_few_models_are_thirds_of_the_bag_that_is_sustained():
 def test_a_problem_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(active, "MAX_MOVES", 1000)
     with pytest.raises(InputError, match=r"Raise quota\.step"):
-        active.solve(models([0.2, 0.4]), GOAL, QUOTA)
+        active.solve(models([0.2, 0.4]))

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ipm.decision import outlook, scalar
+from ipm.decision import outlook
 from ipm.parts.model_set import ModelSet
 from tests.decision import dense
-from tests.decision.test_scalar import MODELS, QUOTA, objective
+from tests.decision.test_scalar import MODELS, QUOTA, objective, solve
 from tests.support import make_case
 
 ONE = MODELS[:1].assign(weight=1.0)
@@ -16,7 +16,7 @@ MONTE_CARLO = 4 * 0.5 / np.sqrt(outlook.RUNS)  # four standard errors of a share
 
 @pytest.fixture(scope="module")
 def strategy():
-    return scalar.solve(ONE, objective(), QUOTA)
+    return solve(ONE, objective(), QUOTA)
 
 
 def test_chances_agree_with_the_closed_form_and_a_markov_chain(strategy):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ipm.decision import outlook, scalar
+from ipm.decision import outlook
 from ipm.parts.model_set import ModelSet
 from tests.decision import dense
-from tests.decision.test_scalar import MODELS, QUOTA, objective
+from tests.decision.test_scalar import MODELS, QUOTA, objective, solve
 from tests.support import make_case
 
 LOSSY = MODELS.assign(unretrieved=[0.1, 0.3])
@@ -27,9 +27,7 @@ SIZES = np.arange(0, 200, 0.5)
 )
 def test_agrees_with_a_dense_solver(models, rules, cull, above):
     aims = {"harvest": "minimise" if cull else "maximise", "penalise_above": above}
-    strategy = scalar.solve(
-        models, objective(0.6).model_copy(update=aims), QUOTA.model_copy(update=rules)
-    )
+    strategy = solve(models, objective(0.6).model_copy(update=aims), QUOTA.model_copy(update=rules))
     expected = dense.action_values(
         models, SIZES, QUOTA.options, 70, 12, 1, 0.6, cull=cull, above=above, **rules
     )
@@ -44,9 +42,7 @@ def test_agrees_with_a_dense_solver(models, rules, cull, above):
 
 def test_projections_miss_quotas_lose_kills_and_hold_a_cycle():
     one = LOSSY[:1].assign(weight=1.0, process_sd=1e-6)
-    strategy = scalar.solve(
-        LOSSY, objective(), QUOTA.model_copy(update={"error_sd": 0.2, "years": 3})
-    )
+    strategy = solve(LOSSY, objective(), QUOTA.model_copy(update={"error_sd": 0.2, "years": 3}))
     spec = make_case().spec.model_copy(update={"quota": strategy.quota})
     runs = outlook.Runs(ModelSet(spec, one.assign(population=60.0)), seed=0)
     quotas, bags, sizes = runs.project(strategy, 8, held=2, years=6)

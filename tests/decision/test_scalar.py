@@ -10,6 +10,7 @@ from ipm.decision import outlook, scalar
 from ipm.parts.aims import Objective, Quota
 from ipm.parts.model_set import group_draws
 from tests.decision import dense
+from tests.support import model_set
 
 MODELS = pd.DataFrame(
     {
@@ -27,11 +28,15 @@ def objective(weight=1.0):
     return Objective(goal=70, tolerance=12, edge=1, population_weight=weight)
 
 
+def solve(models, goal, quota):
+    return scalar.solve(model_set(models, goal, quota))
+
+
 @pytest.mark.parametrize("weight", [0.0, 0.6, 1.0])
 def test_agrees_with_a_dense_solver(weight):
     sizes = np.arange(0, 200, 0.5)
     expected = dense.action_values(MODELS, sizes, QUOTA.options, 70, 12, 1, weight)[80:200:10]
-    strategy = scalar.solve(MODELS, objective(weight), QUOTA)
+    strategy = solve(MODELS, objective(weight), QUOTA)
     np.testing.assert_allclose(strategy.action_values(sizes[80:200:10]), expected, rtol=0.005)
     best = QUOTA.options[expected.argmax(axis=1)]
     np.testing.assert_allclose(strategy.quota_at(sizes[80:200:10]), best, atol=QUOTA.step)
@@ -40,12 +45,12 @@ def test_agrees_with_a_dense_solver(weight):
 def test_most_harvest_leaves_half_the_capacity():
     # Reed 1979: constant escapement is best, and with little noise it is K / 2 for the logistic.
     logistic = MODELS[:1].assign(theta=1.0, growth_rate=0.4, process_sd=0.01)
-    strategy = scalar.solve(logistic, objective(0.0), Quota(max=60, step=0.5))
+    strategy = solve(logistic, objective(0.0), Quota(max=60, step=0.5))
     assert strategy.quota_at([40, 50, 60, 80]) == pytest.approx([0, 10, 19.6, 36.4], abs=1)
 
 
 def test_advice_averages_action_values_and_does_not_read_the_median():
-    strategy = scalar.solve(MODELS, objective(), QUOTA)
+    strategy = solve(MODELS, objective(), QUOTA)
     draws = np.repeat([45.0, 85.0], [45, 55])
     expected = dense.action_values(MODELS, np.arange(0, 200, 0.5), QUOTA.options, 70, 12, 1, 1)
     best = QUOTA.options[np.argmax(0.45 * expected[90] + 0.55 * expected[170])]
@@ -54,7 +59,7 @@ def test_advice_averages_action_values_and_does_not_read_the_median():
 
 def test_a_population_far_past_the_grid_is_still_advised_on():
     slow = MODELS[:1].assign(theta=0.1, growth_rate=0.05)
-    strategy = scalar.solve(slow, objective(), Quota(max=2000, step=20))
+    strategy = solve(slow, objective(), Quota(max=2000, step=20))
     assert strategy.grid.highest < 500
     assert strategy.advise([1000]) == pytest.approx(987 - 70, abs=20)
 
@@ -63,15 +68,15 @@ def test_a_population_far_past_the_grid_is_still_advised_on():
 @pytest.mark.parametrize("size", [64, 1000])  # the second is past the grid
 def test_weights_solved_together_give_what_each_gives_alone(quota, size):
     weights, models = [0, 0.2, 0.5, 0.8, 1], MODELS.assign(theta=0.3)
-    together = scalar.solve(models, objective(), quota).reweighted(weights)
-    alone = [scalar.solve(models, objective(weight), quota) for weight in weights]
+    together = solve(models, objective(), quota).reweighted(weights)
+    alone = [solve(models, objective(weight), quota) for weight in weights]
     for one, other in zip(together, alone, strict=True):
         np.testing.assert_allclose(one.solution.value, other.solution.value, rtol=1e-12)
     assert scalar.advise_each(together, [size]) == [each.advise([size]) for each in alone]
 
 
 def test_a_strategy_travels_without_its_matrix():
-    strategy = scalar.solve(MODELS, objective(), QUOTA)
+    strategy = solve(MODELS, objective(), QUOTA)
     sent = pickle.dumps(strategy)
     assert len(sent) < 50_000
     np.testing.assert_array_equal(
@@ -80,24 +85,23 @@ def test_a_strategy_travels_without_its_matrix():
 
 
 def test_the_nearest_point_of_a_grid():
-    grid = scalar.covering_grid(MODELS, objective())
+    grid = scalar.covering_grid(model_set(MODELS, objective(), QUOTA))
     sizes = np.concatenate([grid.sizes, np.geomspace(0.01, 1000, 2000)])
     assert (grid.nearest(sizes) == np.abs(sizes[:, None] - grid.sizes).argmin(axis=1)).all()
 
 
 def test_next_to_no_mass_reaches_the_edge_of_the_grid(pink_fit):
     models = pink_fit.weighted_models()
-    grid = scalar.covering_grid(models, pink_fit.spec.objective)
     runs = outlook.Runs(pink_fit.belief, seed=0)
-    strategy = scalar.solve(models, pink_fit.spec.objective, pink_fit.spec.quota)
+    strategy = solve(models, pink_fit.spec.objective, pink_fit.spec.quota)
     unhunted = runs.project(strategy, 0, held=10, years=10).population
-    assert np.mean(unhunted > grid.highest) < 1e-4
+    assert np.mean(unhunted > strategy.grid.highest) < 1e-4
 
 
 def test_a_problem_past_the_limit_says_what_to_reduce():
     many = pd.concat([MODELS] * 200)
     with pytest.raises(InputError, match=r"over the solver's limit.*quota\.step"):
-        scalar.solve(many, objective(), Quota(max=1000, step=1))
+        solve(many, objective(), Quota(max=1000, step=1))
 
 
 def test_grouping_keeps_the_means_and_the_correlation():

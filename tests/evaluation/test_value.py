@@ -9,6 +9,7 @@ from ipm.cli import app
 from ipm.decision import active, scalar
 from ipm.evaluation import beliefs, value
 from ipm.evaluation.operating_models import Monitoring
+from ipm.parts import ModelSet
 from tests.decision import dense
 from tests.evaluation.support import PAPER, known
 from tests.support import FISH, reference, simulated_fish, write_case
@@ -61,7 +62,7 @@ def test_few_truths_catch_a_gain_that_lies_in_the_tails(seed):
         {"growth_rate": 0.1 + u / 5, "theta": 1.0, "carrying_capacity": 2e5, "process_sd": v / 5}
     )
     gain = v * (2 * u - 1) ** 400  # mostly from the outer half per cent at each end
-    rows, shares = active.weighted_rows(draws, known().objective, 400)
+    rows, shares = active.weighted_rows(ModelSet(known(), draws), 400)
     assert shares.sum() == pytest.approx(1)
     assert shares @ draws["process_sd"].iloc[rows] == pytest.approx(0.1, rel=0.02)
     assert shares @ gain[rows] == pytest.approx(gain.mean(), rel=0.15)
@@ -80,14 +81,14 @@ def test_a_count_is_worth_what_it_tells(monkeypatch):
 def test_the_projection_rule_scores_three_years_of_one_quota():
     spec = known(objective={"population_weight": 0.5, "edge": 5000})
     models = pd.DataFrame([{"growth_rate": 0.2, "theta": 1, "carrying_capacity": 1e5}])
-    models = models.assign(process_sd=1e-6, weight=1)
-    grid = scalar.covering_grid(models, spec.objective)
+    models = ModelSet(spec, models.assign(process_sd=1e-6, weight=1))
+    grid = scalar.covering_grid(models)
     at = np.searchsorted(grid.sizes, 80_000)
     size, quotas, total = grid.sizes[at], spec.quota.options[:15], 0
     for _ in range(3):
         size = size * (1 + 0.2 * (1 - size / 1e5)) - quotas
         total += 0.5 / (1 + np.exp((abs(size - 70_000) - 15_000) / 5000)) + 0.5 * quotas / 30_000
-    found = scalar.projected(scalar.Dynamics(models, spec.objective, spec.quota, grid))
+    found = scalar.projected(scalar.Dynamics(models, grid))
     assert found[at, :15] == pytest.approx(total / 3, abs=0.001)
 
 

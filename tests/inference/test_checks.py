@@ -11,7 +11,7 @@ import ipm
 from ipm.inference import predictive
 from ipm.inference.checks import NAMES, fit_to_data, refits, run_checks
 from ipm.inference.checks.verdict import convergence
-from ipm.inference.filter import one_step_ahead
+from ipm.inference.filter import Filter, one_step_ahead
 from tests.support import FISH, PINK, TAIGA, example_data, make_case, simulated_fish
 
 
@@ -161,7 +161,8 @@ def test_the_filter_is_exact_for_a_random_walk():
     case = make_case(PINK, example_data()[:8].assign(bag=0), population__initial_size=initial)
     walk = {"growth_rate": 0, "theta": 1, "carrying_capacity": 1e5, "process_sd": 0.07}
     process = case.spec.process(walk | {"november_error_sd": 0.1, "november_coverage": 1})
-    found = [each.score.item() for *_, each in one_step_ahead(case.timeline(), process, {}, 1)]
+    bank = Filter.first(case.timeline(), process, 1, reported=False)
+    found = [each.score.item() for *_, each in one_step_ahead(case.timeline(), bank, {})]
     steps = np.minimum.outer(range(8), range(8))
     covariance = (np.log(2.25) / 3.2897) ** 2 + steps * 0.07**2 + np.eye(8) * 0.1**2
     misses = np.log(case.data["november"] / 30000)

@@ -35,11 +35,11 @@ def test_the_examples_agree_with_jags(model, shared, seed, request):
 @pytest.mark.parametrize("shared", ["taiga_fit", "pink_fit"])
 def test_a_finer_grid_or_more_models_move_the_quota_a_step_at_most(shared, request):
     fit = request.getfixturevalue(shared)
-    objective, quota, sizes = fit.spec.objective, fit.spec.quota, np.arange(50_000, 90_001, 5000)
+    quota, sizes = fit.spec.quota, np.arange(50_000, 90_001, 5000)
     points = {}
 
     def quotas(levels, refinement):
-        strategy = scalar.solve(fit.weighted_models(levels), objective, quota, refinement)
+        strategy = scalar.solve(fit.belief.grouped(levels), refinement)
         points[refinement] = len(strategy.grid)
         return [strategy.advise(fit.population), *strategy.quota_at(sizes)]
 

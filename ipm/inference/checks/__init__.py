@@ -1,7 +1,7 @@
 """Acceptance checks: one list for every kind of model. Each is a function of a fit."""
 
 from ipm.errors import ConvergenceError
-from ipm.inference.checks import fit_to_data, priors, refits
+from ipm.inference.checks import decline, fit_to_data, priors, refits
 from ipm.inference.checks.verdict import Check, Verdict, convergence
 from ipm.inference.result import Fit
 
@@ -16,6 +16,7 @@ WITHOUT_REFITS = (
     fit_to_data.residual_outliers,
     priors.prior_conflict,
     priors.information,
+    decline.decline,
 )
 NEEDS_REFITS = "It needs refits: run ipm check, or ipm update --all-checks."
 WITH_REFITS = ("prior_sensitivity", "retrospective", "hindcast")

@@ -11,16 +11,12 @@ from scipy import special
 from ipm.biology import Array
 from ipm.inference.checks.verdict import Check, no_priors, two_sided, worst_of
 from ipm.inference.result import Fit
+from ipm.parts.distributions import at_least_half
 
 FEWEST_COUNTS = 3
 MOST_SLIPS = 4  # wild residuals that a wrong figure or two could explain
 FEWEST_FOR_BIAS = 5
 FEWEST_FOR_RUNS = 8  # with fewer, no order of signs is rare enough to warn of
-
-
-def _logs(counts: Array) -> Array:
-    """A count of no young, in whole animals, is taken as half of one."""
-    return np.log(np.where(counts == 0, 0.5, counts))
 
 
 def _unevenness(logs: Array) -> Array:
@@ -44,7 +40,7 @@ def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
         observed = fit.groups["observed_data"][series.variable].values
         replicates = fit.groups[group][series.variable].values.reshape(-1, len(observed))
         if min(observed.min(), replicates.min()) >= 0:
-            observed, replicates = _logs(observed), _logs(replicates)
+            observed, replicates = (np.log(at_least_half(x)) for x in (observed, replicates))
         for feature, (measure, fewest, low, high) in _FEATURES.items():
             if len(observed) >= fewest:
                 seen, expected = measure(observed), measure(replicates)

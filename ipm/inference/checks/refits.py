@@ -23,7 +23,7 @@ from ipm.inference.checks.verdict import (
 from ipm.inference.predictive import designs
 from ipm.inference.result import QUANTILES, Fit
 from ipm.parts import Draws, Series, Timeline
-from ipm.parts.distributions import Gaussian
+from ipm.parts.distributions import at_least_half
 from ipm.text import exact
 
 log = logging.getLogger(__name__)
@@ -142,15 +142,14 @@ def retrospective(fit: Fit, peels: Sequence[Fit]) -> Check:
 
 def _forecasts(fit: Fit, peel: Fit, year: int) -> Iterator[dict[str, Any]]:
     """The peel's forecast of each count of model `year` that is no part of another."""
-    parameters, sizes, bags = peel.sample
-    make = Draws(np.random.default_rng([fit.sampling.seed, 2]), sizes.shape[-1])
-    covariates = {name: make.known(x) for name, x in peel.timeline.covariates.items()}
-    years = fit.spec.process(parameters).year(sizes, covariates, None, bags)
+    make = Draws(np.random.default_rng([fit.sampling.seed, 2]), len(peel.population))
     counts = fit.timeline.counts.loc[[year]].reindex(fit.timeline.years)
     for design in designs(fit.timeline.with_values(counts), make):
         if design.series.name in counts and not design.series.kind.part_of(fit.spec):
-            forecast = design.expect(years).as_normal(design.data["value"])
-            yield _row(fit, design.series, year, forecast, np.zeros(make.size))
+            forecast, count = design.expect(peel.years), design.data["value"]
+            draws = forecast.draw(make.rng, (-(-FORECAST_DRAWS // make.size), make.size))
+            of_log = forecast.log_density(count) + np.log(at_least_half(count))
+            yield _row(fit, design.series, year, draws, special.logsumexp(of_log, b=1 / make.size))
 
 
 def _exact_hindcast(fit: Fit) -> Check:
@@ -158,34 +157,35 @@ def _exact_hindcast(fit: Fit) -> Check:
     if len(made) < PEELS:
         needs = f"It needs {PEELS} counts that each follow another. Keep counting."
         return Check("hindcast", "skipped", None, needs)
-    return hindcast([_row(fit, *each, fit.log_weights(each[1])) for each in made])
+    rows = []
+    for series, year, forecast in made:
+        chances = special.softmax(fit.log_weights(year))
+        rng = np.random.default_rng([fit.sampling.seed, 2])
+        picked = rng.choice(len(chances), FORECAST_DRAWS, p=chances)
+        draws = rng.lognormal(forecast.mean[picked], np.sqrt(forecast.normal.variance[picked]))
+        score = special.logsumexp(forecast.log_density, b=chances)
+        rows.append(_row(fit, series, year, draws, score))
+    return hindcast(rows)
 
 
-def _row(
-    fit: Fit, series: Series, year: int, forecast: Gaussian, log_weights: Array
-) -> dict[str, Any]:
-    """A count against a mixture of normals for its logarithm, and beside the count before it."""
+def _row(fit: Fit, series: Series, year: int, draws: Array, log_score: float) -> dict[str, Any]:
+    """A count against `draws` of its forecast, and beside the count before it."""
     counts = fit.timeline.counts[series.name]
     earlier = counts.loc[: year - 1].dropna()
-    chances = special.softmax(log_weights)
-    mean, variance = (np.ravel(x + 0 * chances) for x in forecast[1:])
-    rng = np.random.default_rng([fit.sampling.seed, 2])
-    picked = rng.choice(len(chances), FORECAST_DRAWS, p=chances)
-    draws = rng.lognormal(mean[picked], np.sqrt(variance[picked]))
     return {
         "series": series.name,
         "year": int(series.calendar_year(year)),
         "count": float(counts[year]),
         "previous": float(earlier.iloc[-1]) if len(earlier) else None,
         **{name: float(np.quantile(draws, q)) for name, q in QUANTILES.items()},
-        "log_score": float(special.logsumexp(np.ravel(forecast.log_density), b=chances)),
+        "log_score": float(log_score),
     }
 
 
 def hindcast(rows: list[dict[str, Any]]) -> Check:
     """MASE on the log scale, and how many of the 90% intervals held their count."""
     paired = [(r["count"], r["median"], r["previous"]) for r in rows if r["previous"] is not None]
-    count, *guesses = np.log(np.reshape(paired, (-1, 3))).T
+    count, *guesses = np.log(at_least_half(np.reshape(paired, (-1, 3)))).T
     model, naive = (np.abs(guess - count).sum() for guess in guesses)
     if not naive:
         return Check(

@@ -9,6 +9,10 @@ Sampled as they stand, they form funnels that cost effective draws and cause div
 where z is free. L L^T is the tridiagonal precision of a stand-in: the model made linear around a
 guess from the counts, with the parameters of the current draw. Under the stand-in z is standard
 normal, whatever those parameters are. The Jacobian of the change is in the density.
+
+Yearly effects are sampled as standard normal scores, and a random walk as the scores of its
+principal components. Data tell much of its slow waves and little of its fast ones, but hardly tie
+one wave to another, as they would its steps.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +26,7 @@ from numpy.typing import NDArray
 from ipm.biology import Array, Named
 from ipm.inference.predictive import Design
 from ipm.inference.variables import RandomVariables, distribution
+from ipm.observations.covariates import true_covariates
 from ipm.parts import ModelYear, Process, Timeline
 from ipm.parts.distributions import Gaussian
 
@@ -32,12 +37,12 @@ NUDGE = 0.01  # of ln N, to measure the model's slopes
 
 
 class ThetaLogisticStates:
-    KEPT = ("harvest",)
     ridge = ()
 
     def __init__(self, timeline: Timeline, plain: bool) -> None:
         self.timeline = timeline
         self.plain = plain
+        self.kept = ["harvest"]
         self.initial = timeline.spec.initial["population"]
         self.known = int(self.initial.is_fixed)
         self.guess = _guess(timeline)
@@ -50,9 +55,10 @@ class ThetaLogisticStates:
     ) -> ModelYear:
         """Add the sizes to the model in context."""
         counts = [design for design in designs if design.series.section == "counts"]
+        covariates, shocks = self._covariates(make), self._shocks(process, make)
 
         def year(log_size: Array) -> ModelYear:
-            return process.year(pt.exp(log_size)[None], bags=bags)
+            return process.year(pt.exp(log_size)[None], covariates, shocks, bags)
 
         def following(years: ModelYear) -> Array:
             return pt.log(process.following(years)[0, :-1])
@@ -81,6 +87,33 @@ class ThetaLogisticStates:
         table = pt.stack(list(bags.values())) if bags else np.zeros((0, len(self.guess)))
         pm.Deterministic("harvest", pt.as_tensor(table).T[:-1], dims=list(coords))
         return years
+
+    def _keep(self, name: str, dimension: str, rows: Named) -> None:
+        pm.modelcontext(None).add_coord(dimension, list(rows))
+        pm.Deterministic(name, pt.stack(list(rows.values())).T, dims=("year", dimension))
+        self.kept.append(name)
+
+    def _covariates(self, make: RandomVariables) -> Named:
+        if covariates := true_covariates(self.timeline, make):
+            self._keep("covariates", "covariate", covariates)
+        return covariates
+
+    def _shocks(self, process: Process, make: RandomVariables) -> Array | None:
+        """Each year's scores, and for each walk where it stands in the advised year."""
+        count, rows = len(self.guess), {}
+        for name in process.spec.shocks:
+            if not name.endswith("_drift"):
+                rows[name] = make.scores(f"{name}_scores", (count,))
+                continue
+            waves = make.scores(f"{name}_scores", (count - 1,)) if count > 1 else np.zeros(0)
+            rows[name] = pt.as_tensor(_waves(count - 1) @ waves)
+            walk = f"{name.removesuffix('_drift')}_walk"
+            pm.Deterministic(walk, process.parameters[f"{name}_sd"] * rows[name][-1])
+            self.kept.append(walk)
+        if not rows:
+            return None
+        self._keep("shocks", "shock", rows)
+        return list(rows.values())
 
     def _offset(
         self,
@@ -121,6 +154,13 @@ class ThetaLogisticStates:
         return pt.linalg.solve_triangular(lower.T, centre + z, lower=False)
 
 
+def _waves(steps: int) -> Vector:
+    """The matrix that takes standard normal scores to a walk of so many unit steps from 0."""
+    angles = (2 * np.arange(steps) + 1) * np.pi / (2 * steps + 1)
+    waves = np.sin(np.outer(np.arange(steps + 1), angles))
+    return waves / (np.sqrt(2 * steps + 1) * np.sin(angles / 2))
+
+
 def _guess(timeline: Timeline) -> Vector:
     """Of ln N in each year, from the counts and the medians of their priors."""
     spec: Any = timeline.spec
@@ -128,8 +168,8 @@ def _guess(timeline: Timeline) -> Vector:
     for name, count in spec.counts.items():
         data = timeline.data(spec.series[name])
         own = {key: prior.median for key, prior in count.priors().items()}
-        sd = count.around(1.0, own, data).sd + np.zeros(len(timeline.years))
-        parts.append([np.log(data["value"] / own["coverage"]), sd])
+        logs, variance = count.on_log_scale(own, data)
+        parts.append([logs - np.log(own["coverage"]), np.sqrt(variance)])
     logs, error_sd = np.swapaxes(parts, 0, 1)
     made = np.isfinite(logs)
     in_year = np.eye(len(timeline.years))[np.nonzero(made)[1]]

@@ -24,7 +24,7 @@ from ipm.populations.stages import InitialStage, StagesSpec
 
 
 class ThreeStageStates:
-    KEPT = ("stages",)
+    kept = ("stages",)
     log_largest = None
     # A coarse net of rates. From those under which the birds die out, no slope leads back.
     ridge = tuple(

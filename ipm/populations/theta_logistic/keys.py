@@ -7,10 +7,25 @@ from typing import Annotated, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from ipm.biology import Array, allometry
+from ipm.biology import Array, Named, allometry
+from ipm.observations.age_ratios import AgeRatio
 from ipm.observations.bags import Bag
 from ipm.observations.counts import Count
-from ipm.parts import BaseSpec, Calendar, Objective, Prior, Quota, Timeline, Variables
+from ipm.observations.covariates import Covariate, require_plain_names
+from ipm.observations.recoveries import Recoveries
+from ipm.observations.survival_estimates import SurvivalEstimate
+from ipm.parts import (
+    BaseSpec,
+    Calendar,
+    Effects,
+    ModelSet,
+    Objective,
+    Prior,
+    Quota,
+    ScaledEffects,
+    Timeline,
+    Variables,
+)
 from ipm.parts.fields import (
     ClosedSharePrior,
     Month,
@@ -21,11 +36,16 @@ from ipm.parts.fields import (
     SharePrior,
 )
 from ipm.populations.theta_logistic import plausibility
-from ipm.populations.theta_logistic.process import ThetaLogistic, scalar_models
+from ipm.populations.theta_logistic.models import THIS_YEAR, grouped
+from ipm.populations.theta_logistic.process import ThetaLogistic
 from ipm.tables import Table
+from ipm.tables.column import RingFile
 from ipm.text import listing, month_name
 
 MIDWINTER = (11, 12, 1, 2)
+RATES = ("reproduction", "survival", "capacity")
+# The sections that need survival and reproduction apart.
+SPLITTING = ("reproduction", "survival", "age_ratios", "survival_estimates", "recoveries")
 
 
 class Species(Section):
@@ -91,6 +111,7 @@ class Population(Calendar):
     initial_size: PositivePrior
     process_sd: PositivePrior
     unretrieved: ClosedSharePrior | None = None
+    density_acts_on: Literal["both", "reproduction"] | None = None
 
     @field_validator("unretrieved")
     @classmethod
@@ -130,8 +151,15 @@ class Spec(BaseSpec):
     kind: Literal["theta_logistic"] = "theta_logistic"
     species: Species
     population: Population
+    reproduction: ScaledEffects | None = None
+    survival: Effects | None = None
+    capacity: ScaledEffects | None = None
     counts: dict[str, Count] = Field(default_factory=dict)
     harvest: dict[str, Bag] = Field(default_factory=dict)
+    covariates: dict[str, Covariate] = Field(default_factory=dict)
+    age_ratios: dict[str, AgeRatio] = Field(default_factory=dict)
+    survival_estimates: dict[str, SurvivalEstimate] = Field(default_factory=dict)
+    recoveries: dict[str, Recoveries] = Field(default_factory=dict)
     objective: Objective
     quota: Quota
     constant_rate: ConstantRate | None = None
@@ -176,6 +204,56 @@ class Spec(BaseSpec):
                         "is taken yet. Remove the key, or correct the months"
                     )
 
+    @model_validator(mode="after")
+    def _usable_rates(self) -> Self:
+        require_plain_names(self.covariates)
+        for name, effects in self.effects.items():
+            if unknown := [x for x in effects.slopes if x not in self.covariates]:
+                raise ValueError(
+                    f"{name}.slopes: there is no covariate {listing(unknown)}. Correct the name, "
+                    f"or add a [covariates.{unknown[0]}] section"
+                )
+        if self.population.density_acts_on == "both" and self.splitting:
+            raise ValueError(
+                f'population.density_acts_on: "both" does not tell survival from reproduction, '
+                f'which [{self.splitting[0]}] needs. Write "reproduction", or leave the key out'
+            )
+        if self.recoveries and not self.harvest:
+            raise ValueError(
+                "recoveries: rings come from the bag, and there is no harvest series. Add a "
+                "[harvest.NAME] section, with a wide range as unreported if the bags are not known"
+            )
+        return self
+
+    @property
+    def splitting(self) -> list[str]:
+        """Those of its sections that need survival and reproduction apart."""
+        return [key for key in SPLITTING if getattr(self, key) not in (None, {})]
+
+    @property
+    def density_acts_on(self) -> str:
+        return self.population.density_acts_on or ("reproduction" if self.splitting else "both")
+
+    @property
+    def effects(self) -> dict[str, Effects]:
+        return {name: each for name in RATES if (each := getattr(self, name)) is not None}
+
+    @property
+    def shocks(self) -> list[str]:
+        """The names of a year's scores: the yearly effects', and then the walks'."""
+        effects = self.effects.items()
+        terms = ("yearly", "drift")
+        return [f"{n}_{term}" for term in terms for n, x in effects if getattr(x, f"{term}_sd")]
+
+    @property
+    def used_covariates(self) -> dict[str, Covariate]:
+        used = {name for effects in self.effects.values() for name in effects.slopes}
+        return {name: covariate for name, covariate in self.covariates.items() if name in used}
+
+    @property
+    def ring_files(self) -> dict[str, RingFile]:
+        return {name: series.ring_file for name, series in self.recoveries.items()}
+
     def process_parameters(self, make: Variables) -> dict[str, Array]:
         found = self.species.life_history(make)
         population = self.population
@@ -185,10 +263,17 @@ class Spec(BaseSpec):
         found["process_sd"] = make.stated("process_sd", population.process_sd)
         if population.unretrieved is not None:
             found["unretrieved"] = make.stated("unretrieved", population.unretrieved)
+        for name, effects in self.effects.items():
+            found |= {key: make.stated(key, prior) for key, prior in effects.priors(name).items()}
         return found
 
     def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
-        return scalar_models(draws, levels)
+        return grouped(ModelSet(self, draws), levels)
+
+    def for_this_year(self, models: pd.DataFrame, known: Named) -> pd.DataFrame:
+        stale = [name for name in models if str(name).startswith(THIS_YEAR)]
+        given = {THIS_YEAR + name: known[name] for name in self.used_covariates if name in known}
+        return models.drop(columns=stale).assign(**given)
 
     @property
     def initial(self) -> dict[str, Prior]:

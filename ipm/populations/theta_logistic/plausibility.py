@@ -23,8 +23,13 @@ def warnings(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
     known = known_before(spec, table.values, timeline.year)
     yield from _leaps(spec, table, timeline, known)
     yield from _impossible_harvests(spec, table, timeline)
-    yield from _scale_of_counts(spec, table, known)
+    yield from _scale_of_counts(spec, table, _steadied(spec, known))
     yield from _scale_of_settings(spec, timeline)
+    for name in (name for name in spec.covariates if name not in spec.used_covariates):
+        yield (
+            f"no rate depends on covariates.{name}, so it does nothing. Add slopes.{name} = "
+            "{ centre = ..., sd = ... } under [reproduction], [survival] or [capacity]"
+        )
 
 
 def _greatest_growth(species: Species) -> float:
@@ -50,15 +55,17 @@ def _leaps(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
     for name, series in spec.counts.items():
         counts = known[name].dropna()
         dated = spec.series[name]
-        wide = series.around(1.0, {"error_sd": series.error_sd.quantile(0.9)}, timeline.data(dated))
-        variance = pd.Series(wide.sd**2, dated.calendar_year(timeline.years))
+        wide = series.on_log_scale(
+            {"error_sd": series.error_sd.quantile(0.9)}, timeline.data(dated)
+        )
+        logs, variance = (pd.Series(x, dated.calendar_year(timeline.years)) for x in wide)
         for before, year in pairwise(counts.index):
-            gap, factor = year - before, counts[year] / counts[before]
+            gap, factor = year - before, np.exp(logs[year] - logs[before])
             allowed = gap * growth + 3 * np.sqrt(
                 variance[before] + variance[year] + gap * process**2
             )
             bag = bags.loc[before:year].sum() * series.coverage.median
-            left = max(1 - bag / counts[before], 0.2)
+            left = max(1 - bag / np.exp(logs[before]), 0.2)
             if not np.log(left) - allowed <= np.log(factor) <= allowed:
                 change = f"{number(factor)} times" if factor > 1 else f"1/{number(1 / factor)} of"
                 yield (
@@ -68,10 +75,16 @@ def _leaps(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
                 )
 
 
+def _steadied(spec: Spec, counts: pd.DataFrame) -> pd.DataFrame:
+    """A small count that is below its series' mean, or 0, says little of the size."""
+    small = [name for name, series in spec.counts.items() if series.may_be_zero]
+    return counts.assign(**{n: counts[n].clip(lower=max(counts[n].mean(), 0.5)) for n in small})
+
+
 def _sizes(spec: Spec, timeline: Timeline, coverage_quantile: float = 0.5) -> pd.Series:
     """A rough abundance for each model year, from the counts alone."""
     coverage = [float(s.coverage.quantile(coverage_quantile)) for s in spec.counts.values()]
-    return (timeline.counts / coverage).max(axis=1).interpolate()
+    return (_steadied(spec, timeline.counts) / coverage).max(axis=1).interpolate()
 
 
 def _impossible_harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:

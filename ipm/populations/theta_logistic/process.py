@@ -1,17 +1,18 @@
 """The theta-logistic year, for one number of animals or for age classes.
 
-G = N (1 + r D)      kill = min(bag / (1 - unretrieved), G)      N' = (G - kill) exp(process_sd z)
+    G = N s (1 + d)    kill = min(bag / (1 - unretrieved), G)    N' = (G - kill) exp(process_sd z)
+
+A year's effects are added to ln d, logit s and ln K. With none, G is N (1 + r D).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ipm.biology import Array, Named, theta_logistic
 from ipm.biology.age_structured import AgeModel
-from ipm.parts import ModelYear, Process, group_draws
+from ipm.parts import ModelYear, Process
 
 if TYPE_CHECKING:
     from ipm.populations.theta_logistic.keys import Spec  # noqa: F401
@@ -21,16 +22,74 @@ SCALAR_PARAMETERS = ["growth_rate", "theta", "carrying_capacity", "process_sd"]
 LEAST_SHARE = 1e-3
 # Stands in for a size of zero, which has no logarithm.
 TINY = 1e-100
+# Bounds on d and on kill rates, which keep the odds of a young bird finite.
+FEWEST_YOUNG, MOST_KILLED = 0.001, 0.99
 
 
 class ThetaLogistic(Process["Spec"]):
+    """A year's `rates` are its damping D, and the effect on each rate that has any."""
+
+    @property
+    def shocks(self) -> int:
+        return len(self.spec.shocks)
+
+    @property
+    def walks(self) -> int:
+        return len(self.spec.walks)
+
+    def effects(self, covariates: Named | None = None, shocks: Array | None = None) -> Named:
+        """By default in a typical year: with covariates at their means, and walks as they stand."""
+        spec = self.spec
+        given = {name: each.mean for name, each in spec.used_covariates.items()}
+        given |= covariates or {}
+        scores = {} if shocks is None else {name: shocks[i] for i, name in enumerate(spec.shocks)}
+        return {
+            n: each.effect(n, self.parameters, given, scores) for n, each in spec.effects.items()
+        }
+
+    def capacity(self, effects: Named) -> Array:
+        capacity = self.parameters["carrying_capacity"]
+        return capacity * np.exp(effects["capacity"]) if "capacity" in effects else capacity
+
+    def natural_survival(self, effects: Named) -> Array:
+        usual = self.parameters["survival"]
+        return (
+            theta_logistic.shifted(usual, effects["survival"]) if "survival" in effects else usual
+        )
+
+    def reproduction(self, rates: Named) -> Array:
+        """d: the young for each older bird."""
+        life = self.parameters["growth_rate"], self.parameters["survival"]
+        factor = np.exp(rates.get("reproduction", 0.0))
+        return theta_logistic.reproduction(*life, rates["damping"], factor, self.xp)
+
+    def realised(self) -> tuple[Array, Array]:
+        """The growth rate and the size with no harvest, were all years typical."""
+        effects = self.effects()
+        life = (self.parameters[name] for name in ("growth_rate", "survival", "theta"))
+        actual = self.natural_survival(effects), np.exp(effects.get("reproduction", 0.0))
+        rate, multiple = theta_logistic.realised(*life, *actual)
+        return rate, multiple * self.capacity(effects)
+
+    def in_classes(self, model: AgeModel, effects: Named) -> AgeModel:
+        """The age-structured model of these parameters, under such effects."""
+        return replace(
+            model,
+            carrying_capacity=self.capacity(effects),
+            young_factor=np.exp(effects.get("reproduction", 0.0)),
+            survival_factor=self.natural_survival(effects) / self.parameters["survival"],
+        )
+
     def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
+        total = sizes.sum(axis=0)
+        effects = self.effects(covariates, shocks).items()
+        rates = {name: effect + self.xp.zeros_like(total) for name, effect in effects}
         with np.errstate(over="ignore"):  # far above capacity, nothing is left either way
-            damping = theta_logistic.damping(
-                sizes.sum(axis=0), self.parameters["carrying_capacity"], self.parameters["theta"]
-            )
-            grown = theta_logistic.grown(sizes, self.parameters["growth_rate"], damping)
-        return grown, {"damping": damping}
+            damping = theta_logistic.damping(total, self.capacity(rates), self.parameters["theta"])
+            rates["damping"] = damping
+            if rates.keys() & {"survival", "reproduction"}:
+                return sizes * self.natural_survival(rates) * (1 + self.reproduction(rates)), rates
+            return theta_logistic.grown(sizes, self.parameters["growth_rate"], damping), rates
 
     def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
         available = np.maximum(grown, 0)
@@ -45,22 +104,38 @@ class ThetaLogistic(Process["Spec"]):
         return self._remaining(year, year.grown.sum(axis=0), year.bag)[None]
 
     def survival(self, year: ModelYear) -> Array:
-        spared = self.following(year)[0] / self._remaining(year, year.grown.sum(axis=0), 0.0)
-        return self.parameters["survival"] * spared
+        return self.natural_survival(year.rates) * (1 - self.kill_rate(year, None))
+
+    def young_share(self, year: ModelYear) -> Array:
+        young = self.xp.maximum(self.reproduction(year.rates), FEWEST_YOUNG)
+        return young / (1 + young)
+
+    def kill_rate(self, year: ModelYear, month: int | None) -> Array:
+        vulnerability = self.spec.species.young_vulnerability
+        bag = year.bag if month is None else self._bag_by(year, month, {})
+        grown = self._remaining(year, year.grown.sum(axis=0), 0.0)
+        exposed = grown * (1 + (vulnerability - 1) * self.young_share(year))
+        return self.xp.minimum(bag / self.retrieved / exposed, MOST_KILLED / max(vulnerability, 1))
 
     def present(self, year: ModelYear, month: int, shares: Named) -> Array:
         spec = self.spec
-        months = spec.into_year(month)
+        months = np.float64(spec.into_year(month))
         if not months:
             return year.total + TINY
-        bred = float(months > spec.into_year(spec.population.breeds))
-        growth = theta_logistic.seasonal_growth(
-            self.parameters["growth_rate"], self.parameters["survival"], np.float64(months), bred
-        )
-        opened = [name for name in year.bags if spec.into_year(spec.harvest[name].opens) < months]
-        bag = sum((year.bags[name] * shares.get(name, 1.0) for name in opened), 0.0)
-        grown = theta_logistic.grown(year.total, growth, year.rates["damping"])
-        return self._remaining(year, grown, bag)
+        bred = months > spec.into_year(spec.population.breeds)
+        if spec.density_acts_on == "both":
+            life = self.parameters["growth_rate"], self.parameters["survival"]
+            growth = theta_logistic.seasonal_growth(*life, months, float(bred))
+            grown = theta_logistic.grown(year.total, growth, year.rates["damping"])
+        else:
+            grown = year.total * self.natural_survival(year.rates) ** (months / 12)
+            grown = grown * (1 + self.reproduction(year.rates)) if bred else grown
+        return self._remaining(year, grown, self._bag_by(year, month, shares))
+
+    def _bag_by(self, year: ModelYear, month: int, shares: Named) -> Array:
+        into_year, harvest = self.spec.into_year, self.spec.harvest
+        opened = [name for name in year.bags if into_year(harvest[name].opens) < into_year(month)]
+        return sum((year.bags[name] * shares.get(name, 1.0) for name in opened), 0.0)
 
     def _remaining(self, year: ModelYear, grown: Array, bag: Array) -> Array:
         """What is left after growth and harvest.
@@ -84,7 +159,9 @@ class AgeClasses(ThetaLogistic):
     def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
         """A total alone, as counts give, is taken to have the stable shares."""
         classes = sizes * self.model.stable_shares if len(sizes) == 1 else sizes
-        return self.model.autumn(classes), super().grow(sizes, covariates, shocks)[1]
+        rates = super().grow(sizes, covariates, shocks)[1]
+        model = self.in_classes(self.model, rates) if self.spec.effects else self.model
+        return model.autumn(classes), rates
 
     def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
         kill = np.minimum(kill, grown.sum(axis=0))
@@ -93,14 +170,3 @@ class AgeClasses(ThetaLogistic):
     def exposed(self, year: ModelYear) -> Array:
         """The autumn population, with the young counted by their vulnerability."""
         return self.model.exposed(year.grown)
-
-
-def scalar_models(draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
-    """Group draws of the theta-logistic model's parameters."""
-    if "unretrieved" not in draws:
-        return group_draws(draws[SCALAR_PARAMETERS], levels)
-    # Fewer classes of the two that matter least keep the solver's work about as it was.
-    fewer = dict.fromkeys(["process_sd", "unretrieved"], max(levels - 1, 1))
-    return group_draws(
-        draws[[*SCALAR_PARAMETERS, "unretrieved"]], dict.fromkeys(SCALAR_PARAMETERS, levels) | fewer
-    )

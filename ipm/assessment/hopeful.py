@@ -1,0 +1,76 @@
+"""Cautions where a theta-logistic model may promise more than the population can give."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from ipm.inference.result import Fit
+from ipm.parts.distributions import at_least_half
+from ipm.populations.theta_logistic.keys import Spec
+from ipm.text import exact, listing, number
+
+# A trend is sought over each of these numbers of years, up to the last count.
+SPANS = (20, 10, 6)
+FEWEST_YEARS = 5
+LEAST_FALL = 0.01  # a year
+CLEAR = 2  # standard errors
+WELL_ABOVE = 1.5
+RECENT = 5  # seasons
+
+
+def cautions(fit: Fit, quota: float) -> Iterator[str]:
+    spec = cast(Spec, fit.spec)
+    yield from _more_than_a_falling_bag(fit, spec, quota)
+    into_year = spec.into_year
+    bred = [
+        n for n, x in spec.counts.items() if into_year(x.month) > into_year(spec.population.breeds)
+    ]
+    if spec.density_acts_on == "both" and (
+        bred := [n for n in bred if fit.timeline.counts[n].any()]
+    ):
+        yield (
+            f"{listing(bred)} {'is' if len(bred) == 1 else 'are'} counted after breeding. This "
+            "model takes the autumn peak to vanish near carrying capacity, so such counts can "
+            "overstate the population and the quota. Try population.density_acts_on = "
+            '"reproduction".'
+        )
+
+
+def trend(counts: pd.DataFrame) -> tuple[float, float]:
+    """The yearly slope that the log counts of all series share, and its standard error."""
+    made = counts.stack().dropna()
+    years = pd.Series(made.index.get_level_values(0), made.index)
+    logs = pd.Series(np.log(at_least_half(made)), made.index)
+    x, y = (each - each.groupby(level=1).transform("mean") for each in (years, logs))
+    freedom = len(made) - counts.notna().any().sum() - 1
+    if years.nunique() < FEWEST_YEARS or freedom < 1:
+        return 0.0, np.inf
+    slope = x @ y / (x @ x)
+    return float(slope), float(np.sqrt(((y - slope * x) ** 2).sum() / freedom / (x @ x)))
+
+
+def _more_than_a_falling_bag(fit: Fit, spec: Spec, quota: float) -> Iterator[str]:
+    counts = fit.timeline.counts.loc[: fit.timeline.counts.last_valid_index()]
+    bags = np.median(fit.years.bag + 0 * fit.years.total, axis=1)[:-1]
+    if not len(bags) or quota <= WELL_ABOVE * (usual := bags[-RECENT:].mean()):
+        return
+    for span in SPANS:
+        slope, error = trend(recent := counts[-span:])
+        # After a cut in the harvest, a fall under the earlier bags says nothing of the later ones.
+        taken = bags[len(counts) - len(recent) :].mean()
+        if slope < -max(LEAST_FALL, CLEAR * error) and quota > WELL_ABOVE * taken:
+            allowed = spec.reproduction and spec.reproduction.factor and spec.reproduction.drift_sd
+            yield (
+                f"The counts have fallen by about {-np.expm1(slope):.0%} a year since "
+                f"{recent.first_valid_index()}, and yet the advice of {exact(quota)} is well above "
+                f"the recent bags of about {number(usual, 2)}. Unless the aim is a smaller "
+                "population, find the cause of the decline before raising the harvest."
+                + (
+                    ""
+                    if allowed
+                    else " reproduction.factor and drift_sd let the model allow for it."
+                )
+            )
+            return

@@ -1,0 +1,86 @@
+"""A check for a model that is too hopeful.
+
+With fixed rates, the theta-logistic model can explain a decline only by harvest or by crowding, and
+then expects growth. Its residuals and priors look sound. So it is set against a challenger: the
+same file, with reproduction that may be below its maximum and may drift.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ipm.biology.sustainable_yield import msy_rate, msy_size
+from ipm.errors import ConvergenceError
+from ipm.inference.checks.verdict import NOTHING_TO_DO, Check
+from ipm.inference.evidence import Evidence, weigh
+from ipm.inference.result import Fit
+from ipm.parts import Prior, ScaledEffects, Timeline
+from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.process import ThetaLogistic
+from ipm.text import number
+
+ADDED = {"factor": Prior("lognormal", (0.3, 1.1)), "drift_sd": Prior("lognormal", (0.02, 0.2))}
+# A Bayes factor over this is positive evidence (Kass and Raftery 1995).
+FAVOURED = 3
+MUCH_LESS = 0.5
+MOST_SHOWN = 1e6
+REMEDY = (
+    "Give the model file reproduction.factor and drift_sd, and run it again: under [reproduction], "
+    "write factor = { low = 0.3, high = 1.1 } and drift_sd = { low = 0.02, high = 0.2 }."
+)
+
+
+def challenger(spec: Spec) -> Spec:
+    """It changes nothing else, and so keeps the file's equation for counts."""
+    given = spec.reproduction or ScaledEffects()
+    added = {key: prior for key, prior in ADDED.items() if getattr(given, key) is None}
+    population = spec.population.model_copy(update={"density_acts_on": spec.density_acts_on})
+    changes = {"reproduction": given.model_copy(update=added), "population": population}
+    return spec.model_copy(update=changes)
+
+
+def sustainable_bag(evidence: Evidence) -> float:
+    """The median of the maximum sustained yield, with the rates as they now stand."""
+    columns = evidence.models.columns
+    process = ThetaLogistic(evidence.models.spec, columns)  # type: ignore[arg-type]
+    rate, capacity = process.realised()
+    bags = msy_rate(np.maximum(rate, 0), columns["theta"]) * msy_size(capacity, columns["theta"])
+    bags = np.nan_to_num(bags * process.retrieved)
+    return float(np.quantile(bags, 0.5, weights=evidence.weights[-1], method="inverted_cdf"))
+
+
+def decline(fit: Fit) -> Check:
+    return challenged(fit.timeline, fit.sampling.seed)
+
+
+def challenged(timeline: Timeline, seed: int) -> Check:
+    """The Bayes factor for the challenger. It matters if that would support much less harvest."""
+    if not isinstance(spec := timeline.spec, Spec):
+        return Check("decline", "skipped", None, "It is for the theta-logistic model.")
+    if spec.reproduction and spec.reproduction.factor and spec.reproduction.drift_sd:
+        return Check("decline", "skipped", None, "The model already allows for a decline.")
+    timelines = timeline, replace(timeline, spec=challenger(spec))
+    try:
+        own, rival = (weigh(each, seed) for each in timelines)
+    except ConvergenceError as error:
+        return Check("decline", "warn", None, f"The check could not be made: {error}. {REMEDY}")
+    log_factor = rival.log_scores.sum() - own.log_scores.sum()
+    factor = float(np.exp(min(log_factor, np.log(MOST_SHOWN))))
+    hoped, feared = sustainable_bag(own), sustainable_bag(rival)
+    rows = [
+        {"model": name, "log_marginal_likelihood": float(each.log_scores.sum()), "msy_bag": bag}
+        for name, each, bag in (("as given", own, hoped), ("challenger", rival, feared))
+    ]
+    if factor <= FAVOURED:
+        message = f"The data do not call for lower or drifting reproduction. {NOTHING_TO_DO}"
+        return Check("decline", "pass", factor, message, rows)
+    odds = "over a million" if log_factor > np.log(MOST_SHOWN) else number(factor, 2)
+    finding = (
+        f"The data are {odds} times as likely if reproduction is below its maximum or drifts. The "
+        f"largest yearly bag that could be kept up is then about {number(feared, 2)}, where this "
+        f"model expects {number(hoped, 2)}."
+    )
+    if feared < MUCH_LESS * hoped:
+        message = f"The model is too hopeful. {finding} {REMEDY}"
+        return Check("decline", "fail", factor, message, rows)
+    return Check("decline", "warn", factor, f"{finding} {REMEDY}", rows)

@@ -1,0 +1,153 @@
+"""Model files compared on how well they forecast the same counts, one step ahead.
+
+Each count is forecast from the figures before it, with the parameters learnt from those alone. It
+is scored if its series has an earlier count, and every model has a forecast of it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ipm.errors import ConvergenceError, InputError
+from ipm.inference.evidence import weigh
+from ipm.parts import Timeline
+from ipm.parts.distributions import at_least_half
+from ipm.text import exact, listing
+
+# A series is known by its figures, so that files may give it different names.
+Counts: TypeAlias = tuple[tuple[int, float], ...]
+
+FEWEST_FORECASTS = 3
+# A difference of fewer standard errors than this may well be chance.
+CLEAR = 2
+
+
+@dataclass(frozen=True)
+class Skill:
+    """What `ipm.compare` gives.
+
+    Attributes
+    ----------
+    summary
+        A row for each model: its `name`, mean `log_score` and that mean's `standard_error`, and
+        `mase`. `difference` is its log score less the best one's, with a `difference_error`.
+    forecasts
+        A row for each model and count: `model`, `series`, `year`, `count`, `median`, `log_score`.
+    notes
+        What the figures allow one to conclude.
+    """
+
+    summary: pd.DataFrame
+    forecasts: pd.DataFrame = field(repr=False)
+    notes: tuple[str, ...]
+
+
+def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> Skill:
+    """`labels` name the models in messages."""
+    _require_same_counts(timelines, labels)
+    tables = [_forecasts(*pair, seed) for pair in zip(timelines, labels, strict=True)]
+    shared = [key for key in tables[0].index if all(key in table.index for table in tables)]
+    if len(shared) < FEWEST_FORECASTS:
+        raise InputError(
+            f"only {len(shared)} counts follow an earlier one of their series, and a comparison "
+            f"needs {FEWEST_FORECASTS}. Keep counting"
+        )
+    tables = [table.loc[shared].reset_index(drop=True) for table in tables]
+    if not tables[0]["change"].any():
+        raise InputError("the counts never change, so there is nothing to forecast. Check them")
+    scores = pd.DataFrame({i: table["log_score"] for i, table in enumerate(tables)})
+    differences = scores.sub(scores[scores.mean().idxmax()], axis=0)
+    summary = pd.DataFrame(
+        {
+            "name": [timeline.spec.name for timeline in timelines],
+            "log_score": scores.mean(),
+            "standard_error": scores.sem(),
+            "mase": [table["miss"].sum() / table["change"].sum() for table in tables],
+            "difference": differences.mean(),
+            "difference_error": differences.sem(),
+        }
+    ).set_axis(pd.Index(labels, name="model"))
+    forecasts = pd.concat(tables, keys=labels, names=["model"]).drop(columns=["miss", "change"])
+    return Skill(summary, forecasts.reset_index(0).reset_index(drop=True), tuple(_notes(summary)))
+
+
+def _counts(timeline: Timeline) -> dict[str, Counts]:
+    """The series that are no part of another, by calendar year."""
+    found = {}
+    for name, column in timeline.counts.items():
+        series, made = timeline.spec.series[str(name)], column.dropna()
+        if len(made) and not series.kind.part_of(timeline.spec):
+            found[series.name] = tuple(zip(series.calendar_year(made.index), made, strict=True))
+    return found
+
+
+def _require_same_counts(timelines: Sequence[Timeline], labels: Sequence[str]) -> None:
+    first, *others = map(_counts, timelines)
+    for label, counts in zip(labels[1:], others, strict=True):
+        if sorted(counts.values()) != sorted(first.values()):
+            raise InputError(
+                f"{labels[0]} and {label} have different counts{_example(first, counts)}, so "
+                "their scores cannot be compared. Give both the same count series and years"
+            )
+
+
+def _example(one: dict[str, Counts], other: dict[str, Counts]) -> str:
+    cells = [
+        {cell: name for name, series in each.items() for cell in series} for each in (one, other)
+    ]
+    if not (odd := sorted(cells[0].keys() ^ cells[1].keys())):
+        return ""
+    year, count = odd[0]
+    name, which = (cells[0] | cells[1])[odd[0]], "first" if odd[0] in cells[0] else "second"
+    return f" (only the {which} has {exact(count)} for {name} in {year})"
+
+
+def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
+    """A row for each count that follows another, under a key that is the same in every file."""
+    try:
+        evidence = weigh(timeline, seed, throughout=True)
+    except ConvergenceError as error:
+        raise ConvergenceError(f"{label}: {error}") from None
+    counts = _counts(timeline)
+    places = {name: place for place, name in enumerate(sorted(counts, key=counts.__getitem__))}
+    rows = {}
+    each = evidence.figures, evidence.means, evidence.weights[:-1], evidence.log_scores
+    for (series, model_year, value), means, weights, score in zip(*each, strict=True):
+        year, made = series.calendar_year(model_year), dict(counts.get(series.name, ()))
+        if earlier := [count for y, count in made.items() if y < year]:
+            some, before = at_least_half(np.array([made[year], earlier[-1]]))
+            median = np.quantile(np.nan_to_num(means), 0.5, weights=weights, method="inverted_cdf")
+            # A negative binomial count is forecast with a half added.
+            added = np.exp(value) - made[year]
+            rows[f"{places[series.name]} {year}"] = {
+                "series": series.name,
+                "year": year,
+                "count": made[year],
+                "median": (forecast := max(np.exp(median) - added, 0.0)),
+                "log_score": score + np.log(some) - value,
+                "miss": abs(np.log(max(forecast, min(some, 0.5)) / some)),
+                "change": abs(np.log(some / before)),
+            }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _notes(summary: pd.DataFrame) -> Iterator[str]:
+    best, *others = summary.sort_values("log_score", ascending=False, kind="stable").itertuples()
+    for other in others:
+        lead, error = abs(other.difference), other.difference_error
+        gap = f"{lead:.3f} a count, with a standard error of {error:.3f}"
+        if lead > CLEAR * error:
+            yield f"{best.Index} forecasts better than {other.Index}: by {gap}."
+        else:
+            yield (
+                f"The difference between {best.Index} and {other.Index} is too small to choose by: "
+                f"{gap}. Choose on what is known of the animals."
+            )
+    if poor := list(summary.index[summary["mase"] > 1]):
+        yield (
+            f'{listing(poor)} forecast{"s" * (len(poor) == 1)} worse than "the same as last year" '
+            "(a MASE over 1). Rely little on such a model's projections."
+        )

@@ -1,0 +1,91 @@
+"""The share of young, in the field or in the bag.
+
+With p the share before the season, v the vulnerability of the young, and h the share of the older
+birds killed so far, the odds of a young bird are
+
+    in the field   p (1 - v h) / ((1 - p) (1 - h))
+    in the bag     v p / (1 - p)
+
+The logit of the figure is normal around the log of those. With a `sample`, the figure is the
+number of young among so many aged, and has a binomial error as well.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Literal, Self
+
+import pandas as pd
+from pydantic import model_validator
+
+from ipm.biology import Named
+from ipm.parts import BaseSpec, Companion, Fault, ModelYear, Observation, Series
+from ipm.parts.distributions import Binomial, Distribution, LogitNormal
+from ipm.parts.fields import AmountPrior, Month
+
+
+class AgeRatio(Observation):
+    month: Month | None = None
+    error_sd: AmountPrior
+    sample: str | None = None
+    of: Literal["field", "bag"] = "field"
+
+    role = "age ratio"
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.month is None and self.of == "field":
+            raise ValueError('month is missing. Add it, or of = "bag" if these are wings')
+        if self.error_sd.stated == (0,) and self.sample is None:
+            raise ValueError("error_sd is 0. Give a number above 0, or name a column as sample")
+        return self
+
+    def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
+        spec: Any = year.process.spec
+        young, vulnerability = year.young_share, spec.species.young_vulnerability
+        if self.of == "bag":
+            weight = vulnerability
+        else:
+            rate = year.kill_rate(None if self.lag(spec) else self.month)
+            weight = (1 - vulnerability * rate) / (1 - rate)
+        share = weight * young / (weight * young + 1 - young)
+        if self.sample is None:
+            return LogitNormal(share, own["error_sd"])
+        return Binomial(data["sample"], share, own["error_sd"])
+
+    def month_in(self, spec: BaseSpec) -> int | None:
+        """Wings of the opening month are not in before it opens."""
+        return None if self.of == "bag" and self.month == spec.season_opens else self.month
+
+    def lag(self, spec: Any) -> int:
+        """Until they breed, the young are last year's. So are wings, until the season opens."""
+        if self.month is None:
+            return 0
+        months = spec.into_year(self.month)
+        if self.of == "bag":
+            return int(months < spec.into_year(spec.season_opens))
+        return int(months <= spec.into_year(spec.population.breeds))
+
+    def companions(self) -> dict[str, Companion]:
+        return {} if self.sample is None else {"sample": Companion(self.sample, "number aged")}
+
+    def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
+        yield from super().faults(series, data)
+        young = data["value"]
+        if self.sample is None:
+            yield Fault(
+                (young <= 0) | (young >= 1),
+                "is not a share between 0 and 1. Write 12% as 0.12, and young for each adult, x, "
+                "as x / (1 + x). If it is a number of young, or 0, name the column of birds aged "
+                "as sample",
+            )
+            return
+        aged = data["sample"]
+        yield Fault(young > aged, f"more young than birds aged ({self.sample}). Correct one")
+        yield Fault((young == 0) & (aged == 0), "no bird was aged. Empty both cells")
+        yield Fault(
+            (young > 0) & (young < 1),
+            "with sample, this is the number of young and not their share. Multiply it by the "
+            "number aged, or drop sample",
+        )
+
+    def reading(self, spec: BaseSpec) -> dict[str, Any]:
+        return {"plausible": (0, 1)} if self.sample is None else {"role": "count of young"}
