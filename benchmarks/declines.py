@@ -71,7 +71,7 @@ def life_histories(bird: str) -> pd.DataFrame:
 
 @dataclass
 class Population:
-    """It loses `fall` of its size a year under light hunting, to the `cause`. With none it is sound."""
+    """Under light hunting it loses `fall` a year to the `cause`. With none, it is sound."""
 
     cause: str | None
     fall: float

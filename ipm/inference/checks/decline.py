@@ -20,8 +20,8 @@ from ipm.populations.theta_logistic.process import ThetaLogistic
 from ipm.text import number
 
 ADDED = {"factor": Prior("lognormal", (0.3, 1.1)), "drift_sd": Prior("lognormal", (0.02, 0.2))}
-# A Bayes factor over this is positive evidence (Kass and Raftery 1995).
-FAVOURED = 3
+# Under the usual 3, since a missed decline costs more than a second run. See docs/checks.md.
+FAVOURED = 2
 MUCH_LESS = 0.5
 MOST_SHOWN = 1e6
 REMEDY = (

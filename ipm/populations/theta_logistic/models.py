@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy.cluster.vq import kmeans2, vq
+from scipy.optimize import nnls
 
 from ipm.biology import Array, Named
 from ipm.parts import ModelSet, group_draws
@@ -15,7 +16,9 @@ from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
 THIS_YEAR = "this_year_"
 # Draws are told apart by their growth at these multiples of the goal, and at the present size.
 GAUGED_AT = (0.4, 0.7, 1.0, 1.3)
-MOST_CLUSTERED = 4000
+MOST_CLUSTERED = 20_000
+# The models' weights give back the draws' mean growth, and its spread, to about this share.
+MATCHED_TO = 3e-4
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ def grouped(draws: ModelSet, levels: int) -> pd.DataFrame:
     """Weighted models that stand for the draws."""
     table = draws.table[dynamic_parameters(draws)]
     if len(table.columns.difference([*SCALAR_PARAMETERS, "unretrieved"])):
-        return _clustered(draws, levels**3)[["weight", *table]]
+        return _clustered(draws, levels**3 * min(levels, 2))[["weight", *table]]
     if "unretrieved" not in table:
         return group_draws(table, levels)
     # Fewer classes of the two that matter least keep the solver's work about as it was.
@@ -117,22 +120,34 @@ def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
 
     Classes of each parameter would be too many, and their means would lose what ties them together.
     """
-    draws = ModelSet(draws.spec, draws.table.iloc[:: -(-len(draws) // MOST_CLUSTERED)])
-    features = _features(draws)
+    draws = draws.rows(np.arange(0, len(draws), -(-len(draws) // MOST_CLUSTERED)))
+    features, variances = _features(draws)
     count = min(count, len(np.unique(features, axis=0)))
-    centres = kmeans2(features, count, iter=20, minit="++", rng=0)[0]
+    centres = kmeans2(features, count, minit="++", rng=0)[0]
     shares = np.bincount(vq(features, centres)[0], minlength=count) / len(draws)
-    models = draws.table.iloc[vq(centres, features)[0]].assign(weight=shares)
-    return models[shares > 0].reset_index(drop=True).rename_axis("model")
+    rows, shares = vq(centres, features)[0][shares > 0], shares[shares > 0]
+    moments = np.hstack([features, variances / (2 * np.sqrt(variances.mean(axis=0)))])
+    weights = _matching(shares, moments[rows] - moments.mean(axis=0))
+    models = draws.table.iloc[rows].assign(weight=weights)
+    return models[weights > 0].reset_index(drop=True).rename_axis("model")
 
 
-def _features(draws: ModelSet) -> Array:
-    """A row for each draw. Each column is a change of size, as a share of the size."""
+def _features(draws: ModelSet) -> tuple[Array, Array]:
+    """A row for each draw: changes of size, as shares of it; and their squares about the mean."""
     goal, process = draws.spec.objective.goal, draws.process()
     present = np.median(draws.columns.get("population", goal))
     growth = Growth(draws, np.array([*(goal * np.array(GAUGED_AT)), present]))
-    # A crash far above capacity would else take all the clusters.
-    multiples = np.maximum(growth.typical / growth.sizes, 0.6)
-    chance = np.clip(growth.slopes[..., -1] / present, -0.5, 0.5)
+    multiples = growth.typical / growth.sizes
+    chance = np.clip(growth.slopes / growth.sizes, -0.5, 0.5)
     lost = draws.columns["growth_rate"].mean() / process.retrieved + np.zeros(len(draws))
-    return np.column_stack([multiples, *chance, process.process_sd, lost])
+    noise = process.process_sd[:, None] ** 2 + (chance**2).sum(axis=0)
+    features = np.column_stack([multiples, *chance[..., -1], process.process_sd, lost])
+    return features, (multiples - multiples.mean(axis=0)) ** 2 + noise
+
+
+def _matching(shares: Array, misses: Array) -> Array:
+    """The weights nearest to `shares` under which each column of `misses` averages about zero."""
+    scale = 1 / np.sqrt(shares)
+    matrix = np.vstack([np.diag(scale), misses.T / MATCHED_TO, np.full(len(shares), 1e3)])
+    weights = nnls(matrix, np.concatenate([shares * scale, np.zeros(misses.shape[1]), [1e3]]))[0]
+    return weights / weights.sum()
