@@ -9,6 +9,7 @@ The populations are written out here, and share no equation with the package.
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
@@ -152,7 +153,65 @@ def firing_rates(runs: int) -> Iterator[str]:
             yield f"{cause or 'sound':12} {fall:3.0%} {bird:11} | {shares} | {seen}"
 
 
+SEASONS, REFIT_EVERY = 9, 3
+FUTURES = {
+    "falling 4% a year": [(cause, 0.04) for cause in CAUSES],
+    "sound": [(None, 0.0)],
+}
+
+
+def managed(job: tuple) -> dict[str, float]:
+    """One history, and then seasons under the advice of real fits, one for each three years."""
+    bird, cause, fall, template, seed = job
+    capacity = CAPACITIES["rules out a low K"]
+    population = Population.draw(bird, cause, fall, capacity, seed)
+    counts, bags = population.history(LIGHT if cause else population.growth_rate / 4)
+    # The committee would be content with the size that it has.
+    written = document(bird, capacity, goal=round(np.mean(counts[-3:]), -3))
+    written["quota"] |= {"years": REFIT_EVERY}
+    written |= {"reproduction": TEMPLATE} if template else {}
+    unhunted = deepcopy(population)
+    quota, failed, within = 0.0, 0, []
+    for season in range(SEASONS):
+        case = case_of(written, counts, bags)
+        if season % REFIT_EVERY == 0:
+            try:
+                fit = ipm.fit(case, min_ess=200, max_draws=8000, seed=seed)
+                quota = ipm.solve(ipm.weighted_models(fit), case).advise(fit.state)
+            except ipm.ConvergenceError:  # the last quota stands
+                failed += 1
+        bags.append(population.hunt(quota))
+        counts.append(max(population.count(), 1))
+        unhunted.hunt(0)
+        unhunted.count()  # so that both meet the same years
+        within.append(population.size >= case.spec.objective.band[0])
+    return {
+        "share of the unhunted size left": population.size / unhunted.size,
+        "under half of it": population.size < unhunted.size / 2,
+        "years in or above the band": np.mean(within),
+        "yearly bag": np.mean(bags[-SEASONS:]),
+        "failed fits": failed,
+    }
+
+
+def closed_loop(histories: int) -> Iterator[str]:
+    with ProcessPoolExecutor() as pool:
+        for (name, futures), bird in product(FUTURES.items(), BIRDS):
+            tables = {}
+            for model, template in (("papers' model", False), ("template", True)):
+                jobs = [(bird, *futures[i % len(futures)], template, i) for i in range(histories)]
+                tables[model] = pd.DataFrame(pool.map(managed, jobs)).astype(float)
+            tables["difference"] = tables["template"] - tables["papers' model"]
+            cells = {
+                model: [f"{x.mean():,.2f} ± {x.sem():,.2f}" for _, x in table.items()]
+                for model, table in tables.items()
+            }
+            yield f"\n{name}, {bird}\n{pd.DataFrame(cells, list(tables['template'])).to_string()}"
+
+
 if __name__ == "__main__":
     task, *number = sys.argv[1:] or ["check"]
-    for line in {"check": firing_rates}[task](int(number[0]) if number else 100):
+    for line in {"check": firing_rates, "loop": closed_loop}[task](
+        int(number[0]) if number else 60
+    ):
         print(line, flush=True)

@@ -81,14 +81,18 @@ def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
 
 
-def assert_matches_reference(fit, strategy, name):
+def assert_posterior_matches(fit, name):
     expected, found = reference(name), fit.summary()
     assert fit.timeline.year == expected["year"]
     for key, interval in {"population": expected["population"], **expected["parameters"]}.items():
         width = interval["q95"] - interval["q05"]
         for point, tolerance in (("q05", 0.12), ("median", 0.06), ("q95", 0.12)):
             assert abs(found.loc[key, point] - interval[point]) <= tolerance * width, (key, point)
-    step = fit.spec.quota.step
+
+
+def assert_matches_reference(fit, strategy, name):
+    assert_posterior_matches(fit, name)
+    expected, step = reference(name), fit.spec.quota.step
     assert abs(strategy.advise(fit.population) - expected["quota"]) <= step
     policy = strategy.quota_at([float(size) for size in expected["policy"]])
     np.testing.assert_allclose(policy, list(expected["policy"].values()), atol=step, rtol=0)

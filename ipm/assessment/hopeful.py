@@ -23,13 +23,7 @@ RECENT = 5  # seasons
 def cautions(fit: Fit, quota: float) -> Iterator[str]:
     spec = cast(Spec, fit.spec)
     yield from _more_than_a_falling_bag(fit, spec, quota)
-    into_year = spec.into_year
-    bred = [
-        n for n, x in spec.counts.items() if into_year(x.month) > into_year(spec.population.breeds)
-    ]
-    if spec.density_acts_on == "both" and (
-        bred := [n for n in bred if fit.timeline.counts[n].any()]
-    ):
+    if bred := [name for name in spec.counts_without_peak if fit.timeline.counts[name].any()]:
         yield (
             f"{listing(bred)} {'is' if len(bred) == 1 else 'are'} counted after breeding. This "
             "model takes the autumn peak to vanish near carrying capacity, so such counts can "
@@ -61,16 +55,12 @@ def _more_than_a_falling_bag(fit: Fit, spec: Spec, quota: float) -> Iterator[str
         # After a cut in the harvest, a fall under the earlier bags says nothing of the later ones.
         taken = bags[len(counts) - len(recent) :].mean()
         if slope < -max(LEAST_FALL, CLEAR * error) and quota > WELL_ABOVE * taken:
-            allowed = spec.reproduction and spec.reproduction.factor and spec.reproduction.drift_sd
+            keys = " reproduction.factor and drift_sd let the model allow for it."
             yield (
                 f"The counts have fallen by about {-np.expm1(slope):.0%} a year since "
                 f"{recent.first_valid_index()}, and yet the advice of {exact(quota)} is well above "
                 f"the recent bags of about {number(usual, 2)}. Unless the aim is a smaller "
                 "population, find the cause of the decline before raising the harvest."
-                + (
-                    ""
-                    if allowed
-                    else " reproduction.factor and drift_sd let the model allow for it."
-                )
+                + ("" if spec.allows_decline else keys)
             )
             return

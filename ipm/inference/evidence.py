@@ -21,11 +21,12 @@ from ipm.errors import ConvergenceError
 from ipm.inference.filter import Filter, one_step_ahead
 from ipm.parts import BaseSpec, ModelSet, Scored, Series, Timeline
 
-BATCH, MOST_BATCHES = 1000, 25
+BATCH, MOST_BATCHES = 1000, 40
 # Effective draws. With so many, a marginal likelihood is good to about a tenth.
 ENOUGH = 100
 # A batch is this much wider than the draws that it follows, so that it covers their tails.
 WIDENING = 1.2
+IMPOSSIBLE = -1e100  # a log density that can still be summed and sorted
 
 
 class Figure(NamedTuple):
@@ -50,19 +51,19 @@ class Evidence:
     log_densities: Array
 
     @cached_property
-    def _so_far(self) -> Array:
+    def log_weights(self) -> Array:
         """The log of prior weight times likelihood: before each figure, and after the last."""
         return np.vstack([self.log_priors, self.log_densities]).cumsum(axis=0)
 
     @property
     def weights(self) -> Array:
         """Before each figure, and after the last."""
-        return softmax(self._so_far, axis=1)
+        return softmax(self.log_weights, axis=1)
 
     @property
     def log_scores(self) -> Array:
         """Each figure's log density, given those before it. They sum to the marginal likelihood."""
-        return np.diff(logsumexp(self._so_far, axis=1))
+        return np.diff(logsumexp(self.log_weights, axis=1))
 
 
 class _Proposal(NamedTuple):
@@ -80,7 +81,9 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
     """With enough draws after the last figure, or `throughout`. Raises ConvergenceError."""
     spec, rng = timeline.spec, np.random.default_rng([seed, 5])
     if spec.EXACT:
-        return _filtered(timeline, ModelSet(spec, spec.weighted_models(pd.DataFrame())))
+        stated = {name: x.item() for name, x in spec.parameters(Scored(iter(()), 1)).items()}
+        models = spec.weighted_models(pd.DataFrame()).assign(**stated)
+        return _filtered(timeline, ModelSet(spec, models))
     size = _uncertain_count(spec)
     proposals = [_Proposal(np.zeros(size), np.eye(size))]
     scores, batches = np.empty((size, 0)), []
@@ -95,10 +98,10 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         worst = effective.argmin() if throughout else len(found.figures)
         if effective[worst] >= ENOUGH:
             return found
-        proposals.append(_around(scores, found.log_priors, found.log_densities[:worst].sum(axis=0)))
+        proposals.append(_around(scores, found.log_weights[worst]))
     raise ConvergenceError(
         f"of {scores.shape[1]:,} draws of the parameters, only {effective[worst]:.0f} bear on "
-        "these data. Narrow the widest priors, or sum some series"
+        "these data. Narrow the widest priors, and give each count an error_sd"
     )
 
 
@@ -126,7 +129,7 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
         models=replace(models, table=models.table.assign(**walks)),
         log_priors=np.log(models.weights),
         means=np.reshape([each.mean for *_, each in made], densities.shape),
-        log_densities=np.where(np.isnan(densities), -np.inf, densities),
+        log_densities=np.nan_to_num(densities, nan=IMPOSSIBLE, neginf=IMPOSSIBLE),
     )
 
 
@@ -145,13 +148,13 @@ def _effective(weights: Array) -> Array:
     return 1 / (weights**2).sum(axis=-1)
 
 
-def _around(scores: Array, log_priors: Array, log_likelihoods: Array) -> _Proposal:
-    """The likelihood is tempered until enough draws carry weight to show a covariance."""
-    wanted = 20 + 2 * len(scores)
-    for power in 0.7 ** np.arange(60):
-        weights = softmax(log_priors + power * log_likelihoods)
-        if (effective := _effective(weights)) >= wanted:
-            break
+def _around(scores: Array, log_weights: Array) -> _Proposal:
+    """The largest weights are clipped, so that enough draws show a covariance.
+
+    Source: Koblents and Miguez 2015, Statistics and Computing 25:407-425.
+    """
+    weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-(20 + 2 * len(scores))]))
+    effective = _effective(weights)
     covariance = np.atleast_2d(np.cov(scores, aweights=weights, bias=True))
     doubt = len(scores) / (len(scores) + effective)  # of correlations that rest on few draws
     covariance = (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal())

@@ -34,9 +34,19 @@ def challenger(spec: Spec) -> Spec:
     """It changes nothing else, and so keeps the file's equation for counts."""
     given = spec.reproduction or ScaledEffects()
     added = {key: prior for key, prior in ADDED.items() if getattr(given, key) is None}
-    population = spec.population.model_copy(update={"density_acts_on": spec.density_acts_on})
-    changes = {"reproduction": given.model_copy(update=added), "population": population}
-    return spec.model_copy(update=changes)
+    kept = _counting(spec, spec.density_acts_on)
+    return kept.model_copy(update={"reproduction": given.model_copy(update=added)})
+
+
+def _fails_with_the_peak(timeline: Timeline, spec: Spec, seed: int) -> bool:
+    """The challenger can also win by bringing back an autumn peak that the model leaves out."""
+    mended = replace(timeline, spec=_counting(spec, "reproduction"))
+    return challenged(mended, seed).verdict != "pass"
+
+
+def _counting(spec: Spec, density_acts_on: str) -> Spec:
+    population = spec.population.model_copy(update={"density_acts_on": density_acts_on})
+    return spec.model_copy(update={"population": population})
 
 
 def sustainable_bag(evidence: Evidence) -> float:
@@ -57,7 +67,7 @@ def challenged(timeline: Timeline, seed: int) -> Check:
     """The Bayes factor for the challenger. It matters if that would support much less harvest."""
     if not isinstance(spec := timeline.spec, Spec):
         return Check("decline", "skipped", None, "It is for the theta-logistic model.")
-    if spec.reproduction and spec.reproduction.factor and spec.reproduction.drift_sd:
+    if spec.allows_decline:
         return Check("decline", "skipped", None, "The model already allows for a decline.")
     timelines = timeline, replace(timeline, spec=challenger(spec))
     try:
@@ -65,7 +75,7 @@ def challenged(timeline: Timeline, seed: int) -> Check:
     except ConvergenceError as error:
         return Check("decline", "warn", None, f"The check could not be made: {error}. {REMEDY}")
     log_factor = rival.log_scores.sum() - own.log_scores.sum()
-    factor = float(np.exp(min(log_factor, np.log(MOST_SHOWN))))
+    factor = MOST_SHOWN if log_factor > np.log(MOST_SHOWN) else float(np.exp(log_factor))
     hoped, feared = sustainable_bag(own), sustainable_bag(rival)
     rows = [
         {"model": name, "log_marginal_likelihood": float(each.log_scores.sum()), "msy_bag": bag}
@@ -74,7 +84,13 @@ def challenged(timeline: Timeline, seed: int) -> Check:
     if factor <= FAVOURED:
         message = f"The data do not call for lower or drifting reproduction. {NOTHING_TO_DO}"
         return Check("decline", "pass", factor, message, rows)
-    odds = "over a million" if log_factor > np.log(MOST_SHOWN) else number(factor, 2)
+    if spec.counts_without_peak and not _fails_with_the_peak(timeline, spec, seed):
+        message = (
+            "The model does not fit as it stands, and the counts after breeding seem to be the "
+            'cause. Set population.density_acts_on = "reproduction", and run it again.'
+        )
+        return Check("decline", "warn", factor, message, rows)
+    odds = "over a million" if factor == MOST_SHOWN else number(factor, 2)
     finding = (
         f"The data are {odds} times as likely if reproduction is below its maximum or drifts. The "
         f"largest yearly bag that could be kept up is then about {number(feared, 2)}, where this "

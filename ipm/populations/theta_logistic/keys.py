@@ -235,6 +235,17 @@ class Spec(BaseSpec):
         return self.population.density_acts_on or ("reproduction" if self.splitting else "both")
 
     @property
+    def counts_without_peak(self) -> list[str]:
+        """The series after breeding, if crowding is taken to flatten the peak that they see."""
+        bred = self.into_year(self.population.breeds)
+        after = [name for name, count in self.counts.items() if self.into_year(count.month) > bred]
+        return after if self.density_acts_on == "both" else []
+
+    @property
+    def allows_decline(self) -> bool:
+        return bool(self.reproduction and self.reproduction.factor and self.reproduction.drift_sd)
+
+    @property
     def effects(self) -> dict[str, Effects]:
         return {name: each for name in RATES if (each := getattr(self, name)) is not None}
 
