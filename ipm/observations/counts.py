@@ -6,6 +6,7 @@ The covariate is standardised over the counts that were made. Student's t may st
 normal, or the count may be negative binomial with that median as its mean.
 """
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -29,7 +30,11 @@ IF_ZERO = (
     "a count cannot be zero, as its error is on the log scale. If none were seen, keep the 0 and "
     'add distribution = "negative_binomial" to this series. Empty it only if no count was made'
 )
-FAMILIES = {"lognormal": LogNormal, "student_t": LogStudentT, "negative_binomial": NegativeBinomial}
+FAMILIES: dict[str, Callable[[Array, Array], Distribution]] = {
+    "lognormal": LogNormal,
+    "student_t": LogStudentT,
+    "negative_binomial": NegativeBinomial,
+}
 
 
 class Count(Estimate):

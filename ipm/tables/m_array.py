@@ -60,9 +60,9 @@ def read_m_array(source: Source, where: RingFile) -> pd.DataFrame:
     if problems:
         raise InputError(*problems)
     years = pd.Index(cohorts, name="year", dtype=int) + where.year_offset
-    headings = [RELEASED, *(year + where.year_offset for year in seasons)]
-    array = pd.DataFrame(list(cohorts.values()), years, headings, dtype=float)
-    return array.sort_index()[[RELEASED, *sorted(headings[1:])]]
+    seasons = [year + where.year_offset for year in seasons]
+    array = pd.DataFrame(list(cohorts.values()), years, [RELEASED, *seasons], dtype=float)
+    return array.sort_index()[[RELEASED, *sorted(seasons)]]
 
 
 def _header(source: Source, sheet: str | None) -> _Header:

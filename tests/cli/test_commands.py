@@ -75,20 +75,17 @@ def test_check_prints_a_failed_convergence():
     )
 
 
-def test_a_failed_check_stands_beside_the_quota(tmp_path):
+def test_a_failed_check_stands_before_the_quota(tmp_path):
     data = example_data()[:12]
     data.loc[8, "november"] *= 2
     model = write_case(
         tmp_path, PINK, data, counts__november__error_sd=0.05, population__process_sd=0.05
     )
     result = run("update", model, "--out", tmp_path / "out", "--min-ess", 100)
-    lines = result.stdout.splitlines()
-    assert lines[lines.index(next(x for x in lines if "advised quota" in x)) + 1].startswith(
-        "FAILED"
-    )
+    assert result.stdout.index("FAILED CHECKS") < result.stdout.index("advised quota")
     assert result.stderr.index("year 1998, column november") < result.stderr.index("Sampling")
     page = (tmp_path / "out" / "2002" / "report.html").read_text(encoding="utf-8")
-    assert page.index("FAILED CHECKS") < page.index("The population in")
+    assert page.index("FAILED CHECKS") < page.index("advised quota")
 
 
 def test_two_updates_at_once_both_count(tmp_path):

@@ -208,10 +208,11 @@ def test_a_short_calibration():
 
 
 def test_calibration_notices_a_simulator_that_differs_from_the_fit(monkeypatch):
-    honest = predictive.replicates
-    monkeypatch.setattr(
-        predictive, "replicates", lambda *given: {n: 1.5 * x for n, x in honest(*given).items()}
-    )
+    def too_high(*given, honest=predictive.replicated):
+        made = honest(*given)
+        return made.with_values(1.5 * made.counts)
+
+    monkeypatch.setattr(predictive, "replicated", too_high)
     case = make_case(PINK, example_data()[:3])
     result = ipm.calibrate(case, runs=4, min_ess=100, workers=1)
     assert result.summary().loc["population", "p_uniform"] < 0.01

@@ -81,7 +81,7 @@ def expected_densities(fit, draw):
         found["rings", t] = stats.multinomial(released, plain.ring_chances(years[:-1], i)).logpmf(
             birds
         )
-    return pd.Series(found).dropna().sort_index()
+    return pd.Series(found).astype(float).dropna().sort_index()
 
 
 @pytest.mark.parametrize("draw", [0, 123])

@@ -66,9 +66,13 @@ class ThetaLogistic(Process["Spec"]):
     def realised(self) -> tuple[Array, Array]:
         """The growth rate and the size with no harvest, were all years typical."""
         effects = self.effects()
-        life = (self.parameters[name] for name in ("growth_rate", "survival", "theta"))
-        actual = self.natural_survival(effects), np.exp(effects.get("reproduction", 0.0))
-        rate, multiple = theta_logistic.realised(*life, *actual)
+        rate, multiple = theta_logistic.realised(
+            self.parameters["growth_rate"],
+            self.parameters["survival"],
+            self.parameters["theta"],
+            actual_survival=self.natural_survival(effects),
+            factor=np.exp(effects.get("reproduction", 0.0)),
+        )
         return rate, multiple * self.capacity(effects)
 
     def in_classes(self, model: AgeModel, effects: Named) -> AgeModel:
