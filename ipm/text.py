@@ -23,6 +23,21 @@ def number(value: float, digits: int = 3) -> str:
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
+def with_range(q05: float, median: float, q95: float) -> str:
+    """An estimate and its interval: 60,700 (56,500 to 66,400)."""
+    return number(median) + ("" if q05 == q95 else f" ({number(q05)} to {number(q95)})")
+
+
+def with_error(value: float, error: float) -> str:
+    """To the error's first digit or two, since further ones are chance."""
+    if math.isnan(value):
+        return "-"
+    if not error > 1e-6 * abs(value):
+        return number(value, 4) + ("" if math.isnan(error) else " (0)")
+    decimals = max(-math.floor(math.log10(error / 2)), 0)
+    return f"{value:,.{decimals}f} ({error:,.{decimals}f})"
+
+
 def exact(value: float) -> str:
     """Show a given figure, such as a quota or a count, in full: 26,000 or 1.25."""
     return f"{value:,.12g}"

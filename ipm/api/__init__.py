@@ -2,8 +2,11 @@
 
 from ipm.api.annual import figures, history, replay, rerun, update, update_each
 from ipm.api.evaluation import quota, reference_points, simulate, value
+from ipm.api.meeting import decide, options
 from ipm.api.steps import calibrate, check, compare, fit, priors, solve, weighted_models
 from ipm.assessment.advice import Advice, Interval
+from ipm.assessment.decisions import Choice
+from ipm.assessment.options import Options
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.decision.strategy import State, Strategy
 from ipm.errors import ConvergenceError, InputError, IpmError, StorageError, WorkerError
@@ -23,12 +26,13 @@ from ipm.parts.fields import Month, PositivePrior, SharePrior
 
 __all__ = [  # noqa: RUF022
     # Verbs
-    "calibrate", "check", "compare", "figures", "fit", "history", "load", "open_year", "priors",
-    "quota", "reference_points", "register", "replay", "rerun", "simulate", "solve", "update",
-    "update_each", "value", "weighted_models",
+    "calibrate", "check", "compare", "decide", "figures", "fit", "history", "load", "open_year",
+    "options", "priors", "quota", "reference_points", "register", "replay", "rerun", "simulate",
+    "solve", "update", "update_each", "value", "weighted_models",
     # Their results
-    "Advice", "Calibration", "Case", "Check", "ExactFit", "Fit", "Interval", "RateQuota",
-    "ReferencePoints", "Simulation", "Skill", "State", "StoredYear", "Strategy", "Value",
+    "Advice", "Calibration", "Case", "Check", "Choice", "ExactFit", "Fit", "Interval", "Options",
+    "RateQuota", "ReferencePoints", "Simulation", "Skill", "State", "StoredYear", "Strategy",
+    "Value",
     # For a user's own observations and rules
     "Binomial", "Companion", "Distribution", "LogitNormal", "LogNormal", "ModelYear", "Month",
     "Normal", "Observation", "Poisson", "PositivePrior", "SharePrior", "Situation",

@@ -27,7 +27,7 @@ def _name(path: Path) -> str:
     return path.stem.strip(".") or "model"
 
 
-def _folder(case: Case, out: str | Path | None) -> Path:
+def archive_of(case: Case, out: str | Path | None) -> Path:
     return Path(ARCHIVES, _name(case.source.path)) if out is None else Path(out)
 
 
@@ -104,7 +104,7 @@ def update(
     (2012, 'report.html')
     """
     case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws, sampler)
-    root = _folder(case, out)
+    root = archive_of(case, out)
     planned = loop.plan(case, year, root, sampling, all_checks, extend=extend)
     if scheduler is None:
         return loop.update(planned, root, _REPORTER)
@@ -234,7 +234,7 @@ def replay(
     [2011, 2012]
     """
     case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws)
-    root, pool = _folder(case, out), Workers(workers, scheduler)
+    root, pool = archive_of(case, out), Workers(workers, scheduler)
     return loop.as_table(batches.replay(case, first, last, root, sampling, _REPORTER, pool))
 
 
@@ -272,12 +272,13 @@ def history(folder: str | Path) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The quota and the population, with a row for each year.
+        A row for each year: the quota and the population; the `chosen` quota and the `bag`; and the
+        forecast for the next year, with its `count`. NaN is not known.
 
     Examples
     --------
-    >>> ipm.history("nine").columns.tolist()
-    ['quota', 'population_q05', 'population_median', 'population_q95']
+    >>> ipm.history("nine").columns.tolist()[:6]
+    ['quota', 'population_q05', 'population_median', 'population_q95', 'chosen', 'bag']
     """
     return loop.as_table(loop.history(Path(folder)))
 

@@ -93,7 +93,7 @@ def simulate(
         The model file's path, a `Case` or a `Fit`.
     strategies
         One or several of "passive", "active", "projection", "scalar", "age-structured",
-        "rate:0.03", "quota:5000", or a function from a `Situation` to a quota.
+        "rate:0.03", "quota:5000", "rule:NAME", or a function from a `Situation` to a quota.
     truth
         The operating model: "scalar" for the model file's own, or "age-structured".
     prior
@@ -166,7 +166,7 @@ def simulate(
         raise InputError("the real learner cannot refit what was added by hand. Use the fast one")
     if fitted and spec.offered.decided_in(year := fitted.timeline.year) != year:
         log.warning("%d is within a cycle, but the simulation begins a new one in it", year)
-    return simulation.simulate(spec, belief, trial, fitted, pool)
+    return simulation.simulate(fitted.spec if fitted else spec, belief, trial, fitted, pool)
 
 
 def value(
@@ -202,6 +202,7 @@ def value(
     Sampling(seed)  # refuses a bad one
     spec = spec_of(model)
     belief, fitted = _belief(model, prior, data, seed)
+    spec = spec_of(fitted) if fitted else spec  # with the quota in force
     return information.value(spec, belief, seed, fitted.timeline if fitted else None)
 
 

@@ -127,7 +127,7 @@ def weighted_models(fit: Fit, levels: int = 3) -> pd.DataFrame:
     return fit.weighted_models(levels)
 
 
-def solve(models: pd.DataFrame, model: Model) -> Strategy:
+def solve(models: pd.DataFrame, model: Model | Fit) -> Strategy:
     """Find the passive adaptive strategy.
 
     Parameters
@@ -135,7 +135,8 @@ def solve(models: pd.DataFrame, model: Model) -> Strategy:
     models
         As `weighted_models` gives them. Rows may be in any order, left out or weighted anew.
     model
-        The model file's path, or a `Case`. It gives the objective and the actions on offer.
+        The model file's path, a `Case` or a `Fit`. It gives the objective, the actions on offer
+        and any quota in force: `quota.last`, or else the last bag.
 
     Returns
     -------
@@ -149,7 +150,10 @@ def solve(models: pd.DataFrame, model: Model) -> Strategy:
     >>> ipm.solve(ipm.weighted_models(fit), case).advise(fit.state) > 0
     True
     """
-    return solve_passive(ModelSet.checked(any_spec_of(model), models))
+    spec = any_spec_of(model)
+    if spec.restraints.remembers and spec.offered.last is None and not isinstance(model, Fit):
+        spec = case_of(model).timeline().spec
+    return solve_passive(ModelSet.checked(spec, models))
 
 
 def check(model: Model | Fit, *, refit: bool = True) -> list[Check]:

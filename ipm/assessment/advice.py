@@ -1,12 +1,13 @@
 """A year's advice, as `advice.json` holds it."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from ipm.inference.checks import WITH_REFITS, Check
 from ipm.inference.settings import Diagnostics, Sampling
 from ipm.named_row import NamedRow
+from ipm.parts import BaseSpec, Packages
 
 FORMAT = 1
 
@@ -97,7 +98,8 @@ class SettingChange(Frozen):
 class Comparison(Frozen):
     """An earlier advice, and how this one's inputs differ from that one's.
 
-    `causes` splits the change of quota among the population, learning and settings.
+    `causes` splits the change of quota among the population, any quota in force, learning and
+    settings. With the checks that need refits, `learning` splits that cause further.
     """
 
     year: int
@@ -108,6 +110,7 @@ class Comparison(Frozen):
     settings: list[SettingChange]
     causes: dict[str, float]
     summary: list[str]
+    learning: dict[str, float] | None = None
 
 
 class Assumed(Frozen):
@@ -163,6 +166,50 @@ class Active(Frozen):
     notes: list[str]
 
 
+class Range(Frozen):
+    low: float
+    high: float
+
+
+class InForce(Frozen):
+    """The quota from which a change is measured, and where it came from."""
+
+    quota: float
+    source: Literal["chosen", "key", "advice", "bag"]
+
+
+class Policy(Frozen):
+    """What a policy gives in closed loop, by measure. The `advised` one is the model file's own."""
+
+    name: str
+    advised: bool
+    results: dict[str, float]
+    standard_errors: dict[str, float]
+
+
+class DrawnRule(Frozen):
+    """A readable rule that is like the strategy, with its quota for this year."""
+
+    points: list[tuple[float, float]]
+    max_change: float | None
+    quota: float
+
+
+class PastAdvice(Frozen):
+    """A stored advice, and what came of it. None is not known.
+
+    `forecast` is of the next year's population had the advice been followed, and `count` is what
+    was then counted, over its coverage.
+    """
+
+    year: int
+    quota: float
+    chosen: float | None
+    bag: float | None
+    forecast: Interval
+    count: float | None
+
+
 class Provenance(Frozen):
     """How an advice was made. `extend` names any function that added to the PyMC model.
 
@@ -185,6 +232,7 @@ class Advice(Frozen):
     units: str
     year: int
     quota: float
+    near_best: Range | None = None
     allocation: dict[str, float]
     population: Interval
     population_date: str
@@ -209,6 +257,12 @@ class Advice(Frozen):
     rates: list[YearlyRate] = []
     harvest_rate: float | None = None
     stabilising_rate: Interval | None = None
+    package: str | None = None
+    in_force: InForce | None = None
+    rules: dict[str, float] = {}
+    policies: list[Policy] = []
+    drawn_rule: DrawnRule | None = None
+    past: list[PastAdvice] = []
     changes: Comparison | None = None
     revision: Comparison | None = None
     provenance: Provenance
@@ -234,9 +288,19 @@ class Advice(Frozen):
         # run and all skipped even so, running them again or not gives the same advice.
         return any(c.verdict != "skipped" for c in self.checks if c.name in WITH_REFITS)
 
+    def action_in(self, spec: BaseSpec) -> float | None:
+        """What was decided, and holds through a cycle. None if `spec` does not offer its like."""
+        offered = spec.offered
+        if isinstance(offered, Packages):
+            names = list(offered.packages)
+            return float(names.index(self.package)) if self.package in names else None
+        if self.kind != spec.kind or self.package:
+            return None
+        return self.quota if self.harvest_rate is None else self.harvest_rate
+
     @property
     def action(self) -> float:
-        """What was decided, and what holds through a cycle."""
+        """The harvest rate, if one was advised, and else the quota."""
         return self.quota if self.harvest_rate is None else self.harvest_rate
 
     def to_json(self) -> str:

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ipm.assessment import findings
-from ipm.assessment.advice import Advice, Assumed, Cycle, Interval, Provenance
+from ipm.assessment import adoptable, findings
+from ipm.assessment.advice import Advice, Assumed, Cycle, InForce, Interval, Provenance
+from ipm.assessment.in_force import Standing
 from ipm.assessment.inputs import originals
 from ipm.decision import outlook
 from ipm.decision.scalar import ScalarStrategy
@@ -20,20 +21,11 @@ from ipm.inference.checks import run_checks
 from ipm.inference.result import Fit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
 from ipm.inputs.case import Case
-from ipm.parts import Goal, Quota, Timeline, known_before
+from ipm.parts import Goal, Packages, Quota, Timeline, known_before
 from ipm.text import exact, month_name, number, year_spans
 from ipm.versions import packages
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Standing:
-    """The quota or harvest rate of a cycle's first year: as it was stored, or worked out afresh."""
-
-    year: int
-    action: float
-    stored: bool
 
 
 def cycle_of(quota: Quota, year: int, best_now: float) -> Cycle | None:
@@ -55,6 +47,8 @@ def cycle_cautions(
             f"The population ({number(population.median)}) is outside the goal band ({low} to "
             f"{high}) within a cycle. Consider setting a new quota early."
         )
+    if standing.chosen:
+        yield "The standing quota is the one that was chosen, as recorded with ipm decide."
     if not standing.stored:
         yield (
             f"No advice for {standing.year} is stored, so the standing quota was worked out from "
@@ -88,17 +82,21 @@ def fit_timeline(timeline: Timeline, sampling: Sampling, extend: Callable | None
 
 
 def assess(
-    case: Case, fit: Fit, all_checks: bool = False, standing: Standing | None = None
+    case: Case,
+    fit: Fit,
+    all_checks: bool = False,
+    standing: Standing | None = None,
+    in_force: InForce | None = None,
 ) -> Assessment:
     """`standing` is the action that holds from earlier in a cycle, if one does."""
     spec, timeline = case.spec, fit.timeline
-    log.info("Checking the fit")
-    checks = run_checks(fit, all_checks, standing.action if standing else None)
     log.info("Solving for the strategy")
     decision = decide(fit)
     strategy = decision.strategy
     action = standing.action if standing else decision.action
     quota = strategy.quota_for(fit.state, action)
+    log.info("Checking the fit")
+    checks = run_checks(fit, all_checks, quota if standing else None)
     cycle = cycle_of(spec.offered, timeline.year, strategy.quota_for(fit.state, decision.action))
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
     log.info("Projecting the options")
@@ -127,6 +125,7 @@ def assess(
         ],
         reading_notes=list(case.table.notes),
         cycle=cycle,
+        in_force=in_force,
         covariates={name: timeline.known.get(name) for name in spec.early_covariates},
         provenance=Provenance(
             sampling=fit.sampling,
@@ -140,16 +139,22 @@ def assess(
         advice = findings.of_theta_logistic(advice, case, fit, decision, runs)
     else:
         advice = findings.of_stages(advice, fit, action)
-    advice = advice.changed(cautions=[*advice.cautions, *_cautions(case, fit, action)])
-    return Assessment(case, fit, advice)
+    advice = advice.changed(cautions=[*advice.cautions, *_cautions(case, fit)])
+    log.info("Pricing the policies")
+    return Assessment(case, fit, adoptable.completed(advice, fit, decision, action))
 
 
 def _options(fit: Fit, runs: outlook.Runs, strategy: Strategy, action: float) -> list:
-    last_bag = {} if strategy.sets_rate else _last_bag(fit)
-    choices = outlook.choices(fit.spec.offered.options, action, last_bag)
+    offered = fit.spec.offered
+    if isinstance(offered, Packages):
+        choices = {each: f"Package: {offered.name(each)}" for each in offered.options}
+    else:
+        others = {} if strategy.sets_rate else _last_bag(fit)
+        others |= {} if offered.last is None or strategy.sets_rate else {"In force": offered.last}
+        choices = outlook.choices(offered.options, action, others)
     options = outlook.options(runs, strategy, choices)
-    for option in options if strategy.sets_rate else ():
-        option["label"] += f" (rate {exact(100 * option['quota'])}%)"
+    for option in options:
+        option["label"] += f" (rate {exact(100 * option['quota'])}%)" * strategy.sets_rate
         option["quota"] = strategy.quota_for(fit.state, option["quota"])
     return options
 
@@ -172,7 +177,7 @@ def _assumed(timeline: Timeline) -> Iterator[Assumed]:
         yield Assumed(series=name, year=year, low=low, high=high)
 
 
-def _cautions(case: Case, fit: Fit, action: float) -> Iterator[str]:
+def _cautions(case: Case, fit: Fit) -> Iterator[str]:
     spec, timeline = case.spec, fit.timeline
     if assumed := list(_assumed(timeline)):
         names = dict.fromkeys(item.series for item in assumed)
@@ -187,12 +192,6 @@ def _cautions(case: Case, fit: Fit, action: float) -> Iterator[str]:
         yield (
             f"The model was added to by hand, in {name_of(fit.extend)}. That is not stored with "
             "the year, and the checks cover only the model file's own series and priors."
-        )
-    if action == case.spec.offered.max:
-        key = case.spec.AIMS[1]
-        yield (
-            f"The advice is the largest {key.replace('_', ' ')} on offer. More may be better: "
-            f"raise {key}.max."
         )
     if fit.diagnostics and (divergences := fit.diagnostics.divergences):
         yield (

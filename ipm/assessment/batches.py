@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ipm.assessment import loop
-from ipm.assessment.assess import Assessment, Standing
+from ipm.assessment.advice import Advice
+from ipm.assessment.assess import Assessment
+from ipm.assessment.in_force import Earlier
 from ipm.assessment.loop import Pictures, Plan, Reporter
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import ConvergenceError, InputError, IpmError
@@ -22,26 +24,42 @@ from ipm.text import year_spans
 
 
 class _Years(NamedTuple):
-    """Years that share one quota, and so cannot be assessed apart."""
+    """Years that share one quota, or each start from the last one's, and so cannot be made apart.
+
+    `chosen` has the quotas that were recorded.
+    """
 
     plans: tuple[Plan, ...]
     draw: Callable[[Assessment], Pictures]
+    chosen: Mapping[int, float]
 
 
 def _assess(cycle: _Years) -> list[tuple[Assessment, Pictures] | ConvergenceError]:
     found: list[tuple[Assessment, Pictures] | ConvergenceError] = []
-    standing = None
+    made: dict[int, Advice] = {}
     for planned in cycle.plans:
-        year = planned.timeline.year
         try:
-            assessment = loop.carry_out(replace(planned, standing=standing or planned.standing))
+            assessment = loop.carry_out(
+                _after(planned, cycle.plans[0], Earlier(made, cycle.chosen))
+            )
         except ConvergenceError as error:
             found.append(error)
             continue
-        if planned.case.spec.offered.decided_in(year) == year:
-            standing = Standing(year, assessment.advice.action, stored=True)
+        made[assessment.advice.year] = assessment.advice
         found.append((assessment, cycle.draw(assessment)))
     return found
+
+
+def _after(planned: Plan, first: Plan, earlier: Earlier) -> Plan:
+    """What is decided within a replay goes before the archive's, and before `quota.last`."""
+    spec, year = planned.case.spec, planned.timeline.year
+    if planned is first or (decided := spec.offered.decided_in(year)) < first.timeline.year:
+        return planned
+    in_force = first.in_force
+    if decided > first.timeline.year and spec.uses_last:
+        keyless = replace(planned.case, spec=spec.with_quota(last=None))
+        in_force = earlier.in_force(keyless, decided)
+    return replace(planned, standing=earlier.standing(spec, year), in_force=in_force)
 
 
 def _stored(
@@ -74,7 +92,10 @@ def _stored(
             return False
         return all(isinstance(y, IpmError) or (y.digest == d and not y.altered()) for y, d in years)
 
-    jobs = {key: _Years(tuple(plans), reporter.draw) for key, (_, plans) in enumerate(cycles)}
+    jobs = {
+        key: _Years(tuple(plans), reporter.draw, loop.chosen_in(root))
+        for key, (root, plans) in enumerate(cycles)
+    }
     # A year is compared with the one before it in its archive, which must therefore come first.
     shared = len({root for root, _ in cycles}) < len(cycles)
     users = any(p.extend or p.case.spec.has_user_code for _, plans in cycles for p in plans)
@@ -111,14 +132,12 @@ def replay(
         )
     case.timeline(last)  # has all the data, so any bad cell is refused before any warning
     years, offered = range(first, last + 1), case.spec.offered
-    cycles = []
-    for decided, members in groupby(years, offered.decided_in):
-        plans = [loop.plan(case, year, root, sampling) for year in members]
-        # A cycle that is decided afresh takes nothing from the archive.
-        cycles.append(
-            (root, plans if decided < first else [replace(p, standing=None) for p in plans])
-        )
-    noun = "years" if offered.years == 1 else "cycles"
+    plans = [loop.plan(case, year, root, sampling) for year in years]
+    groups = groupby(plans, lambda planned: offered.decided_in(planned.timeline.year))
+    cycles = [(root, list(members)) for _, members in groups]
+    if case.spec.uses_last:
+        cycles = [(root, plans)]
+    noun = "replays" if case.spec.uses_last else "years" if offered.years == 1 else "cycles"
     outcomes = dict(zip(years, _stored(cycles, reporter, workers, noun), strict=True))
     if errors := {year: error for year, error in outcomes.items() if isinstance(error, IpmError)}:
         year, error = next(iter(errors.items()))

@@ -1,8 +1,9 @@
 """What differs between an earlier advice and this one, and why the quota moved."""
 
 import json
+import logging
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -11,15 +12,25 @@ from ipm.assessment.advice import CellChange, Comparison, SettingChange
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.assessment.stored import StoredYear
+from ipm.errors import ConvergenceError, InputError
+from ipm.inference import fitting
 from ipm.inference.advising import solve_passive
 from ipm.inputs.model_file import as_document
-from ipm.parts import BaseSpec, ModelSet, known_before
+from ipm.parts import BaseSpec, ModelSet, Timeline, known_before
 from ipm.text import exact, listing, number
+
+log = logging.getLogger(__name__)
 
 CAUSES = {
     "population": "the new population estimate",
+    "in_force": "the new quota in force",
     "learning": "the refitted models",
     "settings": "the changed objective or quotas on offer",
+}
+LEARNING = {
+    "revised_data": "revised figures",
+    "changed_priors": "changed priors and settings",
+    "new_data": "new figures",
 }
 
 
@@ -35,6 +46,8 @@ def compare(earlier: StoredYear, now: Assessment) -> Comparison:
         settings += changed_settings(*runs)
     was, extend = before.provenance.extend, now.advice.provenance.extend
     settings += [SettingChange(key="extend", before=was, after=extend)] * (was != extend)
+    causes = _causes(earlier, now)
+    split = now.advice.had_all_checks and causes and before.year < now.advice.year
     comparison = Comparison(
         year=before.year,
         quota=before.quota,
@@ -42,7 +55,8 @@ def compare(earlier: StoredYear, now: Assessment) -> Comparison:
         new_figures=[cell for cell in cells if cell not in revised],
         revised_figures=revised,
         settings=settings,
-        causes=_causes(earlier, now),
+        causes=causes,
+        learning=_learning(earlier, now, causes["learning"], bool(revised)) if split else None,
         summary=[],
     )
     return comparison.model_copy(update={"summary": list(_sentences(comparison, now))})
@@ -63,8 +77,11 @@ def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> list[Sett
 
 
 def _settings(spec: BaseSpec) -> dict[str, Any]:
-    """How a table is read is left out: any effect of that shows in its cells."""
-    return as_document(standalone(spec))
+    """How a table is read is left out: any effect of that shows in its cells.
+
+    So is the quota in force, which is a part of the state.
+    """
+    return as_document(standalone(spec.with_quota(last=None)))
 
 
 def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -78,26 +95,83 @@ def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
             )
 
 
+def _aims(spec: BaseSpec, last: float | None) -> dict[str, Any]:
+    """What is wanted and on offer, with that quota in force."""
+    return {key: getattr(spec.with_quota(last=last), key) for key in (*spec.AIMS, "packages")}
+
+
+def _advised(spec: BaseSpec, aims: dict[str, Any], models: pd.DataFrame, now: Assessment) -> float:
+    """On this year's state."""
+    models = spec.for_this_year(models, now.fit.timeline.known)
+    return solve_passive(ModelSet(spec.model_copy(update=aims), models)).advise(now.fit.state)
+
+
 def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
-    """Move from the earlier quota to this one in three steps, changing one thing in each."""
+    """Move from the earlier quota to this one in steps, changing one thing in each."""
     old, new = earlier.spec, now.case.spec
     if now.advice.cycle and now.advice.cycle.first < now.advice.year:
         return {}  # the quota was not decided this year
-
     if old.kind != new.kind:
         return {}  # the earlier models could not advise on this state
+    old_aims = _aims(old, new.offered.last)
+    steps = {"population": _advised(old, {}, earlier.models, now)}
+    if old.restraints.remembers:
+        steps["in_force"] = _advised(old, old_aims, earlier.models, now)
+    if earlier.advice.active:  # the steps are the passive strategy's, whose models alone are kept
+        passive = solve_passive(ModelSet(old, earlier.models)).advise(earlier.fit.state)
+        steps = {cause: x + earlier.advice.quota - passive for cause, x in steps.items()}
+    same_aims = old_aims == _aims(new, new.offered.last)
+    refitted = pd.DataFrame(now.advice.models)
+    steps["learning"] = now.advice.quota if same_aims else _advised(new, old_aims, refitted, now)
+    return _differences(earlier.advice.quota, steps | {"settings": now.advice.quota})
 
-    with_old_aims = new.model_copy(update={key: getattr(old, key) for key in old.AIMS})
-    solved = solve_passive(ModelSet(old, old.for_this_year(earlier.models, now.fit.timeline.known)))
-    old_strategy = solved.advise(now.fit.state)
-    if earlier.advice.active:  # the step is the passive strategy's, since only its models are kept
-        then = solve_passive(ModelSet(old, earlier.models)) if old.used_covariates else solved
-        old_strategy += earlier.advice.quota - then.advise(earlier.fit.state)
-    same_aims = all(getattr(old, key) == getattr(new, key) for key in old.AIMS)
-    refitted = ModelSet(with_old_aims, pd.DataFrame(now.advice.models))
-    new_models = now.advice.quota if same_aims else solve_passive(refitted).advise(now.fit.state)
-    steps = pd.Series([earlier.advice.quota, old_strategy, new_models, now.advice.quota]).diff()
-    return {cause: float(f"{step:.12g}") for cause, step in zip(CAUSES, steps[1:], strict=True)}
+
+def _differences(start: float, steps: dict[str, float]) -> dict[str, float]:
+    changes = pd.Series([start, *steps.values()]).diff()[1:]
+    return {cause: float(f"{x:.12g}") for cause, x in zip(steps, changes, strict=True)}
+
+
+def _learning(
+    earlier: StoredYear, now: Assessment, total: float, revised: bool
+) -> dict[str, float] | None:
+    """Refit the earlier year with the revised figures, and then with today's model file too.
+
+    What is left of the `total` is due to the new figures. A step that changes nothing is not made.
+    """
+    old, new, year = earlier.spec, now.case.spec, earlier.advice.year
+    aims = _aims(old, new.offered.last)
+
+    def refitted(timeline: Timeline) -> float:
+        log.info("Refitting %d, to see why the quota changed", year)
+        fit = fitting.fit(timeline, earlier.advice.provenance.sampling, now.fit.extend)
+        return _advised(timeline.spec, aims, fit.weighted_models(), now)
+
+    def beliefs(spec: BaseSpec) -> dict[str, Any]:
+        others = (*aims, "name", "units", "caution", "rules", "constant_rate")
+        return {key: value for key, value in _settings(spec).items() if key not in others}
+
+    try:
+        start = _advised(old, aims, earlier.models, now)
+        after_revision = refitted(_revised(earlier, now)) if revised else start
+        same = beliefs(old) == beliefs(new)
+        after_priors = after_revision if same else refitted(now.case.timeline(year))
+    except (ConvergenceError, InputError) as error:
+        log.warning(
+            "the change of quota cannot be split further, as %d cannot be refitted: %s", year, error
+        )
+        return None
+    return _differences(
+        start, dict(zip(LEARNING, (after_revision, after_priors, start + total), strict=True))
+    )
+
+
+def _revised(earlier: StoredYear, now: Assessment) -> Timeline:
+    """The earlier model file, on today's figures for its series."""
+    then, today = earlier.case.table, now.case.table
+    columns = {n: (today if n in today.values else then).values[n] for n in then.values}
+    arrays = {name: today.m_arrays.get(name, array) for name, array in then.m_arrays.items()}
+    table = replace(then, values=pd.DataFrame(columns), m_arrays=arrays)
+    return replace(earlier.case, table=table).timeline(earlier.advice.year)
 
 
 def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
@@ -111,12 +185,10 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
     causes = CAUSES | (
         {"population": "the new population and covariates"} if advice.covariates else {}
     )
-    if parts := [
-        f"{causes[cause]} {'added' if step > 0 else 'took off'} {exact(abs(step))}"
-        for cause, step in change.causes.items()
-        if step
-    ]:
+    if parts := [_step(causes[cause], step) for cause, step in change.causes.items() if step]:
         yield f"Why: {listing(parts)}."
+    if parts := [_step(LEARNING[cause], x) for cause, x in (change.learning or {}).items() if x]:
+        yield f"Within the refit: {listing(parts)}."
     yield (
         f"The population estimate went from {number(change.population.median)} "
         f"to {number(advice.population.median)}."
@@ -130,6 +202,10 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
     for item in change.settings:
         values = f"from {item.before or 'none'} to {item.after or 'none'}"
         yield f"Setting changed: {item.key}, {values}."
+
+
+def _step(cause: str, step: float) -> str:
+    return f"{cause} {'added' if step > 0 else 'took off'} {exact(abs(step))}"
 
 
 def _figure(value: float | None) -> str:

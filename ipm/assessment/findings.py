@@ -49,7 +49,7 @@ def class_weights(prior: pd.DataFrame, posterior: pd.DataFrame) -> pd.DataFrame:
 def require_solvable(spec: Spec) -> None:
     """The priors fill as many cells as a posterior is likely to."""
     draws = beliefs.from_priors(spec)(np.random.default_rng(0), PRIOR_REPLICATES)
-    scalar.require_solvable(len(spec.weighted_models(draws)), spec.objective, spec.quota)
+    scalar.require_solvable(len(spec.weighted_models(draws)), spec.objective, spec.offered)
 
 
 def of_theta_logistic(

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ipm.assessment import archive
-from ipm.assessment.advice import Advice
-from ipm.assessment.assess import Assessment, Standing, assess, fit_timeline, vetted
+from ipm.assessment import archive, decisions
+from ipm.assessment.advice import Advice, InForce
+from ipm.assessment.assess import Assessment, assess, fit_timeline, vetted
 from ipm.assessment.changes import compare
 from ipm.assessment.findings import require_solvable
+from ipm.assessment.in_force import Earlier, Standing, stale_key
+from ipm.assessment.past import past
 from ipm.assessment.stored import StoredYear, files_of, open_year
 from ipm.errors import InputError
 from ipm.inference.advising import decide
@@ -40,7 +42,10 @@ class Reporter(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
-    """One year's assessment, with all that it needs from the archive."""
+    """One year's assessment, with all that it needs from the archive.
+
+    In a cycle with no `standing` action yet, `in_force` is that of the cycle's first year.
+    """
 
     case: Case
     timeline: Timeline
@@ -48,10 +53,21 @@ class Plan:
     all_checks: bool
     standing: Standing | None
     extend: Callable | None = None
+    in_force: InForce | None = None
 
 
 def stored_years(root: Path) -> dict[int, StoredYear]:
     return {year: open_year(folder) for year, folder in archive.years(root).items()}
+
+
+def chosen_in(root: Path) -> dict[int, float]:
+    return {year: entry.quota for year, entry in decisions.chosen(root).items()}
+
+
+def earlier_in(root: Path) -> Earlier:
+    with archive.locked(root) if archive.years(root) else nullcontext():
+        stored = stored_years(root)
+    return Earlier({year: each.advice for year, each in stored.items()}, chosen_in(root))
 
 
 def plan(
@@ -60,43 +76,42 @@ def plan(
     root: Path,
     sampling: Sampling,
     all_checks: bool = False,
-    standing: Standing | None = None,
     extend: Callable | None = None,
 ) -> Plan:
     """Bad input, and then a bad archive, are refused here: before the fit."""
-    timeline = vetted(case, year)
-    if isinstance(case.spec, Spec):
-        require_solvable(case.spec)
+    timeline, spec = vetted(case, year), case.spec
+    if isinstance(spec, Spec):
+        require_solvable(spec)
     archive.require_writable(root)
-    with archive.locked(root) if archive.years(root) else nullcontext():
-        stored = stored_years(root)
-    standing = standing or _stored_standing(case, timeline.year, stored)
-    return Plan(case, timeline, sampling, all_checks, standing, extend)
-
-
-def _stored_standing(case: Case, year: int, stored: dict[int, StoredYear]) -> Standing | None:
-    spec = case.spec
-    if (first := spec.offered.decided_in(year)) == year:
-        return None
-    if first in stored and stored[first].advice.kind == spec.kind:
-        return Standing(first, stored[first].advice.action, stored=True)
-    if first < advice_years(spec, case.table)[0]:
+    earlier = earlier_in(root)
+    standing, first = earlier.standing(spec, timeline.year), spec.offered.decided_in(timeline.year)
+    if standing is None and first < advice_years(spec, case.table)[0]:
         raise InputError(
-            f"{spec.AIMS[1]}.cycle_starts: the cycle that holds {year} began in {first}, before "
-            "any count. Start the cycles later"
+            f"{spec.AIMS[1]}.cycle_starts: the cycle that holds {timeline.year} began in {first}, "
+            "before any count. Start the cycles later"
         )
-    return None
+    in_force = None if standing else earlier.in_force(case, first)
+    return Plan(case, timeline, sampling, all_checks, standing, extend, in_force)
+
+
+def under(timeline: Timeline, in_force: InForce | None) -> Timeline:
+    """With that quota in force in its model file."""
+    if in_force is None:
+        return timeline
+    return replace(timeline, spec=timeline.spec.with_quota(last=in_force.quota))
 
 
 def carry_out(planned: Plan) -> Assessment:
     """Needs no file, and so can run on any machine."""
     case, sampling, standing = planned.case, planned.sampling, planned.standing
-    first = case.spec.offered.decided_in(planned.timeline.year)
+    first, in_force = case.spec.offered.decided_in(planned.timeline.year), planned.in_force
     if standing is None and first < planned.timeline.year:
-        then = fit_timeline(case.timeline(first), sampling, planned.extend)
+        then = fit_timeline(under(case.timeline(first), in_force), sampling, planned.extend)
         standing = Standing(first, decide(then).action, stored=False)
-    fit = fit_timeline(planned.timeline, sampling, planned.extend)
-    return assess(case, fit, planned.all_checks, standing)
+    if standing and case.spec.uses_last and case.spec.offered.UNIT == "quota":
+        in_force = InForce(quota=standing.action, source="chosen" if standing.chosen else "advice")
+    fit = fit_timeline(under(planned.timeline, in_force), sampling, planned.extend)
+    return assess(replace(case, spec=fit.spec), fit, planned.all_checks, standing, in_force)
 
 
 def update(planned: Plan, root: Path, reporter: Reporter) -> StoredYear:
@@ -105,11 +120,13 @@ def update(planned: Plan, root: Path, reporter: Reporter) -> StoredYear:
 
 def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
     advice, standing = stored.advice, None
-    if advice.cycle and advice.cycle.first < advice.year:
-        standing = Standing(advice.cycle.first, advice.action, stored=True)
-    how = advice.provenance.sampling, advice.had_all_checks, standing, stored.extend
+    action = advice.action_in(stored.spec)
+    if advice.cycle and advice.cycle.first < advice.year and action is not None:
+        chosen = advice.in_force is not None and advice.in_force.source == "chosen"
+        standing = Standing(advice.cycle.first, action, stored=True, chosen=chosen)
+    how = advice.provenance.sampling, advice.had_all_checks, stored.extend
     planned = plan(stored.case, advice.year, root, *how)
-    return update(planned, root, reporter)
+    return update(replace(planned, standing=standing, in_force=advice.in_force), root, reporter)
 
 
 def record(
@@ -120,7 +137,10 @@ def record(
     with archive.locked(root):
         stored = stored_years(root)
         earlier, same = [item for y, item in stored.items() if y < year], stored.get(year)
-        advice = assessment.advice.changed(
+        advices, made = [item.advice for item in earlier], assessment.advice
+        advice = made.changed(
+            cautions=[*stale_key(made, advices[-1] if advices else None), *made.cautions],
+            past=past(advices, chosen_in(root), assessment.fit.timeline),
             changes=compare(earlier[-1], assessment) if earlier else None,
             revision=compare(same, assessment) if same else None,
         )
@@ -130,7 +150,7 @@ def record(
         log.info("Writing the report")
         assessment = replace(assessment, advice=advice)
         pictures = pictures or reporter.draw(assessment)
-        page = reporter.render(assessment, [item.advice for item in earlier], pictures)
+        page = reporter.render(assessment, advices, pictures)
         return open_year(archive.store(root, year, files_of(assessment, page)))
 
 
@@ -150,7 +170,26 @@ def history(root: Path) -> list[StoredYear]:
 
 
 def as_table(stored: Sequence[StoredYear]) -> pd.DataFrame:
+    """Years of one archive. What came of each is from the data of the archive's latest."""
+    root = stored[0].folder.parent
     advices = [each.advice for each in stored]
-    table = pd.DataFrame(dict(advice.population) for advice in advices).add_prefix("population_")
-    table.insert(0, "quota", [advice.quota for advice in advices])
-    return table.set_axis(pd.Index([advice.year for advice in advices], name="year"))
+    latest = history(root)[-1]
+    try:
+        timeline = latest.case.timeline(latest.advice.year)
+    except InputError as error:  # as when it has a user's own kind of observation
+        log.warning("the bags and counts that followed are left out: %s", error)
+        timeline = None
+    rows = [
+        {
+            "quota": advice.quota,
+            **{f"population_{key}": size for key, size in advice.population},
+            "chosen": then.chosen,
+            "bag": then.bag,
+            **{f"forecast_{key}": size for key, size in then.forecast},
+            "count": then.count,
+        }
+        for advice, then in zip(advices, past(advices, chosen_in(root), timeline), strict=True)
+    ]
+    return pd.DataFrame(
+        rows, pd.Index([advice.year for advice in advices], name="year"), dtype=float
+    )

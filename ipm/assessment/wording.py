@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ipm.assessment.advice import Advice
+from ipm.assessment.advice import Advice, DrawnRule
 from ipm.inference.checks import Check
 from ipm.parts import Goal
 from ipm.text import chance, exact, number
@@ -12,6 +12,12 @@ CLOSED_BUT_HOPEFUL = (
     "FAILED CHECKS. A closed season is the safe choice, but the strategy and the outlook should "
     "not be adopted"
 )
+SOURCES = {
+    "chosen": "the one that was recorded as chosen",
+    "key": "the model file's quota.last",
+    "advice": "last year's advice",
+    "bag": "the last bag, as no quota is on record",
+}
 
 
 def _amount(figure: str, advice: Advice) -> str:
@@ -28,6 +34,12 @@ def quota_sentence(advice: Advice) -> str:
             f"for {span} is {exact(100 * advice.harvest_rate)}% of the older animals. The quota "
             f"for {advice.year}, which is the bag expected of it, is {amount}{closed}."
         )
+    if advice.package is not None:
+        span = f"{cycle.first} to {cycle.last}" if cycle else advice.year
+        return (
+            f"The {'standing' if cycle and cycle.first < advice.year else 'advised'} package for "
+            f"{span} is {advice.package}. Its expected bag in {advice.year} is {amount}{closed}."
+        )
     if cycle is None:
         return f"The advised quota for {advice.year} is {amount}{closed}."
     if cycle.first == advice.year:
@@ -35,7 +47,42 @@ def quota_sentence(advice: Advice) -> str:
     return f"The standing quota for {advice.year} is {amount}{closed}."
 
 
+def range_sentence(advice: Advice) -> str:
+    """Empty within a cycle, when there is nothing to choose."""
+    near = advice.near_best
+    if near is None or (advice.cycle and advice.cycle.first < advice.year):
+        return ""
+    if near.low == near.high:
+        return "No other choice on offer is nearly as good."
+    return f"Any quota from {exact(near.low)} to {exact(near.high)} is nearly as good."
+
+
+def rule_lines(rule: DrawnRule) -> str:
+    """As a model file takes it."""
+    points = ", ".join(f"[{size:.12g}, {quota:.12g}]" for size, quota in rule.points)
+    limit = "" if rule.max_change is None else f"\nmax_change = {rule.max_change:g}"
+    return f"[rules.drawn]\npoints = [{points}]{limit}"
+
+
+def rule_price(advice: Advice) -> str:
+    """What the drawn rule gives, beside the strategy."""
+    own, drawn = (
+        next(p for p in advice.policies if p.advised).results,
+        advice.policies[-1].results,
+    )
+    return (
+        f"It keeps the population at the goal in {drawn['within_share']:.1%} of years, against the "
+        f"strategy's {own['within_share']:.1%}. Its mean bag is {number(drawn['mean_harvest'], 2)} "
+        f"against {number(own['mean_harvest'], 2)}, and its quota moves by "
+        f"{number(drawn['mean_quota_change'], 2)} a year against {number(own['mean_quota_change'], 2)}."
+    )
+
+
 def beside_the_quota(advice: Advice) -> Iterator[str]:
+    if advice.in_force:
+        yield f"The quota in force is {exact(advice.in_force.quota)}: {SOURCES[advice.in_force.source]}."
+    for name, quota in advice.rules.items():
+        yield f"For comparison, the rule {name} gives {exact(quota)}."
     if (cycle := advice.cycle) and cycle.if_decided_now is not None:
         decided = "quota" if advice.harvest_rate is None else "rate"
         yield (

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import ipm
-from ipm.cli import annual, checking, evaluate, project, reference, terminal
+from ipm.cli import annual, checking, evaluate, meeting, project, reference, terminal
 from ipm.errors import IpmError
 
 app = typer.Typer(
@@ -43,6 +43,8 @@ for command in (
     project.data,
     reference.priors,
     annual.update,
+    meeting.options,
+    meeting.decide,
     annual.replay,
     annual.history,
     annual.rerun,

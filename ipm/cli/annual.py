@@ -11,7 +11,7 @@ from typer import Argument, Context, Exit, Option
 import ipm
 from ipm.cli import options, terminal
 from ipm.inference.settings import Sampling
-from ipm.text import exact, number
+from ipm.text import exact, number, with_range
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,7 @@ def history(
     folder: Annotated[Path, Argument(metavar="DIR", help="Such as assessments/taiga_bean_goose.")],
     json: options.Json = False,
 ) -> None:
-    """List the stored years."""
+    """List the stored years, and what came of each advice."""
     with terminal.progress():
         table = ipm.history(folder)
     _show_years(table, json)
@@ -144,6 +144,8 @@ def _describe(stored: "StoredYear", say: Callable[[str], None]) -> None:
     width = max(map(len, advice.allocation), default=0)
     for name, amount in advice.allocation.items():
         say(f"  {name:<{width}}  {wording.share(amount):>7}")
+    if near := wording.range_sentence(advice):
+        say(near)
     for sentence in wording.beside_the_quota(advice):
         say(sentence)
     say(wording.population_sentence(advice, stored.spec.objective))
@@ -153,13 +155,35 @@ def _describe(stored: "StoredYear", say: Callable[[str], None]) -> None:
 
 
 def _show_years(table: "pd.DataFrame", json: bool) -> None:
-    sizes = table.filter(like="population_").rename(columns=lambda c: c.removeprefix("population_"))
-    rows = list(zip(table.index, table["quota"], sizes.to_dict("records"), strict=True))
+    def interval(row: dict[str, Any], name: str) -> dict[str, float]:
+        return {key: row[f"{name}_{key}"] for key in ("q05", "median", "q95")}
+
+    rows = [
+        {
+            "year": year,
+            "quota": row["quota"],
+            "population": interval(row, "population"),
+            "chosen": row["chosen"],
+            "bag": row["bag"],
+            "forecast": interval(row, "forecast"),
+            "count": row["count"],
+        }
+        for year, row in table.astype(object).where(table.notna(), None).to_dict("index").items()
+    ]
     if json:
-        terminal.say_json([{"year": y, "quota": quota, "population": n} for y, quota, n in rows])
+        terminal.say_json(rows)
         return
+    header = ["Year", "Quota", "Chosen", "Bag", "Population", "Forecast for next year", "Counted"]
     cells = (
-        [str(year), exact(quota), number(n["median"]), f"{number(n['q05'])} to {number(n['q95'])}"]
-        for year, quota, n in rows
+        [
+            str(row["year"]),
+            *("" if row[key] is None else exact(row[key]) for key in ("quota", "chosen", "bag")),
+            *(with_range(**row[key]) for key in ("population", "forecast")),
+            "" if row["count"] is None else number(row["count"]),
+        ]
+        for row in rows
     )
-    terminal.say_table(["Year", "Quota", "Population", "90% interval"], cells)
+    terminal.say_table(header, cells)
+    terminal.say(
+        "\nSizes have their 90% interval. Each forecast supposes that the advice was followed."
+    )

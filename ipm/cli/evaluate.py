@@ -1,6 +1,5 @@
 """The commands that ask what a harvest would do, and what knowledge is worth."""
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +7,7 @@ from typer import Context, Option
 
 import ipm
 from ipm.cli import options, terminal
-from ipm.text import exact, listing, number
+from ipm.text import exact, listing, number, with_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +27,8 @@ def simulate(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="passive, active, projection, scalar, age-structured, rate:0.03 or quota:5000. "
-            "May be repeated.",
+            help="passive, active, projection, scalar, age-structured, rate:0.03, quota:5000 or "
+            "rule:NAME. May be repeated.",
             show_default="passive",
         ),
     ] = None,
@@ -58,7 +57,7 @@ def simulate(
         Option(
             metavar="N",
             help="Report the share of years below this size.",
-            show_default="the goal band's lower end",
+            show_default="risk_below, or the goal band's lower end",
         ),
     ] = None,
     observe: Annotated[
@@ -128,6 +127,10 @@ def _conditions(result: "Simulation") -> Iterator[str]:
     if trial.learner == "real":
         failed = (f"{count} under {name}" for name, count in result.failed_fits.items())
         yield f"Fits that failed, and left the last quota standing: {listing(failed)}."
+    if rules.last is not None:
+        yield f"The quota in force at the start is {exact(rules.last)}."
+    if rules.other_take:
+        yield "Harvests leave out the other take."
     if rules.years > 1:
         yield f"Each decision holds for {rules.years} years."
     if rules.error_sd:
@@ -169,16 +172,6 @@ def _show_simulation(result: "Simulation", prior: bool) -> None:
         rows.append([label, *(with_error(scale * value, scale * error) for value, error in pairs)])
     terminal.say_table(["", *result.summary.index], rows)
     terminal.say("\nIn brackets: the Monte Carlo standard error, which more runs reduce.")
-
-
-def with_error(value: float, error: float) -> str:
-    """To the error's first digit or two, since further ones are chance."""
-    if math.isnan(value):
-        return "-"
-    if not error > 1e-6 * abs(value):
-        return number(value, 4) + ("" if math.isnan(error) else " (0)")
-    decimals = max(-math.floor(math.log10(error / 2)), 0)
-    return f"{value:,.{decimals}f} ({error:,.{decimals}f})"
 
 
 def quota(

@@ -24,10 +24,11 @@ from scipy.constants import golden
 
 from ipm.biology import Named
 from ipm.biology.sustainable_yield import msy_size
-from ipm.decision import kernels, mdp, scalar
+from ipm.decision import kernels, mdp, restrained, scalar
 from ipm.decision.grid import Values
 from ipm.decision.seasons import Season, before_harvest, retrieved
 from ipm.decision.simplex import MODELS, Simplex, add_learned_values
+from ipm.decision.strategy import Prospects
 from ipm.errors import InputError
 from ipm.parts import ModelSet, Objective
 from ipm.text import exact
@@ -139,21 +140,34 @@ class ActiveProblem:
     def problem(self, sizes: Values, weights: Values, now: bool = False) -> mdp.Problem:
         """The decision from each size with each row of weights, the weights changing fastest."""
         dynamics, weights = self.dynamics, _padded(weights)
-        models, actions = dynamics.models, len(dynamics.quota.options)
-        certain = replace(models, table=models.table.assign(weight=1.0))
-        alone = (replace(dynamics, models=certain.rows([m])) for m in range(len(models)))
-        rewards = [each.problem(each.first_season(sizes, now)).reward for each in alone]
-        reward = np.einsum("bm,msq->sbq", weights[:, : len(models)], rewards)
+        actions = len(dynamics.quota.options)
+        rewards = [each.problem(each.first_season(sizes, now)).reward for each in self._alone]
         moves = self._moves(dynamics.first_season(sizes, now))
         choice, following, chances = map(np.concatenate, zip(*moves, strict=True))
+        following_its_own = choice % actions * len(dynamics.grid) + following
 
         def expect(value: Values) -> Values:
             table = np.take(value.reshape(-1, len(self.simplex)), self.simplex.index, axis=1)
             out = np.zeros((len(sizes) * actions, len(weights)))
-            add_learned_values(table, choice, following, chances, weights, out)
+            rows = following if value.ndim == 1 else following_its_own
+            add_learned_values(table, choice, rows, chances, weights, out)
             return out.reshape(len(sizes), actions, -1).swapaxes(1, 2).reshape(-1, actions)
 
-        return mdp.Problem(reward.reshape(-1, actions), expect)
+        return mdp.Problem(_mixed(rewards, weights).reshape(-1, actions), expect)
+
+    def risks(self, sizes: Values, weights: Values, now: bool = False) -> Values:
+        """As (size, row of weights, quota)."""
+        return _mixed([each.risks(each.first_season(sizes, now)) for each in self._alone], weights)
+
+    @cached_property
+    def _alone(self) -> list[scalar.Dynamics]:
+        models = self.dynamics.models
+        certain = replace(models, table=models.table.assign(weight=1.0))
+        return [replace(self.dynamics, models=certain.rows([m])) for m in range(len(models))]
+
+
+def _mixed(by_model: list[Values], weights: Values) -> Values:
+    return np.einsum("bm,msq->sbq", weights[:, : len(by_model)], by_model)
 
 
 def _padded(by_model: Values) -> Values:
@@ -195,7 +209,10 @@ def solve(
     decision = ActiveProblem(scalar.Dynamics(models, grid), simplex)
     problem = decision.problem(grid.sizes, simplex.points)
     cycles = math.ceil(horizon / models.spec.offered.years)
-    return ActiveStrategy(decision, mdp.solve_finite(problem, cycles))
+    restraints, risks = models.spec.restraints, decision.risks(grid.sizes, simplex.points)
+    safe = restraints.safe(problem.reward.reshape(risks.shape), grid.sizes[:, None], risks)
+    problem = replace(problem, reward=safe.reshape(problem.reward.shape))
+    return ActiveStrategy(decision, restrained.solve(problem, cycles, restraints))
 
 
 @dataclass(frozen=True)
@@ -217,17 +234,21 @@ def advise(
 
     The two strategies share their models, grid and horizon, so they differ by learning alone.
     """
-    spec, quota = draws.spec, draws.spec.offered
+    spec, restraints = draws.spec, draws.spec.restraints
     models = ModelSet(spec, spec.for_this_year(few_models(draws).table, known or {}))
     asked = np.asarray(sizes, dtype=float).ravel()
-    levels = (np.arange(scalar.QUANTILES) + 0.5) / scalar.QUANTILES
-    at = np.concatenate([np.quantile(np.ravel(population), levels), asked])
+    typical = scalar.typical_sizes(population)
+    at = np.concatenate([typical, asked])
     learning = solve(models, reach=at.max())
     fixed = scalar.solve(models, refinement_for(models), at.max())
 
+    risks = learning.decision.risks(at, models.weights[None], now=True)[:, 0]
+
     def choose(values: Values) -> tuple[float, Values]:
-        now = mdp.best_action(values[: len(levels)].mean(axis=0))
-        return float(quota.options[now]), quota.options[mdp.best_action(values)[len(levels) :]]
+        now, others = slice(len(typical)), slice(len(typical), None)
+        prospects = Prospects(values[now].mean(0), risks[now].mean(0), float(np.median(typical)))
+        safe = restraints.safe(values[others], asked, risks[others])
+        return prospects.best(restraints), restrained.choose(safe, spec.offered.last, restraints)
 
     advised, strategy = choose(learning.action_values(at, models.weights[None])[:, 0])
     passive, passive_strategy = choose(fixed.action_values(at))

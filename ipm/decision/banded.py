@@ -51,9 +51,14 @@ class Banded(NamedTuple):
         return matrix
 
     def times(self, values: Values) -> Values:
-        """The product with each row of `values`. The matrix is read once for them all."""
+        """The product with each row of `values`. The matrix is read once for them all.
+
+        A row is the grid's points, or else (quotas, points) if each quota leads to its own.
+        """
         out = np.empty((len(values), len(self.firsts)))
-        list(in_threads(lambda rows: _times(*self, *rows, values, out), self._shares()))
+        quotas = np.arange(len(self.firsts)) // (len(self.firsts) // values[0, ..., 0].size)
+        given = values.reshape(len(values), -1), quotas * values.shape[-1], out
+        list(in_threads(lambda rows: _times(*self, *rows, *given), self._shares()))
         return out
 
     def _shares(self) -> list[tuple[int, int]]:
@@ -114,12 +119,14 @@ def _times(
     start: int,
     stop: int,
     values: Values,
+    origins: NDArray[np.intp],
     out: Values,
 ) -> None:
     # Five at a time, to spare the loads: the trade-off has ten weights besides the user's own.
     grouped = len(values) - len(values) % 5
     for row in range(start, stop):
-        first, begin, end = np.uint64(firsts[row]), np.uint64(ends[row]), np.uint64(ends[row + 1])
+        first = np.uint64(origins[row] + firsts[row])
+        begin, end = np.uint64(ends[row]), np.uint64(ends[row + 1])
         for k in range(0, grouped, 5):
             a = b = c = d = e = 0.0
             for i in range(end - begin):
@@ -130,11 +137,11 @@ def _times(
                 d += chance * values[k + 3, at]
                 e += chance * values[k + 4, at]
             for j, total in enumerate((a, b, c, d, e)):
-                out[k + j, row] = total + of_zero[row] * values[k + j, 0]
+                out[k + j, row] = total + of_zero[row] * values[k + j, origins[row]]
     for k in range(grouped, len(values)):
         value = values[k]
         for row in range(start, stop):
-            total, first = of_zero[row] * value[0], np.uint64(firsts[row])
+            total, first = of_zero[row] * value[origins[row]], np.uint64(origins[row] + firsts[row])
             begin, end = np.uint64(ends[row]), np.uint64(ends[row + 1])
             for i in range(end - begin):
                 total += chances[begin + i] * value[first + i]

@@ -43,10 +43,14 @@ class Grid:
         below = self._below(size)
         return below + (2 * size > (self.sizes[:-1] + self.sizes[1:])[below])
 
-    def noise(self, sd: Values) -> Values:
-        """For each sd, the chance of moving so many points down or up: the lognormal, binned."""
-        reach = math.ceil(NOISE_REACH * sd.max() / self.step)
+    def noise(self, sd: Values, fates: tuple[list[float], list[float]]) -> Values:
+        """For each sd, the chance of moving so many points down or up: the lognormal, binned.
+
+        `fates` has factors that come before it, and their chances.
+        """
+        shifts = np.log(fates[0])
+        reach = math.ceil((NOISE_REACH * sd.max() - shifts.min()) / self.step)
         edges = (np.arange(-reach, reach) + 0.5) * self.step
-        scores = edges / sd[:, None]
+        scores = (edges - shifts[:, None, None]) / sd[:, None]
         below = np.where(np.abs(scores) > NOISE_REACH, scores > 0, ndtr(scores))
-        return np.diff(below, prepend=0, append=1)
+        return np.tensordot(fates[1], np.diff(below, prepend=0, append=1), 1)

@@ -16,6 +16,7 @@ from ipm.biology import Array, Named
 from ipm.decision.grid import Values
 from ipm.observations.covariates import Covariate
 from ipm.parts import ModelSet
+from ipm.parts.prior import at_scores
 
 # The nodes of each, by the number of unknown covariates.
 NODES = {0: 1, 1: 5, 2: 4, 3: 3}
@@ -83,8 +84,12 @@ class Outcomes:
         return Outcomes(self.models, self.rows[own], self.shocks[:, own], even)
 
     def grow(self, sizes: Array, covariates: Named) -> tuple[Array, Named]:
-        """As `Process.grow`, with the outcomes on the last axis."""
-        return self.models.process(self.rows).grow(sizes, covariates, self.shocks)
+        """As `Process.grow`, with the outcomes on the last axis, and less any other take."""
+        process = self.models.process(self.rows)
+        grown, rates = process.grow(sizes, covariates, self.shocks[: process.shocks])
+        if other := process.spec.offered.other_take:
+            grown = process.harvested(grown, at_scores(other, self.shocks[-1]))[0]
+        return grown, rates
 
 
 def outcomes(models: ModelSet, count: float) -> Outcomes:
@@ -93,6 +98,6 @@ def outcomes(models: ModelSet, count: float) -> Outcomes:
 
     each = 2 ** max(math.ceil(math.log2(count / len(models))), 3)
     rows = np.repeat(models.order, each)
-    sequence = qmc.Sobol(models.process().shocks, rng=0)
+    sequence = qmc.Sobol(models.process().shocks + bool(models.spec.offered.other_take), rng=0)
     points = sequence.random_base2(math.ceil(math.log2(len(rows))))[: len(rows)]
     return Outcomes(models, rows, ndtri(points.T), models.weights[rows] / each)

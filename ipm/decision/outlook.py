@@ -15,7 +15,7 @@ from ipm.decision import scalar
 from ipm.decision.grid import Values
 from ipm.decision.strategy import Strategy
 from ipm.decision.threads import in_threads
-from ipm.parts import Chance, ModelSet, Paths, project
+from ipm.parts import Chance, FixedAction, ModelSet, Paths, Unit, project
 
 YEARS_AHEAD = 5
 TRADE_OFF_YEARS = 20
@@ -42,15 +42,18 @@ class Runs:
 
         @cache
         def chance(years: int) -> Chance:
-            rng, error_sd = np.random.default_rng([seed, 3]), self.spec.offered.error_sd
-            return Chance.draw(self._process, self._sizes.shape, years, rng, known, error_sd)
+            rng = np.random.default_rng([seed, 3])
+            return Chance.draw(self._process, self._sizes.shape, years, rng, known, future=True)
 
         self._chance = chance
 
-    def project(self, strategy: Strategy, action: float, held: int, years: int) -> Paths:
-        """`action` for `held` years, then the strategy."""
+    def project(
+        self, strategy: Strategy, action: float, held: int, years: int, unit: Unit | None = None
+    ) -> Paths:
+        """`action` for `held` years, then the strategy. It is in the strategy's `unit` by default."""
+        standing = FixedAction(action, unit or strategy.unit), held
         chance, cycle = self._chance(years), self.spec.offered.years
-        return project(self._process, self._sizes, chance, strategy, cycle, None, (action, held))
+        return project(self._process, self._sizes, chance, strategy, cycle, None, standing)
 
 
 def chances(sizes: Values, band: tuple[float, float]) -> dict[str, float]:
@@ -63,7 +66,7 @@ def choices(offered: Values, advised: float, last_bag: Mapping[str, float]) -> d
     at = int(np.searchsorted(offered, advised))
     labelled = [("Advice", advised), ("Closed season", 0.0), *last_bag.items()]
     labelled += [("One step less", offered[at - 1])] if at else []
-    labelled += [("One step more", quota) for quota in offered[at + 1 : at + 2]]
+    labelled += [("One step more", quota) for quota in offered[offered > advised][:1]]
     labels: dict[float, list[str]] = {}
     for label, quota in labelled:
         labels.setdefault(float(quota), []).append(label)
@@ -101,11 +104,11 @@ def trade_off(runs: Runs, strategy: scalar.ScalarStrategy) -> pd.DataFrame:
     weights = WEIGHTS[:: 1 if strategy.quota.years == 1 else 2].tolist()  # cycles are slow to solve
 
     def row(advised: tuple[scalar.ScalarStrategy, float]) -> dict[str, float]:
-        each, quota = advised
-        paths = runs.project(each, quota, each.quota.years, TRADE_OFF_YEARS)
+        each, action = advised
+        paths = runs.project(each, action, each.quota.years, TRADE_OFF_YEARS)
         return {
             "population_weight": each.objective.population_weight,
-            "quota": quota,
+            "quota": each.quota_for(runs.population, action),
             "mean_harvest": paths.harvest.mean(),
             "closed_share": np.mean(paths.quota == 0),
             "within_share": each.objective.satisfied(paths.population).mean(),

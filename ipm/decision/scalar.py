@@ -21,7 +21,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ipm.biology import Named
-from ipm.decision import kernels, mdp
+from ipm.decision import kernels, mdp, restrained
 from ipm.decision.banded import Banded
 from ipm.decision.grid import NOISE_REACH, Grid, Values
 from ipm.decision.seasons import (
@@ -31,10 +31,11 @@ from ipm.decision.seasons import (
     growth_nodes,
     in_a_typical_year,
     require_within_limit,
+    sought,
 )
-from ipm.decision.strategy import HORIZON, QUANTILES, Strategy
+from ipm.decision.strategy import HORIZON, QUANTILES, Prospects, Strategy
 from ipm.decision.threads import in_threads
-from ipm.parts import Knowledge, ModelSet, Objective, Quota
+from ipm.parts import BaseSpec, Knowledge, ModelSet, Objective, Packages, Quota, Restraints
 from ipm.populations.theta_logistic.models import Growth, this_year
 from ipm.populations.theta_logistic.process import ThetaLogistic
 
@@ -81,22 +82,31 @@ class Dynamics:
     def objective(self) -> Objective:
         return cast(Objective, self.models.spec.objective)
 
-    @property
+    @cached_property
     def quota(self) -> Quota:
         return self.models.spec.offered
 
     @cached_property
+    def restraints(self) -> Restraints:
+        return self.models.spec.restraints
+
+    def _noise_on(self, grid: Grid) -> Values:
+        return grid.noise(self.models.columns["process_sd"], self.models.spec.population.fates)
+
+    @cached_property
     def noise(self) -> Values:
-        return self.grid.noise(self.models.columns["process_sd"])
+        return self._noise_on(self.grid)
+
+    def _after_noise(self, function: Callable[[Values], Values]) -> Values:
+        """Its mean after each model's noise. It may have an edge narrower than the grid's step."""
+        grid, parts = self.grid, 8
+        fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
+        smoothed = kernels.smooth(function(fine.sizes)[None, None], self._noise_on(fine))
+        return smoothed[..., [0, *range(1, 1 + parts * (len(grid) - 1), parts)]].copy()
 
     @cached_property
     def expected_utility(self) -> Values:
-        """E[U] after each model's noise. U's edge can be narrower than the grid's step."""
-        grid, parts = self.grid, 8
-        fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
-        noise = fine.noise(self.models.columns["process_sd"])
-        smoothed = kernels.smooth(self.objective.utility(fine.sizes)[None, None], noise)
-        return smoothed[..., [0, *range(1, 1 + parts * (len(grid) - 1), parts)]].copy()
+        return self._after_noise(self.objective.utility)
 
     def _season(self, sizes: Values, known: Named, pooled: bool) -> Season:
         models, goal = self.models, self.objective.goal
@@ -104,7 +114,9 @@ class Dynamics:
         spread = np.linalg.norm(Growth(models, np.array([goal])).slopes, axis=0)[:, 0]
         nodes = growth_nodes(models.weights @ spread, blur, self.quota)
         growth = Growth(models, sizes, known).outcomes(nodes)
-        return Season.starting_at(models, growth, bag_factors(self.quota, blur), self.grid, pooled)
+        return Season.starting_at(
+            models, growth, sought(self.quota, sizes, blur), self.grid, pooled
+        )
 
     @cached_property
     def later_season(self) -> Season:
@@ -128,7 +140,7 @@ class Dynamics:
 
     def _after_cycle(self, first: Season, value: Values, some: slice) -> Values:
         """Some models' part of the expectation of `value` at the cycle's end, as (quota, size)."""
-        smoothed = kernels.smooth(value[None, None], self.noise[some])
+        smoothed = kernels.smooth(value.reshape(1, -1, len(self.grid)), self.noise[some])
         for _ in range(self.quota.years - 1):
             later = self.later_season.of_models(some).read(smoothed)
             smoothed = kernels.smooth(later, self.noise[some])
@@ -167,6 +179,21 @@ class Dynamics:
         rewards = [each.weighed(utilities, shares) for each in objectives]
         return rewards, self._expectations(first, banded)
 
+    def risks(self, first: Season | None = None) -> Values:
+        """The chance of too few animals next year, as (size, quota). Zero if no limit asks."""
+        first = first or self._from_grid[0]
+        if self.objective.max_risk is None:
+            return np.zeros(first.bag.shape[:0:-1])
+        return first.read(self._after_noise(lambda sizes: 1.0 * (sizes < self.objective.too_few)))[
+            0
+        ].T
+
+    def solutions(self, objectives: Sequence[Objective]) -> list[mdp.Solution]:
+        rewards, expect = self.decisions(objectives)
+        risks, cycles = self.risks(), math.ceil(HORIZON / self.quota.years)
+        safe = [self.restraints.safe(reward, self.grid.sizes, risks) for reward in rewards]
+        return restrained.solve_together(safe, expect, cycles, self.restraints)
+
     def problem(self, first: Season | None = None) -> mdp.Problem:
         """The `decisions` under the models' own objective."""
         (reward,), expect = self.decisions([self.objective], first)
@@ -186,6 +213,10 @@ class ScalarStrategy(Strategy):
     def models(self) -> pd.DataFrame:
         return self.dynamics.models.table
 
+    @cached_property
+    def spec(self) -> BaseSpec:
+        return self.dynamics.models.spec.model_copy(update={"objective": self.objective})
+
     @property
     def quota(self) -> Quota:
         return self.dynamics.quota
@@ -196,25 +227,46 @@ class ScalarStrategy(Strategy):
 
     def action_values(self, sizes: ArrayLike) -> Values:
         """The long-run reward of each quota (columns) from each size, acting best thereafter."""
-        return _action_values([self], sizes)[0]
+        return _action_values([self], sizes)[0][0]
+
+    def safe_values(self, sizes: ArrayLike) -> Values:
+        """As `action_values`, with -inf where risk or closure rule a quota out."""
+        (values,), risks = _action_values([self], sizes)
+        return self.dynamics.restraints.safe(values, np.ravel(sizes), risks)
+
+    def _action_at(self, sizes: ArrayLike) -> Values:
+        return restrained.choose(self.safe_values(sizes), self.quota.last, self.dynamics.restraints)
 
     def quota_at(self, sizes: ArrayLike) -> Values:
-        return self.quota.options[mdp.best_action(self.action_values(sizes))]
+        """For sizes that are known, and the quota in force."""
+        return self.quota.bag(self._action_at(sizes), np.ravel(sizes))
 
     def action(self, known: Knowledge) -> Values:
-        """The quota at the nearest grid point: quick enough for simulation."""
-        return self._quotas[self.grid.nearest(in_a_typical_year(self.dynamics.models.mean, known))]
+        """The action at the nearest grid point: quick enough for simulation."""
+        return read_policy(self._policy, self.grid, self.dynamics.models, known)
 
     @cached_property
-    def _quotas(self) -> Values:
-        return self.quota.options[self.solution.policy]
+    def _policy(self) -> restrained.Policy:
+        dynamics = self.dynamics
+        if not dynamics.restraints.remembers:
+            best = np.eye(len(self.quota.options))[self.solution.policy]
+            return restrained.Policy(best, dynamics.restraints)
+        (reward,), expect = dynamics.decisions([self.objective])
+        (later,) = expect(self.solution.continuation[None])
+        safe = dynamics.restraints.safe(reward + later, self.grid.sizes, dynamics.risks())
+        return restrained.Policy(safe, dynamics.restraints)
 
     def advise(self, population: ArrayLike) -> float:
         """This year's quota, from draws of the population."""
-        return self.best_action(population)
+        return self.quota_for(population, self.best_action(population))
 
-    def best_action(self, state: ArrayLike) -> float:
-        return advise_each([self], state)[0]
+    def prospects(self, state: ArrayLike, actions: Values | None = None) -> Prospects:
+        return _prospects([self], state, actions)[0]
+
+    def quota_for(self, state: ArrayLike, action: float) -> float:
+        if self.unit == "quota":
+            return action
+        return float(f"{self.quota.bag(action, np.asarray(state, float).mean()):.3g}")
 
     def table(self, up_to: float = 0) -> pd.DataFrame:
         """The strategy at round sizes, from zero to twice the goal or to `up_to`."""
@@ -222,7 +274,12 @@ class ScalarStrategy(Strategy):
         power = 10 ** np.floor(np.log10(top / 100))
         step = power * max(m for m in (1, 2, 5) if m * power <= top / 100 * (1 + 1e-9))
         sizes = [float(f"{i * step:.12g}") for i in range(int(np.ceil(top / step)) + 1)]
-        return pd.DataFrame({"population": sizes, "quota": self.quota_at(sizes)})
+        actions = self._action_at(sizes)
+        quotas = list(map(self.quota_for, sizes, actions))
+        table = pd.DataFrame({"population": sizes, "quota": quotas})
+        if isinstance(self.quota, Packages):
+            table["package"] = list(map(self.quota.name, actions))
+        return table
 
     def reweighted(self, population_weights: Sequence[float]) -> list["ScalarStrategy"]:
         """The best strategy for each weight on the population."""
@@ -232,7 +289,22 @@ class ScalarStrategy(Strategy):
         return _solved(self.dynamics, objectives, self.refinement)
 
 
-def _action_values(strategies: Sequence[ScalarStrategy], sizes: ArrayLike) -> list[Values]:
+def read_policy(
+    policy: restrained.Policy, grid: Grid, models: ModelSet, known: Knowledge
+) -> Values:
+    """At the nearest size. Closure goes by the size itself, and not by one that stands in for it."""
+    size = in_a_typical_year(models.mean, known)
+    if (least := policy.restraints.offered.close_below) is None:
+        return policy.at(grid.nearest(size), known.last_quota)
+    first_open = np.searchsorted(grid.sizes[:-1], least)
+    actions = policy.at(np.maximum(grid.nearest(size), first_open), known.last_quota)
+    return np.where(known.sizes.sum(axis=0) < least, 0.0, actions)
+
+
+def _action_values(
+    strategies: Sequence[ScalarStrategy], sizes: ArrayLike, actions: Values | None = None
+) -> tuple[list[Values], Values]:
+    """Each strategy's, and the risks. They are of the actions on offer, unless others are given."""
     at, dynamics = np.asarray(sizes, dtype=float).ravel(), strategies[0].dynamics
     objectives, refinement = [each.objective for each in strategies], strategies[0].refinement
     reach = before_harvest(dynamics.models, at).max()
@@ -240,27 +312,40 @@ def _action_values(strategies: Sequence[ScalarStrategy], sizes: ArrayLike) -> li
         grid = covering_grid(dynamics.models, refinement, reach)
         dynamics = replace(dynamics, grid=grid)
         strategies = _solved(dynamics, objectives, refinement)
-    rewards, expect = dynamics.decisions(objectives, dynamics.first_season(at, now=True))
-    later = expect(np.array([each.solution.continuation for each in strategies]))
-    return [now + then for now, then in zip(rewards, later, strict=True)]
+    ahead = [each.solution.continuation for each in strategies]
+    if actions is not None:
+        ahead = [restrained.for_other_actions(x, dynamics.restraints, actions) for x in ahead]
+        models = replace(dynamics.models, spec=dynamics.models.spec.offering(actions))
+        dynamics = replace(dynamics, models=models)
+    first = dynamics.first_season(at, now=True)
+    rewards, expect = dynamics.decisions(objectives, first)
+    later = expect(np.array(ahead))
+    return [now + then for now, then in zip(rewards, later, strict=True)], dynamics.risks(first)
+
+
+def typical_sizes(population: ArrayLike) -> Values:
+    return np.quantile(np.ravel(population), (np.arange(QUANTILES) + 0.5) / QUANTILES)
+
+
+def _prospects(
+    strategies: Sequence[ScalarStrategy], population: ArrayLike, actions: Values | None = None
+) -> list[Prospects]:
+    values, risks = _action_values(strategies, typical_sizes(population), actions)
+    median = float(np.median(np.ravel(population)))
+    return [Prospects(each.mean(axis=0), risks.mean(axis=0), median) for each in values]
 
 
 def advise_each(strategies: Sequence[ScalarStrategy], population: ArrayLike) -> list[float]:
-    """`advise`, for a strategy and those `reweighted` from it."""
-    sizes = np.quantile(np.ravel(population), (np.arange(QUANTILES) + 0.5) / QUANTILES)
-    values = np.mean(_action_values(strategies, sizes), axis=1)
-    return strategies[0].quota.options[mdp.best_action(values)].astype(float).tolist()
+    """`best_action`, for a strategy and those `reweighted` from it."""
+    restraints = strategies[0].dynamics.restraints
+    return [each.best(restraints) for each in _prospects(strategies, population)]
 
 
 def _solved(
     dynamics: Dynamics, objectives: Sequence[Objective], refinement: float
 ) -> list[ScalarStrategy]:
-    decisions = dynamics.decisions(objectives)
-    solutions = mdp.solve_together(*decisions, math.ceil(HORIZON / dynamics.quota.years))
-    return [
-        ScalarStrategy(dynamics, *pair, refinement)
-        for pair in zip(objectives, solutions, strict=True)
-    ]
+    pairs = zip(objectives, dynamics.solutions(objectives), strict=True)
+    return [ScalarStrategy(dynamics, *pair, refinement) for pair in pairs]
 
 
 def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> ScalarStrategy:
@@ -274,9 +359,8 @@ YEARS_PROJECTED = 3
 
 def long_run(dynamics: Dynamics) -> Values:
     """The passive strategy's."""
-    problem = dynamics.problem()
-    solution = mdp.solve_finite(problem, math.ceil(HORIZON / dynamics.quota.years))
-    return problem.action_values(solution.continuation)
+    (solution,) = dynamics.solutions([dynamics.objective])
+    return dynamics.problem().action_values(solution.continuation)
 
 
 def projected(dynamics: Dynamics) -> Values:
@@ -285,7 +369,6 @@ def projected(dynamics: Dynamics) -> Values:
     Nothing after them counts. Baveco et al. 2013 propose such a rule in place of optimising.
     """
     years = max(YEARS_PROJECTED, dynamics.quota.years)
-    quota = dynamics.quota.model_copy(update={"years": years})
-    spec = dynamics.models.spec.model_copy(update={"quota": quota})
+    spec = dynamics.models.spec.with_quota(years=years)
     held = replace(dynamics, models=replace(dynamics.models, spec=spec))
     return held.problem(held.first_season(held.grid.sizes)).reward

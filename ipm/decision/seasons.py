@@ -18,8 +18,10 @@ from ipm.decision import kernels
 from ipm.decision.grid import Grid, Values
 from ipm.errors import InputError
 from ipm.limits import MAX_TRANSITIONS
-from ipm.parts import Knowledge, ModelSet, Process, Quota
+from ipm.parts import Knowledge, ModelSet, Packages, Process, Quota
 from ipm.populations.theta_logistic.models import Growth
+
+PACKAGE_NODES = 11
 
 
 def before_harvest(models: ModelSet, sizes: Values) -> Values:
@@ -55,9 +57,19 @@ def bag_factors(quota: Quota, blur: float) -> tuple[Values, Values]:
     return np.exp(quota.error_sd * nodes), weights / weights.sum()
 
 
+def sought(quota: Quota, sizes: Values, blur: float) -> tuple[Values, Values]:
+    """The bags that each action may lead to, as (actions, nodes, sizes or 1), and their chances."""
+    if not isinstance(quota, Packages):
+        factors, chances = bag_factors(quota, blur)
+        return np.outer(quota.options, factors)[..., None], chances
+    scores, weights = np.polynomial.hermite_e.hermegauss(PACKAGE_NODES)
+    bags = [package.takes(sizes, scores[:, None]) for package in quota.packages.values()]
+    return np.array(bags), weights / weights.sum()
+
+
 def growth_nodes(spread: float, blur: float, quota: Quota) -> int:
     """How many values stand for a G of that standard deviation. A missed quota blurs them too."""
-    return 3 if quota.error_sd else 3 + 2 * int(np.clip(np.ceil(spread / blur), 1, 5))
+    return 3 if quota.error_sd else 3 + 2 * int(np.clip(np.ceil(spread / blur - 0.5), 0, 5))
 
 
 def require_within_limit(models: int, sizes: int, bags: int) -> None:
@@ -90,17 +102,17 @@ class Season:
         grid: Grid,
         pooled: bool,
     ) -> Self:
-        """`growth` is G as (nodes, models, sizes), and `bags` the factors, each with chances."""
-        (grown, growth_chances), (factors, bag_chances) = growth, bags
+        """`growth` is G as (nodes, models, sizes), with its chances; `bags` is as `sought` gives."""
+        (grown, growth_chances), (each_bag, bag_chances) = growth, bags
         chances = np.outer(growth_chances, bag_chances).ravel()
-        sought = np.outer(models.spec.offered.options, np.tile(factors, len(grown)))[..., None]
-        require_within_limit(len(models), grown.shape[-1], sought.size)
+        wanted = np.tile(each_bag, (1, len(grown), 1))
+        require_within_limit(len(models), grown.shape[-1], len(wanted) * len(chances))
         shares = models.weights if pooled else np.ones(len(models))
-        positions = np.empty((len(models), *sought.shape[:2], grown.shape[-1]), np.float32)
-        bag = np.zeros((1 if pooled else len(models), len(sought), grown.shape[-1]))
+        positions = np.empty((len(models), *wanted.shape[:2], grown.shape[-1]), np.float32)
+        bag = np.zeros((1 if pooled else len(models), len(wanted), grown.shape[-1]))
         for m, share_retrieved in enumerate(retrieved(models.table)):
-            available = grown[:, m].repeat(len(factors), axis=0)
-            kill = np.minimum(sought / share_retrieved, available)
+            available = grown[:, m].repeat(len(bag_chances), axis=0)
+            kill = np.minimum(wanted / share_retrieved, available)
             left = available - kill
             positions[m] = kernels.place(left.ravel(), grid.sizes).reshape(left.shape)
             bag[m % len(bag)] += shares[m] * share_retrieved * (chances @ kill)

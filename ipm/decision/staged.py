@@ -12,7 +12,7 @@ model, and only then averaged. The horizon and the ties are those of the scalar 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,11 +20,11 @@ import pandas as pd
 from scipy import sparse
 
 from ipm.biology import Array, Named
-from ipm.decision import mdp
+from ipm.decision import mdp, restrained
 from ipm.decision.grid import Values
 from ipm.decision.outcomes import OUTCOMES, Cases, Outcomes, cases, outcomes
 from ipm.decision.stage_grid import StageGrid, covering_grid
-from ipm.decision.strategy import HORIZON, State, Strategy
+from ipm.decision.strategy import HORIZON, Prospects, State, Strategy
 from ipm.errors import InputError
 from ipm.parts import BaseSpec, Knowledge, ModelSet
 
@@ -42,12 +42,27 @@ class StagedProblem:
     outcomes: Outcomes
 
     @cached_property
-    def harvest(self) -> tuple[sparse.csr_array, Values]:
-        """Each action from each grown size: the reader of what is left, and the reward."""
+    def _hunted(self) -> tuple[Values, Values]:
+        """Each action from each grown size: what each fate leaves (the last axis), and the bag."""
         spec = self.models.spec
         left, bag = self.models.process(0).act(self.grid.sizes[..., None], spec.offered.options)
-        reward = spec.reward(left.sum(axis=0), bag)
-        return self.grid.reader(left.reshape(len(left), -1)), reward
+        return left[..., None] * spec.population.fates[0], bag
+
+    @cached_property
+    def harvest(self) -> tuple[sparse.csr_array, Values]:
+        """The reader of what is left, and the reward."""
+        spec, (left, bag) = self.models.spec, self._hunted
+        chances = np.array(spec.population.fates[1])
+        reward = spec.reward(left.sum(axis=0), bag[..., None]) @ chances
+        return self.grid.reader(left.reshape(len(left), -1, len(chances)), chances), reward
+
+    def risks(self, sizes: Values, given: Cases) -> Values:
+        """The chance of too few animals at the next census. Zero if no limit asks."""
+        spec = self.models.spec
+        if spec.objective.max_risk is None:
+            return np.zeros((len(given) * sizes.shape[1], len(spec.offered.options)))
+        too_few = self._hunted[0].sum(axis=0) < spec.objective.too_few
+        return self.growth(sizes, given, self.outcomes) @ (too_few @ spec.population.fates[1])
 
     def growth(self, sizes: Values, given: Cases, chance: Outcomes) -> sparse.csr_array:
         blocks = np.array_split(sizes, -(-sizes[0].size * len(chance.rows) // BLOCK), axis=1)
@@ -80,8 +95,9 @@ class StagedProblem:
         through = self._through(sizes, given)
 
         def expect(value: Values) -> Values:
-            unseen = self.future.chances @ value.reshape(len(self.future), -1)
-            return through((reader @ unseen).reshape(reward.shape), 0.0)
+            unseen = self.future.chances @ value.reshape(*value.shape[:-1], len(self.future), -1)
+            left = reader @ unseen if value.ndim == 1 else self.held_harvest @ unseen.T.ravel()
+            return through(left.reshape(reward.shape), 0.0)
 
         share = reward / self.models.spec.offered.years
         return mdp.Problem(through(share, share), expect)
@@ -109,7 +125,7 @@ class StagedProblem:
 class StagedStrategy(Strategy):
     season: StagedProblem
     continuation: Values
-    on_grid: Values  # action values, as (case, point, action)
+    on_grid: Values  # action values and risks, as (2, case, point, action)
     refinement: float
 
     @property
@@ -120,44 +136,58 @@ class StagedStrategy(Strategy):
     def models(self) -> pd.DataFrame:
         return self.season.models.table
 
-    @property
-    def sets_rate(self) -> bool:
-        return self.spec.sets_rate
-
     def action_values(self, sizes: Values, known: Named) -> Values:
         """As (size, action), averaged over the covariates that are not known."""
+        return self._values_and_risks(sizes, known)[0]
+
+    def _values_and_risks(self, sizes: Values, known: Named, actions: Array = None) -> Values:
         reach, solved = sizes.sum(axis=0).max(), self
         if reach > self.season.grid.top / 2:  # past the grid's top, all actions would look alike
             solved = solve(self.season.models, self.refinement, reach)
+        season, ahead = solved.season, solved.continuation
+        if actions is not None:
+            ahead = restrained.for_other_actions(ahead, self.spec.restraints, actions)
+            season = replace(
+                season, models=replace(season.models, spec=self.spec.offering(actions))
+            )
         given = cases(self.spec.used_covariates, known, self.refinement)
-        values = solved.season.problem(sizes, given).action_values(solved.continuation)
-        return np.tensordot(given.chances, values.reshape(len(given), sizes.shape[1], -1), 1)
+        both = season.problem(sizes, given).action_values(ahead), season.risks(sizes, given)
+        return np.tensordot(
+            given.chances, np.reshape(both, (2, len(given), sizes.shape[1], -1)), (0, 1)
+        )
+
+    def _choose(self, both: Values, sizes: Values, last: Array | None) -> Values:
+        restraints = self.spec.restraints
+        return restrained.choose(
+            restraints.safe(both[0], sizes.sum(axis=0), both[1]), last, restraints
+        )
 
     def action_at(self, sizes: Values, known: Named) -> Values:
-        return self.spec.offered.options[mdp.best_action(self.action_values(sizes, known))]
+        return self._choose(self._values_and_risks(sizes, known), sizes, self.spec.offered.last)
 
     def action(self, known: Knowledge) -> Values:
         """From the grid's values: quick enough for simulation."""
         reader = self.season.grid.reader(known.sizes)
-        values = np.zeros((reader.shape[0], self.on_grid.shape[2]))
-        for shares, table in zip(
-            self.season.future.shares(known.covariates), self.on_grid, strict=True
-        ):
-            runs = np.broadcast_to(shares > 0, len(values))
-            values[runs] += shares[shares > 0, None] * (reader[runs] @ table)
-        return self.spec.offered.options[mdp.best_action(values)]
+        both = np.zeros((2, reader.shape[0], self.on_grid.shape[-1]))
+        for case, shares in enumerate(self.season.future.shares(known.covariates)):
+            runs = np.broadcast_to(shares > 0, reader.shape[0])
+            for part in range(1 + (self.spec.objective.max_risk is not None)):
+                both[part, runs] += shares[shares > 0, None] * (
+                    reader[runs] @ self.on_grid[part, case]
+                )
+        return self._choose(both, known.sizes, known.last_quota)
 
-    def best_action(self, state: State) -> float:
+    def prospects(self, state: State, actions: Array | None = None) -> Prospects:
         sizes = state.typical()
-        values = self.action_values(sizes, state.known).mean(axis=0)
+        values, risks = self._values_and_risks(sizes, state.known, actions).mean(axis=1)
         # The tie would close the season on a population that is far too large.
         too_large = sizes.sum(axis=0).min() > self.spec.objective.goal
-        if too_large and np.ptp(values) <= mdp.TIE * values.max():
+        if actions is None and too_large and np.ptp(values) <= mdp.TIE * values.max():
             raise InputError(
                 "the population is so far above objective.goal that no harvest on offer changes "
                 "the reward. Check the goal's units, or offer larger harvests"
             )
-        return float(self.spec.offered.options[mdp.best_action(values)])
+        return Prospects(values, risks, float(np.median(state.sizes.sum(axis=0))))
 
     def quota_for(self, state: State, action: float) -> float:
         if not self.sets_rate:
@@ -196,7 +226,7 @@ def _usual_sizes(future: Cases, chance: Outcomes) -> Values:
     for _ in range(12):
         given = future.at(rng.choice(len(future), count, p=future.chances))
         sizes = sizes * process.spec.objective.goal / np.maximum(sizes.sum(axis=0), 1e-300)
-        grown = process.grow(sizes, given, rng.permuted(chance.shocks, axis=1))[0]
+        grown = process.grow(sizes, given, rng.permuted(chance.shocks[: process.shocks], axis=1))[0]
         sizes = process.act(grown, rng.choice(actions[: len(actions) // 2 + 1], count))[0]
     return np.hstack([grown, sizes])
 
@@ -209,6 +239,10 @@ def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> StagedSt
     grid = covering_grid(_usual_sizes(future, chance), spec.objective.goal, reach, refinement)
     season = StagedProblem(models, grid, future, chance)
     problem = season.problem(grid.sizes, future)
-    continuation = mdp.solve_finite(problem, math.ceil(HORIZON / spec.offered.years)).continuation
-    on_grid = problem.action_values(continuation).reshape(len(future), len(grid), -1)
+    risks, totals = season.risks(grid.sizes, future), np.tile(grid.sizes.sum(axis=0), len(future))
+    safe = replace(problem, reward=spec.restraints.safe(problem.reward, totals, risks))
+    cycles = math.ceil(HORIZON / spec.offered.years)
+    continuation = restrained.solve(safe, cycles, spec.restraints).continuation
+    both = problem.action_values(continuation), risks
+    on_grid = np.reshape(both, (2, len(future), len(grid), -1))
     return StagedStrategy(season, continuation, on_grid, refinement)

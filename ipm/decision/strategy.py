@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ipm.biology import Array, Named
-from ipm.parts import HarvestRule
+from ipm.decision import mdp
+from ipm.parts import BaseSpec, HarvestRule, Restraints, Unit
 
 HORIZON = 100
 # An uncertain population is represented by this many of its quantiles.
@@ -32,6 +33,26 @@ class State:
         return self.sizes[:, order[((np.arange(count) + 0.5) / count * len(order)).astype(int)]]
 
 
+class Prospects(NamedTuple):
+    """For each action in a state that is not known: its long-run reward, and next year's risk.
+
+    The `values` leave out this year's price of change. `size` is the median total.
+    """
+
+    values: Array
+    risks: Array
+    size: float
+
+    def net(self, restraints: Restraints) -> Array:
+        """Of the options, from the quota in force. Those that are not on offer are -inf."""
+        return restraints.net(
+            restraints.safe(self.values, self.size, self.risks), restraints.offered.last
+        )
+
+    def best(self, restraints: Restraints) -> float:
+        return float(restraints.options[mdp.best_action(self.net(restraints))])
+
+
 class Strategy(HarvestRule):
     """The best action in any state, under weighted `models`. `ipm.solve` gives one.
 
@@ -42,16 +63,29 @@ class Strategy(HarvestRule):
     @abstractmethod
     def models(self) -> pd.DataFrame: ...
 
+    @property
     @abstractmethod
+    def spec(self) -> BaseSpec:
+        """What it was solved for, with the quota in force."""
+
+    @property
+    def unit(self) -> Unit:
+        return self.spec.offered.UNIT
+
+    @abstractmethod
+    def prospects(self, state: Any, actions: Array | None = None) -> Prospects:
+        """Of the actions on offer, or of any other quotas or harvest rates."""
+
     def best_action(self, state: Any) -> float:
-        """The quota or harvest rate with the best value, averaged over what is not known."""
+        """The action on offer with the best value, averaged over what is not known."""
+        return self.prospects(state).best(self.spec.restraints)
 
     @abstractmethod
     def table(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
         """The `quota` at each of a range of round `population` sizes."""
 
     def quota_for(self, state: Any, action: float) -> float:
-        """The action itself; or for a harvest rate, the bag that is expected of it."""
+        """The action itself; or for a harvest rate or a package, the bag that is expected of it."""
         return action
 
     def advise(self, state: Any) -> float:

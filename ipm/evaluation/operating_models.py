@@ -59,7 +59,7 @@ class OperatingModel(NamedTuple):
             models = ModelSet(spec, belief(rng, runs))
             process = models.process()
             sizes = models.sizes
-        chance = Chance.draw(process, sizes.shape, years, rng, known, spec.offered.error_sd)
+        chance = Chance.draw(process, sizes.shape, years, rng, known, future=True)
         return cls(process, sizes, chance, int(rng.integers(2**63)))
 
     def manage(self, rule: HarvestRule, observer: Observer | None = None) -> Paths:

@@ -9,15 +9,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm.decision import active, age_structured, mdp, scalar
+from ipm.decision import active, age_structured, restrained, scalar
 from ipm.decision.grid import Grid, Values
 from ipm.decision.seasons import in_a_typical_year, retrieved
 from ipm.decision.simplex import MODELS, Simplex
 from ipm.errors import InputError
 from ipm.evaluation.beliefs import mean_age_model
 from ipm.inference.advising import decide, solve_passive
-from ipm.parts import BaseSpec, FixedAction, FixedRate, HarvestRule, Knowledge, ModelSet, Process
+from ipm.parts import (
+    BaseSpec,
+    ByStatedRule,
+    FixedAction,
+    FixedRate,
+    HarvestRule,
+    Knowledge,
+    ModelSet,
+    Process,
+    Unit,
+)
 from ipm.populations.theta_logistic.keys import Spec
+from ipm.text import listing
 
 SOLVED = ("passive", "active", "projection", "scalar", "age-structured")
 
@@ -28,17 +39,21 @@ class ByTotal(HarvestRule):
 
     strategy: scalar.ScalarStrategy = field(repr=False)
     grid: Grid
-    quotas: Values = field(repr=False)
+    policy: restrained.Policy = field(repr=False)
 
     @classmethod
     def of(cls, strategy: scalar.ScalarStrategy, parts: int = 8) -> Self:
         grid = replace(strategy.grid, step=strategy.grid.step / parts)
-        quotas = [strategy.quota_at(sizes) for sizes in np.array_split(grid.sizes, parts)]
-        return cls(strategy, grid, np.concatenate(quotas))
+        values = [strategy.safe_values(sizes) for sizes in np.array_split(grid.sizes, parts)]
+        policy = restrained.Policy(np.concatenate(values), strategy.dynamics.restraints)
+        return cls(strategy, grid, policy)
+
+    @property
+    def unit(self) -> Unit:
+        return self.strategy.unit
 
     def action(self, known: Knowledge) -> Values:
-        size = in_a_typical_year(self.strategy.dynamics.models.mean, known)
-        return self.quotas[self.grid.nearest(size)]
+        return scalar.read_policy(self.policy, self.grid, self.strategy.dynamics.models, known)
 
 
 @dataclass(frozen=True)
@@ -55,11 +70,17 @@ class ByClass(HarvestRule):
 
 
 def fixed_rule(name: str, spec: BaseSpec) -> HarvestRule:
-    """From `rate:0.03` or `quota:5000`."""
+    """From `rate:0.03`, `quota:5000` or `rule:NAME`."""
     kind, _, written = name.partition(":")
+    if kind == "rule":
+        if written not in spec.rules:
+            others = f", or name one of {listing(spec.rules)}" if spec.rules else ""
+            raise InputError(f"the model file has no [rules.{written}]. Add that section{others}")
+        return stated_rule(written, spec)
     if kind not in ("rate", "quota"):
         raise InputError(
-            f"strategy {name!r} is not known. Choose from {', '.join(SOLVED)}, rate:R and quota:N"
+            f"strategy {name!r} is not known. Choose from {', '.join(SOLVED)}, rate:R, quota:N "
+            "and rule:NAME"
         )
     try:
         value = float(written)
@@ -73,7 +94,13 @@ def fixed_rule(name: str, spec: BaseSpec) -> HarvestRule:
         raise InputError(f"strategy {name!r} is above harvest_rate.max. Lower it, or raise that")
     if kind == "rate" and not spec.sets_rate:
         return FixedRate(value)
-    return FixedAction(value, is_rate=kind == "rate")
+    return FixedAction(value, "rate" if kind == "rate" else "quota")
+
+
+def stated_rule(name: str, spec: BaseSpec) -> HarvestRule:
+    """A step of harvest rates is no number of animals, so there the goal gives one."""
+    step = spec.offered.step * (spec.objective.goal if spec.sets_rate else 1)
+    return ByStatedRule(spec.rules[name], step)
 
 
 def named_rule(name: str, spec: BaseSpec, draws: pd.DataFrame) -> HarvestRule:
@@ -105,35 +132,43 @@ NODES, CHANCES = np.polynomial.hermite_e.hermegauss(7)
 
 @dataclass(frozen=True)
 class ByWeights(HarvestRule):
-    """Reads action values, (size, point of `simplex`, quota), at the size and weights believed.
+    """Reads action values and risks, (size, point of `simplex`, quota), at what is believed.
 
     The weights are those of `active.thirds`. As in the yearly advice, an uncertain size averages
     the action values and not the quotas.
     """
 
     values: Values = field(repr=False)
+    risks: Values = field(repr=False)
     grid: Grid
     simplex: Simplex
     believed: Process = field(repr=False)
 
+    @property
+    def unit(self) -> Unit:
+        return self.believed.spec.offered.UNIT
+
     def action(self, known: Knowledge) -> Values:
-        size = in_a_typical_year(self.believed, known)
-        options = self.believed.spec.offered.options
+        size, restraints = in_a_typical_year(self.believed, known), self.believed.spec.restraints
         even = np.full((len(size), MODELS), 1 / MODELS)
         points, shares = self.simplex.corners(even if known.weights is None else known.weights)
 
-        def read(at: Values) -> Values:
+        def read(table: Values, at: Values) -> Values:
             below, towards_next = self.grid.locate(at)
             low, high = (
-                np.einsum("rc,rcq->rq", shares, self.values[below[:, None] + up, points])
-                for up in (0, 1)
+                np.einsum("rc,rcq->rq", shares, table[below[:, None] + up, points]) for up in (0, 1)
             )
             return low + towards_next[:, None] * (high - low)
 
-        if known.spread is None:
-            return options[mdp.best_action(read(size))]
-        sizes = size * np.exp(np.outer(NODES, known.spread))
-        return options[mdp.best_action(np.tensordot(CHANCES, list(map(read, sizes)), 1))]
+        def believed(table: Values) -> Values:
+            if known.spread is None:
+                return read(table, size)
+            sizes = size * np.exp(np.outer(NODES, known.spread))
+            return np.tensordot(CHANCES / CHANCES.sum(), [read(table, at) for at in sizes], 1)
+
+        risks = None if restraints.objective.max_risk is None else believed(self.risks)
+        safe = restraints.safe(believed(self.values), known.sizes.sum(axis=0), risks)
+        return restrained.choose(safe, known.last_quota, restraints)
 
 
 def by_weights(name: str, spec: Spec, draws: pd.DataFrame, learns: bool = True) -> ByWeights:
@@ -143,20 +178,27 @@ def by_weights(name: str, spec: Spec, draws: pd.DataFrame, learns: bool = True) 
         strategy = active.solve(active.few_models(belief), reach, parts=ACTIVE_PARTS)
         grid, simplex = strategy.decision.dynamics.grid, strategy.decision.simplex
         values = strategy.action_values(grid.sizes, simplex.points)
-        return ByWeights(values, grid, simplex, belief.mean)
+        risks = strategy.decision.risks(grid.sizes, simplex.points)
+        return ByWeights(values, risks, grid, simplex, belief.mean)
     models, simplex = belief.grouped(), Simplex(MODELS)
     grid = scalar.covering_grid(models, active.refinement_for(models), reach)
     thirds = active.thirds(belief)
-    today = TABLES[name](scalar.Dynamics(models, grid))
 
-    def at(counts: NDArray[np.intp]) -> Values:
+    def tables(believed: ModelSet) -> tuple[Values, Values]:
+        dynamics = scalar.Dynamics(believed, grid)
+        return TABLES[name](dynamics), dynamics.risks()
+
+    today = tables(models)
+
+    def at(counts: NDArray[np.intp]) -> tuple[Values, Values]:
         if not learns or (counts == 1).all():
             return today
         # A narrower belief needs fewer classes, which keeps nine more solves quick.
         reweighted = belief.rows(np.arange(len(draws)).repeat(counts[thirds])).grouped(2)
-        return TABLES[name](scalar.Dynamics(reweighted, grid))
+        return tables(reweighted)
 
-    return ByWeights(np.stack(list(map(at, simplex.counts)), axis=1), grid, simplex, belief.mean)
+    values, risks = np.stack(list(map(at, simplex.counts)), axis=2)
+    return ByWeights(values, risks, grid, simplex, belief.mean)
 
 
 @dataclass(frozen=True)
@@ -167,15 +209,18 @@ class Resolving(HarvestRule):
     spec: BaseSpec = field(repr=False)
 
     @property
-    def sets_rate(self) -> bool:
-        return self.spec.sets_rate
+    def unit(self) -> Unit:
+        return self.spec.offered.UNIT
 
     def action(self, known: Knowledge) -> Values:
         fit, spec = known.fit, self.spec
+        last = None if known.last_quota is None else known.last_quota[:1]  # all runs are alike
+        if last is not None and spec.uses_last:
+            spec = spec.with_quota(last=last.item())
         if isinstance(spec, Spec) and self.name == "projection":
             logs = np.log(fit.population)[:, None]
             estimate = Knowledge(0, np.exp(logs.mean(axis=0))[None], spread=logs.std(axis=0))
-            estimate = estimate._replace(covariates=fit.timeline.known)
+            estimate = estimate._replace(covariates=fit.timeline.known, last_quota=last)
             rule = by_weights(self.name, spec, fit.belief.table, learns=False)
             action = rule.action(estimate).item()
         else:

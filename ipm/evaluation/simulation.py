@@ -28,6 +28,7 @@ from ipm.jobs import Workers
 from ipm.limits import MAX_REFITTED_RUNS, MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
 from ipm.parts import BaseSpec, FunctionRule, HarvestRule, Paths, Prior
 from ipm.populations.theta_logistic.keys import Spec
+from ipm.text import listing
 
 log = logging.getLogger(__name__)
 TRUTHS = ("scalar", "age-structured")
@@ -96,7 +97,10 @@ class Trial:
                     continue
                 if "age-structured" in (name, self.truth):
                     age = beliefs.whole_age(spec.species)
+                if name == "active" and spec.packages:
+                    yield "the active strategy cannot be solved with packages. Use passive"
                 if name == "age-structured":
+                    yield from _beyond_the_age_solver(spec)
                     require_solvable(class_count(age), spec.quota)
             except InputError as error:
                 yield from error.problems
@@ -141,6 +145,19 @@ class Trial:
                 f"the real learner would make {runs:,} runs, and its limit is "
                 f"{MAX_REFITTED_RUNS:,}. Give fewer runs or strategies, or use the fast learner"
             )
+
+
+def _beyond_the_age_solver(spec: Spec) -> Iterator[str]:
+    others = {
+        "other_take": spec.quota.other_take,
+        "catastrophe": spec.population.catastrophe,
+        "packages": spec.packages,
+    }
+    if keys := [*spec.restraints.keys, *filter(others.get, others)]:
+        yield (
+            f"the age-structured strategy cannot be solved with {listing(keys)}. Use scalar or "
+            "passive, which run on an age-structured truth too"
+        )
 
 
 SEASONS_IN_BLOCK = 200_000
@@ -215,7 +232,7 @@ def simulate(
         log.info("Preparing the strategy %s", name)
         function = trial.functions.get(name)
         rules[name] = FunctionRule(function, spec.STAGES) if function else management.rule(name)
-    threshold = spec.objective.band[0] if trial.threshold is None else trial.threshold
+    threshold = spec.objective.too_few if trial.threshold is None else trial.threshold
     log.info("Simulating %s runs of %d years", f"{trial.runs:,}", trial.years)
     truths = departing(belief, trial.growth_factor, trial.unreported_kill)
     known = fit.timeline.covariates.iloc[-1:] if fit else None

@@ -71,7 +71,11 @@ class Histogram:
 
 def run_rewards(paths: Paths, spec: BaseSpec) -> Values:
     """Each run's mean reward."""
-    return spec.reward(paths.population, paths.harvest).mean(axis=0)
+    rewards = spec.reward(paths.population, paths.harvest)
+    if penalty := spec.restraints.penalty:
+        last = paths.quota[:1] if spec.offered.last is None else spec.offered.last
+        rewards = rewards - penalty * np.abs(np.diff(paths.quota, axis=0, prepend=last))
+    return rewards.mean(axis=0)
 
 
 @dataclass(frozen=True)

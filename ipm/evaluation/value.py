@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from ipm.decision import active, mdp, scalar
 from ipm.decision.grid import Grid, Values
 from ipm.decision.threads import in_threads
+from ipm.errors import InputError
 from ipm.evaluation.beliefs import Belief
 from ipm.evaluation.operating_models import Monitoring, OperatingModel
 from ipm.evaluation.procedures import Management
@@ -28,6 +29,7 @@ from ipm.evaluation.tally import run_rewards
 from ipm.parts import BaseSpec, HarvestRule, Knowledge, ModelSet, Paths, Timeline, group_draws
 from ipm.populations.theta_logistic.keys import Spec
 from ipm.populations.theta_logistic.models import dynamic_parameters
+from ipm.text import listing
 
 log = logging.getLogger(__name__)
 
@@ -94,8 +96,12 @@ class Informed(HarvestRule):
 
 def value(spec: Spec, belief: Belief, seed: int, past: Timeline | None = None) -> Value:
     """The belief must cover the series' parameters."""
+    if spec.packages:
+        raise InputError("the value of information cannot be found with packages. Leave them out")
+    if keys := spec.restraints.keys:
+        log.warning("the value of knowing the parameters is found without %s", listing(keys))
     draws = belief(np.random.default_rng([seed, 0]), SOLVER_DRAWS)
-    information = of_information(spec, draws, seed)
+    information = of_information(spec.unrestrained(), draws, seed)
     counted = spec.counts and spec.harvest
     monitoring = of_monitoring(Monitoring(spec, past), draws, seed) if counted else None
     return Value(information, monitoring, spec)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ipm.decision import active, scalar, staged
 from ipm.decision.active import ActiveAdvice
-from ipm.decision.strategy import State, Strategy
+from ipm.decision.strategy import Prospects, State, Strategy
 from ipm.inference.result import Fit
 from ipm.parts import ModelSet
 from ipm.populations.theta_logistic.keys import Spec
@@ -22,17 +22,19 @@ class Decision(NamedTuple):
 
     strategy: Strategy
     action: float
+    prospects: Prospects
     active: ActiveAdvice | None = None
 
 
 def decide(fit: Fit) -> Decision:
     spec = fit.spec
     strategy = solve_passive(ModelSet(spec, fit.weighted_models()))
+    prospects = strategy.prospects(fit.state)
     if not isinstance(spec, Spec) or spec.objective.strategy == "passive":
-        return Decision(strategy, strategy.best_action(fit.state))
+        return Decision(strategy, prospects.best(spec.restraints), prospects)
     sizes = table_of(fit, strategy)["population"]
     found = active.advise(fit.belief, fit.population, sizes, fit.timeline.known)
-    return Decision(strategy, found.quota, found)
+    return Decision(strategy, found.quota, prospects, found)
 
 
 def table_of(fit: Fit, strategy: Strategy) -> pd.DataFrame:

@@ -9,21 +9,20 @@ Source: Norgaard, Poulsen and Ravn 2000, Automatica 36:1627-1638.
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from functools import cache
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from ipm.biology import Array, Named
-from ipm.parts import Cumulative, ModelYear, Prior, Process, Series, Timeline
+from ipm.parts import Cumulative, ModelYear, Process, Series, Timeline
 from ipm.parts.distributions import Forecast
+from ipm.parts.prior import at_scores
 
 # Of a log size. Where a harvest may empty the population, the linear form would give no limit.
 MOST_SD = 1.0
 # The estimate stays within this many e-folds of the goal, and so stays finite after a collapse.
 REACH = 20.0
-SCORES = np.linspace(-6, 6, 121)
 
 # A year's figures by series, each with its `value` and other data.
 Records = Mapping[str, Named]
@@ -127,7 +126,7 @@ class Filter:
     def _bag(self, name: str, points: Array) -> Array:
         record, slot = self.records[name], self.slots.get((name, ""))
         if "prior" in record:
-            return _at_scores(record["prior"], points[slot])
+            return at_scores(record["prior"], points[slot])
         if not slot:
             return record["value"]
         own = self.series[name].own(self.process.parameters)
@@ -137,7 +136,7 @@ class Filter:
         """A series' record, with the quantities that the state holds for it."""
         data = dict(self.records.get(series.name, {}))
         for key, prior in series.kind.yearly_priors().items():
-            data[key] = _at_scores(prior, points[self.slots[series.name, key]])
+            data[key] = at_scores(prior, points[self.slots[series.name, key]])
         if slot := self.carried.get(series.name):
             data["carried"] = np.expm1(np.clip(points[slot], 0, 2 * REACH))
         return data
@@ -159,15 +158,6 @@ class Filter:
         left = error if forecast.tails is None else np.maximum(variance - spread, 0)
         self.root -= gain[:, None] * (slopes / (1 + np.sqrt(left / variance)))
         return forecast
-
-
-def _at_scores(prior: Prior, scores: Array) -> Array:
-    return np.interp(scores, SCORES, _quantiles(prior))
-
-
-@cache
-def _quantiles(prior: Prior) -> Array:
-    return prior.quantile(ndtr(SCORES))
 
 
 def _slopes(at_points: Array) -> Array:

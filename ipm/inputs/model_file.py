@@ -143,7 +143,7 @@ def as_document(spec: BaseSpec) -> dict[str, Any]:
     dump = methodcaller("model_dump", mode="json", exclude_none=True, by_alias=True)
     sections = spec.sections.items()
     series = {key: {name: dump(x) for name, x in each.items()} for key, each in sections}
-    return {key: x for key, x in (dump(spec) | series).items() if x or key not in series}
+    return {key: x for key, x in (dump(spec) | series).items() if x != {}}
 
 
 def to_toml(spec: BaseSpec) -> str:

@@ -3,14 +3,23 @@
 Sizes have the stages on their first axis, and draws or runs on their last.
 """
 
-from ipm.parts.aims import Goal, Objective, Quota
+from ipm.parts.aims import Goal, Objective, Package, Packages, Quota, Unit
 from ipm.parts.model_set import ModelSet, group_draws
 from ipm.parts.observation import Companion, Cumulative, Fault, Observation, Series
 from ipm.parts.prior import Prior, centred
 from ipm.parts.process import ModelYear, Process
 from ipm.parts.projection import Chance, Observer, Paths, project
 from ipm.parts.rate import Effects, FittedRate, Hypothesis, Rate, ScaledEffects
-from ipm.parts.rule import FixedAction, FixedRate, FunctionRule, HarvestRule, Knowledge, Situation
+from ipm.parts.restraints import Restraints
+from ipm.parts.rule import (
+    FixedAction,
+    FixedRate,
+    FunctionRule,
+    HarvestRule,
+    Knowledge,
+    Situation,
+)
 from ipm.parts.spec import FORMAT, BaseSpec, Calendar
+from ipm.parts.stated_rule import ByStatedRule, StatedRule
 from ipm.parts.timeline import SAME_UNITS, Timeline, advice_years, arrange, known_before, warnings
 from ipm.parts.variables import Draws, Scored, Variables, placed

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ Family = Literal["fixed", "lognormal", "logitnormal", "gamma", "beta", "normal"]
 Domain = Literal["positive", "non-negative", "share", "closed share"]
 
 Z_90 = NormalDist().inv_cdf(0.95)
+SCORES = np.linspace(-6, 6, 121)
 FORMS = "a number, { low = ..., high = ... } or { mean = ..., sd = ... }"
 
 
@@ -83,6 +85,16 @@ class Prior:
             return self.stated[0]
         keys = ("mean", "sd") if self.family in ("gamma", "beta") else ("low", "high")
         return dict(zip(keys, self.stated, strict=True))
+
+
+def at_scores(prior: Prior, scores: ArrayLike) -> NDArray[np.float64]:
+    """Its quantiles at standard normal scores, from a table: some are slow to work out."""
+    return np.interp(np.asarray(scores, float), SCORES, _tabled(prior))
+
+
+@cache
+def _tabled(prior: Prior) -> NDArray[np.float64]:
+    return prior.quantile(special.ndtr(SCORES))
 
 
 def centred(sd: float) -> Prior:

@@ -3,27 +3,29 @@
 Replicates, the outlook of an advice and management strategy evaluation are all this one loop.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from ipm.biology import Array, Named
+from ipm.parts.aims import Packages, Unit
 from ipm.parts.process import ModelYear, Process
-from ipm.parts.rule import HarvestRule, Knowledge
+from ipm.parts.rule import FixedAction, HarvestRule, Knowledge
 
 
 class Chance(NamedTuple):
     """All that chance decides. Each has the years on its first axis, and the runs on its last.
 
     `shocks` are the scores of growth. `noise` multiplies each stage after the harvest, and
-    `implementation_error` each quota.
+    has any catastrophe. `misses` are the scores of each bag, around its quota or for its package.
     """
 
     covariates: Named
     shocks: Array
     noise: Array
-    implementation_error: Array
+    misses: Array
+    other_take: Array | None = None
 
     @classmethod
     def draw(
@@ -33,12 +35,16 @@ class Chance(NamedTuple):
         years: int,
         rng: np.random.Generator,
         known: pd.DataFrame | None = None,
-        error_sd: float = 0,
+        future: bool = False,
     ) -> Self:
-        """For sizes of that `shape`. `known` has covariates of the first years, with any gaps."""
-        runs = shape[1]
+        """For sizes of that `shape`. `known` has covariates of the first years, with any gaps.
+
+        Only the `future` has missed quotas, other take and catastrophes: past bags are given.
+        """
+        runs, spec = shape[1], process.spec
+        missed = future and (spec.offered.error_sd or spec.packages)
         noise = np.exp(process.process_sd * rng.standard_normal((years, *shape)))
-        errors = np.exp(rng.normal(0, error_sd, (years, runs if error_sd else 1)))
+        misses = rng.normal(0, 1 if missed else 0, (years, runs if missed else 1))
         covariates = {
             n: c.draw(rng, (years, runs)) for n, c in process.spec.used_covariates.items()
         }
@@ -48,13 +54,17 @@ class Chance(NamedTuple):
         walks = shocks[:, process.shocks - process.walks :]
         walks[0] = 0
         walks[:] = walks.cumsum(axis=0)
-        return cls(covariates, shocks, noise, errors)
+        if future and spec.population.catastrophe:
+            spared, chances = spec.population.fates
+            noise *= rng.choice(spared, (years, 1, runs), p=chances)
+        other = spec.offered.other_take if future else None
+        return cls(covariates, shocks, noise, misses, other and other.draw(rng, (years, runs)))
 
 
 class Paths(NamedTuple):
     """Each season's quota and bag as (years, runs), and the `sizes` after it.
 
-    Under a harvest rate, the quota is the bag that it gave.
+    Under a harvest rate the quota is the bag that it gave, and under a package the one expected.
     """
 
     quota: Array
@@ -96,28 +106,47 @@ def project(
     rule: HarvestRule,
     cycle: int = 1,
     observer: Observer | None = None,
-    standing: tuple[float, int] = (0.0, 0),
+    standing: tuple[FixedAction, int] | None = None,
 ) -> Paths:
     """Rules that meet the same process, sizes and chance differ by their decisions alone.
 
     `standing` is an action and the seasons for which it holds. Then the rule decides, every
-    `cycle` seasons, on what `observer` shows it.
+    `cycle` seasons, on what `observer` shows it. `sizes` may have more axes before the runs.
     """
     observer = observer or Observer()
-    hunt = process.act if rule.sets_rate else process.harvested
-    action, held = standing
-    shape = len(chance.noise), sizes.shape[1]
-    paths = Paths(np.empty(shape), np.empty(shape), np.empty(chance.noise.shape))
+    first, held = standing or (FixedAction(0.0), 0)
+    action, unit = first.amount, first.unit
+    shape = len(chance.noise), *sizes.shape[1:]
+    paths = Paths(np.empty(shape), np.empty(shape), np.empty((shape[0], *sizes.shape)))
+    last = None if (given := process.spec.offered.last) is None else np.full(shape[1:], given)
     for season, noise in enumerate(chance.noise):
         covariates = {name: values[season] for name, values in chance.covariates.items()}
         year = process.year(sizes, covariates, chance.shocks[season])
         observer.before_season(season, year)
         if season >= held and (season - held) % cycle == 0:
-            last = paths.quota[season - 1] if season else None
-            action = rule.action(observer.knowledge()._replace(last_quota=last))
-        left, bag = hunt(year.grown, action * chance.implementation_error[season])
-        observer.after_season(bag)
-        sizes = paths.sizes[season] = left * noise
-        paths.quota[season] = bag if rule.sets_rate else action
+            action, unit = rule.action(observer.knowledge()._replace(last_quota=last)), rule.unit
+        grown, other = year.grown, 0.0
+        if chance.other_take is not None:
+            grown, other = process.harvested(grown, chance.other_take[season])
+        left, bag, quota = _hunted(year, grown, action, unit, chance.misses[season])
+        observer.after_season(bag + other)
+        sizes = paths.sizes[season] = left * noise.reshape(len(noise), *[1] * (sizes.ndim - 2), -1)
+        paths.quota[season] = quota
         paths.harvest[season] = bag
+        last = paths.quota[season]
     return paths
+
+
+def _hunted(
+    year: ModelYear, grown: Array, action: Array, unit: Unit, miss: Array
+) -> tuple[Array, Array, Array]:
+    """What an action leaves, its bag, and the quota that it stands for."""
+    process = year.process
+    offered = process.spec.offered
+    if unit == "rate":
+        left, bag = process.act(grown, action)
+        return left, bag, bag
+    if unit == "package":
+        bag = cast(Packages, offered).bag(action, year.total, miss)
+        return *process.harvested(grown, bag), offered.bag(action, year.total)
+    return *process.harvested(grown, action * np.exp(offered.error_sd * miss)), action

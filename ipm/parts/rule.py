@@ -13,6 +13,7 @@ import numpy as np
 
 from ipm.biology import Array, Named
 from ipm.errors import InputError, blamed, name_of
+from ipm.parts.aims import Unit
 
 log = logging.getLogger(__name__)
 
@@ -38,9 +39,13 @@ class HarvestRule(ABC):
     """Solved strategies, fixed rules and users' functions are all this."""
 
     @property
+    def unit(self) -> Unit:
+        return "quota"
+
+    @property
     def sets_rate(self) -> bool:
         """Whether an action is the model file's harvest rate, and not a quota."""
-        return False
+        return self.unit == "rate"
 
     @abstractmethod
     def action(self, known: Knowledge) -> Array:
@@ -52,11 +57,11 @@ class FixedAction(HarvestRule):
     """The same in every season."""
 
     amount: float
-    is_rate: bool = False
+    given_as: Unit = "quota"
 
     @property
-    def sets_rate(self) -> bool:
-        return self.is_rate
+    def unit(self) -> Unit:
+        return self.given_as
 
     def action(self, known: Knowledge) -> Array:
         return np.full(known.sizes.shape[1], self.amount)
@@ -97,7 +102,7 @@ class Situation:
     covariates
         This year's.
     last_quota
-        None in the first season.
+        In the first season, the quota in force if the model file has a use for one, and else None.
     """
 
     season: int

@@ -2,21 +2,23 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import pandas as pd
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ipm.biology import Array, Named
 from ipm.errors import InputError
 from ipm.limits import MAX_SERIES
-from ipm.parts.aims import Goal, Quota
-from ipm.parts.fields import Month, Section, Whole, as_list
+from ipm.parts.aims import Goal, Listed, Package, Packages, Quota
+from ipm.parts.fields import Month, Section, Share, Whole, as_list
 from ipm.parts.observation import Observation, Series
 from ipm.parts.process import Process
 from ipm.parts.rate import Effects
+from ipm.parts.restraints import Restraints
+from ipm.parts.stated_rule import StatedRule
 from ipm.parts.variables import Variables
 from ipm.tables import Column, Table
 from ipm.tables.column import DataFile, RingFile, TableSettings, releases_of
@@ -31,8 +33,26 @@ FORMAT = 1
 OWN_ROWS = "In a table with a row for each year and series, it needs rows of its own"
 
 
+CLOSED = "closed"
+
+
+class Catastrophe(Section):
+    """In a future year, with this `chance`, the share `loss` of what the harvest leaves dies."""
+
+    chance: Share
+    loss: Annotated[Share, Field(le=0.99)]
+
+
 class Calendar(Section):
     year_starts: Month
+    catastrophe: Catastrophe | None = None
+
+    @property
+    def fates(self) -> tuple[list[float], list[float]]:
+        """The shares of the animals that a catastrophe, or none, may spare; and their chances."""
+        if (blow := self.catastrophe) is None:
+            return [1.0], [1.0]
+        return [1.0, 1 - blow.loss], [1 - blow.chance, blow.chance]
 
     def months_into_year(self, month: int) -> int:
         return (month - self.year_starts) % 12
@@ -58,6 +78,8 @@ class BaseSpec(Section):
     caution: str = ""
     data: Annotated[tuple[DataFile, ...], BeforeValidator(_as_data_files)] = ()
     table: TableSettings = TableSettings()
+    rules: dict[str, StatedRule] = Field(default_factory=dict)
+    packages: dict[str, Package] = Field(default_factory=dict)
 
     # Sections of registered kinds of observation, which `validate` gives as the context.
     _registered: Mapping[str, Mapping[str, Observation]]
@@ -101,6 +123,28 @@ class BaseSpec(Section):
             raise ValueError("; ".join(problems))
         return self
 
+    @model_validator(mode="after")
+    def _usable_aims(self) -> Self:
+        if self.objective.max_risk is not None and not self.objective.too_few:
+            raise ValueError("objective.max_risk: the goal band starts at 0. Add risk_below")
+        quota = getattr(self, self.AIMS[1])
+        clashes = {
+            "objective.change_penalty": Restraints(self.objective, quota).penalty,
+            "quota.max_change": quota.max_change is not None,
+            "quota.error_sd": quota.error_sd,
+            'objective.strategy = "active"': getattr(self.objective, "strategy", "") == "active",
+        }
+        if self.packages and (keys := [key for key, given in clashes.items() if given]):
+            raise ValueError(
+                f"packages cannot be solved with {listing(keys)}, since what a package takes is "
+                "chance, and no quota. Leave out one or the other"
+            )
+        if len(self.packages) == 1:
+            raise ValueError("packages: one leaves nothing to choose. Add another, such as bag = 0")
+        if (closed := self.packages.get(CLOSED)) and closed.expected(1.0):
+            raise ValueError(f"packages.{CLOSED} takes animals. Rename it, or write bag = 0")
+        return self
+
     def _companion_problems(self, names: list[str]) -> Iterator[str]:
         datings: dict[str, object] = {}
         for series in self.series.values():
@@ -121,7 +165,8 @@ class BaseSpec(Section):
         own = {
             key: found
             for key, found in self
-            if isinstance(found, dict) and all(isinstance(x, Observation) for x in found.values())
+            if isinstance(found, dict) and key not in ("rules", "packages")
+            if all(isinstance(x, Observation) for x in found.values())
         }
         return {"counts": self.counts, "harvest": self.harvest, **own, **self._registered}
 
@@ -188,8 +233,28 @@ class BaseSpec(Section):
 
     @property
     def offered(self) -> Quota:
-        """The actions to choose from: quotas, or harvest rates."""
-        return getattr(self, self.AIMS[1])
+        """The actions to choose from: quotas, harvest rates or packages."""
+        quota = getattr(self, self.AIMS[1])
+        if not self.packages:
+            return quota
+        packages, goal = self.packages, self.objective.goal
+        # Risk and closure need a closed season to fall back on.
+        if Restraints(self.objective, quota).keys and all(
+            x.expected(1.0) for x in packages.values()
+        ):
+            packages = {CLOSED: Package.model_validate({"bag": 0}), **packages}
+        rising = dict(sorted(packages.items(), key=lambda item: item[1].expected(goal)))
+        return Packages.model_construct(**dict(quota), packages=rising)
+
+    @property
+    def restraints(self) -> Restraints:
+        return Restraints(self.objective, self.offered)
+
+    @property
+    def uses_last(self) -> bool:
+        """Whether the quota in force matters to the strategy or to a rule, or is given."""
+        limited = any(rule.max_change is not None for rule in self.rules.values())
+        return self.restraints.remembers or limited or self.offered.last is not None
 
     @property
     def sets_rate(self) -> bool:
@@ -209,6 +274,20 @@ class BaseSpec(Section):
 
     def with_objective(self, **changes: Any) -> Self:
         return self.model_copy(update={"objective": self.objective.model_copy(update=changes)})
+
+    def with_quota(self, **changes: Any) -> Self:
+        section = self.AIMS[1]
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=changes)})
+
+    def unrestrained(self) -> Self:
+        """With no price or limit on change, no limit on risk and no closure."""
+        free = self.with_quota(max_change=None, close_below=None).with_objective(max_risk=None)
+        return free.with_objective(change_penalty=0.0) if self.restraints.penalty else free
+
+    def offering(self, actions: Iterable[float]) -> Self:
+        """With these quotas, or harvest rates, in place of its own actions."""
+        listed = Listed.model_construct(**dict(getattr(self, self.AIMS[1])), actions=tuple(actions))
+        return self.model_copy(update={self.AIMS[1]: listed, "packages": {}})
 
     def parameters(self, make: Variables) -> dict[str, Array]:
         """The joint prior of all that holds for all years: the process's, then each series'."""

@@ -60,6 +60,14 @@ class Timeline:
         return self.covariates.iloc[-1].dropna().to_dict()
 
     @property
+    def bags(self) -> pd.Series:
+        """Each past model year's total. One that was not reported counts as its prior's median."""
+        bags = self.harvest.copy()
+        for cell, prior in self.unreported.items():
+            bags.loc[cell] = float(f"{prior.median:.2g}")
+        return bags.sum(axis=1)
+
+    @property
     def unreported(self) -> dict[tuple[int, str], Prior]:
         """The prior of each harvest that is missing, by model year and series."""
         return {
@@ -152,6 +160,8 @@ def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
     timeline = Timeline(year, spec, {name: x.reindex(years) for name, x in records.items()})
     if problems := list(_faults(timeline, table)):
         raise InputError(*problems)
+    if spec.uses_last and spec.offered.last is None and len(bags := timeline.bags):
+        timeline = replace(timeline, spec=spec.with_quota(last=float(bags.iloc[-1])))
     return timeline.prepared()
 
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from ipm.biology import Array, Named, two_stage
 from ipm.observations.census import ExactCensus
@@ -72,6 +72,16 @@ class HarvestRate(Quota):
     """The shares of the older birds that may be taken."""
 
     max: Annotated[Positive, Field(lt=1)]
+
+    UNIT = "rate"
+
+    @field_validator("last", "max_change")
+    @classmethod
+    def _no_quota_in_force(cls, value: float | None) -> None:
+        if value is not None:
+            raise ValueError(
+                "this kind of model sets a rate, and has no quota in force. Leave it out"
+            )
 
 
 class HypothesesSpec(StagedSpec):

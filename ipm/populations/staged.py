@@ -51,6 +51,8 @@ class StagedSpec(BaseSpec):
     @model_validator(mode="after")
     def _within_reach(self) -> Self:
         section = self.AIMS[1]
+        if self.packages:
+            raise ValueError("packages: only the theta-logistic model takes them. Leave them out")
         if self.offered.error_sd:
             raise ValueError(
                 f"{section}.error_sd: this kind of model takes bags as exact. Leave it out"

@@ -162,6 +162,10 @@ def strategy(advice: Advice, spec: BaseSpec) -> Figure:
         passive = [list(row.values()) for row in advice.active.passive_strategy[: len(points)]]
         label = "If it did not plan to learn"
         axes.step(*np.transpose(passive), ":", where="mid", color="black", label=label)
+    sizes = np.linspace(0, top, 400)
+    looks = zip(cycle(style.SERIES_COLOURS[2:]), cycle(style.DASHES[1:]))
+    for (name, rule), (colour, dash) in zip(list(spec.rules.items())[:4], looks, strict=False):
+        axes.plot(sizes, rule.wanted(sizes), dash, color=colour, label=f"Rule: {name}")
     spread = [[size.median - size.q05], [size.q95 - size.median]]
     label = "Advice, and the size's 90% interval"
     axes.errorbar(

@@ -16,10 +16,11 @@ from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.assessment.loop import Pictures
 from ipm.decision.outlook import TRADE_OFF_YEARS
+from ipm.evaluation import policies
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import to_toml
 from ipm.parts import BaseSpec
-from ipm.report import diagnostics, figures, style
+from ipm.report import diagnostics, figures, policy_figures, style
 from ipm.tables.column import releases_of
 from ipm.tables.table import to_csv
 from ipm.text import csv_text, month_name
@@ -32,13 +33,20 @@ def _csv(rows: list[dict[str, object]]) -> str:
     return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
 
 
-def downloads(advice: Advice, data: pd.DataFrame) -> dict[str, str]:
+def downloads(advice: Advice, spec: BaseSpec, data: pd.DataFrame) -> dict[str, str]:
     plain = advice.model_dump()
     estimates = {"population": plain["population"], **plain["stages"], **plain["parameters"]}
     rows = {
         "allocation": [{"name": name, "quota": quota} for name, quota in advice.allocation.items()],
         "estimates": [{"name": name, **interval} for name, interval in estimates.items()],
         "checks": [{k: v for k, v in check.items() if k != "details"} for check in plain["checks"]],
+        "policies": plain["policies"],
+        "past": plain["past"],
+        "constant_rate": [{"name": n, "advice": x, **rule} for n, x, rule in _rule_rows(advice)],
+        "timeline": [
+            {"year": year, "month": month, "event": event}
+            for year, month, _, event in sorted(_events(spec, data, advice.year))
+        ],
         "classes": [{"parameter": name, **weights} for name, weights in advice.classes.items()],
         **{name: plain[name] for name in LISTED},
     }
@@ -68,6 +76,8 @@ def _of_the_year(advice: Advice, fit: Fit) -> dict[str, Figure]:
         **({"trade_off": figures.trade_off(advice, spec)} if advice.trade_off else {}),
         **{name: plot(fit) for name, plot in OWN_FIGURES[spec.kind].items()},
     }
+    if advice.policies:
+        drawn["policies"] = policy_figures.policies(advice, spec)
     if advice.rates:
         drawn["rates"] = figures.rates(advice, spec)
         drawn["series"] = diagnostics.fitted_series(fit)
@@ -163,7 +173,7 @@ def _environment() -> Environment:
 
 def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures) -> str:
     advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
-    tables = downloads(advice, data)
+    tables = downloads(advice, spec, data)
     template = _environment().get_template("report.html")
     return template.render(
         figures={**pictures, **_pictures(_of_all_years([*earlier, advice], spec))},
@@ -178,6 +188,11 @@ def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures
         data=data.astype(object).where(data.notna(), None).to_dict("index"),
         assumed={(item.year, item.series): item for item in advice.assumed},
         parameter_name=figures.parameter_name,
+        policy_years=policies.YEARS,
+        policy_runs=policies.RUNS,
+        measures=policy_figures.measures(spec),
+        with_error=text.with_error,
+        with_range=text.with_range,
         trade_off_years=TRADE_OFF_YEARS,
         model_file=to_toml(standalone(spec)),
     )

@@ -44,6 +44,11 @@ def _refit(fit: Fit, timeline: Timeline, spread: float = 1) -> Fit:
     return fitting.fit(timeline, settings, fit.extend, spread)
 
 
+def _quota(fit: Fit) -> float:
+    decision = decide(fit)
+    return decision.strategy.quota_for(fit.state, decision.action)
+
+
 def _not_converged(name: str, what: str, error: ConvergenceError) -> Check:
     return Check(name, "warn", None, f"The check could not be made: {what}, {error}.")
 
@@ -57,7 +62,8 @@ def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
     if spec.EXACT:
         return no_priors("prior_sensitivity")
     since = timeline.year - spec.offered.decided_in(timeline.year)
-    if since and (fit.extend or timeline.counts.iloc[:-since].isna().all(axis=None)):
+    lost = fit.extend or spec.restraints.remembers  # the earlier quota in force is not kept
+    if since and (lost or timeline.counts.iloc[:-since].isna().all(axis=None)):
         reason = "The standing quota's own fit cannot be made again. See that year's report."
         return Check("prior_sensitivity", "skipped", None, reason)
     then = timeline.until(timeline.years[-1] - since).prepared() if since else timeline
@@ -70,7 +76,7 @@ def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
             fits[label] = _refit(fit, then, spread)
     except ConvergenceError as error:
         return _not_converged("prior_sensitivity", f"with the priors {label}", error)
-    quotas = {label: decide(each).action for label, each in fits.items()}
+    quotas = {label: _quota(each) for label, each in fits.items()}
     if standing is not None:
         quotas["as given"] = standing
     rows = [

@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 
 from ipm.biology import Array, Named
 from ipm.parts import ModelSet, group_draws
+from ipm.parts.prior import at_scores
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
 
 # Before a covariate's name, the column of weighted models that has its value in the advised year.
@@ -23,7 +24,7 @@ MATCHED_TO = 3e-4
 
 @dataclass(frozen=True)
 class Growth:
-    """G at some `sizes`, under yearly effects and the covariates that are not `known`.
+    """G less any other take, at some `sizes`. The covariates that are not `known` are chance.
 
     Results have the models and then the sizes on their last two axes.
     """
@@ -40,17 +41,23 @@ class Growth:
     def dimensions(self) -> int:
         """How many independent standard normal scores decide the year."""
         process = self.models.process(0)
-        return process.shocks - process.walks + len(self._unknown)
+        other = self.models.spec.offered.other_take
+        drawn = other is not None and not other.is_fixed
+        return process.shocks - process.walks + len(self._unknown) + drawn
 
     def at(self, scores: Array) -> Array:
         """`scores` is (dimensions, points, models or 1, sizes or 1). Gives a G for each point."""
         process = self.models.process(np.arange(len(self.models))[:, None])
         yearly = process.shocks - process.walks
-        pairs = zip(self._unknown.items(), scores[yearly:], strict=True)
+        pairs = zip(self._unknown.items(), scores[yearly:], strict=False)
         drawn = {name: each.mean + each.sd * score for (name, each), score in pairs}
         shocks = [*scores[:yearly], *[0.0] * process.walks]
         sizes = np.reshape(self.sizes, (1, 1, 1, -1))
-        return np.maximum(process.grow(sizes, {**self.known, **drawn}, shocks)[0][0], 0)
+        grown = process.grow(sizes, {**self.known, **drawn}, shocks)[0][0]
+        if other := process.spec.offered.other_take:
+            taken = other.median if other.is_fixed else at_scores(other, scores[-1])
+            grown = grown - taken / process.retrieved
+        return np.maximum(grown, 0)
 
     @cached_property
     def typical(self) -> Array:

@@ -1,0 +1,126 @@
+"""What a committee asks, and what it decides."""
+
+import logging
+import math
+from collections.abc import Iterable
+from numbers import Real
+from pathlib import Path
+
+from ipm.api.annual import archive_of
+from ipm.api.arguments import Model, case_of
+from ipm.assessment import archive, decisions, loop
+from ipm.assessment import options as outcomes
+from ipm.assessment.assess import fit_timeline, vetted
+from ipm.assessment.stored import StoredYear, open_year
+from ipm.errors import InputError
+from ipm.inference.advising import solve_passive
+from ipm.inference.result import Fit
+from ipm.inference.settings import Sampling
+from ipm.inputs.case import Case
+from ipm.limits import MAX_QUOTAS
+from ipm.parts import ModelSet
+from ipm.text import exact
+
+log = logging.getLogger(__name__)
+
+
+def _quota(given: object) -> float:
+    if isinstance(given, bool) or not isinstance(given, Real) or not 0 <= float(given) < 1e100:
+        raise InputError(f"the quota is {given!r:.40}. Give a number, 0 or more")
+    return float(given)
+
+
+def options(
+    model: Model | Fit | StoredYear,
+    quotas: float | Iterable[float] = (),
+    *,
+    max_risk: float | None = None,
+    seed: int = Sampling.seed,
+) -> outcomes.Options:
+    """Say what each of some quotas would do, and find the largest within a risk.
+
+    Parameters
+    ----------
+    model
+        A stored year or its folder, or a `Fit`, which need no refit; or a model file or `Case`.
+    quotas
+        Any numbers of animals. By default, none and the best on offer.
+    max_risk
+        The greatest chance of too few animals next year. By default, the model file's.
+    seed
+        Of the fit, if one is made.
+
+    Returns
+    -------
+    Options
+        Its `table` has a row for each quota.
+
+    Examples
+    --------
+    >>> found = ipm.options("nine/2012", [0, 10_000], max_risk=0.1)
+    >>> found.table["next_year_above"].is_monotonic_decreasing
+    True
+    """
+    asked = [_quota(each) for each in (quotas if isinstance(quotas, Iterable) else [quotas])]
+    if len(asked) > MAX_QUOTAS:
+        raise InputError(f"{len(asked):,} quotas is over the limit of {MAX_QUOTAS:,}. Give fewer")
+    if max_risk is not None and not (0 <= max_risk <= 1 and math.isfinite(max_risk)):
+        raise InputError(f"the risk is {max_risk:g}. Give a chance from 0 to 1: for 10%, write 0.1")
+    if isinstance(model, Fit):
+        fit, models = model, model.weighted_models()
+    elif not isinstance(model, Case) and Path(model).is_dir():
+        stored = open_year(model)
+        fit, models = stored.fit, stored.models
+        for check in (check for check in stored.advice.checks if check.verdict == "fail"):
+            log.warning("these figures rest on a fit that failed %s: %s", check.name, check.message)
+    else:
+        fit = _fitted(case_of(model), seed)  # type: ignore[arg-type]
+        models = fit.weighted_models()
+    strategy = solve_passive(ModelSet(fit.spec, models))
+    return outcomes.options(
+        fit, strategy, asked or sorted({0.0, strategy.advise(fit.state)}), max_risk
+    )
+
+
+def _fitted(case: Case, seed: int) -> Fit:
+    """With the quota in force that an update would find."""
+    timeline = vetted(case, None)
+    in_force = loop.earlier_in(archive_of(case, None)).in_force(case, timeline.year)
+    return fit_timeline(loop.under(timeline, in_force), Sampling(seed))
+
+
+def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> decisions.Choice:
+    """Record the quota that was chosen for a stored year. It is next year's quota in force.
+
+    Parameters
+    ----------
+    folder
+        A stored year, or its folder. Its files are left as they are.
+    quota
+        What was chosen. A later entry for the same year supersedes this one.
+    note
+        Why, or by whom.
+
+    Returns
+    -------
+    Choice
+
+    Examples
+    --------
+    >>> ipm.decide("nine/2012", 15_000, note="Made up for this example").quota
+    15000.0
+    """
+    quota, stored = _quota(quota), open_year(folder)
+    year, place = stored.advice.year, stored.folder.resolve()
+    if archive.years(place.parent).get(year) != place:
+        raise InputError(
+            f"{stored.folder}: is not the current version of {year} among stored years. Give that "
+            f"one's folder, such as assessments/NAME/{year}"
+        )
+    if quota > stored.advice.population.q95:
+        log.warning(
+            "%s is more than the whole population. If that is a slip, record it again", exact(quota)
+        )
+    if later := [y for y in archive.years(place.parent) if y > year]:
+        log.warning("%d is stored already, and stays as it is until it is updated again", later[0])
+    return decisions.record(place.parent, year, quota, stored.advice.quota, str(note))

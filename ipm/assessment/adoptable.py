@@ -1,0 +1,150 @@
+"""What a committee needs beside the number: a range, other policies, and cautions on its size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ipm.assessment.advice import Advice, DrawnRule, Policy, Range
+from ipm.decision.strategy import HORIZON
+from ipm.evaluation import policies
+from ipm.evaluation.rules import stated_rule
+from ipm.inference.advising import Decision
+from ipm.inference.result import Fit
+from ipm.parts import ByStatedRule, HarvestRule, Knowledge, Packages
+from ipm.text import chance, exact, listing, number
+
+FAR_ABOVE = 2  # times the largest bag
+LARGE_SHARE = 0.25
+# Limits are costly if they lose so many of the years at the goal, or this share of the harvest.
+COSTLY_YEARS, COSTLY_HARVEST = 0.05, 0.15
+
+
+def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Advice:
+    """`action` is the one that holds this year: the decision's, or a standing one."""
+    spec, offered = fit.spec, fit.spec.offered
+    found = policies.prices(fit, decision.strategy)
+    results, errors = (x.to_dict("index") for x in (found.summary, found.standard_errors))
+    decided = not advice.cycle or advice.cycle.first == advice.year
+    drawn = ByStatedRule(found.drawn, offered.step)
+    cautions = [
+        *(_on_limits(fit, decision) if decided else ()),
+        *_on_size(fit, advice.quota, action),
+        *advice.cautions,
+        *_on_cost(fit, found),
+    ]
+    return advice.changed(
+        near_best=near_best(fit, decision)
+        if decided
+        else Range(low=advice.quota, high=advice.quota),
+        package=offered.name(action) if isinstance(offered, Packages) else None,
+        rules={name: _quota_of(stated_rule(name, spec), fit) for name in spec.rules},
+        policies=[
+            Policy(name=n, advised=n == found.advised, results=row, standard_errors=errors[n])
+            for n, row in results.items()
+        ],
+        drawn_rule=DrawnRule(
+            points=found.drawn.points, max_change=offered.max_change, quota=_quota_of(drawn, fit)
+        ),
+        cautions=cautions,
+    )
+
+
+def near_best(fit: Fit, decision: Decision) -> Range:
+    """The actions on offer, around the advised one, that give up under the margin of a year's reward."""
+    restraints = fit.spec.restraints
+    values = decision.prospects.net(restraints)
+    yearly = abs(decision.prospects.values.max()) / np.ceil(HORIZON / restraints.offered.years)
+    at = int(np.searchsorted(restraints.options, decision.action))
+    # A cycle's value is the mean of its seasons', so the margin holds for each of them.
+    far = np.flatnonzero(values <= values[at] - fit.spec.objective.near_best * yearly)
+    ends = far[far < at].max(initial=-1) + 1, far[far > at].min(initial=len(values)) - 1
+    low, high = sorted(decision.strategy.quota_for(fit.state, restraints.options[i]) for i in ends)
+    return Range(low=low, high=high)
+
+
+def _quota_of(rule: HarvestRule, fit: Fit) -> float:
+    """At the median size."""
+    size = np.full((1, 1), np.median(fit.population))
+    quota = rule.action(Knowledge(0, size, last_quota=fit.spec.offered.last)).item()
+    return float(f"{quota:.3g}" if round(quota, 9) % 1 else f"{quota:.12g}")
+
+
+def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
+    """Where a limit decided the advice outright, or could not be kept."""
+    restraints, (_, risks, size) = fit.spec.restraints, decision.prospects
+    offered, objective, options = restraints.offered, restraints.objective, restraints.options
+    broken = restraints.broken(options, size, risks, offered.last)
+    at = int(np.searchsorted(options, decision.action))
+    closed = "close_below" in broken and broken["close_below"].any()
+    if closed:
+        yield (
+            f"The season is closed because the population ({number(size)}) is under close_below "
+            f"({exact(offered.close_below or 0)})."
+        )
+    if objective.max_risk is not None and risks[0] > objective.max_risk:
+        yield (
+            f"Even with a closed season, the chance of fewer than {exact(objective.too_few)} next "
+            f"year is {chance(risks[0])}, which is over max_risk ({objective.max_risk:.0%})."
+        )
+    if "max_change" in broken and broken["max_change"][at]:
+        beyond = broken["max_change"].all()
+        cause = (
+            "quota.max"
+            if beyond and at == len(options) - 1
+            else "close_below"
+            if closed
+            else "max_risk"
+        )
+        yield (
+            f"The quota moves from {exact(offered.last or 0)} by more than max_change allows, since "
+            f"{cause} goes before it. It is the nearest that {cause} leaves."
+        )
+    if (
+        isinstance(offered, Packages)
+        and offered.bag(0, size)
+        and not at
+        and size < objective.band[0]
+    ):
+        yield "The lightest package is advised, and a closed season is not on offer. Consider adding one."
+
+
+def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
+    spec, offered = fit.spec, fit.spec.offered
+    bags, size = fit.timeline.bags, float(np.median(fit.population))
+    rates = bags / fit.abundance.median()[bags.index]
+    findings = []
+    if quota > FAR_ABOVE * bags.max() > 0:
+        assumed = ", reported or assumed" if fit.timeline.unreported else ""
+        findings.append(
+            f"{number(quota / bags.max(), 2)} times the largest bag on record "
+            f"({exact(bags.max())}{assumed})"
+        )
+    if quota / size > LARGE_SHARE and not quota / size <= 1.25 * rates.max():
+        findings.append(f"{quota / size:.0%} of the population")
+    section = spec.AIMS[1]
+    if at_most := offered.UNIT != "package" and action == offered.max:
+        findings.append(f"the largest {section.replace('_', ' ')} on offer")
+    if findings:
+        keys = {
+            "quota": "quota.max_change or objective.change_penalty",
+            "rate": "a lower harvest_rate.max",
+            "package": "objective.max_risk, or a lighter package,",
+        }[offered.UNIT]
+        more = f" If more could be taken, raise {section}.max." * at_most
+        yield f"The advice is {listing(findings)}. To temper it, use {keys} in the model file.{more}"
+
+
+def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:
+    free, held = (found.summary.loc[name] for name in (policies.OPTIMUM, found.advised))
+    objective = fit.spec.objective
+    wants_bag = getattr(objective, "population_weight", 0) < 1
+    wants_bag &= getattr(objective, "harvest", "maximise") == "maximise"
+    lost_years = free["within_share"] - held["within_share"] > COSTLY_YEARS
+    lost_bag = wants_bag and held["mean_harvest"] < (1 - COSTLY_HARVEST) * free["mean_harvest"]
+    if lost_years or lost_bag:
+        yield (
+            f"The limits ({listing(fit.spec.restraints.keys)}) are costly. With them, "
+            f"{held['within_share']:.0%} of the next {policies.YEARS} years are at the goal and the "
+            f"mean bag is {number(held['mean_harvest'], 2)}; without them, "
+            f"{free['within_share']:.0%} and {number(free['mean_harvest'], 2)}."
+        )

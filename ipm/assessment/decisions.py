@@ -1,0 +1,67 @@
+"""The quotas that a committee chose: a log beside the stored years, which is only added to."""
+
+import os
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from ipm.assessment import archive
+from ipm.assessment.advice import Frozen
+from ipm.errors import InputError
+from ipm.parts.fields import NonNegative
+
+LOG = "decisions.jsonl"
+
+
+class Choice(Frozen):
+    """One entry of the log. A later one for the same year supersedes it."""
+
+    year: int
+    quota: NonNegative
+    advised: float
+    note: str = ""
+    recorded: str = ""
+
+
+def _text(root: Path) -> str:
+    try:
+        return (root / LOG).read_text(encoding="utf-8-sig")
+    except (FileNotFoundError, NotADirectoryError):
+        return ""
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"{root / LOG}: cannot be read ({error}). Restore it from a backup"
+        ) from None
+
+
+def chosen(root: Path) -> dict[int, Choice]:
+    """The latest entry of each year."""
+    found = {}
+    for number, line in enumerate(_text(root).split("\n"), start=1):
+        try:
+            if line.strip():
+                entry = Choice.model_validate_json(line)
+                found[entry.year] = entry
+        except ValidationError:
+            raise InputError(
+                f"{root / LOG}, line {number}: is not an entry that ipm wrote. Delete that line, "
+                "and record the quota again with ipm decide"
+            ) from None
+    return found
+
+
+def record(root: Path, year: int, quota: float, advised: float, note: str) -> Choice:
+    """The longer log takes the old one's place in one step, so that no failure leaves half a line."""
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    entry = Choice(year=year, quota=float(quota), advised=advised, note=note, recorded=now)
+    with archive.locked(root):
+        chosen(root)  # refuses a damaged log
+        earlier = _text(root)
+        longer = root / f".{LOG}"
+        with longer.open("w", encoding="utf-8", newline="\n") as file:
+            file.write(earlier + "\n" * (earlier[-1:] not in "\n") + entry.model_dump_json() + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        longer.replace(root / LOG)
+    return entry

@@ -1,0 +1,63 @@
+"""What holds from earlier years: the quota in force, and a cycle's standing action."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from ipm.assessment.advice import Advice, InForce
+from ipm.inputs.case import Case
+from ipm.parts import BaseSpec
+from ipm.text import exact
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The action of a cycle's first year: as it was `stored` or `chosen`, or worked out afresh."""
+
+    year: int
+    action: float
+    stored: bool
+    chosen: bool = False
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The stored advice and the chosen quotas of an archive, by year."""
+
+    advice: Mapping[int, Advice]
+    chosen: Mapping[int, float]
+
+    def in_force(self, case: Case, year: int) -> InForce | None:
+        """None if the model file has no use for one, or no season has gone before."""
+        if not case.spec.uses_last:
+            return None
+        if (quota := self.chosen.get(year - 1)) is not None:
+            return InForce(quota=quota, source="chosen")
+        if (quota := case.spec.offered.last) is not None:
+            return InForce(quota=quota, source="key")
+        if year - 1 in self.advice:
+            return InForce(quota=self.advice[year - 1].quota, source="advice")
+        quota = case.timeline(year).spec.offered.last
+        return None if quota is None else InForce(quota=quota, source="bag")
+
+    def standing(self, spec: BaseSpec, year: int) -> Standing | None:
+        """None in a year of decision, or if that year is not stored."""
+        first = spec.offered.decided_in(year)
+        choices = [self.chosen[y] for y in range(first, year) if y in self.chosen]
+        if choices and spec.offered.UNIT == "quota":
+            return Standing(first, choices[-1], stored=True, chosen=True)
+        if first == year or first not in self.advice:
+            return None
+        action = self.advice[first].action_in(spec)
+        return None if action is None else Standing(first, action, stored=True)
+
+
+def stale_key(advice: Advice, before: Advice | None) -> Iterator[str]:
+    """`before` is the latest advice that is stored for an earlier year."""
+    used = advice.in_force
+    follows = before and before.year == advice.year - 1
+    if used and used.source == "key" and before and follows and used.quota != before.quota:
+        yield (
+            f"The quota in force is quota.last, {exact(used.quota)}, but the advice for "
+            f"{before.year} was {exact(before.quota)}. If the key is stale, remove it, or record "
+            f"the quota that was chosen for {before.year} with ipm decide."
+        )

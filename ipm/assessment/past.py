@@ -1,0 +1,44 @@
+"""Was the advice followed, and did its forecast hold?"""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from ipm.assessment.advice import Advice, Interval, PastAdvice
+from ipm.parts import Timeline
+
+
+def past(
+    advices: Sequence[Advice], chosen: Mapping[int, float], timeline: Timeline | None
+) -> list[PastAdvice]:
+    """`timeline` has the latest figures."""
+    bags, counts = ({}, {}) if timeline is None else _by_season(timeline)
+    return [
+        PastAdvice(
+            year=advice.year,
+            quota=advice.quota,
+            chosen=chosen.get(advice.year),
+            bag=bags.get(advice.year),
+            forecast=Interval(**advice.projection[1]),
+            count=counts.get(advice.year + 1),
+        )
+        for advice in advices
+    ]
+
+
+def _by_season(timeline: Timeline) -> tuple[dict[int, float], dict[int, float]]:
+    """The whole bags that were reported, and the counts at the start of each season's model year.
+
+    A count of another month is not of the size that was forecast, and so is left out.
+    """
+    spec, shift = timeline.spec, timeline.year - timeline.years[-1]
+    at_start = {
+        name: timeline.counts[name] / (kind.coverage.median if hasattr(kind, "coverage") else 1)
+        for name, kind in spec.counts.items()
+        if kind.month_in(spec) == spec.population.year_starts and not kind.part_of(spec)
+    }
+    bags = timeline.harvest.sum(axis=1, min_count=max(len(spec.harvest), 1))
+    counts = pd.DataFrame(at_start, timeline.years, dtype=float).mean(axis=1)
+    return bags.dropna().rename(lambda y: y + shift).to_dict(), counts.dropna().rename(
+        lambda y: y + shift
+    ).to_dict()

@@ -1,0 +1,123 @@
+"""Dynamic programming when the quota in force is a part of the state.
+
+The quota in force bears on the future only through the quota that follows it. So action values need
+no axis for it, and one step of the recursion is
+
+    W(s, Q) = reward(s, Q) + E V(s', Q)
+    V(s, last) = max over the Q on offer of  W(s, Q) - price |Q - last|
+
+The first line costs what it did without a quota in force. The second is a running maximum on each
+side of `last`. Values are (states,), or (quotas in force, states).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ipm.biology import Array
+from ipm.decision import mdp
+from ipm.decision.grid import Values
+from ipm.parts import Restraints
+from ipm.parts.restraints import most_change
+
+
+def solve_together(
+    rewards: Sequence[Values], expect: mdp.Expectations, horizon: int, restraints: Restraints
+) -> list[mdp.Solution]:
+    """As in `mdp`. `policy` and `value` are for a first decision with no quota in force."""
+    if not restraints.remembers:
+        return mdp.solve_together(rewards, expect, horizon)
+    by_action = np.stack([reward.T for reward in rewards], axis=1)
+    values = np.zeros(by_action.shape[1:])
+    for _ in range(horizon - 1):
+        later = np.stack([each.T for each in expect(values)], axis=1)
+        values = np.ascontiguousarray(best_by_last(by_action + later, restraints).swapaxes(0, 1))
+    firsts = (reward + later for reward, later in zip(rewards, expect(values), strict=True))
+    return [
+        mdp.Solution(mdp.best_action(first), first.max(axis=1), value, horizon)
+        for first, value in zip(firsts, values, strict=True)
+    ]
+
+
+def solve(problem: mdp.Problem, horizon: int, restraints: Restraints) -> mdp.Solution:
+    def expect(values: Values) -> list[Values]:
+        return [problem.expect(values[0])]
+
+    return solve_together([problem.reward], expect, horizon, restraints)[0]
+
+
+def best_by_last(values: Values, restraints: Restraints) -> Values:
+    """V from W, with the quotas on the first axis. Those that are safe run from 0 up."""
+    options, offered = restraints.options, restraints.offered
+    allowed = most_change(options, offered.max_change, offered.step) * (1 + 1e-9)
+    lowest = np.searchsorted(options, options - allowed)
+    highest = np.searchsorted(options, options + allowed, side="right") - 1
+    cost = (restraints.price * options).reshape(-1, *[1] * (values.ndim - 1))
+    lower = _running_max(values + cost, lowest)
+    higher = _running_max((values - cost)[::-1], len(options) - 1 - highest[::-1])[::-1]
+    best = np.maximum(lower - cost, higher + cost)
+    if (stuck := np.isneginf(best)).any():
+        largest_safe = np.isfinite(values).sum(axis=0, keepdims=True) - 1
+        forced = np.take_along_axis(values, largest_safe, 0) + cost.ravel()[largest_safe]
+        np.copyto(best, forced - cost, where=stuck)
+    return best
+
+
+def _running_max(values: Values, firsts: Array) -> Values:
+    """Each row's greatest of the rows from its `firsts` up to itself. `firsts` never falls.
+
+    A window is the rows before a `split`, whose maxima up to it are kept, and those since.
+    """
+    out, before = np.empty_like(values), np.empty_like(values)
+    since, split = np.full(values.shape[1:], -np.inf), 0
+    for row, first in enumerate(firsts):
+        np.maximum(since, values[row], out=since)
+        if first > split:
+            before[row] = values[row]
+            for earlier in range(row - 1, first - 1, -1):
+                np.maximum(before[earlier + 1], values[earlier], out=before[earlier])
+            since[:], split = -np.inf, row + 1
+        np.maximum(since, before[first] if first < split else since, out=out[row])
+    return out
+
+
+def for_other_actions(continuation: Values, restraints: Restraints, actions: Values) -> Values:
+    """The values that follow any quotas, from those that follow the ones on offer."""
+    if continuation.ndim == 1:
+        return continuation
+    options = restraints.options
+    shares = np.transpose([np.interp(actions, options, unit) for unit in np.eye(len(options))])
+    beyond = np.maximum(actions - options[-1], 0)[:, None]
+    return shares @ continuation - restraints.price * beyond
+
+
+def choose(safe: Values, last: Array | None, restraints: Restraints) -> Values:
+    """The best action on offer, from values that are -inf where risk or closure rule one out."""
+    return restraints.options[mdp.best_action(restraints.net(safe, last))]
+
+
+@dataclass(frozen=True)
+class Policy:
+    """`choose` for many runs at once, from a table of (states, actions)."""
+
+    safe: Values = field(repr=False)
+    restraints: Restraints
+
+    @cached_property
+    def _free(self) -> Values:
+        return choose(self.safe, None, self.restraints)
+
+    @cached_property
+    def _by_last(self) -> Values:
+        return np.array([choose(self.safe, x, self.restraints) for x in self.restraints.options])
+
+    def at(self, states: Array, last: Array | None) -> Values:
+        if last is None or not self.restraints.remembers:
+            return self._free[states]
+        options = self.restraints.options
+        places = np.searchsorted(options[:-1], last)
+        if (options[places] == last).all():
+            return self._by_last[places, states]
+        return choose(self.safe[states], last, self.restraints)

@@ -1,0 +1,177 @@
+"""The price of each policy in closed loop, and a readable rule that is drawn from the optimum.
+
+The manager sees each year's size with an error as wide as this year's estimate has, and does not
+learn. That is far quicker than a filter, so every update can afford it.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import differential_evolution
+
+from ipm.biology import Array
+from ipm.decision.strategy import Strategy
+from ipm.decision.threads import in_threads
+from ipm.evaluation.operating_models import OperatingModel
+from ipm.evaluation.rules import stated_rule
+from ipm.evaluation.tally import Tally, run_rewards
+from ipm.inference.advising import solve_passive, table_of
+from ipm.inference.result import Fit
+from ipm.parts import ByStatedRule, HarvestRule, Knowledge, ModelSet, Observer, Paths, StatedRule
+from ipm.parts.stated_rule import held_near
+
+RUNS, YEARS = 2000, 20
+# Rules are sought on other runs, and on longer ones, so that none gains by emptying the stock.
+SEARCH_RUNS, SEARCH_YEARS = 150, 40
+GENERATIONS, CANDIDATES = 10, 40
+RATES = np.array([0, *(float(f"{rate:.2g}") for rate in np.geomspace(0.005, 0.6, 48))])
+OPTIMUM, LIMITED, DRAWN = "The optimum", "The optimum under the limits", "The drawn rule"
+MEASURES = [
+    *("mean_reward", "within_share", "share_below_threshold"),
+    *("mean_harvest", "mean_quota_change", "closed_share"),
+]
+
+
+class Prices(NamedTuple):
+    """`summary` and its `standard_errors` have a row for each policy. `advised` names the file's."""
+
+    summary: pd.DataFrame
+    standard_errors: pd.DataFrame
+    advised: str
+    drawn: StatedRule
+
+
+@dataclass
+class Blurred(Observer):
+    """Shows the true sizes times a `factor` for each season and run."""
+
+    factors: Array
+
+    def knowledge(self) -> Knowledge:
+        known = super().knowledge()
+        return known._replace(sizes=known.sizes * self.factors[self.season])
+
+
+@dataclass(frozen=True)
+class _Bench:
+    """Runs on which policies are tried."""
+
+    runs: OperatingModel
+    factors: Array
+
+    @classmethod
+    def of(cls, fit: Fit, runs: int, years: int, stream: int) -> "_Bench":
+        rng = np.random.default_rng([fit.sampling.seed, 7, stream])
+        draws, known = fit.belief.evenly(runs).table, fit.timeline.covariates.iloc[-1:]
+        drawn = OperatingModel.draw(fit.spec, lambda *_: draws, runs, years, rng, known=known)
+        return cls(drawn, rng.lognormal(0, np.log(fit.population).std(), (years, runs)))
+
+    def manage(self, rule: HarvestRule) -> Paths:
+        return self.runs.manage(rule, Blurred(self.factors))
+
+    def rewards(self, rules: HarvestRule, count: int) -> Array:
+        """The mean reward of each of so many rules, which act on an axis before the runs."""
+        sizes = self.runs.sizes[:, None].repeat(count, axis=1)
+        paths = replace(self, runs=self.runs._replace(sizes=sizes)).manage(rules)
+        return run_rewards(paths, self.runs.process.spec).mean(axis=-1)
+
+
+@dataclass(frozen=True)
+class _Rates(HarvestRule):
+    def action(self, known: Knowledge) -> Array:
+        return RATES[:, None] * known.sizes.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class _Lines(HarvestRule):
+    """Rules that rise from no quota. `sizes` is (3, rules, 1), and `quotas` has the last two's."""
+
+    sizes: Array
+    quotas: Array
+    max_change: float | None
+    step: float
+
+    def action(self, known: Knowledge) -> Array:
+        size, (first, middle, last) = known.sizes.sum(axis=0), self.sizes
+        wanted = self.quotas[0] * np.clip((size - first) / (middle - first), 0, 1)
+        wanted += np.diff(self.quotas, axis=0)[0] * np.clip((size - middle) / (last - middle), 0, 1)
+        return held_near(wanted, known.last_quota, self.max_change, self.step)
+
+
+def prices(fit: Fit, strategy: Strategy) -> Prices:
+    spec, search = fit.spec, _Bench.of(fit, SEARCH_RUNS, SEARCH_YEARS, 0)
+    rules: dict[str, HarvestRule] = {OPTIMUM: strategy}
+    if spec.restraints.keys:
+        free = solve_passive(ModelSet(spec.unrestrained(), strategy.models))
+        rules = {OPTIMUM: free, LIMITED: strategy}
+    rules |= {f"Rule: {name}": stated_rule(name, spec) for name in spec.rules}
+    rate = RATES[search.rewards(_Rates(), len(RATES)).argmax()]
+    constant = StatedRule(points=((0.0, float(rate)),), rates=True)
+    rules[f"The best constant rate, {100 * rate:g}%"] = ByStatedRule(constant, 0.0)
+    drawn = _drawn_rule(fit, strategy, search)
+    rules[DRAWN] = ByStatedRule(drawn, spec.offered.step)
+    bench = _Bench.of(fit, RUNS, YEARS, 1)
+
+    def estimates(rule: HarvestRule) -> tuple[pd.Series, pd.Series]:
+        rewards = run_rewards(paths := bench.manage(rule), spec)
+        return Tally.of(paths, spec, spec.objective.too_few, rewards, rewards).estimates()
+
+    found = zip(*in_threads(estimates, list(rules.values())), strict=True)
+    summary, errors = (pd.DataFrame(list(rows), list(rules))[MEASURES] for rows in found)
+    return Prices(summary, errors, LIMITED if LIMITED in rules else OPTIMUM, drawn)
+
+
+def _round_step(scale: float) -> float:
+    """A power of ten, between a hundredth and a tenth of `scale`."""
+    return float(10 ** np.floor(np.log10(scale / 10)))
+
+
+def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
+    """The best rule of three points, or of two if that is nearly as good. It keeps `max_change`."""
+    spec, goal = fit.spec, fit.spec.objective.goal
+    offered = spec.offered
+    most = offered.max * (2 * goal if spec.sets_rate else 1)
+    unit = _round_step(goal)
+    step = _round_step(most) if spec.sets_rate else offered.step
+    least = np.ceil((offered.close_below or 0) / unit) * unit
+
+    def lines(genes: Array) -> _Lines:
+        """From the first size and the two widths, in goals; and the two quotas, as shares."""
+        parts = np.maximum(np.round(genes[:3] * goal / unit) * unit, [[least], [unit], [unit]])
+        quotas = np.minimum(
+            np.round(np.array([genes[3] * genes[4], genes[4]]) * most / step) * step, most
+        )
+        return _Lines(parts.cumsum(axis=0)[..., None], quotas[..., None], offered.max_change, step)
+
+    found = differential_evolution(
+        lambda genes: -bench.rewards(lines(genes), genes.shape[1]),
+        [(0, 2), (0, 1), (0, 1.5), (0, 1), (0, 1)],
+        x0=_likeness(table_of(fit, strategy), goal, most),
+        maxiter=GENERATIONS,
+        popsize=CANDIDATES // 5,
+        rng=fit.sampling.seed,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+    )
+    straight = np.array([*found.x[:3], found.x[1] / (found.x[1:3].sum() + 1e-12), found.x[4]])
+    both = lines(np.column_stack([found.x, straight]))
+    bent, unbent = bench.rewards(both, 2)
+    points = np.column_stack([both.sizes[:, 0, 0], [0, *both.quotas[:, 0, 0]]])
+    if bent - unbent <= 0.002 * abs(bent):
+        points = points[[0, 2]]
+    pairs = tuple((float(f"{size:.12g}"), float(f"{quota:.12g}")) for size, quota in points)
+    return StatedRule.model_construct(points=pairs, max_change=offered.max_change)
+
+
+def _likeness(table: pd.DataFrame, goal: float, most: float) -> Array:
+    """The genes of a rule that is like the strategy's table, from which the search starts."""
+    sizes, quotas = table["population"] / goal, table["quota"].cummax() / most
+    first = min(sizes[quotas == 0].max() if (quotas == 0).any() else 0.0, 1.5)
+    middle, last = np.interp([first + 0.25, first + 0.5], sizes, quotas)
+    return np.clip(
+        [first, 0.25, 0.25, middle / max(last, 1e-9), last], 1e-6, [2, 1, 1, 0.999, 0.999]
+    )

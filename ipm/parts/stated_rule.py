@@ -1,0 +1,86 @@
+"""A harvest rule that people can read, as the section `[rules.NAME]` states it."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ipm.biology import Array
+from ipm.parts.aims import as_share_of_last
+from ipm.parts.fields import NonNegative, Section
+from ipm.parts.restraints import most_change
+from ipm.parts.rule import HarvestRule, Knowledge
+
+
+def _in_pairs(written: Any) -> Any:
+    rows = written if isinstance(written, list | tuple) else ()
+    if not rows or not all(isinstance(row, list | tuple) and len(row) == 2 for row in rows):
+        raise ValueError("write pairs of a size and a quota, such as [[50000, 0], [80000, 6000]]")
+    return written
+
+
+Pairs = Annotated[tuple[tuple[NonNegative, NonNegative], ...], BeforeValidator(_in_pairs)]
+
+
+class StatedRule(Section):
+    """`points` are joined by straight lines, and flat beyond their ends. `steps` start from 0."""
+
+    points: Pairs | None = None
+    steps: Pairs | None = None
+    rates: Annotated[bool, Field(strict=True)] = False
+    max_change: NonNegative | None = None
+
+    @field_validator("max_change")
+    @classmethod
+    def _a_share(cls, share: float | None) -> float | None:
+        return as_share_of_last(share)
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if (self.points is None) == (self.steps is None):
+            raise ValueError("give either points, to be joined by lines, or steps")
+        sizes, amounts = self.pairs
+        if any(later <= earlier for earlier, later in pairwise(sizes)):
+            raise ValueError("the sizes must rise from pair to pair. Each pair is [size, quota]")
+        if self.rates and amounts.max() > 1:
+            raise ValueError("with rates = true, each second figure is a share. For 5%, write 0.05")
+        if not self.rates and 0 < amounts.max() < 1 < sizes.max() / 1000:
+            raise ValueError(
+                "its quotas are under one animal. If they are shares, add rates = true"
+            )
+        return self
+
+    @property
+    def pairs(self) -> Array:
+        return np.transpose(self.points or self.steps or ())
+
+    def wanted(self, size: Array) -> Array:
+        """The quota before any limit on change."""
+        sizes, amounts = self.pairs
+        if self.points:
+            amount = np.interp(size, sizes, amounts)
+        else:
+            amount = np.append(0, amounts)[np.searchsorted(sizes, size, side="right")]
+        return amount * size if self.rates else amount
+
+
+def held_near(quota: Array, last: Array | None, share: float | None, step: float) -> Array:
+    """The quota, moved to within the limit on its change."""
+    if last is None or share is None:
+        return quota
+    allowed = most_change(last, share, step)
+    return np.clip(quota, last - allowed, last + allowed)
+
+
+@dataclass(frozen=True)
+class ByStatedRule(HarvestRule):
+    """`step` is the model file's: a quota may always move by so much."""
+
+    rule: StatedRule
+    step: float
+
+    def action(self, known: Knowledge) -> Array:
+        wanted = self.rule.wanted(known.sizes.sum(axis=0))
+        return held_near(wanted, known.last_quota, self.rule.max_change, self.step)
