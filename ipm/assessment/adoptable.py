@@ -43,14 +43,16 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
             for n, row in results.items()
         ],
         drawn_rule=DrawnRule(
-            points=found.drawn.points, max_change=offered.max_change, quota=_quota_of(drawn, fit)
+            points=list(found.drawn.points or ()),
+            max_change=offered.max_change,
+            quota=_quota_of(drawn, fit),
         ),
         cautions=cautions,
     )
 
 
 def near_best(fit: Fit, decision: Decision) -> Range:
-    """The actions on offer, around the advised one, that give up under the margin of a year's reward."""
+    """The actions on offer, around the advised one, that give up under a share of a year's reward."""
     restraints = fit.spec.restraints
     values = decision.prospects.net(restraints)
     yearly = abs(decision.prospects.values.max()) / np.ceil(HORIZON / restraints.offered.years)
@@ -96,8 +98,8 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
             else "max_risk"
         )
         yield (
-            f"The quota moves from {exact(offered.last or 0)} by more than max_change allows, since "
-            f"{cause} goes before it. It is the nearest that {cause} leaves."
+            f"The quota moves from {exact(offered.last or 0)} by more than max_change allows, "
+            f"since {cause} goes before it. It is the nearest that {cause} leaves."
         )
     if (
         isinstance(offered, Packages)
@@ -105,7 +107,7 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
         and not at
         and size < objective.band[0]
     ):
-        yield "The lightest package is advised, and a closed season is not on offer. Consider adding one."
+        yield "The lightest package is advised, and none closes the season. Consider adding one."
 
 
 def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
@@ -131,7 +133,7 @@ def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
             "package": "objective.max_risk, or a lighter package,",
         }[offered.UNIT]
         more = f" If more could be taken, raise {section}.max." * at_most
-        yield f"The advice is {listing(findings)}. To temper it, use {keys} in the model file.{more}"
+        yield f"The advice is {listing(findings)}. To temper it, use {keys}.{more}"
 
 
 def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:
@@ -144,7 +146,7 @@ def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:
     if lost_years or lost_bag:
         yield (
             f"The limits ({listing(fit.spec.restraints.keys)}) are costly. With them, "
-            f"{held['within_share']:.0%} of the next {policies.YEARS} years are at the goal and the "
-            f"mean bag is {number(held['mean_harvest'], 2)}; without them, "
+            f"{held['within_share']:.0%} of the next {policies.YEARS} years are at the goal and "
+            f"the mean bag is {number(held['mean_harvest'], 2)}; without them, "
             f"{free['within_share']:.0%} and {number(free['mean_harvest'], 2)}."
         )

@@ -52,7 +52,7 @@ def chosen(root: Path) -> dict[int, Choice]:
 
 
 def record(root: Path, year: int, quota: float, advised: float, note: str) -> Choice:
-    """The longer log takes the old one's place in one step, so that no failure leaves half a line."""
+    """The longer log replaces the old one in one step, so that no failure leaves half a line."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
     entry = Choice(year=year, quota=float(quota), advised=advised, note=note, recorded=now)
     with archive.locked(root):

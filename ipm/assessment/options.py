@@ -67,7 +67,7 @@ def options(
     outcomes = [
         QuotaOutcome(
             quota=quota,
-            next_year=outlook.chances((ahead := sizes(quota))[0], objective.band),
+            next_year=Chances(**outlook.chances((ahead := sizes(quota))[0], objective.band)),
             risk=risk(ahead),
             size_in_one_year=_interval(ahead[0]),
             size_in_five_years=_interval(ahead[-1]),

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from ipm.assessment import archive
 from ipm.assessment.advice import FORMAT, Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import DATA, MODEL, m_array_files, m_arrays, originals, standalone
@@ -160,6 +161,10 @@ def open_year(folder: str | Path | StoredYear) -> StoredYear:
     if not Path(folder).is_dir():
         raise InputError(
             f"{folder}: no such folder. Give one year's, such as assessments/NAME/2019"
+        )
+    if not path.exists() and (years := archive.years(Path(folder))):
+        raise InputError(
+            f"{folder}: holds the stored years. Give one year's folder, such as {years[max(years)]}"
         )
     document = _read_json(path)
     try:

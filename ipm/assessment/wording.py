@@ -74,13 +74,14 @@ def rule_price(advice: Advice) -> str:
         f"It keeps the population at the goal in {drawn['within_share']:.1%} of years, against the "
         f"strategy's {own['within_share']:.1%}. Its mean bag is {number(drawn['mean_harvest'], 2)} "
         f"against {number(own['mean_harvest'], 2)}, and its quota moves by "
-        f"{number(drawn['mean_quota_change'], 2)} a year against {number(own['mean_quota_change'], 2)}."
+        f"{number(drawn['mean_quota_change'], 2)} a year against "
+        f"{number(own['mean_quota_change'], 2)}."
     )
 
 
 def beside_the_quota(advice: Advice) -> Iterator[str]:
-    if advice.in_force:
-        yield f"The quota in force is {exact(advice.in_force.quota)}: {SOURCES[advice.in_force.source]}."
+    if last := advice.in_force:
+        yield f"The quota in force is {exact(last.quota)}: {SOURCES[last.source]}."
     for name, quota in advice.rules.items():
         yield f"For comparison, the rule {name} gives {exact(quota)}."
     if (cycle := advice.cycle) and cycle.if_decided_now is not None:

@@ -59,9 +59,10 @@ def _notes(found: "Options") -> Iterator[str]:
     yield "Below, within and above are next year's chances against the goal band. Sizes have their"
     yield "90% range. The reward is lost against the best quota on offer, over all years to come."
     for each in (each for each in found.options if each.breaks):
-        yield f"{exact(each.quota)} breaks the model file's {listing(each.breaks)}."
+        yield f"A quota of {exact(each.quota)} breaks the model file's {listing(each.breaks)}."
     if found.max_risk is not None:
-        risk = f"{exact(100 * found.max_risk)}% chance of fewer than {exact(found.risk_below)} next year"
+        too_few = f"fewer than {exact(found.risk_below)} next year"
+        risk = f"{exact(100 * found.max_risk)}% chance of {too_few}"
         if found.largest_within_risk is None:
             yield f"Even a closed season has more than a {risk}."
         else:

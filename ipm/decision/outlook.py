@@ -50,7 +50,7 @@ class Runs:
     def project(
         self, strategy: Strategy, action: float, held: int, years: int, unit: Unit | None = None
     ) -> Paths:
-        """`action` for `held` years, then the strategy. It is in the strategy's `unit` by default."""
+        """`action` for `held` years, then the strategy, whose `unit` it has by default."""
         standing = FixedAction(action, unit or strategy.unit), held
         chance, cycle = self._chance(years), self.spec.offered.years
         return project(self._process, self._sizes, chance, strategy, cycle, None, standing)

@@ -184,7 +184,7 @@ class Dynamics:
         first = first or self._from_grid[0]
         if self.objective.max_risk is None:
             return np.zeros(first.bag.shape[:0:-1])
-        return first.read(self._after_noise(lambda sizes: 1.0 * (sizes < self.objective.too_few)))[
+        return first.read(self._after_noise(lambda x: (x < self.objective.too_few).astype(float)))[
             0
         ].T
 
@@ -292,7 +292,7 @@ class ScalarStrategy(Strategy):
 def read_policy(
     policy: restrained.Policy, grid: Grid, models: ModelSet, known: Knowledge
 ) -> Values:
-    """At the nearest size. Closure goes by the size itself, and not by one that stands in for it."""
+    """At the nearest size. Closure goes by the size itself, and not by its stand-in."""
     size = in_a_typical_year(models.mean, known)
     if (least := policy.restraints.offered.close_below) is None:
         return policy.at(grid.nearest(size), known.last_quota)

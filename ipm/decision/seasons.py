@@ -102,7 +102,7 @@ class Season:
         grid: Grid,
         pooled: bool,
     ) -> Self:
-        """`growth` is G as (nodes, models, sizes), with its chances; `bags` is as `sought` gives."""
+        """`growth` is G as (nodes, models, sizes), with chances; `bags` is from `sought`."""
         (grown, growth_chances), (each_bag, bag_chances) = growth, bags
         chances = np.outer(growth_chances, bag_chances).ravel()
         wanted = np.tile(each_bag, (1, len(grown), 1))

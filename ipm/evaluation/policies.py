@@ -24,8 +24,11 @@ from ipm.parts.stated_rule import held_near
 
 RUNS, YEARS = 2000, 20
 # Rules are sought on other runs, and on longer ones, so that none gains by emptying the stock.
-SEARCH_RUNS, SEARCH_YEARS = 150, 40
-GENERATIONS, CANDIDATES = 10, 40
+SEARCH_RUNS, SEARCH_YEARS = 200, 40
+GENERATIONS, CANDIDATES = 15, 30
+# Of a rule's genes. Slopes are sought by their roots, since gentle ones need finer steps.
+BOUNDS = [(0, 1.5), (0.02, 0.7), (0.02, 0.7), (0, 1.2), (0, 1.2)]
+SIMPLER = 0.002  # the share of the reward that a point must earn
 RATES = np.array([0, *(float(f"{rate:.2g}") for rate in np.geomspace(0.005, 0.6, 48))])
 OPTIMUM, LIMITED, DRAWN = "The optimum", "The optimum under the limits", "The drawn rule"
 MEASURES = [
@@ -35,7 +38,7 @@ MEASURES = [
 
 
 class Prices(NamedTuple):
-    """`summary` and its `standard_errors` have a row for each policy. `advised` names the file's."""
+    """Both tables have a row for each policy. `advised` names the one that gives the advice."""
 
     summary: pd.DataFrame
     standard_errors: pd.DataFrame
@@ -131,47 +134,47 @@ def _round_step(scale: float) -> float:
 def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
     """The best rule of three points, or of two if that is nearly as good. It keeps `max_change`."""
     spec, goal = fit.spec, fit.spec.objective.goal
-    offered = spec.offered
-    most = offered.max * (2 * goal if spec.sets_rate else 1)
+    offered, table = spec.offered, table_of(fit, strategy)
+    most = table["quota"].max() if spec.sets_rate else offered.max
     unit = _round_step(goal)
-    step = _round_step(most) if spec.sets_rate else offered.step
+    step = _round_step(max(most, unit)) if spec.sets_rate else offered.step
     least = np.ceil((offered.close_below or 0) / unit) * unit
 
     def lines(genes: Array) -> _Lines:
-        """From the first size and the two widths, in goals; and the two quotas, as shares."""
+        """From the first size and the two widths, in goals; and the two slopes."""
         parts = np.maximum(np.round(genes[:3] * goal / unit) * unit, [[least], [unit], [unit]])
-        quotas = np.minimum(
-            np.round(np.array([genes[3] * genes[4], genes[4]]) * most / step) * step, most
-        )
-        return _Lines(parts.cumsum(axis=0)[..., None], quotas[..., None], offered.max_change, step)
+        quotas = np.round((genes[3:] ** 2 * parts[1:]).cumsum(axis=0) / step) * step
+        sizes, quotas = parts.cumsum(axis=0)[..., None], np.minimum(quotas, most)[..., None]
+        return _Lines(sizes, quotas, offered.max_change, step)
 
     found = differential_evolution(
         lambda genes: -bench.rewards(lines(genes), genes.shape[1]),
-        [(0, 2), (0, 1), (0, 1.5), (0, 1), (0, 1)],
-        x0=_likeness(table_of(fit, strategy), goal, most),
+        BOUNDS,
+        x0=_likeness(table, goal),
         maxiter=GENERATIONS,
-        popsize=CANDIDATES // 5,
+        popsize=CANDIDATES // len(BOUNDS),
         rng=fit.sampling.seed,
         tol=0,
         polish=False,
         vectorized=True,
         updating="deferred",
     )
-    straight = np.array([*found.x[:3], found.x[1] / (found.x[1:3].sum() + 1e-12), found.x[4]])
-    both = lines(np.column_stack([found.x, straight]))
-    bent, unbent = bench.rewards(both, 2)
-    points = np.column_stack([both.sizes[:, 0, 0], [0, *both.quotas[:, 0, 0]]])
-    if bent - unbent <= 0.002 * abs(bent):
-        points = points[[0, 2]]
-    pairs = tuple((float(f"{size:.12g}"), float(f"{quota:.12g}")) for size, quota in points)
+    first, *widths = found.x[:3]
+    even = np.sqrt(np.average(found.x[3:] ** 2, weights=widths))
+    # As it was found, without its middle point, and without its last.
+    forms = lines(np.column_stack([found.x, [first, *widths, even, even], [*found.x[:4], 0]]))
+    rewards = bench.rewards(forms, 3)
+    simplest = np.argmax(rewards + SIMPLER * abs(rewards[0]) * np.array([0, 1, 1]))
+    points = np.column_stack([forms.sizes[:, 0, 0], [0, *forms.quotas[:, 0, 0]]])
+    kept = points[[[0, 1, 2], [0, 2], [0, 1]][simplest]]
+    pairs = tuple((float(f"{size:.12g}"), float(f"{quota:.12g}")) for size, quota in kept)
     return StatedRule.model_construct(points=pairs, max_change=offered.max_change)
 
 
-def _likeness(table: pd.DataFrame, goal: float, most: float) -> Array:
+def _likeness(table: pd.DataFrame, goal: float) -> Array:
     """The genes of a rule that is like the strategy's table, from which the search starts."""
-    sizes, quotas = table["population"] / goal, table["quota"].cummax() / most
-    first = min(sizes[quotas == 0].max() if (quotas == 0).any() else 0.0, 1.5)
-    middle, last = np.interp([first + 0.25, first + 0.5], sizes, quotas)
-    return np.clip(
-        [first, 0.25, 0.25, middle / max(last, 1e-9), last], 1e-6, [2, 1, 1, 0.999, 0.999]
-    )
+    sizes, quotas = table["population"] / goal, table["quota"].cummax() / goal
+    first = sizes[quotas == 0].max()
+    slopes = np.diff(np.interp(first + np.array([0, 0.25, 0.5]), sizes, quotas)) / 0.25
+    low, high = np.transpose(BOUNDS)
+    return np.clip(np.nan_to_num([first, 0.25, 0.25, *np.sqrt(slopes)]), low + 1e-6, high - 1e-6)
