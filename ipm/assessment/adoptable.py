@@ -52,7 +52,7 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
 
 
 def near_best(fit: Fit, decision: Decision) -> Range:
-    """The actions on offer, around the advised one, that give up under a share of a year's reward."""
+    """The actions around the advised one that give up under a share of one year's reward."""
     restraints = fit.spec.restraints
     values = decision.prospects.net(restraints)
     yearly = abs(decision.prospects.values.max()) / np.ceil(HORIZON / restraints.offered.years)

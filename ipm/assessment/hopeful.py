@@ -23,6 +23,7 @@ RECENT = 5  # seasons
 def cautions(fit: Fit, quota: float) -> Iterator[str]:
     spec = cast(Spec, fit.spec)
     yield from _more_than_a_falling_bag(fit, spec, quota)
+    yield from _set_aside(fit, spec, quota)
     if bred := [name for name in spec.counts_without_peak if fit.timeline.counts[name].any()]:
         yield (
             f"{listing(bred)} {'is' if len(bred) == 1 else 'are'} counted after breeding. This "
@@ -30,6 +31,20 @@ def cautions(fit: Fit, quota: float) -> Iterator[str]:
             "overstate the population and the quota. Try population.density_acts_on = "
             '"reproduction".'
         )
+
+
+def _set_aside(fit: Fit, spec: Spec, quota: float) -> Iterator[str]:
+    """Student's t takes a real crash for a wild count, until later counts bear it out."""
+    latest = fit.timeline.counts.last_valid_index()
+    residuals = fit.residuals.set_index(["series", "year"])["residual"]
+    for name, count in spec.counts.items():
+        year = spec.series[name].calendar_year(latest)
+        if quota and count.family == "student_t" and residuals.get((name, year), 0) < -CLEAR:
+            yield (
+                f"The latest figure of {name} ({year}) is far below its prediction, and "
+                '"student_t" has largely set it aside. If the fall is real, as after a disease, '
+                'this quota is unsafe: see what distribution = "lognormal" advises.'
+            )
 
 
 def trend(counts: pd.DataFrame) -> tuple[float, float]:

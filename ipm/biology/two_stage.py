@@ -40,7 +40,7 @@ def rate_for_bag(sizes: Array, bag: Array, vulnerability: float) -> Array:
     young, older = sizes
     linear = older + vulnerability * (young + bag)
     discriminant = np.maximum(linear**2 - 4 * vulnerability * (young + older) * bag, 0)
-    return np.minimum(2 * bag / (linear + np.sqrt(discriminant)), 1)
+    return np.minimum(2 * bag / (linear + np.sqrt(discriminant) + 1e-300), 1)
 
 
 def stabilising_rate(survival: Array, young_share: Array) -> Array:

@@ -52,8 +52,8 @@ def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> 
     shared = [key for key in tables[0].index if all(key in table.index for table in tables)]
     if len(shared) < FEWEST_FORECASTS:
         raise InputError(
-            f"only {len(shared)} counts follow an earlier one of their series, and a comparison "
-            f"needs {FEWEST_FORECASTS}. Keep counting"
+            f"a comparison needs {FEWEST_FORECASTS} counts that each follow another of their "
+            f"series, and these data have {len(shared)}. Keep counting"
         )
     tables = [table.loc[shared].reset_index(drop=True) for table in tables]
     if not tables[0]["change"].any():

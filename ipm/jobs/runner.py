@@ -50,7 +50,7 @@ def run_jobs(
     if outcomes:
         log.info("Resuming: %s of %s %s are done", f"{len(outcomes):,}", f"{len(jobs):,}", noun)
     elif jobs:
-        log.info("Working on %s %s", f"{len(jobs):,}", noun)
+        log.info("Working on %s %s", f"{len(jobs):,}", noun if len(jobs) > 1 else noun[:-1])
     waiting = {key: job for key, job in jobs.items() if key not in outcomes}
     began, failed = time.monotonic(), sum(isinstance(o, IpmError) for o in outcomes.values())
     with closing(_finished(work, waiting, workers)) as finished:

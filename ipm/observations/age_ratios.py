@@ -20,6 +20,7 @@ from ipm.biology import Named
 from ipm.parts import BaseSpec, Companion, Fault, ModelYear, Observation, Series
 from ipm.parts.distributions import Binomial, Distribution, LogitNormal
 from ipm.parts.fields import AmountPrior, Month
+from ipm.tables import Table
 
 
 class AgeRatio(Observation):
@@ -86,6 +87,13 @@ class AgeRatio(Observation):
             "with sample, this is the number of young and not their share. Multiply it by the "
             "number aged, or drop sample",
         )
+
+    def warnings(self, series: Series, data: pd.DataFrame, table: Table) -> Iterator[str]:
+        if self.sample is not None and len(broken := data.index[data["value"] % 1 > 0]):
+            yield (
+                f"{series.cell(table, broken[0])}: is not a whole number. With sample, check that "
+                "the column holds numbers of young, and not percentages"
+            )
 
     def reading(self, spec: BaseSpec) -> dict[str, Any]:
         return {"plausible": (0, 1)} if self.sample is None else {"role": "count of young"}

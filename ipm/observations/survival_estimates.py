@@ -53,7 +53,7 @@ class SurvivalEstimate(Observation):
         if self.se is None:
             return
         errors = data["se"][values.notna()]
-        yield Fault(errors > 0.5, "is too large for a share's. Correct it: 2% is 0.02", "se")
+        yield Fault(errors > 0.5, "is too large for the error of a share. For 2%, write 0.02", "se")
         if errors.isna().all():
             problem = f"no year of {series.name} has a standard error. Enter some, or drop se"
             yield Fault(errors.isna()[:1], problem, "se")

@@ -4,13 +4,16 @@ from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 from scipy.special import expit, ndtr
 
 from ipm.biology import Array, Named
 from ipm.parts.distributions import logit
 from ipm.parts.fields import Number, Positive, PositivePrior, Section, SharePrior
 from ipm.parts.prior import Prior, centred
+
+# Past these, a prior's median is far more likely a percentage than a belief.
+LARGEST = {"factor": 5, "yearly_sd": 2, "drift_sd": 1}
 
 
 class Rate(Section):
@@ -70,6 +73,13 @@ class Effects(Varying):
     """
 
     drift_sd: PositivePrior | None = None
+
+    @field_validator("factor", "yearly_sd", "drift_sd", check_fields=False)
+    @classmethod
+    def _no_percentage(cls, prior: Prior | None, info: ValidationInfo) -> Prior | None:
+        if prior and prior.median > LARGEST[str(info.field_name)]:
+            raise ValueError(f"about {prior.median:.2g} is too large. For 30%, write 0.3")
+        return prior
 
     def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Array:
         """The sum of the terms. `scores` has any `NAME_yearly` and `NAME_drift`, a sum of steps."""

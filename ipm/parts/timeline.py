@@ -180,6 +180,9 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     yield from spec.warnings(table, timeline)
     for name, series in spec.series.items():
         yield from series.kind.warnings(series, timeline.records[name], table)
+        used = series.kind.scored and name not in spec.counts
+        if used and timeline.records[name]["value"].isna().all():
+            yield f"{name} has no figure from the years that are fitted, so it adds nothing"
     if timeline.known:  # a last row that holds only this year's covariates is complete for now
         return
     latest = advice_years(spec, table)[1]

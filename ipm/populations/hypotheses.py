@@ -46,7 +46,7 @@ class TwoStages(Process["HypothesesSpec"]):
         usual = np.minimum(kill, self.act(grown, self.spec.harvest_rate.max)[1])
         left = self._left(grown, usual)
         rest = np.minimum(kill - usual, total := left.sum(axis=0))
-        return np.maximum(left * (1 - rest / total), 1e-100), usual + rest
+        return np.maximum(left * (1 - rest / (total + 1e-300)), 1e-100), usual + rest
 
     def following(self, year: ModelYear) -> Array:
         return self._left(year.grown, year.bag)

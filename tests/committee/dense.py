@@ -1,4 +1,4 @@
-"""An independent solver of the problem with limits: explicit matrices, and a loop over the last quota."""
+"""An independent solver with limits: explicit matrices, and a loop over the last quota."""
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri

@@ -87,10 +87,13 @@ def test_a_tight_cap_is_costly_and_the_drawn_rule_does_as_it_says(pink_fit):
     drawn = {"points": found.drawn.points, "max_change": found.drawn.max_change}
     pasted = under(pink_fit, PINK, quota__last=11_000, rules={"drawn": drawn})
     again = ipm.simulate(pasted, "rule:drawn", runs=2000).summary.iloc[0]
-    assert again["within_share"] == pytest.approx(
-        summary.loc[policies.DRAWN, "within_share"], abs=0.04
+    assert again["mean_harvest"] == pytest.approx(
+        summary.loc[policies.DRAWN, "mean_harvest"], rel=0.03
     )
-    assert again["within_share"] > summary["within_share"].filter(like="constant").item()
+    # This manager sees the true size, and so does better than the table's.
+    assert again["within_share"] > summary.loc[policies.DRAWN, "within_share"]
+    at_goal = summary["within_share"]
+    assert at_goal[policies.DRAWN] > at_goal.filter(like="constant").item()
 
 
 def test_the_reward_of_a_simulation_pays_for_each_change(pink_fit):

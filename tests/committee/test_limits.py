@@ -60,7 +60,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("seed", "keys"), enumerate(CASES))
+@pytest.mark.parametrize(("seed", "keys"), list(enumerate(CASES)))
 def test_agrees_with_a_dense_solver(seed, keys):
     believed = models(seed, quota__last=10, **keys)
     sd, years = keys.get("quota__error_sd"), keys.get("quota__years", 1)
@@ -121,7 +121,8 @@ def test_a_quota_off_the_steps_has_the_value_between_its_neighbours():
     on_offer = strategy.prospects([75.0]).values
     asked = strategy.prospects([75.0], np.array([6, 9, 7.5])).values
     np.testing.assert_allclose(asked[:2], on_offer[2:4], rtol=1e-7)
-    assert asked[2] == pytest.approx(on_offer[2:4].mean(), abs=0.01)
+    cubic = np.polyval(np.polyfit(QUOTAS[1:5], on_offer[1:5], 3), 7.5)
+    assert asked[2] == pytest.approx(cubic, abs=0.005)
 
 
 @given(

@@ -50,6 +50,21 @@ def test_a_fall_under_light_hunting_fails_and_a_rise_does_not(species, rate, ver
         assert challenged(timeline, seed).verdict == verdict
 
 
+def test_keys_with_no_room_to_act_do_not_turn_the_check_off():
+    token = {"factor": {"low": 0.9, "high": 1.1}, "drift_sd": 0.01}
+    assert (
+        challenged(make_case(DUCK, falling(0.05), reproduction=token).timeline(), 1).verdict
+        == "fail"
+    )
+
+
+def test_a_crash_that_students_t_sets_aside_gets_a_caution():
+    data = falling(0, years=12, hunted=0.05)
+    data.loc[11, "count"] = 45_000
+    fit = ipm.fit(make_case(DUCK, data, counts__count__distribution="student_t"), min_ess=100)
+    assert "this quota is unsafe" in " ".join(hopeful.cautions(fit, 5000))
+
+
 def test_a_fall_that_the_harvest_explains_passes():
     timeline = make_case(DUCK, falling(0.05, hunted=0.15), **GOOSE).timeline()
     assert challenged(timeline, 1).verdict == "pass"

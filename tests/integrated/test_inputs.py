@@ -66,6 +66,8 @@ def test_bad_cells(edited, file, old, new, message):
     ("changes", "message"),
     [
         ({"population__density_acts_on": "both"}, r"which \[reproduction\] needs"),
+        ({"reproduction__factor": {"low": 30, "high": 110}}, r"reproduction\.factor.*write 0\.3"),
+        ({"capacity__drift_sd": {"low": 2, "high": 20}}, r"capacity\.drift_sd.*too large"),
         ({"survival__factor": 0.9}, r"survival\.factor is not a known key"),
         ({"covariates__frost": None}, r"survival\.slopes: there is no covariate frost"),
         ({"age_ratios__young__month": None}, "month is missing"),
@@ -76,6 +78,21 @@ def test_bad_cells(edited, file, old, new, message):
 def test_bad_keys(changes, message):
     with pytest.raises(ipm.InputError, match=message):
         validate(document(EVERY_PART, **changes))
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "warning"),
+    [
+        (DATA, ",133,400", ",33.25,400", "not percentages"),
+        (DATA, ",690,", ",0,", "rings reported in 2015, when the bag was 0"),
+        (EVERY_PART.name, "centre = 10", "centre = 40", "centre is far from"),
+        (EVERY_PART.name, "slopes.frost", "# slopes.frost", "no rate depends on covariates.frost"),
+        (EVERY_PART.name, 'of = "bag"', 'of = "bag"\nyear_offset = -10', "wings has no figure"),
+    ],
+)
+def test_warnings(edited, file, old, new, warning):
+    case = edited(file, old, new)
+    assert warning in " ".join(case.doubts(case.timeline()))
 
 
 def test_a_model_file_is_written_as_it_was_read():

@@ -31,11 +31,10 @@ REMEDY = (
 
 
 def challenger(spec: Spec) -> Spec:
-    """It changes nothing else, and so keeps the file's equation for counts."""
+    """Its two priors replace any that the file has. It keeps the file's equation for counts."""
     given = spec.reproduction or ScaledEffects()
-    added = {key: prior for key, prior in ADDED.items() if getattr(given, key) is None}
     kept = _counting(spec, spec.density_acts_on)
-    return kept.model_copy(update={"reproduction": given.model_copy(update=added)})
+    return kept.model_copy(update={"reproduction": given.model_copy(update=ADDED)})
 
 
 def _fails_with_the_peak(timeline: Timeline, spec: Spec, seed: int) -> bool:

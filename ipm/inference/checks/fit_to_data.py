@@ -54,7 +54,12 @@ def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
 
 
 def _called(fit: Fit, name: str) -> str:
-    return f"{name} {fit.spec.series[name].kind.role}"
+    role = fit.spec.series[name].role
+    return (
+        role
+        if name.casefold() in (role, f"{role}s")
+        else f"{name} {fit.spec.series[name].kind.role}"
+    )
 
 
 def _too_few(name: str, needed: str) -> Check:
@@ -114,7 +119,7 @@ def residual_bias(fit: Fit) -> Check:
     if not rows:
         return _too_few("residual_bias", f"a series of over {FEWEST_FOR_BIAS} counts")
     passed = "No series is steadily above or below its predictions."
-    remedy = "Revisit the growth priors, any kill that is not reported, and that series' coverage."
+    remedy = "Revisit the growth priors, any kill that is not reported, and any coverage."
     return worst_of("residual_bias", rows, passed, remedy)
 
 

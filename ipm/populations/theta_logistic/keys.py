@@ -168,7 +168,7 @@ class Spec(BaseSpec):
     STAGES = ("population",)
     DECISIVE = ("growth_rate", "theta", "carrying_capacity")
     MISFIT = (
-        "Look at the predictive plot, and revisit that series' error_sd and coverage, and the "
+        "Look at the predictive plot, and revisit that series' own keys, such as error_sd, and the "
         "harvests and priors."
     )
 
@@ -243,7 +243,11 @@ class Spec(BaseSpec):
 
     @property
     def allows_decline(self) -> bool:
-        return bool(self.reproduction and self.reproduction.factor and self.reproduction.drift_sd)
+        """Whether reproduction has both a factor and drift, and one of them has room to act."""
+        effects = self.reproduction
+        if not (effects and effects.factor and effects.drift_sd):
+            return False
+        return bool(effects.factor.quantile(0.05) < 0.65 or effects.drift_sd.quantile(0.95) > 0.09)
 
     @property
     def effects(self) -> dict[str, Effects]:

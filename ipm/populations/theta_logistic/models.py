@@ -133,7 +133,7 @@ def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
     centres = kmeans2(features, count, minit="++", rng=0)[0]
     shares = np.bincount(vq(features, centres)[0], minlength=count) / len(draws)
     rows, shares = vq(centres, features)[0][shares > 0], shares[shares > 0]
-    moments = np.hstack([features, variances / (2 * np.sqrt(variances.mean(axis=0)))])
+    moments = np.hstack([features, variances / (2 * np.sqrt(variances.mean(axis=0)) + 1e-12)])
     weights = _matching(shares, moments[rows] - moments.mean(axis=0))
     models = draws.table.iloc[rows].assign(weight=weights)
     return models[weights > 0].reset_index(drop=True).rename_axis("model")

@@ -25,6 +25,24 @@ def warnings(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
     yield from _impossible_harvests(spec, table, timeline)
     yield from _scale_of_counts(spec, table, _steadied(spec, known))
     yield from _scale_of_settings(spec, timeline)
+    yield from _covariates(spec)
+    for name in spec.recoveries:
+        reported = timeline.records[name]["value"][:-1]
+        for year in reported.index[(reported > 0) & (timeline.bags == 0)]:
+            yield (
+                f"{name} has rings reported in {spec.series[name].calendar_year(year)}, when the "
+                "bag was 0. Check both, and that a column is the season that opens in its year"
+            )
+
+
+def _covariates(spec: Spec) -> Iterator[str]:
+    for rate, effects in spec.effects.items():
+        for name, slope in effects.slopes.items():
+            if abs(slope.centre - (usual := spec.covariates[name]).mean) > 3 * usual.sd:
+                yield (
+                    f"{rate}.slopes.{name}.centre is far from that covariate's mean. The rate's "
+                    f"prior holds at the centre, so give a usual value, such as {exact(usual.mean)}"
+                )
     for name in (name for name in spec.covariates if name not in spec.used_covariates):
         yield (
             f"no rate depends on covariates.{name}, so it does nothing. Add slopes.{name} = "
