@@ -51,7 +51,7 @@ def shares_spared(quota: Array, young: Array, older: Array, vulnerability: Array
 class AgeModel:
     """One model, or one for each run. `survival` is (classes, models), and the rest broadcast.
 
-    `young_factor` multiplies the autumn's young, and `survival_factor` all of its classes.
+    `spared` multiplies the autumn's classes, for a population that falls even below capacity.
     """
 
     age_at_first_breeding: int
@@ -61,8 +61,7 @@ class AgeModel:
     carrying_capacity: Array
     process_sd: Array
     vulnerability: float
-    young_factor: Array = 1.0
-    survival_factor: Array = 1.0
+    spared: Array = 1.0
 
     @property
     def classes(self) -> int:
@@ -106,9 +105,7 @@ class AgeModel:
             damping = theta_logistic.damping(sizes, self.class_capacities, self.theta)
             damped = damping * change
         autumn = np.maximum(sizes + np.where((damping < 0) & (change <= 0), 0, damped), 0)
-        autumn[0] *= self.young_factor
-        autumn *= self.survival_factor
-        return autumn
+        return autumn * self.spared
 
     def exposed(self, autumn: Array) -> Array:
         """v Y + J + A: the number that a harvest rate multiplies."""

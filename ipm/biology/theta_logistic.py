@@ -54,12 +54,8 @@ def shifted(survival: Array, effect: Array) -> Array:
 
 
 def realised(
-    growth_rate: Array, survival: Array, theta: Array, actual_survival: Array, factor: Array
+    growth_rate: Array, survival: Array, actual_survival: Array, factor: Array
 ) -> tuple[Array, Array]:
-    """The r, and the multiple of K, of the plain model that grows as one with these effects does.
-
-    The latter is 0 for a population that falls at any size.
-    """
+    """The a and b for which these effects give G = N (1 + a - b (N / K)^theta), while d > 0."""
     scale = actual_survival * factor / survival
-    rate = actual_survival * (1 - factor) + scale * (1 + growth_rate) - 1
-    return rate, (np.maximum(rate, 0) / (scale * growth_rate)) ** (1 / theta)
+    return actual_survival * (1 - factor) + scale * (1 + growth_rate) - 1, scale * growth_rate

@@ -158,6 +158,7 @@ def past_from_counts(spec: Spec, timeline: Timeline, seed: int) -> pd.DataFrame:
         name: series.coverage.draw(rng, PAST_DRAWS)
         for name, series in spec.counts.items()
         if series.month == spec.population.year_starts and spec.harvest
+        if not series.may_be_zero  # such a count is too rough to be taken as exact
     }
     for year, reported in timeline.harvest.iterrows():
         counts = timeline.counts.loc[year, list(coverage)].dropna()

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 
 from ipm.biology import Array, Named
 from ipm.parts import Cumulative, ModelYear, Process, Series, Timeline
-from ipm.parts.distributions import Forecast
+from ipm.parts.forecasts import Forecast, Gaussian
 from ipm.parts.prior import at_scores
 
 # Of a log size. Where a harvest may empty the population, the linear form would give no limit.
@@ -145,17 +145,21 @@ class Filter:
         year, points = self._year()
         data = self._data(series, points)
         distribution = series.expect(year, data)
-        value, means, error = distribution.as_normal(data["value"])
-        means = np.broadcast_to(means, points.shape[1:])
-        error = error.mean(axis=0) if np.ndim(error) == means.ndim else error
-        slopes = _slopes(means)
-        spread = (slopes**2).sum(axis=0)
-        forecast = Forecast(value, means.mean(axis=0), spread, error, distribution.tails)
-        variance = forecast.normal.variance
+        seen, means, error = distribution.as_normal(data["value"])
+        normal = Gaussian(seen, np.broadcast_to(means, points.shape[1:]), error)
+
+        def moments(quantity: Array) -> tuple[Array, Array]:
+            if np.ndim(quantity) < normal.mean.ndim:  # it does not depend on the state
+                return quantity, 0.0
+            return quantity.mean(axis=0), (_slopes(quantity) ** 2).sum(axis=0)
+
+        forecast = distribution.forecast(data["value"], normal, moments)
+        value, _, variance = forecast.normal
+        slopes = _slopes(normal.mean)
         gain = (self.root * slopes).sum(axis=1) / variance
         self.mean += gain * (value - forecast.mean)
         np.clip(self.mean[: self.stages], *self.limits, out=self.mean[: self.stages])
-        left = error if forecast.tails is None else np.maximum(variance - spread, 0)
+        left = np.maximum(variance - forecast.spread, 0) if forecast.tails else forecast.error
         self.root -= gain[:, None] * (slopes / (1 + np.sqrt(left / variance)))
         return forecast
 
@@ -196,10 +200,6 @@ def one_step_ahead(
             made |= {name: {"prior": prior} for (y, name), prior in assumed.items() if y == year}
         else:
             made |= {name: {"value": values[row][:, None]} for name, values in bags.items()}
-        for series, each in bank.observe(made):
-            parts = (
-                np.broadcast_to(x, each.mean.shape) for x in (each.mean, each.spread, each.error)
-            )
-            mean, spread, error = (part[:, 0] for part in parts)
-            yield series, year, Forecast(each.value, mean, spread, error, each.tails)
+        for series, forecast in bank.observe(made):
+            yield series, year, forecast.of_one_run()
         bank.advance()

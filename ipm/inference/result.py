@@ -20,7 +20,7 @@ from ipm.inference.settings import Diagnostics, Sampling
 from ipm.inference.stack import inference_data, load_quietly
 from ipm.observations.bags import true_bags
 from ipm.parts import BaseSpec, Draws, ModelSet, ModelYear, Series, Timeline
-from ipm.parts.distributions import Forecast, mixture_score
+from ipm.parts.forecasts import Forecast, mixture_score
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 FILTERED_DRAWS = 1000

@@ -6,90 +6,19 @@ may be numbers, NumPy arrays or PyMC variables.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
 from types import ModuleType
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 import scipy.special
-from scipy.special import expit, log_ndtr, logsumexp, ndtri_exp, softmax
+from scipy.special import expit, softmax
 
 from ipm.biology import Array, Named
+from ipm.parts.forecasts import CountForecast, Forecast, Gaussian, Moments, Tails, negative_binomial
 
 
 def logit(share: Array) -> Array:
     return np.log(share) - np.log1p(-share)
-
-
-class Gaussian(NamedTuple):
-    """A figure on the scale where its error is normal, with its mean and variance there."""
-
-    value: Array
-    mean: Array
-    variance: Array
-
-    @property
-    def score(self) -> Array:
-        return (self.value - self.mean) / np.sqrt(self.variance)
-
-    @property
-    def log_density(self) -> Array:
-        return -(self.score**2 + np.log(2 * np.pi * self.variance)) / 2
-
-
-def mixture_score(scores: Array, log_weights: Array) -> Array:
-    """The normal score under a mixture, from those under its parts (the first axis)."""
-    # By the nearer tail and in logs, so that a wild count keeps its size.
-    below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
-    return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
-
-
-class Tails(NamedTuple):
-    """A heavy-tailed error as a mixture of normal ones: multiples of a variance, and chances."""
-
-    factors: Array
-    chances: Array
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """A figure on its normal scale, against a `mean` that has the variance `spread`.
-
-    `error` is the variance of the figure's own error.
-    """
-
-    value: Array
-    mean: Array
-    spread: Array
-    error: Array
-    tails: Tails | None = None
-
-    @cached_property
-    def _parts(self) -> tuple[Gaussian, Array]:
-        """A normal forecast for each part of the mixture (the first axis), and its log chance."""
-        factors, chances = (np.reshape(x, (-1,) + (1,) * self.mean.ndim) for x in self.tails or ())
-        return Gaussian(self.value, self.mean, self.spread + factors * self.error), np.log(chances)
-
-    @property
-    def normal(self) -> Gaussian:
-        """The normal forecast from which a filter would learn as much. A wild figure widens it."""
-        if self.tails is None:
-            return Gaussian(self.value, self.mean, self.spread + self.error)
-        parts, log_chances = self._parts
-        precision = softmax(log_chances + parts.log_density, axis=0) / parts.variance
-        return Gaussian(self.value, self.mean, 1 / precision.sum(axis=0))
-
-    @property
-    def score(self) -> Array:
-        if self.tails is None:
-            return self.normal.score
-        return mixture_score(self._parts[0].score, self._parts[1])
-
-    @property
-    def log_density(self) -> Array:
-        if self.tails is None:
-            return self.normal.log_density
-        return logsumexp(self._parts[0].log_density + self._parts[1], axis=0)
 
 
 class Distribution(ABC):
@@ -104,6 +33,12 @@ class Distribution(ABC):
     @abstractmethod
     def as_normal(self, value: Array) -> Gaussian:
         """The error of `value`, or a normal approximation of it."""
+
+    def forecast(self, value: Array, normal: Gaussian, moments: Moments) -> Forecast:
+        """Where its arguments are uncertain. `normal` is what `as_normal` gives for `value`."""
+        return Forecast(
+            normal.value, *moments(normal.mean), moments(normal.variance)[0], self.tails
+        )
 
     def record(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Named:
         """A `draw` as `value`, with any other columns that are drawn along with it."""
@@ -205,9 +140,21 @@ class NegativeBinomial(Distribution):
         return Gaussian(np.log(value + 0.5), np.log(self.mean + 0.5) - variance / 2, variance)
 
     def exact_log_density(self, value: Array, special: ModuleType) -> Array:
-        size, odds = 1 / self.sd**2, self.mean * self.sd**2
-        ways = special.gammaln(value + size) - special.gammaln(size) - _log_factorial(value)
-        return ways + value * np.log(odds) - (value + size) * np.log1p(odds)
+        return negative_binomial(value, self.mean, self.sd, special)
+
+    def forecast(self, value: Array, normal: Gaussian, moments: Moments) -> Forecast:
+        usual = super().forecast(value, normal, moments)
+        log_mean, spread = moments(np.log(self.mean + 1e-9))
+        spread = np.minimum(spread, 4)  # a collapse within reach would give no limit
+        return CountForecast(
+            usual.value,
+            usual.mean,
+            usual.spread,
+            usual.error,
+            count=value,
+            expected=np.exp(log_mean + spread / 2),
+            sd=np.sqrt(np.expm1(spread) + moments(self.sd**2)[0] * np.exp(spread) + 1e-6),
+        )
 
 
 @dataclass(frozen=True)

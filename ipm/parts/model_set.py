@@ -42,7 +42,9 @@ class ModelSet:
             raise InputError(f"{error}. {remedy}") from None
         usual = pd.DataFrame(spec.process_parameters(Draws(np.random.default_rng(0), 1)))
         needed = spec.weighted_models(usual).columns.drop(["name", "unretrieved"], errors="ignore")
-        if lacking := [name for name in needed if name not in table or table[name].isna().any()]:
+        if lacking := [
+            name for name in (*needed, *spec.walks) if name not in table or table[name].isna().any()
+        ]:
             raise InputError(f"some of the models have no {listing(lacking)}. {remedy}")
         return cls(spec, table)
 

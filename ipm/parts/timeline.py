@@ -183,14 +183,12 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
         used = series.kind.scored and name not in spec.counts
         if used and timeline.records[name]["value"].isna().all():
             yield f"{name} has no figure from the years that are fitted, so it adds nothing"
-    if timeline.known:  # a last row that holds only this year's covariates is complete for now
-        return
     latest = advice_years(spec, table)[1]
     figures = table.values[[*spec.counts, *spec.harvest]]
     # A row that only a covariate or another file reaches was not left unfinished.
     blank = table.values.isna().all(axis=1) & (figures.index > figures.last_valid_index())
     empty = [y for y in figures.index[blank] if any((y, name) in table.cells for name in figures)]
-    if empty and timeline.year == latest:
+    if empty and timeline.year == latest and not timeline.known:
         yield (
             f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no figures "
             f"for {year_spans(empty)}, so the advice is for {latest}. Fill them in, or ask for "

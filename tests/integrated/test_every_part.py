@@ -240,7 +240,6 @@ def test_the_stored_year_stands_alone_and_shows_its_rates(stored, fit):
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_arviz_runs_on_what_is_stored(stored, fit):
-    mpl.use("agg")
     az = load_quietly("arviz")
     opened = az.from_netcdf(stored.folder / "posterior.nc")
     loo = az.loo(opened)
@@ -250,5 +249,10 @@ def test_arviz_runs_on_what_is_stored(stored, fit):
     names = set(sampled.posterior.data_vars)
     assert {"spring_error_sd", "transect_coverage", "reproduction_walk"} < names
     assert not names & {"spring_coverage", "abundance", "bag_error_sd"}
-    az.plot_trace(sampled, var_names=["theta", "spring_error_sd"])
+
+
+def test_arviz_plots_the_sampled_parameters_as_they_are(pink_fit):
+    mpl.use("agg")
+    load_quietly("arviz").plot_trace(pink_fit.sampled_parameters())
+    assert 6 <= len(mpl.pyplot.gcf().axes) <= 12
     mpl.pyplot.close("all")

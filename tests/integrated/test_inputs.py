@@ -9,8 +9,10 @@ import pytest
 from scipy import stats
 
 import ipm
+from ipm.inference.filter import Filter, one_step_ahead
 from ipm.inputs.model_file import as_document, validate
-from ipm.parts.distributions import Forecast, LogStudentT, NegativeBinomial
+from ipm.parts.distributions import LogStudentT, NegativeBinomial
+from ipm.parts.forecasts import Forecast
 from tests.integrated.plain import EVERY_PART
 from tests.support import PINK, document, example_data, make_case
 
@@ -181,3 +183,43 @@ def test_the_reference_points_are_those_of_the_realised_growth(factor):
     found = ipm.reference_points(case, prior=True).summary()["median"]
     assert found["msy_harvest"] == pytest.approx(surplus.max(), rel=1e-4)
     assert found["msy_size"] == pytest.approx(sizes[surplus.argmax()], abs=2)
+
+
+@pytest.mark.parametrize("factor", [0.35, 0.7, 1.2])
+def test_age_classes_grow_and_settle_as_the_effects_say(factor):
+    species = {"survival": 0.88, "growth_rate": 0.15, "theta": 2, "age_at_first_breeding": 3}
+    fixed = {"population__carrying_capacity": 1e5, "population__process_sd": 0.001}
+    case = make_case(PINK, species=species, reproduction={"factor": factor}, **fixed)
+    sizes = [30_000]
+    for _ in range(150):
+        young = (1 + 0.15 * (1 - (sizes[-1] / 1e5) ** 2)) / 0.88 - 1
+        sizes.append(sizes[-1] * 0.88 * (1 + factor * young))
+    how = {"prior": True, "start": 30_000, "runs": 20, "years": 150}
+    found = ipm.simulate(case, "quota:0", truth="age-structured", **how).summary
+    assert found["median_population"].item() == pytest.approx(np.median(sizes[1:]), rel=0.1)
+
+
+def test_a_section_with_no_term_changes_no_growth():
+    tables = [
+        make_case(PINK, **keys).spec.weighted_models(
+            ipm.priors(PINK, draws=50).drop_dims("count_series").to_dataframe()
+        )
+        for keys in ({}, {"reproduction": {}, "survival": {}})
+    ]
+    case = make_case(PINK, reproduction={}, survival={})
+    assert ipm.solve(tables[1], case).advise([8e4]) == ipm.solve(tables[0], PINK).advise([8e4])
+
+
+def test_a_zero_among_small_counts_is_as_surprising_as_its_chance():
+    fixed = {"growth_rate": 0, "theta": 1, "carrying_capacity": 1e5, "process_sd": 1e-4}
+    small = {"counts__november__distribution": "negative_binomial", "population__initial_size": 5e4}
+    timeline = make_case(
+        PINK, example_data()[:3].assign(november=[5, 0, 9], bag=0), **small
+    ).timeline()
+    process = timeline.spec.process(fixed | {"november_error_sd": 0.2, "november_coverage": 1e-4})
+    found = [x for *_, x in one_step_ahead(timeline, Filter.first(timeline, process, 1, False), {})]
+    exact, counts = stats.nbinom(25, 25 / 30), np.array([5, 0, 9])
+    scores = stats.norm.ppf(exact.cdf(counts) - exact.pmf(counts) / 2)
+    np.testing.assert_allclose(np.ravel([each.score for each in found]), scores, atol=0.01)
+    chances = np.exp(np.ravel([each.log_density for each in found])) / (counts + 0.5)
+    np.testing.assert_allclose(chances, exact.pmf(counts), rtol=0.01)

@@ -28,7 +28,7 @@ from ipm.inference.predictive import Design
 from ipm.inference.variables import RandomVariables, distribution
 from ipm.observations.covariates import true_covariates
 from ipm.parts import ModelYear, Process, Timeline
-from ipm.parts.distributions import Gaussian
+from ipm.parts.forecasts import Gaussian
 
 Vector = NDArray[np.float64]
 

@@ -251,7 +251,9 @@ class Spec(BaseSpec):
 
     @property
     def effects(self) -> dict[str, Effects]:
-        return {name: each for name in RATES if (each := getattr(self, name)) is not None}
+        """Of the sections that have any term."""
+        given = ((name, getattr(self, name)) for name in RATES)
+        return {name: each for name, each in given if each and any(x for _, x in each)}
 
     @property
     def shocks(self) -> list[str]:

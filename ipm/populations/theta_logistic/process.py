@@ -63,26 +63,32 @@ class ThetaLogistic(Process["Spec"]):
         factor = np.exp(rates.get("reproduction", 0.0))
         return theta_logistic.reproduction(*life, rates["damping"], factor, self.xp)
 
-    def realised(self) -> tuple[Array, Array]:
-        """The growth rate and the size with no harvest, were all years typical."""
-        effects = self.effects()
-        rate, multiple = theta_logistic.realised(
+    def _as_plain(self, effects: Named, always_grows: bool) -> tuple[Array, Array, Array]:
+        """The r, K and share spared for which spared x N (1 + r D) is G under these effects.
+
+        With all spared, r can be 0 or less, and K is then 0. It is above 0 if it `always_grows`.
+        """
+        rate, crowding = theta_logistic.realised(
             self.parameters["growth_rate"],
             self.parameters["survival"],
-            self.parameters["theta"],
             actual_survival=self.natural_survival(effects),
             factor=np.exp(effects.get("reproduction", 0.0)),
         )
-        return rate, multiple * self.capacity(effects)
+        spared = np.minimum(1 + rate - crowding, 1) if always_grows else 1.0
+        gain = 1 + rate - spared
+        multiple = (np.maximum(gain, 0) / crowding) ** (1 / self.parameters["theta"])
+        return gain / spared, multiple * self.capacity(effects), spared
+
+    def realised(self) -> tuple[Array, Array]:
+        """The growth rate and the size with no harvest, were all years typical."""
+        return self._as_plain(self.effects(), always_grows=False)[:2]
 
     def in_classes(self, model: AgeModel, effects: Named) -> AgeModel:
-        """The age-structured model of these parameters, under such effects."""
-        return replace(
-            model,
-            carrying_capacity=self.capacity(effects),
-            young_factor=np.exp(effects.get("reproduction", 0.0)),
-            survival_factor=self.natural_survival(effects) / self.parameters["survival"],
-        )
+        """The age-structured model whose total, at its stable shares, grows as this one does."""
+        if not self.spec.effects:
+            return model
+        rate, capacity, spared = self._as_plain(effects, always_grows=True)
+        return replace(model, growth_rate=rate, carrying_capacity=capacity, spared=spared)
 
     def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
         total = sizes.sum(axis=0)
@@ -164,8 +170,7 @@ class AgeClasses(ThetaLogistic):
         """A total alone, as counts give, is taken to have the stable shares."""
         classes = sizes * self.model.stable_shares if len(sizes) == 1 else sizes
         rates = super().grow(sizes, covariates, shocks)[1]
-        model = self.in_classes(self.model, rates) if self.spec.effects else self.model
-        return model.autumn(classes), rates
+        return self.in_classes(self.model, rates).autumn(classes), rates
 
     def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
         kill = np.minimum(kill, grown.sum(axis=0))

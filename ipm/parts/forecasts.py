@@ -1,0 +1,138 @@
+"""A figure against a prediction that is itself uncertain: how likely it is, and how far out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from types import ModuleType
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy.special
+from scipy.special import betainc, gammaln, log_ndtr, logsumexp, ndtri, ndtri_exp, softmax
+
+from ipm.biology import Array
+
+# Gives the mean and the variance of a quantity that depends on an uncertain state.
+Moments = Callable[[Array], tuple[Array, Array]]
+
+
+def negative_binomial(
+    count: Array, mean: Array, sd: Array, special: ModuleType = scipy.special
+) -> Array:
+    """The log chance of a count whose variance is mean + (sd x mean)^2."""
+    size, odds = 1 / sd**2, mean * sd**2
+    ways = special.gammaln(count + size) - special.gammaln(size) - gammaln(count + 1)
+    return ways + count * np.log(odds) - (count + size) * np.log1p(odds)
+
+
+class Gaussian(NamedTuple):
+    """A figure on the scale where its error is normal, with its mean and variance there."""
+
+    value: Array
+    mean: Array
+    variance: Array
+
+    @property
+    def score(self) -> Array:
+        return (self.value - self.mean) / np.sqrt(self.variance)
+
+    @property
+    def log_density(self) -> Array:
+        return -(self.score**2 + np.log(2 * np.pi * self.variance)) / 2
+
+
+def mixture_score(scores: Array, log_weights: Array) -> Array:
+    """The normal score under a mixture, from those under its parts (the first axis)."""
+    # By the nearer tail and in logs, so that a wild count keeps its size.
+    below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
+    return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+
+
+class Tails(NamedTuple):
+    """A heavy-tailed error as a mixture of normal ones: multiples of a variance, and chances."""
+
+    factors: Array
+    chances: Array
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A figure on its normal scale, against a `mean` that has the variance `spread`.
+
+    `error` is the variance of the figure's own error.
+    """
+
+    value: Array
+    mean: Array
+    spread: Array
+    error: Array
+    tails: Tails | None = None
+
+    def of_one_run(self) -> Self:
+        """From (models, 1) to (models,)."""
+        arrays = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "tails"}
+        return replace(self, **{name: x[:, 0] for name, x in arrays.items() if np.ndim(x) == 2})
+
+    @cached_property
+    def _parts(self) -> tuple[Gaussian, Array]:
+        """A normal forecast for each part of the mixture (the first axis), and its log chance."""
+        factors, chances = (np.reshape(x, (-1,) + (1,) * self.mean.ndim) for x in self.tails or ())
+        return Gaussian(self.value, self.mean, self.spread + factors * self.error), np.log(chances)
+
+    @property
+    def normal(self) -> Gaussian:
+        """The normal forecast from which a filter would learn as much. A wild figure widens it."""
+        if self.tails is None:
+            return Gaussian(self.value, self.mean, self.spread + self.error)
+        parts, log_chances = self._parts
+        precision = softmax(log_chances + parts.log_density, axis=0) / parts.variance
+        return Gaussian(self.value, self.mean, 1 / precision.sum(axis=0))
+
+    @property
+    def score(self) -> Array:
+        if self.tails is None:
+            return self.normal.score
+        return mixture_score(self._parts[0].score, self._parts[1])
+
+    @property
+    def log_density(self) -> Array:
+        if self.tails is None:
+            return self.normal.log_density
+        return logsumexp(self._parts[0].log_density + self._parts[1], axis=0)
+
+
+@dataclass(frozen=True)
+class CountForecast(Forecast):
+    """Of a small `count`, whose lower tail no normal can follow. It is negative binomial again.
+
+    `sd` has the doubt about the `expected` number, as well as the count's own error.
+    """
+
+    count: Array = field(kw_only=True)
+    expected: Array = field(kw_only=True)
+    sd: Array = field(kw_only=True)
+
+    @property
+    def normal(self) -> Gaussian:
+        # On the log scale a zero is far out, so the miss is taken in proportion if that is less.
+        in_logs, linear = (
+            self.value - self.mean,
+            (self.count - self.expected) / (self.expected + 0.5),
+        )
+        miss = np.where(np.abs(linear) < np.abs(in_logs), linear, in_logs)
+        return Gaussian(self.mean + miss, self.mean, self.spread + self.error)
+
+    @cached_property
+    def _log_chance(self) -> Array:
+        return negative_binomial(self.count, self.expected, self.sd)
+
+    @property
+    def score(self) -> Array:
+        """From the chance of a lower count, and half the chance of this one."""
+        size = 1 / self.sd**2
+        at_most = betainc(size, self.count + 1, size / (size + self.expected))
+        return ndtri(np.clip(at_most - np.exp(self._log_chance) / 2, 1e-15, 1 - 1e-15))
+
+    @property
+    def log_density(self) -> Array:
+        return self._log_chance + self.value
