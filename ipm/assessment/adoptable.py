@@ -28,6 +28,7 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
     drawn = ByStatedRule(found.drawn, offered.step)
     cautions = [
         *(_on_limits(fit, decision) if decided else ()),
+        *(_on_inertia(fit, advice.quota, found.unlimited) if decided else ()),
         *_on_size(fit, advice.quota, action),
         *advice.cautions,
         *_on_cost(fit, found),
@@ -110,6 +111,17 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
         yield "The lightest package is advised, and none closes the season. Consider adding one."
 
 
+def _on_inertia(fit: Fit, quota: float, unlimited: float | None) -> Iterator[str]:
+    """Where the goal is out of reach nothing repays a change, so a quota could stay for ever."""
+    below = np.median(fit.population) < fit.spec.objective.band[0]
+    if fit.spec.restraints.remembers and below and quota > 0 == unlimited:
+        yield (
+            "The population is below the goal band, and the season stays open only because a "
+            "change is priced or limited. Otherwise it would be closed. objective.max_risk or "
+            "quota.close_below would put the population first."
+        )
+
+
 def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
     spec, offered = fit.spec, fit.spec.offered
     bags, size = fit.timeline.bags, float(np.median(fit.population))
@@ -129,11 +141,11 @@ def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
     if findings:
         keys = {
             "quota": "quota.max_change or objective.change_penalty",
-            "rate": "a lower harvest_rate.max",
-            "package": "objective.max_risk, or a lighter package,",
+            "rate": "harvest_rate.max",
+            "package": "objective.max_risk",
         }[offered.UNIT]
         more = f" If more could be taken, raise {section}.max." * at_most
-        yield f"The advice is {listing(findings)}. To temper it, use {keys}.{more}"
+        yield f"The advice is {listing(findings)}. To temper it, set or tighten {keys}.{more}"
 
 
 def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:

@@ -38,12 +38,16 @@ MEASURES = [
 
 
 class Prices(NamedTuple):
-    """Both tables have a row for each policy. `advised` names the one that gives the advice."""
+    """Both tables have a row for each policy. `advised` names the one that gives the advice.
+
+    `unlimited` is this year's quota under the optimum with no limits, if the file has any.
+    """
 
     summary: pd.DataFrame
     standard_errors: pd.DataFrame
     advised: str
     drawn: StatedRule
+    unlimited: float | None
 
 
 @dataclass
@@ -106,9 +110,11 @@ class _Lines(HarvestRule):
 def prices(fit: Fit, strategy: Strategy) -> Prices:
     spec, search = fit.spec, _Bench.of(fit, SEARCH_RUNS, SEARCH_YEARS, 0)
     rules: dict[str, HarvestRule] = {OPTIMUM: strategy}
+    unlimited = None
     if spec.restraints.keys:
         free = solve_passive(ModelSet(spec.unrestrained(), strategy.models))
         rules = {OPTIMUM: free, LIMITED: strategy}
+        unlimited = free.advise(fit.state)
     rules |= {f"Rule: {name}": stated_rule(name, spec) for name in spec.rules}
     rate = RATES[search.rewards(_Rates(), len(RATES)).argmax()]
     constant = StatedRule(points=((0.0, float(rate)),), rates=True)
@@ -123,7 +129,7 @@ def prices(fit: Fit, strategy: Strategy) -> Prices:
 
     found = zip(*in_threads(estimates, list(rules.values())), strict=True)
     summary, errors = (pd.DataFrame(list(rows), list(rules))[MEASURES] for rows in found)
-    return Prices(summary, errors, LIMITED if LIMITED in rules else OPTIMUM, drawn)
+    return Prices(summary, errors, LIMITED if LIMITED in rules else OPTIMUM, drawn, unlimited)
 
 
 def _round_step(scale: float) -> float:

@@ -61,8 +61,7 @@ def rates(advice: Advice, spec: BaseSpec) -> Figure:
         style.band(axes, table["q05"], table["q95"], "90% interval")
         axes.plot(table["median"], ".-", color=BLUE, label="Estimate")
         axes.set_title(RATE_NAMES[name])
-        if name != "survival":
-            axes.set_ylim(bottom=0)
+        axes.set_ylim((min(table["q05"].min() - 0.05, 0.8), 1) if name == "survival" else (0, None))
         style.years(axes.xaxis, ticks=4)
         style.amounts(axes.yaxis, spec.units.capitalize() if name == "capacity" else "", ticks=4)
     style.legend(figure, figure.axes[0])
@@ -145,7 +144,7 @@ def strategy(advice: Advice, spec: BaseSpec) -> Figure:
     size = advice.population
     top = max(1.12 * spec.objective.band[1], 1.1 * size.q95)
     points = [
-        (row["population"], row["quota"]) for row in advice.strategy if row["population"] <= top
+        (row["population"], row["quota"]) for row in advice.strategy if 0 < row["population"] <= top
     ]
     opens = next((n for n, quota in points if quota > 0), None)
     figure = style.new_figure(
@@ -159,7 +158,9 @@ def strategy(advice: Advice, spec: BaseSpec) -> Figure:
         *np.transpose(points), where="mid", color=BLUE, label="Best quota if the size were known"
     )
     if advice.active:
-        passive = [list(row.values()) for row in advice.active.passive_strategy[: len(points)]]
+        passive = [
+            list(row.values()) for row in advice.active.passive_strategy[1 : len(points) + 1]
+        ]
         label = "If it did not plan to learn"
         axes.step(*np.transpose(passive), ":", where="mid", color="black", label=label)
     sizes = np.linspace(0, top, 400)
@@ -288,7 +289,7 @@ def strategies(years: Sequence[Advice], spec: BaseSpec) -> Figure:
     axes = style.panel(figure)
     style.goal_band(axes, spec.objective, upright=True)
     for age, pick in enumerate(picks[::-1]):
-        curve = pd.DataFrame(years[pick].strategy).set_index("population")["quota"]
+        curve = pd.DataFrame(years[pick].strategy).set_index("population")["quota"].iloc[1:]
         axes.plot(
             curve.loc[: 1.12 * spec.objective.band[1]],
             style.DASHES[age % len(style.DASHES)],

@@ -65,6 +65,14 @@ def test_a_limit_on_change_gives_way_and_says_so(pink_fit, changes, quota, words
         assert found.options[0].risk == pytest.approx(0.15, abs=0.04)
 
 
+def test_a_penalty_that_alone_keeps_a_season_open_gets_a_caution(pink_fit):
+    beyond = {"objective__goal": 2e6, "objective__change_penalty": 0.3, "quota__last": 5000}
+    fit = under(pink_fit, PINK, **beyond)
+    assert decide(fit).action > 0
+    assert "stays open only because" in " ".join(adoptable._on_inertia(fit, 5000, 0.0))
+    assert decide(under(pink_fit, PINK, **beyond, objective__max_risk=0.5)).action == 0
+
+
 def test_the_range_has_all_that_give_up_less_than_the_margin(taiga_fit):
     fit = under(taiga_fit, STEADY)
     near = adoptable.near_best(fit, decide(fit))
