@@ -27,7 +27,7 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
     decided = not advice.cycle or advice.cycle.first == advice.year
     drawn = ByStatedRule(found.drawn, offered.step)
     cautions = [
-        *(_on_limits(fit, decision) if decided else ()),
+        *(_on_limits(fit, decision) if decided else _on_standing(fit, decision, action)),
         *(_on_inertia(fit, advice.quota, found.unlimited) if decided else ()),
         *_on_size(fit, advice.quota, action),
         *advice.cautions,
@@ -87,7 +87,7 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
     if objective.max_risk is not None and risks[0] > objective.max_risk:
         yield (
             f"Even with a closed season, the chance of fewer than {exact(objective.too_few)} next "
-            f"year is {chance(risks[0])}, which is over max_risk ({objective.max_risk:.0%})."
+            f"year is {chance(risks[0])}, which is over max_risk ({objective.max_risk * 100:g}%)."
         )
     if "max_change" in broken and broken["max_change"][at]:
         beyond = broken["max_change"].all()
@@ -109,6 +109,17 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
         and size < objective.band[0]
     ):
         yield "The lightest package is advised, and none closes the season. Consider adding one."
+
+
+def _on_standing(fit: Fit, decision: Decision, action: float) -> Iterator[str]:
+    """Within a cycle the action stands, whatever has become of the population."""
+    restraints, (_, risks, size), actions = fit.spec.restraints, decision.prospects, np.r_[action]
+    broken = restraints.broken(actions, size, np.interp(actions, restraints.options, risks), None)
+    if keys := [key for key, each in broken.items() if each.any()]:
+        yield (
+            f"The standing quota now breaks {listing(keys)}. It holds only because the cycle has "
+            "not ended. Consider setting a new quota early."
+        )
 
 
 def _on_inertia(fit: Fit, quota: float, unlimited: float | None) -> Iterator[str]:

@@ -49,6 +49,11 @@ def cycle_cautions(
         )
     if standing.chosen:
         yield "The standing quota is the one that was chosen, as recorded with ipm decide."
+    if standing.unheeded is not None:
+        yield (
+            f"A quota of {exact(standing.unheeded)} was recorded as chosen in this cycle. It names "
+            "no rate or package, so the figure here still follows the advised one."
+        )
     if not standing.stored:
         yield (
             f"No advice for {standing.year} is stored, so the standing quota was worked out from "

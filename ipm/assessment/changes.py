@@ -25,7 +25,7 @@ CAUSES = {
     "population": "the new population estimate",
     "in_force": "the new quota in force",
     "learning": "the refitted models",
-    "settings": "the changed objective or quotas on offer",
+    "settings": "the changed aims or limits",
 }
 LEARNING = {
     "revised_data": "revised figures",
@@ -96,14 +96,22 @@ def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 def _aims(spec: BaseSpec, last: float | None) -> dict[str, Any]:
-    """What is wanted and on offer, with that quota in force."""
-    return {key: getattr(spec.with_quota(last=last), key) for key in (*spec.AIMS, "packages")}
+    """What the solver takes and the fit does not, with that quota in force if there is one."""
+    held = spec if last is None else spec.with_quota(last=last)
+    aims = {key: getattr(held, key) for key in (*spec.AIMS, "packages")}
+    return aims | {"catastrophe": spec.population.catastrophe}
+
+
+def _with_aims(spec: BaseSpec, aims: dict[str, Any]) -> BaseSpec:
+    sections = dict(aims)
+    population = spec.population.model_copy(update={"catastrophe": sections.pop("catastrophe")})
+    return spec.model_copy(update=sections | {"population": population})
 
 
 def _advised(spec: BaseSpec, aims: dict[str, Any], models: pd.DataFrame, now: Assessment) -> float:
     """On this year's state."""
     models = spec.for_this_year(models, now.fit.timeline.known)
-    return solve_passive(ModelSet(spec.model_copy(update=aims), models)).advise(now.fit.state)
+    return solve_passive(ModelSet(_with_aims(spec, aims), models)).advise(now.fit.state)
 
 
 def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
@@ -114,7 +122,7 @@ def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
     if old.kind != new.kind:
         return {}  # the earlier models could not advise on this state
     old_aims = _aims(old, new.offered.last)
-    steps = {"population": _advised(old, {}, earlier.models, now)}
+    steps = {"population": _advised(old, _aims(old, None), earlier.models, now)}
     if old.restraints.remembers:
         steps["in_force"] = _advised(old, old_aims, earlier.models, now)
     if earlier.advice.active:  # the steps are the passive strategy's, whose models alone are kept
@@ -148,7 +156,8 @@ def _learning(
 
     def beliefs(spec: BaseSpec) -> dict[str, Any]:
         others = (*aims, "name", "units", "caution", "rules", "constant_rate")
-        return {key: value for key, value in _settings(spec).items() if key not in others}
+        settings = _settings(_with_aims(spec, aims))
+        return {key: value for key, value in settings.items() if key not in others}
 
     try:
         start = _advised(old, aims, earlier.models, now)

@@ -11,12 +11,16 @@ from ipm.text import exact
 
 @dataclass(frozen=True)
 class Standing:
-    """The action of a cycle's first year: as it was `stored` or `chosen`, or worked out afresh."""
+    """The action of a cycle's first year: as it was `stored` or `chosen`, or worked out afresh.
+
+    A chosen quota is `unheeded` where the action is a rate or a package, which it does not name.
+    """
 
     year: int
     action: float
     stored: bool
     chosen: bool = False
+    unheeded: float | None = None
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,13 @@ class Earlier:
         """None if the model file has no use for one, or no season has gone before."""
         if not case.spec.uses_last:
             return None
-        if (quota := self.chosen.get(year - 1)) is not None:
-            return InForce(quota=quota, source="chosen")
+        cycle = range(case.spec.offered.decided_in(year - 1), year)
+        if choices := [self.chosen[y] for y in cycle if y in self.chosen]:
+            return InForce(quota=choices[-1], source="chosen")
         if (quota := case.spec.offered.last) is not None:
             return InForce(quota=quota, source="key")
-        if year - 1 in self.advice:
-            return InForce(quota=self.advice[year - 1].quota, source="advice")
+        if advices := [self.advice[y] for y in cycle if y in self.advice]:
+            return InForce(quota=advices[-1].quota, source="advice")
         quota = case.timeline(year).spec.offered.last
         return None if quota is None else InForce(quota=quota, source="bag")
 
@@ -48,13 +53,15 @@ class Earlier:
         if first == year or first not in self.advice:
             return None
         action = self.advice[first].action_in(spec)
-        return None if action is None else Standing(first, action, stored=True)
+        advised = {self.advice[y].quota for y in range(first, year) if y in self.advice}
+        other = choices[-1] if choices and choices[-1] not in advised else None
+        return None if action is None else Standing(first, action, stored=True, unheeded=other)
 
 
 def stale_key(advice: Advice, before: Advice | None) -> Iterator[str]:
     """`before` is the latest advice that is stored for an earlier year."""
     used = advice.in_force
-    follows = before and before.year == advice.year - 1
+    follows = before and (before.cycle.last if before.cycle else before.year) >= advice.year - 1
     if used and used.source == "key" and before and follows and used.quota != before.quota:
         yield (
             f"The quota in force is quota.last, {exact(used.quota)}, but the advice for "

@@ -1,5 +1,6 @@
 """What any quota would do, from a fit and its strategy."""
 
+import logging
 from bisect import bisect_left
 from collections.abc import Sequence
 
@@ -10,6 +11,9 @@ from ipm.assessment.advice import Chances, Frozen, Interval
 from ipm.decision import outlook
 from ipm.decision.strategy import Strategy
 from ipm.inference.result import QUANTILES, Fit
+from ipm.text import exact
+
+log = logging.getLogger(__name__)
 
 
 class QuotaOutcome(Frozen):
@@ -82,6 +86,13 @@ def options(
         each = _quotas_on_offer(fit, strategy)
         over = bisect_left(each, True, key=lambda quota: risk(sizes(quota)) > max_risk)
         largest = float(each[over - 1]) if over else None
+        if max_risk == objective.max_risk and (best := strategy.advise(fit.state)) > (largest or 0):
+            log.warning(
+                "the strategy's %s is within max_risk by the weighted models, but has a risk of "
+                "%.1f%% by the whole posterior, which these figures use",
+                exact(best),
+                100 * risk(sizes(best)),
+            )
     return Options(
         year=year,
         seasons=seasons,

@@ -282,6 +282,8 @@ class BaseSpec(Section):
     def unrestrained(self) -> Self:
         """With no price or limit on change, no limit on risk and no closure."""
         free = self.with_quota(max_change=None, close_below=None).with_objective(max_risk=None)
+        # A closed package that the limits brought stays, so that an action means the same in both.
+        free = free.model_copy(update={"packages": getattr(self.offered, "packages", {})})
         return free.with_objective(change_penalty=0.0) if self.restraints.penalty else free
 
     def offering(self, actions: Iterable[float]) -> Self:

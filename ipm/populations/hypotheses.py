@@ -107,6 +107,11 @@ class HypothesesSpec(StagedSpec):
             raise ValueError(
                 f"survival and young_share make {count} models. Give 1 to {MAX_MODELS}"
             )
+        for name in (name for name, rule in self.rules.items() if rule.max_change is not None):
+            raise ValueError(
+                f"rules.{name}.max_change: this kind of model sets a rate, and has no quota in "
+                "force. Leave it out"
+            )
         for section in self._registered:
             raise ValueError(f"{section}: this kind of model weighs its totals alone. Leave it out")
         error_sd = self.counts[self.total].error_sd

@@ -192,6 +192,7 @@ def test_stated_rules(rule, last, expected):
         (PINK, {"packages": PACKAGES, "quota__max_change": 0.2}, r"with quota\.max_change"),
         (STAGES, {"packages": PACKAGES}, "only the theta-logistic"),
         (NINE, {"harvest_rate__max_change": 0.2}, "has no quota in force"),
+        (NINE, {"rules__a": {"points": [[5, 9]], "max_change": 0.2}}, r"rules\.a\.max_change"),
     ],
 )
 def test_bad_keys(model, keys, message):

@@ -122,6 +122,33 @@ def test_within_a_cycle_the_chosen_quota_stands(pink_archive):
     assert earlier.standing(spec, 2014) is None
 
 
+def test_the_quota_in_force_is_that_of_the_last_cycle(pink_archive):
+    advice = {2011: ipm.open_year(pink_archive / "2011").advice}
+    case = make_case(quota__years=3, quota__cycle_starts=2011, quota__max_change=0.2)
+    assert Earlier(advice, {2011: 5.0}).in_force(case, 2014).quota == 5
+    assert Earlier(advice, {2010: 5.0}).in_force(case, 2014).quota == advice[2011].quota
+
+
+def test_a_standing_quota_that_breaks_a_limit_says_so_and_is_rerun(tmp_path):
+    cycle = {"quota__years": 3, "quota__cycle_starts": 1992, "quota__max_change": 0.5}
+    case = make_case(FISH, simulated_fish(4), **cycle, quota__close_below=50)
+    ipm.decide(ipm.update(case, year=1992, out=tmp_path, min_ess=100), 1.5)
+    stored = ipm.update(case, out=tmp_path, min_ess=100)
+    assert stored.advice.quota == 1.5
+    assert "The standing quota now breaks close_below" in stored.advice.cautions[0]
+    assert ipm.rerun(stored, out=tmp_path / "again").advice.quota == 1.5
+
+
+def test_a_catastrophe_or_a_dropped_limit_is_a_setting(tmp_path):
+    held = make_case(FISH, simulated_fish(4), quota__last=0.2, quota__max_change=0.5)
+    blow = {"chance": 0.4, "loss": 0.6}
+    cases = held, make_case(FISH, simulated_fish(4))
+    cases += (make_case(FISH, simulated_fish(4), population__catastrophe=blow),)
+    _, *later = (ipm.update(case, out=tmp_path, min_ess=100).advice for case in cases)
+    for advice in later:
+        assert [cause for cause, step in advice.revision.causes.items() if step] == ["settings"]
+
+
 def test_three_years_of_a_limited_quota(tmp_path):
     """A replay starts from the key and goes on from its own advice, until a quota is chosen."""
     keys = {"quota__last": 0.2, "quota__max_change": 0.5, "objective__change_penalty": 0.1}
@@ -175,6 +202,8 @@ def test_the_advice_names_a_package(tmp_path):
     assert advice.package == "long"
     assert advice.quota == pytest.approx(0.197 * advice.population.median, rel=0.03)
     assert [each.label[9:] for each in advice.options] == ["closed", "short", "long"]
+    free, limited = (policy.results["mean_reward"] for policy in advice.policies[:2])
+    assert free == pytest.approx(limited, abs=0.01)
 
 
 def test_other_kinds_take_the_limits_that_have_a_meaning_there():
