@@ -44,7 +44,7 @@ def options(
     model
         A stored year or its folder, or a `Fit`, which need no refit; or a model file or `Case`.
     quotas
-        Any numbers of animals. By default, none and the best on offer.
+        Any numbers of animals. By default: none, the best on offer and the one in force.
     max_risk
         The greatest chance of too few animals next year. By default, the model file's.
     seed
@@ -77,9 +77,7 @@ def options(
         fit = _fitted(case_of(model), seed)  # type: ignore[arg-type]
         models = fit.weighted_models()
     strategy = solve_passive(ModelSet(fit.spec, models))
-    return outcomes.options(
-        fit, strategy, asked or sorted({0.0, strategy.advise(fit.state)}), max_risk
-    )
+    return outcomes.options(fit, strategy, asked or outcomes.usual_quotas(fit, strategy), max_risk)
 
 
 def _fitted(case: Case, seed: int) -> Fit:
@@ -121,6 +119,8 @@ def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> dec
         log.warning(
             "%s is more than the whole population. If that is a slip, record it again", exact(quota)
         )
+    if 0 < quota < 1 < stored.advice.population.median / 1000:
+        log.warning("%s is under one animal. If it is a rate, record the number", exact(quota))
     if later := [y for y in archive.years(place.parent) if y > year]:
         log.warning("%d is stored already, and stays as it is until it is updated again", later[0])
     return decisions.record(place.parent, year, quota, stored.advice.quota, str(note))

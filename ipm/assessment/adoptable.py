@@ -102,6 +102,14 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
             f"The quota moves from {exact(offered.last or 0)} by more than max_change allows, "
             f"since {cause} goes before it. It is the nearest that {cause} leaves."
         )
+    if "max_change" in broken and not broken["max_change"][at] and offered.last is not None:
+        safe = restraints.safe(decision.prospects.values, size, risks)
+        wanted = int(np.argmax(safe - restraints.price * np.abs(options - offered.last)))
+        if broken["max_change"][wanted]:
+            yield (
+                f"max_change holds the quota at {exact(decision.action)}. Were it lifted for this "
+                f"year, the advice would be {exact(options[wanted])}."
+            )
     if (
         isinstance(offered, Packages)
         and offered.bag(0, size)

@@ -198,10 +198,9 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
         yield f"Why: {listing(parts)}."
     if parts := [_step(LEARNING[cause], x) for cause, x in (change.learning or {}).items() if x]:
         yield f"Within the refit: {listing(parts)}."
-    yield (
-        f"The population estimate went from {number(change.population.median)} "
-        f"to {number(advice.population.median)}."
-    )
+    was, size = number(change.population.median), number(advice.population.median)
+    moved = f"stayed at {size}" if was == size else f"went from {was} to {size}"
+    yield f"The population estimate {moved}."
     if change.new_figures:
         new = (f"{c.series} {c.year} ({_figure(c.after)})" for c in change.new_figures)
         yield f"New figures: {listing(new)}."

@@ -58,6 +58,17 @@ class Earlier:
         return None if action is None else Standing(first, action, stored=True, unheeded=other)
 
 
+def passed_over(advice: Advice, chosen: Mapping[int, float]) -> Iterator[str]:
+    """A decision that is too old to be in force may still be the last that was made."""
+    used, years = advice.in_force, [year for year in chosen if year < advice.year]
+    if used and used.source in ("key", "bag") and years and chosen[max(years)] != used.quota:
+        yield (
+            f"The last quota on record as chosen is {exact(chosen[max(years)])}, for {max(years)}, "
+            f"but {exact(used.quota)} is taken to be in force, since nothing is on record for last "
+            "season. If that is wrong, give the right one as quota.last."
+        )
+
+
 def stale_key(advice: Advice, before: Advice | None) -> Iterator[str]:
     """`before` is the latest advice that is stored for an earlier year."""
     used = advice.in_force

@@ -14,7 +14,7 @@ from ipm.assessment.advice import Advice, InForce
 from ipm.assessment.assess import Assessment, assess, fit_timeline, vetted
 from ipm.assessment.changes import compare
 from ipm.assessment.findings import require_solvable
-from ipm.assessment.in_force import Earlier, Standing, stale_key
+from ipm.assessment.in_force import Earlier, Standing, passed_over, stale_key
 from ipm.assessment.past import past
 from ipm.assessment.stored import StoredYear, files_of, open_year
 from ipm.errors import InputError
@@ -138,9 +138,10 @@ def record(
         stored = stored_years(root)
         earlier, same = [item for y, item in stored.items() if y < year], stored.get(year)
         advices, made = [item.advice for item in earlier], assessment.advice
+        stale, chosen = stale_key(made, advices[-1] if advices else None), chosen_in(root)
         advice = made.changed(
-            cautions=[*stale_key(made, advices[-1] if advices else None), *made.cautions],
-            past=past(advices, chosen_in(root), assessment.fit.timeline),
+            cautions=[*stale, *passed_over(made, chosen), *made.cautions],
+            past=past(advices, chosen, assessment.fit.timeline),
             changes=compare(earlier[-1], assessment) if earlier else None,
             revision=compare(same, assessment) if same else None,
         )

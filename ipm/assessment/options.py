@@ -20,7 +20,8 @@ class QuotaOutcome(Frozen):
     """What one quota would do, if the strategy is followed after it.
 
     `risk` is the chance of a size under `risk_below` next year. `reward_lost` is against the best
-    on offer, summed over the years to come; it can be below 0 if the quota `breaks` a limit.
+    on offer, summed over the years to come; it can be below 0 if the quota `breaks` a limit, and
+    is None within a cycle.
     """
 
     quota: float
@@ -103,6 +104,13 @@ def options(
     )
 
 
+def usual_quotas(fit: Fit, strategy: Strategy) -> list[float]:
+    """None, the best and the one in force; or each package's expected bag."""
+    offered = fit.spec.offered
+    others = _quotas_on_offer(fit, strategy) if offered.UNIT == "package" else [offered.last or 0.0]
+    return sorted({0.0, strategy.advise(fit.state), *others})
+
+
 def _quotas_on_offer(fit: Fit, strategy: Strategy) -> list[float]:
     """From the least to the most. For rates and packages, the bags that are expected of them."""
     return sorted(strategy.quota_for(fit.state, action) for action in fit.spec.offered.options)
@@ -132,6 +140,8 @@ def _judged(
     values, risks, size = strategy.prospects(fit.state, np.nan_to_num(actions))
     net = values - restraints.price * (0.0 if last is None else np.abs(actions - last))
     lost = np.round((best - net) * restraints.offered.years, 9) + 0 * actions
+    if restraints.offered.decided_in(fit.timeline.year) < fit.timeline.year:
+        lost[:] = np.nan  # the values are those of whole cycles
     broken = restraints.broken(actions, size, risks, last) | {
         "max": ~(actions <= restraints.offered.max)
     }

@@ -22,7 +22,11 @@ def options(
     more: Annotated[list[float] | None, Argument(metavar="", hidden=True)] = None,
     quota: Annotated[
         list[float] | None,
-        Option(metavar="N...", help="One quota or several.", show_default="0 and the best"),
+        Option(
+            metavar="N...",
+            help="One quota or several.",
+            show_default="0, the best, and the one in force",
+        ),
     ] = None,
     max_risk: Annotated[
         float | None,
@@ -58,6 +62,9 @@ def options(
 def _notes(found: "Options") -> Iterator[str]:
     yield "Below, within and above are next year's chances against the goal band. Sizes have their"
     yield "90% range. The reward is lost against the best quota on offer, over all years to come."
+    if found.max_risk is not None:
+        risks = (f"{chance(each.risk)} with {exact(each.quota)}" for each in found.options)
+        yield f"The chance of fewer than {exact(found.risk_below)} next year is {listing(risks)}."
     for each in (each for each in found.options if each.breaks):
         yield f"A quota of {exact(each.quota)} breaks the model file's {listing(each.breaks)}."
     if found.max_risk is not None:

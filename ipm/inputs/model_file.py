@@ -39,7 +39,7 @@ _WINDOWS_PATH = re.compile(
 )
 
 _REMEDIES = {
-    "float_type": "is not a number. Write it with no quotes or thousands marks",
+    "float_type": "is not a number. Write a single one, with no quotes or thousands marks",
     "int_type": "is not a whole number. Write it with no quotes or decimals",
     "string_type": "is not text. Put it in quotes",
     "bool_type": "is not true or false. Write one of the two, with no quotes",

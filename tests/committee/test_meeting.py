@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 import ipm
-from ipm.assessment.in_force import Earlier, stale_key
+from ipm.assessment.in_force import Earlier, passed_over, stale_key
 from ipm.cli import app
 from tests.committee.test_limits import NINE
 from tests.support import FISH, PINK, example_data, make_case, simulated_fish
@@ -113,6 +113,8 @@ def test_the_quota_in_force_is_the_first_of_four(pink_archive):
     now = ipm.open_year(pink_archive / "2012").advice
     stale = [bool(list(stale_key(now.changed(in_force=each), advice[2011]))) for each in found]
     assert stale == [False, True, False, False]
+    older = [bool(list(passed_over(now.changed(in_force=each), {2009: 5.0}))) for each in found]
+    assert older == [False, True, False, True]
 
 
 def test_within_a_cycle_the_chosen_quota_stands(pink_archive):
@@ -136,6 +138,7 @@ def test_a_standing_quota_that_breaks_a_limit_says_so_and_is_rerun(tmp_path):
     stored = ipm.update(case, out=tmp_path, min_ess=100)
     assert stored.advice.quota == 1.5
     assert "The standing quota now breaks close_below" in stored.advice.cautions[0]
+    assert [each.reward_lost for each in ipm.options(stored).options] == [None, None]
     assert ipm.rerun(stored, out=tmp_path / "again").advice.quota == 1.5
 
 
@@ -160,6 +163,7 @@ def test_three_years_of_a_limited_quota(tmp_path):
     assert table["quota"].tolist() == [0.3, 0.4]
     assert dict(second.advice.in_force) == {"quota": 0.3, "source": "advice"}
     assert second.advice.changes.causes["in_force"] == pytest.approx(0.1)
+    assert "max_change holds the quota at 0.4" in " ".join(second.advice.cautions)
     assert second.advice.rules == {"ours": 0.6}
     assert first.strategy["quota"].max() == 0.3
 
