@@ -1,17 +1,9 @@
 """Fits that many tests share."""
 
-import os
-
 import pytest
 
 import ipm
-from tests.support import FISH, PINK, ROOT, TAIGA, make_case, simulated_fish
-
-
-def pytest_configure():
-    """Processes that fill one numba cache at once can corrupt it, so each has its own."""
-    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-        os.environ["NUMBA_CACHE_DIR"] = str(ROOT / "tests" / "__pycache__" / f"numba-{worker}")
+from tests.support import FISH, PINK, TAIGA, make_case, simulated_fish
 
 
 @pytest.fixture(autouse=True, scope="session")

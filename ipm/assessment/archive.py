@@ -11,7 +11,6 @@ finishes those two moves if a kill cut them short. Nothing stored is ever delete
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -19,10 +18,15 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from ipm import disk
 from ipm.errors import InputError, StorageError
 
 WRITING, READY, SUPERSEDED = ".writing", ".ready-", "superseded"
 LOCK_SECONDS = 600
+KEEP_BYTES = b"""# Stored years have checksums, so git must leave their line ends alone.
+/[0-9][0-9][0-9][0-9]/** -text
+/superseded/** -text
+"""
 
 
 @contextmanager
@@ -44,8 +48,7 @@ def require_writable(root: Path) -> None:
     """Fail before the fit, and not after it. Leaves nothing behind."""
     with _reporting(root):
         existing = next(path for path in (root, *root.absolute().parents) if path.exists())
-        with tempfile.TemporaryFile(dir=existing, buffering=0) as probe:
-            probe.write(b"probe")
+        disk.try_writing(existing)
 
 
 @contextmanager
@@ -73,7 +76,9 @@ def store(root: Path, year: int, files: Mapping[str, bytes]) -> Path:
             _flush(folder)
         if (root / str(year)).exists():  # made now, so that the moves need no more space
             (root / SUPERSEDED).mkdir(exist_ok=True)
-        writing.rename(root / f"{READY}{year}")
+        if not (root / ".gitattributes").exists():
+            (root / ".gitattributes").write_bytes(KEEP_BYTES)
+        disk.move(writing, root / f"{READY}{year}")
     finally:
         shutil.rmtree(writing, ignore_errors=True)
     _finish(root)
@@ -104,9 +109,9 @@ def _finish(root: Path) -> None:
         if current.exists():
             (root / SUPERSEDED).mkdir(exist_ok=True)
             places = (root / SUPERSEDED / f"{current.name}-v{n}" for n in count(1))
-            current.rename(next(place for place in places if not place.exists()))
+            disk.move(current, next(place for place in places if not place.exists()))
             _flush(root / SUPERSEDED)
-        ready.rename(current)
+        disk.move(ready, current)
         _flush(root)
 
 

@@ -144,9 +144,12 @@ def assess(
         advice = findings.of_theta_logistic(advice, case, fit, decision, runs)
     else:
         advice = findings.of_stages(advice, fit, action)
-    advice = advice.changed(cautions=[*advice.cautions, *_cautions(case, fit)])
     log.info("Pricing the policies")
-    return Assessment(case, fit, adoptable.completed(advice, fit, decision, action))
+    advice = adoptable.completed(advice, fit, decision, action)
+    # A slip in the input comes first, as it may be the cause of the rest.
+    slips = (f"{warning}." for warning in case.warnings(timeline))
+    cautions = [*slips, *advice.cautions, *_cautions(case, fit)]
+    return Assessment(case, fit, advice.changed(cautions=cautions))
 
 
 def _options(fit: Fit, runs: outlook.Runs, strategy: Strategy, action: float) -> list:
@@ -198,9 +201,9 @@ def _cautions(case: Case, fit: Fit) -> Iterator[str]:
             f"The model was added to by hand, in {name_of(fit.extend)}. That is not stored with "
             "the year, and the checks cover only the model file's own series and priors."
         )
+    yield from (f"{remark}." for remark in case.remarks(timeline))
     if fit.diagnostics and (divergences := fit.diagnostics.divergences):
         yield (
             f"{divergences} of the sampler's {fit.diagnostics.draws:,} draws diverged, which is "
             f"under the limit of {MAX_DIVERGENT_SHARE:.1%}."
         )
-    yield from (f"{doubt}." for doubt in case.doubts(fit.timeline))

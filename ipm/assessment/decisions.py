@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from ipm import disk
 from ipm.assessment import archive
 from ipm.assessment.advice import Frozen
 from ipm.errors import InputError
@@ -63,5 +64,5 @@ def record(root: Path, year: int, quota: float, advised: float, note: str) -> Ch
             file.write(earlier + "\n" * (earlier[-1:] not in "\n") + entry.model_dump_json() + "\n")
             file.flush()
             os.fsync(file.fileno())
-        longer.replace(root / LOG)
+        disk.move(longer, root / LOG)
     return entry

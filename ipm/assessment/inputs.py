@@ -7,6 +7,7 @@ import pandas as pd
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import as_document, validate
 from ipm.parts import BaseSpec
+from ipm.parts.whereabouts import Whereabouts
 from ipm.tables import Source
 from ipm.tables.column import releases_of
 from ipm.tables.m_array import RELEASED
@@ -46,12 +47,13 @@ def standalone(spec: BaseSpec) -> BaseSpec:
     """The same model, reading the plain table beside it, whose years are already calendar years."""
     document = as_document(spec)
     document.update(data=DATA, table={"decimal": ".", "encoding": "utf-8"})
-    for name, series in (item for key in spec.sections for item in document.get(key, {}).items()):
-        series.pop("year_offset", None)
-        series.pop("column", None)
+    for name, series in spec.series.items():
+        written = document[series.section][name]
+        for key in Whereabouts.model_fields:
+            written.pop(key, None)
+        written |= series.companions
         if name in spec.ring_files:
-            series.pop("sheet", None)
-            series["file"] = m_array_files(spec)[name]
+            written["file"] = m_array_files(spec)[name]
         elif csv_text(name) != name:
-            series["column"] = csv_text(name)
+            written["column"] = csv_text(name)
     return validate(document)

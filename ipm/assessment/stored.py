@@ -45,9 +45,19 @@ def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
     manifest = {
         "format": FORMAT,
         "stored": datetime.now(UTC).isoformat(timespec="seconds"),
-        "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+        "sha256": {name: _sha256(content) for name, content in files.items()},
+        "sha256_with_lf": {n: _sha256(_with_lf(x)) for n, x in files.items() if x != _with_lf(x)},
     }
     return {**files, MANIFEST: json.dumps(manifest, indent=2).encode()}
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _with_lf(content: bytes) -> bytes:
+    """As git may keep a text file. Like git, it takes a file with a zero byte for binary."""
+    return content if b"\0" in content else content.replace(b"\r\n", b"\n")
 
 
 @dataclass(frozen=True)
@@ -118,21 +128,27 @@ class StoredYear:
         return self._hashes[ADVICE]
 
     def altered(self) -> list[str]:
-        """The files that are missing, or not as they were stored."""
+        """The files that are missing, or not as they were stored. Line ends do not count."""
         return [name for name in self._hashes if not self._matches(name)]
 
     @cached_property
+    def _manifest(self) -> dict[str, Any]:
+        return _read_json(self.folder / MANIFEST)
+
+    @property
     def _hashes(self) -> dict[str, str]:
-        return _read_json(self.folder / MANIFEST).get("sha256", {})
+        return self._manifest.get("sha256", {})
 
     def _matches(self, name: str) -> bool:
         try:
             content = (self.folder / name).read_bytes()
         except OSError:
             return False
-        # Git on Windows may have changed the line ends, and nothing else.
-        forms = (content, content.replace(b"\r\n", b"\n"))
-        return any(hashlib.sha256(form).hexdigest() == self._hashes.get(name) for form in forms)
+        # Git may have changed the line ends, either way, and nothing else.
+        plain = _with_lf(content)
+        forms = [content] if b"\0" in content else [content, plain, plain.replace(b"\n", b"\r\n")]
+        stored = self._hashes.get(name), self._manifest.get("sha256_with_lf", {}).get(name)
+        return any(_sha256(form) in stored for form in forms)
 
     def _intact(self, name: str) -> Path:
         if not self._matches(name):

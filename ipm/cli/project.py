@@ -33,6 +33,8 @@ def data(model: options.Model, data: options.Data = None, json: options.Json = F
     from ipm.tables.table import to_csv
 
     case = load(model, data)
+    for name, origin in case.table.origins.items():
+        terminal.tell(f"Read {name} from {origin}")
     for note in case.table.notes:
         terminal.tell(f"Note: {note}")
     try:

@@ -7,9 +7,10 @@ Tables are read by linear interpolation, and hold their last value past their ed
 import numba
 import numpy as np
 
+from ipm import compiled
 from ipm.biology import Array, age_structured
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+_compiled = compiled.njit(nogil=True, error_model="numpy")
 _shares_spared = numba.njit(inline="always", error_model="numpy")(age_structured.shares_spared)
 _BLOCK = 256
 

@@ -7,10 +7,10 @@ season is read many times.
 from itertools import pairwise
 from typing import NamedTuple, Self
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ipm import compiled
 from ipm.decision.grid import Values
 from ipm.decision.seasons import Season
 from ipm.decision.threads import THREADS, in_threads
@@ -20,7 +20,7 @@ ENTRIES_PER_READ = 8
 MAX_ENTRIES = 16_000_000
 LEAST_ENTRIES_FOR_A_THREAD = 500_000
 
-_compiled = numba.njit(cache=True, nogil=True, fastmath=True)
+_compiled = compiled.njit(nogil=True, fastmath=True)
 
 
 class Banded(NamedTuple):

@@ -1,11 +1,12 @@
 """The solver's compiled loops. The tests hold a plain NumPy twin of each."""
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ipm import compiled
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+
+@compiled.njit(nogil=True, fastmath=True)
 def read(
     values: NDArray[np.float64],
     positions: NDArray[np.float32],
@@ -37,7 +38,7 @@ def read(
     return out
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled.njit(nogil=True, fastmath=True)
 def place(sizes: NDArray[np.float64], grid: NDArray[np.float64]) -> NDArray[np.float32]:
     """Each size as a fractional index into `grid`. Quick when neighbouring sizes are alike."""
     positions, last, below = np.empty(len(sizes), np.float32), len(grid) - 2, 0
@@ -57,7 +58,7 @@ def place(sizes: NDArray[np.float64], grid: NDArray[np.float64]) -> NDArray[np.f
     return positions
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled.njit(nogil=True, fastmath=True)
 def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[np.float64]:
     """Convolve `values[model, quota, 1:]` with each model's noise. Zero absorbs; the ends repeat.
 
@@ -87,7 +88,7 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
     return out
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled.njit(nogil=True)
 def best_values(
     reward: NDArray[np.float64], expected: NDArray[np.float64], discount: float
 ) -> NDArray[np.float64]:

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ipm import compiled
 from ipm.decision.grid import Values
 
 MODELS = 3
@@ -49,7 +49,7 @@ class Simplex:
         return np.transpose(points), np.transpose(shares)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled.njit(nogil=True, fastmath=True, error_model="numpy")
 def add_learned_values(
     table: Values,
     choice: NDArray[np.intp],

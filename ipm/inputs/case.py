@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from ipm.inputs.model_file import read_any_model_file
-from ipm.parts import BaseSpec, Timeline, arrange, warnings
+from ipm.inputs.placeholders import placeholders
+from ipm.parts import BaseSpec, Timeline, arrange, remarks, warnings
 from ipm.tables import Source, Table, read_table
 from ipm.tables.read import Data
 
@@ -39,7 +40,16 @@ class Case:
 
     def doubts(self, timeline: Timeline) -> list[str]:
         """Warnings about figures that can be read but are unlikely to be meant."""
-        return list(dict.fromkeys(warnings(timeline, self.table)))
+        return [*self.warnings(timeline), *self.remarks(timeline)]
+
+    def warnings(self, timeline: Timeline) -> list[str]:
+        """The doubts that could make the quota wrong, the worst first."""
+        found = *placeholders(self.spec, self.source), *warnings(timeline, self.table)
+        return list(dict.fromkeys([*found, *self.table.warnings]))
+
+    def remarks(self, timeline: Timeline) -> list[str]:
+        """The lesser doubts."""
+        return list(dict.fromkeys(remarks(timeline, self.table)))
 
 
 def load(model: str | Path, data: Data | Sequence[Data] | None = None) -> Case:

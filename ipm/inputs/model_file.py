@@ -45,7 +45,7 @@ _REMEDIES = {
     "bool_type": "is not true or false. Write one of the two, with no quotes",
     "finite_number": "is not a finite number. Give one",
     "model_type": "is not a section. Write it as a [heading] with its own keys",
-    "dict_type": "is not a set of named entries. Write it as { name = ... }",
+    "dict_type": "is not a set of named entries. Write it as {{ name = ... }}",
     "greater_than": "is too small. Give a number above {gt:g}",
     "greater_than_equal": "is too small. Give {ge:g} or more",
     "less_than": "is too large. Give a number below {lt:g}",

@@ -9,6 +9,7 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the examples inside the package; a checkout has them beside it.
 EXAMPLES = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent
 
+BLANK = Path(__file__).with_name("blank.toml")
 _DATA_LINE = re.compile(r'^data = "(.*)"$', re.MULTILINE)
 
 
@@ -37,7 +38,7 @@ def start_project(name: str, example: str | None, folder: Path) -> list[Path]:
 def _contents(name: str, example: str | None) -> dict[str, str]:
     model, data = f"models/{name}.toml", f"data/{name}.csv"
     if example is None:
-        text = Path(__file__).with_name("blank.toml").read_text(encoding="utf-8")
+        text = BLANK.read_text(encoding="utf-8")
         text = text.replace("@NAME@", f'"{name}"').replace("@DATA@", f'"../{data}"')
         return {model: text, data: "year,count,bag\n"}
     if example not in examples():

@@ -14,7 +14,7 @@ import cloudpickle
 
 from ipm.errors import ConvergenceError, IpmError, WorkerError
 from ipm.jobs import journal, task
-from ipm.jobs.workers import Pool, Workers
+from ipm.jobs.workers import TRIES, Pool, Workers
 from ipm.versions import software
 
 log = logging.getLogger(__name__)
@@ -22,7 +22,6 @@ log = logging.getLogger(__name__)
 Key = TypeVar("Key")
 Job = TypeVar("Job")
 
-TRIES = 3
 PATIENCE_SECONDS = 10
 
 
@@ -116,7 +115,7 @@ def _on_pool(
         size = pool.size()
         # Only a few jobs wait at the workers, which bounds the memory. One that may have killed
         # its worker runs alone, so that no other is blamed again.
-        while queue and len(running) < 2 * max(size, 1):
+        while queue and len(running) < pool.backlog * max(size, 1):
             if running and any(losses[key] for key in (queue[0], *running.values())):
                 break
             key = queue.popleft()
@@ -132,13 +131,13 @@ def _on_pool(
                 outcome, warnings = future.result()
             except IpmError:
                 raise
-            except (pool.lost, CancelledError):
+            except (pool.lost, CancelledError) as error:
                 losses[key] += 1
-                if losses[key] < TRIES:
+                if losses[key] < (pool.tries if isinstance(error, pool.lost) else TRIES):
                     log.warning("A worker was lost. Its jobs run again")
                     queue.appendleft(key)
                     continue
-                cause = f"its worker died {TRIES} times. Give each worker 1 GB, or use fewer"
+                cause = "its worker died each time it ran. Give each worker 1 GB, or use fewer"
                 outcome, warnings = WorkerError(cause), []
             except Exception as error:  # such as a worker on which ipm cannot be imported
                 raise WorkerError(

@@ -11,18 +11,25 @@ from typing import Any, Protocol
 import loky
 
 from ipm.errors import InputError, WorkerError
-from ipm.jobs import task
+from ipm.jobs import memory, task
 
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 15
 MAX_WORKERS = 256
+WORKER_BYTES = 10**9
+TRIES = 3
 
 
 class Pool(Protocol):
-    """`lost` is what a future raises when its worker has died."""
+    """`lost` is what a future raises when its worker has died, which ends a job after `tries`.
+
+    Each worker is given so many jobs at a time: its `backlog`.
+    """
 
     lost: type[Exception]
+    tries: int
+    backlog: int
 
     def size(self) -> int: ...
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future: ...
@@ -31,7 +38,7 @@ class Pool(Protocol):
 
 @dataclass(frozen=True)
 class Workers:
-    """So many local processes, by default one for each core; or those of a Dask `scheduler`."""
+    """So many local processes, by default all that there is room for; or a Dask scheduler's."""
 
     count: int | None = None
     scheduler: str | None = None
@@ -47,7 +54,10 @@ class Workers:
         if self.scheduler is not None:
             return DaskPool(self.scheduler) if jobs else None
         cores = loky.cpu_count()
-        count = min(self.count or cores, jobs)
+        room = max(memory.available() // WORKER_BYTES, 1)
+        count = min(self.count or min(cores, room), jobs)
+        if count > room:
+            log.warning("%d workers may run out of memory, which has room for %d", count, room)
         if count < 2 or multiprocessing.current_process().daemon:  # which may have no children
             return None
         try:
@@ -61,6 +71,8 @@ class LocalPool:
     """loky's processes, unlike Python's own, need no `if __name__` guard in a user's script."""
 
     lost: type[Exception] = loky.BrokenProcessPool
+    tries = TRIES
+    backlog = 2
 
     def __init__(self, count: int, threads: int) -> None:
         self._count = count
@@ -87,6 +99,11 @@ class LocalPool:
 
 
 class DaskPool:
+    """The scheduler tries a job again by itself, and blames all that wait at a worker that dies."""
+
+    tries = 1
+    backlog = 1
+
     def __init__(self, address: str) -> None:
         try:
             import distributed

@@ -31,6 +31,7 @@ from ipm.parts import (
 )
 from ipm.parts.distributions import Distribution
 from ipm.parts.fields import AmountPrior, Month, Section, Whole, as_list
+from ipm.parts.whereabouts import Whereabouts
 
 MISSING = "the harvest is missing. Enter it (0 for a closed season)"
 
@@ -121,7 +122,7 @@ class ExactBag(Bag):
     @field_validator("*")
     @classmethod
     def _nothing_uncertain(cls, value: Any, info: ValidationInfo) -> Any:
-        if value and info.field_name not in ("column", "year_offset", "opens"):
+        if value and info.field_name not in (*Whereabouts.model_fields, "opens"):
             raise ValueError("this kind of model takes bags as exact. Leave it out")
         return value
 

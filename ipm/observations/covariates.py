@@ -1,7 +1,7 @@
 """Something that is seen without error each year, and on which a rate may depend."""
 
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from ipm.biology import Array
-from ipm.parts import Fault, Observation, Prior, Series, Timeline, Variables, placed
+from ipm.parts import BaseSpec, Fault, Observation, Prior, Series, Timeline, Variables, placed
 from ipm.parts.fields import Month, Number, Positive, Whole
 from ipm.tables import Table
 from ipm.text import exact, year_spans
@@ -59,6 +59,9 @@ class Covariate(Observation):
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.float64]:
         values, chances = self.chances
         return rng.choice(values, shape, p=chances)
+
+    def reading(self, spec: BaseSpec) -> dict[str, Any]:
+        return {"window": "closes", "is_covariate": True}
 
     def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
         values = data["value"]

@@ -34,6 +34,10 @@ class Estimate(Observation):
     def _one_sampling_error(self) -> Self:
         if self.se is not None and self.cv is not None:
             raise ValueError("se and cv say the same. Give one of them")
+        if self.cv is not None and self.combine:
+            raise ValueError(
+                "the cvs of parts cannot be combined. Give their standard errors as se"
+            )
         if self.scored and not self.has_error:
             raise ValueError("error_sd is 0. Give a number above 0, or name a column as se or cv")
         return self

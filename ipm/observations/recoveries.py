@@ -24,6 +24,7 @@ from ipm.errors import InputError
 from ipm.parts import Cumulative, ModelYear, Series
 from ipm.parts.distributions import Distribution, Gaussian, NegativeBinomial
 from ipm.parts.fields import ClosedSharePrior
+from ipm.parts.whereabouts import Whereabouts
 from ipm.tables import Table
 from ipm.tables.column import RingFile
 from ipm.tables.m_array import RELEASED
@@ -36,15 +37,15 @@ LEAST_RECOVERY = 1e-9
 
 class Recoveries(Cumulative):
     file: str
-    sheet: str | None = None
     reporting: ClosedSharePrior
 
     role = "ring recovery total"
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if self.column is not None:
-            raise ValueError("column: an m-array is read whole. Leave it out")
+        for key in sorted(Whereabouts.model_fields.keys() - {"file", "sheet", "year_offset"}):
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key}: an m-array is read whole. Leave it out")
         if self.reporting.stated == (0,):
             raise ValueError("reporting is 0. Give the share of bagged rings that are reported")
         return self
@@ -72,8 +73,8 @@ class Recoveries(Cumulative):
         recovered, alive = _season(alive, year.survival, _recovery(year, own), rng)
         return {"value": recovered.sum(axis=0), **_by_age(recovered)}, alive
 
-    def beside(self, name: str, table: Table) -> dict[str, pd.Series]:
-        array = table.m_arrays[name]
+    def beside(self, series: Series, table: Table) -> dict[str, pd.Series]:
+        array = table.m_arrays[series.name]
         cells = array.drop(columns=RELEASED).stack().dropna()
         ringed, season = (cells.index.get_level_values(level).astype(int) for level in (0, 1))
         by_age = cells.set_axis(season).groupby(season - ringed)
@@ -104,7 +105,7 @@ class Recoveries(Cumulative):
         if len(early := ringed[ringed < series.calendar_year(data.index[0])]):
             yield (
                 f"the birds of {series.name} that were ringed in {year_spans(early)} are left out, "
-                "since the model starts with the first count"
+                "since the model starts later. population.first_year would move its start"
             )
 
 

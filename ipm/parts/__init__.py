@@ -21,5 +21,13 @@ from ipm.parts.rule import (
 )
 from ipm.parts.spec import FORMAT, BaseSpec, Calendar
 from ipm.parts.stated_rule import ByStatedRule, StatedRule
-from ipm.parts.timeline import SAME_UNITS, Timeline, advice_years, arrange, known_before, warnings
+from ipm.parts.timeline import (
+    SAME_UNITS,
+    Timeline,
+    advice_years,
+    arrange,
+    known_before,
+    remarks,
+    warnings,
+)
 from ipm.parts.variables import Draws, Scored, Variables, placed

@@ -3,18 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from ipm.biology import Array, Named
 from ipm.errors import InputError, blamed
 from ipm.parts.distributions import Distribution
-from ipm.parts.fields import Section, Whole
 from ipm.parts.prior import Prior
 from ipm.parts.process import ModelYear
+from ipm.parts.whereabouts import Whereabouts
 from ipm.tables import Column, Table
 
 if TYPE_CHECKING:
@@ -37,16 +36,13 @@ class Fault(NamedTuple):
     key: str = "value"
 
 
-class Observation(Section):
+class Observation(Whereabouts):
     """A kind of observation. Its fields are the keys of its section in a model file.
 
     A field that holds a prior is a parameter, which is fitted. With a `month` field, the figure is
     known from that month; without one, it covers the year's season and is known after it. Only
     `distribution` must be written. `docs/extending.md` has an example.
     """
-
-    column: str | None = None
-    year_offset: Annotated[Whole, Field(ge=-10, le=10)] | None = None
 
     role: ClassVar[str] = "observation"  # in words, for messages and plots
     signed: ClassVar[bool] = False  # whether a figure may be below zero
@@ -82,9 +78,9 @@ class Observation(Section):
         """Further columns to read, by the keys that name them."""
         return {}
 
-    def beside(self, name: str, table: Table) -> dict[str, pd.Series]:
-        """The columns that go with the series of that name, by calendar year."""
-        return {key: table.values[each.heading] for key, each in self.companions().items()}
+    def beside(self, series: "Series", table: Table) -> dict[str, pd.Series]:
+        """The columns that go with a series, by calendar year."""
+        return {key: table.values[name] for key, name in series.companions.items()}
 
     def prepare(self, data: pd.DataFrame) -> pd.DataFrame:
         """Add columns to `data`, which has `value` and the companions for each model year."""
@@ -202,10 +198,53 @@ class Series:
 
     @property
     def column(self) -> Column:
-        naming = f"give its heading as column under [{self.section}.{self.name}]"
-        kind = self.kind
-        usual = Column(self.name, kind.role, self.month, naming, kind.column, kind.year_offset)
-        return replace(usual, signed=kind.signed, **kind.reading(self.spec))
+        kind, first = self.kind, self.spec.population.first_year
+        usual = Column(
+            self.name,
+            kind.role,
+            self.month,
+            f"{self.section}.{self.name}",
+            kind.column,
+            kind.year_offset,
+            kind.signed,
+            is_count=self.section == "counts",
+            place=kind.place,
+            since=None if first is None else self.calendar_year(first),
+            months=kind.months,
+            combine=kind.combine,
+            window="among" if kind.month_in(self.spec) else "opens",
+        )
+        return replace(usual, **kind.reading(self.spec))
+
+    @property
+    def companions(self) -> dict[str, str]:
+        """The name of each in the table: its heading, unless that means something else too."""
+        if not (own := self.kind.companions()):
+            return {}
+        others = [x for x in self.spec.series.values() if x.kind.rows != self.kind.rows]
+        taken = {c.heading for other in others for c in other.kind.companions().values()}
+        taken |= {other.name for other in others if other.section != "covariates"}
+        return {
+            key: f"{self.name} {each.heading}" if each.heading in taken else each.heading
+            for key, each in own.items()
+        }
+
+    def companion_column(self, key: str) -> Column:
+        """It is read from the series' own rows."""
+        heading, role, signed = self.kind.companions()[key]
+        name, own = self.companions[key], self.column
+        rows = ("place", "since", "months", "combine", "window", "year_offset")
+        return Column(
+            name,
+            role,
+            own.month,
+            own.section,
+            heading if name != heading or own.place.where else None,
+            signed=signed,
+            key=key,
+            is_covariate=key == "covariate",
+            **{field: getattr(own, field) for field in rows},
+        )
 
     def calendar_year(self, model_year: Array) -> Array:
         return self.spec.population.calendar_year(model_year + self.kind.lag(self.spec), self.month)
@@ -215,9 +254,8 @@ class Series:
 
     def cell(self, table: Table, model_year: int, key: str = "value") -> str:
         """Where one of the columns of its `data` stands in the user's table."""
-        headings = {key: companion.heading for key, companion in self.kind.companions().items()}
-        headings |= {"value": self.name, "whole": self.kind.part_of(self.spec) or ""}
-        return table.where(self.calendar_year(model_year), headings[key])
+        names = self.companions | {"value": self.name, "whole": self.kind.part_of(self.spec) or ""}
+        return table.where(self.calendar_year(model_year), names[key])
 
     def parameter(self, key: str) -> str:
         """The name of one of its parameters, among all of the model's."""

@@ -30,9 +30,6 @@ if TYPE_CHECKING:
     from ipm.parts.timeline import Timeline
 
 FORMAT = 1
-OWN_ROWS = "In a table with a row for each year and series, it needs rows of its own"
-
-
 CLOSED = "closed"
 
 
@@ -45,6 +42,7 @@ class Catastrophe(Section):
 
 class Calendar(Section):
     year_starts: Month
+    first_year: Annotated[Whole, Field(ge=1000, le=2999)] | None = None
     catastrophe: Catastrophe | None = None
 
     @property
@@ -147,15 +145,19 @@ class BaseSpec(Section):
 
     def _companion_problems(self, names: list[str]) -> Iterator[str]:
         datings: dict[str, object] = {}
-        for series in self.series.values():
-            for key, (heading, role, _) in series.kind.companions().items():
-                where = f"{series.section}.{series.name}.{key}"
-                dating = role, series.kind.year_offset, series.month <= 6, series.section
-                if heading.strip().casefold() in ("", "year", *names):
-                    yield f"{where}: {heading!r} is not a column of its own. Name another"
-                elif datings.setdefault(heading, dating) != dating:
+        every = self.series
+        for series in every.values():
+            for key, name in series.companions.items():
+                where, kind = f"{series.section}.{series.name}.{key}", series.kind
+                dating = kind.companions()[key].role, kind.year_offset, series.month <= 6
+                if key == "covariate" and name in every and every[name].section == "covariates":
+                    if every[name].month > series.month:
+                        yield f"{where}: {name} comes later in the year. Check its month"
+                elif name.strip().casefold() in ("", "year", *names):
+                    yield f"{where}: {name!r} is not a column of its own. Name another"
+                elif datings.setdefault(name, (dating, series.section)) != (dating, series.section):
                     yield (
-                        f"{where}: two series would date {heading} differently, or use it "
+                        f"{where}: two series would date {name} differently, or use it "
                         "differently. Give each its own copy"
                     )
 
@@ -189,10 +191,9 @@ class BaseSpec(Section):
     def dated_by(self) -> dict[str, Series]:
         """For each column, its series. A shared companion goes with the earliest in the year."""
         latest_first = sorted(self.series.values(), key=lambda series: -series.month)
-        companions = {
-            c.heading: series for series in latest_first for c in series.kind.companions().values()
-        }
-        return self.series | companions | {releases_of(n): self.series[n] for n in self.ring_files}
+        every = self.series
+        companions = {n: x for x in latest_first for n in x.companions.values() if n not in every}
+        return every | companions | {releases_of(n): every[n] for n in self.ring_files}
 
     @property
     def ring_files(self) -> Mapping[str, RingFile]:
@@ -204,11 +205,8 @@ class BaseSpec(Section):
         """All that are read from the data."""
         columns = {name: s.column for name, s in self.series.items() if name not in self.ring_files}
         for name, series in self.dated_by.items():
-            for key, (heading, role, signed) in series.kind.companions().items():
-                if heading == name:
-                    naming = f"correct {series.section}.{series.name}.{key}. {OWN_ROWS}"
-                    offset = series.kind.year_offset
-                    columns[name] = Column(name, role, series.month, naming, None, offset, signed)
+            for key in (key for key, each in series.companions.items() if each == name):
+                columns[name] = series.companion_column(key)
         return columns
 
     @property

@@ -11,11 +11,12 @@ import pandas as pd
 from ipm.biology import Array, Named
 from ipm.errors import InputError
 from ipm.limits import MAX_YEARS
+from ipm.parts import harvest_warnings
 from ipm.parts.observation import Series
 from ipm.parts.prior import Prior
 from ipm.parts.spec import BaseSpec
 from ipm.tables import Table
-from ipm.text import month_name, year_spans
+from ipm.text import exact, listing, month_name, year_spans
 
 SAME_UNITS = "Check that the data and the model file use the same units"
 
@@ -25,7 +26,8 @@ class Timeline:
     """The data behind the advice for the season of `year`.
 
     `records` has a table for each series, with its `value` and any other columns. Each has a row
-    for each model year, from the first with a count to the advised one. NaN is not known.
+    for each model year up to the advised one, by default from the first with a count. NaN is not
+    known.
     """
 
     year: int
@@ -127,8 +129,9 @@ def advice_years(spec: BaseSpec, table: Table) -> tuple[int, int]:
     usable = _usable_from(spec, table.values).where(table.values.notna())
     if usable[list(spec.counts)].isna().all(axis=None):
         files = ", ".join(str(source.path) for source in table.sources)
+        since = " from population.first_year on" * (spec.population.first_year is not None)
         raise InputError(
-            f"{files}: there are no counts in {', '.join(spec.counts)}. Enter at least one"
+            f"{files}: there are no counts in {', '.join(spec.counts)}{since}. Enter at least one"
         )
     return int(np.nanmin(usable[list(spec.counts)])), int(
         np.nanmax(usable[[*spec.counts, *spec.harvest]])
@@ -149,15 +152,18 @@ def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
     known = known_before(spec, table.values, year)
 
     def by_model_year(series: Series) -> pd.DataFrame:
-        data = series.kind.beside(series.name, table)
+        data = series.kind.beside(series, table)
         frame = pd.DataFrame({"value": known[series.name], **data}, dtype=float)
         return frame.set_axis(series.model_year(frame.index))
 
     records = {name: by_model_year(series) for name, series in spec.series.items()}
     start = min(y for name in spec.counts for y in records[name]["value"].dropna().index)
+    start = spec.population.first_year or start
     end = spec.population.model_year(year, spec.season_opens)
     years = pd.RangeIndex(start, end + 1, name="year")
     timeline = Timeline(year, spec, {name: x.reindex(years) for name, x in records.items()})
+    if len(years) > MAX_YEARS:
+        raise InputError(f"population.first_year is over {MAX_YEARS} years before {year}. Check it")
     if problems := list(_faults(timeline, table)):
         raise InputError(*problems)
     if spec.uses_last and spec.offered.last is None and len(bags := timeline.bags):
@@ -175,14 +181,12 @@ def _faults(timeline: Timeline, table: Table) -> Iterator[str]:
 
 
 def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
-    """Of figures that can be read but are unlikely to be meant. Each names the cell or key."""
+    """Of figures that are unlikely to be meant, and could make the quota wrong. The worst first."""
     spec = timeline.spec
+    yield from harvest_warnings.counted_twice(timeline)
+    yield from harvest_warnings.typed_ahead(timeline, table)
     yield from spec.warnings(table, timeline)
-    for name, series in spec.series.items():
-        yield from series.kind.warnings(series, timeline.records[name], table)
-        used = series.kind.scored and name not in spec.counts
-        if used and timeline.records[name]["value"].isna().all():
-            yield f"{name} has no figure from the years that are fitted, so it adds nothing"
+    yield from _scale_of_limits(spec)
     latest = advice_years(spec, table)[1]
     figures = table.values[[*spec.counts, *spec.harvest]]
     # A row that only a covariate or another file reaches was not left unfinished.
@@ -197,3 +201,38 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     uncounted = timeline.counts.index[-1] - timeline.counts.last_valid_index()
     if uncounted > 1:
         yield f"the population is projected {uncounted} years past its last count. Add newer counts"
+
+
+def remarks(timeline: Timeline, table: Table) -> Iterator[str]:
+    """Of figures that are missing or unused, which blurs the advice more than it moves it."""
+    spec = timeline.spec
+    for name, series in spec.series.items():
+        yield from series.kind.warnings(series, timeline.records[name], table)
+        used = series.kind.scored and name not in spec.counts
+        if used and timeline.records[name]["value"].isna().all():
+            yield f"{name} has no figure from the years that are fitted, so it adds nothing"
+    yield from harvest_warnings.left_out(timeline, table)
+
+
+def _scale_of_limits(spec: BaseSpec) -> Iterator[str]:
+    """A limit in other units is off, or always on, and nothing else would show it."""
+    goal, offered, section = spec.objective.goal, spec.offered, spec.AIMS[1]
+    sizes = {
+        f"{section}.close_below": offered.close_below,
+        "objective.risk_below": spec.objective.risk_below,
+        **{f"the last size of rules.{n}": x.pairs[0].max() for n, x in spec.rules.items()},
+    }
+    odd = [
+        f"{key} ({exact(x)})" for key, x in sizes.items() if x and not goal / 100 < x < goal * 30
+    ]
+    if offered.other_take and 0 < offered.other_take.median < min(goal / 10_000, 1):
+        odd.append(f"{section}.other_take, which is a number and no share,")
+    for name, rule in spec.rules.items():
+        sizes_of, quotas = rule.pairs
+        tiny = 0 < quotas.max() < goal / 2000
+        if not rule.rates and (tiny or (quotas > sizes_of)[sizes_of > 0].any()):
+            odd.append(f"a quota of rules.{name}, whose pairs are [size, quota],")
+    if odd:
+        yield f"{listing(odd)} cannot suit a goal of {exact(goal)}. Check the units"
+    if offered.last is not None and offered.last > 2 * offered.max:
+        yield f"the quota in force, {exact(offered.last)}, is far above quota.max. Check both"

@@ -181,6 +181,7 @@ def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures
         advice=advice,
         spec=spec,
         columns=_roles(spec),
+        origins=assessment.case.table.origins,
         wording=wording,
         rule_rows=list(_rule_rows(advice)),
         gauge=_gauge(advice, spec),

@@ -1,7 +1,7 @@
 """What the reader is asked for: columns, files and settings. It knows nothing else of the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from pydantic import BaseModel, ConfigDict
@@ -38,6 +38,19 @@ def releases_of(name: str) -> str:
     return f"{name} (released)"
 
 
+# For each heading, the values of which a row must have one.
+Where = tuple[tuple[str, tuple[str | float, ...]], ...]
+
+
+@dataclass(frozen=True)
+class Place:
+    """A series' own table, and its rows there. By default, all rows of the model file's data."""
+
+    file: str | None = None
+    settings: TableSettings = field(default_factory=TableSettings)
+    where: Where = ()
+
+
 @dataclass(frozen=True)
 class Column:
     """One figure for each year, found under `heading`, or else under `name`."""
@@ -45,17 +58,31 @@ class Column:
     name: str
     role: str  # what it is, in words
     month: int
-    naming: str  # what to do if no heading matches
+    section: str  # of the model file, in which a line that settles a doubt belongs
     heading: str | None = None
     year_offset: int | None = None
     signed: bool = False
     if_zero: str | None = None  # why a zero is refused, if it is
     is_harvest: bool = False
+    is_count: bool = False
     # These tell 37.500 from 37,500: generous bounds, figures that are expected in some years, and
     # the size under which a harvest is next to nothing.
     plausible: tuple[float, float] | None = None
     expected: tuple[float, ...] = ()
     negligible: float = 0.0
+    place: Place = Place()
+    since: int | None = None  # the first year that is wanted
+    months: tuple[int, ...] | None = None
+    combine: Literal["sum", "mean"] | None = None
+    # How `month` stands to the year's dated rows: it opens them, closes them, or is among them.
+    window: Literal["opens", "closes", "among"] = "among"
+    key: str = "column"  # that gives the heading. Any other marks a series' companion
+    # A covariate may share its cells with another series, and need not be in its count's table.
+    is_covariate: bool = False
+
+    @property
+    def is_companion(self) -> bool:
+        return self.key != "column"
 
 
 Columns = Mapping[str, Column]

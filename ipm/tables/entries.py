@@ -3,17 +3,18 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ipm.tables import words
 from ipm.tables.column import Column, Columns
 from ipm.tables.grid import quoted, shorten, some
 from ipm.tables.layouts.layout import Layout, Record, Slot, is_figure
+from ipm.tables.months import are_calendar_years, months_in, year_shifts
 from ipm.tables.numbers import OTHER_MARK, is_number, readings
 from ipm.tables.table import Cell
 from ipm.tables.years import Label, year_label, year_labels
-from ipm.text import month_name
+from ipm.text import listing, month_name
 
 _LAST_MONTH_OF_SEASON = 6
 
@@ -21,11 +22,13 @@ _LAST_MONTH_OF_SEASON = 6
 class Entry(NamedTuple):
     series: str
     cell: Cell
-    text: str  # in full, and `Stored` if the file held a number
-    short: bool
+    slot: Slot  # whose text is in full, and `Stored` if the file held a number
+    record: Record
+    month: int | None
 
 
 def dated_entries(layout: Layout, columns: Columns) -> list[Entry]:
+    """Only those of the years and months that are wanted."""
     labels = year_labels([record.label for record in layout.records])
     pairs = list(zip(layout.records, labels, strict=True))
     # A date alone below a table of years tells when it was printed.
@@ -34,16 +37,61 @@ def dated_entries(layout: Layout, columns: Columns) -> list[Entry]:
     dated = [(record, label) for record, label in pairs if label]
     _account_for_undated(layout, pairs)
     _explain_seasons(layout, dated, columns)
-    if not dated and not layout.problems:
+    if not dated and not layout.problems and not layout.questions:
         layout.problems.append(
             f"{layout.grid.origin}: has a header but no years. Add a row for each year"
         )
-    shifts = {name: _shifts(columns[name]) for name in layout.series}
+    months = months_in(dated)
+    calendar = any(months) and are_calendar_years(layout, dated, months)
+    found = defaultdict(list)
+    for (record, label), month in zip(dated, months, strict=True):
+        for slot in record.slots:
+            found[slot.series].append(_Dated(record, slot, label, month))
     return [
-        _entry(layout, record, slot, label.year + shifts[slot.series][label.kind == "season"])
-        for record, label in dated
-        for slot in record.slots
+        x for name, each in found.items() for x in _entries(layout, columns[name], each, calendar)
     ]
+
+
+class _Dated(NamedTuple):
+    record: Record
+    slot: Slot
+    label: Label
+    month: int | None
+
+
+def _entries(
+    layout: Layout, column: Column, dated: Sequence[_Dated], calendar: bool
+) -> Iterator[Entry]:
+    """One column's. `calendar` says that a row's year is that of its month."""
+    by_month = column.year_offset is None and (column.combine or column.months)
+    for each in (each for each in dated if each.month is None and each.slot.text):
+        if column.months or (by_month and each.label.kind == "date"):
+            layout.problems.append(
+                f"{layout.grid.origin}, {each.record.place}: [{column.section}] goes by months, "
+                f"and {quoted(each.record.label)} does not tell its month. Write dates as "
+                '2014-03-25, or add a column headed "month"'
+            )
+            return
+    dated = [each for each in dated if not column.months or each.month in column.months]
+    if not dated:
+        layout.problems.append(
+            f"{layout.grid.origin}: no row is in the months of [{column.section}]. Correct them"
+        )
+    used = {each.month for each in dated if each.month and each.label.kind != "season"}
+    moved = year_shifts(column, used) if by_month and calendar else {}
+    if (
+        months := sorted(month for month, shift in moved.items() if shift)
+    ) and not column.is_companion:
+        layout.note(
+            f"{listing(map(month_name, months))} count to the year "
+            f"{'after' if moved[months[0]] > 0 else 'before'} in {quoted(column.name)}, whose "
+            f"month is {month_name(column.month)}. To keep the table's years, set year_offset = 0"
+        )
+    shifts = _shifts(column)
+    for record, slot, label, month in dated:
+        year = label.year + shifts[label.kind == "season"] + moved.get(month or 0, 0)
+        if column.since is None or year >= column.since:
+            yield Entry(slot.series, _cell(layout, record, slot, year), slot, record, month)
 
 
 def _is_bare(record: Record) -> bool:
@@ -57,10 +105,9 @@ def _shifts(column: Column) -> tuple[int, int]:
     return 0, int(column.month <= _LAST_MONTH_OF_SEASON)
 
 
-def _entry(layout: Layout, record: Record, slot: Slot, year: int) -> Entry:
+def _cell(layout: Layout, record: Record, slot: Slot, year: int) -> Cell:
     label = "" if record.label == str(year) else shorten(record.label)
-    cell = Cell(layout.grid.origin, slot.row, year, shorten(slot.column), shorten(slot.text), label)
-    return Entry(slot.series, cell, slot.text, slot.short)
+    return Cell(layout.grid.origin, slot.row, year, shorten(slot.column), shorten(slot.text), label)
 
 
 def _explain_seasons(
@@ -97,9 +144,11 @@ def _account_for_undated(layout: Layout, pairs: Sequence[tuple[Record, Label | N
     sums = _sums([record for record, label in pairs if label]) if len(places) < len(pairs) else {}
     skipped = []
     for n, (record, label) in enumerate(pairs):
+        if label:
+            continue
         title = record.label or record.caption
         texts = [title, *(slot.text for slot in record.slots if slot.text != title)]
-        if label or not any(c.isalnum() for text in texts for c in text):
+        if not any(c.isalnum() for text in texts for c in text):
             continue
         within = bool(places) and places[0] < n < places[-1]
         # Among the years, or under what looks like a mistyped one, "ca 4000" is a figure too.

@@ -1,15 +1,11 @@
-"""Turn each entry's text into a figure, or say why it is none; and join all tables on year."""
+"""Turn each entry's text into a figure, or say why it is none."""
 
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from ipm.limits import MAX_YEARS
 from ipm.tables import words
 from ipm.tables.column import Column, Columns
 from ipm.tables.entries import Entry
@@ -17,7 +13,6 @@ from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
 from ipm.tables.marks import Group, Verdict, mark_in_doubt, settle_marks
 from ipm.tables.numbers import readings
-from ipm.tables.table import Cell
 from ipm.tables.years import year_label
 from ipm.text import exact, year_spans
 
@@ -25,8 +20,7 @@ _LARGEST = 1e100
 
 
 class Figure(NamedTuple):
-    series: str
-    cell: Cell
+    entry: Entry
     value: float  # NaN if missing
 
 
@@ -36,7 +30,7 @@ def read_figures(
     """Faulty cells are left out, and added to the layout's problems."""
     texts = defaultdict(list)
     for entry in entries:
-        texts[entry.series].append(entry.text)
+        texts[entry.series].append(entry.slot.text)
     verdicts = {} if decimal else settle_marks(texts, columns, layout.grid.separator)
     read = []
     for entry in entries:
@@ -46,20 +40,20 @@ def read_figures(
         except ValueError as error:
             layout.problems.append(f"{entry.cell}: {error}")
         else:
-            read.append((entry, value))
+            read.append(Figure(entry, value))
     _explain_marks(layout, read, verdicts)
     _explain_dashes(layout, entries, columns)
     _check_short_rows(layout, read)
-    return [Figure(entry.series, entry.cell, value) for entry, value in read]
+    return read
 
 
 def _value(entry: Entry, decimal: str | None, verdicts: Mapping[Group, Verdict]) -> float:
-    values = readings(entry.text)
+    values = readings(entry.slot.text)
     if not values:
-        if words.is_missing(entry.text):
+        if words.is_missing(entry.slot.text):
             return math.nan
-        raise ValueError(_why_no_number(entry.text))
-    if decimal is None and (mark := mark_in_doubt(entry.text)):
+        raise ValueError(_why_no_number(entry.slot.text))
+    if decimal is None and (mark := mark_in_doubt(entry.slot.text)):
         decimal, reason = verdicts[entry.series, mark]
         if decimal is None:
             raise ValueError(
@@ -93,17 +87,15 @@ def _check_range(value: float, column: Column) -> None:
         )
     if abs(value) > _LARGEST:
         raise ValueError("is too large to be a figure. Correct it")
-    if value == 0 and column.if_zero:
-        raise ValueError(column.if_zero)
 
 
 def _explain_marks(
-    layout: Layout, read: Sequence[tuple[Entry, float]], verdicts: Mapping[Group, Verdict]
+    layout: Layout, read: Sequence[Figure], verdicts: Mapping[Group, Verdict]
 ) -> None:
     examples: dict[Group, str] = {}
     for entry, value in read if verdicts else ():
-        if mark := mark_in_doubt(entry.text):
-            example = f"{quoted(entry.text)} in {quoted(entry.cell.column)} as {value:.12g}"
+        if mark := mark_in_doubt(entry.slot.text):
+            example = f"{quoted(entry.slot.text)} in {quoted(entry.cell.column)} as {value:.12g}"
             examples.setdefault((entry.series, mark), example)
     if examples:
         reason = verdicts[next(iter(examples))].reason
@@ -116,7 +108,7 @@ def _explain_marks(
 def _explain_dashes(layout: Layout, entries: Sequence[Entry], columns: Columns) -> None:
     dashes = defaultdict(list)
     for entry in entries:
-        if columns[entry.series].is_harvest and words.is_dash(entry.text):
+        if columns[entry.series].is_harvest and words.is_dash(entry.slot.text):
             dashes[entry.cell.column, entry.cell.text].append(entry.cell.year)
     for (column, text), years in dashes.items():
         layout.note(
@@ -125,68 +117,23 @@ def _explain_dashes(layout: Layout, entries: Sequence[Entry], columns: Columns) 
         )
 
 
-def _check_short_rows(layout: Layout, read: Sequence[tuple[Entry, float]]) -> None:
+def _check_short_rows(layout: Layout, read: Sequence[Figure]) -> None:
     """A short row lacks its last cells, or one before them. Only its figures can tell which."""
     usual: dict[str, tuple[float, float]] = {}
     for entry, value in read:
-        if not entry.short and value > 0:
+        if not entry.slot.short and value > 0:
             low, high = usual.get(entry.series, (value, value))
             usual[entry.series] = min(low, value), max(high, value)
     for entry, value in read:
         low, high = usual.get(entry.series, (0, math.inf))
-        if entry.short and value > 0 and not low / 3 <= value <= high * 3:
+        if entry.slot.short and value > 0 and not low / 3 <= value <= high * 3:
             layout.problems.append(
                 f"{entry.cell}: the row has too few cells, and this figure is unlike the column's "
                 f"others ({exact(low)} to {exact(high)}), so it may belong to another. Give the "
                 "row a cell for each column, also the empty ones"
             )
-    if rows := sorted({entry.cell.row for entry, _ in read if entry.short}):
+    if rows := sorted({entry.cell.row for entry, _ in read if entry.slot.short}):
         layout.note(
             f"too few cells in row {some(list(map(str, rows)))}: the last columns are taken to "
             "be the empty ones"
         )
-
-
-class Joined(NamedTuple):
-    values: pd.DataFrame
-    cells: dict[tuple[int, str], Cell]
-    problems: list[str]
-    notes: list[str]
-
-
-def join(figures: Iterable[Figure], series: Sequence[str]) -> Joined:
-    kept: dict[tuple[int, str], Figure] = {}
-    problems, repeated = [], set()
-    for figure in figures:
-        key = figure.cell.year, figure.series
-        earlier = kept.setdefault(key, figure)
-        if earlier is figure:
-            continue
-        repeated.add(figure.cell.year)
-        if math.isnan(earlier.value):
-            kept[key] = earlier if math.isnan(figure.value) else figure
-        elif figure.value != earlier.value and not math.isnan(figure.value):
-            problems.append(_conflict(earlier.cell, figure.cell))
-    years = sorted({year for year, _ in kept})
-    cells = {key: figure.cell for key, figure in kept.items()}
-    if years and years[-1] - years[0] >= MAX_YEARS:
-        first, last = (pick(cells.values(), key=lambda cell: cell.year) for pick in (min, max))
-        problems.append(
-            f"{first} and {last}: the years span {years[-1] - years[0] + 1:,}, over the limit of "
-            f"{MAX_YEARS}. Correct a mistyped year, or leave out the oldest"
-        )
-    rows = [[kept[y, s].value if (y, s) in kept else np.nan for s in series] for y in years]
-    index = pd.Index(years, name="year", dtype="int64")
-    values = pd.DataFrame(rows, index=index, columns=list(series), dtype=float)
-    note = (
-        f"{year_spans(repeated)}: listed more than once. No figures conflict, so each is used once"
-    )
-    return Joined(values, cells, problems, [note] if repeated else [])
-
-
-def _conflict(first: Cell, second: Cell) -> str:
-    other = f"row {first.row}" if first.file == second.file else f"{first.file}, row {first.row}"
-    return (
-        f"{second}: the year is listed twice, and {other} has {first.text!r}. "
-        "Keep one figure, or correct the year"
-    )

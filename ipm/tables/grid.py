@@ -8,9 +8,9 @@ from typing import NamedTuple
 from ipm.errors import InputError
 from ipm.text import listing
 
-# Rows in use times the widest row. The largest model, as a long table, needs 150,000.
-MAX_CELLS = 1_000_000
-MAX_ROWS = 100_000
+# Rows in use times the widest row: enough for daily figures from some tens of stations.
+MAX_CELLS = 3_000_000
+MAX_ROWS = 250_000
 
 # Zero-width marks, and the padding and end-of-file mark of old exports.
 _INVISIBLE = re.compile("[\x00\x1a\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")

@@ -156,5 +156,6 @@ def with_m_arrays(table: Table, arrays: Mapping[str, tuple[Source, pd.DataFrame]
         table,
         values=values.rename_axis(table.values.index.name),
         sources=tuple(dict.fromkeys([*table.sources, *(source for source, _ in arrays.values())])),
+        origins={**table.origins, **{n: f"{x.path}, an m-array" for n, (x, _) in arrays.items()}},
         m_arrays={name: array for name, (_, array) in arrays.items()},
     )

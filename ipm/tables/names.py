@@ -29,6 +29,7 @@ def _caseless(text: str) -> str:
 
 class Names:
     def __init__(self, columns: Columns, year_column: str | None) -> None:
+        self.columns = columns
         self.year_column = year_column
         self.wanted = {name: clean(c.heading or name) for name, c in columns.items()}
         self._set_by_user = {name for name, column in columns.items() if column.heading}
@@ -74,7 +75,7 @@ class Names:
                 0 if cell == self.year_column or (wanted and words.fold(cell) == wanted) else None
             )
         folded = words.fold(cell)
-        kinds = (words.YEAR, words.SEASON, words.DATE)
+        kinds = (words.YEAR, words.SEASON, words.DATE | words.MONTH)
         return next((rank for rank, kind in enumerate(kinds) if folded in kind), None)
 
     def _lookup(self, cell: str) -> tuple[Likeness, Sequence[str]]:

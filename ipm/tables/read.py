@@ -1,195 +1,296 @@
 """From files or DataFrames to a `Table`.
 
-    bytes -> grids of text -> records -> entries with years -> figures -> one table
-          formats          layouts    entries               figures    join
+A series is looked for in its own file and sheet, or else in all of `data`, among the rows that its
+`where` leaves. It is the column, or the rows, that bear its name. Each year must then have one
+figure, or `combine` must say how to make one. No two series may share a cell. Wherever two things
+could be meant, the reader asks.
+
+    bytes -> grids of text -> rows -> records -> entries -> figures -> a year's one -> the table
+          formats          rows    layouts    entries    figures    settle, parts   join
 
 No stage stops at a fault that a later one can work around, so the user hears of all at once.
 """
 
 import os
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from ipm.errors import InputError
-from ipm.tables.column import Columns, Schema, TableSettings
+from ipm.tables import join
+from ipm.tables.column import Column, Columns, Place, Schema, TableSettings
 from ipm.tables.entries import dated_entries
-from ipm.tables.figures import Figure, join, read_figures
-from ipm.tables.formats.decode import decode
-from ipm.tables.formats.delimited import text_grids
-from ipm.tables.formats.frame import frame_grid
-from ipm.tables.formats.workbook import Sheet, is_workbook, read_sheets
+from ipm.tables.figures import read_figures
+from ipm.tables.files import File, path_of
 from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
-from ipm.tables.layouts.locate import has_years, locate
 from ipm.tables.m_array import read_m_array, with_m_arrays
 from ipm.tables.names import Names
-from ipm.tables.table import Source, Table, read_source
-from ipm.text import printable
-
-
-def tables_in(source: Source, settings: TableSettings, names: Names) -> list[Layout]:
-    origin = str(source.path)
-    if is_workbook(source.content):
-        return _on_sheets(origin, read_sheets(origin, source.content, settings.sheet), names)
-    expected = [*names.wanted.values(), *filter(None, [settings.year_column])]
-    text = decode(origin, source.content, settings.encoding, expected)
-    return [locate(text_grids(origin, text), names)]
-
-
-def _on_sheets(origin: str, sheets: Sequence[Sheet], names: Names) -> list[Layout]:
-    """Sheets with different series are joined. Rivals for one series are the user's to choose."""
-    if not sheets:
-        raise InputError(f"{origin}: has no sheets. Save it again with the table in it")
-    found = [(sheet, locate([sheet.grid], names)) for sheet in sheets]
-    tables = [(sheet, layout) for sheet, layout in found if has_years(layout)]
-    if not tables:
-        layouts = [layout for _, layout in found]
-        filled = [layout for layout in layouts if layout.headings or layout.problems]
-        return [layout for layout in layouts if layout.series] or filled or layouts[:1]
-    used: list[tuple[Sheet, Layout]] = []
-    for sheet, layout in sorted(tables, key=lambda table: (table[0].hidden, -len(table[1].series))):
-        rivals = [(other, table) for other, table in used if table.series & layout.series]
-        new = layout.series.difference(*(table.series for _, table in rivals))
-        if not rivals:
-            used.append((sheet, layout))
-        elif not (sheet.hidden and not rivals[0][0].hidden):
-            if any(not _agree(layout, table) for _, table in rivals):
-                raise InputError(_rivalry(origin, (sheet, layout), rivals[0]))
-            used += [(sheet, layout)] if new else []
-    read = [sheet.name for sheet, _ in used]
-    if left := [s.name for s in sheets if s.name not in read and (s.grid.rows or s.grid.problems)]:
-        large = ", or is too large" if any(sheet.grid.problems for sheet in sheets) else ""
-        used[0][1].notes.append(
-            f"{origin}: read sheet {some(list(map(quoted, read)))}, and not "
-            f"{some(list(map(quoted, left)))} (each adds no series{large}). To choose, set sheet "
-            "under [table]"
-        )
-    return [layout for _, layout in used]
-
-
-def _agree(one: Layout, other: Layout) -> bool:
-    shared = one.series & other.series
-    first, second = (
-        {(r.label, s.series, s.text) for r in x.records for s in r.slots if s.series in shared}
-        for x in (one, other)
-    )
-    return first == second
-
-
-def _rivalry(origin: str, one: tuple[Sheet, Layout], other: tuple[Sheet, Layout]) -> str:
-    shared = some(sorted(map(quoted, one[1].series & other[1].series)))
-    return (
-        f"{origin}: sheets {quoted(other[0].name)} and {quoted(one[0].name)} both hold {shared}, "
-        "and differ. Name the right one with sheet under [table]"
-    )
-
+from ipm.tables.questions import Question, asked, line
+from ipm.tables.rows import unmatched
+from ipm.tables.settle import Reading, across_tables, read_twice, settle, unclaimed
+from ipm.tables.table import Table, read_source
+from ipm.text import listing, printable
 
 Data: TypeAlias = str | Path | pd.DataFrame
 
 MAX_PROBLEMS = 30
+OWN_ROWS = "In a table with a row for each year and series, choose the series' rows with where"
+
+
+class _Input(NamedTuple):
+    item: Path | pd.DataFrame
+    written: str  # as `file` would name it
+    settings: TableSettings
 
 
 def read_table(schema: Schema, folder: Path, data: Data | Sequence[Data] | None = None) -> Table:
     """Read the model file's data, whose paths start at `folder`; or `data` in their place."""
-    columns = schema.columns
-    sources: list[Source] = []
-    layouts: list[Layout] = []
-    figures: list[Figure] = []
-    unread: list[str] = []
-    for number, (item, settings) in enumerate(_inputs(schema, folder, data), start=1):
-        try:
-            source, found = _open(item, number, settings, columns)
-        except InputError as error:
-            unread += error.problems
-            continue
-        sources.append(source)
-        layouts += found
-        for layout in found:
-            if layout.series:
-                entries = dated_entries(layout, columns)
-                figures += read_figures(layout, entries, columns, settings.decimal)
-    joined = join(figures, list(columns))
-    # A file that could not be read may well hold the columns that seem to be missing.
-    absent = [] if unread else _absent(columns, layouts)
-    faults = [problem for layout in layouts for problem in layout.problems]
+    reader = _Reader(schema, folder, _inputs(schema, folder, data))
+    reader.read(schema.columns.values())
+    reader.read(reader.left_to_data())
+    if data is not None:
+        reader.account_for_own_files()
+    table = reader.table()
     arrays = {}
     for name, where in schema.ring_files.items():
         try:
-            source = read_source(_path(folder, where.file))
+            source = read_source(path_of(folder, where.file))
             arrays[name] = source, read_m_array(source, where)
         except InputError as error:
-            faults += error.problems
-    if problems := [*unread, *absent, *faults, *joined.problems]:
-        raise InputError(*_capped(problems))
-    notes = [*(note for layout in layouts for note in layout.notes), *joined.notes]
-    headings = _distinct([x for each in layouts for x in (*each.headings, *each.other_headings)])
-    table = Table(joined.values, joined.cells, _distinct(notes), tuple(sources), headings)
+            reader.problems += error.problems
+    if reader.problems:
+        raise InputError(*_capped(reader.problems))
     return with_m_arrays(table, arrays) if arrays else table
 
 
-def _inputs(
-    schema: Schema, folder: Path, data: Data | Sequence[Data] | None
-) -> list[tuple[Path | pd.DataFrame, TableSettings]]:
-    inputs: list[tuple[Path | pd.DataFrame, TableSettings]] = []
+def _inputs(schema: Schema, folder: Path, data: Data | Sequence[Data] | None) -> list[_Input]:
     if data is None:
-        for entry in schema.data:
-            own = entry.model_dump(exclude={"file"}, exclude_none=True)
-            inputs.append((_path(folder, entry.file), schema.table.model_copy(update=own)))
-    for item in [] if data is None else data if isinstance(data, list | tuple) else [data]:
+        return [
+            _Input(path_of(folder, x.file), x.file, _over(schema.table, x)) for x in schema.data
+        ]
+    inputs = []
+    for item in data if isinstance(data, list | tuple) else [data]:
         if isinstance(item, pd.DataFrame):
-            inputs.append((item, schema.table))
+            inputs.append(_Input(item, "FILE.csv", schema.table))
         elif isinstance(item, str | os.PathLike):
-            inputs.append((_path(Path(), os.fspath(item)), schema.table))
+            path = path_of(Path(), os.fspath(item))
+            inputs.append(_Input(path, path.name, schema.table))
         else:
             raise InputError(f"data is a {type(item).__name__}. Give a path or a DataFrame")
-    if not inputs:
-        raise InputError(
-            'no data were given. Add data = "FILE.csv" at the top of the model file, or pass --data'
-        )
     return inputs
 
 
-def _path(folder: Path, written: str) -> Path:
-    """A backslash is taken for Windows' separator, unless a file really has one in its name."""
-    literal = folder / written
-    return literal if os.path.exists(literal) else folder / written.replace("\\", "/")  # noqa: PTH110
+def _over(general: TableSettings, own: TableSettings) -> TableSettings:
+    return general.model_copy(update=own.model_dump(exclude={"file"}, exclude_none=True))
 
 
-def _open(
-    item: Path | pd.DataFrame, number: int, settings: TableSettings, columns: Columns
-) -> tuple[Source, list[Layout]]:
-    names = Names(columns, settings.year_column)
-    if isinstance(item, pd.DataFrame):
-        grid, source = frame_grid(item, f"dataframe{'' if number == 1 else number}.csv")
-        return source, [locate([grid], names)]
-    source = read_source(item)
-    return source, tables_in(source, settings, names)
+@dataclass
+class _Reader:
+    """Gathers what each series' tables give, and all that is wrong."""
 
+    schema: Schema
+    folder: Path
+    data: list[_Input]
+    columns: dict[str, Column] = field(default_factory=dict)
+    files: dict[Path | int, File | None] = field(default_factory=dict)  # None if it cannot be read
+    searched: dict[str, list[tuple[File, Layout]]] = field(default_factory=dict)
+    readings: dict[str, list[Reading]] = field(default_factory=lambda: defaultdict(list))
+    unsought: set[str] = field(default_factory=set)  # series whose absence has another cause
+    problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
-def _absent(columns: Columns, layouts: Sequence[Layout]) -> list[str]:
-    """Series that no table has, and tables that have no series."""
-    missing = [name for name in columns if not any(name in x.series for x in layouts)]
-    idle = [layout for layout in layouts if not layout.series and not layout.problems]
-    if empty := [layout for layout in idle if not layout.grid.rows]:
-        return [f"{layout.grid.origin}: is empty. Save the table in it again" for layout in empty]
-    if not missing:
+    def read(self, columns: Iterable[Column]) -> None:
+        places: dict[Place, dict[str, Column]] = defaultdict(dict)
+        for column in columns:
+            places[column.place][column.name] = self.columns[column.name] = column
+        for place, together in places.items():
+            self._read_place(place, together)
+
+    def left_to_data(self) -> list[Column]:
+        """A count's covariate that is not in the count's own table."""
         return [
-            f"{layout.grid.origin}: has none of the model's series, only {_found([layout])}. "
-            "Correct its headings, or take the file out of data"
-            for layout in idle
-            if columns
+            replace(x, place=Place(), months=None, combine=None)
+            for name, x in self.columns.items()
+            if x.is_covariate and x.is_companion and x.place != Place() and self.data
+            if name not in self.unsought and not self._found(name)
         ]
-    readable = [layout for layout in layouts if layout.headings]
-    origins = some([layout.grid.origin for layout in readable])
-    return [
-        f"{origins}: no column {quoted(columns[name].heading or name)}. Found "
-        f"{_found(readable)}. Rename one, or {columns[name].naming}"
-        for name in missing
-        if readable or not any(layout.problems for layout in layouts)
-    ]
+
+    def account_for_own_files(self) -> None:
+        """When other data are given in place of the model file's."""
+        own = [name for name, x in self.columns.items() if x.place.file and not x.is_companion]
+        if own and all(column.place.file for column in self.columns.values()):
+            raise InputError(
+                "no series would read the data that were given, since each has a file of its own. "
+                "Change those in the model file, or move one to data"
+            )
+        if own := [*own, *self.schema.ring_files]:
+            self.notes.append(f"the data given do not replace the own files of {listing(own)}")
+
+    def _found(self, name: str) -> bool:
+        return any(name in layout.series for _, layout in self.searched[name])
+
+    def _inputs_of(self, place: Place) -> list[_Input]:
+        if place.file is None:
+            return self.data
+        path = path_of(self.folder, place.file)
+        listed = (x for x in self.schema.data if path_of(self.folder, x.file) == path)
+        return [_Input(path, place.file, _over(self.schema.table, next(listed, TableSettings())))]
+
+    def _open(self, item: Path | pd.DataFrame, number: int) -> File | None:
+        key = item.absolute() if isinstance(item, Path) else number
+        if key not in self.files:
+            self.files[key] = None
+            self.files[key] = File.of(item, number, list(self._expected()))
+        return self.files[key]
+
+    def _expected(self) -> Iterator[str]:
+        for column in self.columns.values():
+            yield column.heading or column.name
+            yield from (str(x) for key, values in column.place.where for x in (key, *values))
+            yield from filter(None, [column.place.settings.year_column])
+        yield from filter(None, (x.settings.year_column for x in self.data))
+
+    def _read_place(self, place: Place, columns: Columns) -> None:
+        """The series of one place are sought together, as they help to find the header."""
+        inputs, opened = self._inputs_of(place), []
+        tables: list[tuple[File, Layout]] = []
+        self.searched |= dict.fromkeys(columns, tables)
+        if not inputs:
+            self.unsought |= columns.keys()
+            self.problems.append(
+                'no data were given. Add data = "FILE.csv" at the top of the model file, or pass '
+                "--data"
+            )
+        for number, each in enumerate(inputs, start=1):
+            with self._noting(columns):
+                if file := self._open(each.item, number):
+                    opened.append((file, each, file.has_sheet(place.settings.sheet or "")))
+                else:
+                    self.unsought |= columns.keys()
+        # A series' own sheet also says which of several files is meant.
+        with_sheet = [each for each in opened if each[2]] if place.settings.sheet else []
+        for file, each, _ in with_sheet or opened:
+            settings = _over(each.settings, place.settings)
+            with self._noting(columns):
+                names = Names(columns, settings.year_column)
+                for layout in file.tables(settings, names, place.where):
+                    tables.append((file, layout))
+                    self._take(layout, line("file", each.written), settings.decimal)
+        if place.where and not self.unsought.issuperset(columns):
+            self._check_where(place, columns, [layout for _, layout in tables])
+
+    @contextmanager
+    def _noting(self, columns: Columns) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            # A file that could not be read may well hold the columns that seem to be missing.
+            self.unsought |= columns.keys()
+            self.problems += error.problems
+
+    def _take(self, layout: Layout, address: str, decimal: str | None) -> None:
+        if not layout.series:
+            return
+        for note in layout.narrowed.notes if layout.narrowed else ():
+            layout.note(note)
+        rows = defaultdict(list)
+        for row in read_figures(layout, dated_entries(layout, self.columns), self.columns, decimal):
+            rows[row.entry.series].append(row)
+        for name, figures in rows.items():
+            years = settle(layout, self.columns[name], figures)
+            self.readings[name].append(Reading(layout, address, figures, years))
+
+    def _check_where(self, place: Place, columns: Columns, layouts: Sequence[Layout]) -> None:
+        narrowed = [layout.narrowed for layout in layouts if layout.narrowed]
+        headings = listing(quoted(heading) for heading, _ in place.where)
+        absent = [f"no table has the headings {headings}. Found {_found(layouts)}"]
+        origins = some([each.grid.origin for each in narrowed or layouts])
+        sections = listing(dict.fromkeys(f"[{column.section}]" for column in columns.values()))
+        for fault in unmatched(place.where, narrowed) if narrowed else absent:
+            self.unsought |= columns.keys()
+            self.problems.append(f"{origins}: {fault}. Correct where, under {sections}")
+
+    def table(self) -> Table:
+        """Adds what is wrong with it to `problems`."""
+        columns, readings = self.columns, unclaimed(self.readings, self.columns)
+        layouts = list({id(x): x for each in self.searched.values() for _, x in each}.values())
+        figures, questions = {}, [x for layout in layouts for x in layout.questions]
+        for name, each in readings.items():
+            figures[name], clashes = across_tables(columns[name], each)
+            questions += clashes
+        values = join.join(figures, columns)
+        early = join.before_founding(values, columns)
+        values = values.mask(early)
+        self.problems += [
+            *self._absent(),
+            *asked(questions or self._shared_cells(readings)),
+            *join.refused_zeros(values, figures, columns),
+            *(problem for layout in layouts for problem in layout.problems),
+            *join.too_long(figures),
+        ]
+        notes = [note for layout in layouts for note in layout.notes]
+        return Table(
+            values,
+            {(y, name): x.entry.cell for name, each in figures.items() for y, x in each.items()},
+            _distinct([*self.notes, *notes, *join.founding_notes(early, figures)]),
+            tuple(file.source for file in self.files.values() if file),
+            _distinct([x for each in layouts for x in (*each.headings, *each.other_headings)]),
+            origins={n: printable(join.provenance(columns[n], x)) for n, x in readings.items()},
+            warnings=_distinct([x for layout in layouts for x in layout.warnings]),
+        )
+
+    def _shared_cells(self, readings: dict[str, list[Reading]]) -> Iterator[Question]:
+        for one, other, reading in read_twice(readings, self.columns):
+            origin = reading.layout.grid.origin
+            file = next(x for x, layout in self.searched[other.name] if layout is reading.layout)
+            sheets = file.other_sheets(Names({other.name: other}, None), origin)
+            doubt = (
+                f"{origin}: {quoted(one.name)} and {quoted(other.name)} would both be read from "
+                f"{quoted(reading.rows[0].entry.cell.column)}"
+            )
+            lines = " or ".join(line("sheet", sheet) for sheet in sheets[:6])
+            remedy = f"write {lines}" if lines else "give its own column, where, sheet or file"
+            yield Question(doubt, other.section, remedy)
+
+    def _absent(self) -> Iterator[str]:
+        """Series that no table has, and files that have no series."""
+        missing = [
+            x for n, x in self.columns.items() if n not in self.unsought and not self._found(n)
+        ]
+        tables = [table for each in self.searched.values() for table in each]
+        used = {file for file, layout in tables if layout.series or layout.problems}
+        idle = {x.grid.origin: x for file, x in tables if file not in used and not self.unsought}
+        if empty := [origin for origin, layout in idle.items() if not layout.grid.rows]:
+            yield from (f"{origin}: is empty. Save the table in it again" for origin in empty)
+            return
+        for origin, layout in () if missing else idle.items():
+            yield (
+                f"{origin}: has none of the model's series, only {_found([layout])}. "
+                "Correct its headings, or take the file out of data"
+            )
+        for column in missing:
+            layouts = [layout for _, layout in self.searched[column.name]]
+            readable = [layout for layout in layouts if layout.headings]
+            if column.is_companion and any(layout.questions for layout in layouts):
+                continue
+            if readable or not any(layout.problems for layout in layouts):
+                yield (
+                    f"{some([layout.grid.origin for layout in readable])}: no column "
+                    f"{quoted(column.heading or column.name)}. Found {_found(readable)}. Rename "
+                    f"one, or {_naming(column)}"
+                )
+
+
+def _naming(column: Column) -> str:
+    if column.is_companion:
+        return f"correct {column.section}.{column.key}. {OWN_ROWS}"
+    return f"give its heading as column under [{column.section}]"
 
 
 def _found(layouts: Sequence[Layout]) -> str:

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,6 +31,13 @@ def read_source(path: Path, limit: int = MAX_FILE_BYTES) -> Source:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except (OSError, ValueError) as error:
+        # Windows tells a lock from a lack of rights only in a code that `open` drops.
+        if isinstance(error, PermissionError) and not os.path.isdir(path):  # noqa: PTH112
+            raise InputError(
+                f"{path}: cannot be read ({error.strerror}). It may be open in Excel or another "
+                "program, which locks it: close it there, and run the command again. If not, "
+                "check that you may read it"
+            ) from None
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({cause}). Check the path") from None
     if len(content) > limit:
@@ -66,6 +74,7 @@ class Table:
     NaN is missing. `cells` has the origin of each (year, series), empty cells too, and `notes`
     what the user should know about how the table was read. `headings` has those of unread
     columns too. `m_arrays` has ring recoveries in full, by series: `values` has their totals.
+    `origins` says where each series was read, and `warnings` where a year's rows may add up wrong.
     """
 
     values: pd.DataFrame
@@ -74,6 +83,8 @@ class Table:
     sources: tuple[Source, ...] = ()
     headings: tuple[str, ...] = ()
     m_arrays: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    origins: Mapping[str, str] = field(default_factory=dict, repr=False)
+    warnings: tuple[str, ...] = ()
 
     def where(self, year: int, series: str) -> str:
         """Name a cell for a message, also when its row is absent."""

@@ -31,8 +31,35 @@ SEASON = _folded(
     "kausi metsästyskausi saison jagdjahr seizoen temporada stagione sezon hooaeg сезон"
 )
 DATE = _folded("date datum dato päivä päivämäärä pvm fecha data time period time_period дата")
+MONTH = _folded(
+    "month months mon mm mnd måned månad kuukausi kk monat maand mois mes mese mês miesiąc месяц"
+)
 VALUE = _folded("value values obs_value arvo värde værdi verdi wert waarde valeur valor valore")
 AMOUNT = _folded("count number estimate amount antal antall määrä lukumäärä anzahl aantal nombre")
+
+# Headings that tell what a row is of, even where their cells are numbers.
+_SUBJECT = _folded(
+    "region area site station district county state country zone unit stock population herd "
+    "flyway municipality province locality location species sex age fleet gear code geo wmu gmu "
+    "fylke kommune kommun län område region art alue maakunta kunta laji gebiet kreis bezirk "
+    "revier land gebied soort espèce département especie provincia"
+)
+_REMARK = _folded(
+    "note notes remark remarks comment comments status flag flags quality source reference by "
+    "observer observers method weather updated huom lähde anm anmerkning merknad kommentar källa "
+    "kilde bemerkung anmerkung quelle opmerking bron remarque fuente provisional final "
+    "preliminary estimated revised"
+)
+# Figures that go with a value, and could not be the value.
+_AUXILIARY = _folded(
+    "se sd cv ci lcl ucl lci uci lower upper low high min max error err std stderr var variance "
+    "n sample effort week day id row no lat lon latitude longitude decimals mult"
+)
+_MONTH_NAMES = (
+    *("jan|ene|gen|tammi", "feb|fev|helmi", "mar|mrt|mrz|maa", "apr|avr|abr|huhti"),
+    *("ma[yijg]|mei|touko", "jun|juin|giu|kesa", "jul|juil|lug|heina", "aug|aou|ago|elo"),
+    *("se[pt]|syys", "o[ckt]t|loka", "nov|marras", "de[czs]|dic|joulu"),
+)
 
 _TOTAL = _folded(
     "total totals subtotal sum sums mean average avg median min max minimum maximum sd all "
@@ -53,6 +80,36 @@ _MISSING = _folded(
 _DASH = re.compile(r"[-\u2010-\u2015\u2212]+|none", re.IGNORECASE)
 
 
+def _words(text: str) -> set[str]:
+    return set(map(fold, re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", text[:200]))))
+
+
+def is_subject(heading: str) -> bool:
+    return not _SUBJECT.isdisjoint(_words(heading))
+
+
+def is_remark(text: str) -> bool:
+    return not _REMARK.isdisjoint(_words(text))
+
+
+def is_auxiliary(heading: str) -> bool:
+    return not _AUXILIARY.isdisjoint(_words(heading))
+
+
+def is_time(heading: str) -> bool:
+    return not _words(heading).isdisjoint(YEAR | SEASON | DATE | MONTH)
+
+
+def month_number(text: str) -> int | None:
+    """From a number, or a name in a common language."""
+    name = fold(text)
+    if name.isdecimal():
+        return int(name) if len(name) < 3 and 1 <= int(name) <= 12 else None
+    # The longest match, as Finnish has November start with "mar".
+    found = [(m.end(), n) for n, x in enumerate(_MONTH_NAMES, 1) if (m := re.match(x, name))]
+    return max(found)[1] if found else None
+
+
 def is_dash(text: str) -> bool:
     return bool(_DASH.fullmatch(text))
 
@@ -65,9 +122,8 @@ def is_missing(text: str) -> bool:
 
 def is_total(text: str) -> bool:
     """A summary's label. With one year in it, as in "Total 2001", it may be that year's row."""
-    words = map(fold, re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", text[:200])))
     one_year = len(re.findall(r"\d{4}", text)) == 1 and not re.search(r"\d{4}\D\d\d", text)
-    return not one_year and not _TOTAL.isdisjoint(words)
+    return not one_year and not _TOTAL.isdisjoint(_words(text))
 
 
 def is_note(text: str) -> bool:

@@ -21,27 +21,28 @@ _MONTH_NAME = (
     r"|d[eéi][cz]|des|ene)[^\W\d]{0,7}\.?"
 )
 _TIME = r"(?:[ T]\d\d?[:.]\d\d[-+:.\d Z]*(?:[AP]M|UTC)?)?"
+_M, _NAMED = rf"(?P<month>{_MONTH})", rf"(?P<month>{_MONTH_NAME})"
 _DATES = [
     re.compile(form + _TIME, re.IGNORECASE)
     for form in (
-        rf"{_YEAR}[-/.] ?{_MONTH}[-/.] ?{_DAY}\.?",
-        rf"{_DAY}[-/.] ?{_DAY}[-/.] ?{_YEAR}",
-        rf"{_YEAR}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])",
-        rf"(?:{_DAY}(?:st|nd|rd|th|\.)?[-/ ]?)?{_MONTH_NAME}[-/, ]*{_YEAR}",
-        rf"{_MONTH_NAME} {_DAY}(?:st|nd|rd|th)?,? {_YEAR}",
-        rf"{_YEAR}[- ]{_MONTH_NAME}(?:[- ]{_DAY})?",
-        rf"{_MONTH}[-/]{_YEAR}",
-        rf"{_YEAR}M{_MONTH}",
+        rf"{_YEAR}[-/.] ?{_M}[-/.] ?{_DAY}\.?",
+        rf"(?P<first>{_DAY})(?P<mark>[-/.]) ?(?P<second>{_DAY})[-/.] ?{_YEAR}",
+        rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])?",
+        rf"(?:{_DAY}(?:st|nd|rd|th|\.)?[-/ ]?)?{_NAMED}[-/, ]*{_YEAR}",
+        rf"{_NAMED} {_DAY}(?:st|nd|rd|th)?,? {_YEAR}",
+        rf"{_YEAR}[- ]{_NAMED}(?:[- ]{_DAY})?",
+        rf"{_M}[-/.]{_YEAR}",
+        rf"{_YEAR}M{_M}",
     )
 ]
 _SEASON = re.compile(rf"{_YEAR} ?[-/_\u2010-\u2015] ?(?P<next>\d{{4}}|\d\d?)")
-_YEAR_MONTH = re.compile(rf"{_YEAR}-(?:0[1-9]|1[0-2])")
+_YEAR_MONTH = re.compile(rf"{_YEAR}-(?P<month>0[1-9]|1[0-2])")
 # Footnote marks and remarks, which do not change the year: 2001*, 2001 (provisional), 2001p.
 _MARKS = re.compile(r"(?: ?(?:[*†‡¹²³⁴-⁹]+\)?|[(\[][^\d()\[\]]*\d?[)\]]|[a-z年]| \d\)))$")
 _PREFIX = re.compile(r"X|([^\W\d]+) ")
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**18)
 def year_label(text: str) -> Label | None:
     if not 4 <= len(text) <= 60 or not re.search(r"\d{3}", text):
         return None
@@ -62,8 +63,43 @@ def _bare(text: str) -> Label | None:
         season["next"]
     ):
         return Label(int(season["year"]), "season")
-    date = next(filter(None, (form.fullmatch(text) for form in (*_DATES, _YEAR_MONTH))), None)
+    date = _date(text)
     return Label(int(date["year"]), "date") if date else None
+
+
+def _date(text: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(text) for form in (*_DATES, _YEAR_MONTH))), None)
+
+
+def months_of(dates: Iterable[str]) -> dict[str, int | None]:
+    """Read together, since only other dates can tell whether 03/04/2014 is in March or April."""
+    bare = {text: _MARKS.sub("", plain_digits(text)) for text in set(dates)}
+    found = {text: _date(plain_digits(text)) or _date(short) for text, short in bare.items()}
+    parts = {text: date.groupdict() for text, date in found.items() if date}
+    open_ = [each for each in parts.values() if "first" in each]
+    firsts, seconds = ({int(each[key]) for each in open_} for key in ("first", "second"))
+    side = None
+    if (max(firsts, default=0) > 12) != (max(seconds, default=0) > 12):
+        side = "second" if max(firsts) > 12 else "first"
+    elif all(each["mark"] == "." for each in open_) or (firsts == {1} != seconds):
+        side = "second"
+    elif seconds == {1}:
+        side = "first"
+    return {
+        t: words.month_number(x.get("month") or x.get(side or "", "")) for t, x in parts.items()
+    }
+
+
+def split_year(heading: str) -> tuple[str, str]:
+    """A heading such as "Shot 2014-2015" as its words and its label. With no year, as it is."""
+    inner = re.fullmatch(
+        r"(.*?)(?<!\d)([12]\d{3}(?:M\d\d| ?[-/_\u2013] ?\d{2,4})?)(?!\d)(.*)", heading
+    )
+    if not inner or year_label(heading) or not year_label(inner[2]):
+        return "", heading
+    stem = " ".join(filter(None, (part.strip(" _-.,:()[]") for part in (inner[1], inner[3]))))
+    worded = any(map(str.isalpha, stem)) and not re.search(r"\d{4}", stem)
+    return (stem, inner[2]) if worded else ("", heading)
 
 
 def year_labels(texts: Sequence[str]) -> list[Label | None]:

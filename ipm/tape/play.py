@@ -16,6 +16,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
+from ipm import compiled
+
 
 class Op(IntEnum):
     """Named as PyTensor names its scalar operations, where it has them."""
@@ -46,7 +48,7 @@ class Op(IntEnum):
 
 
 # NumPy's error model gives inf or NaN in place of an exception: the sampler rejects the point.
-_compiled = numba.njit(cache=True, error_model="numpy")
+_compiled = compiled.njit(error_model="numpy")
 
 
 @_compiled
@@ -250,9 +252,8 @@ def quickly(point: Any, gradient: Any, numbers: Any, codes: Any, machine_code: i
 _DOUBLES, _VOID = numba.types.CPointer(numba.float64), numba.types.voidptr
 
 
-@numba.cfunc(
+@compiled.cfunc(
     numba.float64(numba.int64, numba.float64, numba.float64, _DOUBLES, _DOUBLES),
-    cache=True,
     error_model="numpy",
 )
 def special_callback(op: int, x: float, y: float, slope_x: Any, slope_y: Any) -> float:
@@ -269,7 +270,7 @@ def _tape_at(tapes: Any, which: int) -> tuple[Any, Any]:
     return numbers, numba.carray(_pointer(at[2]), at[3], np.uint32)
 
 
-@numba.cfunc(numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _VOID), cache=True)
+@compiled.cfunc(numba.int64(numba.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _VOID))
 def logp_callback(size: int, point: Any, gradient: Any, logp: Any, tapes: Any) -> int:
     """What nutpie calls, from many threads and without Python. 1 rejects the point."""
     slopes = numba.carray(gradient, size)
@@ -278,7 +279,7 @@ def logp_callback(size: int, point: Any, gradient: Any, logp: Any, tapes: Any) -
     return 0 if math.isfinite(logp[0] + slopes.sum()) else 1
 
 
-@numba.cfunc(numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _VOID), cache=True)
+@compiled.cfunc(numba.int64(numba.uint64, numba.uint64, _DOUBLES, _DOUBLES, _VOID))
 def expand_callback(size: int, outputs: int, point: Any, kept: Any, tapes: Any) -> int:
     """What nutpie stores of a draw: the outputs of the second tape."""
     numbers, codes = _tape_at(tapes, 1)

@@ -69,6 +69,14 @@ def test_a_worker_killed_midway_loses_nothing(cluster, tmp_path):
     assert set(found.values()) <= set(cluster.workers) - {victim}
 
 
+def test_a_job_that_kills_its_worker_runs_only_as_often_as_dask_tries(tmp_path_factory):
+    with Cluster(tmp_path_factory, workers=5) as own:
+        found = run_jobs(square, {0: "fatal", 1: 3}, Workers(None, own.address), "sums")
+        assert sum(worker.poll() is None for worker in own.workers.values()) == 1
+    assert "died each time" in str(found.pop(0))
+    assert found == {1: 9}
+
+
 def test_a_calibration_is_the_same_on_a_cluster_and_in_this_process(cluster):
     case, settings = make_case(PINK, example_data()[:3]), {"runs": 3, "min_ess": 100}
     there = ipm.calibrate(case, scheduler=cluster.address, **settings)

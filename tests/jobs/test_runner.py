@@ -37,7 +37,7 @@ def test_a_job_that_fails_is_reported_and_stops_no_other(count, caplog):
 
 def test_a_job_that_kills_its_worker_is_blamed_alone():
     found = run_jobs(square, dict(enumerate(["slow", "fatal", 3, 4, 5, 6])), Workers(2), "sums")
-    assert "died 3 times" in str(found.pop(1))
+    assert "died each time" in str(found.pop(1))
     assert found == {0: 1, 2: 9, 3: 16, 4: 25, 5: 36}
 
 

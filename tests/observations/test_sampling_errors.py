@@ -144,5 +144,5 @@ def test_the_error_column_of_a_long_table_is_noted():
         columns={"error": "se"}
     )
     assert 'the column "se" is unused' in cautions(make_case(FISH, long))
-    with pytest.raises(ipm.InputError, match="rows of its own"):
+    with pytest.raises(ipm.InputError, match="rows with where"):
         make_case(FISH, long, counts__survey__se="se")

@@ -81,7 +81,7 @@ def test_a_dash_for_a_harvest_is_missing_and_the_user_is_told(read):
 
 def test_all_faults_come_in_one_error(read):
     with pytest.raises(InputError) as caught:
-        read("year,autumn,bag\n2011,0,−5\n2012,many,1\n2012,,2\n")
+        read("year,autumn,bag\n2010,9000,1\n2011,0,−5\n2012,many,1\n2012,,2\n")
     causes = ["cannot be zero", "cannot be negative", "is not a number", "listed twice"]
     assert all(cause in p for cause, p in zip(causes, caught.value.problems, strict=True))
 

@@ -77,7 +77,7 @@ REFUSED = {
     "across, too long": (ACROSS.replace("31200", "31,200"), "row 2"),
     "long, no name": (LONG + "2014,,38000\n", "names no series"),
     "long, no year": (LONG + ",bag,1900\n", "row 7: the year is empty"),
-    "long, which value": (LONG.replace("\n", ",7\n").replace("value,7", "a,b"), 'Head it "value"'),
+    "long, which value": (LONG.replace("\n", ",7\n").replace("value,7", "a,b"), 'column = "a"'),
     "long, twice": (LONG + "2013,bag,1900\n", "listed twice"),
 }
 

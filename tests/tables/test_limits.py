@@ -17,8 +17,8 @@ TOO_LARGE = {
     "file": lambda: b"1" * 20_000_001,
     "one line": lambda: b"1," * 9_999_999,
     "empty lines": lambda: b"\n" * 19_000_000,
-    "rows": lambda: PLAIN + "2011,1,1\n" * 100_000,
-    "one wide row": lambda: "a," * 40_000 + "\n" + PLAIN * 10,
+    "rows": lambda: PLAIN + "2011,1,1\n" * 250_000,
+    "one wide row": lambda: "a," * 40_000 + "\n" + PLAIN * 20,
     "far cell in xlsx": lambda: edited(xlsx(data=ROWS), b"</sheetData>", FAR_CELL),
     "far cell in xls": lambda: xls(data=[*ROWS, *[[]] * 60_000, [None] * 255 + [1]]),
     "repeats in ods": lambda: edited(

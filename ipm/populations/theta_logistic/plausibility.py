@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ipm.biology import allometry
-from ipm.parts import SAME_UNITS, Timeline, known_before
+from ipm.parts import SAME_UNITS, Prior, Timeline, known_before
 from ipm.tables import Table
-from ipm.text import exact, number
+from ipm.text import exact, listing, number, year_spans
 
 if TYPE_CHECKING:
     from ipm.populations.theta_logistic.keys import Spec, Species
@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 def warnings(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
     """Each names the cell or key. Only what the timeline uses is examined."""
     known = known_before(spec, table.values, timeline.year)
+    yield from _scale(spec, table, timeline, _steadied(spec, known))
     yield from _leaps(spec, table, timeline, known)
-    yield from _impossible_harvests(spec, table, timeline)
-    yield from _scale_of_counts(spec, table, _steadied(spec, known))
-    yield from _scale_of_settings(spec, timeline)
+    yield from _piled_up(spec.species.survival)
+    yield from _objective(spec)
     yield from _covariates(spec)
     for name in spec.recoveries:
         reported = timeline.records[name]["value"][:-1]
@@ -35,7 +35,19 @@ def warnings(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
             )
 
 
+def _piled_up(survival: Prior | None) -> Iterator[str]:
+    if survival and survival.family == "beta" and survival.parameters[1] < 1:
+        mean, sd = survival.stated
+        low, high = max(mean - 1.645 * sd, mean / 2), min(mean + sd, (2 + mean) / 3)
+        yield (
+            f"species.survival: a mean of {mean:g} with an sd of {sd:g} makes a U- or J-shaped "
+            f"prior that piles up at 1 (its median is {survival.median:.3f}), and the fit may "
+            f"diverge. Give a range, such as {{ low = {low:.2g}, high = {high:.3g} }}"
+        )
+
+
 def _covariates(spec: Spec) -> Iterator[str]:
+    seen = [count.covariate for count in spec.counts.values()]
     for rate, effects in spec.effects.items():
         for name, slope in effects.slopes.items():
             if abs(slope.centre - (usual := spec.covariates[name]).mean) > 3 * usual.sd:
@@ -43,7 +55,7 @@ def _covariates(spec: Spec) -> Iterator[str]:
                     f"{rate}.slopes.{name}.centre is far from that covariate's mean. The rate's "
                     f"prior holds at the centre, so give a usual value, such as {exact(usual.mean)}"
                 )
-    for name in (name for name in spec.covariates if name not in spec.used_covariates):
+    for name in (name for name in spec.covariates if name not in (*spec.used_covariates, *seen)):
         yield (
             f"no rate depends on covariates.{name}, so it does nothing. Add slopes.{name} = "
             "{ centre = ..., sd = ... } under [reproduction], [survival] or [capacity]"
@@ -77,6 +89,7 @@ def _leaps(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
             {"error_sd": series.error_sd.quantile(0.9)}, timeline.data(dated)
         )
         logs, variance = (pd.Series(x, dated.calendar_year(timeline.years)) for x in wide)
+        spike = None
         for before, year in pairwise(counts.index):
             gap, factor = year - before, np.exp(logs[year] - logs[before])
             allowed = gap * growth + 3 * np.sqrt(
@@ -84,7 +97,10 @@ def _leaps(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
             )
             bag = bags.loc[before:year].sum() * series.coverage.median
             left = max(1 - bag / np.exp(logs[before]), 0.2)
-            if not np.log(left) - allowed <= np.log(factor) <= allowed:
+            # The way back from one odd count is the same slip.
+            back = spike == (before, factor < 1)
+            if not back and not np.log(left) - allowed <= np.log(factor) <= allowed:
+                spike = year, factor > 1
                 change = f"{number(factor)} times" if factor > 1 else f"1/{number(1 / factor)} of"
                 yield (
                     f"{table.where(year, name)}: this count is {change} that of {before} "
@@ -102,18 +118,62 @@ def _steadied(spec: Spec, counts: pd.DataFrame) -> pd.DataFrame:
 def _sizes(spec: Spec, timeline: Timeline, coverage_quantile: float = 0.5) -> pd.Series:
     """A rough abundance for each model year, from the counts alone."""
     coverage = [float(s.coverage.quantile(coverage_quantile)) for s in spec.counts.values()]
-    return (_steadied(spec, timeline.counts) / coverage).max(axis=1).interpolate()
+    return (_steadied(spec, timeline.counts) / coverage).max(axis=1).interpolate().bfill()
 
 
-def _impossible_harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
-    sizes = _sizes(spec, timeline, coverage_quantile=0.05)
-    totals = timeline.harvest.sum(axis=1)
-    for model_year in totals.index[totals > sizes[totals.index]]:
-        name = str(timeline.harvest.loc[model_year].idxmax())
+def _scale(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) -> Iterator[str]:
+    """Counts on another scale are at odds with much else, and that is said once."""
+    odd = {name: list(_odds(spec, timeline, known[name].dropna())) for name in spec.counts}
+    odd = {name: found for name, found in odd.items() if found}
+    settings, harvests = list(_far_settings(spec, timeline)), list(_harvests(spec, table, timeline))
+    for name, found in odd.items():
+        series, first = spec.counts[name], known[name].dropna()
+        if len(odd) == len(spec.counts):
+            found += [*settings, *["the harvests"] * bool(harvests)]
+        ratio = first.iloc[0] / spec.population.initial_size.median
+        index = (
+            f"If it is an index, or a count of a part, it needs a coverage (its figure over the "
+            f"true number): under [counts.{name}], add a wide range such as coverage = {{ low = "
+            f"{ratio / 3:.2g}, high = {ratio * 3:.2g} }}. "
+        )
         yield (
-            f"{spec.series[name].cell(table, model_year)}: the year's harvest, "
-            f"{exact(totals[model_year])} in all, is larger than the population (about "
-            f"{number(sizes[model_year])}). Check the figure and its units"
+            f"{table.where(first.index[0], name)}: far from {listing(found)}. "
+            f"{index * series.coverage.is_fixed}{SAME_UNITS}"
+        )
+    if len(odd) < len(spec.counts):
+        yield from harvests
+        if settings:
+            size = number(_sizes(spec, timeline).iloc[-1])
+            yield f"the population (about {size}) is far from {listing(settings)}. {SAME_UNITS}"
+
+
+def _odds(spec: Spec, timeline: Timeline, counts: pd.Series) -> Iterator[str]:
+    """The priors that a series' first count is far from."""
+    if counts.empty:
+        return
+    capacity, initial = spec.population.carrying_capacity, spec.population.initial_size
+    series = spec.series[str(counts.name)]
+    low, high = counts.iloc[0] / spec.counts[series.name].coverage.quantile([0.95, 0.05])
+    slack = 5 if series.model_year(counts.index[0]) == timeline.years[0] else 50
+    if high < initial.quantile(0.05) / slack or low > initial.quantile(0.95) * slack:
+        yield f"population.initial_size (about {number(initial.median)})"
+    # A founder population is rightly tiny beside its capacity, and its first size then says so.
+    founded = initial.median < capacity.median / 20
+    if low > 3 * capacity.quantile(0.95) or (high < capacity.quantile(0.05) / 200 and not founded):
+        yield f"population.carrying_capacity (about {number(capacity.median)})"
+
+
+def _harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
+    sizes = _sizes(spec, timeline, coverage_quantile=0.05)
+    totals = timeline.harvest.sum(axis=1).loc[timeline.counts.first_valid_index() :]
+    if len(years := totals.index[totals > sizes[totals.index]]):
+        series = spec.series[str(timeline.harvest.loc[years[0]].idxmax())]
+        others = f", as in {year_spans(series.calendar_year(years[1:]))}" * (len(years) > 1)
+        index = ", and whether the counts are an index that needs a coverage" * (len(years) > 2)
+        yield (
+            f"{series.cell(table, years[0])}: the year's harvest, {exact(totals[years[0]])} in "
+            f"all, is larger than the population (about {number(sizes[years[0]])}){others}. Check "
+            f"the figure and its units{index}"
         )
     usual = totals[totals > 0].median()
     if usual < _sizes(spec, timeline, coverage_quantile=0.95).median() / 2000:
@@ -123,37 +183,18 @@ def _impossible_harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterat
         )
 
 
-def _scale_of_counts(spec: Spec, table: Table, known: pd.DataFrame) -> Iterator[str]:
-    capacity, initial = spec.population.carrying_capacity, spec.population.initial_size
-    start = known[list(spec.counts)].first_valid_index()
-    for name, series in spec.counts.items():
-        counts = known[name].dropna()
-        if counts.empty:
-            continue
-        low, high = counts.iloc[0] / series.coverage.quantile([0.95, 0.05])
-        slack = 5 if counts.index[0] == start else 50
-        where = table.where(counts.index[0], name)
-        if high < initial.quantile(0.05) / slack or low > initial.quantile(0.95) * slack:
-            yield (
-                f"{where}: far from population.initial_size "
-                f"(about {number(initial.median)}). {SAME_UNITS}"
-            )
-        if low > 3 * capacity.quantile(0.95) or high < capacity.quantile(0.05) / 200:
-            yield (
-                f"{where}: far from population.carrying_capacity "
-                f"(about {number(capacity.median)}). {SAME_UNITS}"
-            )
-
-
-def _scale_of_settings(spec: Spec, timeline: Timeline) -> Iterator[str]:
+def _far_settings(spec: Spec, timeline: Timeline) -> Iterator[str]:
     low, high = (_sizes(spec, timeline, q).iloc[-1] for q in (0.95, 0.05))
-    size, objective = number(_sizes(spec, timeline).iloc[-1]), spec.objective
-    for key, value, least, most in (
-        ("objective.goal", objective.goal, low / 30, high * 30),
-        ("quota.max", spec.quota.max, low / 300, high * 30),
+    for key, value, least in (
+        ("objective.goal", spec.objective.goal, low / 30),
+        ("quota.max", spec.quota.max, low / 300),
     ):
-        if not least <= value <= most:
-            yield f"{key} ({exact(value)}) is far from the population (about {size}). {SAME_UNITS}"
+        if not least <= value <= high * 30:
+            yield f"{key} ({exact(value)})"
+
+
+def _objective(spec: Spec) -> Iterator[str]:
+    objective = spec.objective
     if objective.edge > objective.goal / 2:
         yield (
             f"objective.edge ({exact(objective.edge)}) is so wide beside the goal "

@@ -76,7 +76,9 @@ class ThetaLogistic(Process["Spec"]):
         )
         spared = np.minimum(1 + rate - crowding, 1) if always_grows else 1.0
         gain = 1 + rate - spared
-        multiple = (np.maximum(gain, 0) / crowding) ** (1 / self.parameters["theta"])
+        # With no young at all there is no crowding either, and no size at which numbers hold.
+        share = np.maximum(gain, 0) / np.maximum(crowding, np.finfo(float).tiny)
+        multiple = share ** (1 / self.parameters["theta"])
         return gain / spared, multiple * self.capacity(effects), spared
 
     def realised(self) -> tuple[Array, Array]:

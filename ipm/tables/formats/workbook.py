@@ -47,7 +47,7 @@ def read_sheets(origin: str, content: bytes, wanted: str | None) -> list[Sheet]:
         raise _unreadable(origin)
     names = [name for name, _, _ in decoded]
     sheets = []
-    for number in range(len(names)) if wanted is None else [_choose(origin, names, wanted)]:
+    for number in range(len(names)) if wanted is None else [choose_sheet(origin, names, wanted)]:
         name, hidden, rows = decoded[number]
         place = f"{origin}, sheet {quoted(name)}"
         if number in unread:
@@ -113,16 +113,20 @@ def _unreadable(origin: str) -> InputError:
     )
 
 
-def _choose(origin: str, names: list[str], wanted: str) -> int:
+def named_sheet(names: list[str], wanted: str) -> int | None:
     if wanted in names:
         return names.index(wanted)
     alike = [number for number, name in enumerate(names) if fold(name) == fold(wanted)]
-    if len(alike) != 1:
+    return alike[0] if len(alike) == 1 else None
+
+
+def choose_sheet(origin: str, names: list[str], wanted: str) -> int:
+    if (number := named_sheet(names, wanted)) is None:
         raise InputError(
             f"{origin}: has no sheet {quoted(wanted)}. Set sheet to one of its sheets: "
             f"{some([quoted(name) for name in names], 30)}"
         )
-    return alike[0]
+    return number
 
 
 def _cells(rows: list[list[Any]], survey: Survey) -> list[list[str]]:

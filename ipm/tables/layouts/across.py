@@ -1,40 +1,82 @@
-"""Tables that name their series in a column.
+"""Years across the columns. A wide table may go on further down.
 
-Either years run across, with a row for each series, and a wide table may go on further down; or
-there is a row for each year and series, with columns of years, of names and of values.
+A series is the rows that name it; or, where a year stands inside each heading ("Shot 2014"), the
+columns that name it; or the rows that `where` has left.
 """
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
-from ipm.tables import words
 from ipm.tables.grid import Row, TextGrid, column_letters, quoted, some
 from ipm.tables.layouts.layout import (
     Layout,
     Record,
     Slot,
     check_lengths,
-    columns_named,
     has_year_heading,
     is_figure,
-    settle_year_column,
-    year_columns,
 )
-from ipm.tables.names import Likeness, Names
+from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
-from ipm.tables.words import is_missing
-from ipm.tables.years import look_like_years, year_label
+from ipm.tables.questions import Question, line, where_line
+from ipm.tables.rows import fill_merged, key_name
+from ipm.tables.words import is_missing, is_subject, is_total
+from ipm.tables.years import look_like_years, split_year, year_label
+
+
+class Header(NamedTuple):
+    """`labels` has each column's year, and `stems` the words that go with it."""
+
+    row: Row
+    labels: Row
+    stems: Row
+
+    @property
+    def dated(self) -> list[int]:
+        return [c for c, label in enumerate(self.labels.cells) if year_label(label)]
+
+    @property
+    def measures(self) -> list[str]:
+        stems = dict.fromkeys(self.stems.at(column) for column in self.dated)
+        return sorted(stems, key=is_total)
 
 
 def years_across(grid: TextGrid, names: Names) -> Layout:
-    layout, rows = Layout(grid), grid.rows
+    """The rows name the series."""
+    layout, rows = Layout(grid, by_rows=True), grid.rows
     column = name_column(rows, names)
     if column is None:
         return layout
-    starts = _header_places(rows, column, names)
-    for start, end in pairwise([*starts, len(rows)]):
-        _read_block(layout, rows[start], rows[start + 1 : end], column, names)
+    for start, end in pairwise([*_header_places(rows, column, names), len(rows)]):
+        header = _header(rows, start, column)
+        body = _with_merged_labels(rows[start + 1 : end], header)
+        body = [row for row in body if not _is_footnote(row, column)]
+        layout.headings += [row.at(column) for row in body]
+        places = names.match([row.at(column) for row in body])
+        for series, (first, *_) in places.items():
+            layout.take(series, body[first].at(column), names)
+        own = {series: [body[place] for place in each] for series, each in places.items()}
+        _read_block(layout, header, own, column, names)
+    return layout
+
+
+def measures_across(grid: TextGrid, names: Names) -> Layout:
+    """The headings name the series, or `where` has chosen its rows."""
+    layout, rows = Layout(grid, by_rows=True), grid.rows
+    start = next((n for n, row in enumerate(rows[:200]) if _years_in(row, 0) > 1), None)
+    if start is None or any(is_number(x) and not year_label(x) for x in rows[start].cells):
+        return layout
+    header = _header(rows, start, 0)
+    body = _with_merged_labels(rows[start + 1 :], header)
+    body = [row for row in body if any(is_number(row.at(c)) for c in header.dated)]
+    named = names.match(header.measures)
+    chosen = [n for n, column in names.columns.items() if column.place.where and not column.heading]
+    own = dict.fromkeys([*named, *chosen], body) if body else {}
+    layout.series |= own.keys()
+    layout.headings += [*filter(None, header.measures)]
+    _read_block(layout, header, own, None, names)
     return layout
 
 
@@ -51,152 +93,130 @@ def name_column(rows: Sequence[Row], names: Names) -> int | None:
     return max(counts, key=counts.__getitem__, default=None)
 
 
+def _split(row: Row) -> Header:
+    """Beside plain years, a heading such as "Change 2023" is no year's."""
+    plain = sum(year_label(cell) is not None for cell in row.cells) > 1
+    pairs = [("", cell) if plain else split_year(cell) for cell in row.cells]
+    if not plain and sum(bool(stem) for stem, _ in pairs) < 2:
+        pairs = [("", cell) for cell in row.cells]
+    stems, labels = zip(*pairs, strict=True)
+    return Header(row, Row(row.number, labels), Row(row.number, stems))
+
+
 def _years_in(row: Row, column: int) -> int:
-    cells = row.cells[column + 1 :] if not year_label(row.at(column)) else row.cells[column:]
+    labels = _split(row).labels
+    cells = labels.cells[column + (not year_label(labels.at(column))) :]
     return sum(year_label(cell) is not None for cell in cells) if look_like_years(cells) else 0
+
+
+def _header(rows: Sequence[Row], place: int, column: int) -> Header:
+    """Years and measures may have a row each, the upper one merged over the lower."""
+    row = rows[place]
+    if year_label(split_year(row.at(column))[1]):
+        # The corner has no cell at all, as R writes it.
+        row = Row(row.number, ["", *row.cells])
+    header = _split(row)
+    years = [header.labels.at(c) for c in header.dated]
+    below = rows[place + 1] if place + 1 < len(rows) else row
+    measures = set(below.cells[header.dated[0] :]) - {""} if years else set()
+    worded = not any(is_figure(x) or is_missing(x) for x in measures)
+    if len(set(years)) > 1 and len(measures) > 1 and worded:
+        labels = _filled_right([*header.labels.cells, *[""] * len(below.cells)][: len(below.cells)])
+        return Header(row, Row(row.number, labels), below)
+    if place and len(set(years)) < len(years) and not any(header.stems.cells):
+        above = [rows[place - 1].at(c) for c in range(len(row.cells))]
+        return header._replace(stems=Row(row.number, _filled_right(above)))
+    return header
+
+
+def _filled_right(cells: Sequence[str]) -> list[str]:
+    return list(accumulate(cells, lambda left, cell: cell or left))
+
+
+def _with_merged_labels(body: Sequence[Row], header: Header) -> list[Row]:
+    """Only a further label can show that a row goes on from the one above."""
+    first = min(header.dated, default=0)
+    labels = fill_merged([Row(x.number, [*x.cells[:first], "0"]) for x in body], range(first - 1))
+    return [
+        Row(row.number, [*filled.cells[:-1], *row.cells[first:]])
+        for row, filled in zip(body, labels, strict=True)
+    ]
 
 
 def _header_places(rows: Sequence[Row], column: int, names: Names) -> list[int]:
     named = [n for n, row in enumerate(rows) if names.series_of(row.at(column))]
     first = next(n for n in named if any(map(is_figure, rows[n].cells)))
-    years = {n: _years_in(row, column) for n, row in enumerate(rows) if n not in set(named[:1])}
-    above = [n for n in range(first) if years.get(n)]
-    if not above:
+    years = {n: _years_in(rows[n], column) for n in range(first) if n != named[0]}
+    if not any(years.values()):
         return []
-    top = max(above, key=lambda n: (years[n], has_year_heading(rows[n], names)))
+    top = max(years, key=lambda n: (years[n], has_year_heading(rows[n], names)))
+    # Dates in a title head nothing: a long table's own header follows, or a series has many rows.
+    between = (row for row in rows[top + 1 : first] if len(row.filled) > 2)
+    repeated = len(named) > len({rows[n].at(column) for n in named})
+    if repeated and (years[top] < 2 or any(has_year_heading(row, names) for row in between)):
+        return []
     # Any later row of years heads what follows it, so that no figure gets another table's year.
-    later = (n for n in range(top + 1, len(rows)) if years.get(n) and n != first)
+    later = (n for n in range(top + 1, len(rows)) if n != first and _years_in(rows[n], column))
     return [top, *(n for n in later if _heads(rows[n], rows[top], column, names))]
 
 
 def _heads(row: Row, top: Row, column: int, names: Names) -> bool:
     if names.series_of(row.at(column)):
         return False
-    years = [label.year for label in map(year_label, row.cells) if label]
+    years = [label.year for label in map(year_label, _split(row).labels.cells) if label]
     in_step = len(years) > 2 and {abs(b - a) for a, b in pairwise(years)} == {1}
     return in_step or row.at(column) == top.at(column) or has_year_heading(row, names)
 
 
 def _read_block(
-    layout: Layout, header: Row, body: Sequence[Row], column: int, names: Names
+    layout: Layout,
+    header: Header,
+    own: Mapping[str, Sequence[Row]],
+    named_in: int | None,
+    names: Names,
 ) -> None:
-    if year_label(header.at(column)):
-        # The corner has no cell at all, as R writes it.
-        header = Row(header.number, ["", *header.cells])
-    body = [row for row in body if not _is_footnote(row, column)]
-    layout.headings += [row.at(column) for row in body]
-    rows = {}
-    for series, places in names.match([row.at(column) for row in body]).items():
-        row = body[places[0]]
-        layout.take(series, row.at(column), names)
-        if len(places) > 1:
-            numbers = some([str(body[place].number) for place in places])
-            layout.refuse(
-                row, f"rows {numbers} could each be the series {quoted(series)}. Keep or name one"
-            )
-        else:
-            rows[series] = row
-    used = range(column, len(header.cells))
-    refused, short = check_lengths(layout, header, list(rows.values()), used)
-    rows = {series: row for series, row in rows.items() if row.number not in refused}
-    for at in range(column + 1, max(len(row.cells) for row in [header, *rows.values()])):
-        slots = [
-            Slot(s, r.number, r.at(column), r.at(at), r.number in short) for s, r in rows.items()
-        ]
-        if slots and (header.at(at) or any(slot.text for slot in slots)):
-            place = f"row {header.number}, column {column_letters(at)}"
-            layout.records.append(Record(place, header.at(at), slots))
+    """`own` has each series' rows, and `named_in` is the column that names them."""
+    first, width = min(header.dated, default=0), len(header.labels.cells)
+    rows = list({row.number: row for each in own.values() for row in each}.values())
+    refused, short = check_lengths(layout, header.labels, rows, range(named_in or 0, width))
+    keyed = {key_name(header.row, c): c for c in range(first) if c != named_in}
+    # Figures before the first year are refused as having none, unless they are codes.
+    coded = named_in is None or all(is_subject(key) for key in keyed)
+    start = first if coded else (named_in or 0) + 1
+    for series, each in own.items():
+        measure = _measure(layout, header, series, each[0], named_in, names)
+        for row in (row for row in each if row.number not in refused and measure is not None):
+            keys = {heading: row.at(c) for heading, c in keyed.items()}
+            for at in range(start, max(width, len(row.cells))):
+                label = header.labels.at(at)
+                ours = header.stems.at(at) == measure or not year_label(label)
+                if ours and (label or row.at(at)):
+                    name = measure or series if named_in is None else row.at(named_in)
+                    slot = Slot(series, row.number, at, name, row.at(at), row.number in short)
+                    place = f"row {header.row.number}, column {column_letters(at)}"
+                    layout.records.append(Record(place, label, [slot], keys=keys))
+
+
+def _measure(
+    layout: Layout, header: Header, series: str, row: Row, named_in: int | None, names: Names
+) -> str | None:
+    """The words in the headings of a series' columns. None if the user must choose."""
+    measures, column = header.measures, names.columns[series]
+    places = names.match(measures).get(series, ())
+    if len(places) == 1 or len(measures) < 2:
+        return measures[places[0] if places else 0] if measures else ""
+    rows = {} if named_in is None else {key_name(header.row, named_in): row.at(named_in)}
+    lines = f"{where_line(column, rows)} and " * bool(rows)
+    doubt = (
+        f"{layout.grid.origin}, row {header.row.number}: each year has a column for "
+        f"{some([quoted(measure) for measure in measures])}"
+    )
+    remedy = f"write {lines}the right one, as {line('column', measures[0])}"
+    layout.questions.append(Question(doubt, column.section, remedy))
+    return None
 
 
 def _is_footnote(row: Row, column: int) -> bool:
     """Such as "Bag, from the game agency", which is no second row of the series."""
     cells = [cell for cell in row.cells[column + 1 :] if not is_missing(cell)]
     return not row.at(column) or (len(cells) == 1 and not any(map(str.isdigit, cells[0])))
-
-
-def long_table(grid: TextGrid, names: Names) -> Layout:
-    layout = Layout(grid)
-    column = name_column(grid.rows, names)
-    start = None if column is None else _header_place(grid.rows, column, names)
-    if column is None or start is None:
-        return layout
-    header, body = grid.rows[start], grid.rows[start + 1 :]
-    found = list(dict.fromkeys(row.at(column) for row in body if any(map(is_figure, row.cells))))
-    if grid.separator and header.at(0) and _has_row_names(header, body):
-        header = Row(header.number, ["", *header.cells])
-    series_of = _series_by_name(found, names)
-    own = [row for row in body if row.at(column) in series_of]
-    years = year_columns(header, own, {column}, names)
-    layout.headings = [name for name in found if name]
-    layout.other_headings = header.filled
-    for name, named in series_of.items():
-        for series in named:
-            layout.take(series, name, names)
-    if not settle_year_column(layout, header, years, names):
-        return layout
-    value = _value_column(layout, header, own, {column, *years})
-    if value is None:
-        return layout
-    (year,) = years
-    refused, _ = check_lengths(layout, header, own, {year, column, value})
-    others: dict[str, None] = {}
-    for row in body:
-        name, label, text = row.at(column), row.at(year), row.at(value)
-        if name in series_of and row.number not in refused:
-            slots = [Slot(series, row.number, name, text) for series in series_of[name]]
-            layout.records.append(Record(f"row {row.number}", label, slots, row.filled[0]))
-        elif name not in series_of and is_number(text):
-            if not name and year_label(label):
-                layout.refuse(row, f"{quoted(text)} for {label} names no series. Name its series")
-            others[quoted(name or label)] = None
-    if others:
-        layout.note(f"rows of {some(list(others), 30)} are not read: the model has no such series")
-    return layout
-
-
-def _header_place(rows: Sequence[Row], column: int, names: Names) -> int | None:
-    first = next(
-        n
-        for n, row in enumerate(rows)
-        if names.series_of(row.at(column)) and any(map(is_figure, row.cells))
-    )
-    above = [
-        n
-        for n, row in enumerate(rows[:first])
-        if len(row.filled) >= 2 and len(row.cells) >= 3 and not any(map(is_figure, row.cells))
-    ]
-    named = [n for n in above if has_year_heading(rows[n], names)]
-    # Of two lines that name the year, one under the other, the lower gives units.
-    if len(named) > 1 and named[-2] == named[-1] - 1 and len(rows[named[-2]].filled) >= 3:
-        named.pop()
-    return max(named or above, default=None)
-
-
-def _has_row_names(header: Row, body: Sequence[Row]) -> bool:
-    longer = all(len(row.cells) == len(header.cells) + 1 for row in body)
-    return longer and [row.at(0) for row in body] == [str(n + 1) for n in range(len(body))]
-
-
-def _series_by_name(found: Sequence[str], names: Names) -> dict[str, Sequence[str]]:
-    """Spellings may vary from row to row. "Bag (young)" is another series if there is a "Bag"."""
-    best = {found[at[0]] for at in names.match(found).values() if len(at) == 1}
-    return {
-        name: names.series_of(name)
-        for name in found
-        if names.series_of(name) and (name in best or names.likeness(name) < Likeness.WITH_REMARK)
-    }
-
-
-def _value_column(layout: Layout, header: Row, rows: Sequence[Row], taken: set[int]) -> int | None:
-    free = [c for c, heading in enumerate(header.cells) if heading and c not in taken]
-    numeric = [c for c in free if any(is_number(row.at(c)) for row in rows)]
-    values = [c for c in free if words.fold(header.at(c)) in words.VALUE]
-    amounts = [c for c in numeric if words.fold(header.at(c)) in words.AMOUNT]
-    choice = values or amounts or numeric or free
-    if len(choice) != 1:
-        among = f" among {columns_named(header, choice)}" if choice else ""
-        layout.refuse(header, f'cannot tell which column holds the figures{among}. Head it "value"')
-        return None
-    if not values and len(free) > 1:
-        layout.note(f"the figures are taken from column {columns_named(header, choice)}")
-    return choice[0]

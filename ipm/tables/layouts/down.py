@@ -13,6 +13,7 @@ from ipm.tables.layouts.layout import (
     columns_named,
     has_year_heading,
     is_figure,
+    keys_of,
     settle_year_column,
     year_columns,
 )
@@ -80,8 +81,10 @@ def _header(grid: TextGrid, index: int, end: int, names: Names) -> Header:
 
 def _has_row_names(header: Row, body: Sequence[Row], names: Names) -> bool:
     """R's write.table gives the column of row names no heading, not even an empty one."""
-    rows = [row for row in body if any(map(is_number, row.cells))]
-    if not rows or any(len(row.cells) != len(header.cells) + 1 for row in rows):
+    others = (row for row in body if len(row.cells) != len(header.cells) + 1)
+    if any(any(map(is_number, row.cells)) for row in others):
+        return False
+    if not (rows := [row for row in body if any(map(is_number, row.cells))]):
         return False
     for column, cell in enumerate(header.cells):
         if names.year_rank(cell) is not None:
@@ -110,13 +113,16 @@ def _read_block(layout: Layout, header: Header, body: Sequence[Row], names: Name
     body = _until_another_table(layout, top.at(year), body, year, columns)
     dated = [row for row in body if any(map(year_label, row.cells[: year + 2]))]
     refused, short = check_lengths(layout, top, dated, {year, *columns.values()})
+    others = keys_of(top, {year, *columns.values()})
     for row in body:
         if row.number not in refused:
             slots = [
-                Slot(series, row.number, top.at(column), row.at(column), row.number in short)
-                for series, column in columns.items()
+                Slot(series, row.number, c, top.at(c), row.at(c), row.number in short)
+                for series, c in columns.items()
             ]
-            layout.records.append(Record(f"row {row.number}", row.at(year), slots, row.filled[0]))
+            keys = {heading: row.at(c) for heading, c in others.items()}
+            place = f"row {row.number}"
+            layout.records.append(Record(place, row.at(year), slots, row.filled[0], keys))
 
 
 def _series_columns(
@@ -169,9 +175,9 @@ def _until_another_table(
     """The same year heading over other words starts a table of something else."""
     started = False
     for n, row in enumerate(body):
-        cells = [row.at(column) for column in columns.values()]
-        again = heading and fold(row.at(year)) == fold(heading)
-        if started and again and any(cells) and not any(map(is_number, cells)):
+        again = heading and not year_label(row.at(year)) and fold(row.at(year)) == fold(heading)
+        cells = [row.at(column) for column in columns.values()] if again else []
+        if started and any(cells) and not any(map(is_number, cells)):
             layout.note(
                 f"the table headed {quoted(', '.join(row.filled))} in row {row.number} has none "
                 "of the model's series, and is not read"

@@ -1,14 +1,17 @@
 """What every layout gives, and the steps that they share."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ipm.tables.grid import Row, TextGrid, column_letters, quoted, some
 from ipm.tables.names import Likeness, Names
 from ipm.tables.numbers import is_number
+from ipm.tables.questions import Question
+from ipm.tables.rows import Narrowed
 from ipm.tables.words import is_missing
 from ipm.tables.years import look_like_years, year_label
 
@@ -18,6 +21,7 @@ class Slot(NamedTuple):
 
     series: str
     row: int
+    place: int  # the column's
     column: str
     text: str
     short: bool = False
@@ -30,6 +34,7 @@ class Record(NamedTuple):
     label: str
     slots: Sequence[Slot]
     caption: str = ""  # the first text in the row
+    keys: Mapping[str, str] = MappingProxyType({})  # the row's other cells, by heading
 
 
 @dataclass
@@ -41,6 +46,11 @@ class Layout:
     records: list[Record] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    questions: list[Question] = field(default_factory=list)
+    year_heading: str = ""
+    by_rows: bool = False  # whether rows name the series
+    narrowed: Narrowed | None = None
 
     def refuse(self, row: Row, problem: str) -> None:
         self.problems.append(f"{self.grid.origin}, row {row.number}: {problem}")
@@ -60,6 +70,11 @@ def is_figure(cell: str) -> bool:
 
 def has_year_heading(row: Row, names: Names) -> bool:
     return any(names.year_rank(cell) is not None for cell in row.cells if cell)
+
+
+def keys_of(header: Row, taken: Collection[int]) -> dict[str, int]:
+    """The other columns that have a heading."""
+    return {cell: c for c, cell in enumerate(header.cells) if cell and c not in taken}
 
 
 def columns_named(header: Row, columns: Iterable[int]) -> str:
@@ -91,6 +106,8 @@ def year_columns(
 
 
 def _distinct(columns: Sequence[int], body: Sequence[Row]) -> list[int]:
+    if len(columns) < 2:
+        return list(columns)
     labels = {tuple(year_label(row.at(c)) for row in body): c for c in reversed(columns)}
     return sorted(labels.values())
 
@@ -112,6 +129,7 @@ def settle_year_column(layout: Layout, header: Row, columns: Sequence[int], name
         )
     elif names.year_rank(header.at(columns[0])) is None:
         layout.note(f"the years are taken from column {columns_named(header, columns)}")
+    layout.year_heading = header.at(columns[0]) if columns else ""
     return len(columns) == 1
 
 
@@ -125,7 +143,7 @@ def check_lengths(
     if not separator:
         return refused, short
     uniform = len({len(row.cells) for row in rows}) == 1
-    numeric = {c for row in rows for c, cell in enumerate(row.cells[:width]) if is_number(cell)}
+    numeric = (c for c in range(width) if any(is_number(row.at(c)) for row in rows))
     last = max([*used, *numeric])
     for row in rows:
         if len(row.cells) > width:

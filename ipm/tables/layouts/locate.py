@@ -2,37 +2,47 @@
 
 from collections.abc import Iterable
 
+from ipm.tables.column import Where
 from ipm.tables.grid import TextGrid
-from ipm.tables.layouts.across import long_table, years_across
+from ipm.tables.layouts.across import measures_across, years_across
 from ipm.tables.layouts.down import years_down
 from ipm.tables.layouts.layout import Layout, is_figure
+from ipm.tables.layouts.long import long_table
 from ipm.tables.names import Names
+from ipm.tables.rows import narrow
 from ipm.tables.years import look_like_years, year_label
 
 
-def locate(grids: Iterable[TextGrid], names: Names) -> Layout:
+def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout:
     """With no series found, the layout has only `headings`, for the message."""
     tried: list[Layout] = []
     for grid in grids:
         # Once separators gave a table, spaces must not explain its faults away.
         if grid.separator in ("", " ") and any(map(_is_delimited_table, tried)):
             break
-        for arrange in (years_down, years_across, long_table):
-            layout = arrange(grid, names)
+        narrowed = narrow(grid, where) if where else None
+        if where and not (narrowed and narrowed.grid.rows):
+            tried.append(Layout(grid, narrowed=narrowed))
+            continue
+        for arrange in (years_down, years_across, long_table, measures_across):
+            layout = arrange(narrowed.grid if narrowed else grid, names)
             layout.problems += grid.problems
+            layout.narrowed = narrowed
             if _merit(layout) == (True, len(names.wanted), True):
                 return layout
             tried.append(layout)
     best = max(tried, key=_merit)
     if best.series:
         return best
-    grid = max((layout.grid for layout in tried), key=_figures)
+    best = max(tried, key=lambda layout: (layout.narrowed is not None, _figures(layout.grid)))
     faults = {problem: None for layout in tried for problem in layout.grid.problems}
-    return Layout(grid, headings=_likely_headings(grid), problems=list(faults))
+    measures = [x for layout in tried if layout.grid is best.grid for x in layout.headings]
+    headings = [*measures, *_likely_headings(best.grid)]
+    return Layout(best.grid, headings=headings, problems=list(faults), narrowed=best.narrowed)
 
 
 def has_years(layout: Layout) -> bool:
-    return any(year_label(record.label) for record in layout.records)
+    return bool(layout.questions) or any(year_label(record.label) for record in layout.records)
 
 
 def _is_delimited_table(layout: Layout) -> bool:

@@ -1,0 +1,36 @@
+"""Figures that were left as `ipm init` wrote them."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+
+from ipm.inputs.model_file import as_document
+from ipm.inputs.starter import BLANK
+from ipm.parts import BaseSpec
+from ipm.tables import Source
+from ipm.text import listing
+
+# The template's figures that no two populations share. The first two give it away.
+PLACEHOLDERS = (
+    *("population.carrying_capacity", "population.initial_size"),
+    *("species.mass_kg", "objective.goal", "quota.max"),
+)
+
+
+def placeholders(spec: BaseSpec, source: Source) -> Iterator[str]:
+    """The others count only beside those two, or while the file has the template's first line."""
+    text = BLANK.read_text(encoding="utf-8")
+    blank, own = tomllib.loads(re.sub("@[A-Z]+@", '""', text)), as_document(spec)
+    keys = (name.split(".") for name in PLACEHOLDERS)
+    left = [f"{at}.{key}" for at, key in keys if own.get(at, {}).get(key) == blank[at][key]]
+    from_template = text.partition("\n")[0].encode() in source.content
+    if left and (from_template or left[0] in PLACEHOLDERS[:2]):
+        capacity = (
+            ". For carrying_capacity, give a 90% range for the size with no hunting: from about "
+            "the largest count to several times that, if growth has not slowed"
+        )
+        yield (
+            f"{listing(left)} {'are' if len(left) > 1 else 'is'} still as the template wrote "
+            f"{'them' if len(left) > 1 else 'it'}. The quota rests on placeholders until you give "
+            f"your own{capacity * (left[0] == PLACEHOLDERS[0])}"
+        )

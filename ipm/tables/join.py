@@ -1,0 +1,93 @@
+"""The settled figures of all series as one table, with where each came from."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ipm.limits import MAX_YEARS
+from ipm.tables.column import Column, Columns
+from ipm.tables.figures import Figure
+from ipm.tables.grid import column_letters, quoted
+from ipm.tables.questions import where_line
+from ipm.tables.settle import Reading
+from ipm.text import listing, month_name, year_spans
+
+Figures = Mapping[str, Mapping[int, Figure]]
+
+
+def join(figures: Figures, columns: Columns) -> pd.DataFrame:
+    years = sorted({year for each in figures.values() for year in each})
+    found = [figures.get(name, {}) for name in columns]
+    rows = [[each[year].value if year in each else np.nan for each in found] for year in years]
+    index = pd.Index(years, name="year", dtype="int64")
+    return pd.DataFrame(rows, index=index, columns=list(columns), dtype=float)
+
+
+def too_long(figures: Figures) -> Iterator[str]:
+    cells = [figure.entry.cell for each in figures.values() for figure in each.values()]
+    if cells:
+        first, last = (pick(cells, key=lambda cell: cell.year) for pick in (min, max))
+        if last.year - first.year >= MAX_YEARS:
+            yield (
+                f"{first} and {last}: the years span {last.year - first.year + 1:,}, over the "
+                f"limit of {MAX_YEARS}. Correct a mistyped year, or leave out the oldest"
+            )
+
+
+def before_founding(values: pd.DataFrame, columns: Columns) -> pd.DataFrame:
+    """Marks the zeros of counts that cannot be zero, before any animal was counted or taken."""
+    animals = [name for name, column in columns.items() if column.is_count or column.is_harvest]
+    seen = (values[animals] > 0).any(axis=1)
+    early = (values == 0).mul(~seen.cummax() & seen.any(), axis=0).astype(bool)
+    # A series that has later zeros too is one of small counts, and its first are as true.
+    leading = [n for n, x in columns.items() if x.if_zero and early[n].equals(values[n] == 0)]
+    return early & values.columns.isin(leading)
+
+
+def founding_notes(early: pd.DataFrame, figures: Figures) -> Iterator[str]:
+    for name in early.columns[early.any()]:
+        years = early.index[early[name]]
+        yield (
+            f"{figures[name][years[0]].entry.cell.file}: {quoted(name)} is 0 in "
+            f"{year_spans(years)}, before any animal was counted or taken. Those zeros are left "
+            "out, and the fit starts with the first count above 0. If animals were there but "
+            'unseen, add distribution = "negative_binomial" to that series'
+        )
+
+
+def refused_zeros(values: pd.DataFrame, figures: Figures, columns: Columns) -> Iterator[str]:
+    for name, column in columns.items():
+        if column.if_zero and len(years := values.index[values[name] == 0]):
+            others = f" (nor in {year_spans(years[1:])})" * (len(years) > 1)
+            first, _, rest = column.if_zero.partition(", ")
+            yield f"{figures[name][years[0]].entry.cell}: {first}{others}, {rest}"
+
+
+def provenance(column: Column, readings: Sequence[Reading]) -> str:
+    """The file, sheet, column and rows."""
+    tables = []
+    for reading in (reading for reading in readings if reading.rows):
+        known = [row for row in reading.rows if not math.isnan(row.value)] or reading.rows
+        slots = [row.entry.slot for row in known]
+        across = _span("column", sorted({slot.place for slot in slots}), letters=True)
+        down = _span("row", sorted({slot.row for slot in slots}))
+        tables.append(
+            f"{reading.layout.grid.origin}, {quoted(slots[0].column)} in {across}, {down}"
+        )
+    how = [
+        *([where_line(column, {})] if column.place.where else []),
+        *([f"in {listing(map(month_name, column.months))}"] if column.months else []),
+        *([f"each year's {column.combine}"] if column.combine else []),
+    ]
+    return "; ".join([*tables, *how])
+
+
+def _span(noun: str, places: Sequence[int], letters: bool = False) -> str:
+    first, last = (column_letters(x) if letters else str(x) for x in (places[0], places[-1]))
+    if len(places) == 1:
+        return f"{noun} {first}"
+    if len(places) == places[-1] - places[0] + 1:
+        return f"{noun}s {first} to {last}"
+    return f"{len(places):,} {noun}s from {first} to {last}"

@@ -1,0 +1,146 @@
+"""A row for each year and series, with columns of years, of names and of values."""
+
+from collections.abc import Mapping, Sequence
+
+from ipm.tables import words
+from ipm.tables.grid import Row, TextGrid, quoted, some
+from ipm.tables.layouts.across import name_column
+from ipm.tables.layouts.layout import (
+    Layout,
+    Record,
+    Slot,
+    check_lengths,
+    columns_named,
+    has_year_heading,
+    is_figure,
+    keys_of,
+    settle_year_column,
+    year_columns,
+)
+from ipm.tables.names import Likeness, Names
+from ipm.tables.numbers import is_number
+from ipm.tables.questions import Question, line, where_line
+from ipm.tables.rows import fill_merged, has_row_names, key_name
+from ipm.tables.years import year_label
+
+
+def long_table(grid: TextGrid, names: Names) -> Layout:
+    layout = Layout(grid, by_rows=True)
+    column = name_column(grid.rows, names)
+    start = None if column is None else _header_place(grid.rows, column, names)
+    if column is None or start is None:
+        return layout
+    header, body = grid.rows[start], grid.rows[start + 1 :]
+    found = list(dict.fromkeys(row.at(column) for row in body if any(map(is_figure, row.cells))))
+    if grid.separator and has_row_names(header, body):
+        header = Row(header.number, ["", *header.cells])
+    if not grid.separator:
+        body = fill_merged(body, [column])
+    series_of = _series_by_name(found, names)
+    own = [row for row in body if row.at(column) in series_of]
+    years = year_columns(header, own, {column}, names)
+    layout.headings = [name for name in found if name]
+    layout.other_headings = header.filled
+    for name, named in series_of.items():
+        for series in named:
+            layout.take(series, name, names)
+    if not settle_year_column(layout, header, years, names):
+        return layout
+    (year,) = years
+    choice = _value_columns(header, own, {column, year})
+    if len(choice) != 1:
+        _ask_for_column(layout, header, choice, column, series_of, names)
+        return layout
+    (value,) = choice
+    keyed = keys_of(header, {year, column, value})
+    if keyed and words.fold(header.at(value)) not in words.VALUE:
+        layout.note(f"the figures are taken from column {columns_named(header, choice)}")
+    refused, _ = check_lengths(layout, header, own, {year, column, value})
+    others: dict[str, None] = {}
+    for row in body:
+        name, label, text = row.at(column), row.at(year), row.at(value)
+        if name in series_of and row.number not in refused:
+            slots = [Slot(series, row.number, value, name, text) for series in series_of[name]]
+            keys = {heading: row.at(c) for heading, c in keyed.items()}
+            layout.records.append(Record(f"row {row.number}", label, slots, row.filled[0], keys))
+        elif name not in series_of and is_number(text):
+            if not name and year_label(label):
+                layout.refuse(row, f"{quoted(text)} for {label} names no series. Name its series")
+            others[quoted(name or label)] = None
+    if others:
+        layout.note(f"rows of {some(list(others), 30)} are not read: the model has no such series")
+    return layout
+
+
+def _header_place(rows: Sequence[Row], column: int, names: Names) -> int | None:
+    first = next(
+        n
+        for n, row in enumerate(rows)
+        if names.series_of(row.at(column)) and any(map(is_figure, row.cells))
+    )
+    above = [
+        n
+        for n, row in enumerate(rows[:first])
+        if len(row.filled) >= 2 and len(row.cells) >= 3 and not any(map(is_figure, row.cells))
+    ]
+    named = [n for n in above if has_year_heading(rows[n], names)]
+    # Of two lines that name the year, one under the other, the lower gives units.
+    if len(named) > 1 and named[-2] == named[-1] - 1 and len(rows[named[-2]].filled) >= 3:
+        named.pop()
+    return max(named or above, default=None)
+
+
+def _series_by_name(found: Sequence[str], names: Names) -> dict[str, Sequence[str]]:
+    """Spellings may vary from row to row. "Bag (young)" is another series if there is a "Bag"."""
+    best = {found[at[0]] for at in names.match(found).values() if len(at) == 1}
+    return {
+        name: names.series_of(name)
+        for name in found
+        if names.series_of(name) and (name in best or names.likeness(name) < Likeness.WITH_REMARK)
+    }
+
+
+def _value_columns(header: Row, rows: Sequence[Row], taken: set[int]) -> list[int]:
+    """Those that could hold the figures, the likeliest first.
+
+    A heading such as "value" settles it only beside codes, errors and the like: it may be money.
+    """
+    free = list(keys_of(header, taken).values())
+    numeric = [c for c in free if any(is_number(row.at(c)) for row in rows)]
+    values = [c for c in free if words.fold(header.at(c)) in words.VALUE]
+    named = values or [c for c in numeric if words.fold(header.at(c)) in words.AMOUNT]
+
+    def is_rival(column: int) -> bool:
+        aside = (words.is_auxiliary, words.is_subject, words.is_time, words.is_remark)
+        cells = [row.at(column) for row in rows]
+        varies = len(set(cells)) > 1 or len(rows) == 1
+        mostly = sum(is_number(c) for c in cells) > sum(not words.is_missing(c) for c in cells) / 2
+        return varies and mostly and not any(test(header.at(column)) for test in aside)
+
+    rivals = [c for c in numeric if c not in named and is_rival(c)]
+    return rivals + named if named else sorted(numeric, key=lambda c: c not in rivals) or free
+
+
+def _ask_for_column(
+    layout: Layout,
+    header: Row,
+    choice: Sequence[int],
+    column: int,
+    series_of: Mapping[str, Sequence[str]],
+    names: Names,
+) -> None:
+    if not choice:
+        layout.refuse(header, 'no column holds the figures. Add one, headed "value"')
+        return
+    doubt = (
+        f"{layout.grid.origin}, row {header.number}: columns {columns_named(header, choice)} "
+        "could each hold the figures"
+    )
+    first_names = {series: name for name in reversed(series_of) for series in series_of[name]}
+    for series, wanted in names.columns.items():
+        if series in first_names and not wanted.is_companion:
+            rows = where_line(wanted, {key_name(header, column): first_names[series]})
+            remedy = (
+                f"write {rows} and the right heading, as {line('column', header.at(choice[0]))}"
+            )
+            layout.questions.append(Question(doubt, wanted.section, remedy))

@@ -1,0 +1,169 @@
+"""A year's several rows: what tells them apart, and their sum or mean."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from ipm.tables import words
+from ipm.tables.column import Column
+from ipm.tables.figures import Figure
+from ipm.tables.grid import quoted, some
+from ipm.tables.layouts.layout import Layout
+from ipm.tables.numbers import is_number
+from ipm.tables.questions import Question, where_line
+from ipm.tables.rows import matching
+from ipm.text import month_name, year_spans
+
+# A row's month, and its cells under the headings that tell rows apart.
+Part = tuple[int | None, tuple[str, ...]]
+
+
+def by_year(figures: Sequence[Figure]) -> dict[int, list[Figure]]:
+    found = defaultdict(list)
+    for figure in figures:
+        found[figure.entry.cell.year].append(figure)
+    return found
+
+
+def cells_under(heading: str, figures: Sequence[Figure]) -> list[str]:
+    return [figure.entry.record.keys.get(heading, "") for figure in figures]
+
+
+def key_headings(figures: Sequence[Figure]) -> list[str]:
+    """Of the columns that could say what a row is of: words or codes, but no dates or remarks."""
+    headings = dict.fromkeys(key for figure in figures for key in figure.entry.record.keys)
+    found = []
+    for heading in (x for x in headings if not words.is_time(x) and not words.is_remark(x)):
+        cells = set(cells_under(heading, figures))
+        worded = not any(map(is_number, cells)) and not all(map(words.is_missing, cells))
+        remarks = all(words.is_remark(cell) or not cell for cell in cells)
+        if len(cells) > 1 and not remarks and (worded or words.is_subject(heading)):
+            found.append((not worded, not words.is_subject(heading), heading))
+    return [heading for *_, heading in sorted(found, key=lambda each: each[:2])]
+
+
+def telling_headings(figures: Sequence[Figure]) -> list[str]:
+    """As few as tell apart the rows of one date."""
+    rows: list[tuple] = [(x.entry.record.label, x.entry.month) for x in figures]
+    chosen = []
+    for heading in key_headings(figures):
+        finer = list(zip(rows, cells_under(heading, figures), strict=True))
+        if len(set(finer)) > len(set(rows)):
+            rows = finer
+            chosen.append(heading)
+    return chosen
+
+
+def combined(layout: Layout, column: Column, figures: Sequence[Figure]) -> list[Figure]:
+    """One figure for each year. It is missing where a sum would have to take a gap for zero."""
+    headings, years = telling_headings(figures), by_year(figures)
+    _refuse_totals(layout, column, figures, headings)
+
+    def part(figure: Figure) -> Part:
+        return figure.entry.month, tuple(figure.entry.record.keys.get(x, "") for x in headings)
+
+    parts = {year: Counter(map(part, rows)) for year, rows in years.items()}
+    usual = _usual(list(parts.values()))
+    lacking = {year: _fewer(each, usual) for year, each in parts.items()}
+    found, gaps = [], []
+    for year, rows in years.items():
+        values = [row.value for row in rows if not math.isnan(row.value)]
+        gaps += [year] * (0 < len(values) < len(rows))
+        # A list of kills has no row for a month in which nothing was shot.
+        whole = len(values) == len(rows) and (column.is_harvest or not lacking[year])
+        usable = values and (whole or column.combine == "mean")
+        found.append(Figure(rows[0].entry, _pooled(column, values) if usable else math.nan))
+    if not column.is_companion:
+        extra = {year: _fewer(usual, each) for year, each in parts.items()}
+        for note in (*_on_gaps(column, gaps, lacking, extra), *_on_sums(column, years, parts)):
+            layout.warnings.append(f"{layout.grid.origin}: {quoted(column.name)} {note}")
+    return found
+
+
+def _pooled(column: Column, values: Sequence[float]) -> float:
+    """The errors of parts are taken to be independent."""
+    total = math.hypot(*values) if column.key == "se" else math.fsum(values)
+    # A count's covariate, such as the temperature, is never added up with it.
+    is_mean = column.combine == "mean" or (column.is_covariate and column.is_companion)
+    return float(f"{total / len(values) if is_mean else total:.15g}")
+
+
+def _usual(years: Sequence[Counter[Part]]) -> Counter[Part]:
+    """The number of rows that each part has in most years: 1 if that varies."""
+    counts = defaultdict(list)
+    for parts in years:
+        for part, rows in parts.items():
+            counts[part].append(rows)
+    common = {part: Counter(x).most_common(1)[0] for part, x in counts.items()}
+    return Counter(
+        {
+            part: rows if times > len(years) / 2 else _VARIES
+            for part, (rows, times) in common.items()
+            if len(counts[part]) >= len(years) / 2
+        }
+    )
+
+
+_VARIES = -1
+
+
+def _fewer(parts: Counter[Part], than: Counter[Part]) -> list[Part]:
+    """Those that are absent, or short of rows by more than a leap day."""
+    return [
+        part
+        for part, rows in than.items()
+        if not parts[part] or 0 < parts[part] < rows - (rows == 29)
+    ]
+
+
+def _named(part: Part) -> str:
+    month, cells = part
+    return ", ".join([*map(quoted, cells), *([month_name(month)] if month else [])]) or "the year"
+
+
+def _on_gaps(
+    column: Column, gaps: list[int], lacking: dict[int, list[Part]], extra: dict[int, list[Part]]
+) -> Iterator[str]:
+    rest = "is the mean of the others"
+    if gaps:
+        result = rest if column.combine == "mean" else "is missing. Write 0 if there were none"
+        yield f"has an empty cell among its rows of {year_spans(gaps)}, and so {result}"
+    for found, fault in ((lacking, "lacks rows"), (extra, "has more rows than usual")):
+        if years := [year for year, parts in found.items() if parts]:
+            names = some(list(dict.fromkeys(_named(x) for year in years for x in found[year])), 4)
+            if found is extra:
+                result = "They are all used. Check that the years are alike"
+            elif column.combine == "mean":
+                result = f"It {rest}"
+            elif column.is_harvest:
+                result = "It is the sum of the others, which is too low unless nothing was taken"
+            else:
+                result = "It is missing there"
+            yield f"{fault} for {names} in {year_spans(years)}. {result}"
+
+
+def _on_sums(
+    column: Column, years: dict[int, list[Figure]], parts: dict[int, Counter[Part]]
+) -> Iterator[str]:
+    """A total under any name is half of all that is added, or a third above two levels."""
+    grouped = len({cells for each in parts.values() for _, cells in each}) > 2
+    rows = [[x.value for x in each if x.value > 0] for each in years.values()]
+    ratios = [sum(each) / max(each) for each in rows if len(each) > 2 and min(each) < max(each)]
+    levels = (all(math.isclose(x, times, rel_tol=0.002) for x in ratios) for times in (2, 3, 4))
+    if grouped and len(ratios) > 2 and any(levels):
+        largest = max(next(iter(years.values())), key=lambda figure: figure.value)
+        yield (
+            f"may count its figures twice: each year has one, as in row {largest.entry.cell.row}, "
+            f"that is the total of the others. Choose the rows with where, under [{column.section}]"
+        )
+
+
+def _refuse_totals(
+    layout: Layout, column: Column, figures: Sequence[Figure], headings: Sequence[str]
+) -> None:
+    chosen = [heading for heading, _ in column.place.where]
+    for heading in (x for x in headings if not matching(x, chosen)):
+        if totals := [x for x in dict.fromkeys(cells_under(heading, figures)) if words.is_total(x)]:
+            doubt = f"{layout.grid.origin}: {quoted(totals[0])} would be added to its own parts"
+            remedy = f"write {where_line(column, {heading: totals[0]})}, or list the parts there"
+            layout.questions.append(Question(doubt, column.section, remedy))

@@ -1,0 +1,179 @@
+"""One figure for each year and series, or a question. Nothing here chooses between two figures."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+from ipm.tables import words
+from ipm.tables.column import Column, Columns
+from ipm.tables.figures import Figure
+from ipm.tables.grid import quoted, some
+from ipm.tables.layouts.layout import Layout
+from ipm.tables.parts import by_year, cells_under, combined, key_headings, telling_headings
+from ipm.tables.questions import Question, line, where_line
+from ipm.text import listing, year_spans
+
+
+class Reading(NamedTuple):
+    """A series in one table. `address` is the line that would choose that table."""
+
+    layout: Layout
+    address: str
+    rows: Sequence[Figure]
+    years: Mapping[int, Figure]
+
+    @property
+    def cells(self) -> set[tuple[str, int, int]]:
+        slots = (row.entry.slot for row in self.rows if not math.isnan(row.value))
+        return {(self.layout.grid.origin, slot.row, slot.place) for slot in slots}
+
+
+def settle(layout: Layout, column: Column, figures: Sequence[Figure]) -> dict[int, Figure]:
+    """Within one table. Doubts are added to the layout."""
+    if column.combine:
+        return {x.entry.cell.year: x for x in combined(layout, column, figures)}
+    years = by_year(figures)
+    clashes = {year: pair for year, rows in years.items() if (pair := _clash(rows))}
+    headings = telling_headings(_known(figures)) if len(years) < len(figures) else []
+    # Equal bags of two months, or two regions, are no one bag that is listed twice.
+    several = [
+        year
+        for year, rows in years.items()
+        if year in clashes or (column.is_harvest and _are_parts(_known(rows), headings))
+    ]
+    # A slip of the pen touches a year or two, and rows of different things touch most.
+    by_subject = any(map(words.is_subject, headings))
+    if several and (by_subject or several != [*clashes] or len(clashes) > max(1, len(years) / 5)):
+        layout.questions.append(_which_rows(layout, column, years[several[0]], headings))
+    elif clashes:
+        layout.problems += [_conflict(*pair) for pair in clashes.values()]
+    else:
+        repeated = [year for year, rows in years.items() if len(rows) > 1]
+        layout.questions += _splices(layout, column, figures, bool(repeated))
+        if repeated:
+            layout.note(
+                f"{year_spans(repeated)}: listed more than once. No figures conflict, so each is "
+                "used once"
+            )
+    return {year: _known(rows)[0] if _known(rows) else rows[0] for year, rows in years.items()}
+
+
+def _known(figures: Sequence[Figure]) -> list[Figure]:
+    return [figure for figure in figures if not math.isnan(figure.value)]
+
+
+def _are_parts(rows: Sequence[Figure], headings: Sequence[str]) -> bool:
+    kinds = [[row.entry.month for row in rows], *(cells_under(x, rows) for x in headings)]
+    return any(row.value for row in rows) and any(len(set(each)) > 1 for each in kinds)
+
+
+def _clash(figures: Sequence[Figure]) -> tuple[Figure, Figure] | None:
+    known = _known(figures)
+    return next(((known[0], other) for other in known if other.value != known[0].value), None)
+
+
+def _conflict(first: Figure, second: Figure) -> str:
+    one, other = first.entry.cell, second.entry.cell
+    place = f"row {one.row}" if one.file == other.file else f"{one.file}, row {one.row}"
+    return (
+        f"{other}: the year is listed twice, and {place} has {one.text!r}. "
+        "Keep one figure, or correct the year"
+    )
+
+
+def _which_rows(
+    layout: Layout, column: Column, rows: Sequence[Figure], headings: Sequence[str]
+) -> Question:
+    """`rows` are those of one year."""
+    kinds = {heading: list(dict.fromkeys(cells_under(heading, rows))) for heading in headings}
+    dated = len({(row.entry.month, row.entry.record.label) for row in rows}) > 1
+    by = [f"{heading} ({some(list(map(quoted, each)), 4)})" for heading, each in kinds.items()]
+    numbers = some(list(dict.fromkeys(str(row.entry.cell.row) for row in rows)), 4)
+    doubt = f"{layout.grid.origin}: a year has several figures, as in rows {numbers}"
+    doubt += f", which differ in {listing([*by, *['date'] * dated])}" if by or dated else ""
+    adds_up = column.is_harvest or (column.is_count and not dated)
+    usual, other = ("sum", "mean") if adds_up else ("mean", "sum")
+    pooling = f'{line("combine", usual)} (or "{other}")'
+    choice = where_line(column, {heading: each[0] for heading, each in kinds.items()})
+    if dated:
+        remedy = (
+            f"write {f'{choice} and ' * bool(by)}{pooling}, with months = [...] to use only some"
+        )
+    elif by:
+        remedy = f"write {choice} to take one, or {pooling} to take all"
+    else:
+        remedy = f"choose the rows with where = {{ HEADING = VALUE }}, or write {pooling}"
+    if column.is_covariate and column.is_companion:  # it can have keys only as a series
+        own = f"covariates.{column.heading or column.name}"
+        return Question(doubt, own, f"which you must add, {remedy}")
+    return Question(doubt, column.section, remedy)
+
+
+def _splices(
+    layout: Layout, column: Column, figures: Sequence[Figure], repeats: bool
+) -> Iterator[Question]:
+    """One region's years must not be joined to another's, unless `where` lists both."""
+    known, chosen = _known(figures), {words.fold(heading) for heading, _ in column.place.where}
+    for heading in (x for x in key_headings(known) if words.fold(x) not in chosen):
+        years = defaultdict(list)
+        for cell, figure in zip(cells_under(heading, known), known, strict=True):
+            years[cell].append(figure.entry.cell.year)
+        distinct = {words.fold(cell) for cell in years}
+        if layout.by_rows or repeats:
+            suspect = words.is_subject(heading) or (all(years) and len(years) <= len(known) / 2)
+        else:  # in a plain table, a number under "area" is likelier to be one than a code
+            suspect = words.is_subject(heading) and not any(x[:1].isdecimal() for x in distinct)
+        if suspect and len(distinct - {""}) > 1:
+            spans = some([f"{quoted(cell)} in {year_spans(x)}" for cell, x in years.items()], 4)
+            first, every = (where_line(column, {heading: x}) for x in (next(iter(years)), [*years]))
+            doubt = f"{layout.grid.origin}: the rows differ in {heading}: {spans}"
+            yield Question(doubt, column.section, f"write {first}; or, to join them, {every}")
+            return
+
+
+def unclaimed(
+    readings: Mapping[str, Sequence[Reading]], columns: Columns
+) -> dict[str, list[Reading]]:
+    """A series that two tables hold leaves the one that is another series' only table."""
+    own = [name for name in readings if _needs_own_cells(columns[name])]
+    if all(len(readings[name]) < 2 for name in own):
+        return {name: list(each) for name, each in readings.items()}
+    taken = {cell for name in own if len(readings[name]) == 1 for cell in readings[name][0].cells}
+    return {
+        name: [x for x in each if name not in own or taken.isdisjoint(x.cells)] or list(each)
+        for name, each in readings.items()
+    }
+
+
+def _needs_own_cells(column: Column) -> bool:
+    return not column.is_companion and not column.is_covariate
+
+
+def across_tables(
+    column: Column, readings: Sequence[Reading]
+) -> tuple[dict[int, Figure], list[Question]]:
+    """Tables may go on from one another, and overlap where they agree."""
+    years = by_year([figure for reading in readings for figure in reading.years.values()])
+    questions = []
+    if pair := next(filter(None, map(_clash, years.values())), None):
+        one, other = (figure.entry.cell for figure in pair)
+        doubt = (
+            f"Two tables hold {quoted(other.column)}, and differ: for {one.year}, {one.file}, row "
+            f"{one.row} has {one.text!r} and {other.file}, row {other.row} has {other.text!r}"
+        )
+        lines = " or ".join(dict.fromkeys(reading.address for reading in readings))
+        questions.append(Question(doubt, column.section, f"write {lines}; or correct a figure"))
+    return {year: (_known(rows) or rows)[0] for year, rows in years.items()}, questions
+
+
+def read_twice(
+    readings: Mapping[str, Sequence[Reading]], columns: Columns
+) -> Iterator[tuple[Column, Column, Reading]]:
+    """Pairs of series that have a cell in common, and the table that holds it."""
+    own = [(columns[n], x, x.cells) for n, each in readings.items() for x in each]
+    own = [each for each in own if _needs_own_cells(each[0])]
+    for (one, _, first), (other, reading, second) in combinations(own, 2):
+        if one is not other and not first.isdisjoint(second):
+            yield one, other, reading
