@@ -108,7 +108,7 @@ def cfunc(signature: Any, **options: Any) -> Callable[[Callable], Any]:
     """As `numba.cfunc(cache=True)`."""
 
     def decorate(function: Callable) -> Any:
-        callback = CFunc(function, sigutils.normalize_signature(signature), {}, options)
+        callback: Any = CFunc(function, sigutils.normalize_signature(signature), {}, options)
         callback._cache = _cache_for(function)
         callback.compile()
         return callback

@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from ipm.tables import words
@@ -47,9 +48,8 @@ def dated_entries(layout: Layout, columns: Columns) -> list[Entry]:
     for (record, label), month in zip(dated, months, strict=True):
         for slot in record.slots:
             found[slot.series].append(_Dated(record, slot, label, month))
-    return [
-        x for name, each in found.items() for x in _entries(layout, columns[name], each, calendar)
-    ]
+    each = (_entries(layout, columns[name], own, calendar) for name, own in found.items())
+    return sorted(chain.from_iterable(each), key=lambda entry: entry.slot.row)
 
 
 class _Dated(NamedTuple):

@@ -16,6 +16,7 @@ from ipm.text import month_name, year_spans
 
 # A row's month, and its cells under the headings that tell rows apart.
 Part = tuple[int | None, tuple[str, ...]]
+_VARIES = -1  # in place of a part's usual number of rows
 
 
 def by_year(figures: Sequence[Figure]) -> dict[int, list[Figure]]:
@@ -74,7 +75,10 @@ def combined(layout: Layout, column: Column, figures: Sequence[Figure]) -> list[
         usable = values and (whole or column.combine == "mean")
         found.append(Figure(rows[0].entry, _pooled(column, values) if usable else math.nan))
     if not column.is_companion:
-        extra = {year: _fewer(usual, each) for year, each in parts.items()}
+        # In a list of kills, a month that few years have is as good as any.
+        known = Counter({x: usual.get(x, _VARIES) for each in parts.values() for x in each})
+        rare_are_fine = column.is_harvest and not headings
+        extra = {y: _fewer(known if rare_are_fine else usual, x) for y, x in parts.items()}
         for note in (*_on_gaps(column, gaps, lacking, extra), *_on_sums(column, years, parts)):
             layout.warnings.append(f"{layout.grid.origin}: {quoted(column.name)} {note}")
     return found
@@ -89,7 +93,7 @@ def _pooled(column: Column, values: Sequence[float]) -> float:
 
 
 def _usual(years: Sequence[Counter[Part]]) -> Counter[Part]:
-    """The number of rows that each part has in most years: 1 if that varies."""
+    """The number of rows that each part has in most years. Parts that most lack are left out."""
     counts = defaultdict(list)
     for parts in years:
         for part, rows in parts.items():
@@ -104,9 +108,6 @@ def _usual(years: Sequence[Counter[Part]]) -> Counter[Part]:
     )
 
 
-_VARIES = -1
-
-
 def _fewer(parts: Counter[Part], than: Counter[Part]) -> list[Part]:
     """Those that are absent, or short of rows by more than a leap day."""
     return [
@@ -118,7 +119,7 @@ def _fewer(parts: Counter[Part], than: Counter[Part]) -> list[Part]:
 
 def _named(part: Part) -> str:
     month, cells = part
-    return ", ".join([*map(quoted, cells), *([month_name(month)] if month else [])]) or "the year"
+    return " ".join([*map(quoted, cells), *([month_name(month)] if month else [])]) or "the year"
 
 
 def _on_gaps(

@@ -65,7 +65,10 @@ def _known(figures: Sequence[Figure]) -> list[Figure]:
 
 
 def _are_parts(rows: Sequence[Figure], headings: Sequence[str]) -> bool:
-    kinds = [[row.entry.month for row in rows], *(cells_under(x, rows) for x in headings)]
+    kinds: list[list] = [
+        [row.entry.month for row in rows],
+        *(cells_under(x, rows) for x in headings),
+    ]
     return any(row.value for row in rows) and any(len(set(each)) > 1 for each in kinds)
 
 

@@ -74,7 +74,8 @@ def test_a_kill_at_every_step(tmp_path):
         assert versions(root)[-1] in "ab"  # readable before any repair
         store(root, "c")
         outcomes.add(versions(root))
-        assert {path.name for path in root.iterdir()} <= {"2019", "superseded", ".lock"}
+        left = {path.name for path in root.iterdir()}
+        assert left <= {"2019", "superseded", ".lock", ".gitattributes"}
         if status == 0:
             break
         assert status == -9

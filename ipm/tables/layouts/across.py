@@ -6,7 +6,7 @@ columns that name it; or the rows that `where` has left.
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from ipm.tables.grid import Row, TextGrid, column_letters, quoted, some
@@ -130,7 +130,10 @@ def _header(rows: Sequence[Row], place: int, column: int) -> Header:
 
 
 def _filled_right(cells: Sequence[str]) -> list[str]:
-    return list(accumulate(cells, lambda left, cell: cell or left))
+    filled: list[str] = []
+    for cell in cells:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled
 
 
 def _with_merged_labels(body: Sequence[Row], header: Header) -> list[Row]:

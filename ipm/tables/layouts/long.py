@@ -136,7 +136,7 @@ def _ask_for_column(
         f"{layout.grid.origin}, row {header.number}: columns {columns_named(header, choice)} "
         "could each hold the figures"
     )
-    first_names = {series: name for name in reversed(series_of) for series in series_of[name]}
+    first_names = {series: name for name in reversed([*series_of]) for series in series_of[name]}
     for series, wanted in names.columns.items():
         if series in first_names and not wanted.is_companion:
             rows = where_line(wanted, {key_name(header, column): first_names[series]})
