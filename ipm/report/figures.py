@@ -61,7 +61,10 @@ def rates(advice: Advice, spec: BaseSpec) -> Figure:
         style.band(axes, table["q05"], table["q95"], "90% interval")
         axes.plot(table["median"], ".-", color=BLUE, label="Estimate")
         axes.set_title(RATE_NAMES[name])
-        axes.set_ylim((min(table["q05"].min() - 0.05, 0.8), 1) if name == "survival" else (0, None))
+        if name == "survival":
+            axes.set_ylim(min(table["q05"].min() - 0.05, 0.8), 1)
+        else:
+            axes.set_ylim(bottom=0)
         style.years(axes.xaxis, ticks=4)
         style.amounts(axes.yaxis, spec.units.capitalize() if name == "capacity" else "", ticks=4)
     style.legend(figure, figure.axes[0])
