@@ -10,6 +10,7 @@ from pathlib import Path
 
 import jags
 import numpy as np
+import pandas as pd
 from measure import Cost, command, require
 
 import ipm
@@ -68,6 +69,37 @@ def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     for name, each in costs.items():
         own, job = _median(each), f"`ipm replay`, {PINK.stem}, {FIRST} to {LAST}, {name}"
         yield job, str(own), f"JAGS {total:.3g} s", f"{total / own.seconds:.1f} times as fast"
+
+
+def limits(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    """What the quota in force, as a part of the state, adds to an update; and `ipm options`."""
+    for plain, name in ((TAIGA, "steady"), (PINK, "with_limits")):
+        limited, costs = plain.with_stem(f"{plain.stem}_{name}"), defaultdict(list)
+        for seed, model in product(range(1, ROUNDS + 1), (plain, limited)):
+            with tempfile.TemporaryDirectory() as out:
+                line = "update", model, "--seed", seed, "--out", out
+                costs[model].append(command(sys.executable, *line))
+                year = next(Path(out).glob("[0-9]*"))
+                costs[model.stem].append(command(sys.executable, "options", year))
+        own, peer, options = (_median(costs[key]) for key in (limited, plain, limited.stem))
+        ratio = f"{own.seconds / peer.seconds:.2f} times as long"
+        yield f"`ipm update`, {limited.stem}", str(own), f"{plain.stem} {peer}", ratio
+        yield f"`ipm options`, {limited.stem}", str(options), "", ""
+
+
+def reading(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    """A simulated daily table, beside the example's own 22 rows."""
+    days = pd.date_range("1985-09-01", periods=10_000).strftime("%d.%m.%Y")
+    rows = pd.MultiIndex.from_product([[f"Area {n}" for n in range(10)], days])
+    daily = pd.DataFrame({"bag": 1, "weather": "fair"}, rows.set_names(["area", "date"]))
+    text = PINK.read_text().replace("../data/", f"{MODELS.parent.as_posix()}/data/")
+    own = '[harvest.bag]\nfile = "simulated.csv"\ncombine = "sum"'
+    with tempfile.TemporaryDirectory() as folder:
+        daily.to_csv(Path(folder, "simulated.csv"))
+        (model := Path(folder, "model.toml")).write_text(text.replace("[harvest.bag]", own))
+        large, small = (command(sys.executable, "data", each) for each in (model, PINK))
+    ratio = f"{large.seconds / small.seconds:.1f} times as long"
+    yield f"`ipm data`, {len(daily):,} daily rows", str(large), f"22 rows {small}", ratio
 
 
 def commands(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:

@@ -15,6 +15,8 @@ from importlib import import_module
 GROUPS = {
     "update": "fits",
     "replay": "fits",
+    "limits": "fits",
+    "reading": "fits",
     "ages": "decisions",
     "scalars": "decisions",
     "simulations": "decisions",
