@@ -18,6 +18,7 @@ from numba.core import caching, serialize, sigutils
 from numba.core.ccallback import CFunc
 
 from ipm import disk
+from ipm.versions import software
 
 
 class _Entries:
@@ -26,7 +27,8 @@ class _Entries:
     def __init__(self, folder: Path, function: str, source_stamp: object) -> None:
         self.folder = folder
         self.function = function
-        self.stamp = source_stamp, numba.__version__
+        # A kernel takes in functions of other files, which numba's own stamp does not cover.
+        self.stamp = source_stamp, software()
 
     def _path(self, key: object) -> Path:
         return self.folder / f"{self.function}.{_digest(key).hex()[:12]}.nbc"

@@ -9,11 +9,12 @@ from ipm.errors import StorageError
 
 # A virus scanner or a sync client lets go of a new file within a second or two.
 WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
+PROBE = ".probe-"
 
 
 def try_writing(folder: Path) -> None:
     """Raises OSError at once. `tempfile` would try two billion names on Windows before it did."""
-    probe = folder / f".probe-{uuid4().hex[:8]}"
+    probe = folder / f"{PROBE}{uuid4().hex[:8]}"
     try:
         with probe.open("xb", buffering=0) as file:
             file.write(b"probe")

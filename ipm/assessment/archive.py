@@ -3,7 +3,7 @@
     2019/                  the current version
     superseded/2019-v1/    those that it replaced
 
-A year is written and flushed in `.writing`, and renamed to `.ready-2019`: from that instant it
+A year is written and flushed in `.writing-*`, and renamed to `.ready-2019`: from that instant it
 counts as stored. Then the old version moves aside and the new one in. Whoever next takes the lock
 finishes those two moves if a kill cut them short. Nothing stored is ever deleted or rewritten.
 """
@@ -15,6 +15,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
@@ -57,14 +58,18 @@ def locked(root: Path) -> Iterator[None]:
     with _reporting(root):
         root.mkdir(parents=True, exist_ok=True)
         with FileLock(root / ".lock", timeout=LOCK_SECONDS):
-            shutil.rmtree(root / WRITING, ignore_errors=True)
+            for unfinished in root.glob(f"{WRITING}*"):
+                shutil.rmtree(unfinished, ignore_errors=True)
+            for probe in root.glob(f"{disk.PROBE}*"):  # left by a process that was killed
+                with suppress(OSError):
+                    probe.unlink()
             _finish(root)
             yield
 
 
 def store(root: Path, year: int, files: Mapping[str, bytes]) -> Path:
     """Make `files` the current version of `year`. Call it inside `locked`."""
-    writing = root / WRITING
+    writing = root / f"{WRITING}-{uuid4().hex[:8]}"  # a scanner may still hold an earlier one
     try:
         for name, content in files.items():
             (writing / name).parent.mkdir(parents=True, exist_ok=True)

@@ -32,7 +32,12 @@ AllChecks = Annotated[bool, Option("--all-checks", help="Add the checks that nee
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Workers = Annotated[
     int | None,
-    Option(min=1, metavar="N", help="Processes that share the fits.", show_default="one a core"),
+    Option(
+        min=1,
+        metavar="N",
+        help="Processes that share the fits.",
+        show_default="one a core, as memory allows",
+    ),
 ]
 Scheduler = Annotated[
     str | None,

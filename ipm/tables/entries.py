@@ -13,9 +13,10 @@ from ipm.tables.grid import quoted, shorten, some
 from ipm.tables.layouts.layout import Layout, Record, Slot, is_figure
 from ipm.tables.months import are_calendar_years, months_in, year_shifts
 from ipm.tables.numbers import OTHER_MARK, is_number, readings
+from ipm.tables.questions import Question, line
 from ipm.tables.table import Cell
 from ipm.tables.years import Label, year_label, year_labels
-from ipm.text import listing, month_name
+from ipm.text import month_name
 
 _LAST_MONTH_OF_SEASON = 6
 
@@ -63,35 +64,69 @@ def _entries(
     layout: Layout, column: Column, dated: Sequence[_Dated], calendar: bool
 ) -> Iterator[Entry]:
     """One column's. `calendar` says that a row's year is that of its month."""
-    by_month = column.year_offset is None and (column.combine or column.months)
-    for each in (each for each in dated if each.month is None and each.slot.text):
-        if column.months or (by_month and each.label.kind == "date"):
-            layout.problems.append(
-                f"{layout.grid.origin}, {each.record.place}: [{column.section}] goes by months, "
-                f"and {quoted(each.record.label)} does not tell its month. Write dates as "
-                '2014-03-25, or add a column headed "month"'
-            )
-            return
-    dated = [each for each in dated if not column.months or each.month in column.months]
-    if not dated:
-        layout.problems.append(
-            f"{layout.grid.origin}: no row is in the months of [{column.section}]. Correct them"
-        )
-    used = {each.month for each in dated if each.month and each.label.kind != "season"}
-    moved = year_shifts(column, used) if by_month and calendar else {}
-    if (
-        months := sorted(month for month, shift in moved.items() if shift)
-    ) and not column.is_companion:
-        layout.note(
-            f"{listing(map(month_name, months))} count to the year "
-            f"{'after' if moved[months[0]] > 0 else 'before'} in {quoted(column.name)}, whose "
-            f"month is {month_name(column.month)}. To keep the table's years, set year_offset = 0"
-        )
+    by_month = bool(column.combine or column.months)
+    if by_month:
+        dated = _in_its_months(layout, column, dated)
+    filled = (each for each in dated if by_month or each.slot.text)
+    used = {each.month for each in filled if each.month and each.label.kind != "season"}
+    moved = year_shifts(column, used) if calendar and column.year_offset is None else {}
+    if not column.is_companion:
+        _explain_months(layout, column, moved, by_month)
     shifts = _shifts(column)
     for record, slot, label, month in dated:
-        year = label.year + shifts[label.kind == "season"] + moved.get(month or 0, 0)
+        year = label.year + shifts[label.kind == "season"] + by_month * moved.get(month or 0, 0)
         if column.since is None or year >= column.since:
             yield Entry(slot.series, _cell(layout, record, slot, year), slot, record, month)
+
+
+def _in_its_months(layout: Layout, column: Column, dated: Sequence[_Dated]) -> Sequence[_Dated]:
+    origin = layout.grid.origin
+    known = sorted({each.month for each in dated if each.month})
+    unknown = [each for each in dated if each.month is None and each.slot.text]
+    unclear = (x for x in unknown if x.label.kind == "date" and column.year_offset is None)
+    if first := next(iter(unknown if column.months and not known else unclear), None):
+        layout.problems.append(
+            f"{origin}, {first.record.place}: [{column.section}] goes by months, and "
+            f"{quoted(first.record.label)} does not tell its month. Write dates as 2014-03-25, or "
+            'add a column headed "month"'
+        )
+        return []
+    # Before monthly figures were kept, a year may have had one row.
+    labels = {each.record.label for each in dated if each.month}
+    totals = [each for each in unknown if column.months or each.record.label in labels]
+    if totals and column.months:
+        layout.note(f"left out {some([x.record.place for x in totals], 4)}, with no month")
+    elif totals:
+        doubt = f"{origin}, {totals[0].record.place}: has no month, and may be its year's total"
+        remedy = f"write {line('months', known)} to leave out such rows"
+        layout.questions.append(Question(doubt, column.section, remedy))
+    elif not known and column.window == "opens" and dated[0].label.kind == "year":
+        layout.note(f"no column gives months, so [{column.section}] keeps the table's years")
+    wanted = [each for each in dated if not column.months or each.month in column.months]
+    if not wanted:
+        layout.problems.append(
+            f"{origin}: no row is in the months of [{column.section}]. Correct them"
+        )
+    return wanted
+
+
+def _explain_months(layout: Layout, column: Column, moved: dict[int, int], by_month: bool) -> None:
+    if not (months := sorted(month for month, shift in moved.items() if shift)):
+        return
+    rows = f"the rows of {some(list(map(month_name, months)), 3)}"
+    other = (
+        f"{month_name(column.month)} of the year {'after' if moved[months[0]] > 0 else 'before'}"
+    )
+    if by_month:
+        layout.note(
+            f"in {quoted(column.name)}, {rows} go with {other}. If that is wrong, correct the "
+            "series' month, or set year_offset = 0"
+        )
+    else:
+        layout.note(
+            f"in {quoted(column.name)}, {rows} stay in their own year. If they go with {other}, "
+            'add combine = "mean"'
+        )
 
 
 def _is_bare(record: Record) -> bool:

@@ -17,6 +17,8 @@ from ipm.tables.years import year_label
 from ipm.text import exact, year_spans
 
 _LARGEST = 1e100
+# What weather services write for a gap.
+_CODES = (-99.0, -99.9, -999.0, -999.9, -9999.0, -99999.0)
 
 
 class Figure(NamedTuple):
@@ -41,6 +43,7 @@ def read_figures(
             layout.problems.append(f"{entry.cell}: {error}")
         else:
             read.append(Figure(entry, value))
+    read = _without_codes(layout, read)
     _explain_marks(layout, read, verdicts)
     _explain_dashes(layout, entries, columns)
     _check_short_rows(layout, read)
@@ -87,6 +90,21 @@ def _check_range(value: float, column: Column) -> None:
         )
     if abs(value) > _LARGEST:
         raise ValueError("is too large to be a figure. Correct it")
+
+
+def _without_codes(layout: Layout, read: Sequence[Figure]) -> list[Figure]:
+    """A code is missing if it lies far below all else in its series."""
+    lowest: dict[str, float] = defaultdict(float)
+    for entry, value in (each for each in read if each.value < 0 and each.value not in _CODES):
+        lowest[entry.series] = min(lowest[entry.series], value)
+    found, years = [], defaultdict(list)
+    for entry, value in read:
+        if is_code := value in _CODES and value < 2 * lowest[entry.series]:
+            years[entry.cell.column, entry.cell.text].append(entry.cell.year)
+        found.append(Figure(entry, math.nan if is_code else value))
+    for (column, text), each in years.items():
+        layout.note(f"{quoted(text)} in {quoted(column)} is read as missing, in {year_spans(each)}")
+    return found
 
 
 def _explain_marks(

@@ -127,7 +127,8 @@ def _agree(one: Layout, other: Layout) -> bool:
         {(r.label, s.series, s.text) for r in x.records for s in r.slots if s.series in shared}
         for x in (one, other)
     )
-    return first == second and not (one.questions or other.questions)
+    seen = [x.narrowed and x.narrowed.seen for x in (one, other)]
+    return first == second and seen[0] == seen[1] and not (one.questions or other.questions)
 
 
 def _which_sheet(

@@ -72,6 +72,7 @@ def provenance(column: Column, readings: Sequence[Reading]) -> str:
         known = [row for row in reading.rows if not math.isnan(row.value)] or reading.rows
         slots = [row.entry.slot for row in known]
         across = _span("column", sorted({slot.place for slot in slots}), letters=True)
+        across += f" ({quoted(heading)})" if (heading := reading.layout.value_heading) else ""
         down = _span("row", sorted({slot.row for slot in slots}))
         tables.append(
             f"{reading.layout.grid.origin}, {quoted(slots[0].column)} in {across}, {down}"

@@ -11,27 +11,29 @@ from ipm.tables.years import Label, months_of, year_label
 Dated = Sequence[tuple[Record, Label]]
 
 
+def _beside(dated: Dated) -> list[str]:
+    """The headings of any columns of months, and then of dates."""
+    headings = dict.fromkeys(heading for record, _ in dated for heading in record.keys)
+    dates = [heading for heading in headings if words.fold(heading) in words.DATE]
+    return [*filter(words.is_month, headings), *dates]
+
+
 def months_in(dated: Dated) -> list[int | None]:
     """From each row's date, or from a column of months or dates beside its year."""
-    headings = dict.fromkeys(heading for record, _ in dated for heading in record.keys)
-    beside = [h for h in headings if words.fold(h) in words.MONTH | words.DATE]
-    beside.sort(key=lambda heading: words.fold(heading) not in words.MONTH)
-    texts = [
-        record.label if label.kind == "date" or not beside else record.keys.get(beside[0], "")
-        for record, label in dated
-    ]
+    heading = next(iter(_beside(dated)), "")
+    texts = [x.label if label.kind == "date" else x.keys.get(heading, "") for x, label in dated]
     dates = months_of(text for text in set(texts) if year_label(text))
-    others = {text: words.month_number(text) for text in set(texts) if text not in dates}
-    is_date = [bool(beside) or label.kind == "date" for _, label in dated]
-    return [
-        dates.get(x) or others.get(x) if ok else None for x, ok in zip(texts, is_date, strict=True)
-    ]
+    found = {text: dates.get(text) or words.month_number(text) for text in set(texts)}
+    return [found[text] for text in texts]
 
 
 def are_calendar_years(layout: Layout, dated: Dated, months: Sequence[int | None]) -> bool:
-    """Not if the years are headed as seasons, or each one's rows run on through New Year."""
-    if words.fold(layout.year_heading) in words.SEASON:
-        return all(label.kind == "date" for _, label in dated)
+    """Not if they are headed as seasons, differ from the dates', or run on through New Year."""
+    if all(label.kind == "date" for _, label in dated):
+        return True
+    dates = ((year_label(x.keys.get(h, "")), own) for h in _beside(dated) for x, own in dated)
+    if words.is_season(layout.year_heading) or any(x and x.year != own.year for x, own in dates):
+        return False
     rows = [(label.year, month) for (_, label), month in zip(dated, months, strict=True) if month]
     runs = [[m for m, _ in groupby(m for _, m in run)] for _, run in groupby(rows, lambda x: x[0])]
     once = [run for run in runs if len(run) == len(set(run)) > 2]

@@ -1,8 +1,10 @@
 """A year's several rows: what tells them apart, and their sum or mean."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from ipm.tables import words
 from ipm.tables.column import Column
@@ -57,13 +59,21 @@ def telling_headings(figures: Sequence[Figure]) -> list[str]:
 
 def combined(layout: Layout, column: Column, figures: Sequence[Figure]) -> list[Figure]:
     """One figure for each year. It is missing where a sum would have to take a gap for zero."""
-    headings, years = telling_headings(figures), by_year(figures)
-    _refuse_totals(layout, column, figures, headings)
+    headings = telling_headings(figures)
+    layout.questions += islice(_not_parts(layout, column, figures, headings), 1)
 
     def part(figure: Figure) -> Part:
         return figure.entry.month, tuple(figure.entry.record.keys.get(x, "") for x in headings)
 
-    parts = {year: Counter(map(part, rows)) for year, rows in years.items()}
+    # Where one district goes on from another, neither is lacking outside its own years.
+    spans = _successions([(part(x)[1], x.entry.cell.year) for x in figures if x.value >= 0])
+    current = [
+        x for x in figures if x.entry.cell.year in spans.get(part(x)[1], [x.entry.cell.year])
+    ]
+    years = by_year(current)
+    parts = {
+        y: Counter(p for p in map(part, rows) if p[1] not in spans) for y, rows in years.items()
+    }
     usual = _usual(list(parts.values()))
     lacking = {year: _fewer(each, usual) for year, each in parts.items()}
     found, gaps = [], []
@@ -72,16 +82,41 @@ def combined(layout: Layout, column: Column, figures: Sequence[Figure]) -> list[
         gaps += [year] * (0 < len(values) < len(rows))
         # A list of kills has no row for a month in which nothing was shot.
         whole = len(values) == len(rows) and (column.is_harvest or not lacking[year])
-        usable = values and (whole or column.combine == "mean")
-        found.append(Figure(rows[0].entry, _pooled(column, values) if usable else math.nan))
+        if values and (whole or column.combine == "mean"):
+            found.append(Figure(rows[0].entry, _pooled(column, values)))
+        else:
+            found.append(Figure(max(rows, key=lambda row: math.isnan(row.value)).entry, math.nan))
     if not column.is_companion:
         # In a list of kills, a month that few years have is as good as any.
         known = Counter({x: usual.get(x, _VARIES) for each in parts.values() for x in each})
         rare_are_fine = column.is_harvest and not headings
         extra = {y: _fewer(known if rare_are_fine else usual, x) for y, x in parts.items()}
-        for note in (*_on_gaps(column, gaps, lacking, extra), *_on_sums(column, years, parts)):
-            layout.warnings.append(f"{layout.grid.origin}: {quoted(column.name)} {note}")
+        labels = list(dict.fromkeys(part(figure)[1] for figure in figures))
+        doubts = *_on_gaps(column, gaps, lacking, extra), *_on_totals(column, years, labels)
+        layout.warnings += (f"{layout.grid.origin}: {quoted(column.name)} {x}" for x in doubts)
+        if headings:
+            names = (
+                _named((None, x)) + f" in {year_spans(spans.get(x, ()))}" * (x in spans)
+                for x in labels
+            )
+            layout.note(f"{quoted(column.name)} is the {column.combine} of {some(list(names), 12)}")
     return found
+
+
+def _successions(reported: Sequence[tuple[tuple[str, ...], int]]) -> dict[tuple[str, ...], range]:
+    """The years of each part that ends as another begins, or begins as another ends."""
+    years = defaultdict(list)
+    for label, year in reported:
+        years[label].append(year)
+    spans = {label: range(min(each), max(each) + 1) for label, each in years.items()}
+    changes = {x.start for x in spans.values()} & {x.stop for x in spans.values()}
+    return {label: span for label, span in spans.items() if changes & {span.start, span.stop}}
+
+
+def beside_known(companions: Sequence[Figure], figures: Sequence[Figure]) -> list[Figure]:
+    """A part that has no figure adds no error or sample either."""
+    empty = {(x.entry.slot.row, x.entry.record.label) for x in figures if math.isnan(x.value)}
+    return [x for x in companions if (x.entry.slot.row, x.entry.record.label) not in empty]
 
 
 def _pooled(column: Column, values: Sequence[float]) -> float:
@@ -119,7 +154,7 @@ def _fewer(parts: Counter[Part], than: Counter[Part]) -> list[Part]:
 
 def _named(part: Part) -> str:
     month, cells = part
-    return " ".join([*map(quoted, cells), *([month_name(month)] if month else [])]) or "the year"
+    return " ".join([*map(quoted, cells), *([month_name(month)] if month else [])])
 
 
 def _on_gaps(
@@ -131,7 +166,8 @@ def _on_gaps(
         yield f"has an empty cell among its rows of {year_spans(gaps)}, and so {result}"
     for found, fault in ((lacking, "lacks rows"), (extra, "has more rows than usual")):
         if years := [year for year, parts in found.items() if parts]:
-            names = some(list(dict.fromkeys(_named(x) for year in years for x in found[year])), 4)
+            names = some(list(filter(None, map(_named, found[years[-1]]))), 4)
+            which = f" ({names}{f' in {years[-1]}' * (len(years) > 1)})" * bool(names)
             if found is extra:
                 result = "They are all used. Check that the years are alike"
             elif column.combine == "mean":
@@ -140,31 +176,55 @@ def _on_gaps(
                 result = "It is the sum of the others, which is too low unless nothing was taken"
             else:
                 result = "It is missing there"
-            yield f"{fault} for {names} in {year_spans(years)}. {result}"
+            yield f"{fault} in {year_spans(years)}{which}. {result}"
 
 
-def _on_sums(
-    column: Column, years: dict[int, list[Figure]], parts: dict[int, Counter[Part]]
+def _on_totals(
+    column: Column, years: dict[int, list[Figure]], labels: Sequence[tuple[str, ...]]
 ) -> Iterator[str]:
-    """A total under any name is half of all that is added, or a third above two levels."""
-    grouped = len({cells for each in parts.values() for _, cells in each}) > 2
+    """A total under any name is half of all that is added, or has its parts' code as a start."""
     rows = [[x.value for x in each if x.value > 0] for each in years.values()]
     ratios = [sum(each) / max(each) for each in rows if len(each) > 2 and min(each) < max(each)]
     levels = (all(math.isclose(x, times, rel_tol=0.002) for x in ratios) for times in (2, 3, 4))
-    if grouped and len(ratios) > 2 and any(levels):
+    codes = {m[0] for cells in labels for cell in cells if (m := re.match(r"\d\d+", cell))}
+    nested = sorted(codes & {code[:-2] for code in codes})
+    remedy = f"Choose the rows with where, under [{column.section}]"
+    if len(labels) > 2 and len(ratios) > 2 and any(levels):
         largest = max(next(iter(years.values())), key=lambda figure: figure.value)
         yield (
             f"may count its figures twice: each year has one, as in row {largest.entry.cell.row}, "
-            f"that is the total of the others. Choose the rows with where, under [{column.section}]"
+            f"that is the total of the others. {remedy}"
         )
+    elif nested:
+        yield f"may count its figures twice: other rows' codes start with {nested[0]}. {remedy}"
 
 
-def _refuse_totals(
-    layout: Layout, column: Column, figures: Sequence[Figure], headings: Sequence[str]
-) -> None:
-    chosen = [heading for heading, _ in column.place.where]
-    for heading in (x for x in headings if not matching(x, chosen)):
-        if totals := [x for x in dict.fromkeys(cells_under(heading, figures)) if words.is_total(x)]:
-            doubt = f"{layout.grid.origin}: {quoted(totals[0])} would be added to its own parts"
-            remedy = f"write {where_line(column, {heading: totals[0]})}, or list the parts there"
-            layout.questions.append(Question(doubt, column.section, remedy))
+def _not_parts(
+    layout: Layout, column: Column, figures: Sequence[Figure], telling: Sequence[str]
+) -> Iterator[Question]:
+    """Rows that only a label such as "Total", "SE" or "provisional" tells from others."""
+    origin, chosen = layout.grid.origin, [heading for heading, _ in column.place.where]
+    tables = [{x.entry.record.header for x in rows} for rows in by_year(figures).values()]
+    if sum(len(each) > 1 for each in tables) > len(tables) / 2 and not telling:
+        places = some(list(map(str, sorted(max(tables, key=len)))))
+        doubt = f"{origin}: the tables headed in rows {places} have the same years"
+        yield Question(doubt, column.section, "give a file or sheet that has only one of them")
+    for heading in dict.fromkeys(key for figure in figures for key in figure.entry.record.keys):
+        cells = cells_under(heading, figures)
+        odd = [x for x in dict.fromkeys(cells) if not x[:1].isdecimal() or " " in x]
+        odd = list(filter(words.is_no_part, odd))
+        if not odd or matching(heading, chosen) or words.is_month(heading):
+            continue
+        others = [cells_under(each, figures) for each in telling if each != heading]
+        rows = list(
+            zip(((x.entry.record.label, x.entry.month) for x in figures), *others, strict=True)
+        )
+        marked = {row for row, cell in zip(rows, cells, strict=True) if cell == odd[0]}
+        if rest := {
+            x: 0 for row, x in zip(rows, cells, strict=True) if row in marked and x != odd[0]
+        }:
+            doubt = (
+                f"{origin}: {quoted(odd[0])} would be added to {some(list(map(quoted, rest)), 4)}"
+            )
+            lines = where_line(column, {heading: [x for x in rest if x not in odd][:12] or odd[0]})
+            yield Question(doubt, column.section, f"write {lines}, or the rows that you mean")

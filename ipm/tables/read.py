@@ -23,7 +23,7 @@ import pandas as pd
 
 from ipm.errors import InputError
 from ipm.tables import join
-from ipm.tables.column import Column, Columns, Place, Schema, TableSettings
+from ipm.tables.column import Column, Columns, Place, Schema, TableSettings, Where
 from ipm.tables.entries import dated_entries
 from ipm.tables.figures import read_figures
 from ipm.tables.files import File, path_of
@@ -31,9 +31,10 @@ from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
 from ipm.tables.m_array import read_m_array, with_m_arrays
 from ipm.tables.names import Names
+from ipm.tables.parts import beside_known
 from ipm.tables.questions import Question, asked, line
-from ipm.tables.rows import unmatched
-from ipm.tables.settle import Reading, across_tables, read_twice, settle, unclaimed
+from ipm.tables.rows import spelt_otherwise, unmatched
+from ipm.tables.settle import Reading, read_twice, settle, unclaimed
 from ipm.tables.table import Table, read_source
 from ipm.text import listing, printable
 
@@ -181,7 +182,7 @@ class _Reader:
                 names = Names(columns, settings.year_column)
                 for layout in file.tables(settings, names, place.where):
                     tables.append((file, layout))
-                    self._take(layout, line("file", each.written), settings.decimal)
+                    self._take(layout, line("file", each.written), settings.decimal, place.where)
         if place.where and not self.unsought.issuperset(columns):
             self._check_where(place, columns, [layout for _, layout in tables])
 
@@ -194,17 +195,26 @@ class _Reader:
             self.unsought |= columns.keys()
             self.problems += error.problems
 
-    def _take(self, layout: Layout, address: str, decimal: str | None) -> None:
+    def _take(self, layout: Layout, address: str, decimal: str | None, where: Where) -> None:
         if not layout.series:
             return
-        for note in layout.narrowed.notes if layout.narrowed else ():
-            layout.note(note)
+        if layout.narrowed:
+            for note in layout.narrowed.notes:
+                layout.note(note)
+            doubts = spelt_otherwise(where, layout.narrowed)
+            layout.warnings += (f"{layout.grid.origin}: {doubt}" for doubt in doubts)
+        columns = self.columns
+        owners = {columns[x].section: x for x in layout.series if not columns[x].is_companion}
+        for name in (x for x in layout.series if columns[x].section not in owners):
+            # Away from its series, a companion has no part in that one's rows.
+            columns[name] = replace(columns[name], months=None, combine=None)
         rows = defaultdict(list)
-        for row in read_figures(layout, dated_entries(layout, self.columns), self.columns, decimal):
+        for row in read_figures(layout, dated_entries(layout, columns), columns, decimal):
             rows[row.entry.series].append(row)
         for name, figures in rows.items():
-            years = settle(layout, self.columns[name], figures)
-            self.readings[name].append(Reading(layout, address, figures, years))
+            if columns[name].is_companion and columns[name].combine:
+                figures = beside_known(figures, rows.get(owners[columns[name].section], []))
+            self.readings[name].append(Reading(layout, address, figures))
 
     def _check_where(self, place: Place, columns: Columns, layouts: Sequence[Layout]) -> None:
         narrowed = [layout.narrowed for layout in layouts if layout.narrowed]
@@ -220,10 +230,8 @@ class _Reader:
         """Adds what is wrong with it to `problems`."""
         columns, readings = self.columns, unclaimed(self.readings, self.columns)
         layouts = list({id(x): x for each in self.searched.values() for _, x in each}.values())
-        figures, questions = {}, [x for layout in layouts for x in layout.questions]
-        for name, each in readings.items():
-            figures[name], clashes = across_tables(columns[name], each)
-            questions += clashes
+        figures = {name: settle(name, each, columns) for name, each in readings.items()}
+        questions = [question for layout in layouts for question in layout.questions]
         values = join.join(figures, columns)
         early = join.before_founding(values, columns)
         values = values.mask(early)

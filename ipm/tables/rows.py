@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -39,18 +39,26 @@ def narrow(grid: TextGrid, where: Where) -> Narrowed | None:
         header, body, columns = grid.rows[start], grid.rows[start + 1 : end], headers[start]
         if has_row_names(header, body):
             header, columns = Row(header.number, ["", *header.cells]), [c + 1 for c in columns]
-        filled = fill_merged(body, columns)
+        filled = fill_merged(body, sorted({*label_columns(header, body, max(columns)), *columns}))
         if filled != list(body):
-            notes.append("an empty cell among those that where looks at repeats the one above")
+            notes.append("an empty label is taken to repeat the one above")
+        # The layouts must see where another table starts, or a wide one goes on.
+        is_wide = _has_figures(header) or is_row_of_years(header)
+        heads = {x.number for x in filled if _is_worded(x) or (is_wide and is_row_of_years(x))}
+        data = [row for row in filled if row.number not in heads]
         wanted = []
         for (heading, values), column in zip(where, columns, strict=True):
-            cells = dict.fromkeys(row.at(column) for row in filled if _has_figures(row))
-            seen[heading] |= cells
+            seen[heading] |= (cells := dict.fromkeys(row.at(column) for row in data))
             wanted.append({cell for value in values for cell in matching(value, cells)})
-        rows = [row for row in filled if _is_wanted(row, columns, wanted, len(header.cells))]
+        rows = {x.number for x in data if _is_wanted(x, columns, wanted, len(header.cells))}
         matched |= bool(rows)
-        kept += [header, *(body[:1] if body and not _has_figures(body[0]) else ()), *rows]
+        kept += [header, *(row for row in filled if row.number in rows or row.number in heads)]
     return Narrowed(replace(grid, rows=kept if matched else []), seen, notes)
+
+
+def _is_worded(row: Row) -> bool:
+    """Words up to its last cell, as a header has."""
+    return not words.is_missing(row.cells[-1]) and len(row.filled) > 1 and not _has_figures(row)
 
 
 def _has_figures(row: Row) -> bool:
@@ -66,23 +74,40 @@ def _is_wanted(row: Row, columns: Sequence[int], wanted: Sequence[set[str]], wid
 
 def _headers(rows: Sequence[Row], headings: Sequence[str]) -> Iterator[tuple[int, list[int]]]:
     """The place of each row that has all the headings, and their columns."""
-    lettered = all(re.fullmatch("column [A-Z]+", heading) for heading in headings)
-    # Most rows are ruled out by one look at a set.
-    cells = {cell for row in rows for cell in row.cells if cell and not cell[0].isdecimal()}
-    named = {cell for heading in headings for cell in (heading, *matching(heading, cells))}
-    for place, row in enumerate(rows):
-        if _is_row_of_years(row) if lettered else not named.isdisjoint(row.cells):
-            names = [key_name(row, column) for column in range(len(row.cells))]
-            found = [
-                [heading] if heading in names else matching(heading, names) for heading in headings
-            ]
-            if all(found) and len(row.filled) > 1:
-                yield place, [names.index(each[0]) for each in found]
+    places: Iterable[int]
+    if all(re.fullmatch("column [A-Z]+", heading) for heading in headings):
+        first = next((n for n, row in enumerate(rows) if _has_figures(row) and row.filled[1:]), 0)
+        places = [first if not first or is_row_of_years(rows[first]) else first - 1][: len(rows)]
+    else:
+        # Most rows are ruled out by one look at a set.
+        cells = {cell for row in rows for cell in row.cells if cell and not cell[0].isdecimal()}
+        named = {cell for heading in headings for cell in matching(heading, cells)}
+        places = (
+            n for n, row in enumerate(rows) if not named.isdisjoint(row.cells) and row.filled[1:]
+        )
+    for place in places:
+        row = rows[place]
+        names = [key_name(row, column) for column in range(len(row.cells))]
+        found = [[x] if x in names else matching(x, names) for x in headings]
+        if all(found) and (is_row_of_years(row) or not any(map(is_number, row.cells))):
+            yield place, [names.index(each[0]) for each in found]
 
 
-def _is_row_of_years(row: Row) -> bool:
-    labels = [split_year(cell)[1] for cell in row.filled if any(map(str.isdigit, cell))]
-    return not row.at(0) and len(labels) > 1 and all(map(year_label, labels))
+def is_row_of_years(row: Row) -> bool:
+    """Its only figures are years that follow one another, as a row of bags' hardly would."""
+    labels = [year_label(split_year(cell)[1]) for cell in row.filled]
+    years = sorted({label.year for label in labels if label})
+    others = (cell for cell, label in zip(row.filled, labels, strict=True) if not label)
+    in_step = len(years) > 1 and years[-1] - years[0] < 2 * len(years)
+    return in_step and not any(map(is_number, others))
+
+
+def filled_right(cells: Sequence[str]) -> list[str]:
+    """A heading that is merged over several columns is kept in the first."""
+    filled: list[str] = []
+    for cell in cells:
+        filled.append(cell or (filled[-1] if filled else ""))
+    return filled
 
 
 def has_row_names(header: Row, body: Sequence[Row]) -> bool:
@@ -100,14 +125,25 @@ def _plain(text: str) -> str:
 def matching(value: str | float, cells: Collection[str]) -> list[str]:
     """Case and spacing may differ. Accents and punctuation may too, if that leaves one choice."""
     if not isinstance(value, str):
-        return [cell for cell in cells if value in readings(cell).values()]
+        # 1.1 is not the area 1.10.
+        exact = [cell for cell in cells if cell == str(value) and value % 1]
+        return exact or [cell for cell in cells if value in readings(cell).values()]
     if same := [cell for cell in cells if _plain(cell) == _plain(value)]:
         return same
     alike = [cell for cell in cells if words.fold(cell) == words.fold(value) != ""]
     return alike if len(set(map(_plain, alike))) == 1 and not is_number(value) else []
 
 
-def fill_merged(rows: Sequence[Row], columns: Sequence[int]) -> list[Row]:
+def label_columns(header: Row, rows: Sequence[Row], before: int) -> Iterator[int]:
+    """Those that hold words or years, and so no series' figures."""
+    for column in range(before):
+        cells, heading = {row.at(column) for row in rows} - {""}, header.at(column)
+        years = (not heading or words.is_time(heading)) and any(map(year_label, cells))
+        if years or not any(is_number(cell) or words.is_missing(cell) for cell in cells):
+            yield column
+
+
+def fill_merged(rows: Sequence[Row], columns: Iterable[int]) -> list[Row]:
     """A label that is merged over several rows is kept in the first. Give it to the others.
 
     Those differ from the row above in a later label, which a total under an empty cell does not.
@@ -115,7 +151,10 @@ def fill_merged(rows: Sequence[Row], columns: Sequence[int]) -> list[Row]:
     filled = list(rows)
     for column in columns:
         cells = [row.at(column) for row in filled]
-        if all(cells) or any(a and a == b for a, b in pairwise(cells)):
+        if all(cells) or not any(cells) or any(a and a == b for a, b in pairwise(cells)):
+            continue
+        # A year that is missing now and then is a slip, and no merged cell.
+        if cells.count("") < len(cells) / 3 and any(map(year_label, cells)):
             continue
         for n in range(1, len(filled)):
             row, above = filled[n], filled[n - 1]
@@ -146,3 +185,13 @@ def unmatched(where: Where, tables: Sequence[Narrowed]) -> Iterator[str]:
             yield f"no row has {line(heading, value)}. Found {found}"
     if complete and not any(each.grid.rows for each in tables):
         yield "no one row has all that where asks for"
+
+
+def spelt_otherwise(where: Where, table: Narrowed) -> Iterator[str]:
+    """Values that were left out, though they differ from a wanted one only in accents or marks."""
+    for heading, values in where:
+        cells = table.seen[heading]
+        taken = {cell for value in values for cell in matching(value, cells)}
+        folded = {words.fold(cell) for cell in taken if not is_number(cell)}
+        if near := [quoted(x) for x in cells if x not in taken and words.fold(x) in folded]:
+            yield f"the rows of {some(near)} are not read. If they are meant, list them in where"

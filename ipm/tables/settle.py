@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from ipm.tables import words
@@ -11,8 +11,10 @@ from ipm.tables.column import Column, Columns
 from ipm.tables.figures import Figure
 from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
+from ipm.tables.numbers import is_number
 from ipm.tables.parts import by_year, cells_under, combined, key_headings, telling_headings
 from ipm.tables.questions import Question, line, where_line
+from ipm.tables.rows import matching
 from ipm.text import listing, year_spans
 
 
@@ -22,7 +24,6 @@ class Reading(NamedTuple):
     layout: Layout
     address: str
     rows: Sequence[Figure]
-    years: Mapping[int, Figure]
 
     @property
     def cells(self) -> set[tuple[str, int, int]]:
@@ -30,34 +31,53 @@ class Reading(NamedTuple):
         return {(self.layout.grid.origin, slot.row, slot.place) for slot in slots}
 
 
-def settle(layout: Layout, column: Column, figures: Sequence[Figure]) -> dict[int, Figure]:
-    """Within one table. Doubts are added to the layout."""
+def settle(name: str, readings: Sequence[Reading], columns: Columns) -> dict[int, Figure]:
+    """Tables may go on from one another, and overlap where they agree.
+
+    Doubts are added to their layouts.
+    """
+    column, first = columns[name], readings[0].layout
+    rows = [row for reading in readings for row in reading.rows]
+    dates = [{(x.entry.record.label, x.entry.month) for x in each.rows} for each in readings]
+    if column.combine and len(set().union(*dates)) == sum(map(len, dates)):
+        return {x.entry.cell.year: x for x in combined(first, column, rows)}
+    years = by_year([x for each in readings for x in _in_one_table(each, column, columns)])
+    if pair := next(filter(None, map(_clash, years.values())), None):
+        one, other = (figure.entry.cell for figure in pair)
+        doubt = (
+            f"Two tables hold {quoted(other.column)}, and differ: for {one.year}, {one.file}, row "
+            f"{one.row} has {one.text!r} and {other.file}, row {other.row} has {other.text!r}"
+        )
+        lines = " or ".join(dict.fromkeys(reading.address for reading in readings))
+        first.questions.append(Question(doubt, column.section, f"write {lines}; or correct one"))
+    elif not column.combine and not any(x.layout.questions or x.layout.problems for x in readings):
+        _check_splices([reading.layout for reading in readings], column, rows)
+    return {year: (_known(each) or each)[0] for year, each in years.items()}
+
+
+def _in_one_table(reading: Reading, column: Column, columns: Columns) -> list[Figure]:
+    layout, _, figures = reading
     if column.combine:
-        return {x.entry.cell.year: x for x in combined(layout, column, figures)}
+        return combined(layout, column, figures)
     years = by_year(figures)
     clashes = {year: pair for year, rows in years.items() if (pair := _clash(rows))}
-    headings = telling_headings(_known(figures)) if len(years) < len(figures) else []
-    # Equal bags of two months, or two regions, are no one bag that is listed twice.
-    several = [
-        year
-        for year, rows in years.items()
-        if year in clashes or (column.is_harvest and _are_parts(_known(rows), headings))
-    ]
+    headings = telling_headings(figures) if len(years) < len(figures) else []
+    layout.keys |= set(headings)
+    # Equal bags of two months are two bags; but beside counts, one that stands on each count's row.
+    of_bags = all(columns[x].is_harvest or columns[x].is_companion for x in layout.series)
+    parted = [y for y, rows in years.items() if of_bags and _are_parts(_known(rows), headings)]
     # A slip of the pen touches a year or two, and rows of different things touch most.
-    by_subject = any(map(words.is_subject, headings))
-    if several and (by_subject or several != [*clashes] or len(clashes) > max(1, len(years) / 5)):
+    systematic = any(map(words.is_subject, headings)) or len(clashes) > max(1, len(years) / 5)
+    if several := parted or ([*clashes] if systematic else []):
         layout.questions.append(_which_rows(layout, column, years[several[0]], headings))
     elif clashes:
         layout.problems += [_conflict(*pair) for pair in clashes.values()]
-    else:
-        repeated = [year for year, rows in years.items() if len(rows) > 1]
-        layout.questions += _splices(layout, column, figures, bool(repeated))
-        if repeated:
-            layout.note(
-                f"{year_spans(repeated)}: listed more than once. No figures conflict, so each is "
-                "used once"
-            )
-    return {year: _known(rows)[0] if _known(rows) else rows[0] for year, rows in years.items()}
+    elif repeated := [year for year, rows in years.items() if len(rows) > 1]:
+        layout.note(
+            f"{year_spans(repeated)}: listed more than once. No figures conflict, so each is "
+            "used once"
+        )
+    return [(_known(rows) or rows)[0] for rows in years.values()]
 
 
 def _known(figures: Sequence[Figure]) -> list[Figure]:
@@ -114,26 +134,35 @@ def _which_rows(
     return Question(doubt, column.section, remedy)
 
 
-def _splices(
-    layout: Layout, column: Column, figures: Sequence[Figure], repeats: bool
-) -> Iterator[Question]:
-    """One region's years must not be joined to another's, unless `where` lists both."""
-    known, chosen = _known(figures), {words.fold(heading) for heading, _ in column.place.where}
-    for heading in (x for x in key_headings(known) if words.fold(x) not in chosen):
+def _check_splices(layouts: Sequence[Layout], column: Column, figures: Sequence[Figure]) -> None:
+    """One region's years must not be joined to another's, unless `where` lists both.
+
+    A label that changes for good, and that is not known for a key, may be only a change of method.
+    """
+    known, chosen = _known(figures), [heading for heading, _ in column.place.where]
+    origins = some([layout.grid.origin for layout in layouts])
+    for heading in (x for x in key_headings(known) if not matching(x, chosen)):
         years = defaultdict(list)
         for cell, figure in zip(cells_under(heading, known), known, strict=True):
             years[cell].append(figure.entry.cell.year)
-        distinct = {words.fold(cell) for cell in years}
-        if layout.by_rows or repeats:
-            suspect = words.is_subject(heading) or (all(years) and len(years) <= len(known) / 2)
-        else:  # in a plain table, a number under "area" is likelier to be one than a code
-            suspect = words.is_subject(heading) and not any(x[:1].isdecimal() for x in distinct)
-        if suspect and len(distinct - {""}) > 1:
-            spans = some([f"{quoted(cell)} in {year_spans(x)}" for cell, x in years.items()], 4)
-            first, every = (where_line(column, {heading: x}) for x in (next(iter(years)), [*years]))
-            doubt = f"{layout.grid.origin}: the rows differ in {heading}: {spans}"
-            yield Question(doubt, column.section, f"write {first}; or, to join them, {every}")
+        labels = [cell for cell in years if cell]
+        few = len(labels) <= max(2, len(known) / 2)
+        if len(set(map(words.fold, labels))) < 2 or (not few and all(map(is_number, labels))):
+            continue
+        periods = sorted((min(each), max(each)) for each in years.values())
+        lasting = few and all(years) and all(a[1] < b[0] for a, b in pairwise(periods))
+        spans = some([f"{quoted(cell)} in {year_spans(x)}" for cell, x in years.items()], 4)
+        doubt = f"{origins}: the rows differ in {heading}: {spans}"
+        first, every = (where_line(column, {heading: x}) for x in (labels[0], labels))
+        if words.is_subject(heading) or (lasting and any(heading in x.keys for x in layouts)):
+            remedy = f"write {first}; or, to join them, {every}"
+            layouts[0].questions.append(Question(doubt, column.section, remedy))
             return
+        if lasting and not column.is_companion:
+            layouts[0].warnings.append(
+                f"{doubt}. They are read as one series. If they are not, write {first} under "
+                f"[{column.section}]"
+            )
 
 
 def unclaimed(
@@ -152,23 +181,6 @@ def unclaimed(
 
 def _needs_own_cells(column: Column) -> bool:
     return not column.is_companion and not column.is_covariate
-
-
-def across_tables(
-    column: Column, readings: Sequence[Reading]
-) -> tuple[dict[int, Figure], list[Question]]:
-    """Tables may go on from one another, and overlap where they agree."""
-    years = by_year([figure for reading in readings for figure in reading.years.values()])
-    questions = []
-    if pair := next(filter(None, map(_clash, years.values())), None):
-        one, other = (figure.entry.cell for figure in pair)
-        doubt = (
-            f"Two tables hold {quoted(other.column)}, and differ: for {one.year}, {one.file}, row "
-            f"{one.row} has {one.text!r} and {other.file}, row {other.row} has {other.text!r}"
-        )
-        lines = " or ".join(dict.fromkeys(reading.address for reading in readings))
-        questions.append(Question(doubt, column.section, f"write {lines}; or correct a figure"))
-    return {year: (_known(rows) or rows)[0] for year, rows in years.items()}, questions
 
 
 def read_twice(

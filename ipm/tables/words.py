@@ -34,27 +34,33 @@ DATE = _folded("date datum dato päivä päivämäärä pvm fecha data time peri
 MONTH = _folded(
     "month months mon mm mnd måned månad kuukausi kk monat maand mois mes mese mês miesiąc месяц"
 )
+_TIME = YEAR | SEASON | DATE | MONTH
 VALUE = _folded("value values obs_value arvo värde værdi verdi wert waarde valeur valor valore")
 AMOUNT = _folded("count number estimate amount antal antall määrä lukumäärä anzahl aantal nombre")
 
-# Headings that tell what a row is of, even where their cells are numbers.
+# Headings that tell what a row is of, even where their cells are numbers; and words that may stand
+# beside those.
 _SUBJECT = _folded(
     "region area site station district county state country zone unit stock population herd "
     "flyway municipality province locality location species sex age fleet gear code geo wmu gmu "
-    "fylke kommune kommun län område region art alue maakunta kunta laji gebiet kreis bezirk "
+    "estate fylke kommune kommun län område art alue maakunta kunta laji gebiet kreis bezirk "
     "revier land gebied soort espèce département especie provincia"
 )
-_REMARK = _folded(
+_FILLER = _folded("name id nr game hunting management of the class group navn namn riista km ha")
+_STATUS = _folded("provisional final preliminary revised")
+_REMARK = _STATUS | _folded(
     "note notes remark remarks comment comments status flag flags quality source reference by "
     "observer observers method weather updated huom lähde anm anmerkning merknad kommentar källa "
-    "kilde bemerkung anmerkung quelle opmerking bron remarque fuente provisional final "
-    "preliminary estimated revised"
+    "kilde bemerkung anmerkung quelle opmerking bron remarque fuente"
 )
-# Figures that go with a value, and could not be the value.
+# Figures that go with a value, and could not be the value: in any heading, and as all of one.
+_ERROR = _folded("se sd cv ci lcl ucl lci uci lower upper error err std stderr variance")
 _AUXILIARY = _folded(
-    "se sd cv ci lcl ucl lci uci lower upper low high min max error err std stderr var variance "
-    "n sample effort week day id row no lat lon latitude longitude decimals mult"
+    "low high min max var q p quantile sample size sites effort week day row lat lon latitude "
+    "longitude decimals mult"
 )
+_OTHER_UNIT = _folded("kg tonnes tons percent share weight price value eur usd nok sek dkk hunters")
+_WHOLE = _folded("statewide nationwide whole overall hele hela koko riket")
 _MONTH_NAMES = (
     *("jan|ene|gen|tammi", "feb|fev|helmi", "mar|mrt|mrz|maa", "apr|avr|abr|huhti"),
     *("ma[yijg]|mei|touko", "jun|juin|giu|kesa", "jul|juil|lug|heina", "aug|aou|ago|elo"),
@@ -85,7 +91,8 @@ def _words(text: str) -> set[str]:
 
 
 def is_subject(heading: str) -> bool:
-    return not _SUBJECT.isdisjoint(_words(heading))
+    own = _words(heading)
+    return not _SUBJECT.isdisjoint(own) and own <= _SUBJECT | _FILLER
 
 
 def is_remark(text: str) -> bool:
@@ -93,11 +100,32 @@ def is_remark(text: str) -> bool:
 
 
 def is_auxiliary(heading: str) -> bool:
-    return not _AUXILIARY.isdisjoint(_words(heading))
+    own, known = _words(heading), _AUXILIARY | _SUBJECT | _FILLER | _REMARK | _TIME
+    return not _ERROR.isdisjoint(own) or (bool(own) and own <= known)
+
+
+def is_other_measure(text: str) -> bool:
+    return not (_ERROR | _OTHER_UNIT).isdisjoint(_words(text))
+
+
+def is_no_part(label: str) -> bool:
+    """Of a row that must not be added to others: their total, another measure or a version."""
+    own = _words(label)
+    return len(own) < 4 and (
+        is_other_measure(label) or not own.isdisjoint(_TOTAL | _WHOLE | _STATUS)
+    )
+
+
+def is_month(heading: str) -> bool:
+    return fold(heading) in ("m", "mo") or not MONTH.isdisjoint(_words(heading))
+
+
+def is_season(heading: str) -> bool:
+    return not _words(heading).isdisjoint(SEASON | {"hunting", "licence", "license"})
 
 
 def is_time(heading: str) -> bool:
-    return not _words(heading).isdisjoint(YEAR | SEASON | DATE | MONTH)
+    return not _words(heading).isdisjoint(_TIME) or is_month(heading)
 
 
 def month_number(text: str) -> int | None:

@@ -127,7 +127,8 @@ def test_history(pink_archive):
     rows = json.loads(run("history", pink_archive, "--json").stdout)
     advice = json.loads((pink_archive / "2012" / "advice.json").read_text())
     assert [row["year"] for row in rows] == [2011, 2012]
-    assert rows[1] == {key: advice[key] for key in ("year", "quota", "population")}
+    assert rows[1].items() >= {k: advice[k] for k in ("year", "quota", "population")}.items()
+    assert (rows[0]["chosen"], rows[0]["bag"]) == (None, 11_429)
     assert run("history", pink_archive / "nothing").returncode == 2
 
 

@@ -52,7 +52,7 @@ def test_monte_carlo_table(spec):
     rates = []
 
     class Noted(HarvestRule):
-        sets_rate = True
+        unit = "rate"
 
         def action(self, known):
             rates.append(strategy.action(known))

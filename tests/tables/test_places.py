@@ -54,6 +54,9 @@ def first_lines(message):
 WIDE = "area,sex,2011,2012,2013\n"
 AMBIGUOUS = {
     "money": table("Year,Kind,Harvest,Value", "{y},bag,{b},{n}", "{y},otter,1,2"),
+    "money beside N": table("Year,Kind,Value,No. harvested", "{y},bag,{n},{b}"),
+    "no headings": ",,bag\nN,2011,2150\n,2012,900\n,2013,1875\nS,2011,1001\n,2012,1002\n",
+    "years once": "year,area,bag\n2011,N,2150\n,S,1\n2012,N,900\n,S,2\n2013,N,1875\n,S,3\n",
     "an error": table("Year,Kind,Shot,SE", "{y},bag,{b},1{y}"),
     "two keys": table("year,region,kind,value", "{y},North,bag,{b}", "{y},South,bag,7"),
     "coded keys": table("year,region,kind,value", "{y},0301,bag,{b}", "{y},0302,bag,7"),
@@ -83,7 +86,7 @@ def test_one_question_shows_the_lines_that_settle_it(bags, form):
 @pytest.mark.parametrize(
     "content",
     [
-        "year,Bezirk,kind,value\n2011,N,bag,1\n2012,N,bag,2\n2013,S,bag,3\n2014,S,bag,4\n",
+        "year,Bro,kind,value\n2011,N,bag,1\n2012,N,bag,2\n2013,S,bag,3\n2013,N,elk,4\n",
         "year,region,bag\n2011,N,1\n2012,N,2\n2013,S,3\n",
         "year,Bro,bag\n2011,N,1\n2011,S,\n2012,N,2\n2012,S,\n2013,S,3\n2014,S,4\n",
         "kind,area,2011,2012,2013\nbag,N,1,2,\nbag,S,,,3\n",
@@ -107,6 +110,30 @@ def test_regions_are_joined_only_when_both_are_listed(bags, content):
         ("id,bag_2011,bag_2012,bag_2013,x_2011\n1,2150,900,1875,5\n", {}),
         (WIDE + "N,all,2150,900,1875\nS,all,1,2,3\n", {"where": {"area": "n"}}),
         (",,2011,2012,2013\n01,N,2150,900,1875\n02,S,1,2,3\n", {"where": {"column A": 1}}),
+        (table("year,kind,value,q025,q975,sites", "{y},bag,{b},1{y},2{y},3{y}"), {}),
+        ("year,bag,Population trend\n2011,2150,up\n2012,900,down\n2013,1875,up\n", {}),
+        (",Duck,,Goose,\n" + table("year,n,SE,n,SE", "{y},1,2,{b},3"), {"column": "Goose n"}),
+        (table("year,level,Region,bag", "{y},Region,N,{b}"), {"where": {"Region": "N"}}),
+        (
+            table("year,area,bag", "{y},N,{b}") + "year,zone,fees\n2020,N,9\n",
+            {"where": {"area": "N"}},
+        ),
+        (
+            "area,2011,2012\nN,2150,900\nS,1,2\n,2013,2014\nN,1875,\nS,3,4\n",
+            {"where": {"area": "N"}},
+        ),
+        (table("year,area,bag", "{y},1.1,{b}", "{y},1.10,1"), {"where": {"area": 1.1}}),
+        (table("Year,date,bag", "{y},{y}-10-01,{h}", "{y},{z}-03-01,{h}"), {"combine": "sum"}),
+        (table("Hunting year,m,bag", "{y},1,{h}", "{y},10,{h}"), {"combine": "sum"}),
+        (table("year,month,bag", "{y},9,{b}", "{y},Total,{b}"), {"months": [9]}),
+        (
+            "year,area,bag\n2011,Old,2150\n2012,Old,..\n2011,New,..\n2012,New,900\n2013,New,1875\n",
+            {"combine": "sum"},
+        ),
+        (
+            "bag,area,year\n2150,N,2011\n,N,2010\n900,N,2012\n1875,N,2013\n",
+            {"where": {"area": "N"}},
+        ),
         (table("Month,bag", "09.{y},{b}"), {}),
         (table("date,bag", "{y}09,{b}", "{y}08,1"), {"months": "sep"}),
         (table("date,bag", "9/1/{y},{h}", "1/13/{z},{h}"), {"combine": "sum"}),
@@ -142,7 +169,14 @@ PARTS = table("year,area,bag", "{y},N,{h}", "{y},S,{h}")
         (PARTS, {"where": {"zone": "N"}}, "no table has the headings 'zone'"),
         (PARTS, {"where": {"area": "N", "bag": 7}}, "no row has bag = 7"),
         (PARTS, {"where": {"area": "N"}, "months": [9]}, "does not tell its month"),
-        (PARTS + "2011,Total,2150\n", {"combine": "sum"}, "'Total' would be added to its own"),
+        (PARTS + "2011,Total,2150\n", {"combine": "sum"}, "'Total' would be added to 'N'"),
+        (PARTS + "2011,0 Hele landet,9\n", {"combine": "sum"}, "landet' would be added"),
+        (table("year,unit,bag", "{y},birds,1", "{y},kg,3"), {"combine": "sum"}, "'kg' would be"),
+        (table("year,status,bag", "{y},provisional,1", "{y},final,3"), {"combine": "sum"}, "added"),
+        (table("year,month,bag", "{y},9,1", "{y},Total,1"), {"combine": "sum"}, "year's total"),
+        (2 * table("Deer\nyear,bag", "{y},{b}"), {"combine": "sum"}, "have the same years"),
+        (table("year,kind,shot,hunters", "{y},bag,{b} ± 9,{n}"), {}, "could each hold"),
+        ("year,region,bag\n2011,01 N,1\n2012,02 S,2\n", {}, "differ in region"),
         (PARTS + "2014,a,b,N,5\n", {"where": {"area": "N"}}, "wrong columns"),
         (table("date,bag", "03/04/{y},1", "05/06/{y},2"), {"combine": "sum"}, "tell its month"),
         (table("date,bag", "{y}-09-01,1"), {"months": [5]}, "no row is in the months"),
@@ -160,13 +194,53 @@ def test_a_missing_part_is_never_summed_as_zero_in_silence(bags, load):
     assert values(empty) == {2011: 2150, 2013: 1875}
     assert "empty cell among its rows of 2012" in empty.warnings[0]
     without = PARTS.replace("2012,S,450.0\n", "")
-    assert "lacks rows for 'S' in 2012" in bags(without, combine="sum").warnings[0]
+    assert "lacks rows in 2012 ('S')" in bags(without, combine="sum").warnings[0]
     counts = {"autumn": {"column": "bag", "combine": "sum"}}
     assert 2012 not in values(load({"c.csv": without}, counts=counts, harvest={}), "autumn")
     assert "more rows than usual" in bags(PARTS + "2012,S,450\n", combine="sum").warnings[0]
     assert not bags(PARTS, combine="sum").warnings
     nested = PARTS + table("", "{y},Norway,{b}")
     assert "twice" in bags(nested, combine="sum").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "warning"),
+    [
+        ("year,Bro,bag\n2011,a,1\n2012,a,2\n2013,b,3\n", {}, "read as one series"),
+        (
+            "year,area,bag\n2011,Møre,1\n2012,More,2\n",
+            {"where": {"area": "Møre"}},
+            "'More' are not",
+        ),
+        (table("year,area,bag", "{y},46 V,9", "{y},4601 B,1"), {"combine": "sum"}, "start with 46"),
+    ],
+)
+def test_warnings(bags, content, keys, warning):
+    assert warning in bags(content, **keys).warnings[0]
+
+
+def test_a_series_over_several_files(load):
+    files = {"a.csv": "date,area,bag\n2011-10-01,N,5\n", "b.csv": "date,area,bag\n2012-01-05,N,2\n"}
+    assert values(load(files, counts={}, harvest={"bag": {"combine": "sum"}})) == {2011: 7}
+    with pytest.raises(InputError, match="differ in area"):
+        load(files | {"b.csv": files["b.csv"].replace("N", "S")}, counts={})
+
+
+def test_a_bag_that_stands_on_each_counts_row_is_one_bag(load):
+    content = table("year,month,autumn,bag", "{y},9,,{b}", "{y},10,{n},{b}")
+    assert values(load({"d.csv": content})) == dict(zip(YEARS, BAGS, strict=True))
+
+
+def test_a_mean_leaves_out_a_code_for_a_gap_and_the_error_of_an_empty_cell(load):
+    files = {
+        "c.csv": "date,autumn,se\n2011-10-01,30000,300\n2011-10-09,,300\n",
+        "w.csv": "year,snow\n2011,-4\n2012,-999\n",
+    }
+    counts = {"autumn": {"combine": "mean", "months": [10], "se": "se", "covariate": "snow"}}
+    found = load(files, counts=counts, harvest={}).values
+    assert found.dropna(how="all").to_dict("index") == {
+        2011: {"autumn": 3e4, "se": 300, "snow": -4}
+    }
 
 
 def test_sheets_and_files_with_the_same_labels(load):

@@ -21,7 +21,7 @@ from ipm.tables.layouts.layout import (
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
 from ipm.tables.questions import Question, line, where_line
-from ipm.tables.rows import fill_merged, key_name
+from ipm.tables.rows import fill_merged, filled_right, is_row_of_years, key_name
 from ipm.tables.words import is_missing, is_subject, is_total
 from ipm.tables.years import look_like_years, split_year, year_label
 
@@ -40,12 +40,12 @@ class Header(NamedTuple):
     @property
     def measures(self) -> list[str]:
         stems = dict.fromkeys(self.stems.at(column) for column in self.dated)
-        return sorted(stems, key=is_total)
+        return sorted(stems, key=lambda stem: not is_total(stem))
 
 
 def years_across(grid: TextGrid, names: Names) -> Layout:
     """The rows name the series."""
-    layout, rows = Layout(grid, by_rows=True), grid.rows
+    layout, rows = Layout(grid), grid.rows
     column = name_column(rows, names)
     if column is None:
         return layout
@@ -64,19 +64,20 @@ def years_across(grid: TextGrid, names: Names) -> Layout:
 
 def measures_across(grid: TextGrid, names: Names) -> Layout:
     """The headings name the series, or `where` has chosen its rows."""
-    layout, rows = Layout(grid, by_rows=True), grid.rows
-    start = next((n for n, row in enumerate(rows[:200]) if _years_in(row, 0) > 1), None)
-    if start is None or any(is_number(x) and not year_label(x) for x in rows[start].cells):
+    layout, rows = Layout(grid), grid.rows
+    top = next((n for n, row in enumerate(rows[:200]) if _years_in(row, 0) > 1), None)
+    if top is None or any(is_number(x) and not year_label(x) for x in rows[top].cells):
         return layout
-    header = _header(rows, start, 0)
-    body = _with_merged_labels(rows[start + 1 :], header)
-    body = [row for row in body if any(is_number(row.at(c)) for c in header.dated)]
-    named = names.match(header.measures)
+    later = (n for n in range(top + 1, len(rows)) if is_row_of_years(rows[n]))
     chosen = [n for n, column in names.columns.items() if column.place.where and not column.heading]
-    own = dict.fromkeys([*named, *chosen], body) if body else {}
-    layout.series |= own.keys()
-    layout.headings += [*filter(None, header.measures)]
-    _read_block(layout, header, own, None, names)
+    for start, end in pairwise([top, *later, len(rows)]):
+        header = _header(rows, start, 0)
+        body = _with_merged_labels(rows[start + 1 : end], header)
+        body = [row for row in body if any(is_number(row.at(c)) for c in header.dated)]
+        own = dict.fromkeys([*names.match(header.measures), *chosen], body) if body else {}
+        layout.series |= own.keys()
+        layout.headings += [*filter(None, header.measures)]
+        _read_block(layout, header, own, None, names)
     return layout
 
 
@@ -121,19 +122,12 @@ def _header(rows: Sequence[Row], place: int, column: int) -> Header:
     measures = set(below.cells[header.dated[0] :]) - {""} if years else set()
     worded = not any(is_figure(x) or is_missing(x) for x in measures)
     if len(set(years)) > 1 and len(measures) > 1 and worded:
-        labels = _filled_right([*header.labels.cells, *[""] * len(below.cells)][: len(below.cells)])
+        labels = filled_right([*header.labels.cells, *[""] * len(below.cells)][: len(below.cells)])
         return Header(row, Row(row.number, labels), below)
     if place and len(set(years)) < len(years) and not any(header.stems.cells):
         above = [rows[place - 1].at(c) for c in range(len(row.cells))]
-        return header._replace(stems=Row(row.number, _filled_right(above)))
+        return header._replace(stems=Row(row.number, filled_right(above)))
     return header
-
-
-def _filled_right(cells: Sequence[str]) -> list[str]:
-    filled: list[str] = []
-    for cell in cells:
-        filled.append(cell or (filled[-1] if filled else ""))
-    return filled
 
 
 def _with_merged_labels(body: Sequence[Row], header: Header) -> list[Row]:
@@ -186,8 +180,11 @@ def _read_block(
     # Figures before the first year are refused as having none, unless they are codes.
     coded = named_in is None or all(is_subject(key) for key in keyed)
     start = first if coded else (named_in or 0) + 1
+    layout.keys |= keyed.keys()
     for series, each in own.items():
         measure = _measure(layout, header, series, each[0], named_in, names)
+        if measure and series not in names.series_of(measure):
+            layout.note(f"the figures are taken from the columns of {quoted(measure)}")
         for row in (row for row in each if row.number not in refused and measure is not None):
             keys = {heading: row.at(c) for heading, c in keyed.items()}
             for at in range(start, max(width, len(row.cells))):
@@ -197,7 +194,7 @@ def _read_block(
                     name = measure or series if named_in is None else row.at(named_in)
                     slot = Slot(series, row.number, at, name, row.at(at), row.number in short)
                     place = f"row {header.row.number}, column {column_letters(at)}"
-                    layout.records.append(Record(place, label, [slot], keys=keys))
+                    layout.records.append(Record(place, label, [slot], "", keys, header.row.number))
 
 
 def _measure(

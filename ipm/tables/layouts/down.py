@@ -19,6 +19,7 @@ from ipm.tables.layouts.layout import (
 )
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
+from ipm.tables.rows import fill_merged, key_name, label_columns
 from ipm.tables.words import fold
 from ipm.tables.years import look_like_years, year_label
 
@@ -111,9 +112,13 @@ def _read_block(layout: Layout, header: Header, body: Sequence[Row], names: Name
         return
     (year,) = header.years
     body = _until_another_table(layout, top.at(year), body, year, columns)
+    labels = [c for c in range(min(columns.values(), default=0)) if c != year]
+    body = fill_merged(
+        body, label_columns(top, body, max([*labels, min([year, *columns.values()])]))
+    )
     dated = [row for row in body if any(map(year_label, row.cells[: year + 2]))]
     refused, short = check_lengths(layout, top, dated, {year, *columns.values()})
-    others = keys_of(top, {year, *columns.values()})
+    others = {key_name(top, c): c for c in labels} | keys_of(top, {year, *columns.values()})
     for row in body:
         if row.number not in refused:
             slots = [
@@ -121,8 +126,10 @@ def _read_block(layout: Layout, header: Header, body: Sequence[Row], names: Name
                 for series, c in columns.items()
             ]
             keys = {heading: row.at(c) for heading, c in others.items()}
-            place = f"row {row.number}"
-            layout.records.append(Record(place, row.at(year), slots, row.filled[0], keys))
+            record = Record(
+                f"row {row.number}", row.at(year), slots, row.filled[0], keys, top.number
+            )
+            layout.records.append(record)
 
 
 def _series_columns(
@@ -147,7 +154,8 @@ def _series_columns(
             layout.refuse(
                 top,
                 f"{quoted(top.at(column))} stands over several columns, from "
-                f"{column_letters(column)} on. Give the heading of one as the series' column",
+                f"{column_letters(column)} on. Give the heading of one as the series' column, "
+                "after the upper one if it is not alone of its name",
             )
         elif stray := _figures_beside(header, body, column):
             layout.refuse(

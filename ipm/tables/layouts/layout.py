@@ -35,6 +35,7 @@ class Record(NamedTuple):
     slots: Sequence[Slot]
     caption: str = ""  # the first text in the row
     keys: Mapping[str, str] = MappingProxyType({})  # the row's other cells, by heading
+    header: int = 0  # the number of the row that heads its table
 
 
 @dataclass
@@ -49,7 +50,8 @@ class Layout:
     warnings: list[str] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
     year_heading: str = ""
-    by_rows: bool = False  # whether rows name the series
+    value_heading: str = ""  # of a long table's figures
+    keys: set[str] = field(default_factory=set)  # headings that tell some year's rows apart
     narrowed: Narrowed | None = None
 
     def refuse(self, row: Row, problem: str) -> None:

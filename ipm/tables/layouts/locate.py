@@ -1,22 +1,24 @@
 """Choose the separator and the layout under which most of the model's series are found."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ipm.tables.column import Where
-from ipm.tables.grid import TextGrid
+from ipm.tables.grid import Row, TextGrid
 from ipm.tables.layouts.across import measures_across, years_across
 from ipm.tables.layouts.down import years_down
 from ipm.tables.layouts.layout import Layout, is_figure
 from ipm.tables.layouts.long import long_table
 from ipm.tables.names import Names
-from ipm.tables.rows import narrow
+from ipm.tables.rows import filled_right, narrow
+from ipm.tables.words import is_time
 from ipm.tables.years import look_like_years, year_label
 
 
 def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout:
     """With no series found, the layout has only `headings`, for the message."""
     tried: list[Layout] = []
-    for grid in grids:
+    for grid in map(_with_distinct_headings, grids):
         # Once separators gave a table, spaces must not explain its faults away.
         if grid.separator in ("", " ") and any(map(_is_delimited_table, tried)):
             break
@@ -39,6 +41,24 @@ def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout
     measures = [x for layout in tried if layout.grid is best.grid for x in layout.headings]
     headings = [*measures, *_likely_headings(best.grid)]
     return Layout(best.grid, headings=headings, problems=list(faults), narrowed=best.narrowed)
+
+
+def _with_distinct_headings(grid: TextGrid) -> TextGrid:
+    """Under "Duck" and "Goose", two columns headed "Bag" are "Duck Bag" and "Goose Bag"."""
+    for n, (upper, row, below) in enumerate(
+        zip(grid.rows, grid.rows[1:50], grid.rows[2:], strict=False), 1
+    ):
+        twice = {cell for cell in row.filled if row.cells.count(cell) > 1 and not is_time(cell)}
+        if any(map(is_figure, [*upper.cells, *row.cells])) or len(upper.filled) < 2 or not twice:
+            continue
+        if any(map(is_figure, below.cells)):
+            groups = filled_right([upper.at(column) for column in range(len(row.cells))])
+            cells = [
+                f"{x} {y}".strip() if y in twice else y
+                for x, y in zip(groups, row.cells, strict=True)
+            ]
+            return replace(grid, rows=[*grid.rows[:n], Row(row.number, cells), *grid.rows[n + 1 :]])
+    return grid
 
 
 def has_years(layout: Layout) -> bool:

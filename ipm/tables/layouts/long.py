@@ -20,12 +20,12 @@ from ipm.tables.layouts.layout import (
 from ipm.tables.names import Likeness, Names
 from ipm.tables.numbers import is_number
 from ipm.tables.questions import Question, line, where_line
-from ipm.tables.rows import fill_merged, has_row_names, key_name
+from ipm.tables.rows import fill_merged, has_row_names, key_name, label_columns
 from ipm.tables.years import year_label
 
 
 def long_table(grid: TextGrid, names: Names) -> Layout:
-    layout = Layout(grid, by_rows=True)
+    layout = Layout(grid)
     column = name_column(grid.rows, names)
     start = None if column is None else _header_place(grid.rows, column, names)
     if column is None or start is None:
@@ -34,8 +34,7 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
     found = list(dict.fromkeys(row.at(column) for row in body if any(map(is_figure, row.cells))))
     if grid.separator and has_row_names(header, body):
         header = Row(header.number, ["", *header.cells])
-    if not grid.separator:
-        body = fill_merged(body, [column])
+    body = fill_merged(body, label_columns(header, body, column + (not grid.separator)))
     series_of = _series_by_name(found, names)
     own = [row for row in body if row.at(column) in series_of]
     years = year_columns(header, own, {column}, names)
@@ -53,7 +52,10 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
         return layout
     (value,) = choice
     keyed = keys_of(header, {year, column, value})
-    if keyed and words.fold(header.at(value)) not in words.VALUE:
+    layout.value_heading = header.at(value)
+    layout.keys = {key for key, c in keyed.items() if _differs_within_a_year(body, year, c)}
+    summed = any(names.columns[series].combine for series in layout.series)
+    if (keyed or summed) and words.fold(header.at(value)) not in words.VALUE:
         layout.note(f"the figures are taken from column {columns_named(header, choice)}")
     refused, _ = check_lengths(layout, header, own, {year, column, value})
     others: dict[str, None] = {}
@@ -70,6 +72,10 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
     if others:
         layout.note(f"rows of {some(list(others), 30)} are not read: the model has no such series")
     return layout
+
+
+def _differs_within_a_year(rows: Sequence[Row], year: int, column: int) -> bool:
+    return len({(row.at(year), row.at(column)) for row in rows}) > len({x.at(year) for x in rows})
 
 
 def _header_place(rows: Sequence[Row], column: int, names: Names) -> int | None:
@@ -105,20 +111,23 @@ def _value_columns(header: Row, rows: Sequence[Row], taken: set[int]) -> list[in
 
     A heading such as "value" settles it only beside codes, errors and the like: it may be money.
     """
+
+    def is_rival(column: int) -> bool:
+        cells = [row.at(column) for row in rows if not words.is_missing(row.at(column))]
+        # "1100 ± 120" is no number, but its column may well be the one that is meant.
+        mostly = sum(is_number(c) or c[0].isdecimal() for c in cells) > len(cells) / 2
+        varies = len(set(cells)) > 1 or len(rows) == 1
+        return varies and mostly and not words.is_auxiliary(header.at(column))
+
     free = list(keys_of(header, taken).values())
     numeric = [c for c in free if any(is_number(row.at(c)) for row in rows)]
     values = [c for c in free if words.fold(header.at(c)) in words.VALUE]
     named = values or [c for c in numeric if words.fold(header.at(c)) in words.AMOUNT]
-
-    def is_rival(column: int) -> bool:
-        aside = (words.is_auxiliary, words.is_subject, words.is_time, words.is_remark)
-        cells = [row.at(column) for row in rows]
-        varies = len(set(cells)) > 1 or len(rows) == 1
-        mostly = sum(is_number(c) for c in cells) > sum(not words.is_missing(c) for c in cells) / 2
-        return varies and mostly and not any(test(header.at(column)) for test in aside)
-
-    rivals = [c for c in numeric if c not in named and is_rival(c)]
-    return rivals + named if named else sorted(numeric, key=lambda c: c not in rivals) or free
+    rivals = [c for c in free if c not in named and is_rival(c)]
+    if not named:
+        named = [c for c in numeric if c not in rivals]
+    choice = sorted(rivals, key=lambda c: not words.is_total(header.at(c))) + named
+    return sorted(choice, key=lambda c: words.is_other_measure(header.at(c))) or free
 
 
 def _ask_for_column(
@@ -140,7 +149,6 @@ def _ask_for_column(
     for series, wanted in names.columns.items():
         if series in first_names and not wanted.is_companion:
             rows = where_line(wanted, {key_name(header, column): first_names[series]})
-            remedy = (
-                f"write {rows} and the right heading, as {line('column', header.at(choice[0]))}"
-            )
+            first, *others = (line("column", header.at(c)) for c in choice[:4])
+            remedy = f"write {rows} and {first} (or {' or '.join(others)})"
             layout.questions.append(Question(doubt, wanted.section, remedy))
