@@ -206,7 +206,7 @@ def _not_parts(
     origin, chosen = layout.grid.origin, [heading for heading, _ in column.place.where]
     tables = [{x.entry.record.header for x in rows} for rows in by_year(figures).values()]
     if sum(len(each) > 1 for each in tables) > len(tables) / 2 and not telling:
-        places = some(list(map(str, sorted(max(tables, key=len)))))
+        places = some([str(row) for row in sorted(set().union(*tables))])
         doubt = f"{origin}: the tables headed in rows {places} have the same years"
         yield Question(doubt, column.section, "give a file or sheet that has only one of them")
     for heading in dict.fromkeys(key for figure in figures for key in figure.entry.record.keys):

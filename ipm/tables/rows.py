@@ -181,7 +181,7 @@ def unmatched(where: Where, tables: Sequence[Narrowed]) -> Iterator[str]:
             complete = False
             start = words.fold(str(value))[:4]
             likeliest = sorted(cells, key=lambda cell: start not in words.fold(cell))
-            found = some(list(map(quoted, likeliest)), 12)
+            found = some(list(map(quoted, likeliest)), 12) or "nothing"
             yield f"no row has {line(heading, value)}. Found {found}"
     if complete and not any(each.grid.rows for each in tables):
         yield "no one row has all that where asks for"
