@@ -15,7 +15,9 @@ def _beside(dated: Dated) -> list[str]:
     """The headings of any columns of months, and then of dates."""
     headings = dict.fromkeys(heading for record, _ in dated for heading in record.keys)
     dates = [heading for heading in headings if words.fold(heading) in words.DATE]
-    return [*filter(words.is_month, headings), *dates]
+    # "Rain (month)" may stand before the months themselves.
+    months = sorted(filter(words.is_month, headings), key=len)
+    return [*months, *dates]
 
 
 def months_in(dated: Dated) -> list[int | None]:
