@@ -43,10 +43,14 @@ AMOUNT = _folded("count number estimate amount antal antall määrä lukumäär�
 _SUBJECT = _folded(
     "region area site station district county state country zone unit stock population herd "
     "flyway municipality province locality location species sex age fleet gear code geo wmu gmu "
-    "estate fylke kommune kommun län område art alue maakunta kunta laji gebiet kreis bezirk "
+    "estate stasjon fylke kommune kommun län område art alue maakunta kunta laji gebiet kreis bezirk "
     "revier land gebied soort espèce département especie provincia"
 )
 _FILLER = _folded("name id nr game hunting management of the class group navn namn riista km ha")
+_COMPOUND = re.compile(
+    rf"(?:ja[gk][dt]s?|hunt|bundes)?({'|'.join(sorted(_SUBJECT))})"
+    r"(?:s?(?:nr|nummer|name|navn|[ck]ode|id))?"
+)
 _STATUS = _folded("provisional final preliminary revised")
 _REMARK = _STATUS | _folded(
     "note notes remark remarks comment comments status flag flags quality source reference by "
@@ -90,8 +94,13 @@ def _words(text: str) -> set[str]:
     return set(map(fold, re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", text[:200]))))
 
 
+def _root(word: str) -> str:
+    """The subject in a compound, such as Kommunenr or Jaktområde."""
+    return match[1] if (match := _COMPOUND.fullmatch(word)) else word
+
+
 def is_subject(heading: str) -> bool:
-    own = _words(heading)
+    own = {_root(word) for word in _words(heading)}
     return not _SUBJECT.isdisjoint(own) and own <= _SUBJECT | _FILLER
 
 
@@ -101,7 +110,7 @@ def is_remark(text: str) -> bool:
 
 def is_auxiliary(heading: str) -> bool:
     own, known = _words(heading), _AUXILIARY | _SUBJECT | _FILLER | _REMARK | _TIME
-    return not _ERROR.isdisjoint(own) or (bool(own) and own <= known)
+    return not _ERROR.isdisjoint(own) or (bool(own) and set(map(_root, own)) <= known)
 
 
 def is_other_measure(text: str) -> bool:

@@ -57,6 +57,7 @@ AMBIGUOUS = {
     "money beside N": table("Year,Kind,Value,No. harvested", "{y},bag,{n},{b}"),
     "no headings": ",,bag\nN,2011,2150\n,2012,900\n,2013,1875\nS,2011,1001\n,2012,1002\n",
     "years once": "year,area,bag\n2011,N,2150\n,S,1\n2012,N,900\n,S,2\n2013,N,1875\n,S,3\n",
+    "a compound": table("year,Kommunenr,kind,value", "{y},4601,bag,{b}", "{y},4602,bag,7"),
     "an error": table("Year,Kind,Shot,SE", "{y},bag,{b},1{y}"),
     "two keys": table("year,region,kind,value", "{y},North,bag,{b}", "{y},South,bag,7"),
     "coded keys": table("year,region,kind,value", "{y},0301,bag,{b}", "{y},0302,bag,7"),
