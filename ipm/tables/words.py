@@ -43,8 +43,8 @@ AMOUNT = _folded("count number estimate amount antal antall määrä lukumäär�
 _SUBJECT = _folded(
     "region area site station district county state country zone unit stock population herd "
     "flyway municipality province locality location species sex age fleet gear code geo wmu gmu "
-    "estate stasjon fylke kommune kommun län område art alue maakunta kunta laji gebiet kreis bezirk "
-    "revier land gebied soort espèce département especie provincia"
+    "estate stasjon fylke kommune kommun län område art alue maakunta kunta laji gebiet "
+    "kreis bezirk revier land gebied soort espèce département especie provincia"
 )
 _FILLER = _folded("name id nr game hunting management of the class group navn namn riista km ha")
 _COMPOUND = re.compile(
