@@ -62,7 +62,7 @@ def options(
 def _notes(found: "Options") -> Iterator[str]:
     yield "Below, within and above are next year's chances against the goal band. Sizes have their"
     yield "90% range. The reward is lost against the best quota on offer, over all years to come."
-    if found.max_risk is not None:
+    if any(each.risk != each.next_year.below for each in found.options):
         risks = (f"{chance(each.risk)} with {exact(each.quota)}" for each in found.options)
         yield f"The chance of fewer than {exact(found.risk_below)} next year is {listing(risks)}."
     for each in (each for each in found.options if each.breaks):
