@@ -34,7 +34,7 @@ from ipm.tables.names import Names
 from ipm.tables.parts import beside_known
 from ipm.tables.questions import Question, asked, line
 from ipm.tables.rows import spelt_otherwise, unmatched
-from ipm.tables.settle import Reading, read_twice, settle, unclaimed
+from ipm.tables.settle import Reading, beside_their_series, read_twice, settle, unclaimed
 from ipm.tables.table import Table, read_source
 from ipm.text import listing, printable
 
@@ -228,7 +228,8 @@ class _Reader:
 
     def table(self) -> Table:
         """Adds what is wrong with it to `problems`."""
-        columns, readings = self.columns, unclaimed(self.readings, self.columns)
+        columns = self.columns
+        readings = beside_their_series(unclaimed(self.readings, columns), columns)
         layouts = list({id(x): x for each in self.searched.values() for _, x in each}.values())
         figures = {name: settle(name, each, columns) for name, each in readings.items()}
         questions = [question for layout in layouts for question in layout.questions]

@@ -179,6 +179,24 @@ def unclaimed(
     }
 
 
+def beside_their_series(
+    readings: Mapping[str, list[Reading]], columns: Columns
+) -> dict[str, list[Reading]]:
+    """Of several columns headed "SE", a series' own is the one in its table."""
+    tables = {
+        (columns[name].section, id(reading.layout))
+        for name, each in readings.items()
+        for reading in each
+        if not columns[name].is_companion
+    }
+    return {
+        name: each
+        if columns[name].is_covariate
+        else [x for x in each if (columns[name].section, id(x.layout)) in tables] or each
+        for name, each in readings.items()
+    }
+
+
 def _needs_own_cells(column: Column) -> bool:
     return not column.is_companion and not column.is_covariate
 

@@ -299,6 +299,11 @@ def test_companions_follow_their_series_and_a_stored_copy_reads_alike(load, tmp_
     pd.testing.assert_frame_equal(again, found, check_like=True)
 
 
+def test_a_series_takes_no_error_from_another_series_table(load):
+    files = {"c.csv": "year,autumn,SE\n2011,31200,900\n", "b.csv": "year,bag,SE\n2012,1875,70\n"}
+    assert values(load(files, counts={"autumn": {"se": "SE"}}), "SE") == {2011: 900}
+
+
 def test_a_counts_covariate_may_be_in_another_table(load):
     files = {"c.csv": table("year,area,n", "{y},N,{n}"), "w.csv": table("year,snow", "{y},-4")}
     counts = {"autumn": {"where": {"area": "N"}, "column": "n", "covariate": "snow"}}
