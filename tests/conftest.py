@@ -1,9 +1,17 @@
 """Fits that many tests share."""
 
+import os
+
 import pytest
 
 import ipm
-from tests.support import FISH, PINK, TAIGA, make_case, simulated_fish
+from tests.support import FISH, PINK, ROOT, TAIGA, make_case, simulated_fish
+
+
+def pytest_configure():
+    """Processes that import QuantEcon at once can corrupt its numba cache, so each has its own."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        os.environ["NUMBA_CACHE_DIR"] = str(ROOT / "tests" / "__pycache__" / f"numba-{worker}")
 
 
 @pytest.fixture(autouse=True, scope="session")
