@@ -13,19 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
-from scipy.special import log_softmax, logsumexp, softmax
+from scipy.special import logsumexp, softmax
 
 from ipm.biology import Array
 from ipm.errors import ConvergenceError
 from ipm.inference.filter import Filter, one_step_ahead
+from ipm.inference.importance import Proposal, around, effective_size, prior_weights
 from ipm.parts import BaseSpec, ModelSet, Scored, Series, Timeline
 
 BATCH, MOST_BATCHES = 1000, 40
 # Effective draws. With so many, a marginal likelihood is good to about a tenth.
 ENOUGH = 100
-# A batch is this much wider than the draws that it follows, so that it covers their tails.
-WIDENING = 1.2
 IMPOSSIBLE = -1e100  # a log density that can still be summed and sorted
 
 
@@ -66,17 +64,6 @@ class Evidence:
         return np.diff(logsumexp(self.log_weights, axis=1))
 
 
-class _Proposal(NamedTuple):
-    """A normal distribution of the parameters' scores, whose prior is the standard one."""
-
-    mean: Array
-    root: Array
-
-    def log_density(self, scores: Array) -> Array:
-        standard = solve_triangular(self.root, scores - self.mean[:, None], lower=True)
-        return -(standard**2).sum(axis=0) / 2 - np.log(self.root.diagonal()).sum()
-
-
 def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
     """With enough draws after the last figure, or `throughout`. Raises ConvergenceError."""
     spec, rng = timeline.spec, np.random.default_rng([seed, 5])
@@ -85,20 +72,19 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         models = spec.weighted_models(pd.DataFrame()).assign(**stated)
         return _filtered(timeline, ModelSet(spec, models))
     size = _uncertain_count(spec)
-    proposals = [_Proposal(np.zeros(size), np.eye(size))]
+    proposals = [Proposal(np.zeros(size), np.eye(size))]
     scores, batches = np.empty((size, 0)), []
     for _ in range(MOST_BATCHES):
-        new = proposals[-1].mean[:, None] + proposals[-1].root @ rng.standard_normal((size, BATCH))
+        new = proposals[-1].draw(rng, BATCH)
         drawn = pd.DataFrame(spec.parameters(Scored(iter(new), BATCH)))
         batches.append(_filtered(timeline, ModelSet(spec, drawn)))
         scores = np.hstack([scores, new])
-        densities = [proposal.log_density(scores) for proposal in proposals]
-        found = _pooled(batches, log_softmax(densities[0] - logsumexp(densities, axis=0)))
-        effective = _effective(found.weights)
+        found = _pooled(batches, prior_weights(proposals, scores))
+        effective = effective_size(found.weights)
         worst = effective.argmin() if throughout else len(found.figures)
         if effective[worst] >= ENOUGH:
             return found
-        proposals.append(_around(scores, found.log_weights[worst]))
+        proposals.append(around(scores, found.log_weights[worst]))
     raise ConvergenceError(
         f"of {scores.shape[1]:,} draws of the parameters, only {effective[worst]:.0f} bear on "
         "these data. Narrow the widest priors, and give each count an error_sd"
@@ -142,20 +128,3 @@ def _pooled(batches: list[Evidence], log_priors: Array) -> Evidence:
         means=np.hstack([batch.means for batch in batches]),
         log_densities=np.hstack([batch.log_densities for batch in batches]),
     )
-
-
-def _effective(weights: Array) -> Array:
-    return 1 / (weights**2).sum(axis=-1)
-
-
-def _around(scores: Array, log_weights: Array) -> _Proposal:
-    """The largest weights are clipped, so that enough draws show a covariance.
-
-    Source: Koblents and Miguez 2015, Statistics and Computing 25:407-425.
-    """
-    weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-(20 + 2 * len(scores))]))
-    effective = _effective(weights)
-    covariance = np.atleast_2d(np.cov(scores, aweights=weights, bias=True))
-    doubt = len(scores) / (len(scores) + effective)  # of correlations that rest on few draws
-    covariance = (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal())
-    return _Proposal(scores @ weights, WIDENING * np.linalg.cholesky(covariance))

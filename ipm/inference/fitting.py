@@ -10,6 +10,7 @@ from scipy.special import softmax
 
 from ipm.errors import ConvergenceError, InputError, name_of
 from ipm.inference import predictive
+from ipm.inference.grid import SummedOut
 from ipm.inference.predictive import PRIOR_REPLICATES, by_series
 from ipm.inference.priors import as_stored
 from ipm.inference.result import UNWATCHED, ExactFit, Fit
@@ -41,9 +42,13 @@ def fit(
     target = build()
     watched = [name for name in target.names if name not in UNWATCHED]
     plain = None if target.ridge else partial(build, plain=True)
+    summed = SummedOut(timeline, spread)
+    can_be_summed = settings.sampler == "tape" and not extend and summed.is_possible
     try:
         sample = load_quietly("ipm.inference.sampling").sample
-        posterior, statistics, diagnostics = sample(target, watched, settings, plain)
+        posterior, statistics, diagnostics = sample(
+            target, watched, settings, plain, summed if can_be_summed else None
+        )
     except Exception as error:  # PyMC finds most faults only when it evaluates the model
         if not extend:
             raise

@@ -1,4 +1,4 @@
-"""Two ways to run NUTS on a target: nutpie on a tape, and stock PyMC."""
+"""Ways to sample a target: NUTS, by nutpie on a tape or by stock PyMC; or on a grid."""
 
 import itertools
 import logging
@@ -15,6 +15,7 @@ import xarray as xr
 from ipm.biology import Array
 from ipm.decision.threads import THREADS
 from ipm.errors import InputError
+from ipm.inference import grid
 from ipm.inference.settings import CHAINS
 from ipm.inference.stack import load_quietly
 from ipm.inference.whitening import Vector, whiten
@@ -59,22 +60,8 @@ class SamplerError(Exception):
 
 
 class Sampler(ABC):
-    """A point holds the value variables end to end. Chains start around `centre`."""
-
     name: str
-
-    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
-        self.target = target
-        self.start = start
-        self.centre = self._flat({})
-        self.basis: Vector | None = None
-        if target.ridge:
-            held = [np.full(x.size, name.endswith("_sd_log__")) for name, x in start.items()]
-            points = map(self._flat, target.ridge)
-            self.centre, self.basis = whiten(self.value_and_gradient, points, np.concatenate(held))
-
-    @abstractmethod
-    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]: ...
+    target: Target
 
     @abstractmethod
     def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]: ...
@@ -99,6 +86,40 @@ class Sampler(ABC):
         }
         return xr.Dataset(variables, coords), xr.Dataset(recorded)
 
+
+class GridSampler(Sampler):
+    """It takes no steps, and so has no use for `accept` and `tune`. Raises GridError."""
+
+    name = "grid"
+
+    def __init__(self, target: Target, model: grid.SummedOut, seed: int) -> None:
+        self.target = target
+        self.model = model
+        self.proposal = grid.fitted_proposal(model, np.random.default_rng([seed, 8]))
+
+    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]:
+        kept, logp = grid.chains(self.model, self.proposal, draws, np.random.default_rng(seed))
+        statistics = dict.fromkeys(STATISTICS, np.zeros(logp.shape))
+        statistics |= {"logp": logp, "energy": -logp, "n_steps": np.ones(logp.shape)}
+        return {name: kept[name] for name in self.target.names}, statistics
+
+
+class Nuts(Sampler):
+    """A point holds the value variables end to end. Chains start around `centre`."""
+
+    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
+        self.target = target
+        self.start = start
+        self.centre = self._flat({})
+        self.basis: Vector | None = None
+        if target.ridge:
+            held = [np.full(x.size, name.endswith("_sd_log__")) for name, x in start.items()]
+            points = map(self._flat, target.ridge)
+            self.centre, self.basis = whiten(self.value_and_gradient, points, np.concatenate(held))
+
+    @abstractmethod
+    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]: ...
+
     def _flat(self, changes: Mapping[str, Array]) -> Vector:
         parts = (np.broadcast_to(changes.get(name, x), x.shape) for name, x in self.start.items())
         return np.concatenate([part.ravel() for part in parts], dtype=float)
@@ -111,7 +132,7 @@ class Sampler(ABC):
         return self.centre + (JITTER * noise if self.basis is None else self.basis @ noise)
 
 
-class TapeSampler(Sampler):
+class TapeSampler(Nuts):
     name = "tape"
 
     def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
@@ -163,7 +184,7 @@ def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]
     return np.array([np.asarray(column) for column in columns]).reshape(CHAINS, draws, *shape)
 
 
-class PymcSampler(Sampler):
+class PymcSampler(Nuts):
     name = "pymc"
 
     def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
@@ -235,7 +256,7 @@ class PymcSampler(Sampler):
         )
 
 
-def prepare(target: Target, sampler: str = "tape") -> Sampler:
+def prepare(target: Target, sampler: str = "tape") -> Nuts:
     """The sampler of that name, or PyMC's for a model that no tape can express."""
     model = target.model
     if discrete := model.discrete_value_vars:

@@ -1,4 +1,4 @@
-"""Run NUTS until the draws can be trusted, or the budget is spent.
+"""Sample until the draws can be trusted, or the budget is spent.
 
 Mixing is judged by ArviZ's rank-normalised R-hat and bulk effective sample size, each the worst
 over all quantities but the fixed ones. What cannot be measured is not mixed.
@@ -16,7 +16,8 @@ import xarray as xr
 from ipm.biology import Array
 from ipm.decision.threads import in_threads
 from ipm.errors import ConvergenceError
-from ipm.inference.samplers import Sampler, SamplerError, Target, prepare
+from ipm.inference.grid import GridError, SummedOut
+from ipm.inference.samplers import GridSampler, Sampler, SamplerError, Target, prepare
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
 from ipm.inference.stack import load_quietly
 
@@ -51,6 +52,8 @@ GRADIENTS_PER_DRAW = 100
 # In each chain. The first batch shows how many more are needed.
 FEWEST_DRAWS, MOST_AT_FIRST = 500, 2000
 STUCK_RHAT = 1.2
+LONG = 25  # years
+PILOT_DRAWS, PILOT_TUNING = 20, 100
 REMEDY = (
     "Check that counts, harvests and priors are in the same units and can all be true at once. "
     "Then narrow the widest priors, keep process_sd and error_sd away from zero, "
@@ -58,23 +61,61 @@ REMEDY = (
 )
 
 
+Sampled = tuple[xr.Dataset, xr.Dataset, Diagnostics]
+# A sampler, made when it is needed; its target acceptance; and its tuning draws.
+Try = tuple[Callable[[], Sampler], float, int]
+
+
 def sample(
     target: Target,
     watched: Sequence[str],
     settings: Sampling,
     plain: Callable[[], Target] | None = None,
-) -> tuple[xr.Dataset, xr.Dataset, Diagnostics]:
+    summed: SummedOut | None = None,
+) -> Sampled:
     """The draws, the sampler's statistics, and how `watched` converged.
 
     `plain` makes the same model in other coordinates, which are tried before the last resort.
+    `summed` is the same model with its sizes summed out, for where NUTS crawls or fails.
     """
     usual = prepare(target, settings.sampler)
-    tries: list[tuple[Callable[[], Sampler], float, int]] = [
-        (lambda: usual, *care) for care in CARE
-    ]
+    tries: list[Try] = [(lambda: usual, *care) for care in CARE]
     if plain:
         made_once = cache(lambda: prepare(plain(), usual.name))
         tries[-1:-1] = [(made_once, *care) for care in CARE[1:]]
+    if summed is None:
+        return _until_mixed(tries, watched, settings)
+
+    @cache
+    def on_a_grid() -> Sampled | None:
+        log.info("NUTS does badly on this posterior, so the yearly sizes are summed out")
+        try:
+            sampler = GridSampler(target, summed, settings.seed)
+            return _until_mixed([(lambda: sampler, 0.0, 0)], watched, settings)
+        except (GridError, ConvergenceError) as error:
+            log.info("That failed too: %s", error)
+            return None
+
+    if len(summed.timeline.years) >= LONG and _crawls(usual, settings) and (found := on_a_grid()):
+        return found
+    try:
+        return _until_mixed(tries, watched, settings)
+    except ConvergenceError:
+        if found := on_a_grid():
+            return found
+        raise
+
+
+def _crawls(sampler: Sampler, settings: Sampling) -> bool:
+    """From a pilot, since a whole batch of a long series could take minutes to show it."""
+    try:
+        _, statistics = sampler.batch(PILOT_DRAWS, CARE[0][0], PILOT_TUNING, settings.seed)
+    except SamplerError:
+        return True
+    return float(statistics["n_steps"].mean()) > GRADIENTS_PER_DRAW
+
+
+def _until_mixed(tries: Sequence[Try], watched: Sequence[str], settings: Sampling) -> Sampled:
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
     first = min(max(settings.min_ess, FEWEST_DRAWS), MOST_AT_FIRST, most)

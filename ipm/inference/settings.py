@@ -40,7 +40,8 @@ class Sampling:
 class Diagnostics:
     """R-hat and bulk ESS are the worst over the parameters and the yearly abundances.
 
-    `sampler` is the one that ran: "pymc" if that was asked for, or if no tape could hold the model.
+    `sampler` is the one that ran: "pymc" if that was asked for, or if no tape could hold the model;
+    "grid" if NUTS did badly, and the yearly sizes were summed out.
     """
 
     max_rhat: float

@@ -59,9 +59,11 @@ class Scored:
 
     scores: Iterator[Array]
     size: int
+    spread: float = 1  # multiplies the width of every prior
     xp: ModuleType = np
 
     def stated(self, name: str, prior: Prior) -> Array:
+        prior = prior.widened(self.spread)
         return prior.quantile(np.zeros(self.size) if prior.is_fixed else self._levels())
 
     capacity = stated
@@ -73,10 +75,12 @@ class Scored:
         return np.asarray(values, float)[:, None]
 
     def beta(self, name: str, a: float, b: float) -> Array:
-        return special.betaincinv(a, b, self._levels())
+        return special.betaincinv(a / self.spread**2, b / self.spread**2, self._levels())
 
     def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
-        return _truncated_normal(self._levels(), sd, lower, upper)
+        if upper is not None:  # a range is part of the prior, and a lone bound is a limit of nature
+            lower, upper = lower * self.spread, upper * self.spread
+        return _truncated_normal(self._levels(), sd * self.spread, lower, upper)
 
     def _levels(self) -> Array:
         return special.ndtr(next(self.scores).clip(-8, 8))  # further out, it would round to 1
