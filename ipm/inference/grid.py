@@ -117,11 +117,13 @@ class SummedOut:
             size = cells[draws[0]]
             places = np.arange(size) + shifts[:, draws, None]
             grid = low[draws, None] + (high - low)[draws, None] * places / size
-            own = (
-                {k: x[..., draws].repeat(size, -1) for k, x in y.items()}
-                for y in (parameters, bags)
+
+            def in_each_cell(named: Named) -> Named:
+                return {name: x[..., draws].repeat(size, -1) for name, x in named.items()}
+
+            return self._summed(
+                in_each_cell(parameters), in_each_cell(bags), grid, levels[:, draws]
             )
-            return self._summed(*own, grid, levels[:, draws])
 
         jobs = _alike(cells, CELLS_AT_ONCE // len(shifts))
         order = np.argsort(np.concatenate(jobs))

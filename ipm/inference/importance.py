@@ -1,4 +1,4 @@
-"""Proposals for importance sampling, on the scale where the parameters' prior is standard normal."""
+"""Proposals for importance sampling, on the scale where the prior is standard normal."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ PARTS, EM_STEPS = 6, 25
 
 
 class Proposal(NamedTuple):
-    """A normal distribution of the parameters' scores. `root` is its covariance's Cholesky factor."""
+    """A normal distribution of the parameters' scores. `root` is a Cholesky factor."""
 
     mean: Array
     root: Array

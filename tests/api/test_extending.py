@@ -51,7 +51,12 @@ def with_nests(years=12, **cells):
 def test_an_observation_is_fitted_checked_plotted_and_advised_on(tmp_path):
     stored = ipm.update(with_nests(), out=tmp_path, min_ess=300, all_checks=True)
     advice, fit = stored.advice, stored.fit
-    assert advice.parameters["spring_rate"].q05 < 8 < advice.parameters["spring_rate"].q95
+    # The nests give the shape, so the rate is off by the mean error of the counts, which give the
+    # scale. The catches tell of it too, and may move it by a part of its standard error.
+    simulated = simulated_fish(12, error_sd=0.25)
+    expected = np.log(8) - np.log(simulated["survey"] / simulated["truth"]).mean()
+    found = np.log(advice.parameters["spring_rate"].median)
+    assert found == pytest.approx(expected, abs=0.25 / np.sqrt(12) / 2)
     errors = np.log(fit.abundance.median().to_numpy() / simulated_fish(12)["truth"])
     assert errors.std() < 0.04  # the counts alone miss by 0.25
     checks = {check.name: check for check in advice.checks}
