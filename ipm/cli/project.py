@@ -1,21 +1,34 @@
 """The commands that set a project up, and show how its files are read."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ipm.cli import options, terminal
 from ipm.errors import InputError
 from ipm.inputs.starter import start_project
+from ipm.limits import MAX_MODEL_FILE_BYTES
+
+if TYPE_CHECKING:
+    from ipm.tables import Table
 
 
 def init(
     name: Annotated[str, Argument(help="Names the model file and the data file.")],
     example: Annotated[str | None, Option(metavar="NAME", help="Such as taiga_bean_goose.")] = None,
+    tables: Annotated[
+        list[Path] | None,
+        Option("--from", metavar="TABLE", help="Your own table, to draft from. May be repeated."),
+    ] = None,
     json: options.Json = False,
 ) -> None:
-    """Write a model file and a data file, blank or from an example."""
+    """Write a model file: blank, from an example, or drafted from your own table."""
+    if tables and example:
+        raise InputError("--from and --example are two ways to start. Give one of them")
+    if tables:
+        _draft(name, tables, json)
+        return
     files = start_project(name, example, Path())
     if json:
         terminal.say_json({"files": [str(path) for path in files]})
@@ -27,23 +40,51 @@ def init(
     terminal.say(f"{first}: ipm {'update' if has_data else 'priors'} {files[0]}")
 
 
+def _draft(name: str, tables: list[Path], json: bool) -> None:
+    from ipm.inputs.draft import start_draft
+
+    draft = start_draft(name, tables, Path())
+    for problem in draft.problems:
+        terminal.tell(f"Warning: {problem}")
+    if json:
+        terminal.say_json(files=[str(draft.path)], found=draft.found, left=draft.left)
+        return
+    terminal.say("\n  ".join([f"Wrote {draft.path}", *draft.found]))
+    terminal.say("\n  - ".join(["Left for you, in that file or in ipm app:", *draft.left]))
+    terminal.say(f"Then: ipm update {draft.path}")
+
+
 def data(model: options.Model, data: options.Data = None, json: options.Json = False) -> None:
     """Print what was read, as plain CSV."""
-    from ipm.inputs.case import load
     from ipm.tables.table import to_csv
 
-    case = load(model, data)
-    for name, origin in case.table.origins.items():
+    table, doubts = _read(model, data)
+    for name, origin in table.origins.items():
         terminal.tell(f"Read {name} from {origin}")
-    for note in case.table.notes:
+    for note in table.notes:
         terminal.tell(f"Note: {note}")
-    try:
-        for doubt in case.doubts(case.timeline()):
-            terminal.tell(f"Warning: {doubt}")
-    except InputError as error:  # the table was read, and seeing it helps to mend it
-        terminal.tell(f"Warning: an update would refuse these data. {error}")
+    for doubt in doubts:
+        terminal.tell(f"Warning: {doubt}")
     if json:
-        values = case.data.astype(object).where(case.data.notna(), None)
+        values = table.values.astype(object).where(table.values.notna(), None)
         terminal.say_json(values.reset_index().to_dict("records"))
     else:
-        terminal.say(to_csv(case.data).removesuffix("\n"))
+        terminal.say(to_csv(table.values).removesuffix("\n"))
+
+
+def _read(model: Path, data: list[Path] | None) -> tuple["Table", list[str]]:
+    """Seeing a table helps to mend it, or to fill in a draft, though an update would refuse."""
+    from ipm.inputs.case import load
+    from ipm.inputs.model_file import document_of
+    from ipm.inputs.unfilled import left_to_do, read_draft
+    from ipm.tables import read_source
+
+    document = document_of(read_source(model, MAX_MODEL_FILE_BYTES))
+    if left := left_to_do(document):
+        refusal = f"an update would refuse this draft. {InputError(*left)}"
+        return read_draft(document, model.parent, data), [refusal]
+    case = load(model, data)
+    try:
+        return case.table, case.doubts(case.timeline())
+    except InputError as error:
+        return case.table, [f"an update would refuse these data. {error}"]

@@ -13,6 +13,7 @@ import tomli_w
 from pydantic import BaseModel, ValidationError, create_model
 
 from ipm.errors import InputError
+from ipm.inputs.unfilled import left_to_do
 from ipm.limits import MAX_MODEL_FILE_BYTES
 from ipm.observations import REGISTERED
 from ipm.parts import FORMAT, BaseSpec, Observation
@@ -100,14 +101,24 @@ def read_model_file(path: Path) -> tuple[Spec, Source]:
 
 def read_any_model_file(path: Path) -> tuple[BaseSpec, Source]:
     source = read_source(path, MAX_MODEL_FILE_BYTES)
-    text = _WINDOWS_PATH.sub(_with_slashes, _decode(source))
+    return validate(document_of(source), str(path)), source
+
+
+def text_of(source: Source) -> str:
+    """As TOML, whatever the editor's encoding and the paths' separators."""
+    return _WINDOWS_PATH.sub(_with_slashes, _decode(source))
+
+
+def document_of(source: Source) -> dict[str, Any]:
+    """A model file's keys, not yet validated."""
+    path, text = source.path, text_of(source)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {_syntax_problem(error, text)}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path}: a value is too long or too deeply nested. Shorten it") from None
-    return validate({"name": path.stem, **document}, str(path)), source
+    return {"name": path.stem, **document}
 
 
 def validate(document: Mapping[str, Any], origin: str = "model") -> BaseSpec:
@@ -116,6 +127,8 @@ def validate(document: Mapping[str, Any], origin: str = "model") -> BaseSpec:
         raise InputError(
             f"{origin} has format {version}, and this ipm reads up to format {FORMAT}. Upgrade ipm"
         )
+    if left := left_to_do(document):
+        raise InputError(*(f"{origin}: {each}" for each in left))
     kind = document.get("kind", "theta_logistic")
     if not isinstance(kind, str) or kind not in KINDS:
         choices = ", ".join(f'"{name}"' for name in KINDS)

@@ -1,11 +1,9 @@
 """Figures that were left as `ipm init` wrote them."""
 
-import re
-import tomllib
 from collections.abc import Iterator
 
 from ipm.inputs.model_file import as_document
-from ipm.inputs.starter import BLANK
+from ipm.inputs.starter import BLANK, template
 from ipm.parts import BaseSpec
 from ipm.tables import Source
 from ipm.text import listing
@@ -20,7 +18,7 @@ PLACEHOLDERS = (
 def placeholders(spec: BaseSpec, source: Source) -> Iterator[str]:
     """The others count only beside those two, or while the file has the template's first line."""
     text = BLANK.read_text(encoding="utf-8")
-    blank, own = tomllib.loads(re.sub("@[A-Z]+@", '""', text)), as_document(spec)
+    blank, own = template(), as_document(spec)
     keys = (name.split(".") for name in PLACEHOLDERS)
     left = [f"{at}.{key}" for at, key in keys if own.get(at, {}).get(key) == blank[at][key]]
     from_template = text.partition("\n")[0].encode() in source.content

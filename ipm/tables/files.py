@@ -63,13 +63,13 @@ class File:
 
     def tables(self, settings: TableSettings, names: Names, where: Where) -> list[Layout]:
         if self.sheets is None:
-            return [locate(self._text(settings.encoding), names, where)]
+            return [locate(self.text(settings.encoding), names, where)]
         sheets = self.sheets
         if settings.sheet is not None:
             sheets = [sheets[choose_sheet(self.origin, [x.name for x in sheets], settings.sheet)]]
         return _on_sheets(self.origin, sheets, names, where)
 
-    def _text(self, encoding: str | None) -> Iterator[TextGrid]:
+    def text(self, encoding: str | None) -> Iterator[TextGrid]:
         """Each way of parting the cells is tried only when it is needed, and then kept."""
         if self.frame:
             return iter([self.frame])

@@ -34,9 +34,14 @@ def line(key: str, value: object) -> str:
     if isinstance(value, Mapping):
         written = f"{{ {', '.join(line(*item) for item in value.items())} }}"
     else:
-        written = json.dumps(value, ensure_ascii=False)
+        written = _text(value)
     bare = re.fullmatch(r"[\w-]+", key, re.ASCII)
-    return f"{key if bare else json.dumps(key, ensure_ascii=False)} = {written}"
+    return f"{key if bare else _text(key)} = {written}"
+
+
+def _text(value: object) -> str:
+    # The one control character that JSON leaves bare, and TOML does not.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def where_line(column: Column, more: Mapping[str, object]) -> str:

@@ -18,71 +18,71 @@ def fold(text: str) -> str:
     return _IGNORED.sub("", text.lower())
 
 
-def _folded(words: str) -> frozenset[str]:
+def folded(words: str) -> frozenset[str]:
     return frozenset(map(fold, words.split()))
 
 
-YEAR = _folded(
+YEAR = folded(
     "year years yr år aar årtal årstal vuosi jahr jaar année an año ano anno rok aasta gads metai "
     "év leto godina yil год рік година έτος 年 年份 年度 연도 년"
 )
-SEASON = _folded(
+SEASON = folded(
     "season seasons winter hunting_season säsong sæson sesong jaktår jagtår jaktsäsong jagtsæson "
     "kausi metsästyskausi saison jagdjahr seizoen temporada stagione sezon hooaeg сезон"
 )
-DATE = _folded("date datum dato päivä päivämäärä pvm fecha data time period time_period дата")
-MONTH = _folded(
+DATE = folded("date datum dato päivä päivämäärä pvm fecha data time period time_period дата")
+MONTH = folded(
     "month months mon mm mnd måned månad kuukausi kk monat maand mois mes mese mês miesiąc месяц"
 )
 _TIME = YEAR | SEASON | DATE | MONTH
-VALUE = _folded("value values obs_value arvo värde værdi verdi wert waarde valeur valor valore")
-AMOUNT = _folded("count number estimate amount antal antall määrä lukumäärä anzahl aantal nombre")
+VALUE = folded("value values obs_value arvo värde værdi verdi wert waarde valeur valor valore")
+AMOUNT = folded("count number estimate amount antal antall määrä lukumäärä anzahl aantal nombre")
 
 # Headings that tell what a row is of, even where their cells are numbers; and words that may stand
 # beside those.
-_SUBJECT = _folded(
+_SUBJECT = folded(
     "region area site station district county state country zone unit stock population herd "
     "flyway municipality province locality location species sex age fleet gear code geo wmu gmu "
     "estate stasjon fylke kommune kommun län område art alue maakunta kunta laji gebiet "
     "kreis bezirk revier land gebied soort espèce département especie provincia"
 )
-_FILLER = _folded("name id nr game hunting management of the class group navn namn riista km ha")
+_FILLER = folded("name id nr game hunting management of the class group navn namn riista km ha")
 _COMPOUND = re.compile(
     rf"(?:ja[gk][dt]s?|hunt|bundes)?({'|'.join(sorted(_SUBJECT))})"
     r"(?:s?(?:nr|nummer|name|navn|[ck]ode|id))?"
 )
-_STATUS = _folded("provisional final preliminary revised")
-_REMARK = _STATUS | _folded(
+_STATUS = folded("provisional final preliminary revised")
+_REMARK = _STATUS | folded(
     "note notes remark remarks comment comments status flag flags quality source reference by "
     "observer observers method weather updated huom lähde anm anmerkning merknad kommentar källa "
     "kilde bemerkung anmerkung quelle opmerking bron remarque fuente"
 )
 # Figures that go with a value, and could not be the value: in any heading, and as all of one.
-_ERROR = _folded("se sd cv ci lcl ucl lci uci lower upper error err std stderr variance")
-_AUXILIARY = _folded(
+_ERROR = folded("se sd cv ci lcl ucl lci uci lower upper error err std stderr variance")
+_AUXILIARY = folded(
     "low high min max var q p quantile sample size sites effort week day row lat lon latitude "
     "longitude decimals mult"
 )
-_OTHER_UNIT = _folded("kg tonnes tons percent share weight price value eur usd nok sek dkk hunters")
-_WHOLE = _folded("statewide nationwide whole overall hele hela koko riket")
+_OTHER_UNIT = folded("kg tonnes tons percent share weight price value eur usd nok sek dkk hunters")
+_WHOLE = folded("statewide nationwide whole overall hele hela koko riket")
 _MONTH_NAMES = (
     *("jan|ene|gen|tammi", "feb|fev|helmi", "mar|mrt|mrz|maa", "apr|avr|abr|huhti"),
     *("ma[yijg]|mei|touko", "jun|juin|giu|kesa", "jul|juil|lug|heina", "aug|aou|ago|elo"),
     *("se[pt]|syys", "o[ckt]t|loka", "nov|marras", "de[czs]|dic|joulu"),
 )
 
-_TOTAL = _folded(
+_TOTAL = folded(
     "total totals subtotal sum sums mean average avg median min max minimum maximum sd all "
     "totalt totaal totale totaux summa summe somme suma soma gesamt insgesamt ialt alt samtals "
     "yhteensä yht kokku kopā viso razem ogółem celkem összesen toplam итого всего разом 合计 合計 "
     "합계 keskiarvo medel medeltal medelvärde gennemsnit gjennomsnitt mittel mittelwert "
     "durchschnitt gemiddelde moyenne media promedio średnia среднее"
 )
-_NOTE = _folded(
+_NOTE = folded(
     "source sources note notes footnote updated copyright contact lähde huom källa kilde anm "
     "quelle bron fuente fonte źródło источник"
 )
-_MISSING = _folded(
+_MISSING = folded(
     "na nan nat <na> null nd nc ka nv missing unknown no_data no_count not_counted not_available "
     "not_reported unreported puuttuu saknas mangler fehlt нд"
 )
@@ -90,7 +90,7 @@ _MISSING = _folded(
 _DASH = re.compile(r"[-\u2010-\u2015\u2212]+|none", re.IGNORECASE)
 
 
-def _words(text: str) -> set[str]:
+def words_of(text: str) -> set[str]:
     return set(map(fold, re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", text[:200]))))
 
 
@@ -100,41 +100,41 @@ def _root(word: str) -> str:
 
 
 def is_subject(heading: str) -> bool:
-    own = {_root(word) for word in _words(heading)}
+    own = {_root(word) for word in words_of(heading)}
     return not _SUBJECT.isdisjoint(own) and own <= _SUBJECT | _FILLER
 
 
 def is_remark(text: str) -> bool:
-    return not _REMARK.isdisjoint(_words(text))
+    return not _REMARK.isdisjoint(words_of(text))
 
 
 def is_auxiliary(heading: str) -> bool:
-    own, known = _words(heading), _AUXILIARY | _SUBJECT | _FILLER | _REMARK | _TIME
+    own, known = words_of(heading), _AUXILIARY | _SUBJECT | _FILLER | _REMARK | _TIME
     return not _ERROR.isdisjoint(own) or (bool(own) and set(map(_root, own)) <= known)
 
 
 def is_other_measure(text: str) -> bool:
-    return not (_ERROR | _OTHER_UNIT).isdisjoint(_words(text))
+    return not (_ERROR | _OTHER_UNIT).isdisjoint(words_of(text))
 
 
 def is_no_part(label: str) -> bool:
     """Of a row that must not be added to others: their total, another measure or a version."""
-    own = _words(label)
+    own = words_of(label)
     return len(own) < 4 and (
         is_other_measure(label) or not own.isdisjoint(_TOTAL | _WHOLE | _STATUS)
     )
 
 
 def is_month(heading: str) -> bool:
-    return fold(heading) in ("m", "mo") or not MONTH.isdisjoint(_words(heading))
+    return fold(heading) in ("m", "mo") or not MONTH.isdisjoint(words_of(heading))
 
 
 def is_season(heading: str) -> bool:
-    return not _words(heading).isdisjoint(SEASON | {"hunting", "licence", "license"})
+    return not words_of(heading).isdisjoint(SEASON | {"hunting", "licence", "license"})
 
 
 def is_time(heading: str) -> bool:
-    return not _words(heading).isdisjoint(_TIME) or is_month(heading)
+    return not words_of(heading).isdisjoint(_TIME) or is_month(heading)
 
 
 def month_number(text: str) -> int | None:
@@ -160,7 +160,7 @@ def is_missing(text: str) -> bool:
 def is_total(text: str) -> bool:
     """A summary's label. With one year in it, as in "Total 2001", it may be that year's row."""
     one_year = len(re.findall(r"\d{4}", text)) == 1 and not re.search(r"\d{4}\D\d\d", text)
-    return not one_year and not _TOTAL.isdisjoint(_words(text))
+    return not one_year and not _TOTAL.isdisjoint(words_of(text))
 
 
 def is_note(text: str) -> bool:

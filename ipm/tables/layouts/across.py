@@ -50,7 +50,7 @@ def years_across(grid: TextGrid, names: Names) -> Layout:
     if column is None:
         return layout
     for start, end in pairwise([*_header_places(rows, column, names), len(rows)]):
-        header = _header(rows, start, column)
+        header = header_of_years(rows, start, column)
         body = _with_merged_labels(rows[start + 1 : end], header)
         body = [row for row in body if not _is_footnote(row, column)]
         layout.headings += [row.at(column) for row in body]
@@ -71,7 +71,7 @@ def measures_across(grid: TextGrid, names: Names) -> Layout:
     later = (n for n in range(top + 1, len(rows)) if is_row_of_years(rows[n]))
     chosen = [n for n, column in names.columns.items() if column.place.where and not column.heading]
     for start, end in pairwise([top, *later, len(rows)]):
-        header = _header(rows, start, 0)
+        header = header_of_years(rows, start, 0)
         body = _with_merged_labels(rows[start + 1 : end], header)
         body = [row for row in body if any(is_number(row.at(c)) for c in header.dated)]
         own = dict.fromkeys([*names.match(header.measures), *chosen], body) if body else {}
@@ -110,7 +110,7 @@ def _years_in(row: Row, column: int) -> int:
     return sum(year_label(cell) is not None for cell in cells) if look_like_years(cells) else 0
 
 
-def _header(rows: Sequence[Row], place: int, column: int) -> Header:
+def header_of_years(rows: Sequence[Row], place: int, column: int) -> Header:
     """Years and measures may have a row each, the upper one merged over the lower."""
     row = rows[place]
     if year_label(split_year(row.at(column))[1]):

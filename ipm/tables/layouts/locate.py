@@ -18,7 +18,7 @@ from ipm.tables.years import look_like_years, year_label
 def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout:
     """With no series found, the layout has only `headings`, for the message."""
     tried: list[Layout] = []
-    for grid in map(_with_distinct_headings, grids):
+    for grid in map(with_distinct_headings, grids):
         # Once separators gave a table, spaces must not explain its faults away.
         if grid.separator in ("", " ") and any(map(_is_delimited_table, tried)):
             break
@@ -43,7 +43,7 @@ def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout
     return Layout(best.grid, headings=headings, problems=list(faults), narrowed=best.narrowed)
 
 
-def _with_distinct_headings(grid: TextGrid) -> TextGrid:
+def with_distinct_headings(grid: TextGrid) -> TextGrid:
     """Under "Duck" and "Goose", two columns headed "Bag" are "Duck Bag" and "Goose Bag"."""
     for n, (upper, row, below) in enumerate(
         zip(grid.rows, grid.rows[1:50], grid.rows[2:], strict=False), 1
