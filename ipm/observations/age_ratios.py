@@ -25,9 +25,13 @@ from ipm.tables import Table
 
 class AgeRatio(Observation):
     month: Month | None = None
+    """When the birds are aged. Wings need none: a row is then the season that opens in its year."""
     error_sd: AmountPrior
+    """On the logit scale, beyond any sampling error."""
     sample: str | None = None
+    """A column with the number aged. The series then holds numbers of young, and not shares."""
     of: Literal["field", "bag"] = "field"
+    """`"bag"` for wings."""
 
     role = "age ratio"
 

@@ -75,7 +75,12 @@ class Unreported(Section):
 
 class Bag(Estimate):
     opens: Month
+    """The month in which the season opens. Counts in later months of the model year come after
+    it."""
     unreported: Annotated[tuple[Unreported, ...], BeforeValidator(as_list)] = ()
+    """What to assume for an empty cell, which is otherwise an error. It may differ by calendar
+    years, ends included: `[{ until = 2013, low = 2500, high = 9000 }, { from = 2014, value = 0
+    }]`."""
 
     role = "harvest"
     scored = False  # a fit takes the report as given, and the true bag as uncertain: see `true`

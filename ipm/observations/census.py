@@ -23,7 +23,11 @@ NO_ZERO = (
 
 class Census(Observation):
     of: Literal["all", "young"]
+    """`"all"` for one series, and `"young"` for the other. The young are a number, and part of the
+    total."""
     error_sd: PositivePrior | None = None
+    """Of the total, on the log scale; of the young, on the log odds of young to older. Three stages
+    take Poisson counts without it. Hypotheses need one number, for the total."""
 
     role = "count"
 

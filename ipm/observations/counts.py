@@ -39,13 +39,23 @@ FAMILIES: dict[str, Callable[[Array, Array], Distribution]] = {
 
 class Count(Estimate):
     month: Month
+    """When the count is made."""
     error_sd: AmountPrior
+    """Its error on the log scale: 0.1 is about 10%. With `se` or `cv`, only what those leave out,
+    which may be 0."""
     coverage: PositivePrior = Prior("fixed", (1.0,))
+    """The count over the true number. Any positive factor serves, so an index works."""
     share_before: dict[str, ClosedSharePrior] | None = None
+    """For a count made in a season, the share of that harvest series' bag that is already taken,
+    anew each year: `{ bag = 0.5 }`. By default, all."""
     covariate: str | None = None
+    """A column, such as winter temperature, in the count's own row. Log coverage gains a slope,
+    with the prior Normal(0, 0.25), times that column, standardised over the counts used."""
     family: Literal["lognormal", "student_t", "negative_binomial"] = Field(
         "lognormal", alias="distribution"
     )
+    """`"student_t"` for a series with the odd wild count. `"negative_binomial"` for small counts,
+    where 0 is data."""
 
     role = "count"
 

@@ -20,9 +20,13 @@ class Covariate(Observation):
     """`mean` and `sd` describe the years to come, and any past year that has no figure."""
 
     month: Month
+    """When it is known."""
     mean: Number
+    """Of the years to come, which are independent and normal."""
     sd: Positive
+    """Of the years to come."""
     out_of: Annotated[Whole, Field(ge=2, le=1000)] | None = None
+    """Makes it a beta-binomial count, such as days out of 31."""
 
     role = "covariate"
     signed = True

@@ -27,8 +27,11 @@ HEADINGS = {"se": r"s ?e|sd|(standard|std) ?err(or)?", "cv": r"c ?v|coefficient 
 
 class Estimate(Observation):
     error_sd: AmountPrior | None = None
+    """The true figure is lognormal around the reported one, anew each year. Zero stays zero."""
     se: str | None = None
+    """A column with each year's standard error."""
     cv: str | None = None
+    """Or one with its coefficient of variation, as a share."""
 
     @model_validator(mode="after")
     def _one_sampling_error(self) -> Self:

@@ -37,7 +37,9 @@ LEAST_RECOVERY = 1e-9
 
 class Recoveries(Cumulative):
     file: str
+    """The m-array."""
     reporting: ClosedSharePrior
+    """The chance that the ring of a retrieved bird is reported."""
 
     role = "ring recovery total"
 

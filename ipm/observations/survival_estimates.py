@@ -21,7 +21,9 @@ from ipm.text import year_spans
 
 class SurvivalEstimate(Observation):
     error_sd: AmountPrior
+    """On the logit scale, beyond any `se`."""
     se: str | None = None
+    """A column with each year's standard error."""
 
     role = "survival estimate"
 

@@ -27,10 +27,17 @@ Unit = Literal["quota", "rate", "package"]
 
 class Goal(Section):
     goal: Positive
+    """The size that is wanted."""
     tolerance: NonNegative
+    """The goal band is the goal, give or take this."""
     max_risk: Share | None = None
+    """The most that the chance of fewer than `risk_below` next year may be. A closed season is
+    always on offer."""
     risk_below: Positive | None = None
+    """The size that counts as too few; by default, the band's lower end."""
     near_best: Share = 0.02
+    """A quota is nearly as good if, over all years to come, it loses less than this share of one
+    average year's reward."""
 
     @abstractmethod
     def reward(self, size: Array, bag: Array, most: float) -> Array:
@@ -57,11 +64,20 @@ class Goal(Section):
 
 class Objective(Goal):
     edge: Positive
+    """How gradually satisfaction falls at the band's ends. It is a size: 1,000 birds in the
+    papers."""
     population_weight: Share
+    """From 0, if only the harvest matters, to 1, if only the goal does."""
     harvest: Literal["maximise", "minimise"] = "maximise"
+    """`"minimise"` seeks the least cull that holds the goal. It matters only with a weight between
+    0 and 1."""
     penalise_above: Annotated[bool, Field(strict=True)] = True
+    """If false, any size above the band's lower end satisfies."""
     strategy: Literal["passive", "active"] = "passive"
+    """`"active"` also values what a harvest would teach."""
     change_penalty: NonNegative = 0.0
+    """The reward that is lost when the quota changes by all of `quota.max`. Give `max_risk` or
+    `close_below` with it."""
 
     @property
     def above_is_good(self) -> bool:
@@ -90,15 +106,27 @@ def as_share_of_last(share: float | None) -> float | None:
 
 class Quota(Section):
     max: Positive
+    """The largest quota on offer."""
     step: Positive
+    """The quotas on offer are 0, step, 2 steps and on, and `max`."""
     allocation: dict[str, Share] = Field(default_factory=dict)
+    """Named shares that sum to 1, such as `{ north = 0.6, south = 0.4 }`."""
     error_sd: Annotated[NonNegative, Field(le=1)] = 0.0
+    """Implementation error: the bag will be lognormal around the quota."""
     years: Annotated[Whole, Field(ge=1, le=10)] = 1
+    """One quota holds for a cycle of so many seasons."""
     cycle_starts: Annotated[Whole, Field(ge=1000, le=9999)] | None = None
+    """A year in which a cycle begins. Without it, every update is a decision year."""
     last: NonNegative | None = None
+    """The quota in force. It need not be one of the steps."""
     max_change: NonNegative | None = None
+    """The share of the last quota by which the next may differ, or one step if that is more."""
     close_below: Positive | None = None
+    """Under this size the season is closed."""
     other_take: AmountPrior | None = None
+    """A bag that the quota does not control, such as another country's. It is drawn anew each year,
+    is taken first, has the same share unretrieved, and earns no reward. Enter its past figures as a
+    harvest series."""
 
     UNIT: ClassVar[Unit] = "quota"
 
@@ -162,7 +190,9 @@ class Package(Section):
     """Regulations, such as a season's length. What they take is drawn anew each year."""
 
     rate: ClosedSharePrior | None = None
+    """The share that it takes, of the size at the start of the year."""
     bag: AmountPrior | None = None
+    """Or the number that it takes."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

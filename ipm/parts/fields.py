@@ -12,7 +12,10 @@ from ipm.text import MONTHS
 
 
 class Section(BaseModel):
-    """A table of the model file: frozen, and closed to unknown keys."""
+    """A table of the model file: frozen, and closed to unknown keys.
+
+    A key's docstring is its entry in the manual: run `python docs/reference.py` after a change.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

@@ -30,14 +30,18 @@ class Slope(Section):
     """The rate's logit or log gains slope x (predictor - centre), where slope ~ Normal(0, sd)."""
 
     centre: Number
+    """A usual value of the predictor. The rate's own prior holds there."""
     sd: Positive
+    """The slope's prior is Normal(0, sd)."""
 
 
 class Varying(Section):
     """The terms by which any fitted rate may differ between years."""
 
     slopes: dict[str, Slope] = Field(default_factory=dict)
+    """The rate's log or logit gains a slope times (NAME - `centre`)."""
     yearly_sd: PositivePrior | None = None
+    """Of good and bad years, on the rate's log or logit scale."""
 
     def priors(self, name: str) -> dict[str, Prior]:
         stated = {f"{name}_{key}": prior for key, prior in self if isinstance(prior, Prior)}
@@ -56,6 +60,7 @@ class FittedRate(Varying, Rate):
     """`rate` is its prior with every predictor at its centre. `yearly_sd` is of the logit."""
 
     rate: SharePrior
+    """The prior of the rate, with every predictor at its centre."""
 
     def priors(self, name: str) -> dict[str, Prior]:
         terms = super().priors(name)
@@ -73,6 +78,7 @@ class Effects(Varying):
     """
 
     drift_sd: PositivePrior | None = None
+    """Of the yearly steps of a random walk, on that scale."""
 
     @field_validator("factor", "yearly_sd", "drift_sd", check_fields=False)
     @classmethod
@@ -94,6 +100,7 @@ class ScaledEffects(Effects):
     """Effects on the log scale, where a `factor` can hold for all years."""
 
     factor: PositivePrior | None = None
+    """Multiplies the rate in all years."""
 
     def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Array:
         total = super().effect(name, parameters, covariates, scores)
@@ -104,9 +111,14 @@ class Hypothesis(Rate):
     """A rate that varies at random from year to year, or is logistic in some predictors."""
 
     rate: SharePrior | None = None
+    """The rate. An uncertain one is drawn anew each year."""
     intercept: Number | None = None
+    """Or the intercept of its logit."""
     slopes: dict[str, Number] = Field(default_factory=dict)
+    """Of that logit, on covariates and on the last census's `total` or `older`, in the data's
+    units."""
     weight: Positive = 1.0
+    """Its relative weight before any count."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -37,13 +37,19 @@ class Catastrophe(Section):
     """In a future year, with this `chance`, the share `loss` of what the harvest leaves dies."""
 
     chance: Share
+    """Its chance in each future year."""
     loss: Annotated[Share, Field(le=0.99)]
+    """The share that dies, of what the harvest leaves."""
 
 
 class Calendar(Section):
     year_starts: Month
+    """The month in which the model year starts. Sizes and the goal refer to it."""
     first_year: Annotated[Whole, Field(ge=1000, le=2999)] | None = None
+    """The first model year; by default, the first with a count. Earlier rows are left out, and bags
+    from it on are used."""
     catastrophe: Catastrophe | None = None
+    """A mass death, which the decision allows for. The fit does not use it."""
 
     @property
     def fates(self) -> tuple[list[float], list[float]]:
@@ -71,13 +77,23 @@ class BaseSpec(Section):
     """A model file of any kind, validated and frozen. Its sections are its attributes."""
 
     format: Whole = FORMAT
+    """The version of this file's format."""
     name: str
+    """The title of the report; by default, the file's name."""
     units: str = ""
+    """Of all sizes, counts and harvests, such as "birds" or "tonnes"."""
     caution: str = ""
+    """A sentence to print with every advice."""
     data: Annotated[tuple[DataFile, ...], BeforeValidator(_as_data_files)] = ()
+    """A file or a list of files, relative to the model file, and joined on year. An entry such as
+    `{ file = "bags.csv", decimal = "," }` has its own `table` settings."""
     table: TableSettings = TableSettings()
+    """A section with `year_column`, `sheet`, `decimal` or `encoding`, for every file."""
     rules: dict[str, StatedRule] = Field(default_factory=dict)
+    """A harvest control rule to show beside the advice. It is followed as written: the file's other
+    limits do not bind it."""
     packages: dict[str, Package] = Field(default_factory=dict)
+    """Regulations to choose among, in place of quotas. What each takes is drawn anew each year."""
 
     # Sections of registered kinds of observation, which `validate` gives as the context.
     _registered: Mapping[str, Mapping[str, Observation]]

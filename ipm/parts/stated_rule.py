@@ -28,9 +28,13 @@ class StatedRule(Section):
     """`points` are joined by straight lines, and flat beyond their ends. `steps` start from 0."""
 
     points: Pairs | None = None
+    """Pairs of a size and a quota, joined by lines, and flat beyond the ends."""
     steps: Pairs | None = None
+    """Or such pairs as thresholds: each quota holds from its size up, with 0 below the first."""
     rates: Annotated[bool, Field(strict=True)] = False
+    """If true, the second figures are shares of the size."""
     max_change: NonNegative | None = None
+    """As `quota.max_change`, for this rule."""
 
     @field_validator("max_change")
     @classmethod

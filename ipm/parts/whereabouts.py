@@ -10,15 +10,27 @@ from ipm.tables.column import Place, TableSettings
 
 class Whereabouts(Section):
     column: str | None = None
+    """Its heading, or its name in a long or wide table; by default, NAME. With `where`, the heading
+    of the figures."""
     year_offset: Annotated[Whole, Field(ge=-10, le=10)] | None = None
+    """Added to the row's year, as for a table whose row 2015 holds March 2016."""
     file: str | None = None
+    """Its own table, in place of `data`."""
     sheet: str | None = None
+    """The one sheet to read."""
     year_column: str | None = None
+    """The heading of the years."""
     decimal: Literal[".", ","] | None = None
+    """`"."` or `","`. The other mark then groups thousands."""
     encoding: str | None = None
+    """Such as `"cp1250"`, for a file that is not Unicode."""
     where: dict[str, Any] | None = None
+    """Only these rows, in any case: `{ Area = ["North", "Islands"] }`. A number matches codes such
+    as `0301`. A column with no heading is `"column A"`."""
     combine: Literal["sum", "mean"] | None = None
+    """`"sum"` or `"mean"`, to make one figure of a year's several rows."""
     months: Annotated[tuple[Month, ...], BeforeValidator(as_list)] | None = None
+    """With dated rows, only these months."""
 
     @field_validator("where")
     @classmethod

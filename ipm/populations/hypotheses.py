@@ -63,6 +63,7 @@ class GaussianObjective(Goal):
     """The bag is worth less as the next census strays from the goal: 0.61 at one tolerance."""
 
     tolerance: Positive
+    """The sd in the reward. The report's goal band is one tolerance to each side."""
 
     def reward(self, size: Array, bag: Array, most: float) -> Array:
         return bag * np.exp(-(((size - self.goal) / self.tolerance) ** 2) / 2)
@@ -72,6 +73,7 @@ class HarvestRate(Quota):
     """The shares of the older birds that may be taken."""
 
     max: Annotated[Positive, Field(lt=1)]
+    """The largest rate on offer."""
 
     UNIT = "rate"
 
@@ -86,11 +88,17 @@ class HarvestRate(Quota):
 
 class HypothesesSpec(StagedSpec):
     kind: Literal["hypotheses"]
+    """Rival hypotheses, which the counts weigh."""
     counts: dict[str, ExactCensus]  # type: ignore[assignment]
+    """The census."""
     survival: dict[str, Hypothesis]
+    """One hypothesis of survival."""
     young_share: dict[str, Hypothesis]
+    """One hypothesis of the young's share, with the same keys. The two may make up to 64 models."""
     objective: GaussianObjective
+    """The goal, and any limit on risk."""
     harvest_rate: HarvestRate
+    """As `[quota]`, for the share of older birds to take. `allocation` splits the expected bag."""
 
     EXACT = True
     PROCESS = TwoStages

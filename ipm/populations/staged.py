@@ -24,13 +24,19 @@ class StagedPopulation(Calendar):
     """The model year starts with the census, which follows the hunting season."""
 
     young_vulnerability: Annotated[Positive, Field(le=100)]
+    """How many times as likely a young bird is to be shot."""
 
 
 class StagedSpec(BaseSpec):
     population: StagedPopulation
+    """`year_starts` is the month of the census."""
     counts: dict[str, Census]
+    """The census."""
     harvest: dict[str, ExactBag]
+    """Bags, which are summed. Every one must be reported, and is taken as exact."""
     covariates: dict[str, CompleteCovariate] = Field(default_factory=dict)
+    """Up to three, each known between the census and the season, and filled in for every past year
+    in which a rate uses it."""
 
     # The numbers of birds on which a rate may depend, beside the covariates.
     DENSITIES: ClassVar[tuple[str, ...]]

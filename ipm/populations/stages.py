@@ -54,8 +54,11 @@ class InitialStage(Section):
     """A normal prior, cut off below `least`."""
 
     mean: Positive
+    """Of a normal prior."""
     sd: Positive
+    """Of that prior."""
     least: NonNegative = 0.0
+    """It is cut off below this."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -74,22 +77,35 @@ class InitialStage(Section):
 
 class InitialSize(Section):
     young: InitialStage
+    """The young."""
     subadults: InitialStage
+    """The subadults, with the same keys."""
     adults: InitialStage
+    """The adults, with the same keys."""
 
 
 class ThreeStagePopulation(StagedPopulation):
     initial_size: InitialSize
+    """Each stage at the first census."""
 
 
 class StagesSpec(StagedSpec):
     kind: Literal["stages"]
+    """Three stages, whose rates are fitted."""
     population: ThreeStagePopulation
+    """`year_starts` is the month of the census."""
     survival: FittedRate
+    """Through the winter, for all stages. Its `slopes` may be on a covariate, `total`, `older` or
+    `adults`, and it takes `yearly_sd`."""
     reproduction: FittedRate
+    """The young for each surviving adult, with the same keys."""
     survival_estimates: dict[str, SurvivalEstimate] = Field(default_factory=dict)
+    """A series of the older birds' survival, hunting included, over the season that opens in a
+    row's year."""
     objective: Objective
+    """What the managers want."""
     quota: Quota
+    """What they can choose from."""
 
     PROCESS = ThreeStages
     STAGES = three_stage.STAGES

@@ -1,4 +1,4 @@
-"""The public API documents itself, and its examples and the manual's run."""
+"""The public API documents itself, and its examples run."""
 
 import dataclasses
 import doctest
@@ -50,18 +50,6 @@ def test_the_examples_in_the_docstrings(clone, monkeypatch):
     test = doctest.DocTestParser().get_doctest(text, {"ipm": ipm}, "ipm", None, None)
     results = doctest.DocTestRunner().run(test)
     assert results.failed == 0 < len(FUNCTIONS) < results.attempted
-
-
-def test_the_page_on_extending(clone):
-    found = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/extending.md").read_text(), re.S):
-        exec(block, found)
-    assert "annual_survival" in found["stored"].fit.residuals["series"].tolist()
-    changes = found["result"].summary["mean_quota_change"]
-    assert changes["steady"] <= 2000 < changes["passive"]
-    # The allometric prior has a median of 0.88.
-    assert found["fit"].parameters["survival"].median() > 0.9
-    assert found["quota"] > 0
 
 
 RESULTS = "Advice Calibration Case Check Fit RateQuota ReferencePoints Simulation StoredYear Value"

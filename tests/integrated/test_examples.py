@@ -14,7 +14,7 @@ def test_the_examples_agree_with_jags(name):
     assert abs(strategy.advise(fit.state) - expected["quota"]) <= step
     policy = {float(size): quota for size, quota in expected["policy"].items()}
     if name == "dusky_canada_goose":
-        # A stated miss: see docs/integrated.md. Only the opening of the season is held here.
+        # A stated miss: see docs/evidence.md. Only the opening of the season is held here.
         assert policy.pop(24_000) > 0
         assert strategy.quota_at([24_000]) > 0
     misses = np.abs(strategy.quota_at(list(policy)) - list(policy.values()))

@@ -105,7 +105,7 @@ def test_managing_for_harvest(for_goal, for_harvest):
     assert (for_harvest.summary["median_population"] < for_goal.summary["median_population"]).all()
 
 
-@pytest.mark.xfail(strict=True, reason="a miss, listed in docs/published-results.md")
+@pytest.mark.xfail(strict=True, reason="a miss, listed in docs/evidence.md")
 def test_the_scalar_strategy_for_harvest_has_a_median_of_5000_at_most(for_harvest):
     assert for_harvest.summary.loc["scalar", "median_harvest"] <= 5_000
 

@@ -50,12 +50,20 @@ SPLITTING = ("reproduction", "survival", "age_ratios", "survival_estimates", "re
 
 class Species(Section):
     mass_kg: PositivePrior | None = None
+    """Of an adult female. An `sd` over ten times its mean is refused."""
     age_at_first_breeding: Annotated[float, Field(ge=1, le=50, strict=True)] | None = None
+    """In years."""
     survival: SharePrior | None = None
+    """Of adults, yearly, with no harvest. It replaces the value from mass and age."""
     growth_rate: PositivePrior | None = None
+    """Yearly, when the population is small. With `survival` too, neither mass nor age is needed."""
     theta: PositivePrior | None = None
+    """The shape of density dependence: 1 is logistic, and more delays the slowing until near
+    capacity."""
     growth_from_lambda: Literal["log", "minus_one"] = "log"
+    """`"log"` for r = ln λ, or `"minus_one"` for r = λ - 1, as in the R package popharvest."""
     young_vulnerability: Annotated[Positive, Field(le=100)] = 2.0
+    """The young's harvest rate over that of older birds."""
 
     @field_validator("mass_kg")
     @classmethod
@@ -107,11 +115,19 @@ class Species(Section):
 
 class Population(Calendar):
     breeds: Month
+    """The month of breeding. Later counts of the model year include the young."""
     carrying_capacity: PositivePrior
+    """The long-run size with no harvest."""
     initial_size: PositivePrior
+    """The size at the start of the first model year."""
     process_sd: PositivePrior
+    """Good and bad years, on the log scale: 0.1 is about 10%."""
     unretrieved: ClosedSharePrior | None = None
+    """The share of the kill that reaches no bag, through crippling or illegal kill, in all years.
+    Data and quotas stay bags."""
     density_acts_on: Literal["both", "reproduction"] | None = None
+    """`"reproduction"`, or `"both"` for births and deaths alike. The default is `"both"`, unless
+    the file has `[reproduction]`, `[survival]` or data on the rates, which refuse it."""
 
     @field_validator("unretrieved")
     @classmethod
@@ -130,8 +146,12 @@ class ConstantRate(Section):
     """A rule that takes a fixed rate. Its midwinter counts are a count series, or listed here."""
 
     rate: Share
+    """The share of older birds to take, and the default of `ipm quota --rate`."""
     series: str | None = None
+    """A count series of November to February. The last winter's count is used, with no correction
+    for `coverage`."""
     counts: dict[str, Positive] | None = None
+    """Or the midwinter count before each season: `{ 2019 = 41927 }`."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -149,20 +169,37 @@ class Spec(BaseSpec):
     """A whole model file of the theta-logistic kind."""
 
     kind: Literal["theta_logistic"] = "theta_logistic"
+    """Or `"hypotheses"` or `"stages"`, which have keys of their own."""
     species: Species
+    """Mass and age give priors for birds. For other animals, give `survival`, `growth_rate` and
+    `theta`."""
     population: Population
+    """Its calendar, and the priors of its size."""
     reproduction: ScaledEffects | None = None
+    """Lets reproduction differ from the species' most, and between years."""
     survival: Effects | None = None
+    """Lets survival vary."""
     capacity: ScaledEffects | None = None
+    """Lets carrying capacity vary."""
     counts: dict[str, Count] = Field(default_factory=dict)
+    """A series of counts, or an index."""
     harvest: dict[str, Bag] = Field(default_factory=dict)
+    """A series of bags. With none, past harvests are taken as zero."""
     covariates: dict[str, Covariate] = Field(default_factory=dict)
+    """A predictor of the rates, such as spring weather."""
     age_ratios: dict[str, AgeRatio] = Field(default_factory=dict)
+    """A series of the share of young."""
     survival_estimates: dict[str, SurvivalEstimate] = Field(default_factory=dict)
+    """A series of the older birds' survival, hunting included, over the season that opens in a
+    row's year."""
     recoveries: dict[str, Recoveries] = Field(default_factory=dict)
+    """Ring recoveries of older birds."""
     objective: Objective
+    """What the managers want."""
     quota: Quota
+    """What they can choose from."""
     constant_rate: ConstantRate | None = None
+    """A fixed-rate rule to show beside the advice. A season with no count gets no quota from it."""
 
     PROCESS = ThetaLogistic
     STAGES = ("population",)

@@ -1,0 +1,112 @@
+"""The manual's examples run, in the project that its tutorial makes, and print what it shows."""
+
+import json
+import re
+import shutil
+import tomllib
+
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import ipm
+from ipm.cli import app
+from ipm.inputs.model_file import validate
+from ipm.observations import REGISTERED
+from tests.docs.pages import PAGES, blocks, commands, merged
+from tests.support import ROOT, document
+
+COMMANDS = get_command(app).commands
+SMALL = {"min_ess": ["--min-ess", "200"], "runs": ["--runs", "100"]}
+# These take hours, or serve until they are stopped. Their commands are only parsed.
+NOT_RUN = {"evidence", "many-fits", "app"}
+WITH_TESTS_OF_THEIR_OWN = {"tutorial", "extending"}
+
+
+def holding(*languages):
+    return [page for page in PAGES if blocks(page, *languages)]
+
+
+def without_figures(text):
+    """Figures move with the draws, and the spaces that align them move too."""
+    return " ".join(re.sub(r"[<>]?\d[\d,.]*", "0", text).split())
+
+
+def run_command(arguments):
+    if arguments[0] == "app":
+        return ""
+    small = [word for x in COMMANDS[arguments[0]].params for word in SMALL.get(x.name, [])]
+    result = CliRunner().invoke(app, [*arguments, *small], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.output
+
+
+def run_page(page):
+    """Its Python's variables. A `text` block must be part of what the last commands printed."""
+    variables, printed = {}, ""
+    for language, text in blocks(page, "sh", "python", "text"):
+        if language == "python":
+            exec(text, variables)
+        elif language == "sh":
+            printed = "".join(map(run_command, commands(text)))
+        else:
+            assert without_figures(text) in without_figures(printed)
+    return variables
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    """A clone in which the tutorial was followed. Later commands share its fit."""
+    folder = tmp_path_factory.mktemp("manual")
+    for name in ("models", "data"):
+        shutil.copytree(ROOT / name, folder / name)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        run_page("tutorial")
+        stored = ipm.open_year("assessments/geese/2012")
+
+        def shared_fit(case, seed):
+            assert case.source.path.name == "geese.toml"
+            return stored.fit
+
+        patch.setattr("ipm.api.evaluation.fit", shared_fit)
+        for name, few in (("SOLVED_MODELS", 6), ("RUNS", 600), ("MONITORED_RUNS", 100)):
+            patch.setattr(f"ipm.evaluation.value.{name}", few)
+        yield stored
+    REGISTERED.clear()
+
+
+def test_the_tutorial_ends_in_a_report_and_a_choice(project):
+    assert "The advised quota for 2012" in project.report.read_text("utf-8")
+    choices = (project.folder.parent / "decisions.jsonl").read_text("utf-8").splitlines()
+    assert json.loads(choices[0])["quota"] == 15_000
+
+
+@pytest.mark.parametrize(
+    "page", sorted({*holding("sh", "python")} - NOT_RUN - WITH_TESTS_OF_THEIR_OWN)
+)
+def test_a_page_runs(project, page):
+    run_page(page)
+
+
+def test_the_page_on_extending(project):
+    found = run_page("extending")
+    assert "annual_survival" in found["stored"].fit.residuals["series"].tolist()
+    changes = found["result"].summary["mean_quota_change"]
+    assert changes["steady"] <= 2000 < changes["passive"]
+    # The allometric prior has a median of 0.88.
+    assert found["fit"].parameters["survival"].median() > 0.9
+    assert found["quota"] > 0
+
+
+@pytest.mark.parametrize("page", holding("sh"))
+def test_commands_have_their_options(page):
+    for _, text in blocks(page, "sh"):
+        for name, *arguments in commands(text):
+            assert COMMANDS[name].make_context(name, arguments).args == []
+
+
+@pytest.mark.parametrize("page", holding("toml"))
+def test_keys_can_be_added_to_a_model_file(page):
+    for _, text in blocks(page, "toml"):
+        assert validate(merged(document(), tomllib.loads(text))) != validate(document())
