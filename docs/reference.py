@@ -87,7 +87,7 @@ def _path(name: str, field: FieldInfo) -> str:
 def _key(section: type[Section], name: str, prefix: str = "") -> Key:
     field = section.model_fields[name]
     uncertain = _holds(field.annotation, Prior) or name == "unreported"
-    label = f"`{prefix}{_path(name, field)}`{' ~' if uncertain else ''}"
+    label = f"`{prefix}{_path(name, field)}`{'~' if uncertain else ''}"
     # A file's name is filled in before it is validated.
     return Key(label, "" if name == "name" else _default(field), meaning(section, name))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipm.assessment.advice import Advice, DrawnRule, Policy, Range
+from ipm.assessment.wording import limits
 from ipm.decision.strategy import HORIZON
 from ipm.evaluation import policies
 from ipm.evaluation.rules import stated_rule
@@ -81,34 +82,32 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
     closed = "close_below" in broken and broken["close_below"].any()
     if closed:
         yield (
-            f"The season is closed because the population ({number(size)}) is under close_below "
-            f"({exact(offered.close_below or 0)})."
+            f"The season is closed because the population ({number(size)}) is under "
+            f"{exact(offered.close_below or 0)}, {limits(['close_below'])}."
         )
     if objective.max_risk is not None and risks[0] > objective.max_risk:
         yield (
             f"Even with a closed season, the chance of fewer than {exact(objective.too_few)} next "
-            f"year is {chance(risks[0])}, which is over max_risk ({objective.max_risk * 100:g}%)."
+            f"year is {chance(risks[0])}, which is over the limit of {objective.max_risk * 100:g}% "
+            "(max_risk)."
         )
     if "max_change" in broken and broken["max_change"][at]:
         beyond = broken["max_change"].all()
         cause = (
-            "quota.max"
-            if beyond and at == len(options) - 1
-            else "close_below"
-            if closed
-            else "max_risk"
+            "max" if beyond and at == len(options) - 1 else "close_below" if closed else "max_risk"
         )
         yield (
-            f"The quota moves from {exact(offered.last or 0)} by more than max_change allows, "
-            f"since {cause} goes before it. It is the nearest that {cause} leaves."
+            f"The quota moves from {exact(offered.last or 0)} by more than "
+            f"{limits(['max_change'])} allows, since {limits([cause])} comes first. It moves no "
+            "further than that requires."
         )
     if "max_change" in broken and not broken["max_change"][at] and offered.last is not None:
         safe = restraints.safe(decision.prospects.values, size, risks)
         wanted = int(np.argmax(safe - restraints.price * np.abs(options - offered.last)))
         if broken["max_change"][wanted]:
             yield (
-                f"max_change holds the quota at {exact(decision.action)}. Were it lifted for this "
-                f"year, the advice would be {exact(options[wanted])}."
+                f"The limit on change (max_change) holds the quota at {exact(decision.action)}. "
+                f"Were it lifted for this year, the advice would be {exact(options[wanted])}."
             )
     if (
         isinstance(offered, Packages)
@@ -125,8 +124,8 @@ def _on_standing(fit: Fit, decision: Decision, action: float) -> Iterator[str]:
     broken = restraints.broken(actions, size, np.interp(actions, restraints.options, risks), None)
     if keys := [key for key, each in broken.items() if each.any()]:
         yield (
-            f"The standing quota now breaks {listing(keys)}. It holds only because the cycle has "
-            "not ended. Consider setting a new quota early."
+            f"The standing quota now breaks {limits(keys)}. It holds only because it was set for "
+            "several years. Consider setting a new quota early."
         )
 
 
@@ -136,8 +135,8 @@ def _on_inertia(fit: Fit, quota: float, unlimited: float | None) -> Iterator[str
     if fit.spec.restraints.remembers and below and quota > 0 == unlimited:
         yield (
             "The population is below the goal band, and the season stays open only because a "
-            "change is priced or limited. Otherwise it would be closed. objective.max_risk or "
-            "quota.close_below would put the population first."
+            "steady quota was asked for. Otherwise it would be closed. For the analyst: "
+            "objective.max_risk or quota.close_below would put the population first."
         )
 
 
@@ -164,7 +163,10 @@ def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
             "package": "objective.max_risk",
         }[offered.UNIT]
         more = f" If more could be taken, raise {section}.max." * at_most
-        yield f"The advice is {listing(findings)}. To temper it, set or tighten {keys}.{more}"
+        yield (
+            f"The advice is {listing(findings)}. For the analyst: to temper it, set or tighten "
+            f"{keys}.{more}"
+        )
 
 
 def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:
@@ -176,8 +178,8 @@ def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:
     lost_bag = wants_bag and held["mean_harvest"] < (1 - COSTLY_HARVEST) * free["mean_harvest"]
     if lost_years or lost_bag:
         yield (
-            f"The limits ({listing(fit.spec.restraints.keys)}) are costly. With them, "
-            f"{held['within_share']:.0%} of the next {policies.YEARS} years are at the goal and "
-            f"the mean bag is {number(held['mean_harvest'], 2)}; without them, "
+            f"Keeping to {limits(fit.spec.restraints.keys)} is costly. The population would be at "
+            f"its goal in {held['within_share']:.0%} of the next {policies.YEARS} years, with an "
+            f"average bag of {number(held['mean_harvest'], 2)}. With no limits, those would be "
             f"{free['within_share']:.0%} and {number(free['mean_harvest'], 2)}."
         )

@@ -224,48 +224,77 @@ class Provenance(Frozen):
 
 
 class Advice(Frozen):
-    """`changes` compares with the year before; `revision`, with the version that this replaced."""
+    """One year's advice, with every figure of its report. It is stored as `advice.json`."""
 
     format: int = FORMAT
     kind: str = "theta_logistic"
     name: str
     units: str
     year: int
+    """The calendar year in which the advised season opens."""
     quota: float
+    """The advised bag. For a rate or a package, the expected one."""
     near_best: Range | None = None
+    """The quotas that are nearly as good."""
     allocation: dict[str, float]
+    """The quota, split by the model file's shares."""
     population: Interval
+    """The size at the start of the advised model year, which is `population_date`."""
     population_date: str
     parameters: dict[str, Interval]
+    """The posterior of each parameter."""
     models: list[WeightedModel]
+    """The weighted models that the strategy was solved for."""
     classes: dict[str, ClassWeights] = {}
+    """The posterior's weight in each third of each prior."""
     strategy: list[StrategyPoint]
+    """The best quota for each size."""
     diagnostics: Diagnostics | None
+    """Of the sampler. None if nothing was sampled."""
     checks: list[Check]
     options: list[Option]
+    """The chances against the goal band, under some other quotas."""
     projection: list[ProjectedYear]
+    """The coming years, if the advice is followed."""
     trade_off: list[TradeOff] = []
+    """The results under each population weight."""
     assumed: list[Assumed]
+    """The bags that were not reported, with their ranges."""
     cautions: list[str]
     reading_notes: list[str]
     kill: Interval | None = None
+    """The quota with the animals that are not retrieved."""
     cycle: Cycle | None = None
+    """The years for which the quota holds, if they are several."""
     constant_rate: RuleQuota | None = None
+    """The quota of the model file's constant-rate rule."""
     active: Active | None = None
+    """How the active strategy differs from the passive one."""
     stages: dict[str, Interval] = {}
+    """Each stage at the last census."""
     covariates: dict[str, float | None] = {}  # None is not yet in, and was averaged over
     rates: list[YearlyRate] = []
+    """Each vital rate in each year, for an integrated model."""
     harvest_rate: float | None = None
     stabilising_rate: Interval | None = None
+    """For rival hypotheses, the harvest rate that would hold the last count."""
     package: str | None = None
     in_force: InForce | None = None
+    """The last quota, and how it is known."""
     rules: dict[str, float] = {}
+    """The quota of each of the model file's rules."""
     policies: list[Policy] = []
+    """How each way to set the quota did in simulation."""
     drawn_rule: DrawnRule | None = None
+    """The best rule of two or three points that a search found."""
     past: list[PastAdvice] = []
+    """What came of each earlier advice."""
     changes: Comparison | None = None
+    """What differs from the year before, and why the quota moved."""
     revision: Comparison | None = None
+    """The same, against the version that this one replaced."""
     provenance: Provenance
+    """The seed, the package versions and the hashes of the inputs."""
 
     def __repr__(self) -> str:
         failed = [check.name for check in self.checks if check.verdict == "fail"]

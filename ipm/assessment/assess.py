@@ -45,14 +45,14 @@ def cycle_cautions(
         low, high = map(exact, objective.band)
         yield (
             f"The population ({number(population.median)}) is outside the goal band ({low} to "
-            f"{high}) within a cycle. Consider setting a new quota early."
+            f"{high}) before the quota is due for review. Consider setting a new one early."
         )
     if standing.chosen:
-        yield "The standing quota is the one that was chosen, as recorded with ipm decide."
+        yield "The standing quota is the one that the committee chose."
     if standing.unheeded is not None:
         yield (
-            f"A quota of {exact(standing.unheeded)} was recorded as chosen in this cycle. It names "
-            "no rate or package, so the figure here still follows the advised one."
+            f"A quota of {exact(standing.unheeded)} was chosen for these years. It does not "
+            "say which rate or package is meant, so the figure here still follows the advised one."
         )
     if not standing.stored:
         yield (
@@ -95,7 +95,7 @@ def assess(
 ) -> Assessment:
     """`standing` is the action that holds from earlier in a cycle, if one does."""
     spec, timeline = case.spec, fit.timeline
-    log.info("Solving for the strategy")
+    log.info("Finding the best quota")
     decision = decide(fit)
     strategy = decision.strategy
     action = standing.action if standing else decision.action
@@ -104,7 +104,7 @@ def assess(
     checks = run_checks(fit, all_checks, quota if standing else None)
     cycle = cycle_of(spec.offered, timeline.year, strategy.quota_for(fit.state, decision.action))
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
-    log.info("Projecting the options")
+    log.info("Forecasting what other quotas would do")
     seasons = cycle.last - timeline.year + 1 if cycle else 1
     runs = outlook.Runs(fit.belief, fit.sampling.seed, seasons, timeline.covariates.iloc[-1:])
     advice = Advice(
@@ -144,7 +144,7 @@ def assess(
         advice = findings.of_theta_logistic(advice, case, fit, decision, runs)
     else:
         advice = findings.of_stages(advice, fit, action)
-    log.info("Pricing the policies")
+    log.info("Comparing ways to set the quota")
     advice = adoptable.completed(advice, fit, decision, action)
     # A slip in the input comes first, as it may be the cause of the rest.
     slips = (f"{warning}." for warning in case.warnings(timeline))
@@ -195,7 +195,7 @@ def _cautions(case: Case, fit: Fit) -> Iterator[str]:
             f"reported figures ({'; '.join(spans)}). The advice rests on those assumptions."
         )
     if not spec.harvest:
-        yield "The model file has no harvest series, so past harvests are assumed to be zero."
+        yield "No bags were given, so past harvests are assumed to be zero."
     if fit.extend:
         yield (
             f"The model was added to by hand, in {name_of(fit.extend)}. That is not stored with "
@@ -204,6 +204,6 @@ def _cautions(case: Case, fit: Fit) -> Iterator[str]:
     yield from (f"{remark}." for remark in case.remarks(timeline))
     if fit.diagnostics and (divergences := fit.diagnostics.divergences):
         yield (
-            f"{divergences} of the sampler's {fit.diagnostics.draws:,} draws diverged, which is "
-            f"under the limit of {MAX_DIVERGENT_SHARE:.1%}."
+            f"The computation had trouble in {divergences} of its {fit.diagnostics.draws:,} draws "
+            f"(divergences). That is under the limit of {MAX_DIVERGENT_SHARE:.1%}."
         )

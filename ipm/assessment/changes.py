@@ -24,12 +24,12 @@ log = logging.getLogger(__name__)
 CAUSES = {
     "population": "the new population estimate",
     "in_force": "the new quota in force",
-    "learning": "the refitted models",
+    "learning": "what the model has learnt",
     "settings": "the changed aims or limits",
 }
 LEARNING = {
     "revised_data": "revised figures",
-    "changed_priors": "changed priors and settings",
+    "changed_priors": "changed assumptions and settings",
     "new_data": "new figures",
 }
 
@@ -192,17 +192,19 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
         verb = "rose" if advice.quota > change.quota else "fell"
         yield f"The quota {verb} from {exact(change.quota)} {then} to {exact(advice.quota)}."
     causes = CAUSES | (
-        {"population": "the new population and covariates"} if advice.covariates else {}
+        {"population": "the new population estimate and this year's conditions"}
+        if advice.covariates
+        else {}
     )
     if parts := [_step(causes[cause], step) for cause, step in change.causes.items() if step]:
         yield f"Why: {listing(parts)}."
     if parts := [_step(LEARNING[cause], x) for cause, x in (change.learning or {}).items() if x]:
-        yield f"Within the refit: {listing(parts)}."
+        yield f"Of what was learnt: {listing(parts)}."
     was, size = number(change.population.median), number(advice.population.median)
     moved = f"stayed at {size}" if was == size else f"went from {was} to {size}"
     yield f"The population estimate {moved}."
     if change.new_figures:
-        new = (f"{c.series} {c.year} ({_figure(c.after)})" for c in change.new_figures)
+        new = (f"{_figure(c.after)} ({c.series}, {c.year})" for c in change.new_figures)
         yield f"New figures: {listing(new)}."
     for cell in change.revised_figures:
         figures = f"from {_figure(cell.before)} to {_figure(cell.after)}"

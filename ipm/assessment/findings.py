@@ -71,8 +71,8 @@ def of_theta_logistic(
         return advice
     table = pd.DataFrame(advice.strategy)
     on_all_models = (
-        f"On all {len(strategy.models)} models the passive strategy gives "
-        f"{exact(strategy.advise(fit.population))}. The projections and the trade-off follow it."
+        f"With no plan to learn, and all {len(strategy.models)} models, the quota would be "
+        f"{exact(strategy.advise(fit.population))}. This report's forecasts follow that strategy."
     )
     active = Active(
         passive_quota=found.passive_quota,
@@ -162,8 +162,8 @@ def _hypotheses_cautions(fit: Fit) -> Iterator[str]:
     )
     if unscored := set(fit.timeline.counts.index[1:]) - set(fit.residuals["year"]):
         yield (
-            f"The weights learnt nothing from {year_spans(unscored)}, for lack of that year's "
-            "total or of a whole census the year before."
+            f"The rival models could not be tested on {year_spans(unscored)}, for lack of that "
+            "year's total or of a whole census the year before."
         )
 
 
@@ -175,9 +175,9 @@ def _pulses(advice: Advice, most: float) -> Iterator[str]:
         yield (
             f"The best rate leaps from {low['harvest_rate']:.0%} to {high['harvest_rate']:.0%} "
             f"between populations of {exact(low['population'])} and {exact(high['population'])}. "
-            "The reward counts the goal only when there is a bag, so it pays to alternate closed "
-            "seasons with large ones. If steady seasons matter, use the stabilising rate as a "
-            "guide, or lower harvest_rate.max."
+            "The aims give credit for the goal only when there is a bag, so it pays to alternate "
+            "closed seasons with large ones. If steady seasons matter, be guided by the rate that "
+            "would hold the population, or lower the largest rate on offer (harvest_rate.max)."
         )
 
 
@@ -190,6 +190,6 @@ def _stages_cautions(fit: Fit, spec: StagesSpec) -> Iterator[str]:
     for name in spec.density_slopes:
         if fit.parameters[name].median() > 0:
             yield (
-                f"{name} is above zero: the more birds, the higher the rate. That may be a "
-                "trend in time, and the strategy takes it for an effect of numbers."
+                f"The model finds that the more birds there are, the better they do ({name} is "
+                "above zero). That may be only a trend in time, but the advice relies on it."
             )

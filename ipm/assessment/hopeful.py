@@ -26,10 +26,9 @@ def cautions(fit: Fit, quota: float) -> Iterator[str]:
     yield from _set_aside(fit, spec, quota)
     if bred := [name for name in spec.counts_without_peak if fit.timeline.counts[name].any()]:
         yield (
-            f"{listing(bred)} {'is' if len(bred) == 1 else 'are'} counted after breeding. This "
-            "model takes the autumn peak to vanish near carrying capacity, so such counts can "
-            "overstate the population and the quota. Try population.density_acts_on = "
-            '"reproduction".'
+            f"The population and the quota may be overstated. Some counts ({listing(bred)}) are "
+            "made after breeding, and this model allows too little for the young in them when the "
+            'population is large. For the analyst: try population.density_acts_on = "reproduction".'
         )
 
 
@@ -41,9 +40,10 @@ def _set_aside(fit: Fit, spec: Spec, quota: float) -> Iterator[str]:
         year = spec.series[name].calendar_year(latest)
         if quota and count.family == "student_t" and residuals.get((name, year), 0) < -CLEAR:
             yield (
-                f"The latest figure of {name} ({year}) is far below its prediction, and "
-                '"student_t" has largely set it aside. If the fall is real, as after a disease, '
-                'this quota is unsafe: see what distribution = "lognormal" advises.'
+                f"The latest figure of {name} ({year}) is far below its prediction, and the model "
+                "has largely set it aside as a poor count. If the fall is real, as after a "
+                "disease, this quota is unsafe. For the analyst: see what distribution = "
+                '"lognormal" advises.'
             )
 
 
@@ -70,7 +70,7 @@ def _more_than_a_falling_bag(fit: Fit, spec: Spec, quota: float) -> Iterator[str
         # After a cut in the harvest, a fall under the earlier bags says nothing of the later ones.
         taken = bags[len(counts) - len(recent) :].mean()
         if slope < -max(LEAST_FALL, CLEAR * error) and quota > WELL_ABOVE * taken:
-            keys = " reproduction.factor and drift_sd let the model allow for it."
+            keys = " For the analyst: reproduction.factor and drift_sd let the model allow for it."
             yield (
                 f"The counts have fallen by about {-np.expm1(slope):.0%} a year since "
                 f"{recent.first_valid_index()}, and yet the advice of {exact(quota)} is well above "

@@ -65,7 +65,7 @@ def passed_over(advice: Advice, chosen: Mapping[int, float]) -> Iterator[str]:
         yield (
             f"The last quota on record as chosen is {exact(chosen[max(years)])}, for {max(years)}, "
             f"but {exact(used.quota)} is taken to be in force, since nothing is on record for last "
-            "season. If that is wrong, give the right one as quota.last."
+            "season. For the analyst: if that is wrong, give the right one as quota.last."
         )
 
 
@@ -75,7 +75,7 @@ def stale_key(advice: Advice, before: Advice | None) -> Iterator[str]:
     follows = before and (before.cycle.last if before.cycle else before.year) >= advice.year - 1
     if used and used.source == "key" and before and follows and used.quota != before.quota:
         yield (
-            f"The quota in force is quota.last, {exact(used.quota)}, but the advice for "
-            f"{before.year} was {exact(before.quota)}. If the key is stale, remove it, or record "
-            f"the quota that was chosen for {before.year} with ipm decide."
+            f"The quota in force is taken to be {exact(used.quota)}, but the advice for "
+            f"{before.year} was {exact(before.quota)}. For the analyst: if quota.last is out of "
+            f"date, remove it, or record the quota chosen for {before.year} with ipm decide."
         )

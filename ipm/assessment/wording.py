@@ -1,23 +1,85 @@
-"""The advice in sentences, alike on the terminal and in the report."""
+"""The advice in sentences, alike on the terminal and in the report.
 
-from collections.abc import Iterator
+They are for a committee that has read no manual. A key's name stands in brackets after plain
+words, or in a remedy that is marked as for the analyst.
+"""
+
+from collections.abc import Iterable, Iterator
 
 from ipm.assessment.advice import Advice, DrawnRule
 from ipm.inference.checks import Check
 from ipm.parts import Goal
-from ipm.text import chance, exact, number
+from ipm.text import chance, exact, listing, number
 
 FAILED = "FAILED CHECKS. This quota should not be adopted"
 CLOSED_BUT_HOPEFUL = (
-    "FAILED CHECKS. A closed season is the safe choice, but the strategy and the outlook should "
-    "not be adopted"
+    "FAILED CHECKS. A closed season is the safe choice, but the forecasts and the plan for later "
+    "years should not be adopted"
 )
 SOURCES = {
-    "chosen": "the one that was recorded as chosen",
-    "key": "the model file's quota.last",
-    "advice": "last year's advice",
-    "bag": "the last bag, as no quota is on record",
+    "chosen": "as it was last chosen",
+    "key": "as the model file states it",
+    "advice": "supposing that last year's advice was adopted",
+    "bag": "going by the last bag, as no quota is on record",
 }
+LIMITS = {
+    "change_penalty": "the preference for a steady quota",
+    "max_change": "the limit on change",
+    "max_risk": "the limit on risk",
+    "close_below": "the threshold for closing the season",
+    "max": "the cap on the harvest",
+}
+# Each check as a question whose good answer is yes.
+QUESTIONS = {
+    "convergence": "Is the computation reliable?",
+    "prior_predictive": "Could the starting assumptions have given these figures?",
+    "posterior_predictive": "Can the model reproduce the real figures?",
+    "residual_bias": "Are its predictions right on average?",
+    "residual_runs": "Do its misses fall on both sides, with no long spells on one?",
+    "residual_outliers": "Is every figure near its prediction?",
+    "prior_conflict": "Do the data agree with each starting assumption?",
+    "information": "Do the data say more than the starting assumptions?",
+    "decline": "Is the population as productive as the model supposes?",
+    "prior_sensitivity": "Would other starting assumptions give the same quota?",
+    "retrospective": "Have past estimates held up as later counts came in?",
+    "hindcast": "Would the model have forecast the recent counts?",
+}
+ANSWERS = {"warn": "Perhaps not.", "fail": "No."}
+# By the end of a parameter's name. The first that fits is used.
+MEANINGS = {
+    "survival": "The share of adults that would live through a year with no hunting",
+    "growth_rate": "The yearly growth of a small population at its best: 0.1 is 10%",
+    "theta": "The higher it is, the longer growth keeps up before crowding slows it",
+    "carrying_capacity": "The size that the population would reach with no hunting",
+    "process_sd": "How much good and bad years move the population: 0.1 is about 10%",
+    "error_sd": "How far this series' figures stray from the truth: 0.1 is about 10%",
+    "coverage": "This count over the true number",
+    "factor": "The rate, as a share of what the species' biology alone would give",
+    "yearly_sd": "How much this rate differs between good and bad years",
+    "drift_sd": "How far this rate may shift in a year, and stay shifted",
+    "walk": "How far this rate has shifted since the first year: below 0 is a fall",
+    "reporting": "The share of the rings on shot birds that are reported",
+}
+
+
+def limits(keys: Iterable[str]) -> str:
+    """Some of the model file's limits, in words and by their keys."""
+    return listing(f"{LIMITS[key]} ({key})" for key in keys)
+
+
+def question(check: Check) -> str:
+    return QUESTIONS.get(check.name, "")
+
+
+def meaning(parameter: str) -> str:
+    """Empty if the name must speak for itself."""
+    if "_per_" in parameter:
+        return "How this rate moves with that figure: above 0, they rise together"
+    return next((words for end, words in MEANINGS.items() if parameter.endswith(end)), "")
+
+
+def _between(low: str, high: str, percent: int = 90) -> str:
+    return f"{percent}% likely to be between {low} and {high}"
 
 
 def _amount(figure: str, advice: Advice) -> str:
@@ -32,7 +94,7 @@ def quota_sentence(advice: Advice) -> str:
         return (
             f"The {'standing' if cycle and cycle.first < advice.year else 'advised'} harvest rate "
             f"for {span} is {exact(100 * advice.harvest_rate)}% of the older animals. The quota "
-            f"for {advice.year}, which is the bag expected of it, is {amount}{closed}."
+            f"for {advice.year}, which is the bag that this rate should give, is {amount}{closed}."
         )
     if advice.package is not None:
         span = f"{cycle.first} to {cycle.last}" if cycle else advice.year
@@ -44,7 +106,7 @@ def quota_sentence(advice: Advice) -> str:
         return f"The advised quota for {advice.year} is {amount}{closed}."
     if cycle.first == advice.year:
         return f"The advised quota for {cycle.first} to {cycle.last} is {amount} a season{closed}."
-    return f"The standing quota for {advice.year} is {amount}{closed}."
+    return f"The standing quota for {advice.year}, set in {cycle.first}, is {amount}{closed}."
 
 
 def range_sentence(advice: Advice) -> str:
@@ -53,8 +115,11 @@ def range_sentence(advice: Advice) -> str:
     if near is None or (advice.cycle and advice.cycle.first < advice.year):
         return ""
     if near.low == near.high:
-        return "No other choice on offer is nearly as good."
-    return f"Any quota from {exact(near.low)} to {exact(near.high)} is nearly as good."
+        return "Any other choice would serve the aims clearly less well."
+    return (
+        f"Any quota from {exact(near.low)} to {exact(near.high)} would serve the aims nearly as "
+        "well."
+    )
 
 
 def rule_lines(rule: DrawnRule) -> str:
@@ -71,40 +136,41 @@ def rule_price(advice: Advice) -> str:
         advice.policies[-1].results,
     )
     return (
-        f"It keeps the population at the goal in {drawn['within_share']:.1%} of years, against the "
-        f"strategy's {own['within_share']:.1%}. Its mean bag is {number(drawn['mean_harvest'], 2)} "
-        f"against {number(own['mean_harvest'], 2)}, and its quota moves by "
-        f"{number(drawn['mean_quota_change'], 2)} a year against "
+        f"It keeps the population at the goal in {drawn['within_share']:.1%} of years, against "
+        f"{own['within_share']:.1%} for the advice. Its average bag is "
+        f"{number(drawn['mean_harvest'], 2)} against {number(own['mean_harvest'], 2)}, and its "
+        f"quota moves by {number(drawn['mean_quota_change'], 2)} a year against "
         f"{number(own['mean_quota_change'], 2)}."
     )
 
 
 def beside_the_quota(advice: Advice) -> Iterator[str]:
     if last := advice.in_force:
-        yield f"The quota in force is {exact(last.quota)}: {SOURCES[last.source]}."
+        yield f"The quota now in force is {exact(last.quota)}, {SOURCES[last.source]}."
     for name, quota in advice.rules.items():
-        yield f"For comparison, the rule {name} gives {exact(quota)}."
+        yield f'For comparison, the rule "{name}" gives {exact(quota)}.'
     if (cycle := advice.cycle) and cycle.if_decided_now is not None:
         decided = "quota" if advice.harvest_rate is None else "rate"
         yield (
             f"The {decided} was set in {cycle.first}, and holds until {cycle.last}. "
-            f"A new cycle begun now would have {exact(cycle.if_decided_now)}."
+            f"If it were set afresh now, the quota would be {exact(cycle.if_decided_now)}."
         )
     for name, value in advice.covariates.items():
         if value is None:
-            yield f"This year's {name} is not in yet, so the advice averages over what it may be."
+            yield f"This year's {name} is not in yet, so the advice allows for all that it may be."
         else:
             yield f"The advice uses this year's {name}: {exact(value)}."
     if steady := advice.stabilising_rate:
         yield (
             f"For comparison, the rate that would hold the population at its last count is "
-            f"{steady.median:.1%} (90% interval {steady.q05:.1%} to {steady.q95:.1%})."
-            + (" Below zero, it falls even with no hunting." if steady.q05 < 0 else "")
+            f"{steady.median:.1%} ({_between(f'{steady.q05:.1%}', f'{steady.q95:.1%}')})."
+            + (" Below zero means a fall even with no hunting." if steady.q05 < 0 else "")
         )
     if advice.quota and (kill := advice.kill):
         yield (
-            f"The quota is a bag. With those not retrieved, the kill is about "
-            f"{number(kill.median)} (90% interval {number(kill.q05)} to {number(kill.q95)})."
+            "The quota counts only the animals that hunters retrieve. In all, about "
+            f"{number(kill.median)} will be killed "
+            f"({_between(number(kill.q05), number(kill.q95))})."
         )
     if advice.active:
         yield " ".join(advice.active.notes)
@@ -113,7 +179,7 @@ def beside_the_quota(advice: Advice) -> Iterator[str]:
             low, median, high = map(share, rule.total.values())
             yield (
                 f"For comparison, the constant-rate rule ({exact(100 * rule.rate)}%) gives "
-                f"{median} (95% interval {low} to {high}), from a midwinter count of "
+                f"{median} ({_between(low, high, 95)}), from a midwinter count of "
                 f"{exact(rule.count)}."
             )
         yield from rule.notes
@@ -125,11 +191,11 @@ def population_sentence(advice: Advice, objective: Goal) -> str:
     found = (
         f"was counted at {_amount(exact(size.median), advice)}"
         if advice.diagnostics is None
-        else f"is estimated at {_amount(number(size.median), advice)} (90% interval "
-        f"{number(size.q05)} to {number(size.q95)})"
+        else f"is estimated at {_amount(number(size.median), advice)} "
+        f"({_between(number(size.q05), number(size.q95))})"
     )
     return (
-        f"The population in {advice.population_date} {found}, {place} the goal band of "
+        f"The population in {advice.population_date} {found}. That is {place} the goal band of "
         f"{exact(low)} to {exact(high)}."
     ) + (" Sizes above the band count as just as good." if objective.above_is_good else "")
 
@@ -139,8 +205,13 @@ def share(amount: float) -> str:
     return exact(round(amount) if amount >= 100 else float(f"{amount:.3g}"))
 
 
+def _finding(check: Check) -> str:
+    asked = f"{question(check)} {ANSWERS[check.verdict]} " if question(check) else ""
+    return f"{asked}{check.message} (Check: {check.name})"
+
+
 def _checks(advice: Advice, verdict: str) -> list[str]:
-    return [f"{c.name}: {c.message}" for c in advice.checks if c.verdict == verdict]
+    return [_finding(check) for check in advice.checks if check.verdict == verdict]
 
 
 def objections(advice: Advice) -> dict[str, list[str]]:
@@ -152,18 +223,20 @@ def objections(advice: Advice) -> dict[str, list[str]]:
 
 def remarks(advice: Advice) -> dict[str, list[str]]:
     """What must be read with the quota, under its headings."""
-    found = {"Cautions": advice.cautions, "Checks that warn": _checks(advice, "warn")}
+    found = {"Cautions": advice.cautions, "Checks that raise a doubt": _checks(advice, "warn")}
     if advice.changes:
         found[f"Since {advice.changes.year}"] = advice.changes.summary
     if advice.revision:
-        found["This replaces an earlier version, kept under superseded/"] = advice.revision.summary
+        found["This replaces an earlier version, now in the folder superseded"] = (
+            advice.revision.summary
+        )
     return {title: lines for title, lines in found.items() if lines}
 
 
 def outlook_sentence(advice: Advice) -> str:
     ahead = next(option.next_year for option in advice.options if option.quota == advice.quota)
     return (
-        f"With this quota, the chance that next year's population is within the band is "
+        f"With this quota, the chance that next year's population is within the goal band is "
         f"{chance(ahead.within)}; below it, {chance(ahead.below)}; above it, {chance(ahead.above)}."
     )
 

@@ -173,7 +173,7 @@ def _show_years(table: "pd.DataFrame", json: bool) -> None:
     if json:
         terminal.say_json(rows)
         return
-    header = ["Year", "Quota", "Chosen", "Bag", "Population", "Forecast for next year", "Counted"]
+    header = ["Year", "Advice", "Chosen", "Bag", "Population", "Forecast for next year", "Counted"]
     cells = (
         [
             str(row["year"]),
@@ -185,5 +185,6 @@ def _show_years(table: "pd.DataFrame", json: bool) -> None:
     )
     terminal.say_table(header, cells)
     terminal.say(
-        "\nSizes have their 90% interval. Each forecast supposes that the advice was followed."
+        "\nA size is 90% likely to lie in its brackets. Each forecast supposes that the advice was "
+        "followed."
     )

@@ -42,9 +42,9 @@ def options(
         terminal.say_json(found.model_dump(mode="json"))
         return
     span = f"{found.year} to {found.year + found.seasons - 1}" if found.seasons > 1 else found.year
-    terminal.say(f"Each quota for {span}, and the strategy after it.\n")
+    terminal.say(f"What each quota for {span} would do, if later ones adapt to the counts.\n")
     terminal.say_table(
-        ["Quota", "Below", "Within", "Above", "Size in one year", "In five years", "Reward lost"],
+        ["Quota", "Below", "Within", "Above", "Size in one year", "In five years", "Cost"],
         (
             [
                 exact(each.quota),
@@ -60,13 +60,17 @@ def options(
 
 
 def _notes(found: "Options") -> Iterator[str]:
-    yield "Below, within and above are next year's chances against the goal band. Sizes have their"
-    yield "90% range. The reward is lost against the best quota on offer, over all years to come."
+    from ipm.assessment.wording import limits
+
+    yield "Below, Within, Above: the chances for next year's population, against the goal band."
+    yield "Sizes: each is 90% likely to lie in its brackets."
+    yield "Cost: how much less well it serves the aims than the best quota, over all years to come."
+    yield "  A perfect year scores 1, or with rival hypotheses its bag."
     if any(each.risk != each.next_year.below for each in found.options):
         risks = (f"{chance(each.risk)} with {exact(each.quota)}" for each in found.options)
         yield f"The chance of fewer than {exact(found.risk_below)} next year is {listing(risks)}."
     for each in (each for each in found.options if each.breaks):
-        yield f"A quota of {exact(each.quota)} breaks the model file's {listing(each.breaks)}."
+        yield f"A quota of {exact(each.quota)} breaks {limits(each.breaks)}."
     if found.max_risk is not None:
         too_few = f"fewer than {exact(found.risk_below)} next year"
         risk = f"{exact(100 * found.max_risk)}% chance of {too_few}"

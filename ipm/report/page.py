@@ -122,13 +122,13 @@ def _events(spec: BaseSpec, data: pd.DataFrame, year: int) -> Iterator[tuple[int
     for name in (*spec.counts, *spec.harvest):
         if (last := data[name].last_valid_index()) is not None:
             kind = "count" if name in spec.counts else "reported harvest"
-            event = f"Last {kind}, {name}: {text.exact(data[name][last])}"
+            event = f"Last {kind} ({name}): {text.exact(data[name][last])}"
             yield last, spec.series[name].month, 0, event
     yield model_year, population.year_starts, 1, "The population estimate is for this month"
     for name, series in spec.harvest.items():
         opens = population.calendar_year(model_year, series.opens)
-        yield opens, series.opens, 2, f"The advised season opens: {name}"
-    judged = "“Next year”: the result is set against the goal"
+        yield opens, series.opens, 2, f"The season that this advice is for opens ({name})"
+    judged = "“Next year” in this report: the population is compared with the goal"
     yield model_year + 1, population.year_starts, 3, judged
 
 

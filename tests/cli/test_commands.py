@@ -25,7 +25,7 @@ def test_a_new_user_starts_from_the_example(tmp_path):
     for expected in (
         "quota for 2019 is 0 birds",
         "\n  finland ",  # its share; a caution names it too
-        "90% interval",
+        "90% likely to be between",
         "assumed ranges",
         "Report: assessments/geese/2019/report.html",
     ):

@@ -49,9 +49,9 @@ def test_no_simulated_quota_breaks_a_limit_but_by_precedence(pink_fit):
 @pytest.mark.parametrize(
     ("changes", "quota", "words"),
     [
-        ({"quota__close_below": 90_000}, 0, "since close_below goes before it"),
+        ({"quota__close_below": 90_000}, 0, "(close_below) comes first"),
         ({"objective__risk_below": 90_000}, 0, "Even with a closed season"),
-        ({"objective__risk_below": 72_000}, 4000, "since max_risk goes before it"),
+        ({"objective__risk_below": 72_000}, 4000, "(max_risk) comes first"),
     ],
 )
 def test_a_limit_on_change_gives_way_and_says_so(pink_fit, changes, quota, words):
@@ -89,7 +89,7 @@ def test_a_tight_cap_is_costly_and_the_drawn_rule_does_as_it_says(pink_fit):
     fit = under(pink_fit, PINK, quota__last=11_000, quota__max_change=0.2, rules=rules)
     found = policies.prices(fit, decide(fit).strategy)
     summary = found.summary
-    assert "(max_change) are costly" in " ".join(adoptable._on_cost(fit, found))
+    assert "the limit on change (max_change) is costly" in " ".join(adoptable._on_cost(fit, found))
     assert summary.loc["Rule: none", ["closed_share", "mean_harvest"]].tolist() == [1, 0]
     assert summary["within_share"].idxmax() == policies.OPTIMUM
     drawn = {"points": found.drawn.points, "max_change": found.drawn.max_change}

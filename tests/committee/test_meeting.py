@@ -137,7 +137,7 @@ def test_a_standing_quota_that_breaks_a_limit_says_so_and_is_rerun(tmp_path):
     ipm.decide(ipm.update(case, year=1992, out=tmp_path, min_ess=100), 1.5)
     stored = ipm.update(case, out=tmp_path, min_ess=100)
     assert stored.advice.quota == 1.5
-    assert "The standing quota now breaks close_below" in stored.advice.cautions[0]
+    assert "The standing quota now breaks the threshold for closing" in stored.advice.cautions[0]
     assert [each.reward_lost for each in ipm.options(stored).options] == [None, None]
     assert ipm.rerun(stored, out=tmp_path / "again").advice.quota == 1.5
 
@@ -163,7 +163,7 @@ def test_three_years_of_a_limited_quota(tmp_path):
     assert table["quota"].tolist() == [0.3, 0.4]
     assert dict(second.advice.in_force) == {"quota": 0.3, "source": "advice"}
     assert second.advice.changes.causes["in_force"] == pytest.approx(0.1)
-    assert "max_change holds the quota at 0.4" in " ".join(second.advice.cautions)
+    assert "(max_change) holds the quota at 0.4" in " ".join(second.advice.cautions)
     assert second.advice.rules == {"ours": 0.6}
     assert first.strategy["quota"].max() == 0.3
 

@@ -6,6 +6,7 @@ import shutil
 import tomllib
 
 import pytest
+import tomli_w
 from typer.main import get_command
 from typer.testing import CliRunner
 
@@ -14,7 +15,7 @@ from ipm.cli import app
 from ipm.inputs.model_file import validate
 from ipm.observations import REGISTERED
 from tests.docs.pages import PAGES, blocks, commands, merged
-from tests.support import ROOT, document
+from tests.support import PINK, ROOT, document
 
 COMMANDS = get_command(app).commands
 SMALL = {"min_ess": ["--min-ess", "200"], "runs": ["--runs", "100"]}
@@ -41,33 +42,42 @@ def run_command(arguments):
     return result.output
 
 
-def run_page(page):
+def fill_in(path, keys):
+    draft = tomllib.loads(path.read_text("utf-8"))
+    assert list(draft.pop("undecided")) == ["young"]
+    path.write_text(tomli_w.dumps(merged(draft, tomllib.loads(keys))), "utf-8")
+
+
+def run_page(page, draft=None):
     """Its Python's variables. A `text` block must be part of what the last commands printed."""
     variables, printed = {}, ""
-    for language, text in blocks(page, "sh", "python", "text"):
+    for language, text in blocks(page, "sh", "python", "text", "toml"):
         if language == "python":
             exec(text, variables)
         elif language == "sh":
             printed = "".join(map(run_command, commands(text)))
+        elif language == "toml":
+            if draft:
+                fill_in(draft, text)
         else:
             assert without_figures(text) in without_figures(printed)
     return variables
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
-    """A clone in which the tutorial was followed. Later commands share its fit."""
+def project(tmp_path_factory, pink_fit):
+    """A clone in which the tutorial was followed. Commands that evaluate an example share a fit."""
     folder = tmp_path_factory.mktemp("manual")
     for name in ("models", "data"):
         shutil.copytree(ROOT / name, folder / name)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        run_page("tutorial")
+        run_page("tutorial", draft=folder / "models" / "geese.toml")
         stored = ipm.open_year("assessments/geese/2012")
 
         def shared_fit(case, seed):
-            assert case.source.path.name == "geese.toml"
-            return stored.fit
+            assert case.source.path.name == PINK.name
+            return pink_fit
 
         patch.setattr("ipm.api.evaluation.fit", shared_fit)
         for name, few in (("SOLVED_MODELS", 6), ("RUNS", 600), ("MONITORED_RUNS", 100)):
