@@ -2,9 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ipm.api.annual import archive_of
 from ipm.api.arguments import Model, case_of
@@ -13,12 +15,14 @@ from ipm.assessment import options as outcomes
 from ipm.assessment.assess import fit_timeline, vetted
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError
+from ipm.evaluation import policies
 from ipm.inference.advising import solve_passive
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
+from ipm.inputs.model_file import as_document, validate
 from ipm.limits import MAX_QUOTAS
-from ipm.parts import ModelSet
+from ipm.parts import BaseSpec, ModelSet
 from ipm.text import exact
 
 log = logging.getLogger(__name__)
@@ -85,6 +89,25 @@ def _fitted(case: Case, seed: int) -> Fit:
     timeline = vetted(case, None)
     in_force = loop.earlier_in(archive_of(case, None)).in_force(case, timeline.year)
     return fit_timeline(loop.under(timeline, in_force), Sampling(seed))
+
+
+class Reconsidered(NamedTuple):
+    """This year's `quota` under another `spec`, and the `prices` of that one's policies."""
+
+    spec: BaseSpec
+    quota: float
+    prices: policies.Prices
+
+
+def reconsider(stored: StoredYear, sections: Mapping[str, Mapping[str, Any]]) -> Reconsidered:
+    """A stored year with other keys for its aims or rules, and no refit. None leaves a key out."""
+    document = as_document(stored.spec)
+    for section, keys in sections.items():
+        changed = {**document.get(section, {}), **keys}
+        document[section] = {key: value for key, value in changed.items() if value is not None}
+    fit = replace(stored.fit, spec=validate(document, str(stored.folder)))
+    strategy = solve_passive(ModelSet(fit.spec, stored.models))
+    return Reconsidered(fit.spec, strategy.advise(fit.state), policies.prices(fit, strategy))
 
 
 def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> decisions.Choice:

@@ -15,7 +15,7 @@ from ipm.cli import annual, checking, evaluate, meeting, project, reference, ter
 from ipm.errors import IpmError
 
 app = typer.Typer(
-    help="Hunting quotas from sparse counts. Start with: ipm init NAME --example taiga_bean_goose",
+    help="Hunting quotas from sparse counts. Start with: ipm app, or ipm init NAME --from TABLE",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -39,6 +39,7 @@ def _options(
 
 
 for command in (
+    project.app,
     project.init,
     project.data,
     reference.priors,

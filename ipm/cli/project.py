@@ -1,5 +1,7 @@
 """The commands that set a project up, and show how its files are read."""
 
+import threading
+import webbrowser
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,10 +10,31 @@ from typer import Argument, Option
 from ipm.cli import options, terminal
 from ipm.errors import InputError
 from ipm.inputs.starter import start_project
-from ipm.limits import MAX_MODEL_FILE_BYTES
 
 if TYPE_CHECKING:
     from ipm.tables import Table
+
+
+def app(
+    folder: Annotated[
+        Path, Argument(metavar="[FOLDER]", help="Holds models/, data/ and assessments/.")
+    ] = Path(),
+    port: Annotated[
+        int, Option(min=0, max=65535, metavar="N", help="The port.", show_default="any free one")
+    ] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Go from a spreadsheet to a chosen quota, in your browser."""
+    from ipm.app.server import serve
+
+    def announce(address: str) -> None:
+        print(f"The app is at {address}", flush=True)
+        terminal.tell("Keep this window open while you work. Ctrl-C stops the app.")
+        if not no_browser:
+            # A browser that runs in the terminal would otherwise hold up the server.
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    serve(folder, port, announce)
 
 
 def init(
@@ -75,11 +98,10 @@ def data(model: options.Model, data: options.Data = None, json: options.Json = F
 def _read(model: Path, data: list[Path] | None) -> tuple["Table", list[str]]:
     """Seeing a table helps to mend it, or to fill in a draft, though an update would refuse."""
     from ipm.inputs.case import load
-    from ipm.inputs.model_file import document_of
+    from ipm.inputs.model_file import read_document
     from ipm.inputs.unfilled import left_to_do, read_draft
-    from ipm.tables import read_source
 
-    document = document_of(read_source(model, MAX_MODEL_FILE_BYTES))
+    document = read_document(model)
     if left := left_to_do(document):
         refusal = f"an update would refuse this draft. {InputError(*left)}"
         return read_draft(document, model.parent, data), [refusal]

@@ -50,7 +50,7 @@ def start_draft(name: str, tables: Sequence[Path], folder: Path) -> Draft:
     """Write models/NAME.toml, which reads the tables where they are. It never overwrites."""
     check_name(name)
     path = folder / "models" / f"{name}.toml"
-    files = {_relative(table, path.parent): table for table in tables}
+    files = {relative(table, path.parent): table for table in tables}
     candidates = recognise({file: contents(table) for file, table in files.items()})
     series = _named([each for each in candidates if each.section != UNUSED])
     if len(series) > MAX_SERIES:
@@ -76,7 +76,7 @@ def start_draft(name: str, tables: Sequence[Path], folder: Path) -> Draft:
     return Draft(path, found, left_to_do(tomllib.loads(text)), problems)
 
 
-def _relative(table: Path, folder: Path) -> str:
+def relative(table: Path, folder: Path) -> str:
     try:
         return Path(os.path.relpath(table.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive

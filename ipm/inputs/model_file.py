@@ -104,6 +104,10 @@ def read_any_model_file(path: Path) -> tuple[BaseSpec, Source]:
     return validate(document_of(source), str(path)), source
 
 
+def read_document(path: Path) -> dict[str, Any]:
+    return document_of(read_source(path, MAX_MODEL_FILE_BYTES))
+
+
 def text_of(source: Source) -> str:
     """As TOML, whatever the editor's encoding and the paths' separators."""
     return _WINDOWS_PATH.sub(_with_slashes, _decode(source))

@@ -58,7 +58,7 @@ def left_to_do(document: Mapping[str, Any]) -> list[str]:
     left = [
         f"{UNDECIDED}.{name} could be a count or a harvest. Make it [counts.{name}] or "
         f"[harvest.{name}], or delete it"
-        for name in _series(document, UNDECIDED)
+        for name in series_in(document, UNDECIDED)
     ]
     for path in (path for path in marked(document) if path[0] != UNDECIDED):
         wanted = WANTED.get("where" if "where" in path[2:3] else path[-1], "a value")
@@ -66,7 +66,7 @@ def left_to_do(document: Mapping[str, Any]) -> list[str]:
     return left
 
 
-def _series(document: Mapping[str, Any], section: str) -> dict[str, Mapping[str, Any]]:
+def series_in(document: Mapping[str, Any], section: str) -> dict[str, Mapping[str, Any]]:
     found = document.get(section)
     each = found.items() if isinstance(found, Mapping) else ()
     return {name: keys for name, keys in each if isinstance(keys, Mapping)}
@@ -87,7 +87,7 @@ def read_draft(
     columns, notes = {}, []
     try:
         for section in SERIES:
-            for name, keys in _series(document, section).items():
+            for name, keys in series_in(document, section).items():
                 left = {path[0] for path in marked(keys)}
                 if left & {"column", "where", "year_column"}:
                     notes.append(f"{section}.{name} is not read until it says where it is")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, StrictBool
 
 
 class TableSettings(BaseModel):
@@ -19,9 +19,14 @@ class TableSettings(BaseModel):
 
 
 class DataFile(TableSettings):
-    """An entry of `data`: a path, with any settings that hold for this file alone."""
+    """An entry of `data`: a path, with any settings that hold for this file alone.
+
+    An `added` table goes on from the others, for every series wherever that is kept. It has the
+    plain form that `ipm data` prints: calendar years, and the series' own names.
+    """
 
     file: str
+    added: StrictBool | None = None
 
 
 @dataclass(frozen=True)

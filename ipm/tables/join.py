@@ -25,6 +25,22 @@ def join(figures: Figures, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(rows, index=index, columns=list(columns), dtype=float)
 
 
+def add(figures: dict[str, dict[int, Figure]], added: Sequence[tuple[str, Figure]]) -> list[str]:
+    """Fills gaps and later years. Gives a problem for each figure that is there and differs."""
+    problems = []
+    for name, new in (each for each in added if not math.isnan(each[1].value)):
+        years = figures.setdefault(name, {})
+        old = years.get(new.entry.cell.year)
+        if old is None or math.isnan(old.value):
+            years[new.entry.cell.year] = new
+        elif old.value != new.value:
+            problems.append(
+                f"{new.entry.cell}: differs from {old.entry.cell}. Correct one, or remove the "
+                "added one"
+            )
+    return problems
+
+
 def too_long(figures: Figures) -> Iterator[str]:
     cells = [figure.entry.cell for each in figures.values() for figure in each.values()]
     if cells:

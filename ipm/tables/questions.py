@@ -31,15 +31,15 @@ def asked(questions: Iterable[Question]) -> list[str]:
 
 def line(key: str, value: object) -> str:
     """As TOML."""
-    if isinstance(value, Mapping):
-        written = f"{{ {', '.join(line(*item) for item in value.items())} }}"
-    else:
-        written = _text(value)
     bare = re.fullmatch(r"[\w-]+", key, re.ASCII)
-    return f"{key if bare else _text(key)} = {written}"
+    return f"{key if bare else _text(key)} = {_text(value)}"
 
 
 def _text(value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(line(*item) for item in value.items())} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_text, value))}]"
     # The one control character that JSON leaves bare, and TOML does not.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 

@@ -11,6 +11,7 @@ could be meant, the reader asks.
 No stage stops at a fault that a later one can work around, so the user hears of all at once.
 """
 
+import math
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,9 +24,9 @@ import pandas as pd
 
 from ipm.errors import InputError
 from ipm.tables import join
-from ipm.tables.column import Column, Columns, Place, Schema, TableSettings, Where
+from ipm.tables.column import Column, Columns, DataFile, Place, Schema, TableSettings, Where
 from ipm.tables.entries import dated_entries
-from ipm.tables.figures import read_figures
+from ipm.tables.figures import Figure, read_figures
 from ipm.tables.files import File, path_of
 from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
@@ -36,7 +37,7 @@ from ipm.tables.questions import Question, asked, line
 from ipm.tables.rows import spelt_otherwise, unmatched
 from ipm.tables.settle import Reading, beside_their_series, read_twice, settle, unclaimed
 from ipm.tables.table import Table, read_source
-from ipm.text import listing, printable
+from ipm.text import csv_text, listing, printable
 
 Data: TypeAlias = str | Path | pd.DataFrame
 
@@ -57,6 +58,9 @@ def read_table(schema: Schema, folder: Path, data: Data | Sequence[Data] | None 
     reader.read(reader.left_to_data())
     if data is not None:
         reader.account_for_own_files()
+    else:
+        for each in (each for each in schema.data if each.added):
+            reader.read_added(each)
     table = reader.table()
     arrays = {}
     for name, where in schema.ring_files.items():
@@ -72,9 +76,8 @@ def read_table(schema: Schema, folder: Path, data: Data | Sequence[Data] | None 
 
 def _inputs(schema: Schema, folder: Path, data: Data | Sequence[Data] | None) -> list[_Input]:
     if data is None:
-        return [
-            _Input(path_of(folder, x.file), x.file, _over(schema.table, x)) for x in schema.data
-        ]
+        own = (x for x in schema.data if not x.added)
+        return [_Input(path_of(folder, x.file), x.file, _over(schema.table, x)) for x in own]
     inputs = []
     for item in data if isinstance(data, list | tuple) else [data]:
         if isinstance(item, pd.DataFrame):
@@ -88,7 +91,7 @@ def _inputs(schema: Schema, folder: Path, data: Data | Sequence[Data] | None) ->
 
 
 def _over(general: TableSettings, own: TableSettings) -> TableSettings:
-    return general.model_copy(update=own.model_dump(exclude={"file"}, exclude_none=True))
+    return general.model_copy(update=own.model_dump(exclude={"file", "added"}, exclude_none=True))
 
 
 @dataclass
@@ -102,6 +105,7 @@ class _Reader:
     files: dict[Path | int, File | None] = field(default_factory=dict)  # None if it cannot be read
     searched: dict[str, list[tuple[File, Layout]]] = field(default_factory=dict)
     readings: dict[str, list[Reading]] = field(default_factory=lambda: defaultdict(list))
+    added: list[tuple[str, Figure]] = field(default_factory=list)
     unsought: set[str] = field(default_factory=set)  # series whose absence has another cause
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -112,6 +116,21 @@ class _Reader:
             places[column.place][column.name] = self.columns[column.name] = column
         for place, together in places.items():
             self._read_place(place, together)
+
+    def read_added(self, entry: DataFile) -> None:
+        plain = TableSettings(year_column="year", decimal=".", encoding="utf-8")
+        path = path_of(self.folder, entry.file)
+        own = _Reader(self.schema, self.folder, [_Input(path, entry.file, plain)], files=self.files)
+        unplaced = {"heading": None, "year_offset": None, "months": None, "combine": None}
+        own.read(replace(x, place=Place(), **unplaced) for x in self.columns.values())  # type: ignore[arg-type]
+        for name, readings in own.readings.items():
+            self.added += ((name, x) for x in settle(name, readings, own.columns).values())
+        self.problems += own.problems
+        for _, layout in next(iter(own.searched.values()), ()):
+            self.problems += [*layout.problems, *asked(layout.questions)]
+            known = {"year", *(csv_text(name) for name in self.columns)}
+            if unread := [quoted(x) for x in layout.headings if x not in known]:
+                self.notes.append(f"{path}: {some(unread)} is no series' name, and is not read")
 
     def left_to_data(self) -> list[Column]:
         """A count's covariate that is not in the count's own table."""
@@ -232,6 +251,10 @@ class _Reader:
         readings = beside_their_series(unclaimed(self.readings, columns), columns)
         layouts = list({id(x): x for each in self.searched.values() for _, x in each}.values())
         figures = {name: settle(name, each, columns) for name, each in readings.items()}
+        self.problems += join.add(figures, self.added)
+        origins = {name: join.provenance(columns[name], each) for name, each in readings.items()}
+        for name, cell in ((n, x.entry.cell) for n, x in self.added if not math.isnan(x.value)):
+            origins[name] = f"{origins.get(name, '')}; {cell.year} from {cell.file}"
         questions = [question for layout in layouts for question in layout.questions]
         values = join.join(figures, columns)
         early = join.before_founding(values, columns)
@@ -250,7 +273,7 @@ class _Reader:
             _distinct([*self.notes, *notes, *join.founding_notes(early, figures)]),
             tuple(file.source for file in self.files.values() if file),
             _distinct([x for each in layouts for x in (*each.headings, *each.other_headings)]),
-            origins={n: printable(join.provenance(columns[n], x)) for n, x in readings.items()},
+            origins={name: printable(origin) for name, origin in origins.items()},
             warnings=_distinct([x for layout in layouts for x in layout.warnings]),
         )
 

@@ -1,0 +1,68 @@
+"""Figures that are typed in. They get a table of their own, so the user's is never written."""
+
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from ipm.app import folder
+from ipm.app.editor import Editor
+from ipm.app.preview import preview
+from ipm.errors import InputError
+from ipm.inputs.draft import relative
+from ipm.inputs.starter import write_whole
+from ipm.parts.fields import as_list
+from ipm.tables import read_source
+from ipm.tables.table import to_csv
+from ipm.text import csv_text
+
+
+def _listed(editor: Editor) -> Path | None:
+    entries = (x for x in as_list(editor.document.get("data", [])) if isinstance(x, dict))
+    file = next((x["file"] for x in entries if x.get("added") and "file" in x), None)
+    return None if file is None else folder.table_at(editor.path, str(file))
+
+
+def added_figures(editor: Editor) -> dict[tuple[int, str], float]:
+    """By year and heading."""
+    if (path := _listed(editor)) is None:
+        return {}
+    try:
+        table = pd.read_csv(io.BytesIO(read_source(path).content), index_col="year", dtype=float)
+        return {
+            (int(year), str(x)): table[x][year] for x in table for year in table[x].dropna().index
+        }
+    except (ValueError, TypeError):
+        raise InputError(
+            f"{path}: is no longer as the app wrote it. Save it as CSV with commas, with a column "
+            "headed year and only numbers below the headings"
+        ) from None
+
+
+def with_figures(editor: Editor, figures: dict[tuple[int, str], float | None]) -> Editor:
+    """Saves them, and the model file that reads them; or nothing. None removes a figure."""
+    if editor.changed_outside():
+        editor.saved()  # refuses, and says why
+    merged = added_figures(editor) | {(year, csv_text(x)): v for (year, x), v in figures.items()}
+    kept = {cell: value for cell, value in merged.items() if value is not None}
+    path = _listed(editor)
+    before = None if path is None else read_source(path).content
+    others = as_list(editor.document.get("data", []))
+    if path is None:
+        path = folder.unused(folder.DATA / f"{editor.path.stem}_added.csv")
+        entry = {"file": relative(path, editor.path.parent), "added": True}
+        editor = editor.with_key(["data"], [*others, entry])
+    if not kept:
+        rest = [x for x in others if not (isinstance(x, dict) and x.get("added"))]
+        editor = editor.with_key(["data"], rest or None).saved()
+        path.unlink(missing_ok=True)
+        return editor
+    write_whole(path, to_csv(pd.Series(kept).unstack().sort_index()).encode())
+    try:
+        # A removal is never refused, since it may be one step in mending the data.
+        if any(x is not None for x in figures.values()) and (seen := preview(editor)).table is None:
+            raise InputError(*seen.unread)
+        return editor.saved()
+    except Exception:
+        path.unlink() if before is None else write_whole(path, before)
+        raise

@@ -1,0 +1,160 @@
+"""A form's fields: each is one key of the model file, shown in boxes and read back from them.
+
+Nothing is judged here. What is typed goes into the file's keys, and their validation speaks.
+"""
+
+import hashlib
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from htmltools import Tag, TagChild, tags
+
+from ipm.inputs.unfilled import MARK
+from ipm.parts.fields import as_list, parse_month
+from ipm.text import MONTHS
+
+Kind = Literal["text", "number", "prior", "choice", "several"]
+MONTH_CHOICES = {month: month.capitalize() for month in MONTHS}
+# The ways to write an uncertain quantity: its keys, and the words for the two boxes.
+FORMS = {"range": ("low", "high"), "mean": ("mean", "sd"), "exact": ()}
+FORM_NAMES = {"range": "90% sure between", "mean": "Mean and SD", "exact": "Exactly"}
+
+
+def number_in(text: str) -> Any:
+    """The text itself if it is no number. "37,500" is none: it could be 37.5."""
+    try:
+        value = float(text.replace(" ", ""))
+    except ValueError:
+        return text
+    if not math.isfinite(value):
+        return text
+    return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+def id_of(*parts: object) -> str:
+    """Whatever a series is called."""
+    return "f" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class Field:
+    """Emptied, a `required` field is marked as a draft's is, and any other leaves the file."""
+
+    key: tuple[str, ...]
+    label: str
+    kind: Kind = "number"
+    hint: str = ""
+    required: bool = False
+    choices: Mapping[str, str] = field(default_factory=dict)
+    empty: str = "Choose…"
+    folded: bool = False
+    quotes: str = ""  # the section whose figures bear on it
+
+    @property
+    def id(self) -> str:
+        return id_of(*self.key)
+
+    def value(self, typed: Sequence[str]) -> Any:
+        texts = [str(text).strip() for text in typed]
+        filled = [text for text in (texts[1:] if self.kind == "prior" else texts) if text]
+        if not filled:
+            return MARK if self.required else None
+        if self.kind == "prior":
+            form, *boxes = texts
+            numbers = list(map(number_in, boxes))
+            return dict(zip(FORMS[form], numbers, strict=False)) or numbers[0]
+        if self.kind == "several" and len(filled) > 1:
+            return filled
+        return number_in(filled[0]) if self.kind == "number" else filled[0]
+
+    def shown(self, value: Any, action: str | None = "edit") -> Tag:
+        """With no `action`, it is sent only with its form."""
+        if value == MARK:
+            return replace(self, empty=Field.empty).shown(None, action)
+        if self.choices is MONTH_CHOICES and value is not None:
+            value = list(map(_month, value)) if isinstance(value, list) else _month(value)
+        described = {"aria-describedby": f"{self.id}-hint {self.id}-problem"}
+        single = self.kind in ("text", "number", "choice")
+        return tags.div(
+            tags.label(self.label, {"for": self.id}, id=f"{self.id}-label"),
+            self._boxes(value, described),
+            tags.div(id=f"{self.id}-problem", class_="problem", aria_live="polite"),
+            tags.div(self.hint, id=f"{self.id}-hint", class_="hint"),
+            {} if single else {"role": "group", "aria-labelledby": f"{self.id}-label"},
+            class_=f"field {self.kind}",
+            data_field=self.id,
+            data_change=action,
+        )
+
+    def _boxes(self, value: Any, described: dict[str, Any]) -> TagChild:
+        if self.kind == "prior":
+            return self._prior(value, described)
+        if self.kind == "several":
+            picked = [] if value is None else [str(x) for x in as_list(value)]
+            boxes = (
+                tags.label(tags.input(type="checkbox", value=x, checked=x in picked or None), x)
+                for x in dict.fromkeys([*self.choices, *picked])
+            )
+            return tags.div(*boxes, id=self.id, class_="ticks")
+        if self.kind == "choice":
+            chosen = "" if value is None else str(value)
+            others = {} if chosen in ("", *self.choices) else {chosen: chosen}
+            return select({"": self.empty, **self.choices, **others}, chosen, described, id=self.id)
+        return _box(value, self.kind == "number", described, id=self.id)
+
+    def _prior(self, value: Any, described: dict[str, Any]) -> Tag:
+        keys = set(value) if isinstance(value, dict) else set()
+        form = next((name for name, own in FORMS.items() if set(own) == keys), None)
+        if isinstance(value, list) or form is None:
+            return tags.div("Set in the model file, and kept as it is.", class_="kept")
+        form = "range" if value is None else form
+        first, second = [value[key] for key in FORMS[form]] if keys else (value, None)
+        return tags.div(
+            select(FORM_NAMES, form, {"aria-label": f"{self.label}: how it is given"}),
+            _box(first, True, described, id=self.id),
+            tags.span("and"),
+            _box(second, True, described, aria_label=f"{self.label}: second figure"),
+            class_="boxes",
+        )
+
+
+def beside(fields: Sequence[Field], problems: Sequence[str]) -> dict[str, str]:
+    """By the id of the field whose key each starts with. A section's goes to a key it names."""
+    placed: dict[str, str] = {}
+    for problem in problems:
+        for each in fields:
+            section, key = re.escape(".".join(each.key[:-1])), re.escape(each.key[-1])
+            own = re.escape(".".join(each.key))
+            if re.search(rf"(?:^|: )(?:{own}[:.\[ ]|{section}: .*\b{key}\b)", problem):
+                placed.setdefault(each.id, problem)
+    return placed
+
+
+def _month(written: Any) -> Any:
+    try:
+        return MONTHS[parse_month(written) - 1]
+    except ValueError:
+        return written
+
+
+def _box(value: Any, numeric: bool, described: dict[str, Any], **more: Any) -> Tag:
+    mode = "decimal" if numeric else None
+    text = "" if value is None else str(value)
+    text = text.removesuffix(".0") if isinstance(value, float) else text
+    return tags.input(
+        described,
+        type="text",
+        value=text,
+        inputmode=mode,
+        autocomplete="off",
+        class_="form-control",
+        **more,
+    )
+
+
+def select(choices: Mapping[str, str], chosen: str, *attributes: Any, **more: Any) -> Tag:
+    options = (tags.option(y, value=x, selected=x == chosen or None) for x, y in choices.items())
+    return tags.select(*attributes, *options, class_="form-select", **more)

@@ -1,0 +1,88 @@
+"""All that can be said of a model file while it is being filled in."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from ipm.app import folder
+from ipm.app.editor import Editor, value_at
+from ipm.errors import InputError
+from ipm.inputs.case import Case
+from ipm.inputs.model_file import validate
+from ipm.inputs.starter import template
+from ipm.inputs.unfilled import UNDECIDED, left_to_do, marked, read_draft, series_in
+from ipm.parts import BaseSpec, Timeline
+from ipm.tables import Table, read_table
+
+
+@dataclass(frozen=True)
+class Preview:
+    """`left` is what a draft lacks, `faults` are the keys', and `unread` the table's.
+
+    `case` is None unless the keys are in order and the table was read. `timeline` needs only the
+    biology, and not the aims, so that priors can be judged before a goal is chosen.
+    """
+
+    document: dict[str, Any]
+    left: list[str]
+    faults: list[str]
+    unread: list[str]
+    doubts: list[str]
+    table: Table | None
+    timeline: Timeline | None
+    case: Case | None
+
+    @property
+    def obstacles(self) -> list[str]:
+        """All that an update would refuse."""
+        return [*self.faults, *self.unread, *self.left]
+
+    def figures(self, section: str) -> pd.DataFrame:
+        """A column for each of its series that was read."""
+        values = pd.DataFrame() if self.table is None else self.table.values
+        return values[[name for name in series_in(self.document, section) if name in values]]
+
+
+def preview(editor: Editor) -> Preview:
+    document, path = editor.document, editor.path
+    left = left_to_do(document)
+    spec, faults = _validated(document)
+    whole = spec is not None and not left
+    if spec is None:
+        aims = {section: template()[section] for section in ("objective", "quota")}
+        spec, _ = _validated(document | aims)
+    table, timeline, case, unread, doubts = None, None, None, [], []
+    try:
+        folder.tables_of(document, path)
+        if (
+            spec is None
+            or any(key[0] not in spec.AIMS for key in marked(document))
+            or series_in(document, UNDECIDED)
+        ):
+            table = read_draft(document, path.parent)
+        else:
+            table = read_table(spec, path.parent)
+            read = Case(spec, table, editor.source)
+            case = read if whole else None
+            timeline = read.timeline()
+            doubts = read.doubts(timeline) if whole else []
+    except InputError as error:
+        unread = list(error.problems)
+    return Preview(document, left, faults, unread, doubts, table, timeline, case)
+
+
+def _validated(document: dict[str, Any]) -> tuple[BaseSpec | None, list[str]]:
+    """Without what is marked, so that a slip shows before the rest is filled in."""
+    rest = copy.deepcopy({key: value for key, value in document.items() if key != UNDECIDED})
+    marks = list(marked(rest))
+    for key in marks:
+        del value_at(rest, key[:-1])[key[-1]]
+    try:
+        return validate(rest, ""), []
+    except InputError as error:
+        unfilled = tuple(f"{'.'.join(key)} is missing" for key in marks)
+        unfilled += ("species: add",) * any(key[0] == "species" for key in marks)
+        problems = (problem.removeprefix(": ") for problem in error.problems)
+        return None, [problem for problem in problems if not problem.startswith(unfilled)]

@@ -1,0 +1,380 @@
+"""What any quota would do, other rules and limits, and the record of the choice. Nothing refits."""
+
+import json
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
+from typing import Any
+
+import numpy as np
+from htmltools import Tag, TagChild, tags
+from shiny import Inputs, reactive, req, ui
+
+import ipm
+from ipm.api.meeting import Reconsidered, reconsider
+from ipm.app import widgets
+from ipm.app.editor import value_at
+from ipm.app.fields import Field, beside, number_in
+from ipm.app.screens.advice import must_be_read, report_link
+from ipm.app.screens.priors import LIMITS
+from ipm.app.state import State
+from ipm.assessment import decisions, wording
+from ipm.assessment.options import QuotaOutcome
+from ipm.errors import InputError
+from ipm.evaluation.policies import RUNS, YEARS
+from ipm.inputs.model_file import as_document
+from ipm.text import chance, exact, listing, number
+
+CHOSEN = Field(("chosen",), "The chosen quota")
+NOTE = Field(("note",), "Note: why, or by whom", "text")
+RULE = [
+    Field(("rule", "from"), "No hunting up to a population of"),
+    Field(("rule", "to"), "Then rising evenly, until a population of"),
+    Field(("rule", "quota"), "From there on, a quota of"),
+]
+TRIED_RULE = "your own"
+BROKEN = {
+    "max_risk": "the greatest risk",
+    "max_change": "the greatest change a year",
+    "close_below": "the closure of the season",
+    "max": "the largest possible quota",
+}
+PLACES = {"below": "Below the goal band", "within": "Within it", "above": "Above it"}
+
+
+def layout() -> TagChild:
+    return [
+        ui.output_ui("meeting_head"),
+        tags.div(
+            tags.div(ui.output_ui("outcome"), ui.output_ui("slider")),
+            tags.div(
+                ui.output_ui("record_form"), ui.output_ui("on_record"), ui.output_ui("cautions")
+            ),
+            class_="columns wide",
+        ),
+        ui.output_ui("policies"),
+        ui.output_ui("trial_form"),
+    ]
+
+
+def connect(state: State, inputs: Inputs) -> None:
+    year = reactive.value["ipm.StoredYear | None"](None)
+    place = reactive.value[int | None](None)
+    tried = reactive.value[Reconsidered | None](None)
+
+    @reactive.effect(priority=1)
+    def _() -> None:
+        """Only another version of the year moves the slider back, and not a recorded choice."""
+        try:
+            latest = next(reversed(state.years().values()), None)
+        except InputError:  # the heading shows it
+            latest = None
+        with reactive.isolate():
+            if latest != year():
+                year.set(latest)
+                place.set(None)
+                tried.set(None)
+
+    def stored() -> "ipm.StoredYear":
+        return req(year())  # type: ignore[return-value]
+
+    @reactive.calc
+    def outcomes() -> list[QuotaOutcome]:
+        """All at once, so that the slider has only to look one up."""
+        return ipm.options(stored().folder, _quotas(stored())).options
+
+    @state.output
+    def meeting_head() -> TagChild:
+        if not state.years():
+            onward = widgets.button("Go to the advice", "go", "advice", look="main")
+            return widgets.message("note", "No advice has been worked out yet.", (), onward)
+        return list(must_be_read(state, stored()))
+
+    @state.output
+    def outcome() -> TagChild:
+        at = place()
+        return _outcome(stored(), outcomes()[_advised(stored(), outcomes()) if at is None else at])
+
+    @state.output
+    def slider() -> TagChild:
+        return _slider(stored(), outcomes())
+
+    @state.output
+    def record_form() -> TagChild:
+        advice = stored().advice
+        fields = CHOSEN.shown(advice.quota, None), NOTE.shown("", None)
+        return widgets.card(
+            "The decision",
+            tags.p(wording.quota_sentence(advice), " ", wording.range_sentence(advice)),
+            widgets.form("record", "Record this quota", *fields),
+        )
+
+    @state.output
+    def cautions() -> TagChild:
+        remarks = (widgets.message("warn", *x) for x in wording.remarks(stored().advice).items())
+        return [
+            tags.div(
+                *remarks, class_="remarks", tabindex="0", role="region", aria_label="Cautions"
+            ),
+            report_link(state, stored()),
+        ]
+
+    @state.output
+    def on_record() -> TagChild:
+        state.years()  # which changes with the log
+        choice = decisions.chosen(stored().folder.parent).get(stored().advice.year)
+        if choice is None:
+            return None
+        title = f"On record for {choice.year}: {exact(choice.quota)} {stored().advice.units}"
+        return widgets.message("good", title, filter(None, [choice.note]))
+
+    @state.output
+    def policies() -> TagChild:
+        return _policies(stored(), tried())
+
+    @state.output
+    def trial_form() -> TagChild:
+        document = as_document(stored().spec)
+        limits = (x.shown(value_at(document, _key(x, stored())), None) for x in _limits())
+        return widgets.card(
+            "Try other limits, or a rule of your own",
+            tags.p("The result joins the table above. Nothing is saved."),
+            widgets.form(
+                "compare",
+                "Compare",
+                tags.div(*limits, class_="fields"),
+                tags.div(*(field.shown(None, None) for field in RULE), class_="fields"),
+            ),
+        )
+
+    @state.on
+    def slide(at: int) -> None:
+        place.set(min(max(int(at), 0), len(outcomes()) - 1))
+
+    @state.on
+    def record(typed: Mapping[str, list[str]]) -> None:
+        quota = number_in(typed[CHOSEN.id][0])
+        with _warnings() as said:
+            ipm.decide(stored(), quota, typed[NOTE.id][0])
+        if said:
+            state.notice.set(
+                widgets.message("warn", "Recorded, but", [x.getMessage() for x in said])
+            )
+        state.refresh()
+
+    @state.on
+    def compare(typed: Mapping[str, list[str]]) -> None:
+        try:
+            tried.set(reconsider(stored(), _sections(stored(), typed)))
+        except InputError as error:
+            problems = [x.removeprefix(f"{stored().folder}: ") for x in error.problems]
+            found = beside(LIMITS, problems)
+            placed = {
+                own.id: found[x.id]
+                for own, x in zip(_limits(), LIMITS, strict=True)
+                if x.id in found
+            }
+            rest = "\n".join(x for x in problems if x not in placed.values())
+            state.form_problems.set(placed | {"compare": rest})
+
+
+@contextmanager
+def _warnings() -> Iterator[list[logging.LogRecord]]:
+    logger, handler = logging.getLogger("ipm"), BufferingHandler(100)
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+
+
+def _limits() -> list[Field]:
+    """With ids apart from those of the model file's own fields."""
+    return [Field(("trial", *x.key), x.label, hint=x.hint) for x in LIMITS]
+
+
+def _key(limit: Field, stored: "ipm.StoredYear") -> tuple[str, str]:
+    _, section, key = limit.key
+    return stored.spec.AIMS[section == "quota"], key
+
+
+def _sections(stored: "ipm.StoredYear", typed: Mapping[str, list[str]]) -> dict[str, Any]:
+    sections: dict[str, Any] = {}
+    for limit in _limits():
+        section, key = _key(limit, stored)
+        sections.setdefault(section, {})[key] = limit.value(typed[limit.id])
+    start, end, quota = figures = [field.value(typed[field.id]) for field in RULE]
+    if None not in figures:
+        sections["rules"] = {TRIED_RULE: {"points": [[start, 0], [end, quota]]}}
+    elif figures != [None] * len(RULE):
+        raise InputError("A rule needs all three of its figures. Give them, or empty them all")
+    return sections
+
+
+def _quotas(stored: "ipm.StoredYear") -> list[float]:
+    """Those on offer. Where the choice is a rate or a package, round numbers over their range."""
+    advice, offered = stored.advice, stored.spec.offered
+    if offered.UNIT == "quota":
+        quotas = offered.options.tolist()
+    else:
+        top = max(
+            2 * advice.quota,
+            *(each.quota for each in advice.options),
+            advice.population.median / 10,
+        )
+        quotas = [float(f"{x:.2g}") for x in np.linspace(0, top, 41)]
+    nearest = min(quotas, key=lambda quota: abs(quota - advice.quota))
+    return sorted({*quotas} - {nearest or None} | {advice.quota})
+
+
+def _advised(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> int:
+    return [each.quota for each in outcomes].index(stored.advice.quota)
+
+
+def _outcome(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
+    advice, objective, near = stored.advice, stored.spec.objective, stored.advice.near_best
+    if outcome.quota == advice.quota:
+        look, verdict = "pass", "The advice"
+    elif outcome.breaks:
+        look, verdict = "fail", f"Breaks {listing(BROKEN.get(x, x) for x in outcome.breaks)}"
+    elif near and near.low <= outcome.quota <= near.high:
+        look, verdict = "pass", "Nearly as good as the advice"
+    else:
+        look, verdict = "warn", f"{'More' if outcome.quota > advice.quota else 'Less'} than advised"
+    low, high = map(exact, objective.band)
+    ends = {
+        "below": f"fewer than {low}",
+        "within": f"{low} to {high}",
+        "above": f"more than {high}",
+    }
+    tiles = (
+        tags.div(tags.b(chance(share)), PLACES[place], tags.small(ends[place]), class_=place)
+        for place, share in outcome.next_year
+    )
+    sizes = (
+        tags.span(
+            f"{when}: about ",
+            tags.b(number(x.median)),
+            f" (likely {number(x.q05)} to {number(x.q95)})",
+        )
+        for when, x in (
+            ("Next year", outcome.size_in_one_year),
+            ("In five years", outcome.size_in_five_years),
+        )
+    )
+    own_level = f"The chance of fewer than {exact(objective.too_few)} is {chance(outcome.risk)}."
+    return [
+        tags.h2(
+            f"With a quota of {exact(outcome.quota)} {advice.units} in {advice.year}",
+            tags.span(verdict, class_=f"verdict {look}"),
+        ),
+        tags.p("The chance that next year's population is:"),
+        tags.div(*tiles, class_="tiles", role="status"),
+        tags.p(own_level) if objective.risk_below is not None else None,
+        tags.p(*sizes, class_="sizes"),
+    ]
+
+
+def _slider(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> TagChild:
+    at, quotas = _advised(stored, outcomes), [each.quota for each in outcomes]
+    ticks = sorted({round(x) for x in np.linspace(0, len(quotas) - 1, 6)})
+
+    def across(place: float) -> str:
+        return f"left: {100 * place / max(len(quotas) - 1, 1):.2f}%"
+
+    return tags.div(
+        tags.div(
+            _areas(outcomes),
+            tags.span(tags.span("Advice"), class_="advised", style=across(at)),
+            tags.span(id="cursor", style=across(at)),
+            class_="chart",
+        ),
+        tags.input(
+            id="quota-slider",
+            type="range",
+            min=0,
+            max=len(quotas) - 1,
+            value=at,
+            aria_label="Quota",
+            aria_valuetext=exact(quotas[at]),
+            data_quotas=json.dumps(quotas),
+            data_copy_to=CHOSEN.id,
+        ),
+        tags.div(*(tags.span(exact(quotas[n]), style=across(n)) for n in ticks), class_="axis"),
+        tags.p(
+            "Drag the handle, or use the arrow keys. The colours show the same three chances for "
+            "every quota. “Likely” is 9 chances in 10. Later quotas follow each year's advice.",
+            class_="hint",
+        ),
+    )
+
+
+def _areas(outcomes: Sequence[QuotaOutcome]) -> Tag:
+    """The three chances, stacked. A figure's margins would not line up with the slider."""
+    across = np.linspace(0, 100, len(outcomes))
+    tops = {
+        "above": [1.0 for _ in outcomes],
+        "within": [1 - each.next_year.above for each in outcomes],
+        "below": [each.next_year.below for each in outcomes],
+    }
+    shapes = []
+    for place, heights in tops.items():
+        edge = " ".join(
+            f"{x:.2f},{100 * (1 - y):.2f}" for x, y in zip(across, heights, strict=True)
+        )
+        shapes.append(Tag("polygon", points=f"0,100 {edge} 100,100", class_=place))
+    said = (
+        f"The chance of a population below the goal band goes from {chance(tops['below'][0])} with "
+        f"no hunting to {chance(tops['below'][-1])} with a quota of {exact(outcomes[-1].quota)}"
+    )
+    return tags.svg(
+        *shapes, viewBox="0 0 100 100", preserveAspectRatio="none", role="img", aria_label=said
+    )
+
+
+def _policies(stored: "ipm.StoredYear", tried: Reconsidered | None) -> TagChild:
+    advice = stored.advice
+    quotas = {f"Rule: {name}": quota for name, quota in advice.rules.items()}
+    quotas |= {each.name: advice.quota for each in advice.policies if each.advised}
+    if advice.drawn_rule:
+        quotas[advice.policies[-1].name] = advice.drawn_rule.quota
+    rows = [_row(x.name, quotas.get(x.name), x.results) for x in advice.policies]
+    if tried:
+        results = tried.prices.summary.to_dict("index")
+        rows.append(
+            _row("Tried: the best under your limits", tried.quota, results[tried.prices.advised])
+        )
+        if rule := tried.spec.rules.get(TRIED_RULE):
+            own = results[f"Rule: {TRIED_RULE}"]
+            rows.append(
+                _row(
+                    "Tried: your own rule",
+                    float(f"{rule.wanted(advice.population.median):.3g}"),
+                    own,
+                )
+            )
+    header = [
+        *("Way of setting quotas", f"Quota for {advice.year}", "Years at the goal"),
+        f"Years below {exact(stored.spec.objective.too_few)}",
+        *("Average bag", "Average change of quota", "Closed seasons"),
+    ]
+    advised = next((n for n, each in enumerate(advice.policies) if each.advised), None)
+    return widgets.card(
+        "Rules and limits compared",
+        tags.p(
+            f"Each way was followed for {YEARS} years in {exact(RUNS)} simulated populations like "
+            "this one. The shaded row gives the advice. A point or so of difference may be chance."
+        ),
+        widgets.table("Rules and limits compared", header, rows, advised),
+    )
+
+
+def _row(name: str, quota: float | None, results: Mapping[Any, float]) -> list[str]:
+    return [
+        name,
+        "" if quota is None else exact(quota),
+        *(chance(results[key]) for key in ("within_share", "share_below_threshold")),
+        *(number(results[key], 2) for key in ("mean_harvest", "mean_quota_change")),
+        chance(results["closed_share"]),
+    ]

@@ -1,0 +1,91 @@
+"""Pieces that the screens share. Text is always escaped: nothing here takes markup."""
+
+import base64
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from htmltools import Tag, TagChild, tags
+from matplotlib.figure import Figure
+
+from ipm.app.fields import id_of
+from ipm.app.folder import TABLES
+from ipm.report import style
+
+MOST_LISTED = 8
+
+
+def _action(name: str, arguments: Sequence[Any]) -> dict[str, Any]:
+    return {"data-action": name, "data-arguments": json.dumps(arguments)}
+
+
+def button(label: TagChild, action: str, *arguments: Any, look: str = "plain", **more: Any) -> Tag:
+    """It calls the handler of `action` with these arguments."""
+    return tags.button(label, _action(action, arguments), type="button", class_=look, **more)
+
+
+def form(action: str, label: str, *children: TagChild, arguments: Sequence[Any] = ()) -> Tag:
+    """Its handler is also given what each of its fields holds."""
+    return tags.form(
+        _action(action, arguments),
+        *children,
+        tags.button(label, type="submit", class_="main", id=f"{action}-submit"),
+        tags.div(id=f"{action}-problem", class_="problem", role="alert"),
+    )
+
+
+def upload(label: str, action: str, *arguments: Any, several: bool = False) -> Tag:
+    """Its handler is also given the files, once they are kept in the folder."""
+    chooser = tags.input(
+        _action(action, arguments), type="file", accept=",".join(TABLES), multiple=several or None
+    )
+    return tags.label(chooser, tags.span(label), class_="upload")
+
+
+def card(title: TagChild, *children: TagChild, **more: Any) -> Tag:
+    return tags.section(tags.h3(title), *children, class_="sheet", **more)
+
+
+def folded(summary: str, name: str, *children: TagChild) -> Tag:
+    """By its `name` it stays unfolded when it is drawn again."""
+    return tags.details(tags.summary(summary), *children, id=id_of("folded", name))
+
+
+def message(look: str, title: str, lines: Iterable[str] = (), *more: TagChild) -> Tag:
+    """`look` is "bad", "warn", "good" or "note"."""
+    items = [tags.li(line) for line in lines]
+    rest = items[MOST_LISTED:]
+    return tags.div(
+        tags.strong(title),
+        tags.ul(*items[:MOST_LISTED]) if items else None,
+        tags.details(tags.summary(f"{len(rest)} more"), tags.ul(*rest)) if rest else None,
+        *more,
+        class_=f"message {look}",
+        role="alert" if look == "bad" else None,
+    )
+
+
+def table(
+    label: str, header: Sequence[str], rows: Iterable[Sequence[TagChild]], marked: int | None = None
+) -> Tag:
+    """The first cell heads its row. The row numbered `marked` stands out."""
+    body = (
+        tags.tr(
+            tags.th(first, scope="row"),
+            *map(tags.td, cells),
+            class_="marked" if n == marked else None,
+        )
+        for n, (first, *cells) in enumerate(rows)
+    )
+    head = tags.thead(tags.tr(*(tags.th(cell, scope="col") for cell in header)))
+    whole = tags.table(head, tags.tbody(*body))
+    return tags.div(whole, class_="scroll", tabindex="0", role="region", aria_label=label)
+
+
+def picture(figure: Figure) -> Tag:
+    drawn = base64.b64encode(style.to_svg(figure).encode()).decode()
+    return tags.img(src=f"data:image/svg+xml;base64,{drawn}", alt=str(figure.get_label()))
+
+
+def onward(label: str, screen: str) -> Tag:
+    return tags.div(button(f"{label} →", "go", screen, look="main"), class_="onward")
