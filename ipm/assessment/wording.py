@@ -115,7 +115,7 @@ def range_sentence(advice: Advice) -> str:
     if near is None or (advice.cycle and advice.cycle.first < advice.year):
         return ""
     if near.low == near.high:
-        return "Any other choice would serve the aims clearly less well."
+        return "No other permitted choice would serve the aims nearly as well."
     return (
         f"Any quota from {exact(near.low)} to {exact(near.high)} would serve the aims nearly as "
         "well."

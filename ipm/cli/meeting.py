@@ -64,7 +64,7 @@ def _notes(found: "Options") -> Iterator[str]:
 
     yield "Below, Within, Above: the chances for next year's population, against the goal band."
     yield "Sizes: each is 90% likely to lie in its brackets."
-    yield "Cost: how much less well it serves the aims than the best quota, over all years to come."
+    yield "Cost: the score that it loses against the best permitted quota, in all years to come."
     yield "  A perfect year scores 1, or with rival hypotheses its bag."
     if any(each.risk != each.next_year.below for each in found.options):
         risks = (f"{chance(each.risk)} with {exact(each.quota)}" for each in found.options)
