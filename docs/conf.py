@@ -23,7 +23,6 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_co
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
-smartquotes = False  # they would turn --flag into a dash
 default_role = "literal"  # as docstrings use backticks
 highlight_language = "text"
 
@@ -63,7 +62,7 @@ def _fill_in(app: Sphinx, name: str, source: list[str]) -> None:
 def _as_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers draw MathML themselves. MathJax, the default, would need the network."""
     block = isinstance(node, nodes.math_block)
-    drawn = tex2mathml(node.astext().replace("'", r"^\prime "), as_block=block)
+    drawn = tex2mathml(node.astext().replace("'", r"\prime "), as_block=block)
     drawn = drawn.replace("<mo>\u2061", '<mo rspace="0.15em">\u2061')  # a space after "ln"
     writer.body.append(f'<div class="equation">{drawn}</div>' if block else drawn)
     raise nodes.SkipNode

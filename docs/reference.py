@@ -166,7 +166,8 @@ def _option(option: Any) -> list[str]:
 
 
 def _literal(text: str) -> str:
-    return re.sub(r"([<*]|-(?=-))", r"\\\1", text)
+    """Help as Markdown, in which "<model>" would be a tag and "--flag" would start with a dash."""
+    return re.sub(r"(--[a-z-]+|\S*<\w+>)", r"`\1`", text)
 
 
 def commands() -> str:
