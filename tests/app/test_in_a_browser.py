@@ -144,7 +144,7 @@ def test_from_a_spreadsheet_to_two_years_quotas_by_keyboard(app, page, tmp_path)
     expect(field(page, "Greatest risk")).to_contain_text("objective.max_risk: 10 is too large")
     enter(page, "Greatest risk", "0.5")
     enter(page, "Close the season below", "100000")  # which is every season
-    enter(page, "No hunting up to a population of", "1", "2", "250")
+    enter(page, "Rule: no hunting below", "1", "2", "250")
     press(page, "Compare")
     limited, ruled = (
         page.get_by_role("row", name=name).get_by_role("cell")
@@ -211,7 +211,7 @@ def test_sheets_columns_and_rows_are_chosen(app, page, tmp_path):
     page.get_by_role("button", name="Suggest some").click()
     expect(page.get_by_label("Sizes and the goal refer to")).to_have_value("march")
     go(page, "Advice")
-    expect(page.locator("#runner")).to_contain_text("objective.goal is not filled in")
+    expect(page.locator("#runner")).to_contain_text("Not filled in: Goal")
 
 
 def test_a_cancelled_or_killed_update_stores_nothing_and_the_app_goes_on(app, page):
@@ -274,6 +274,17 @@ def test_an_example_opens_and_a_name_is_shown_as_text(app, page):
     assert not page.locator("img[src=x]").count()
     saved = tomllib.loads((app.folder / "models/pink_footed_goose.toml").read_text())
     assert saved["name"] == markup
+
+
+def test_a_newer_spreadsheet_is_read_in_place_of_the_old(app, page, tmp_path):
+    model = opened(app, page, "renewed")
+    (tmp_path / "newer.csv").write_text((app.folder / "renewed.csv").read_text() + "2012,81600\n")
+    go(page, "Next year")
+    page.get_by_label("Choose a newer renewed.csv").set_input_files(tmp_path / "newer.csv")
+    expect(page.locator("#what_was_read").get_by_role("row", name="2012")).to_contain_text("81,600")
+    page.get_by_role("button", name="Save", exact=True).click()
+    expect(page.locator("#saved")).to_be_visible()
+    assert ipm.load(model).data.loc[2012, "november"] == 81_600
 
 
 def test_a_table_outside_the_folder_is_not_read(app, page):

@@ -9,13 +9,15 @@ from shiny import Inputs, reactive, ui
 import ipm
 from ipm.app import folder, widgets
 from ipm.app.preview import Preview
+from ipm.app.screens.priors import CARDS
 from ipm.app.state import State
 from ipm.app.update import Update
 from ipm.assessment import wording
 from ipm.errors import InputError
+from ipm.inputs.unfilled import SERIES, UNDECIDED, WANTED, marked, series_in
 from ipm.report import figures
 
-VERDICTS = {"fail": "Failed", "warn": "Warning", "pass": "Passed", "skipped": "Not run"}
+VERDICTS = {"fail": "Failed", "warn": "In doubt", "pass": "Passed", "skipped": "Not run"}
 
 
 def layout() -> TagChild:
@@ -93,10 +95,22 @@ def _not_ready(seen: Preview) -> TagChild:
     return widgets.message(
         "warn",
         "Before the advice can be worked out",
-        seen.obstacles,
+        [*seen.faults, *_unfilled(seen), *seen.unread],
         widgets.button("Go to the data", "go", "data"),
         widgets.button("Go to the assumptions", "go", "priors"),
     )
+
+
+def _unfilled(seen: Preview) -> Iterator[str]:
+    """By the form's words. The command line's tell how to write them in the file."""
+    labels = {field.key: field.label for card in CARDS.values() for field in card}
+    for name in series_in(seen.document, UNDECIDED):
+        yield f"Say what “{name}” is, or leave it out"
+    for key in (key for key in marked(seen.document) if key[0] != UNDECIDED):
+        if key[0] in SERIES:
+            yield f"Not filled in for “{key[1]}”: {WANTED.get(key[2], key[2]).partition(', as')[0]}"
+        else:
+            yield f"Not filled in: {labels.get(key, key[-1])}"
 
 
 def _progress(update: Update) -> TagChild:
@@ -149,7 +163,7 @@ def _result(state: State, stored: "ipm.StoredYear") -> TagChild:
     checks = (
         tags.li(
             tags.span(VERDICTS[check.verdict], class_=f"verdict {check.verdict}"),
-            tags.div(tags.b(check.name.replace("_", " ").capitalize()), ". ", check.message),
+            tags.div(tags.b(wording.question(check) or check.name), " ", check.message),
         )
         for check in sorted(advice.checks, key=lambda check: order.index(check.verdict))
     )

@@ -22,23 +22,22 @@ from ipm.app.state import State
 from ipm.assessment import decisions, wording
 from ipm.assessment.options import QuotaOutcome
 from ipm.errors import InputError
-from ipm.evaluation.policies import RUNS, YEARS
+from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM, RUNS, YEARS
 from ipm.inputs.model_file import as_document
-from ipm.text import chance, exact, listing, number
+from ipm.text import chance, exact, number
 
 CHOSEN = Field(("chosen",), "The chosen quota")
 NOTE = Field(("note",), "Note: why, or by whom", "text")
 RULE = [
-    Field(("rule", "from"), "No hunting up to a population of"),
-    Field(("rule", "to"), "Then rising evenly, until a population of"),
-    Field(("rule", "quota"), "From there on, a quota of"),
+    Field(("rule", "from"), "Rule: no hunting below", hint="A population size."),
+    Field(("rule", "to"), "Rising evenly until", hint="A larger population size."),
+    Field(("rule", "quota"), "To a quota of"),
 ]
 TRIED_RULE = "your own"
-BROKEN = {
-    "max_risk": "the greatest risk",
-    "max_change": "the greatest change a year",
-    "close_below": "the closure of the season",
-    "max": "the largest possible quota",
+POLICIES = {
+    OPTIMUM: "The best for the aims, with no limits",
+    LIMITED: "The best within the limits",
+    DRAWN: "The best simple rule (see the report)",
 }
 PLACES = {"below": "Below the goal band", "within": "Within it", "above": "Above it"}
 
@@ -46,6 +45,7 @@ PLACES = {"below": "Below the goal band", "within": "Within it", "above": "Above
 def layout() -> TagChild:
     return [
         ui.output_ui("meeting_head"),
+        tags.p("Working out what every quota would do…", id="waiting"),
         tags.div(
             tags.div(ui.output_ui("outcome"), ui.output_ui("slider")),
             tags.div(
@@ -71,7 +71,7 @@ def connect(state: State, inputs: Inputs) -> None:
         except InputError:  # the heading shows it
             latest = None
         with reactive.isolate():
-            if latest != year():
+            if _version(latest) != _version(year()):
                 year.set(latest)
                 place.set(None)
                 tried.set(None)
@@ -189,6 +189,10 @@ def _warnings() -> Iterator[list[logging.LogRecord]]:
         logger.removeHandler(handler)
 
 
+def _version(stored: "ipm.StoredYear | None") -> object:
+    return stored and (stored.folder, stored.digest)
+
+
 def _limits() -> list[Field]:
     """With ids apart from those of the model file's own fields."""
     return [Field(("trial", *x.key), x.label, hint=x.hint) for x in LIMITS]
@@ -223,7 +227,7 @@ def _quotas(stored: "ipm.StoredYear") -> list[float]:
             *(each.quota for each in advice.options),
             advice.population.median / 10,
         )
-        quotas = [float(f"{x:.2g}") for x in np.linspace(0, top, 41)]
+        quotas = [float(f"{x:.2g}") for x in np.linspace(0, top, 21)]
     nearest = min(quotas, key=lambda quota: abs(quota - advice.quota))
     return sorted({*quotas} - {nearest or None} | {advice.quota})
 
@@ -234,14 +238,19 @@ def _advised(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> int:
 
 def _outcome(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
     advice, objective, near = stored.advice, stored.spec.objective, stored.advice.near_best
-    if outcome.quota == advice.quota:
+    if outcome.quota == advice.quota and wording.objections(advice):
+        look, verdict = "fail", "The advice, which failed a check"
+    elif outcome.quota == advice.quota:
         look, verdict = "pass", "The advice"
     elif outcome.breaks:
-        look, verdict = "fail", f"Breaks {listing(BROKEN.get(x, x) for x in outcome.breaks)}"
+        look, verdict = "fail", f"Breaks {wording.LIMITS[outcome.breaks[0]]}"
+        verdict += ", and more" * (len(outcome.breaks) > 1)
     elif near and near.low <= outcome.quota <= near.high:
         look, verdict = "pass", "Nearly as good as the advice"
     else:
         look, verdict = "warn", f"{'More' if outcome.quota > advice.quota else 'Less'} than advised"
+    last = advice.cycle.last if advice.cycle else advice.year
+    when = f"in {last}" if last == advice.year else f"a season, {advice.year} to {last}"
     low, high = map(exact, objective.band)
     ends = {
         "below": f"fewer than {low}",
@@ -254,22 +263,23 @@ def _outcome(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
     )
     sizes = (
         tags.span(
-            f"{when}: about ",
+            f"{ahead}: about ",
             tags.b(number(x.median)),
             f" (likely {number(x.q05)} to {number(x.q95)})",
         )
-        for when, x in (
+        for ahead, x in (
             ("Next year", outcome.size_in_one_year),
             ("In five years", outcome.size_in_five_years),
         )
     )
     own_level = f"The chance of fewer than {exact(objective.too_few)} is {chance(outcome.risk)}."
     return [
-        tags.h2(
-            f"With a quota of {exact(outcome.quota)} {advice.units} in {advice.year}",
+        tags.h2(f"With a quota of {exact(outcome.quota)} {advice.units} {when}"),
+        tags.p(
+            "The chance that next year's population is:",
             tags.span(verdict, class_=f"verdict {look}"),
+            class_="lead-in",
         ),
-        tags.p("The chance that next year's population is:"),
         tags.div(*tiles, class_="tiles", role="status"),
         tags.p(own_level) if objective.risk_below is not None else None,
         tags.p(*sizes, class_="sizes"),
@@ -339,7 +349,9 @@ def _policies(stored: "ipm.StoredYear", tried: Reconsidered | None) -> TagChild:
     quotas |= {each.name: advice.quota for each in advice.policies if each.advised}
     if advice.drawn_rule:
         quotas[advice.policies[-1].name] = advice.drawn_rule.quota
-    rows = [_row(x.name, quotas.get(x.name), x.results) for x in advice.policies]
+    rows = [
+        _row(POLICIES.get(x.name, x.name), quotas.get(x.name), x.results) for x in advice.policies
+    ]
     if tried:
         results = tried.prices.summary.to_dict("index")
         rows.append(
