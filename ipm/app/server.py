@@ -45,6 +45,8 @@ def serve(place: Path, port: int, announce: Callable[[str], None]) -> None:
             f"port {port} cannot be used ({os.strerror(error.errno or 0)}). Leave out --port, or "
             "give another"
         ) from None
+    # Or each small answer to the slider waits some 40 ms to be sent.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     port = listener.getsockname()[1]
     config = uvicorn.Config(
         application(port),

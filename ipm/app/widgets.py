@@ -7,6 +7,7 @@ from typing import Any
 
 from htmltools import Tag, TagChild, tags
 from matplotlib.figure import Figure
+from shiny import ui
 
 from ipm.app.fields import id_of
 from ipm.app.folder import TABLES
@@ -40,6 +41,12 @@ def upload(label: str, action: str, *arguments: Any, several: bool = False) -> T
         _action(action, arguments), type="file", accept=",".join(TABLES), multiple=several or None
     )
     return tags.label(chooser, tags.span(label), class_="upload")
+
+
+def form_and_effect(form: tuple[str, str], effect: tuple[str, str]) -> Tag:
+    """Each is a heading and an output's name. The effect stays in sight as the form scrolls."""
+    left, right = ([tags.h2(title), ui.output_ui(name)] for title, name in (form, effect))
+    return tags.div(tags.div(left), tags.div(right, class_="beside"), class_="columns")
 
 
 def card(title: TagChild, *children: TagChild, **more: Any) -> Tag:

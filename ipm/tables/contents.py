@@ -19,7 +19,14 @@ from ipm.tables.layouts.layout import has_year_heading, is_figure, year_columns
 from ipm.tables.layouts.locate import with_distinct_headings
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
-from ipm.tables.rows import fill_merged, has_row_names, is_row_of_years, key_name, label_columns
+from ipm.tables.rows import (
+    fill_merged,
+    has_row_names,
+    is_row_of_years,
+    key_name,
+    label_columns,
+    plain,
+)
 from ipm.tables.years import months_of, year_label
 
 _NO_NAMES = Names({}, None)
@@ -49,13 +56,17 @@ class Block:
     year_columns: tuple[str, ...] = ()
 
     def values(self, label: str) -> list[str]:
+        """One spelling of those that `where` takes for the same."""
         at = self.labels.index(label)
-        return list(dict.fromkeys(x.labels[at] for x in self.entries if x.labels[at]))
+        spellings: dict[str, str] = {}
+        for value in dict.fromkeys(x.labels[at] for x in self.entries if x.labels[at]):
+            spellings.setdefault(plain(value), value)
+        return list(spellings.values())
 
     def under(self, column: str, where: Mapping[str, str]) -> list[Found]:
-        wanted = [(self.labels.index(label), value) for label, value in where.items()]
+        wanted = [(self.labels.index(label), plain(value)) for label, value in where.items()]
         own = (entry for entry in self.entries if entry.column == column)
-        return [x for x in own if all(x.labels[at] == value for at, value in wanted)]
+        return [x for x in own if all(plain(x.labels[at]) == value for at, value in wanted)]
 
 
 def contents(path: Path) -> list[Block]:

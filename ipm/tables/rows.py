@@ -118,7 +118,7 @@ def has_row_names(header: Row, body: Sequence[Row]) -> bool:
     return longer and all(row.at(0) == str(n) for n, row in enumerate(body, start=1))
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
@@ -128,10 +128,10 @@ def matching(value: str | float, cells: Collection[str]) -> list[str]:
         # 1.1 is not the area 1.10.
         exact = [cell for cell in cells if cell == str(value) and value % 1]
         return exact or [cell for cell in cells if value in readings(cell).values()]
-    if same := [cell for cell in cells if _plain(cell) == _plain(value)]:
+    if same := [cell for cell in cells if plain(cell) == plain(value)]:
         return same
     alike = [cell for cell in cells if words.fold(cell) == words.fold(value) != ""]
-    return alike if len(set(map(_plain, alike))) == 1 and not is_number(value) else []
+    return alike if len(set(map(plain, alike))) == 1 and not is_number(value) else []
 
 
 def label_columns(header: Row, rows: Sequence[Row], before: int) -> Iterator[int]:

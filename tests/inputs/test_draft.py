@@ -53,6 +53,9 @@ LAYOUTS = {
     "row names": lines('"","year","november","bag"', '"{z}",{y},{c},{b}'),
     "units": lines("Year,Nov,Harvest\n,deer,deer", "{y},{c},{b}"),
     "long": lines("year,series,value", "{y},november,{c}\n{y},bag,{b}"),
+    "long, in either case": lines("year,series,value", "{y},november,{c}\n{y},bag,{b}").replace(
+        "bag", "Bag", 1
+    ),
     "dated": lines("date,count,bag", "{y}-11-15,{c},{b}"),
     "wide": "Series,2014,2015,2016,2017\nNovember,5100,5420,5280,5790\nBag,610,640,655,700",
 }

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive, ui
+from shiny import Inputs, reactive
 
 from ipm.app import folder, plots, widgets
 from ipm.app.editor import Editor, value_at
@@ -20,7 +20,7 @@ from ipm.tables import words
 from ipm.tables.contents import Block, contents
 from ipm.text import exact
 
-ROLES = {UNDECIDED: "Choose…", "counts": "A count", "harvest": "A bag (animals taken)"}
+ROLES = {UNDECIDED: "Choose…", "counts": "A count", "harvest": "A bag"}
 NEEDED: dict[str, dict[str, Any]] = {
     "counts": {"month": MARK, "error_sd": ERROR_SD},
     "harvest": {"opens": MARK},
@@ -39,16 +39,14 @@ DECIMAL = Field(
 REDRAWING = ("file", "sheet", "column")
 MOST_ROW_LABELS = 1000
 UNDECIDED_HINT = (
-    "Leave out what is neither a count nor a bag, and any total whose parts you keep. A count's "
-    "standard errors are named under its More."
+    "A count is of the animals present, and a bag of those taken in a season. Leave out all else, "
+    "and any total whose parts you keep. A count's standard errors are named under its More."
 )
 
 
 def layout() -> TagChild:
-    return tags.div(
-        tags.div(tags.h2("Say what each series is"), ui.output_ui("series_form")),
-        tags.div(tags.h2("What was read"), ui.output_ui("what_was_read"), class_="beside"),
-        class_="columns",
+    return widgets.form_and_effect(
+        ("Say what each series is", "series_form"), ("What was read", "what_was_read")
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from htmltools import TagChild, tags
-from shiny import Inputs, reactive, ui
+from shiny import Inputs, reactive
 
 import ipm
 from ipm.app import plots, widgets
@@ -37,10 +37,8 @@ SUGGESTED = {"initial_size": "population", "edge": "objective", "step": "quota"}
 
 
 def layout() -> TagChild:
-    return tags.div(
-        tags.div(tags.h2("What you know, and what you want"), ui.output_ui("priors_form")),
-        tags.div(tags.h2("What that implies"), ui.output_ui("implied"), class_="beside"),
-        class_="columns",
+    return widgets.form_and_effect(
+        ("What you know, and what you want", "priors_form"), ("What that implies", "implied")
     )
 
 
