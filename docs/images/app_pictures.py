@@ -23,7 +23,7 @@ def picture(page: Page, screen: str, awaited: str, name: str) -> None:
     expect(page.locator(".active .recalculating")).to_have_count(0, timeout=PATIENCE)
     page.evaluate("document.activeElement.blur()")
     shot = Image.open(io.BytesIO(page.screenshot(animations="disabled"))).convert("RGB")
-    small = shot.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small = shot.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     small.save(Path(__file__).with_name(name), optimize=True)
 
 

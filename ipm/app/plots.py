@@ -69,7 +69,7 @@ def priors(
         style.band(axes, implied[0.05], implied[0.95], "9 in 10 implied sizes", 0.15)
         style.band(axes, implied[0.25], implied[0.75], "Half of them", 0.25)
     for number, end in enumerate(spans.get("capacity", ())):
-        label = None if number else "Size with no hunting"
+        label = None if number else "Your range with no hunting"
         axes.axhline(end, color=style.GREY, ls="--", lw=1.2, label=label)
     _points(axes, counts, "none")
     # A vague capacity must not flatten the counts.

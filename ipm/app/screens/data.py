@@ -71,7 +71,9 @@ def connect(state: State, inputs: Inputs) -> None:
             # In the file's order, so that a card stays where it is when its kind is chosen.
             *(cards[name] for name in sorted(cards, key=lambda x: editor.text.find(f".{x}]"))),
             widgets.button("Add a series", "add_series"),
-            None if mark else widgets.folded("Numbers", "numbers", decimal.shown(mark)),
+            None
+            if mark
+            else widgets.folded("How numbers are written", "numbers", decimal.shown(mark)),
             widgets.onward("Next: assumptions", "priors"),
         ]
 
