@@ -1,4 +1,4 @@
-"""The app in Chromium, and its server from outside a browser. COUNTS and BAGS are made up."""
+"""The app in Chromium, and its server from outside a browser. The geese of 2012 on are made up."""
 
 import http.client
 import json
@@ -63,7 +63,7 @@ def field(page, label):
 def opened(app, page, name, text=None):
     """A copy of the pink-footed goose's model file, with a table of its own."""
     model = app.folder / f"{name}.toml"
-    example_data().to_csv(app.folder / f"{name}.csv")
+    example_data().to_csv(app.folder / f"{name}.csv", index=False)
     text = text or PINK.read_text()
     model.write_text(text.replace("../data/pink_footed_goose", name))
     page.reload()
@@ -288,7 +288,7 @@ def test_a_newer_spreadsheet_is_read_in_place_of_the_old(app, page, tmp_path):
 
 
 def test_a_table_outside_the_folder_is_not_read(app, page):
-    example_data().to_csv(app.folder.parent / "private.csv")
+    example_data().to_csv(app.folder.parent / "private.csv", index=False)
     opened(app, page, "prying", PINK.read_text().replace("data/pink_footed_goose", "private"))
     expect(page.locator("#what_was_read")).to_contain_text("outside the app's folder")
     expect(page.locator("body")).not_to_contain_text("80,000")
