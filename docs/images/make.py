@@ -12,7 +12,8 @@ from PIL import Image
 from playwright.sync_api import Page, sync_playwright
 
 WIDTH = 960
-MARGIN = 16
+ABOVE = 16
+BELOW = 6
 # Each picture runs from the top of one element to the bottom of another.
 PICTURES = {
     "report.png": ("h1", "section.advice"),
@@ -23,8 +24,8 @@ PICTURES = {
 def picture(page: Page, first: str, last: str) -> Image.Image:
     start = page.locator(first).first.bounding_box()
     end = page.locator(last).first.bounding_box()
-    top = start["y"] - MARGIN
-    clip = {"x": 0, "y": top, "width": WIDTH, "height": end["y"] + end["height"] + MARGIN - top}
+    top = start["y"] - ABOVE
+    clip = {"x": 0, "y": top, "width": WIDTH, "height": end["y"] + end["height"] + BELOW - top}
     shot = Image.open(io.BytesIO(page.screenshot(clip=clip, full_page=True)))
     return shot.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
 

@@ -86,7 +86,8 @@ class BaseSpec(Section):
     """A sentence to print with every advice."""
     data: Annotated[tuple[DataFile, ...], BeforeValidator(_as_data_files)] = ()
     """A file or a list of files, relative to the model file, and joined on year. An entry such as
-    `{ file = "bags.csv", decimal = "," }` has its own `table` settings."""
+    `{ file = "bags.csv", decimal = "," }` has its own `table` settings. One with `added = true` has
+    the plain form that `ipm data` prints, and carries any series on, as the app's entries do."""
     table: TableSettings = TableSettings()
     """A section with `year_column`, `sheet`, `decimal` or `encoding`, for every file."""
     rules: dict[str, StatedRule] = Field(default_factory=dict)
