@@ -12,11 +12,13 @@ from ipm.api.annual import archive_of
 from ipm.api.arguments import Model, case_of
 from ipm.assessment import archive, decisions, loop
 from ipm.assessment import options as outcomes
+from ipm.assessment.adoptable import quota_of
 from ipm.assessment.assess import fit_timeline, vetted
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError
 from ipm.evaluation import policies
-from ipm.inference.advising import solve_passive
+from ipm.evaluation.rules import stated_rule
+from ipm.inference import advising
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
@@ -80,7 +82,7 @@ def options(
     else:
         fit = _fitted(case_of(model), seed)  # type: ignore[arg-type]
         models = fit.weighted_models()
-    strategy = solve_passive(ModelSet(fit.spec, models))
+    strategy = advising.solve_passive(ModelSet(fit.spec, models))
     return outcomes.options(fit, strategy, asked or outcomes.usual_quotas(fit, strategy), max_risk)
 
 
@@ -92,10 +94,11 @@ def _fitted(case: Case, seed: int) -> Fit:
 
 
 class Reconsidered(NamedTuple):
-    """This year's `quota` under another `spec`, and the `prices` of that one's policies."""
+    """This year's `quota` under another `spec` and its `rules`, and its policies' `prices`."""
 
     spec: BaseSpec
     quota: float
+    rules: dict[str, float]
     prices: policies.Prices
 
 
@@ -105,9 +108,21 @@ def reconsider(stored: StoredYear, sections: Mapping[str, Mapping[str, Any]]) ->
     for section, keys in sections.items():
         changed = {**document.get(section, {}), **keys}
         document[section] = {key: value for key, value in changed.items() if value is not None}
-    fit = replace(stored.fit, spec=validate(document, str(stored.folder)))
-    strategy = solve_passive(ModelSet(fit.spec, stored.models))
-    return Reconsidered(fit.spec, strategy.advise(fit.state), policies.prices(fit, strategy))
+    spec = validate(document, str(stored.folder))
+    if spec.uses_last and spec.offered.last is None:
+        # A limit on change binds nothing until the quota in force is found, as an update finds it.
+        year = spec.offered.decided_in(stored.advice.year)
+        earlier = loop.earlier_in(stored.folder.parent)
+        if in_force := earlier.in_force(replace(stored.case, spec=spec), year):
+            spec = spec.with_quota(last=in_force.quota)
+    fit = replace(stored.fit, spec=spec, timeline=replace(stored.fit.timeline, spec=spec))
+    decision = advising.decide(fit)
+    return Reconsidered(
+        spec,
+        decision.strategy.quota_for(fit.state, decision.action),
+        {name: quota_of(stated_rule(name, spec), fit) for name in spec.rules},
+        policies.prices(fit, decision.strategy),
+    )
 
 
 def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> decisions.Choice:

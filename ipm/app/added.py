@@ -1,7 +1,7 @@
 """Figures that are typed in. They get a table of their own, so the user's is never written."""
 
 import io
-from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,25 +17,29 @@ from ipm.tables.table import to_csv
 from ipm.text import csv_text
 
 
-def _listed(editor: Editor) -> Path | None:
+def _entry(editor: Editor) -> dict[str, Any] | None:
+    """Of several added tables, the app keeps the first."""
     entries = (x for x in as_list(editor.document.get("data", [])) if isinstance(x, dict))
-    file = next((x["file"] for x in entries if x.get("added") and "file" in x), None)
-    return None if file is None else folder.table_at(editor.path, str(file))
+    return next((x for x in entries if x.get("added") and "file" in x), None)
 
 
 def added_figures(editor: Editor) -> dict[tuple[int, str], float]:
     """By year and heading."""
-    if (path := _listed(editor)) is None:
+    if (entry := _entry(editor)) is None:
         return {}
+    path = folder.table_at(editor.path, str(entry["file"]))
+    content = io.BytesIO(read_source(path).content)
     try:
-        table = pd.read_csv(io.BytesIO(read_source(path).content), index_col="year", dtype=float)
+        table = pd.read_csv(content, dtype=float).set_index("year")
+        if table.index.has_duplicates:
+            raise ValueError("a year is listed twice")
         return {
             (int(year), str(x)): table[x][year] for x in table for year in table[x].dropna().index
         }
-    except (ValueError, TypeError):
+    except (ValueError, TypeError, KeyError):
         raise InputError(
             f"{path}: is no longer as the app wrote it. Save it as CSV with commas, with a column "
-            "headed year and only numbers below the headings"
+            "headed year, one row a year, and only numbers below the headings"
         ) from None
 
 
@@ -45,16 +49,16 @@ def with_figures(editor: Editor, figures: dict[tuple[int, str], float | None]) -
         editor.saved()  # refuses, and says why
     merged = added_figures(editor) | {(year, csv_text(x)): v for (year, x), v in figures.items()}
     kept = {cell: value for cell, value in merged.items() if value is not None}
-    path = _listed(editor)
-    before = None if path is None else read_source(path).content
-    others = as_list(editor.document.get("data", []))
-    if path is None:
+    if entry := _entry(editor):
+        path = folder.table_at(editor.path, str(entry["file"]))
+        before = read_source(path).content
+    else:
         path = folder.unused(folder.DATA / f"{editor.path.stem}_added.csv")
+        before = None
         entry = {"file": relative(path, editor.path.parent), "added": True}
-        editor = editor.with_key(["data"], [*others, entry])
+        editor = editor.with_entry(entry, wanted=True)
     if not kept:
-        rest = [x for x in others if not (isinstance(x, dict) and x.get("added"))]
-        editor = editor.with_key(["data"], rest or None).saved()
+        editor = editor.with_entry(entry, wanted=False).saved()
         path.unlink(missing_ok=True)
         return editor
     write_whole(path, to_csv(pd.Series(kept).unstack().sort_index()).encode())

@@ -4,19 +4,21 @@ import re
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from pathlib import Path
 from typing import Any, Self
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import Array
 
 from ipm.app.folder import inside
 from ipm.errors import InputError
 from ipm.inputs.model_file import document_of, text_of
 from ipm.inputs.starter import write_whole
 from ipm.limits import MAX_MODEL_FILE_BYTES
+from ipm.parts.fields import as_list
 from ipm.tables import Source, read_source
 from ipm.tables.questions import line
 
@@ -34,11 +36,15 @@ def value_at(document: Any, key: Key) -> Any:
 
 @dataclass(frozen=True)
 class Editor:
-    """The file as it was `opened`, and its `text` after the `changes` that are not yet saved."""
+    """The file as it was `opened`, and its `text` after the `changes` that are not yet saved.
+
+    If the last change set a key, `undo` has that key and the editor as it was before.
+    """
 
     opened: Source
     text: str
     changes: tuple[Change, ...] = ()
+    undo: tuple[Key, Self] | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, path: Path) -> Self:
@@ -86,9 +92,17 @@ class Editor:
 
     def with_key(self, key: Key, value: Any) -> Self:
         """None leaves the key out."""
+        key = tuple(key)
         if value_at(self.document, key) == value:
             return self
-        return self._after(partial(_set, key=tuple(key), value=value))
+        # A box that is emptied and typed in again must not cost its key's comment.
+        if self.undo and self.undo[0] == key:
+            return self.undo[1].with_key(key, value)
+        return replace(self._after(partial(_set, key=key, value=value)), undo=(key, self))
+
+    def with_entry(self, entry: Mapping[str, Any], wanted: bool) -> Self:
+        """With or without an entry of `data`. The others keep their comments."""
+        return self._after(partial(_listing, entry=entry, wanted=wanted))
 
     def with_series(self, section: str, name: str, keys: Mapping[str, Any]) -> Self:
         lines = "".join(f"{line(*item)}\n" for item in keys.items())
@@ -112,7 +126,7 @@ class Editor:
                 f"{self.path}: is laid out so that the app cannot make this change. Make it in "
                 "the file itself"
             ) from None
-        return replace(self, text=text, changes=(*self.changes, change))
+        return replace(self, text=text, changes=(*self.changes, change), undo=None)
 
 
 def _put(document: Any, key: Key, value: Any, table: Callable[[int], Any]) -> None:
@@ -126,9 +140,26 @@ def _put(document: Any, key: Key, value: Any, table: Callable[[int], Any]) -> No
         del document[key[-1]]
 
 
+def _inline(value: Any) -> Any:
+    return tomlkit.value(line("x", value).removeprefix("x = "))
+
+
+def _listing(text: str, entry: Mapping[str, Any], wanted: bool) -> str:
+    document = tomlkit.parse(text)
+    entries = list(as_list(tomllib.loads(text).get("data", [])))
+    changed = [*entries, entry] if wanted else [x for x in entries if x != entry]
+    if not changed or not isinstance(listed := document.get("data"), Array):
+        return _set(text, ["data"], changed or None)
+    if wanted:
+        listed.append(_inline(entry))
+    else:
+        del listed[entries.index(entry)]
+    return tomlkit.dumps(document)
+
+
 def _set(text: str, key: Key, value: Any) -> str:
     document, expected = tomlkit.parse(text), tomllib.loads(text)
-    inline = tomlkit.value(line("x", value).removeprefix("x = ")) if value is not None else None
+    inline = None if value is None else _inline(value)
     _put(document, key, inline, lambda depth: tomlkit.inline_table() if depth else tomlkit.table())
     _put(expected, key, value, lambda _: {})
     changed = tomlkit.dumps(document)

@@ -21,17 +21,31 @@ MONTH_CHOICES = {month: month.capitalize() for month in MONTHS}
 # The ways to write an uncertain quantity: its keys, and the words for the two boxes.
 FORMS = {"range": ("low", "high"), "mean": ("mean", "sd"), "exact": ()}
 FORM_NAMES = {"range": "90% sure between", "mean": "Mean and SD", "exact": "Exactly"}
+# In much of Europe a point marks thousands.
+_TWO_READINGS = r"[1-9]\d{0,2}\.\d{3}"
+_SPACED = r"\d{1,3}(\s\d{3})+(\.\d*)?"
 
 
 def number_in(text: str) -> Any:
-    """The text itself if it is no number. "37,500" is none: it could be 37.5."""
+    """The text itself if it is no number. "37,500" and "37.500" are none: each has two readings."""
+    text = text.strip()
+    if re.fullmatch(_TWO_READINGS, text):
+        return text
     try:
-        value = float(text.replace(" ", ""))
+        value = float("".join(text.split()) if re.fullmatch(_SPACED, text) else text)
     except ValueError:
         return text
     if not math.isfinite(value):
         return text
     return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+
+def explained(problem: str) -> str:
+    """With the ways to write a figure that it refuses for having two readings."""
+    if found := re.search(f"'({_TWO_READINGS})'", problem):
+        whole = found[1].replace(".", "")
+        return f"{problem}. Write {whole} if the point marks thousands, and {found[1]}0 if not"
+    return problem
 
 
 def id_of(*parts: object) -> str:
@@ -143,7 +157,8 @@ def _month(written: Any) -> Any:
 def _box(value: Any, numeric: bool, described: dict[str, Any], **more: Any) -> Tag:
     mode = "decimal" if numeric else None
     text = "" if value is None else str(value)
-    text = text.removesuffix(".0") if isinstance(value, float) else text
+    if isinstance(value, float):  # so that it is read back as it is
+        text = f"{text}0" if re.fullmatch(_TWO_READINGS, text) else text.removesuffix(".0")
     return tags.input(
         described,
         type="text",

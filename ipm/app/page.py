@@ -7,7 +7,7 @@ from htmltools import Tag, TagChild, tags
 from shiny import Inputs, Outputs, Session, reactive, render, ui
 
 from ipm.app import widgets
-from ipm.app.fields import beside, id_of
+from ipm.app.fields import beside, explained, id_of
 from ipm.app.screens import advice, data, meeting, next_year, priors, start
 from ipm.app.state import State
 from ipm.app.update import Update
@@ -141,5 +141,5 @@ def _editing(state: State) -> None:
             seen = state.preview()
             problems = beside(state.offered(), seen.faults)
             unfilled = [id_of(*key) for key in marked(seen.document)]
-        problems |= state.form_problems()
+        problems = {key: explained(x) for key, x in (problems | state.form_problems()).items()}
         await state.session.send_custom_message("problems", {"bad": problems, "unfilled": unfilled})

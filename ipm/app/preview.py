@@ -1,6 +1,7 @@
 """All that can be said of a model file while it is being filled in."""
 
 import copy
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,14 @@ import pandas as pd
 
 from ipm.app import folder
 from ipm.app.editor import Editor, value_at
+from ipm.assessment.inputs import standalone
+from ipm.assessment.stored import StoredYear
 from ipm.errors import InputError
 from ipm.inputs.case import Case
-from ipm.inputs.model_file import validate
+from ipm.inputs.model_file import as_document, validate
 from ipm.inputs.starter import template
 from ipm.inputs.unfilled import UNDECIDED, left_to_do, marked, read_draft, series_in
-from ipm.parts import BaseSpec, Timeline
+from ipm.parts import BaseSpec, Timeline, known_before
 from ipm.tables import Table, read_table
 
 
@@ -43,6 +46,32 @@ class Preview:
         """A column for each of its series that was read."""
         values = pd.DataFrame() if self.table is None else self.table.values
         return values[[name for name in series_in(self.document, section) if name in values]]
+
+    def year_among(self, stored: Collection[int]) -> int:
+        """The latest that the data reach. A later one rests on figures that were taken out."""
+        reached = (x for x in stored if self.timeline is None or x <= self.timeline.year)
+        return max(reached, default=max(stored))
+
+    def gave(self, stored: StoredYear) -> bool:
+        """Whether that year rests on these settings and figures."""
+        case, advice = self.case, stored.advice
+        if case is None or self.timeline is None:
+            return False
+        hashes = {x.sha256 for x in (case.source, *case.table.sources)}
+        if hashes == set(advice.provenance.inputs.values()):
+            return True
+        # An update that changes nothing keeps the stored year, with the older files' hashes.
+        if self.timeline.year != advice.year or case.spec.ring_files:
+            return False
+        used = advice.in_force
+        stated = used.quota if used and used.source == "key" else None
+        overruled = used is not None and used.source == "chosen"
+        now, then = (standalone(x.with_quota(last=None)) for x in (case.spec, stored.spec))
+        return (
+            (overruled or case.spec.offered.last == stated)
+            and as_document(now) == as_document(then)
+            and known_before(case.spec, case.data, advice.year).equals(stored.data)
+        )
 
 
 def preview(editor: Editor) -> Preview:

@@ -60,6 +60,10 @@ class State:
         path = self.path()
         return {} if path is None else folder.stored_years(path)
 
+    def shown_year(self) -> "ipm.StoredYear | None":
+        years = self.years()
+        return years[self.preview().year_among(years)] if years else None
+
     def open(self, path: Path) -> None:
         self.show(Editor.of(path))
         if path != self.path():

@@ -39,7 +39,7 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
         if decided
         else Range(low=advice.quota, high=advice.quota),
         package=offered.name(action) if isinstance(offered, Packages) else None,
-        rules={name: _quota_of(stated_rule(name, spec), fit) for name in spec.rules},
+        rules={name: quota_of(stated_rule(name, spec), fit) for name in spec.rules},
         policies=[
             Policy(name=n, advised=n == found.advised, results=row, standard_errors=errors[n])
             for n, row in results.items()
@@ -47,7 +47,7 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
         drawn_rule=DrawnRule(
             points=list(found.drawn.points or ()),
             max_change=offered.max_change,
-            quota=_quota_of(drawn, fit),
+            quota=quota_of(drawn, fit),
         ),
         cautions=cautions,
     )
@@ -66,7 +66,7 @@ def near_best(fit: Fit, decision: Decision) -> Range:
     return Range(low=low, high=high)
 
 
-def _quota_of(rule: HarvestRule, fit: Fit) -> float:
+def quota_of(rule: HarvestRule, fit: Fit) -> float:
     """At the median size."""
     size = np.full((1, 1), np.median(fit.population))
     quota = rule.action(Knowledge(0, size, last_quota=fit.spec.offered.last)).item()

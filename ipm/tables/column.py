@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, Protocol, Self
 
-from pydantic import BaseModel, ConfigDict, StrictBool
+from pydantic import BaseModel, ConfigDict, StrictBool, model_validator
 
 
 class TableSettings(BaseModel):
@@ -27,6 +27,15 @@ class DataFile(TableSettings):
 
     file: str
     added: StrictBool | None = None
+
+    @model_validator(mode="after")
+    def _added_is_plain(self) -> Self:
+        if self.added and (keys := [x for x in TableSettings.model_fields if getattr(self, x)]):
+            raise ValueError(
+                f"an added table has the plain form that ipm data prints, and takes no {keys[0]}. "
+                "Save it in that form, and leave the key out"
+            )
+        return self
 
 
 @dataclass(frozen=True)

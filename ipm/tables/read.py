@@ -151,6 +151,8 @@ class _Reader:
             )
         if own := [*own, *self.schema.ring_files]:
             self.notes.append(f"the data given do not replace the own files of {listing(own)}")
+        if added := [each.file for each in self.schema.data if each.added]:
+            self.notes.append(f"the data given replace the added figures of {listing(added)} too")
 
     def _found(self, name: str) -> bool:
         return any(name in layout.series for _, layout in self.searched[name])

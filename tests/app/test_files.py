@@ -10,12 +10,14 @@ from pathlib import Path
 import pytest
 
 import ipm
+from ipm.api.meeting import reconsider
 from ipm.app import added, folder
 from ipm.app.editor import Editor
-from ipm.app.fields import beside
+from ipm.app.fields import Field, beside, explained, number_in
 from ipm.app.preview import preview
 from ipm.app.screens.priors import CARDS
 from ipm.app.update import Update
+from ipm.assessment.inputs import originals, standalone
 from ipm.inputs.starter import examples
 from tests.support import ROOT
 
@@ -108,6 +110,98 @@ def test_a_refused_figure_leaves_no_trace(figure, refusal):
     with pytest.raises(ipm.InputError, match=refusal):
         added.with_figures(Editor.of(PINK), figure)
     assert {path: path.read_bytes() for path in Path().glob("*/*")} == before
+
+
+@pytest.mark.parametrize(
+    ("typed", "read"),
+    [
+        *[(x, x) for x in ("15.000", "15,000", "7000 20000", "6 5")],
+        *[("15 000", 15_000), ("0.125", 0.125), ("1.1250", 1.125), ("1500.125", 1500.125)],
+    ],
+)
+def test_a_figure_with_two_readings_is_not_taken_for_one_of_them(typed, read):
+    assert number_in(typed) == read
+
+
+def test_a_point_that_may_mark_thousands_is_explained_and_never_shown():
+    goal = Field(("objective", "goal"), "Goal")
+    (fault,) = preview(Editor.of(PINK).with_key(goal.key, goal.value(["60.000"]))).faults
+    assert explained(fault).endswith("Write 60000 if the point marks thousands, and 60.0000 if not")
+    assert 'value="1.1250"' in str(goal.shown(1.125))
+
+
+def test_a_box_that_is_emptied_and_typed_in_again_keeps_its_comment():
+    PINK.write_text(before := PINK.read_text() + "close_below = 30000  # agreed\n")
+    key = "quota", "close_below"
+    assert Editor.of(PINK).with_key(key, None).with_key(key, 4).text == before.replace(
+        "30000  #", "4  #"
+    )
+
+
+def with_data(written):
+    PINK.write_text(PINK.read_text().replace('"../data/pink_footed_goose.csv"', written))
+    return Editor.of(PINK)
+
+
+def test_added_figures_come_and_go_without_the_other_entries_or_their_comments():
+    editor = with_data('[\n  # the census\n  "../data/pink_footed_goose.csv",  # checked\n]')
+    changed = added.with_figures(editor, {(2012, "november"): 81_600})
+    assert comments(changed.text) == comments(editor.text)
+    Path("data/more.csv").write_text("year,bag\n2012,900\n")
+    changed = changed.with_entry({"file": "../data/more.csv", "added": True}, wanted=True)
+    changed = added.with_figures(changed, {(2012, "november"): None})
+    assert comments(changed.text) == comments(editor.text)
+    assert ipm.load(PINK).data.loc[2012].dropna().to_dict() == {"bag": 900}
+
+
+def test_added_figures_that_look_like_years_are_read_and_go_with_a_stored_year():
+    added.with_figures(Editor.of(PINK), {(2012, "november"): 2013, (2012, "bag"): 2014})
+    case = ipm.load(PINK)
+    assert case.data.loc[2012].tolist() == [2013, 2014]
+    assert "originals/pink_footed_goose_added.csv" in originals(case)
+    assert [x.added for x in standalone(case.spec).data] == [None]
+
+
+def test_other_data_do_not_drop_added_figures_in_silence():
+    added.with_figures(Editor.of(PINK), {(2012, "november"): 81_600})
+    notes = ipm.load(PINK, "data/pink_footed_goose.csv").table.notes
+    assert any("pink_footed_goose_added.csv" in note for note in notes)
+
+
+def test_an_added_table_takes_no_setting_that_would_be_ignored():
+    Path("data/more.csv").write_text("year;november\n2012;81.600\n")
+    more = '{ file = "../data/more.csv", added = true, decimal = "," }'
+    with_data(f'["../data/pink_footed_goose.csv", {more}]')
+    with pytest.raises(ipm.InputError, match="takes no decimal"):
+        ipm.load(PINK)
+
+
+def test_a_year_that_the_data_no_longer_reach_is_not_the_one_shown():
+    seen = preview(Editor.of(PINK))
+    assert [seen.year_among(x) for x in ([2011, 2012, 2013], [2011], [2014])] == [2012, 2011, 2014]
+
+
+def test_advice_is_out_of_date_only_after_a_change_that_bears_on_it(pink_archive):
+    stored = ipm.open_year(pink_archive / "2012")
+    PINK.write_text(f"# Read by the chair.\n{PINK.read_text()}")
+    editor = Editor.of(PINK)
+    assert preview(editor).gave(stored)
+    assert not preview(editor.with_key(("objective", "goal"), 61_000)).gave(stored)
+    assert not preview(editor.with_key(("quota", "last"), 5000)).gave(stored)
+    table = Path("data/pink_footed_goose.csv")
+    table.write_text(table.read_text().replace("80000", "80001"))
+    assert not preview(editor).gave(stored)
+
+
+def test_a_tried_limit_on_change_starts_from_last_years_chosen_quota(pink_archive):
+    root = shutil.copytree(pink_archive, Path("stored"))
+    ipm.decide(root / "2011", 5000)
+    stored = ipm.open_year(root / "2012")
+    assert stored.advice.quota > 6000
+    rule = {"points": [[1, 0], [2, 1234]]}
+    tried = reconsider(stored, {"quota": {"max_change": 0.2}, "rules": {"own": rule}})
+    assert tried.quota == 6000
+    assert tried.rules == {"own": 1234}  # a rule is followed as written
 
 
 @pytest.mark.parametrize("file", ["../../private.csv", "..\\..\\private.csv", "../data/link.csv"])

@@ -69,9 +69,9 @@ def connect(state: State, inputs: Inputs) -> None:
 
     @state.output
     def result() -> TagChild:
-        if running() or not (years := state.years()):
+        if running() or (stored := state.shown_year()) is None:
             return None
-        return _result(state, years[max(years)])
+        return _result(state, stored)
 
     @state.on
     def run(all_checks: bool) -> None:
@@ -127,9 +127,13 @@ def must_be_read(state: State, stored: "ipm.StoredYear") -> Iterator[TagChild]:
     """What stands before a quota, on every screen that shows one."""
     for title, lines in wording.objections(stored.advice).items():
         yield widgets.message("bad", title, lines)
-    case = state.preview().case
-    now = {x.sha256 for x in (case.source, *case.table.sources)} if case else set()
-    if now != set(stored.advice.provenance.inputs.values()):
+    if (latest := max(state.years())) > stored.advice.year:
+        yield widgets.message(
+            "warn",
+            f"This is the advice for {stored.advice.year}. One for {latest} is stored too, but the "
+            "data no longer reach that season.",
+        )
+    if not state.preview().gave(stored):
         yield widgets.message(
             "warn",
             "The data or the settings have changed since this advice was worked out. It does not "

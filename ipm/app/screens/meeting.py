@@ -67,12 +67,12 @@ def connect(state: State, inputs: Inputs) -> None:
     def _() -> None:
         """Only another version of the year moves the slider back, and not a recorded choice."""
         try:
-            latest = next(reversed(state.years().values()), None)
+            shown = state.shown_year()
         except InputError:  # the heading shows it
-            latest = None
+            shown = None
         with reactive.isolate():
-            if _version(latest) != _version(year()):
-                year.set(latest)
+            if _version(shown) != _version(year()):
+                year.set(shown)
                 place.set(None)
                 tried.set(None)
 
@@ -357,20 +357,15 @@ def _policies(stored: "ipm.StoredYear", tried: Reconsidered | None) -> TagChild:
         rows.append(
             _row("Tried: the best under your limits", tried.quota, results[tried.prices.advised])
         )
-        if rule := tried.spec.rules.get(TRIED_RULE):
+        if TRIED_RULE in tried.rules:
             own = results[f"Rule: {TRIED_RULE}"]
-            rows.append(
-                _row(
-                    "Tried: your own rule",
-                    float(f"{rule.wanted(advice.population.median):.3g}"),
-                    own,
-                )
-            )
+            rows.append(_row("Tried: your own rule", tried.rules[TRIED_RULE], own))
     header = [
         *("Way of setting quotas", f"Quota for {advice.year}", "Years at the goal"),
         f"Years below {exact(stored.spec.objective.too_few)}",
         *("Average bag", "Average change of quota", "Closed seasons"),
     ]
+    last = tried.spec.offered.last if tried else None
     advised = next((n for n, each in enumerate(advice.policies) if each.advised), None)
     return widgets.card(
         "Rules and limits compared",
@@ -379,6 +374,7 @@ def _policies(stored: "ipm.StoredYear", tried: Reconsidered | None) -> TagChild:
             "this one. The shaded row gives the advice. A point or so of difference may be chance."
         ),
         widgets.table("Rules and limits compared", header, rows, advised),
+        None if last is None else tags.p(f"The trial takes {exact(last)} to be in force now."),
     )
 
 

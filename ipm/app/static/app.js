@@ -37,7 +37,8 @@ function slide(slider) {
   const quota = JSON.parse(slider.dataset.quotas)[slider.value];
   slider.setAttribute("aria-valuetext", quota.toLocaleString("en"));
   document.getElementById("cursor").style.left = `${(100 * slider.value) / slider.max}%`;
-  document.getElementById(slider.dataset.copyTo).value = quota;
+  // 1.125 would be refused, since its point could mark thousands.
+  document.getElementById(slider.dataset.copyTo).value = `${quota}`.replace(/\.\d{3}$/, "$&0");
   act("slide", [Number(slider.value)]);
 }
 
