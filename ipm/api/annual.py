@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ipm.api.arguments import Extension, Model, SamplerName, case_of
+from ipm.api.arguments import Extension, Model, case_of
 from ipm.assessment import batches, loop
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError, IpmError
-from ipm.inference.settings import Sampling
+from ipm.inference.settings import SamplerName, Sampling
 from ipm.inputs.case import Case, Data
 from ipm.jobs import Workers
 
@@ -83,7 +83,7 @@ def update(
     scheduler
         The address of a Dask scheduler, whose workers then make the fits.
     sampler
-        "tape", or "pymc" for stock PyMC: the same model, far more slowly.
+        "auto"; or "tape" for NUTS, or "pymc" for stock PyMC: the same posterior, more slowly.
     extend
         A function that is given the PyMC model, inside its context, and adds to it.
 
@@ -150,7 +150,7 @@ def update_each(
     scheduler
         The address of a Dask scheduler, whose workers then make the fits.
     sampler
-        "tape", or "pymc" for stock PyMC: the same model, far more slowly.
+        "auto"; or "tape" for NUTS, or "pymc" for stock PyMC: the same posterior, more slowly.
 
     Returns
     -------

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from ipm.inference.result import Fit
 from ipm.inputs.case import Case, Data, load
@@ -11,7 +11,6 @@ from ipm.parts import BaseSpec
 from ipm.populations.theta_logistic.keys import Spec
 
 Model = str | Path | Case
-SamplerName = Literal["tape", "pymc"]
 Extension = Callable[[Any], object]  # is given a `pymc.Model`
 
 

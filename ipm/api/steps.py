@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ipm.api.arguments import Extension, Model, SamplerName, any_spec_of, case_of, spec_of
+from ipm.api.arguments import Extension, Model, any_spec_of, case_of, spec_of
 from ipm.assessment.assess import fit_timeline, vetted
 from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
@@ -15,7 +15,7 @@ from ipm.inference.advising import solve_passive
 from ipm.inference.checks import Check, run_checks
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
 from ipm.inference.result import Fit
-from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
+from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, SamplerName, Sampling
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import validate_species
 from ipm.jobs import Workers
@@ -77,7 +77,7 @@ def fit(
     max_draws
         Give up after this many draws.
     sampler
-        "tape", or "pymc" for stock PyMC: the same model, far more slowly.
+        "auto"; or "tape" for NUTS, or "pymc" for stock PyMC: the same posterior, more slowly.
     extend
         A function that is given the PyMC model, inside its context, and adds to it.
 

@@ -1,9 +1,11 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from typer import Argument, Context, Option
+
+from ipm.inference.settings import SamplerName
 
 Model = Annotated[Path, Argument(metavar="MODEL", help="The model file.")]
 Data = Annotated[
@@ -44,7 +46,8 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", help="Fit on this Dask scheduler's workers: tcp://HOST:8786."),
 ]
 Sampler = Annotated[
-    Literal["tape", "pymc"], Option(help="pymc is stock PyMC: the same model, far more slowly.")
+    SamplerName,
+    Option(help="tape is NUTS, and pymc is stock PyMC: the same posterior, more slowly."),
 ]
 
 

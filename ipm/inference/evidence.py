@@ -8,7 +8,6 @@ mixture. Source: Cornuet et al. 2012, Scandinavian Journal of Statistics 39:798-
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from ipm.biology import Array
 from ipm.errors import ConvergenceError
 from ipm.inference.filter import Filter, one_step_ahead
 from ipm.inference.importance import Proposal, around, effective_size, prior_weights
-from ipm.parts import BaseSpec, ModelSet, Scored, Series, Timeline
+from ipm.parts import ModelSet, Scored, Series, Timeline
 
 BATCH, MOST_BATCHES = 1000, 40
 # Effective draws. With so many, a marginal likelihood is good to about a tenth.
@@ -71,7 +70,7 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         stated = {name: x.item() for name, x in spec.parameters(Scored(iter(()), 1)).items()}
         models = spec.weighted_models(pd.DataFrame()).assign(**stated)
         return _filtered(timeline, ModelSet(spec, models))
-    size = _uncertain_count(spec)
+    size = spec.score_count
     proposals = [Proposal(np.zeros(size), np.eye(size))]
     scores, batches = np.empty((size, 0)), []
     for _ in range(MOST_BATCHES):
@@ -89,12 +88,6 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         f"of {scores.shape[1]:,} draws of the parameters, only {effective[worst]:.0f} bear on "
         "these data. Narrow the widest priors, and give each count an error_sd"
     )
-
-
-def _uncertain_count(spec: BaseSpec) -> int:
-    taken = count()
-    spec.parameters(Scored((np.zeros(1) for _ in taken), 1))
-    return next(taken)
 
 
 def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:

@@ -1,6 +1,8 @@
 """From a timeline to a converged fit."""
 
+import logging
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,9 +10,14 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
+from ipm.biology import Named
 from ipm.errors import ConvergenceError, InputError, name_of
-from ipm.inference import predictive
-from ipm.inference.grid import SummedOut
+from ipm.inference import causes, predictive
+from ipm.inference.budget import Budget
+from ipm.inference.mixing import Sampled, UnmixedError
+from ipm.inference.particles import chains
+from ipm.inference.particles.state_space import StateSpace, can_be_filtered
+from ipm.inference.particles.tuning import NoProgressError, Tuning
 from ipm.inference.predictive import PRIOR_REPLICATES, by_series
 from ipm.inference.priors import as_stored
 from ipm.inference.result import UNWATCHED, ExactFit, Fit
@@ -18,14 +25,13 @@ from ipm.inference.settings import CHAINS, Sampling
 from ipm.inference.stack import load_quietly
 from ipm.parts import Draws, ModelYear, Timeline
 
+log = logging.getLogger(__name__)
 
-def fit(
-    timeline: Timeline, settings: Sampling, extend: Callable | None = None, spread: float = 1
-) -> Fit:
-    """From the model file's priors and all data so far. Raises ConvergenceError.
+FOR_NUTS = 1 / 3  # of the time, should the particles fail
 
-    `spread` multiplies the width of every prior, to see how much they matter.
-    """
+
+def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) -> Fit:
+    """From the model file's priors and all data so far. Raises ConvergenceError."""
     spec = timeline.spec
     if spec.EXACT:
         if extend:
@@ -37,36 +43,96 @@ def fit(
     predictive.require_possible(timeline, before, make)
     from_priors = predictive.replicates(timeline, before, make)
 
+    fitted = _sampled(timeline, settings, extend)
+    groups = fitted.groups
+    groups["log_likelihood"] = _log_likelihood(
+        timeline, densities := fitted.posterior["log_likelihood"]
+    )
+    groups["posterior"] = fitted.posterior.drop_dims(densities.dims[-1])
+    after = predictive.forwards(timeline, fitted.sample, rng)
+    from_posterior = predictive.replicates(timeline, after, Draws(rng, len(fitted.population)))
+    groups["observed_data"] = by_series(timeline, timeline.values(spec.series))
+    groups["prior"] = _prior_group(before, fitted.posterior)
+    groups["prior_predictive"] = by_series(timeline, from_priors, chains=1)
+    groups["posterior_predictive"] = by_series(timeline, from_posterior, CHAINS)
+    return fitted
+
+
+def refit(earlier: Fit, timeline: Timeline, settings: Sampling, spread: float = 1) -> Fit:
+    """The posterior alone, for other years of the same model. Raises ConvergenceError.
+
+    The `earlier` fit only shows the sampler where to start. `spread` multiplies the width of every
+    prior, to see how much they matter.
+    """
+    if timeline.spec.EXACT:
+        return _weighed(timeline, settings)
+    return _sampled(timeline, settings, earlier.extend, spread, earlier)
+
+
+def _sampled(
+    timeline: Timeline,
+    settings: Sampling,
+    extend: Callable | None,
+    spread: float = 1,
+    earlier: Fit | None = None,
+) -> Fit:
+    def fit_of(sampled: Sampled, tuning: Tuning | None = None) -> Fit:
+        groups = {"posterior": sampled[0], "sample_stats": sampled[1]}
+        return Fit(timeline.spec, timeline, groups, settings, sampled[2], extend, tuning)
+
+    budget, rough = Budget(settings.seconds), None
+    if settings.sampler == "auto" and not extend and can_be_filtered(timeline):
+        model, known = StateSpace(timeline, spread), earlier and earlier._tuning
+        start = known.carried_to(model) if known else Tuning.first(model)
+        watched = _latest if earlier else _estimates
+        try:
+            sooner = replace(budget, kept_back=FOR_NUTS * budget.seconds)
+            return fit_of(*chains.sample(start, watched, settings, sooner))
+        except NoProgressError as error:
+            log.info("The particle filter does badly here, so NUTS takes over")
+            rough = model.parameters(error.tuning.proposal.draw(np.random.default_rng(0), 1000))
+    return fit_of(_by_nuts(timeline, settings, extend, spread, budget, rough))
+
+
+def _estimates(posterior: xr.Dataset) -> xr.Dataset:
+    return posterior.drop_vars(UNWATCHED, errors="ignore")
+
+
+def _latest(posterior: xr.Dataset) -> xr.Dataset:
+    """What a refit is made for: the parameters, and the last years."""
+    return _estimates(posterior).isel(year=slice(-2, None))
+
+
+def _by_nuts(
+    timeline: Timeline,
+    settings: Sampling,
+    extend: Callable | None,
+    spread: float,
+    budget: Budget,
+    rough: Named | None,
+) -> Sampled:
+    """`rough` has draws of the parameters from an earlier try, to explain a failure by."""
     # PyMC takes seconds to import, so it waits until it is sure to be needed.
     build = partial(load_quietly("ipm.inference.model").build, timeline, spread, extend=extend)
     target = build()
     watched = [name for name in target.names if name not in UNWATCHED]
     plain = None if target.ridge else partial(build, plain=True)
-    summed = SummedOut(timeline, spread)
-    can_be_summed = settings.sampler == "tape" and not extend and summed.is_possible
     try:
-        sample = load_quietly("ipm.inference.sampling").sample
-        posterior, statistics, diagnostics = sample(
-            target, watched, settings, plain, summed if can_be_summed else None
+        return load_quietly("ipm.inference.sampling").sample(
+            target, watched, settings, plain, budget
         )
     except Exception as error:  # PyMC finds most faults only when it evaluates the model
-        if not extend:
+        if extend:
+            kind = ConvergenceError if isinstance(error, ConvergenceError) else InputError
+            cause = str(error).partition("\n")[0]
+            raise kind(f"{cause}. First check what {name_of(extend)} adds to the model") from error
+        if not isinstance(error, UnmixedError):
             raise
-        kind = ConvergenceError if isinstance(error, ConvergenceError) else InputError
-        cause = str(error).partition("\n")[0]
-        raise kind(f"{cause}. First check what {name_of(extend)} adds to the model") from error
-
-    pointwise = _log_likelihood(timeline, posterior["log_likelihood"])
-    posterior = posterior.drop_dims(posterior["log_likelihood"].dims[-1])
-    groups = {"posterior": posterior, "sample_stats": statistics, "log_likelihood": pointwise}
-    fitted = Fit(spec, timeline, groups, settings, diagnostics, extend)
-    after = predictive.forwards(timeline, fitted.sample, rng)
-    from_posterior = predictive.replicates(timeline, after, Draws(rng, diagnostics.draws))
-    groups["observed_data"] = by_series(timeline, timeline.values(spec.series))
-    groups["prior"] = _prior_group(before, posterior)
-    groups["prior_predictive"] = by_series(timeline, from_priors, chains=1)
-    groups["posterior_predictive"] = by_series(timeline, from_posterior, CHAINS)
-    return fitted
+        if error.only_short:
+            raise ConvergenceError(f"{error}. Lower --min-ess or raise --max-draws") from None
+        if error.draws is not None:
+            rough = causes.parameters_in(error.draws, timeline)
+        raise ConvergenceError(f"{error}. {causes.remedy(timeline, rough)}") from None
 
 
 def _log_likelihood(timeline: Timeline, densities: xr.DataArray) -> xr.Dataset:

@@ -4,29 +4,41 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.special import log_softmax, logsumexp, softmax
+from scipy.special import gammaln, log_softmax, logsumexp, softmax
 
 from ipm.biology import Array
 
 # A batch is this much wider than the draws that it follows, so that it covers their tails.
 WIDENING = 1.2
-PARTS, EM_STEPS = 6, 25
+FEWEST_PARTS, MOST_PARTS, EM_STEPS = 2, 16, 10
 
 
 class Proposal(NamedTuple):
-    """A normal distribution of the parameters' scores. `root` is a Cholesky factor."""
+    """Of the parameters' scores: normal, or Student's t with so many `degrees` of freedom.
+
+    `root` is a Cholesky factor.
+    """
 
     mean: Array
     root: Array
+    degrees: float | None = None
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return self.mean[:, None] + self.root @ rng.standard_normal((len(self.mean), size))
+        noise = rng.standard_normal((len(self.mean), size))
+        if self.degrees:
+            noise /= np.sqrt(rng.chisquare(self.degrees, size) / self.degrees)
+        return self.mean[:, None] + self.root @ noise
 
     def log_density(self, scores: Array) -> Array:
         """But for a constant that all proposals share."""
-        standard = solve_triangular(self.root, scores - self.mean[:, None], lower=True)
-        return -(standard**2).sum(axis=0) / 2 - np.log(self.root.diagonal()).sum()
+        standard = np.linalg.inv(self.root) @ (scores - self.mean[:, None])
+        halves = np.einsum("ij,ij->j", standard, standard) / 2
+        volume = np.log(self.root.diagonal()).sum()
+        if not self.degrees:
+            return -halves - volume
+        shape, half_size = self.degrees / 2, len(scores) / 2
+        constant = gammaln(shape + half_size) - gammaln(shape) - half_size * np.log(shape)
+        return constant - (shape + half_size) * np.log1p(halves / shape) - volume
 
 
 def prior_weights(proposals: Sequence["Proposal | Mixture"], scores: Array) -> Array:
@@ -45,11 +57,28 @@ def around(scores: Array, log_weights: Array) -> Proposal:
     Source: Koblents and Miguez 2015, Statistics and Computing 25:407-425.
     """
     weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-(20 + 2 * len(scores))]))
-    effective = effective_size(weights)
-    covariance = np.atleast_2d(np.cov(scores, aweights=weights, bias=True))
-    doubt = len(scores) / (len(scores) + effective)  # of correlations that rest on few draws
+    return normal_around(scores, weights, WIDENING, np.eye(len(scores)))
+
+
+def normal_around(scores: Array, weights: Array, widening: float, axes: Array) -> Proposal:
+    """Correlations that rest on few draws are shrunk, along `axes`: a Cholesky factor."""
+    covariance = np.atleast_2d(np.cov(np.linalg.inv(axes) @ scores, aweights=weights, bias=True))
+    doubt = len(scores) / (len(scores) + effective_size(weights))
     covariance = (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal())
-    return Proposal(scores @ weights, WIDENING * np.linalg.cholesky(covariance))
+    return Proposal(scores @ weights, widening * axes @ np.linalg.cholesky(covariance))
+
+
+def flattened(log_weights: Array, effective: float) -> tuple[Array, float]:
+    """The weights to the highest power, at most 1, that leaves so many `effective`; and that."""
+    gaps = log_weights - log_weights.max()
+    low, high = -40.0, 0.0  # of the power's logarithm
+    if effective_size(weights := softmax(gaps)) >= effective:
+        return weights, 1.0
+    for _ in range(12):
+        middle = (low + high) / 2
+        enough = effective_size(softmax(np.exp(middle) * gaps)) >= effective
+        low, high = (middle, high) if enough else (low, middle)
+    return softmax(np.exp(low) * gaps), float(np.exp(low))
 
 
 class Mixture(NamedTuple):
@@ -59,8 +88,9 @@ class Mixture(NamedTuple):
     shares: Array
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        which = rng.choice(len(self.parts), size, p=self.shares)
-        return np.choose(which, [part.draw(rng, size) for part in self.parts])
+        sizes = rng.multinomial(size, self.shares)
+        drawn = np.hstack([part.draw(rng, n) for part, n in zip(self.parts, sizes, strict=True)])
+        return drawn[:, rng.permutation(size)]
 
     def log_densities(self, scores: Array) -> Array:
         """Each part's, times its share."""
@@ -70,18 +100,28 @@ class Mixture(NamedTuple):
         return logsumexp(self.log_densities(scores), axis=0)
 
 
-def mixture_around(scores: Array, log_weights: Array, rng: np.random.Generator) -> Mixture:
-    """By expectation maximisation. Each part leans towards the whole, as far as draws are few."""
-    whole, weights = around(scores, log_weights), softmax(log_weights)
-    leaning = 2 * len(scores) / effective_size(weights)
-    centres = rng.choice(scores.T, PARTS, replace=False, p=weights)
-    found = Mixture([whole._replace(mean=x) for x in centres], np.full(PARTS, 1 / PARTS))
+def mixture_around(
+    scores: Array, weights: Array, whole: Proposal, rng: np.random.Generator
+) -> Mixture:
+    """By expectation maximisation. As far as draws are few, each part leans towards the others."""
+    per_score = effective_size(weights) / len(scores)
+    leaning = 2 / per_score
+    count = int(np.clip(np.sqrt(per_score) / 1.5, FEWEST_PARTS, MOST_PARTS))
+    # Light draws are thinned at random, which spares time and leaves the weights' sums.
+    weights = np.maximum(weights, (least := 0.1 / effective_size(weights))) * (
+        rng.random(len(weights)) * least < weights
+    )
+    scores, weights = scores[:, weights > 0], weights[weights > 0] / weights.sum()
+    centres = rng.choice(scores.T, count, p=np.sqrt(weights) / np.sqrt(weights).sum())
+    found = Mixture([Proposal(x, whole.root / 2) for x in centres], np.full(count, 1 / count))
     for _ in range(EM_STEPS):
         owned = softmax(found.log_densities(scores), axis=0) * weights + 1e-300
-        parts = []
-        for own in owned:
-            scatter = own.sum() * np.atleast_2d(np.cov(scores, aweights=own, bias=True))
-            covariance = (scatter + leaning * whole.root @ whole.root.T) / (own.sum() + leaning)
-            parts.append(Proposal(scores @ own / own.sum(), np.linalg.cholesky(covariance)))
-        found = Mixture(parts, owned.sum(axis=1) / owned.sum())
-    return found
+        shares = owned.sum(axis=1)
+        means = owned @ scores.T / shares[:, None]
+        gaps = scores - means[..., None]
+        scatters = gaps * owned[:, None] @ gaps.swapaxes(1, 2)
+        usual = 0.9 * scatters.sum(axis=0) + 0.1 * whole.root @ whole.root.T
+        roots = np.linalg.cholesky((scatters + leaning * usual) / (shares + leaning)[:, None, None])
+        found = Mixture(list(map(Proposal, means, roots)), shares / shares.sum())
+    # The small parts are the tails, which are the least well known.
+    return found._replace(shares=np.sqrt(found.shares) / np.sqrt(found.shares).sum())

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,9 @@ from ipm.inference.stack import inference_data, load_quietly
 from ipm.observations.bags import true_bags
 from ipm.parts import BaseSpec, Draws, ModelSet, ModelYear, Series, Timeline
 from ipm.parts.forecasts import Forecast, mixture_score
+
+if TYPE_CHECKING:
+    from ipm.inference.particles.tuning import Tuning
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 FILTERED_DRAWS = 1000
@@ -55,6 +58,7 @@ class Fit:
     sampling: Sampling
     diagnostics: Diagnostics | None
     extend: Callable | None = None
+    _tuning: "Tuning | None" = None  # where a refit starts
 
     def __post_init__(self) -> None:
         if self.timeline.spec is not self.spec:  # as after `replace(fit, spec=...)`

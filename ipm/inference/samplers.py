@@ -1,4 +1,4 @@
-"""Ways to sample a target: NUTS, by nutpie on a tape or by stock PyMC; or on a grid."""
+"""NUTS, by nutpie on a tape or by stock PyMC."""
 
 import itertools
 import logging
@@ -15,7 +15,7 @@ import xarray as xr
 from ipm.biology import Array
 from ipm.decision.threads import THREADS
 from ipm.errors import InputError
-from ipm.inference import grid
+from ipm.inference.budget import Budget, OutOfTimeError
 from ipm.inference.settings import CHAINS
 from ipm.inference.stack import load_quietly
 from ipm.inference.whitening import Vector, whiten
@@ -64,13 +64,15 @@ class Sampler(ABC):
     target: Target
 
     @abstractmethod
-    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]: ...
+    def _run(
+        self, draws: int, accept: float, tune: int, seed: int, budget: Budget
+    ) -> tuple[Draws, Draws]: ...
 
     def batch(
-        self, draws: int, accept: float, tune: int, seed: int
+        self, draws: int, accept: float, tune: int, seed: int, budget: Budget
     ) -> tuple[xr.Dataset, xr.Dataset]:
-        """The draws and statistics of new chains."""
-        kept, statistics = self._run(draws, accept, tune, seed)
+        """The draws and statistics of new chains. Raises SamplerError and OutOfTimeError."""
+        kept, statistics = self._run(draws, accept, tune, seed, budget)
         model = self.target.model
         variables = {}
         coords = {}
@@ -85,23 +87,6 @@ class Sampler(ABC):
             for name, (_, kind) in STATISTICS.items()
         }
         return xr.Dataset(variables, coords), xr.Dataset(recorded)
-
-
-class GridSampler(Sampler):
-    """It takes no steps, and so has no use for `accept` and `tune`. Raises GridError."""
-
-    name = "grid"
-
-    def __init__(self, target: Target, model: grid.SummedOut, seed: int) -> None:
-        self.target = target
-        self.model = model
-        self.proposal = grid.fitted_proposal(model, np.random.default_rng([seed, 8]))
-
-    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]:
-        kept, logp = grid.chains(self.model, self.proposal, draws, np.random.default_rng(seed))
-        statistics = dict.fromkeys(STATISTICS, np.zeros(logp.shape))
-        statistics |= {"logp": logp, "energy": -logp, "n_steps": np.ones(logp.shape)}
-        return {name: kept[name] for name in self.target.names}, statistics
 
 
 class Nuts(Sampler):
@@ -146,7 +131,9 @@ class TapeSampler(Nuts):
     def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
         return self.density.value_and_gradient(point)
 
-    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]:
+    def _run(
+        self, draws: int, accept: float, tune: int, seed: int, budget: Budget
+    ) -> tuple[Draws, Draws]:
         # Not blocking, since a blocking run answers Ctrl-C by returning what it has as if finished.
         running = nutpie.sample(
             self.compiled,
@@ -162,16 +149,24 @@ class TapeSampler(Nuts):
             return_raw_trace=True,
         )
         try:
-            kept, recorded = running.wait().get_arrow_trace()
+            kept, recorded = _finished(running, budget).get_arrow_trace()
         except RuntimeError as error:
             raise SamplerError(error) from error
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, OutOfTimeError):
             running.cancel()
             raise
         return (
             {name: _column(kept, name, draws, size) for name, size in self.density.shapes.items()},
             {name: _column(recorded, name, draws, ()) for name in STATISTICS},
         )
+
+
+def _finished(running: Any, budget: Budget) -> Any:
+    while True:
+        with suppress(TimeoutError):
+            return running.wait(timeout=1)
+        budget.require_time()
+        budget.report("Still sampling")
 
 
 def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]) -> Array:
@@ -211,7 +206,9 @@ class PymcSampler(Nuts):
         values = self.constrained(pm.blocking.DictToArrayBijection.rmap(layout))
         return {rv.name: x for rv, x in zip(self.target.model.free_RVs, values, strict=True)}
 
-    def _run(self, draws: int, accept: float, tune: int, seed: int) -> tuple[Draws, Draws]:
+    def _run(
+        self, draws: int, accept: float, tune: int, seed: int, budget: Budget
+    ) -> tuple[Draws, Draws]:
         rng = np.random.default_rng(seed)
         masses = pm.step_methods.hmc.quadpotential
         if self.basis is None:
@@ -225,6 +222,8 @@ class PymcSampler(Nuts):
         def stop_after_a_short_chain(trace: Any, draw: Any) -> None:
             if next(taken) != draw.chain * (tune + draws) + draw.draw_idx:
                 raise InterruptedError
+            budget.require_time()
+            budget.report("Still sampling")
 
         try:
             with self.target.model, suppress(InterruptedError), np.errstate(all="ignore"):
@@ -256,8 +255,8 @@ class PymcSampler(Nuts):
         )
 
 
-def prepare(target: Target, sampler: str = "tape") -> Nuts:
-    """The sampler of that name, or PyMC's for a model that no tape can express."""
+def prepare(target: Target, sampler: str = "auto") -> Nuts:
+    """On a tape, unless PyMC's own is asked for or no tape can express the model."""
     model = target.model
     if discrete := model.discrete_value_vars:
         raise InputError(
@@ -271,7 +270,7 @@ def prepare(target: Target, sampler: str = "tape") -> Nuts:
     if not given.keys() >= set(names):
         given = {**model.initial_point(random_seed=0), **given}
     start = {name: np.asarray(given[name], float) for name in names}
-    if sampler == "tape":
+    if sampler != "pymc":
         try:
             return TapeSampler(target, start)
         except tape.UnknownOperationError as error:

@@ -1,8 +1,4 @@
-"""Sample until the draws can be trusted, or the budget is spent.
-
-Mixing is judged by ArviZ's rank-normalised R-hat and bulk effective sample size, each the worst
-over all quantities but the fixed ones. What cannot be measured is not mixed.
-"""
+"""NUTS, until the draws can be trusted or the budget is spent."""
 
 import logging
 import math
@@ -13,37 +9,12 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from ipm.biology import Array
-from ipm.decision.threads import in_threads
-from ipm.errors import ConvergenceError
-from ipm.inference.grid import GridError, SummedOut
-from ipm.inference.samplers import GridSampler, Sampler, SamplerError, Target, prepare
+from ipm.inference.budget import Budget, OutOfTimeError
+from ipm.inference.mixing import Sampled, UnmixedError, diagnosed, faults, max_rhat
+from ipm.inference.samplers import Sampler, SamplerError, Target, prepare
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
-from ipm.inference.stack import load_quietly
 
 log = logging.getLogger(__name__)
-arviz = load_quietly("arviz")
-
-
-def max_rhat(posterior: xr.Dataset) -> float:
-    return max(_each(arviz.rhat, posterior, math.inf), default=math.inf)
-
-
-def min_ess(posterior: xr.Dataset) -> float:
-    return min(_each(arviz.ess, posterior, 0.0), default=0.0)
-
-
-def _each(measure: Callable[[Array], Array], posterior: xr.Dataset, failed: float) -> list[float]:
-    def measured(draws: Array) -> float:
-        if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).any():
-            return failed
-        with np.errstate(all="ignore"):
-            return failed if np.isnan(found := measure(draws)) else float(found)
-
-    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
-    columns = [x for v in posterior.values() for x in np.moveaxis(v.values.reshape(shape), 2, 0)]
-    return list(in_threads(measured, [x for x in columns if np.ptp(x) != 0]))
-
 
 # Target acceptance and tuning draws: the first try, then ever more careful ones.
 CARE = ((0.95, 400), (0.99, 500), (0.999, 1000))
@@ -52,16 +23,7 @@ GRADIENTS_PER_DRAW = 100
 # In each chain. The first batch shows how many more are needed.
 FEWEST_DRAWS, MOST_AT_FIRST = 500, 2000
 STUCK_RHAT = 1.2
-LONG = 25  # years
-PILOT_DRAWS, PILOT_TUNING = 20, 100
-REMEDY = (
-    "Check that counts, harvests and priors are in the same units and can all be true at once. "
-    "Then narrow the widest priors, keep process_sd and error_sd away from zero, "
-    "or raise --max-draws"
-)
 
-
-Sampled = tuple[xr.Dataset, xr.Dataset, Diagnostics]
 # A sampler, made when it is needed; its target acceptance; and its tuning draws.
 Try = tuple[Callable[[], Sampler], float, int]
 
@@ -71,77 +33,47 @@ def sample(
     watched: Sequence[str],
     settings: Sampling,
     plain: Callable[[], Target] | None = None,
-    summed: SummedOut | None = None,
+    budget: Budget | None = None,
 ) -> Sampled:
-    """The draws, the sampler's statistics, and how `watched` converged.
+    """The draws, the sampler's statistics, and how `watched` converged. Raises UnmixedError.
 
     `plain` makes the same model in other coordinates, which are tried before the last resort.
-    `summed` is the same model with its sizes summed out, for where NUTS crawls or fails.
     """
     usual = prepare(target, settings.sampler)
     tries: list[Try] = [(lambda: usual, *care) for care in CARE]
     if plain:
         made_once = cache(lambda: prepare(plain(), usual.name))
         tries[-1:-1] = [(made_once, *care) for care in CARE[1:]]
-    if summed is None:
-        return _until_mixed(tries, watched, settings)
-
-    @cache
-    def on_a_grid() -> Sampled | None:
-        log.info("NUTS does badly on this posterior, so the yearly sizes are summed out")
-        try:
-            sampler = GridSampler(target, summed, settings.seed)
-            return _until_mixed([(lambda: sampler, 0.0, 0)], watched, settings)
-        except (GridError, ConvergenceError) as error:
-            log.info("That failed too: %s", error)
-            return None
-
-    if len(summed.timeline.years) >= LONG and _crawls(usual, settings) and (found := on_a_grid()):
-        return found
-    try:
-        return _until_mixed(tries, watched, settings)
-    except ConvergenceError:
-        if found := on_a_grid():
-            return found
-        raise
+    return _until_mixed(tries, watched, settings, budget or Budget(settings.seconds))
 
 
-def _crawls(sampler: Sampler, settings: Sampling) -> bool:
-    """From a pilot, since a whole batch of a long series could take minutes to show it."""
-    try:
-        _, statistics = sampler.batch(PILOT_DRAWS, CARE[0][0], PILOT_TUNING, settings.seed)
-    except SamplerError:
-        return True
-    return float(statistics["n_steps"].mean()) > GRADIENTS_PER_DRAW
-
-
-def _until_mixed(tries: Sequence[Try], watched: Sequence[str], settings: Sampling) -> Sampled:
+def _until_mixed(
+    tries: Sequence[Try], watched: Sequence[str], settings: Sampling, budget: Budget
+) -> Sampled:
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
     first = min(max(settings.min_ess, FEWEST_DRAWS), MOST_AT_FIRST, most)
     gradients = GRADIENTS_PER_DRAW * settings.max_draws
     care, draws = 0, first
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
+    posterior: xr.Dataset | None = None
     while True:
         log.info("Sampling %s draws in each of %d chains", f"{draws:,}", CHAINS)
         make_sampler, accept, tune = tries[care]
         sampler = make_sampler()
         try:
-            batches.append(sampler.batch(draws, accept, tune, int(seeds.integers(2**32))))
+            batches.append(sampler.batch(draws, accept, tune, int(seeds.integers(2**32)), budget))
         except SamplerError as error:
             cause = str(error).strip().splitlines()[0]
-            raise ConvergenceError(
-                f"the sampler stopped ({cause}), so there is no advice. {REMEDY}"
-            ) from error
+            raise UnmixedError(f"the sampler stopped ({cause}), so there is no advice") from error
+        except OutOfTimeError:
+            raise UnmixedError(
+                f"the fit did not converge within its limit of {budget.seconds:.0f} s, so there "
+                "is no advice",
+                posterior,
+            ) from None
         posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
-        found = Diagnostics(
-            max_rhat=max_rhat(posterior[list(watched)]),
-            min_ess=min_ess(posterior[list(watched)]),
-            divergences=int(statistics["diverging"].sum()),
-            draws=statistics["diverging"].size,
-            target_accept=accept,
-            sampler=sampler.name,
-        )
+        found = diagnosed(posterior[list(watched)], statistics, sampler.name, accept)
         gradients -= (spent := int(batches[-1][1]["n_steps"].sum()))
 
         too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
@@ -160,8 +92,7 @@ def _until_mixed(tries: Sequence[Try], watched: Sequence[str], settings: Samplin
             continue
         if stuck:
             found = replace(found, max_rhat=latest)
-        faults = _faults(found, settings)
-        if not faults:
+        if not (wrong := faults(found, settings)):
             return posterior, statistics, found
 
         kept = posterior.sizes["draw"]
@@ -170,23 +101,13 @@ def _until_mixed(tries: Sequence[Try], watched: Sequence[str], settings: Samplin
         wanted = max(wanted, 2 * kept if found.max_rhat > MAX_RHAT else kept + FEWEST_DRAWS)
         # An early ESS is rough, so stop early only if the budget is far too small.
         if too_divergent or stuck or room < 10 or wanted > 10 * most:
-            raise ConvergenceError(
+            raise UnmixedError(
                 f"the fit did not converge within its budget of {settings.max_draws:,} draws, so "
-                f"there is no advice. After {found.draws:,} draws, {'; '.join(faults)}. "
-                + ("Lower --min-ess or raise --max-draws" if _only_short(found) else REMEDY)
+                f"there is no advice. After {found.draws:,} draws, {'; '.join(wrong)}",
+                posterior,
+                only_short=_only_short(found),
             )
         draws = min(math.ceil(wanted) - kept, room)
-
-
-def _faults(found: Diagnostics, settings: Sampling) -> list[str]:
-    faults = []
-    if found.max_rhat > MAX_RHAT:
-        faults.append(f"the chains disagree (R-hat {found.max_rhat:.3f}, above {MAX_RHAT})")
-    if found.min_ess < settings.min_ess:
-        faults.append(f"the smallest ESS is {found.min_ess:,.0f}, short of {settings.min_ess:,}")
-    if found.divergent_share >= MAX_DIVERGENT_SHARE:
-        faults.append(f"{found.divergent_share:.1%} diverged (limit {MAX_DIVERGENT_SHARE:.1%})")
-    return faults
 
 
 def _only_short(found: Diagnostics) -> bool:

@@ -1,7 +1,7 @@
 """What a user asks of the sampler, and what it reports back."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from ipm.errors import InputError
 
@@ -9,19 +9,22 @@ CHAINS = 4
 MAX_RHAT = 1.01
 MAX_DIVERGENT_SHARE = 0.005
 CALIBRATION_RUNS, CALIBRATION_ESS = 200, 400
+USUAL_DRAWS, USUAL_SECONDS = 200_000, 300
+SamplerName = Literal["auto", "tape", "pymc"]
 
 
 @dataclass(frozen=True)
 class Sampling:
     """`max_draws` is the budget: the most draws that a fit may keep, over all its chains.
 
-    `sampler` is "tape" for nutpie on a recording of the model, or "pymc" for stock PyMC.
+    `sampler` is "auto" for a particle filter where one serves, and otherwise as "tape": NUTS on a
+    recording of the PyMC model. "pymc" is stock PyMC.
     """
 
     seed: int = 1
     min_ess: int = 2_000
-    max_draws: int = 200_000
-    sampler: Literal["tape", "pymc"] = "tape"
+    max_draws: int = USUAL_DRAWS
+    sampler: SamplerName = "auto"
 
     def __post_init__(self) -> None:
         least = {"seed": 0, "min_ess": 1, "max_draws": 10 * CHAINS}
@@ -30,18 +33,24 @@ class Sampling:
             for name, low in least.items()
             if getattr(self, name) < low
         ]
-        if self.sampler not in ("tape", "pymc"):
-            problems.append(f"sampler is {self.sampler!r}. Give 'tape' or 'pymc'")
+        if self.sampler not in get_args(SamplerName):
+            problems.append(f"sampler is {self.sampler!r}. Give 'auto', 'tape' or 'pymc'")
         if problems:
             raise InputError(*problems)
+
+    @property
+    def seconds(self) -> float:
+        """The time after which a fit gives up. It grows with a budget above the usual one."""
+        slow = 10 if self.sampler == "pymc" else 1
+        return slow * USUAL_SECONDS * max(self.max_draws / USUAL_DRAWS, 1)
 
 
 @dataclass(frozen=True)
 class Diagnostics:
     """R-hat and bulk ESS are the worst over the parameters and the yearly abundances.
 
-    `sampler` is the one that ran: "pymc" if that was asked for, or if no tape could hold the model;
-    "grid" if NUTS did badly, and the yearly sizes were summed out.
+    `sampler` is the one that ran: "particles", "tape" or "pymc". The first has no trajectories to
+    diverge, and no `target_accept`: both are 0.
     """
 
     max_rhat: float

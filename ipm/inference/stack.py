@@ -3,7 +3,9 @@
 import logging
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from importlib import import_module
+from importlib.metadata import version
 from typing import Any
 
 import xarray as xr
@@ -22,6 +24,14 @@ def load_quietly(name: str) -> Any:
 
 def _not_about_the_compiler(record: logging.LogRecord) -> bool:
     return "g++" not in record.getMessage()
+
+
+@cache
+def mixing_measures() -> Any:
+    """Has `rhat` and `ess` of a (chain, draw) array. ArviZ 1 offers them without its plots."""
+    if version("arviz").startswith("0."):
+        return load_quietly("arviz")
+    return import_module("arviz_stats.base").array_stats
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:

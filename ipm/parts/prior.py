@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from statistics import NormalDist
 from typing import Any, Literal
 
@@ -29,7 +29,7 @@ class Prior:
     def is_fixed(self) -> bool:
         return self.family == "fixed"
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[float, ...]:
         """(value,), (mu, sigma) on the normal's scale, (shape, rate) or (alpha, beta)."""
         if self.family in ("fixed", "normal"):
@@ -88,8 +88,12 @@ class Prior:
 
 
 def at_scores(prior: Prior, scores: ArrayLike) -> NDArray[np.float64]:
-    """Its quantiles at standard normal scores, from a table: some are slow to work out."""
-    return np.interp(np.asarray(scores, float), SCORES, _tabled(prior))
+    """Its quantiles at standard normal scores. Those that are slow to work out are from a table."""
+    scores = np.asarray(scores, float)
+    if prior.family not in ("normal", "lognormal"):
+        return np.interp(scores, SCORES, _tabled(prior))
+    mean, sd = prior.parameters
+    return mean + sd * scores if prior.family == "normal" else np.exp(mean + sd * scores)
 
 
 @cache

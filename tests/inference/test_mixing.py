@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from scipy import signal
 
-from ipm.inference.sampling import max_rhat, min_ess
+from ipm.inference.mixing import max_rhat, min_ess
 
 
 def autoregressive(draws, correlation):

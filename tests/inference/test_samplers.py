@@ -11,6 +11,7 @@ from scipy import stats
 
 import ipm
 from ipm import ConvergenceError, InputError
+from ipm.inference.budget import Budget
 from ipm.inference.samplers import Target, prepare
 from ipm.inference.sampling import sample
 from ipm.inference.settings import Diagnostics, Sampling
@@ -107,7 +108,7 @@ def test_ctrl_c_stops_stock_pymc(odd, after, monkeypatch):
 
     monkeypatch.setattr(pm.NUTS, "step", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        prepare(odd, "pymc").batch(10, 0.8, 10, seed=1)
+        prepare(odd, "pymc").batch(10, 0.8, 10, seed=1, budget=Budget(100))
     assert next(steps) <= after + 2
 
 
@@ -127,7 +128,7 @@ def test_a_discrete_unknown_is_refused():
 
 
 def test_an_unknown_sampler_is_refused():
-    with pytest.raises(InputError, match=r"sampler is 'stan'\. Give 'tape' or 'pymc'"):
+    with pytest.raises(InputError, match=r"sampler is 'stan'\. Give 'auto', 'tape' or 'pymc'"):
         Sampling(sampler="stan")
 
 

@@ -41,7 +41,7 @@ FORECAST_DRAWS = 20_000
 
 def _refit(fit: Fit, timeline: Timeline, spread: float = 1) -> Fit:
     settings = replace(fit.sampling, min_ess=min(fit.sampling.min_ess, REFIT_ESS))
-    return fitting.fit(timeline, settings, fit.extend, spread)
+    return fitting.refit(fit, timeline, settings, spread)
 
 
 def _quota(fit: Fit) -> float:

@@ -16,7 +16,6 @@ one wave to another, as they would its steps.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -24,6 +23,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from ipm.biology import Array, Named
+from ipm.inference.guess import guessed_log_sizes
 from ipm.inference.predictive import Design
 from ipm.inference.variables import RandomVariables, distribution
 from ipm.observations.covariates import true_covariates
@@ -45,7 +45,7 @@ class ThetaLogisticStates:
         self.kept = ["harvest"]
         self.initial = timeline.spec.initial["population"]
         self.known = int(self.initial.is_fixed)
-        self.guess = _guess(timeline)
+        self.guess = guessed_log_sizes(timeline)
         if self.known:
             self.guess[0] = np.log(self.initial.median)
         self.log_largest = None if plain else float(self.guess.max())
@@ -159,32 +159,6 @@ def _waves(steps: int) -> Vector:
     angles = (2 * np.arange(steps) + 1) * np.pi / (2 * steps + 1)
     waves = np.sin(np.outer(np.arange(steps + 1), angles))
     return waves / (np.sqrt(2 * steps + 1) * np.sin(angles / 2))
-
-
-def _guess(timeline: Timeline) -> Vector:
-    """Of ln N in each year, from the counts and the medians of their priors."""
-    spec: Any = timeline.spec
-    parts = []
-    for name, count in spec.counts.items():
-        data = timeline.data(spec.series[name])
-        own = {key: prior.median for key, prior in count.priors().items()}
-        logs, variance = count.on_log_scale(own, data)
-        parts.append([logs - np.log(own["coverage"]), np.sqrt(variance)])
-    logs, error_sd = np.swapaxes(parts, 0, 1)
-    made = np.isfinite(logs)
-    in_year = np.eye(len(timeline.years))[np.nonzero(made)[1]]
-    step_sd = np.hypot(spec.population.process_sd.median, 0.1)  # the walk must follow a trend too
-    return _smoothed(logs[made], in_year, error_sd[made], step_sd)
-
-
-def _smoothed(logs: Vector, in_year: Vector, error_sd: Vector, step_sd: float) -> Vector:
-    """A random walk through the counts, which gives a wild one little weight (Cauchy)."""
-    steps = np.diff(np.eye(in_year.shape[1]), axis=0) / step_sd
-    walk, weight = steps.T @ steps, np.full(len(logs), 0.01 / step_sd**2)  # stiff at first
-    for _ in range(10):
-        guess = np.linalg.solve(walk + in_year.T * weight @ in_year, in_year.T @ (weight * logs))
-        weight = 1 / (error_sd**2 + ((logs - in_year @ guess) / 2) ** 2)
-    return guess
 
 
 def _within(value: Array, bound: float) -> Array:

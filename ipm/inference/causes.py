@@ -1,0 +1,75 @@
+"""What in a model file or its data most likely kept a fit from converging."""
+
+import numpy as np
+import xarray as xr
+
+from ipm.biology import Array, Named
+from ipm.inference.priors import COMPARED_DRAWS, from_stored, kept
+from ipm.parts import Draws, Timeline
+from ipm.text import number
+
+FAR = 0.002  # of a prior, beyond the draws' median
+TIGHT = 0.005  # a standard deviation on the log scale
+IN_GENERAL = (
+    "Check that counts, harvests and priors are in the same units and can all be true at once. "
+    "Then narrow the widest priors, keep process_sd and error_sd away from zero, "
+    "or raise --max-draws"
+)
+
+
+def parameters_in(posterior: xr.Dataset, timeline: Timeline) -> Named:
+    size = posterior.sizes["chain"] * posterior.sizes["draw"]
+    flat = {str(name): x.values.reshape(size, *x.shape[2:]).T for name, x in posterior.items()}
+    return from_stored(timeline.spec, flat, Draws(np.random.default_rng(0), size))
+
+
+def remedy(timeline: Timeline, rough: Named | None) -> str:
+    """`rough` has draws of the parameters from the fit that failed, if it made any."""
+    cause = rough and (_conflict(timeline, rough) or _too_exact(timeline, rough) or _swings(rough))
+    return (
+        f"The likely cause: {cause}. A larger --max-draws gives more time" if cause else IN_GENERAL
+    )
+
+
+def _labelled(timeline: Timeline, parameters: Named) -> dict[str, Array]:
+    return kept(timeline.spec, parameters, "counts.{series}.{key}")
+
+
+def _conflict(timeline: Timeline, rough: Named) -> str | None:
+    drawn = timeline.spec.parameters(Draws(np.random.default_rng(0), COMPARED_DRAWS))
+    prior, found = _labelled(timeline, drawn), _labelled(timeline, rough)
+    middles = {name: np.median(found[name]) for name, x in prior.items() if np.ptp(x) > 0}
+    places = {name: float(np.mean(prior[name] < middle)) for name, middle in middles.items()}
+    name = max(places, key=lambda name: abs(places[name] - 0.5), default=None)
+    if name is None or FAR < places[name] < 1 - FAR:
+        return None
+    return (
+        f"the data push {name} far {'above' if places[name] > 0.5 else 'below'} its prior, to "
+        f"about {number(middles[name], 2)}. Check that prior, and that all counts and harvests "
+        "are in the same units"
+    )
+
+
+def _too_exact(timeline: Timeline, rough: Named) -> str | None:
+    sds = {
+        name: np.median(x)
+        for name, x in _labelled(timeline, rough).items()
+        if name.endswith(("process_sd", "error_sd")) and np.median(x) > 0
+    }
+    name = min(sds, key=sds.__getitem__, default=None)
+    if name is None or sds[name] > TIGHT:
+        return None
+    return (
+        f"{name} is about {number(sds[name], 2)}, so the model must fit almost exactly. Give it "
+        "a range that starts at 0.02 or more"
+    )
+
+
+def _swings(rough: Named) -> str | None:
+    """Above r x theta = 1 a population overshoots its capacity, and so a count fits two sizes."""
+    if "theta" not in rough or np.mean(rough["growth_rate"] * rough["theta"] > 1) < 0.25:
+        return None
+    return (
+        "density dependence may be so strong that the population overshoots its carrying "
+        "capacity. Narrow species.theta, or add a count made before breeding"
+    )

@@ -1,0 +1,75 @@
+"""Whether draws can be trusted.
+
+Mixing is judged by ArviZ's rank-normalised R-hat and bulk effective sample size, each the worst
+over all quantities but the fixed ones. What cannot be measured is not mixed.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from ipm.biology import Array
+from ipm.decision.threads import in_threads
+from ipm.errors import ConvergenceError
+from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
+from ipm.inference.stack import mixing_measures
+
+# The draws, the sampler's statistics, and how they converged.
+Sampled = tuple[xr.Dataset, xr.Dataset, Diagnostics]
+
+
+class UnmixedError(ConvergenceError):
+    """`draws` are the last that were made. If `only_short`, they were sound but too few."""
+
+    def __init__(
+        self, finding: str, draws: xr.Dataset | None = None, only_short: bool = False
+    ) -> None:
+        super().__init__(finding)
+        self.draws = draws
+        self.only_short = only_short
+
+
+def max_rhat(posterior: xr.Dataset) -> float:
+    return max(_each(mixing_measures().rhat, posterior, math.inf), default=math.inf)
+
+
+def min_ess(posterior: xr.Dataset) -> float:
+    return min(_each(mixing_measures().ess, posterior, 0.0), default=0.0)
+
+
+def _each(measure: Callable[[Array], Array], posterior: xr.Dataset, failed: float) -> list[float]:
+    def measured(draws: Array) -> float:
+        if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).any():
+            return failed
+        with np.errstate(all="ignore"):
+            return failed if np.isnan(found := measure(draws)) else float(found)
+
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"], -1)
+    columns = [x for v in posterior.values() for x in np.moveaxis(v.values.reshape(shape), 2, 0)]
+    return list(in_threads(measured, [x for x in columns if np.ptp(x) != 0]))
+
+
+def diagnosed(
+    watched: xr.Dataset, statistics: xr.Dataset, sampler: str, target_accept: float = 0.0
+) -> Diagnostics:
+    return Diagnostics(
+        max_rhat=max_rhat(watched),
+        min_ess=min_ess(watched),
+        divergences=int(statistics["diverging"].sum()),
+        draws=statistics["diverging"].size,
+        target_accept=target_accept,
+        sampler=sampler,
+    )
+
+
+def faults(found: Diagnostics, settings: Sampling) -> list[str]:
+    wrong = []
+    if found.max_rhat > MAX_RHAT:
+        wrong.append(f"the chains disagree (R-hat {found.max_rhat:.3f}, above {MAX_RHAT})")
+    if found.min_ess < settings.min_ess:
+        wrong.append(f"the smallest ESS is {found.min_ess:,.0f}, short of {settings.min_ess:,}")
+    if found.divergent_share >= MAX_DIVERGENT_SHARE:
+        wrong.append(f"{found.divergent_share:.1%} diverged (limit {MAX_DIVERGENT_SHARE:.1%})")
+    return wrong

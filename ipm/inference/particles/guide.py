@@ -1,0 +1,137 @@
+"""Where each year's point should be drawn, given all the figures: those of later years too.
+
+For each draw of the parameters the model is made linear around a likely path, and solved
+backwards as least squares. Where it bends, its figures count for less. The guide only steers the
+particles: their weights make up for its errors.
+Source: Vihola, Helske and Franks 2020, Scandinavian Journal of Statistics 47:1339-1376.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ipm.biology import Array
+from ipm.inference.particles.state_space import StateSpace
+from ipm.parts import Process
+from ipm.parts.distributions import DEGREES, Distribution
+
+# The precision of a state of which no later figure tells.
+LEAST_PRECISION = 1e-6
+REACH = 3.5  # standard deviations of ln N, within which a figure might fit a second size
+# A figure counts in full if it keeps this share of its slope all that way.
+STEADY = 0.6
+
+
+class Step(NamedTuple):
+    """One year's guide, with the draws on the last axis.
+
+    The point is its mean plus `sds` times scores w. With d for what lasts of that mean, less the
+    `centre`, `root` @ (w, d, 1) is about standard normal. `root` is upper triangular.
+    """
+
+    root: Array
+    centre: Array
+    sds: Array
+
+    def repeated(self, times: Array) -> "Step":
+        return Step(*(x.repeat(times, axis=-1) for x in self))
+
+    def misses(self, mean: Array) -> Array:
+        """How far this mean is from what this year's figures and the later ones suggest."""
+        size, lasting = len(self.sds), len(mean)
+        gaps = [mean[i] - self.centre[i] for i in range(lasting)]
+        rows = self.root[size:, size:]
+        return np.array(
+            [
+                sum((rows[i, j] * gaps[j] for j in range(i, lasting)), rows[i, -1])
+                for i in range(lasting)
+            ]
+        )
+
+    def draw(self, mean: Array, noise: Array) -> tuple[Array, Array]:
+        """Points for standard normal `noise`, and the log of the model's density over ours."""
+        size, root = len(self.sds), self.root
+        gaps = mean - self.centre
+        scores = noise - root[:size, -1] - (root[:size, size:-1] * gaps).sum(axis=1)
+        for i in reversed(range(size)):
+            scores[i] /= root[i, i]
+            scores[:i] -= root[:i, i] * scores[i]
+        points = self.sds * scores
+        points[: len(mean)] += mean
+        narrowing = np.log(root[range(size), range(size)].prod(axis=0))
+        return points, (noise**2 - scores**2).sum(axis=0) / 2 - narrowing
+
+
+def guide(
+    model: StateSpace, process: Process, centres: list[Array], spreads: list[Array]
+) -> list[Step]:
+    """`centres` has each year's likely point for each draw, and `spreads` its rough sds."""
+    steps: list[Step] = []
+    for row in reversed(range(len(centres))):
+        centre, spread = centres[row], spreads[row]
+        sds = model.sds(row, process)
+        # The year's step starts from about where last year stood.
+        reach = REACH * np.hypot(sds[0], spread[0]) + np.abs(
+            centre[0] - centres[max(row - 1, 0)][0]
+        )
+        points = _probes(centre, spread, reach)
+        year, figures = model.outcome(row, process, points)
+        misses = [np.broadcast_to(_miss(*each), points.shape[1:]) for each in figures.values()]
+        if steps:
+            misses.extend(steps[-1].misses(model.following(year, points)))
+        lines = _lines(np.reshape(misses, (-1, *points.shape[1:])), spread, reach)
+        steps.append(_solved(*lines, centre, sds, model.lasting))
+    return steps[::-1]
+
+
+def _probes(centre: Array, spread: Array, reach: Array) -> Array:
+    """The centre; a step up each axis; and in ln N a step down, and the reach up and down."""
+    size = len(centre)
+    points = centre[:, None].repeat(size + 4, axis=1)
+    points[range(size), range(1, size + 1)] += spread[:, None]
+    points[0, -3] -= spread[0]
+    points[0, -2] += reach
+    points[0, -1] -= reach
+    return points
+
+
+def _miss(value: Array, distribution: Distribution) -> Array:
+    """In standard deviations. Where the error has heavy tails, a wild figure pulls less."""
+    score = distribution.as_normal(value).score
+    if distribution.tails is None:
+        return score
+    return np.copysign(np.sqrt(DEGREES * np.log1p(score**2 / DEGREES)), score)
+
+
+def _lines(misses: Array, spread: Array, reach: Array) -> tuple[Array, Array]:
+    """Each miss at the centre, and its slopes. Both shrink as the miss departs from a line.
+
+    Near carrying capacity growth rises and then falls with N, so a figure can fit two sizes. A
+    guide that led to one of them would hide the other, and so such a figure is left out.
+    """
+    middle, up, (down, far_up, far_down) = misses[:, 0], misses[:, 1], misses[:, -3:].swapaxes(0, 1)
+    bend = up + down - 2 * middle
+    slopes = misses[:, 1:-3] - middle[:, None]
+    slopes[:, 0] -= bend / 2
+    expected = slopes[:, 0] * reach / spread[0]
+    kept = np.minimum((far_up - middle) / expected, (middle - far_down) / expected)
+    # One that hardly moves with N, such as a survival estimate, cannot hide anything.
+    steady = np.maximum(kept / STEADY, 1 - expected**2 / 4).clip(0, 1)
+    trust = np.where(expected == 0, 1, steady) / np.sqrt(1 + bend**2 / 2)
+    levels = (middle + bend / 2) * trust
+    slopes *= trust[:, None] / spread[:, None]
+    if not (usable := np.isfinite(levels + slopes.sum(axis=1))).all():
+        return np.where(usable, levels, 0), np.where(usable[:, None], slopes, 0)
+    return levels, slopes
+
+
+def _solved(levels: Array, slopes: Array, centre: Array, sds: Array, lasting: int) -> Step:
+    size = len(sds)
+    at_mean = levels - (slopes[:, lasting:] * centre[lasting:]).sum(axis=1)
+    rows = np.concatenate([slopes * sds, slopes[:, :lasting], at_mean[:, None]], axis=1)
+    root = np.einsum("kib,kjb->ijb", rows[:, :-1], rows)
+    for i in range(size + lasting):  # Cholesky's method, for all draws at once
+        root[i, i] = np.maximum(root[i, i], 0) + (1 if i < size else LEAST_PRECISION)
+        root[i, i:] /= np.sqrt(root[i, i])
+        root[i + 1 :, i + 1 :] -= root[i, i + 1 : -1, None] * root[i, i + 1 :]
+    return Step(root, centre[:lasting], sds)

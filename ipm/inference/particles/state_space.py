@@ -1,0 +1,214 @@
+"""A theta-logistic model, one year at a time.
+
+A year's point has what lasts from year to year: ln N and each random walk. Then come standard
+normal scores for all else that is unknown in it: yearly effects, true bags and missing covariates.
+Points are (size, ..., draws), and meet parameters that are (draws,).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from ipm.biology import Array, Named
+from ipm.inference.priors import as_stored
+from ipm.parts import Cumulative, ModelYear, Prior, Process, Scored, Series, Timeline
+from ipm.parts.distributions import Distribution
+from ipm.parts.prior import at_scores
+
+
+class Year(NamedTuple):
+    """Each series' data, those with a figure to score, and the priors of what is not known."""
+
+    records: dict[str, Named]
+    seen: list[Series]
+    unknown: dict[tuple[str, str], Prior]
+
+
+class Outcome(NamedTuple):
+    """A year at some points, and each of its figures with the distribution that it has there."""
+
+    year: ModelYear
+    figures: dict[str, tuple[Array, Distribution]]
+
+
+def can_be_filtered(timeline: Timeline) -> bool:
+    """Rings depend on all earlier years, and so do not fit in one year's point."""
+    spec = timeline.spec
+    if spec.kind != "theta_logistic" or any(isinstance(x.kind, Cumulative) for x in spec.scored):
+        return False
+    return spec.score_count > 0
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """`spread` multiplies the width of every prior."""
+
+    timeline: Timeline
+    spread: float = 1
+
+    @cached_property
+    def lasting(self) -> int:
+        return 1 + len(self.timeline.spec.walks)
+
+    @cached_property
+    def _in_every_year(self) -> int:
+        return 1 + len(self.timeline.spec.shocks)
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """Of each year's point."""
+        return [self._in_every_year + len(year.unknown) for year in self.years]
+
+    @cached_property
+    def years(self) -> list[Year]:
+        timeline = self.timeline
+        columns = {name: timeline.data(series) for name, series in self._series.items()}
+        scored, assumed = timeline.spec.scored, timeline.unreported
+        found = []
+        for row, year in enumerate(timeline.years):
+            records = {n: {key: x[row] for key, x in data.items()} for n, data in columns.items()}
+            seen = [series for series in scored if np.isfinite(records[series.name]["value"])]
+            unreported = {name: prior for (when, name), prior in assumed.items() if when == year}
+            priors = self._unknown(records, seen, unreported)
+            for name in timeline.spec.harvest:  # the advised year's is zero
+                records[name] = {key: np.nan_to_num(x) for key, x in records[name].items()}
+            found.append(Year(records, seen, {key: x.widened(self.spread) for key, x in priors}))
+        return found
+
+    @cached_property
+    def _series(self) -> dict[str, Series]:
+        return dict(self.timeline.spec.series)
+
+    @cached_property
+    def _covariates(self) -> dict[str, Any]:
+        return self.timeline.spec.used_covariates
+
+    def _unknown(
+        self, records: dict[str, Named], seen: list[Series], unreported: dict[str, Prior]
+    ) -> Iterator[tuple[tuple[str, str], Prior]]:
+        for name, bag in self.timeline.spec.harvest.items():
+            if name in unreported:
+                yield (name, "value"), unreported[name]
+            elif records[name]["value"] > 0 and bag.has_error:
+                yield (name, "score"), Prior("normal", (0.0, 1.0))
+        for name, covariate in self._covariates.items():
+            if np.isnan(records[name]["value"]):
+                yield (name, "value"), Prior("normal", (covariate.mean, covariate.sd))
+        for series in seen:
+            yield from (((series.name, key), x) for key, x in series.kind.yearly_priors().items())
+
+    def parameters(self, scores: Array) -> Named:
+        """`scores` is (parameters, draws)."""
+        return self.timeline.spec.parameters(Scored(iter(scores), scores.shape[1], self.spread))
+
+    @cached_property
+    def _initial(self) -> Prior:
+        return self.timeline.spec.initial["population"].widened(self.spread)
+
+    @cached_property
+    def first(self) -> tuple[float, float]:
+        """The mean and sd of the first ln N, or of a normal that is like its prior."""
+        low, middle, high = np.log(self._initial.quantile(special.ndtr([-1, 0, 1])))
+        return middle, (high - low) / 2
+
+    def first_correction(self, log_size: Array) -> Array:
+        """The log of the prior's density over that normal's, but for a constant."""
+        if self._initial.family != "gamma":
+            return 0.0
+        (shape, rate), (mean, sd) = self._initial.parameters, self.first
+        gamma = shape * (log_size + np.log(rate)) - rate * np.exp(log_size) - special.gammaln(shape)
+        return gamma + ((log_size - mean) / sd) ** 2 / 2
+
+    def sds(self, row: int, process: Process) -> Array:
+        """Of a year's point, around what the year before hands on: (size, draws)."""
+        sds = np.ones((self.sizes[row], len(process.process_sd)))
+        if row:
+            sds[0] = process.process_sd
+        else:
+            sds[0], sds[1 : self.lasting] = self.first[1], 0
+        return sds
+
+    def outcome(self, row: int, process: Process, points: Array) -> Outcome:
+        year = self.years[row]
+        records = dict(year.records)
+        unknown = zip(year.unknown.items(), points[self._in_every_year :], strict=True)
+        for ((name, key), prior), score in unknown:
+            records[name] = {**records[name], key: at_scores(prior, score)}
+        bags = {name: self._bag(name, records[name], process) for name in process.spec.harvest}
+        covariates = {name: records[name]["value"] for name in self._covariates}
+        shocks = [*points[self.lasting : self._in_every_year], *points[1 : self.lasting]]
+        made = process.year(np.exp(points[:1]), covariates, shocks or None, bags)
+        figures = {
+            series.name: (records[series.name]["value"], series.expect(made, records[series.name]))
+            for series in year.seen
+        }
+        return Outcome(made, figures)
+
+    def _bag(self, name: str, record: Named, process: Process) -> Array:
+        if "score" not in record:
+            return record["value"]
+        own = self._series[name].own(process.parameters)
+        return process.spec.harvest[name].true(own, record, record["score"])
+
+    def following(self, year: ModelYear, points: Array) -> Array:
+        """The mean of what lasts into next year."""
+        return np.concatenate([np.log(year.process.following(year)), points[1 : self.lasting]])
+
+    def posterior(self, scores: Array, path: list[Array], chains: int) -> xr.Dataset:
+        """The variables that a fit keeps. The draws of each chain stand together."""
+        timeline, spec = self.timeline, self.timeline.spec
+        process, size = spec.process(parameters := self.parameters(scores)), scores.shape[1]
+        outcomes = [self.outcome(row, process, points) for row, points in enumerate(path)]
+
+        def table(rows: list[Named]) -> Array:
+            cells = [np.broadcast_to(x, size) for row in rows for x in row.values()]
+            return np.reshape(cells, (len(rows), len(cells) // max(len(rows), 1), size))
+
+        variables: dict[str, tuple[tuple[str, ...], Array]] = {
+            name: (("count_series",)[: x.ndim - 1], x)
+            for name, x in as_stored(spec, parameters).items()
+        }
+        variables["abundance"] = ("year",), np.exp([points[0] for points in path])
+        bags = table([each.year.bags for each in outcomes])[:-1]
+        variables["harvest"] = ("harvest_year", "harvest_series"), bags
+        if self._covariates:
+            covariates = table([each.year.covariates for each in outcomes])
+            variables["covariates"] = ("year", "covariate"), covariates
+        for name, score in zip(spec.walks, path[-1][1:], strict=False):
+            variables[name] = (), parameters[f"{name.removesuffix('_walk')}_drift_sd"] * score
+        if spec.shocks:
+            order = np.roll(np.arange(1, self._in_every_year), 1 - self.lasting)
+            variables["shocks"] = ("year", "shock"), np.array([points[order] for points in path])
+        densities = [
+            np.broadcast_to(distribution.log_density(value), size)
+            for series in sorted(spec.scored, key=lambda series: series.order[2])
+            for each in outcomes
+            if series.name in each.figures
+            for value, distribution in [each.figures[series.name]]
+        ]
+        variables["log_likelihood"] = ("figure",), np.array(densities)
+        coords = {
+            "count_series": list(spec.counts),
+            "year": list(timeline.years),
+            "harvest_year": list(timeline.years[:-1]),
+            "harvest_series": list(spec.harvest),
+            "covariate": list(self._covariates),
+            "shock": spec.shocks,
+        }
+        used = {dim for dims, _ in variables.values() for dim in dims}
+        return xr.Dataset(
+            {
+                name: (("chain", "draw", *dims), _by_chain(x, chains))
+                for name, (dims, x) in variables.items()
+            },
+            {dim: labels for dim, labels in coords.items() if dim in used},
+        )
+
+
+def _by_chain(draws: Array, chains: int) -> Array:
+    return np.moveaxis(draws, -1, 0).reshape(chains, draws.shape[-1] // chains, *draws.shape[:-1])

@@ -1,0 +1,197 @@
+"""Learning where to propose parameters, and which path goes with them.
+
+Rounds of importance sampling move a normal proposal from the prior to the posterior. Each round's
+weights are flattened until enough draws count. Then a mixture is fitted to ever larger rounds.
+Sources: Korba and Portier 2022, Proceedings of AISTATS 151:11503-11527; Cornuet et al. 2012,
+Scandinavian Journal of Statistics 39:798-812.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from ipm.biology import Array
+from ipm.decision.threads import in_threads
+from ipm.inference.budget import Budget
+from ipm.inference.guess import guessed_log_sizes
+from ipm.inference.importance import (
+    Mixture,
+    Proposal,
+    effective_size,
+    flattened,
+    mixture_around,
+    normal_around,
+)
+from ipm.inference.particles.filtering import by_year, estimate
+from ipm.inference.particles.state_space import StateSpace
+
+DRAWS_AT_ONCE = 2000
+FEWEST_PARTICLES, MOST_PARTICLES = 12, 400  # of the limit on a draw's
+FIRST_SPREAD, LEAST_SPREAD = 0.1, 1e-3
+MOST_ROUNDS = 50
+# The share of a round's draws that flattening leaves effective.
+KEPT = 0.15
+NEAR = 0.5  # a power of the weights, from which on the rounds are pooled
+POOLED, LARGEST_ROUND = 4, 10_000  # rounds, and draws
+ENOUGH = 0.4  # effective draws in the pool, in first rounds
+# The worse the proposal, the longer the chains, and the more a better one is worth.
+FOR_TUNING = 0.2  # draws in the pool, for each step of the chains
+DEGREES = 4  # of freedom, for tails that reach past the draws seen so far
+# The fitted proposal, a wider one, and the prior, which bounds the weights.
+SHARES, WIDER = (0.85, 0.14, 0.01), 1.2
+
+
+class NoProgressError(Exception):
+    """No proposal was found that is near enough to the posterior. `tuning` is the last tried."""
+
+    def __init__(self, tuning: "Tuning") -> None:
+        self.tuning = tuning
+
+
+class Weighted(NamedTuple):
+    """Draws of the parameters' scores, with the log posterior but for a constant."""
+
+    scores: Array
+    log_posterior: Array
+    log_weights: Array
+    path: Array
+    wanted: Array
+
+    def taken(self, which: Array | slice) -> "Weighted":
+        return Weighted(*(x[..., which] for x in self))
+
+
+def together(parts: Sequence[Weighted]) -> Weighted:
+    return Weighted(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A draw's likely path is `trend` @ (1, scores), give or take `spreads`.
+
+    `axes` are the proposal's, as a Cholesky factor. `most` and `care` are as `estimate` takes them.
+    """
+
+    model: StateSpace
+    proposal: Proposal | Mixture
+    axes: Array
+    trend: Array
+    spreads: Array
+    most: int = FEWEST_PARTICLES
+    care: float = 1
+
+    @classmethod
+    def first(cls, model: StateSpace) -> Self:
+        size, starts = model.timeline.spec.score_count, np.cumsum([0, *model.sizes])
+        trend, spreads = np.zeros((starts[-1], 1 + size)), np.ones(starts[-1])
+        trend[starts[:-1], 0] = guessed_log_sizes(model.timeline)
+        spreads[starts[:-1]] = FIRST_SPREAD
+        return cls(model, Proposal(np.zeros(size), np.eye(size)), np.eye(size), trend, spreads)
+
+    def carried_to(self, model: StateSpace) -> Self:
+        """For the same model file with more or fewer years, which start in the same one."""
+        fresh = self.first(model)
+        for old, new in ((self.trend, fresh.trend), (self.spreads, fresh.spreads)):
+            years = list(zip(by_year(self.model, old), by_year(model, new), strict=False))
+            for before, now in years[:-1]:
+                shared = len(now) if len(now) == len(before) else model.lasting
+                now[:shared] = before[:shared]
+        return replace(self, model=model, trend=fresh.trend, spreads=fresh.spreads, care=1)
+
+    def draw(self, size: int, rng: np.random.Generator, budget: Budget) -> Weighted:
+        def work(job: tuple[Array, np.random.Generator]) -> Weighted:
+            if budget.is_spent:
+                raise NoProgressError(self)
+            scores, own = job
+            centres = self.trend[:, :1] + self.trend[:, 1:] @ scores
+            found = estimate(self.model, scores, centres, self.spreads, self.care, self.most, own)
+            posterior = found.log_likelihoods - (scores**2).sum(axis=0) / 2
+            weights = posterior - self.proposal.log_density(scores)
+            return Weighted(scores, posterior, weights, found.path, found.wanted)
+
+        # Many particles are work enough for each core, however few the draws.
+        count = math.ceil(size / DRAWS_AT_ONCE * (1 + self.most / 100))
+        parts = np.array_split(self.proposal.draw(rng, size), count, axis=1)
+        return together(list(in_threads(work, list(zip(parts, rng.spawn(count), strict=True)))))
+
+    def following(self, drawn: Weighted, weights: Array) -> Self:
+        """With the paths and the particles that suit the draws which carry the `weights`."""
+        used = weights > 1e-6 * weights.max()
+        weights, path = weights[used] / weights[used].sum(), drawn.path[:, used]
+        mean, level = drawn.scores[:, used] @ weights, path @ weights
+        scores, path = drawn.scores[:, used] - mean[:, None], path - level[:, None]
+        covariance = scores * weights @ scores.T
+        ridge = np.diag(covariance.diagonal() / effective_size(weights) + 1e-12)
+        slopes = np.linalg.solve(covariance + ridge, scores * weights @ path.T).T
+        spreads = np.sqrt((path - slopes @ scores) ** 2 @ weights)
+        wanted = np.quantile(drawn.wanted[used], 0.9, weights=weights, method="inverted_cdf")
+        return replace(
+            self,
+            trend=np.column_stack([level - slopes @ mean, slopes]),
+            spreads=np.maximum(spreads, LEAST_SPREAD),
+            most=int(np.clip(4 * wanted, FEWEST_PARTICLES, MOST_PARTICLES * self.care)),
+        )
+
+    def moved(self, drawn: Weighted, weights: Array, power: float) -> Self:
+        """A step towards the posterior. Weights flattened by that `power` need few particles."""
+        widening = 1 + 0.6 / len(self.axes)
+        proposal = normal_around(drawn.scores, weights, widening, self.axes)
+        moved = self.following(drawn, weights)
+        most = math.ceil(moved.most * power**1.5)
+        return replace(moved, proposal=proposal, axes=proposal.root, most=most)
+
+    def fitted_to(self, drawn: Weighted, rng: np.random.Generator) -> Self:
+        """With a mixture for its proposal."""
+        size = len(drawn.scores)
+        weights = flattened(drawn.log_weights, 10 * size + 30)[0]
+        whole = normal_around(drawn.scores, weights, 1.05, self.axes)
+        close = mixture_around(drawn.scores, weights, whole, rng)
+        parts = [
+            *(x._replace(degrees=DEGREES + size) for x in close.parts),
+            whole._replace(root=WIDER * whole.root, degrees=DEGREES),
+            Proposal(np.zeros(size), np.eye(size)),
+        ]
+        proposal = Mixture(parts, np.append(SHARES[0] * close.shares, SHARES[1:]))
+        return replace(self.following(drawn, weights), proposal=proposal, axes=whole.root)
+
+
+def tuned(
+    tuning: Tuning, wanted: float, rng: np.random.Generator, budget: Budget
+) -> tuple[Tuning, float]:
+    """For chains that want so many effective draws; and about how many steps they will take.
+
+    Raises NoProgressError.
+    """
+    size = 400 + 40 * len(tuning.axes)
+    enough = ENOUGH * size
+    rounds: list[tuple[Proposal | Mixture, Weighted]] = []
+    for _ in range(MOST_ROUNDS):
+        budget.report("Finding the parameters that suit the data")
+        drawn = tuning.draw(size, rng, budget)
+        weights, power = flattened(drawn.log_weights, KEPT * size)
+        if power < NEAR and not rounds:
+            tuning = tuning.moved(drawn, weights, power)
+            continue
+        rounds.append((tuning.proposal, drawn))
+        pooled = _pooled(rounds)
+        tuning = tuning.fitted_to(pooled, rng)
+        # The chains' autocorrelation time is about 2 / share - 1.
+        share = effective_size(softmax(drawn.log_weights)) / size
+        steps = wanted * (2 / share - 1)
+        found = effective_size(softmax(pooled.log_weights))
+        if found >= enough and len(pooled.wanted) >= FOR_TUNING * steps:
+            return tuning, steps
+        size = min(2 * size, LARGEST_ROUND)
+    raise NoProgressError(tuning)
+
+
+def _pooled(rounds: list[tuple[Proposal | Mixture, Weighted]]) -> Weighted:
+    """The last rounds, as draws of the mixture of their proposals."""
+    proposals, parts = zip(*rounds[-POOLED:], strict=True)
+    pooled, sizes = together(parts), np.array([[len(part.wanted)] for part in parts])
+    proposed = logsumexp([x.log_density(pooled.scores) for x in proposals], axis=0, b=sizes)
+    return pooled._replace(log_weights=pooled.log_posterior - proposed)
