@@ -48,7 +48,7 @@ class RealLearner:
     def knowledge(self, season: int) -> Knowledge:
         try:
             if season:
-                self.fit = fitting.refit(self.fit, self.timeline, self.fit.sampling)
+                self.fit = fitting.refit(self.fit, self.timeline)
             else:  # only the first year's covariates may be new
                 self.fit = replace(self.fit, timeline=self.timeline)
         except ConvergenceError as error:

@@ -15,7 +15,7 @@ from ipm.errors import ConvergenceError, InputError, name_of
 from ipm.inference import causes, predictive
 from ipm.inference.budget import Budget
 from ipm.inference.mixing import Sampled, UnmixedError
-from ipm.inference.particles import chains
+from ipm.inference.particles import sampler
 from ipm.inference.particles.state_space import StateSpace, can_be_filtered
 from ipm.inference.particles.tuning import NoProgressError, Tuning
 from ipm.inference.predictive import PRIOR_REPLICATES, by_series
@@ -27,6 +27,7 @@ from ipm.parts import Draws, ModelYear, Timeline
 
 log = logging.getLogger(__name__)
 
+REFIT_ESS = 1000  # medians need fewer draws than the advice's intervals
 FOR_NUTS = 1 / 3  # of the time, should the particles fail
 
 
@@ -58,12 +59,13 @@ def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) 
     return fitted
 
 
-def refit(earlier: Fit, timeline: Timeline, settings: Sampling, spread: float = 1) -> Fit:
+def refit(earlier: Fit, timeline: Timeline, spread: float = 1) -> Fit:
     """The posterior alone, for other years of the same model. Raises ConvergenceError.
 
     The `earlier` fit only shows the sampler where to start. `spread` multiplies the width of every
     prior, to see how much they matter.
     """
+    settings = replace(earlier.sampling, min_ess=min(earlier.sampling.min_ess, REFIT_ESS))
     if timeline.spec.EXACT:
         return _weighed(timeline, settings)
     return _sampled(timeline, settings, earlier.extend, spread, earlier)
@@ -84,10 +86,10 @@ def _sampled(
     if settings.sampler == "auto" and not extend and can_be_filtered(timeline):
         model, known = StateSpace(timeline, spread), earlier and earlier._tuning
         start = known.carried_to(model) if known else Tuning.first(model)
-        watched = _latest if earlier else _estimates
+        watch = None if earlier else _estimates
         try:
             sooner = replace(budget, kept_back=FOR_NUTS * budget.seconds)
-            return fit_of(*chains.sample(start, watched, settings, sooner))
+            return fit_of(*sampler.sample(start, watch, settings, sooner))
         except NoProgressError as error:
             log.info("The particle filter does badly here, so NUTS takes over")
             rough = model.parameters(error.tuning.proposal.draw(np.random.default_rng(0), 1000))
@@ -96,11 +98,6 @@ def _sampled(
 
 def _estimates(posterior: xr.Dataset) -> xr.Dataset:
     return posterior.drop_vars(UNWATCHED, errors="ignore")
-
-
-def _latest(posterior: xr.Dataset) -> xr.Dataset:
-    """What a refit is made for: the parameters, and the last years."""
-    return _estimates(posterior).isel(year=slice(-2, None))
 
 
 def _by_nuts(

@@ -50,7 +50,7 @@ class Diagnostics:
     """R-hat and bulk ESS are the worst over the parameters and the yearly abundances.
 
     `sampler` is the one that ran: "particles", "tape" or "pymc". The first has no trajectories to
-    diverge, and no `target_accept`: both are 0.
+    diverge, and no `target_accept`: both are 0. Its refits go by their weights, and have no R-hat.
     """
 
     max_rhat: float

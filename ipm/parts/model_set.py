@@ -103,10 +103,10 @@ def group_draws(draws: pd.DataFrame, levels: int | Mapping[str, int] = 3) -> pd.
     """
     classes = dict.fromkeys(draws, levels) if isinstance(levels, int) else levels
     cells = [
-        np.searchsorted(draws[name].quantile(np.arange(1, n) / n), draws[name])
+        np.searchsorted(np.quantile(draws[name], np.arange(1, n) / n), draws[name])
         for name, n in classes.items()
     ]
-    groups = draws.groupby(cells)
+    groups = draws.groupby(np.ravel_multi_index(cells, list(classes.values())))
     models = groups.mean().reset_index(drop=True).rename_axis("model")
     models.insert(0, "weight", groups.size().to_numpy() / len(draws))
     return models

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -262,7 +263,11 @@ class Series:
         return _plain(f"{self.name}_{key}")
 
     def own(self, parameters: Named) -> Named:
-        return {key: parameters[self.parameter(key)] for key in self.kind.priors()}
+        return {key: parameters[name] for key, name in self._parameter_names.items()}
+
+    @cached_property
+    def _parameter_names(self) -> dict[str, str]:
+        return {key: self.parameter(key) for key in self.kind.priors()}
 
     def expect(self, year: ModelYear, data: Named) -> Distribution:
         """Its `distribution`. An `error_factor` in `data` scales the error."""

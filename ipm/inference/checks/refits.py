@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,14 +33,8 @@ PEELS = 5
 FEWEST_LEFT = 4
 # Hurtado-Ferro et al. 2015 give these ranges of rho for long-lived and for short-lived species.
 RHO_USUAL, RHO_OUTER = (-0.15, 0.20), (-0.22, 0.30)
-REFIT_ESS = 1000  # medians need fewer draws than the advice's intervals
 # Enough that chance moves a forecast's quantiles by under half a percent.
 FORECAST_DRAWS = 20_000
-
-
-def _refit(fit: Fit, timeline: Timeline, spread: float = 1) -> Fit:
-    settings = replace(fit.sampling, min_ess=min(fit.sampling.min_ess, REFIT_ESS))
-    return fitting.refit(fit, timeline, settings, spread)
 
 
 def _quota(fit: Fit) -> float:
@@ -73,7 +66,7 @@ def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
         fits[label] = fitting.fit(then, fit.sampling) if since else fit
         for label, spread in SPREADS.items():
             log.info("Refitting with the priors %s", label)
-            fits[label] = _refit(fit, then, spread)
+            fits[label] = fitting.refit(fit, then, spread)
     except ConvergenceError as error:
         return _not_converged("prior_sensitivity", f"with the priors {label}", error)
     quotas = {label: _quota(each) for label, each in fits.items()}
@@ -120,7 +113,7 @@ def retrospective_and_hindcast(fit: Fit) -> list[Check]:
     for year in counted[-PEELS:]:
         log.info("Refitting without the counts from %d on", year)
         try:
-            peels[year] = _refit(fit, peeled(fit.timeline, year))
+            peels[year] = fitting.refit(fit, peeled(fit.timeline, year))
         except ConvergenceError as error:
             return [_not_converged(name, f"without {year} on", error) for name in names]
     forecasts = [row for year, peel in peels.items() for row in _forecasts(fit, peel, year)]

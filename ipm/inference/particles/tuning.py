@@ -1,10 +1,4 @@
-"""Learning where to propose parameters, and which path goes with them.
-
-Rounds of importance sampling move a normal proposal from the prior to the posterior. Each round's
-weights are flattened until enough draws count. Then a mixture is fitted to ever larger rounds.
-Sources: Korba and Portier 2022, Proceedings of AISTATS 151:11503-11527; Cornuet et al. 2012,
-Scandinavian Journal of Statistics 39:798-812.
-"""
+"""Where to propose parameters, and which path goes with them: both learnt from weighted draws."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from ipm.biology import Array
 from ipm.decision.threads import in_threads
@@ -32,14 +25,6 @@ from ipm.inference.particles.state_space import StateSpace
 DRAWS_AT_ONCE = 2000
 FEWEST_PARTICLES, MOST_PARTICLES = 12, 400  # of the limit on a draw's
 FIRST_SPREAD, LEAST_SPREAD = 0.1, 1e-3
-MOST_ROUNDS = 50
-# The share of a round's draws that flattening leaves effective.
-KEPT = 0.15
-NEAR = 0.5  # a power of the weights, from which on the rounds are pooled
-POOLED, LARGEST_ROUND = 4, 10_000  # rounds, and draws
-ENOUGH = 0.4  # effective draws in the pool, in first rounds
-# The worse the proposal, the longer the chains, and the more a better one is worth.
-FOR_TUNING = 0.2  # draws in the pool, for each step of the chains
 DEGREES = 4  # of freedom, for tails that reach past the draws seen so far
 # The fitted proposal, a wider one, and the prior, which bounds the weights.
 SHARES, WIDER = (0.85, 0.14, 0.01), 1.2
@@ -157,41 +142,3 @@ class Tuning:
         ]
         proposal = Mixture(parts, np.append(SHARES[0] * close.shares, SHARES[1:]))
         return replace(self.following(drawn, weights), proposal=proposal, axes=whole.root)
-
-
-def tuned(
-    tuning: Tuning, wanted: float, rng: np.random.Generator, budget: Budget
-) -> tuple[Tuning, float]:
-    """For chains that want so many effective draws; and about how many steps they will take.
-
-    Raises NoProgressError.
-    """
-    size = 400 + 40 * len(tuning.axes)
-    enough = ENOUGH * size
-    rounds: list[tuple[Proposal | Mixture, Weighted]] = []
-    for _ in range(MOST_ROUNDS):
-        budget.report("Finding the parameters that suit the data")
-        drawn = tuning.draw(size, rng, budget)
-        weights, power = flattened(drawn.log_weights, KEPT * size)
-        if power < NEAR and not rounds:
-            tuning = tuning.moved(drawn, weights, power)
-            continue
-        rounds.append((tuning.proposal, drawn))
-        pooled = _pooled(rounds)
-        tuning = tuning.fitted_to(pooled, rng)
-        # The chains' autocorrelation time is about 2 / share - 1.
-        share = effective_size(softmax(drawn.log_weights)) / size
-        steps = wanted * (2 / share - 1)
-        found = effective_size(softmax(pooled.log_weights))
-        if found >= enough and len(pooled.wanted) >= FOR_TUNING * steps:
-            return tuning, steps
-        size = min(2 * size, LARGEST_ROUND)
-    raise NoProgressError(tuning)
-
-
-def _pooled(rounds: list[tuple[Proposal | Mixture, Weighted]]) -> Weighted:
-    """The last rounds, as draws of the mixture of their proposals."""
-    proposals, parts = zip(*rounds[-POOLED:], strict=True)
-    pooled, sizes = together(parts), np.array([[len(part.wanted)] for part in parts])
-    proposed = logsumexp([x.log_density(pooled.scores) for x in proposals], axis=0, b=sizes)
-    return pooled._replace(log_weights=pooled.log_posterior - proposed)

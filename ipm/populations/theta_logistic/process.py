@@ -6,13 +6,14 @@ A year's effects are added to ln d, logit s and ln K. With none, G is N (1 + r D
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ipm.biology import Array, Named, theta_logistic
 from ipm.biology.age_structured import AgeModel
-from ipm.parts import ModelYear, Process
+from ipm.parts import Effects, ModelYear, Process
 
 if TYPE_CHECKING:
     from ipm.populations.theta_logistic.keys import Spec  # noqa: F401
@@ -39,13 +40,16 @@ class ThetaLogistic(Process["Spec"]):
 
     def effects(self, covariates: Named | None = None, shocks: Array | None = None) -> Named:
         """By default in a typical year: with covariates at their means, and walks as they stand."""
+        means, names, effects = self._varying
+        given = means | (covariates or {})
+        scores = {} if shocks is None else {name: shocks[i] for i, name in enumerate(names)}
+        return {n: each.effect(n, self.parameters, given, scores) for n, each in effects.items()}
+
+    @cached_property
+    def _varying(self) -> tuple[Named, list[str], dict[str, Effects]]:
+        """Looked up once, since a filter asks in every year."""
         spec = self.spec
-        given = {name: each.mean for name, each in spec.used_covariates.items()}
-        given |= covariates or {}
-        scores = {} if shocks is None else {name: shocks[i] for i, name in enumerate(spec.shocks)}
-        return {
-            n: each.effect(n, self.parameters, given, scores) for n, each in spec.effects.items()
-        }
+        return {n: each.mean for n, each in spec.used_covariates.items()}, spec.shocks, spec.effects
 
     def capacity(self, effects: Named) -> Array:
         capacity = self.parameters["carrying_capacity"]

@@ -1,0 +1,134 @@
+"""Importance sampling of the parameters, on the estimated likelihood.
+
+The estimate is unbiased, so the weighted draws and their paths have the exact posterior. Each draw
+is then repeated by its weight, in the order in which it was made. That gives a chain whose repeats
+stand together, so that ArviZ's diagnostics see what the weights have cost.
+Source: Andral, Douc, Marival and Robert 2024, The importance Markov chain.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import logsumexp, softmax
+
+from ipm.biology import Array
+from ipm.inference.budget import Budget
+from ipm.inference.importance import Mixture, effective_size, flattened
+from ipm.inference.mixing import Sampled, diagnosed, faults
+from ipm.inference.particles.filtering import by_year
+from ipm.inference.particles.tuning import NoProgressError, Tuning, Weighted, together
+from ipm.inference.settings import CHAINS, Diagnostics, Sampling
+
+NAME = "particles"
+KEPT = 2.5  # draws for each effective one
+# Under this effective size, R-hat would often pass its limit by chance alone.
+LEAST_ESS = 700
+MARGIN = 1.15  # since the least of many estimates of one effective size is below it
+MOST_MOVES, MOST_RUNS = 50, 12
+EFFECTIVE = 0.15  # the share of a move's draws that flattening leaves so
+NEAR = 0.5  # a power of the weights, from which on a mixture is fitted
+LARGEST_ROUND, POOLED = 12_000, 4  # draws, and runs
+# A proposal is fitted anew, rather than used for over so many times as long again.
+PATIENCE = 3
+MORE_CARE, FOR_A_REFIT = 1.3, 3000
+
+Watch = Callable[[xr.Dataset], xr.Dataset]
+
+
+def sample(
+    tuning: Tuning, watch: Watch | None, settings: Sampling, budget: Budget
+) -> tuple[Sampled, Tuning]:
+    """And a tuning from which a refit can start. Raises NoProgressError.
+
+    `watch` picks what ArviZ is to judge. Without it, the effective size is that of the weights.
+    """
+    rng = np.random.default_rng([settings.seed, 8])
+    wanted = MARGIN * max(settings.min_ess, LEAST_ESS) if watch else settings.min_ess
+    kept = min(math.ceil(KEPT * wanted), settings.max_draws) // CHAINS * CHAINS
+    if kept < 1.3 * wanted:
+        raise NoProgressError(tuning)
+    size = 400 + 40 * len(tuning.axes)
+    if isinstance(tuning.proposal, Mixture):
+        size = max(size, min(math.ceil(3 * wanted), LARGEST_ROUND))
+    else:
+        tuning = _near_the_posterior(tuning, size, rng, budget)
+        size *= 2
+    runs: list[tuple[Mixture, Weighted]] = []
+    for _ in range(MOST_RUNS):
+        drawn = tuning.draw(size, rng, budget)
+        while True:
+            places = repeated(drawn.log_weights, kept, rng)
+            short = wanted / effective(places)
+            budget.report(f"Sampling: {min(1 / short, 0.99):.0%} done")
+            if short <= 1:
+                sampled = _judged(tuning, drawn, places, watch)
+                if not faults(found := sampled[2], settings):
+                    return sampled, tuning.fitted_to(drawn.taken(slice(FOR_A_REFIT)), rng)
+                short = max(settings.min_ess / max(found.min_ess, 1), 1.15)
+            if (more := 1.1 * short**1.2 - 1) > PATIENCE:
+                break
+            further = min(math.ceil(more * len(drawn.wanted)), LARGEST_ROUND)
+            drawn = together([drawn, tuning.draw(further, rng, budget)])
+        runs.append((tuning.proposal, drawn))
+        if len(drawn.wanted) > size:  # a heavy weight came late, perhaps by a particle's luck
+            tuning = replace(tuning, care=MORE_CARE * tuning.care)
+        tuning = tuning.fitted_to(_pooled(runs[-POOLED:]), rng)
+        size = max(min(2 * size, 2 * LARGEST_ROUND), len(drawn.wanted) // 2)
+    raise NoProgressError(tuning)
+
+
+def _near_the_posterior(
+    tuning: Tuning, size: int, rng: np.random.Generator, budget: Budget
+) -> Tuning:
+    """A normal proposal moves there in rounds, whose weights are flattened until enough count.
+
+    Source: Korba and Portier 2022, Proceedings of AISTATS 151:11503-11527.
+    """
+    for _ in range(MOST_MOVES):
+        budget.report("Finding the parameters that suit the data")
+        drawn = tuning.draw(size, rng, budget)
+        weights, power = flattened(drawn.log_weights, EFFECTIVE * size)
+        if power >= NEAR:
+            return tuning.fitted_to(drawn, rng)
+        tuning = tuning.moved(drawn, weights, power)
+    raise NoProgressError(tuning)
+
+
+def _pooled(runs: list[tuple[Mixture, Weighted]]) -> Weighted:
+    """As draws of the mixture of their proposals. They serve only to fit a better one.
+
+    Source: Cornuet et al. 2012, Scandinavian Journal of Statistics 39:798-812.
+    """
+    proposals, parts = zip(*runs, strict=True)
+    pooled, sizes = together(parts), np.array([[len(part.wanted)] for part in parts])
+    proposed = logsumexp([x.log_density(pooled.scores) for x in proposals], axis=0, b=sizes)
+    return pooled._replace(log_weights=pooled.log_posterior - proposed)
+
+
+def repeated(log_weights: Array, count: int, rng: np.random.Generator) -> Array:
+    """So many places among the weights, in order: a systematic sample."""
+    ends = softmax(log_weights).cumsum()
+    return np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])
+
+
+def effective(places: Array) -> float:
+    """The draws are independent, so only their repeats make them alike."""
+    return float(effective_size(np.bincount(places) / len(places)))
+
+
+def _judged(tuning: Tuning, drawn: Weighted, places: Array, watch: Watch | None) -> Sampled:
+    model, kept = tuning.model, drawn.taken(places)
+    dims, shape = ("chain", "draw"), (CHAINS, len(places) // CHAINS)
+    coords = {dim: range(size) for dim, size in zip(dims, shape, strict=True)}
+    posterior = model.posterior(kept.scores, by_year(model, kept.path), CHAINS)
+    # It follows no trajectory that could diverge. ArviZ's plots ask all the same.
+    recorded = {"lp": kept.log_posterior.reshape(shape), "diverging": np.zeros(shape, bool)}
+    statistics = xr.Dataset({name: (dims, x) for name, x in recorded.items()}, coords)
+    if watch:
+        found = diagnosed(watch(posterior), statistics, NAME)
+    else:
+        found = Diagnostics(math.nan, effective(places), 0, len(places), 0.0, NAME)
+    return posterior.assign_coords(coords), statistics, found
