@@ -19,6 +19,7 @@ from ipm.errors import ConvergenceError
 from ipm.inference.filter import Filter, one_step_ahead
 from ipm.inference.importance import Proposal, around, effective_size, prior_weights
 from ipm.parts import ModelSet, Scored, Series, Timeline
+from ipm.parts.variables import score_count
 
 BATCH, MOST_BATCHES = 1000, 40
 # Effective draws. With so many, a marginal likelihood is good to about a tenth.
@@ -70,7 +71,7 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         stated = {name: x.item() for name, x in spec.parameters(Scored(iter(()), 1)).items()}
         models = spec.weighted_models(pd.DataFrame()).assign(**stated)
         return _filtered(timeline, ModelSet(spec, models))
-    size = spec.score_count
+    size = score_count(spec.parameters)
     proposals = [Proposal(np.zeros(size), np.eye(size))]
     scores, batches = np.empty((size, 0)), []
     for _ in range(MOST_BATCHES):

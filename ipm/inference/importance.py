@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import gammaln, log_softmax, logsumexp, softmax
 
 from ipm.biology import Array
@@ -11,6 +12,7 @@ from ipm.biology import Array
 # A batch is this much wider than the draws that it follows, so that it covers their tails.
 WIDENING = 1.2
 FEWEST_PARTS, MOST_PARTS, EM_STEPS = 2, 16, 10
+BENT = 2  # directions
 
 
 class Proposal(NamedTuple):
@@ -81,6 +83,12 @@ def flattened(log_weights: Array, effective: float) -> tuple[Array, float]:
     return softmax(np.exp(low) * gaps), float(np.exp(low))
 
 
+def truncated(weights: Array) -> Array:
+    """So that a few draws do not decide a proposal's shape."""
+    weights = np.minimum(weights, 0.4 / np.sqrt(len(weights)))
+    return weights / weights.sum()
+
+
 class Mixture(NamedTuple):
     """Of proposals, for a posterior that is bent or skewed."""
 
@@ -101,9 +109,33 @@ class Mixture(NamedTuple):
 
 
 def mixture_around(
-    scores: Array, weights: Array, whole: Proposal, rng: np.random.Generator
+    scores: Array, weights: Array, whole: Proposal, mixed: int, rng: np.random.Generator
 ) -> Mixture:
-    """By expectation maximisation. As far as draws are few, each part leans towards the others."""
+    """Its parts differ in the first `mixed` scores, and in the directions that bend with those."""
+    standard = np.linalg.inv(whole.root) @ (scores - whole.mean[:, None])
+    turn = block_diag(np.eye(mixed), _bending(standard[:mixed], standard[mixed:], weights))
+    axes, mixed = whole.root @ turn, min(mixed + BENT, len(scores))
+    found, parts = _mixture(turn.T[:mixed] @ standard, weights, rng), []
+    for part in found.parts:
+        root = axes @ block_diag(part.root, np.eye(len(scores) - mixed))
+        parts.append(
+            Proposal(whole.mean + axes[:, :mixed] @ part.mean, np.linalg.cholesky(root @ root.T))
+        )
+    # The small parts are the tails, which are the least well known.
+    return Mixture(parts, np.sqrt(found.shares) / np.sqrt(found.shares).sum())
+
+
+def _bending(first: Array, rest: Array, weights: Array) -> Array:
+    """Axes for the `rest`, from the one that most follows the squares and products of the first."""
+    if not len(rest):
+        return np.empty((0, 0))
+    rows, columns = np.triu_indices(len(first))
+    return np.linalg.svd(rest * weights @ (first[rows] * first[columns]).T)[0]
+
+
+def _mixture(scores: Array, weights: Array, rng: np.random.Generator) -> Mixture:
+    """Of standard scores, by expectation maximisation. Parts with few draws lean on the rest."""
+    unit = np.eye(len(scores))
     per_score = effective_size(weights) / len(scores)
     leaning = 2 / per_score
     count = int(np.clip(np.sqrt(per_score) / 1.5, FEWEST_PARTS, MOST_PARTS))
@@ -113,15 +145,14 @@ def mixture_around(
     )
     scores, weights = scores[:, weights > 0], weights[weights > 0] / weights.sum()
     centres = rng.choice(scores.T, count, p=np.sqrt(weights) / np.sqrt(weights).sum())
-    found = Mixture([Proposal(x, whole.root / 2) for x in centres], np.full(count, 1 / count))
+    found = Mixture([Proposal(x, unit / 2) for x in centres], np.full(count, 1 / count))
     for _ in range(EM_STEPS):
         owned = softmax(found.log_densities(scores), axis=0) * weights + 1e-300
         shares = owned.sum(axis=1)
         means = owned @ scores.T / shares[:, None]
         gaps = scores - means[..., None]
         scatters = gaps * owned[:, None] @ gaps.swapaxes(1, 2)
-        usual = 0.9 * scatters.sum(axis=0) + 0.1 * whole.root @ whole.root.T
+        usual = 0.9 * scatters.sum(axis=0) + 0.1 * unit
         roots = np.linalg.cholesky((scatters + leaning * usual) / (shares + leaning)[:, None, None])
         found = Mixture(list(map(Proposal, means, roots)), shares / shares.sum())
-    # The small parts are the tails, which are the least well known.
-    return found._replace(shares=np.sqrt(found.shares) / np.sqrt(found.shares).sum())
+    return found

@@ -3,11 +3,9 @@
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import count
 from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -21,7 +19,7 @@ from ipm.parts.process import Process
 from ipm.parts.rate import Effects
 from ipm.parts.restraints import Restraints
 from ipm.parts.stated_rule import StatedRule
-from ipm.parts.variables import Scored, Variables
+from ipm.parts.variables import Variables
 from ipm.tables import Column, Table
 from ipm.tables.column import DataFile, RingFile, TableSettings, releases_of
 from ipm.text import listing
@@ -307,13 +305,6 @@ class BaseSpec(Section):
         """With these quotas, or harvest rates, in place of its own actions."""
         listed = Listed.model_construct(**dict(getattr(self, self.AIMS[1])), actions=tuple(actions))
         return self.model_copy(update={self.AIMS[1]: listed, "packages": {}})
-
-    @property
-    def score_count(self) -> int:
-        """How many normal scores `Scored` takes to give the `parameters`."""
-        taken = count()
-        self.parameters(Scored((np.zeros(1) for _ in taken), 1))
-        return next(taken)
 
     def parameters(self, make: Variables) -> dict[str, Array]:
         """The joint prior of all that holds for all years: the process's, then each series'."""

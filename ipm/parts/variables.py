@@ -1,7 +1,8 @@
 """Makers of random variables, so that one statement of a prior serves NumPy and PyMC."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from types import ModuleType
 from typing import Protocol
 
@@ -84,6 +85,13 @@ class Scored:
 
     def _levels(self) -> Array:
         return special.ndtr(next(self.scores).clip(-8, 8))  # further out, it would round to 1
+
+
+def score_count(variables: Callable[[Variables], object]) -> int:
+    """How many rows of scores `Scored` takes to make these."""
+    taken = count()
+    variables(Scored((np.zeros(1) for _ in taken), 1))
+    return next(taken)
 
 
 def _truncated_normal(levels: Array, sd: float, lower: Array, upper: float | None) -> Array:

@@ -32,7 +32,7 @@ EFFECTIVE = 0.15  # the share of a move's draws that flattening leaves so
 NEAR = 0.5  # a power of the weights, from which on a mixture is fitted
 LARGEST_ROUND, POOLED = 12_000, 4  # draws, and runs
 # A proposal is fitted anew, rather than used for over so many times as long again.
-PATIENCE = 3
+PATIENCE = 1.5
 MORE_CARE, FOR_A_REFIT = 1.3, 3000
 
 Watch = Callable[[xr.Dataset], xr.Dataset]

@@ -19,6 +19,7 @@ from ipm.inference.priors import as_stored
 from ipm.parts import Cumulative, ModelYear, Prior, Process, Scored, Series, Timeline
 from ipm.parts.distributions import Distribution
 from ipm.parts.prior import at_scores
+from ipm.parts.variables import score_count
 
 
 class Year(NamedTuple):
@@ -41,7 +42,7 @@ def can_be_filtered(timeline: Timeline) -> bool:
     spec = timeline.spec
     if spec.kind != "theta_logistic" or any(isinstance(x.kind, Cumulative) for x in spec.scored):
         return False
-    return spec.score_count > 0
+    return score_count(spec.parameters) > 0
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,12 @@ class StateSpace:
 
     timeline: Timeline
     spread: float = 1
+
+    @cached_property
+    def score_counts(self) -> tuple[int, int]:
+        """Of the parameters: the process's, which come first, and all."""
+        spec = self.timeline.spec
+        return score_count(spec.process_parameters), score_count(spec.parameters)
 
     @cached_property
     def lasting(self) -> int:

@@ -18,6 +18,7 @@ from ipm.inference.importance import (
     flattened,
     mixture_around,
     normal_around,
+    truncated,
 )
 from ipm.inference.particles.filtering import by_year, estimate
 from ipm.inference.particles.state_space import StateSpace
@@ -25,6 +26,8 @@ from ipm.inference.particles.state_space import StateSpace
 DRAWS_AT_ONCE = 2000
 FEWEST_PARTICLES, MOST_PARTICLES = 12, 400  # of the limit on a draw's
 FIRST_SPREAD, LEAST_SPREAD = 0.1, 1e-3
+# With more parameters of the series than this, each is well enough known to be about normal.
+MOST_MIXED_IN = 4
 DEGREES = 4  # of freedom, for tails that reach past the draws seen so far
 # The fitted proposal, a wider one, and the prior, which bounds the weights.
 SHARES, WIDER = (0.85, 0.14, 0.01), 1.2
@@ -71,7 +74,7 @@ class Tuning:
 
     @classmethod
     def first(cls, model: StateSpace) -> Self:
-        size, starts = model.timeline.spec.score_count, np.cumsum([0, *model.sizes])
+        size, starts = model.score_counts[1], np.cumsum([0, *model.sizes])
         trend, spreads = np.zeros((starts[-1], 1 + size)), np.ones(starts[-1])
         trend[starts[:-1], 0] = guessed_log_sizes(model.timeline)
         spreads[starts[:-1]] = FIRST_SPREAD
@@ -131,12 +134,13 @@ class Tuning:
 
     def fitted_to(self, drawn: Weighted, rng: np.random.Generator) -> Self:
         """With a mixture for its proposal."""
-        size = len(drawn.scores)
-        weights = flattened(drawn.log_weights, 10 * size + 30)[0]
+        of_process, size = self.model.score_counts
+        mixed = size if size - of_process <= MOST_MIXED_IN else max(of_process, 1)
+        weights = truncated(flattened(drawn.log_weights, 10 * size + 30)[0])
         whole = normal_around(drawn.scores, weights, 1.05, self.axes)
-        close = mixture_around(drawn.scores, weights, whole, rng)
+        close = mixture_around(drawn.scores, weights, whole, mixed, rng)
         parts = [
-            *(x._replace(degrees=DEGREES + size) for x in close.parts),
+            *(part._replace(degrees=DEGREES + size) for part in close.parts),
             whole._replace(root=WIDER * whole.root, degrees=DEGREES),
             Proposal(np.zeros(size), np.eye(size)),
         ]
