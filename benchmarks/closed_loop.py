@@ -12,6 +12,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask
 import pandas as pd
 from distributed import LocalCluster
 
@@ -19,6 +20,13 @@ import ipm
 
 TAIGA = Path(__file__).parents[1] / "models" / "taiga_bean_goose.toml"
 YEARS, ESS = 20, 400
+WORKERS = {
+    "NUMBA_NUM_THREADS": 1,
+    "OPENBLAS_NUM_THREADS": 1,
+    # Dask would have freed memory handed back at once, which slows NumPy's many arrays.
+    "MALLOC_TRIM_THRESHOLD_": 2**28,
+    "MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 def main() -> None:
@@ -33,7 +41,7 @@ def main() -> None:
     columns = {}
     with ExitStack() as stack:
         if (scheduler := options.scheduler) is None:
-            os.environ["NUMBA_NUM_THREADS"] = "1"
+            stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": WORKERS}))
             cluster = LocalCluster(threads_per_worker=1, dashboard_address=None)
             scheduler = stack.enter_context(cluster).scheduler_address
         for learner, where in (("fast", None), ("real", scheduler)):
@@ -44,7 +52,7 @@ def main() -> None:
             seconds = time.perf_counter() - start
             print(f"{learner}: {seconds:,.0f} s, failed fits {found.failed_fits}", flush=True)
     after = os.times()  # the workers count once they have ended
-    print(f"Local workers: {after.children_user - before.children_user:,.0f} core-seconds")
+    print(f"Local workers: {sum(after[2:4]) - sum(before[2:4]):,.0f} core-seconds")
     print(pd.DataFrame(columns).to_string(float_format="{:.5g}".format))
 
 

@@ -85,7 +85,9 @@ def _fill(
     reach = noise.shape[1] // 2
     # The noise around a point, and around the next: interpolation mixes the two.
     around = np.zeros((models, 2, 2 * reach + 2))
-    around[:, 0, :-1], around[:, 1, 1:] = noise, noise
+    for m in range(models):  # loops, since assigning to a slice takes numba seconds to compile
+        for i in range(2 * reach + 1):
+            around[m, 0, i] = around[m, 1, i + 1] = noise[m, i]
     padded = np.zeros(points + 2 * reach + 1)
     for row in range(start, stop):
         for m in range(models):
@@ -103,11 +105,18 @@ def _fill(
                         window[i] += lower * low[i] + upper * high[i]
         band = chances[ends[row] : ends[row + 1]]
         if len(band):
-            first, last = firsts[row] + reach, firsts[row] + reach + len(band)
-            band[:] = padded[first:last]
-            band[0] += padded[:first].sum()  # the ends repeat
-            band[-1] += padded[last:].sum()
-            padded[:] = 0
+            first = firsts[row] + reach
+            below_band = above_band = 0.0  # the ends repeat
+            for i in range(first):
+                below_band += padded[i]
+            for i in range(len(band)):
+                band[i] = padded[np.uint64(first + i)]
+            for i in range(np.uint64(first + len(band)), np.uint64(len(padded))):
+                above_band += padded[i]
+            band[0] += below_band
+            band[-1] += above_band
+            for i in range(len(padded)):
+                padded[i] = 0
 
 
 @_compiled

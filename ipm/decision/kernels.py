@@ -49,7 +49,10 @@ def place(sizes: NDArray[np.float64], grid: NDArray[np.float64]) -> NDArray[np.f
             positions[i] = 0
             continue
         if size < grid[below]:
-            below = np.searchsorted(grid, size) - 1
+            below = 0
+            for step in range(16, -1, -1):  # by halves: np.searchsorted is slow to compile
+                if below + (1 << step) <= last and grid[below + (1 << step)] < size:
+                    below += 1 << step
         while below < last and size > grid[below + 1]:
             below += 1
         positions[i] = min(
@@ -67,7 +70,10 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
     quotas, points, reach = values.shape[1], values.shape[2] - 1, noise.shape[1] // 2
     out, padded = np.zeros((len(noise), quotas, points + 1)), np.zeros(points + 2 * reach + 4)
     for m in range(len(noise)):
-        chances, used = np.append(noise[m], np.zeros(4)), np.flatnonzero(noise[m])
+        chances, first, last = np.zeros(noise.shape[1] + 4), -1, 0
+        for i in range(noise.shape[1]):
+            if noise[m, i]:
+                chances[i], first, last = noise[m, i], i if first < 0 else first, i
         for q in range(quotas):
             row = values[m % len(values), q]
             for i in range(points + 2 * reach):
@@ -79,7 +85,7 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
             level = max(level - 2 * reach, 0)
             out[m, q, : level + 1] = row[0]
             total = out[m, q, level + 1 :]
-            for shift in range(used[0], used[-1] + 1, 4):  # four at a time, to spare the stores
+            for shift in range(first, last + 1, 4):  # four at a time, to spare the stores
                 a, b, c, d = chances[shift : shift + 4]
                 w, x = padded[level + shift :], padded[level + shift + 1 :]
                 y, z = padded[level + shift + 2 :], padded[level + shift + 3 :]

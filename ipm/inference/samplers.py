@@ -163,10 +163,10 @@ class TapeSampler(Nuts):
 
 def _finished(running: Any, budget: Budget) -> Any:
     while True:
+        budget.require_time()
+        budget.report("Sampling")
         with suppress(TimeoutError):
             return running.wait(timeout=1)
-        budget.require_time()
-        budget.report("Still sampling")
 
 
 def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]) -> Array:
@@ -223,7 +223,7 @@ class PymcSampler(Nuts):
             if next(taken) != draw.chain * (tune + draws) + draw.draw_idx:
                 raise InterruptedError
             budget.require_time()
-            budget.report("Still sampling")
+            budget.report("Sampling")
 
         try:
             with self.target.model, suppress(InterruptedError), np.errstate(all="ignore"):

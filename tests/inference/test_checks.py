@@ -123,7 +123,8 @@ def test_the_pink_footed_goose_outgrew_its_forecasts(pink_fit):
     ("change", "verdict"),
     [
         ({}, "pass"),
-        ({"divergences": 1}, "warn"),
+        ({"divergences": 1, "draws": 8000}, "pass"),
+        ({"divergences": 8, "draws": 8000}, "warn"),
         ({"min_ess": 90}, "warn"),
         ({"max_rhat": 1.02}, "fail"),
     ],
@@ -139,11 +140,26 @@ def test_a_peel_sees_no_withheld_count():
     assert (timeline.harvest.index[-1], max(timeline.unreported)[0]) == (2017, 2017)
 
 
+def forecasts(scores):
+    row = {"count": 4.0, "previous": 1.0, "median": 2.0, "q05": 1.0, "q95": 5.0, "log_score": 0}
+    return [row | {"year": year, "score": score} for year, score in enumerate(scores)]
+
+
 def test_mase_by_hand():
-    rows = [
-        {"count": 4.0, "previous": 1.0, "median": 2.0, "q05": 1.0, "q95": 5.0, "log_score": 0}
-    ] * 2
-    assert refits.hindcast(rows).value == pytest.approx(0.5)
+    assert refits.hindcast(forecasts([0, 0])).value == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("scores", "verdict"),
+    [
+        ([1.5, -1.5, 1.5, -1.5, 1.5], "pass"),  # chi-squared 11.25 on 5: p = 0.047
+        ([1.9, -1.9, 1.9, -1.9, 1.9], "warn"),  # 18.05: p = 0.0029
+        ([1.3] * 5, "warn"),  # z = 2.91: p = 0.0036
+        ([1.7] * 5, "fail"),  # z = 3.80: p = 0.00014
+    ],
+)
+def test_forecasts_are_judged_by_their_own_uncertainty(scores, verdict):
+    assert refits.hindcast(forecasts(scores)).verdict == verdict
 
 
 @pytest.mark.parametrize("signs", ["++++-----", "++--+--++", "+-+-+-+-+", "+++++++-+"])

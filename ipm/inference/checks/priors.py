@@ -13,6 +13,8 @@ from ipm.text import listing
 
 # The share of a prior's variance that counts as learnt.
 TAUGHT = 0.5
+# Sparse counts often teach under half. That is said, and only this little is warned of.
+NEXT_TO_NOTHING = 0.15
 
 
 def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
@@ -62,7 +64,7 @@ def information(fit: Fit) -> Check:
     most = max(dynamics.values())
     shares = listing(f"{share:.0%} for {name}" for name, share in dynamics.items())
     message = f"The share of the prior's variance that the data removed is {shares}."
-    if most < TAUGHT:
+    if most < NEXT_TO_NOTHING:
         remedy = "So the advice rests mainly on the priors: review them, and see prior_sensitivity."
         return Check("information", "warn", most, f"{message} {remedy}", rows)
     untaught = listing(name for name, share in dynamics.items() if share < TAUGHT)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ipm.biology import Array
@@ -171,6 +172,7 @@ def _row(fit: Fit, series: Series, year: int, draws: Array, log_score: float) ->
     """A count against `draws` of its forecast, and beside the count before it."""
     counts = fit.timeline.counts[series.name]
     earlier = counts.loc[: year - 1].dropna()
+    below = np.sum(draws < counts[year]) + np.sum(draws == counts[year]) / 2
     return {
         "series": series.name,
         "year": int(series.calendar_year(year)),
@@ -178,11 +180,12 @@ def _row(fit: Fit, series: Series, year: int, draws: Array, log_score: float) ->
         "previous": float(earlier.iloc[-1]) if len(earlier) else None,
         **{name: float(np.quantile(draws, q)) for name, q in QUANTILES.items()},
         "log_score": float(log_score),
+        "score": float(special.ndtri((below + 0.5) / (draws.size + 1))),
     }
 
 
 def hindcast(rows: list[dict[str, Any]]) -> Check:
-    """MASE on the log scale, and how many of the 90% intervals held their count."""
+    """MASE on the log scale is the figure. The verdict is on how surprising the counts were."""
     paired = [(r["count"], r["median"], r["previous"]) for r in rows if r["previous"] is not None]
     count, *guesses = np.log(at_least_half(np.reshape(paired, (-1, 3)))).T
     model, naive = (np.abs(guess - count).sum() for guess in guesses)
@@ -191,17 +194,23 @@ def hindcast(rows: list[dict[str, Any]]) -> Check:
             "hindcast", "skipped", None, "It needs a series whose counts vary. Keep counting.", rows
         )
     mase, held = float(model / naive), sum(r["q05"] <= r["count"] <= r["q95"] for r in rows)
-    chance = special.bdtr(held, len(rows), 0.9)
     message = (
         f'Forecasts missed by {mase:.2f} times as much as "same as the last count" (MASE), and '
         f"{held} of {len(rows)} counts fell within their 90% intervals. The mean log score is "
         f"{np.mean([r['log_score'] for r in rows]):.2f}; between model files, higher is better."
     )
-    if chance < WARN_BELOW:
+    if (chance := _chance_of_such_misses(rows)) < WARN_BELOW:
         verdict: Verdict = "fail" if chance < FAIL_BELOW else "warn"
         remedy = "The forecasts are too sure: revisit the growth priors and the error ranges."
         return Check("hindcast", verdict, mase, f"{message} {remedy}", rows)
-    if mase > 1:
-        remedy = "The model has shown no skill of late: rely little on its projections."
-        return Check("hindcast", "warn", mase, f"{message} {remedy}", rows)
+    if mase > 1:  # as it is for a sound model one time in four
+        message += " The misses are no larger than the model itself expects."
     return Check("hindcast", "pass", mase, f"{message} {NOTHING_TO_DO}", rows)
+
+
+def _chance_of_such_misses(rows: list[dict[str, Any]]) -> float:
+    """Were the model right: of misses so large, or so much to one side. Each year counts once."""
+    scores = pd.DataFrame(rows).groupby("year")["score"]
+    squares = float(scores.agg(lambda x: (x**2).mean()).sum())
+    one_sided = abs(float(scores.mean().sum())) / np.sqrt(len(scores))
+    return float(2 * min(special.chdtrc(len(scores), squares), 2 * special.ndtr(-one_sided)))

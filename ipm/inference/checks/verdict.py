@@ -12,7 +12,9 @@ from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT
 
 Verdict = Literal["pass", "warn", "fail", "skipped"]
 
-WARN_BELOW, FAIL_BELOW = 0.05, 0.001
+# Eight checks go by a p. At the usual 0.05 each, one sound fit in three could draw a warning.
+WARN_BELOW, FAIL_BELOW = 0.02, 0.001
+WORRYING_SHARE = 0.001  # of draws that diverge
 NOTHING_TO_DO = "Nothing to do."
 
 
@@ -73,6 +75,6 @@ def convergence(fit: Fit) -> Check:
         verdict, remedy = "fail", "Narrow the widest priors and fit again."
     elif found.min_ess < 400:
         verdict, remedy = "warn", "Raise --min-ess to 400 or more."
-    elif found.divergences:
+    elif found.divergent_share >= WORRYING_SHARE:
         verdict, remedy = "warn", "See that another --seed gives the same advice."
     return Check("convergence", verdict, found.max_rhat, f"{figures} {remedy}")

@@ -18,6 +18,7 @@ from ipm.biology import Array, Named
 from ipm.inference.priors import as_stored
 from ipm.parts import Cumulative, ModelYear, Prior, Process, Scored, Series, Timeline
 from ipm.parts.distributions import Distribution
+from ipm.parts.forecasts import Gaussian
 from ipm.parts.prior import at_scores
 from ipm.parts.variables import score_count
 
@@ -124,12 +125,12 @@ class StateSpace:
         return middle, (high - low) / 2
 
     def first_correction(self, log_size: Array) -> Array:
-        """The log of the prior's density over that normal's, but for a constant."""
+        """The log of the prior's density over that normal's."""
         if self._initial.family != "gamma":
             return 0.0
         (shape, rate), (mean, sd) = self._initial.parameters, self.first
         gamma = shape * (log_size + np.log(rate)) - rate * np.exp(log_size) - special.gammaln(shape)
-        return gamma + ((log_size - mean) / sd) ** 2 / 2
+        return gamma - Gaussian(log_size, mean, sd**2).log_density
 
     def sds(self, row: int, process: Process) -> Array:
         """Of a year's point, around what the year before hands on: (size, draws)."""
