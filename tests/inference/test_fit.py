@@ -9,6 +9,7 @@ from scipy import stats
 import ipm
 from ipm.decision import scalar
 from ipm.inference import sampling
+from ipm.inference.budget import Budget
 from ipm.inference.model import build
 from ipm.inference.samplers import prepare
 from tests.support import (
@@ -118,19 +119,19 @@ def test_simulated_lynx_with_an_index_a_long_gap_and_no_harvest_series():
     assert np.median(fit.posterior["coverage"]) == pytest.approx(31 / 200, rel=0.2)
 
 
-def test_sampling_goes_on_until_the_ess_is_reached(caplog):
+def test_nuts_goes_on_until_the_ess_is_reached(caplog):
     caplog.set_level(logging.INFO, "ipm")
-    fit = ipm.fit(PINK, year=1993, min_ess=20_000)
+    fit = ipm.fit(PINK, year=1993, min_ess=20_000, sampler="tape")
     assert fit.diagnostics.min_ess >= 20_000
     assert fit.posterior.sizes["draw"] > 3000
-    assert caplog.text.count("Sampling") > 1 + caplog.text.count("retrying")
+    assert caplog.text.count("draws in each") > 1 + caplog.text.count("retrying")
 
 
 @pytest.mark.parametrize("year", [2001, 2003])
 def test_a_low_capacity_that_the_counts_rule_out_causes_no_divergences(year):
     case = make_case(PINK)
     sampler = prepare(build(case.timeline(year)))
-    statistics = sampler.batch(2000, *sampling.CARE[0], seed=1)[1]
+    statistics = sampler.batch(2000, *sampling.CARE[0], seed=1, budget=Budget(600))[1]
     assert statistics["diverging"].sum() <= 3  # a dozen with PyMC's own transform of K
 
 

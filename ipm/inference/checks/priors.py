@@ -13,8 +13,8 @@ from ipm.text import listing
 
 # The share of a prior's variance that counts as learnt.
 TAUGHT = 0.5
-# Sparse counts often teach under half. That is said, and only this little is warned of.
-NEXT_TO_NOTHING = 0.15
+# A sound series often teaches less. That is said, and a warning is for less still, or few counts.
+NEXT_TO_NOTHING, FEW_COUNTS = 0.15, 5
 
 
 def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
@@ -64,7 +64,7 @@ def information(fit: Fit) -> Check:
     most = max(dynamics.values())
     shares = listing(f"{share:.0%} for {name}" for name, share in dynamics.items())
     message = f"The share of the prior's variance that the data removed is {shares}."
-    if most < NEXT_TO_NOTHING:
+    if most < (TAUGHT if fit.timeline.counts.count().sum() < FEW_COUNTS else NEXT_TO_NOTHING):
         remedy = "So the advice rests mainly on the priors: review them, and see prior_sensitivity."
         return Check("information", "warn", most, f"{message} {remedy}", rows)
     untaught = listing(name for name, share in dynamics.items() if share < TAUGHT)

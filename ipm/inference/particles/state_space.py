@@ -39,11 +39,11 @@ class Outcome(NamedTuple):
 
 
 def can_be_filtered(timeline: Timeline) -> bool:
-    """Rings depend on all earlier years, and so do not fit in one year's point."""
+    """Rings depend on all earlier years. A user's own observation is held to PyMC's rules."""
     spec = timeline.spec
     if spec.kind != "theta_logistic" or any(isinstance(x.kind, Cumulative) for x in spec.scored):
         return False
-    return score_count(spec.parameters) > 0
+    return not spec.has_user_code and score_count(spec.parameters) > 0
 
 
 @dataclass(frozen=True)
