@@ -17,17 +17,20 @@ import ipm
 
 MODELS = Path(__file__).parents[1] / "models"
 TAIGA, PINK = MODELS / "taiga_bean_goose.toml", MODELS / "pink_footed_goose.toml"
-ESS, ROUNDS = 10_000, 3
+STEADY = MODELS / "taiga_bean_goose_steady.toml"
+INTEGRATED = MODELS / "pink_footed_goose_integrated.toml", MODELS / "dusky_canada_goose.toml"
+ESS, ROUNDS, ITERATIONS = 10_000, 3, 120_000
 FIRST, LAST = 2001, 2012
 # Of the 90% interval's width, for its ends and for the median.
 QUANTILES, TOLERANCES = [0.05, 0.5, 0.95], np.array([[0.12], [0.06], [0.12]])
+MEDIANS_ALONE = np.array([[np.inf], [0.1], [np.inf]])
 
 
-def _require_agreement(folder: Path, peer: jags.Sampled) -> None:
+def _require_agreement(folder: Path, peer: jags.Sampled, within: np.ndarray = TOLERANCES) -> None:
     posterior = ipm.open_year(folder).fit.posterior.stack(sample=("chain", "draw"))
     own = np.vstack([posterior[name].values for name in jags.WATCHED]).T
     found, expected = (np.quantile(draws, QUANTILES, axis=0) for draws in (own, peer.draws))
-    close = np.abs(found - expected) <= TOLERANCES * (expected[-1] - expected[0])
+    close = np.abs(found - expected) <= within * (expected[-1] - expected[0])
     require(close.all(), f"{list(peer.draws.columns[~close.all(axis=0)])} in {folder.name}")
 
 
@@ -36,11 +39,11 @@ def _median(costs: Sequence[Cost]) -> Cost:
 
 
 def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
-    """Each round has its own seed, since a divergence costs a retry and new data are new chance."""
+    """Each round has its own seed, since new data are new chance."""
     for model in (TAIGA, PINK):
         case, peers, costs = ipm.load(model), [], defaultdict(list)
         for seed in range(1, ROUNDS + 1):
-            peers.append(jags.sample(case, None, ESS))
+            peers.append(jags.sample(case.timeline(), ESS, ITERATIONS))
             for name, python in pythons.items():
                 with tempfile.TemporaryDirectory() as out:
                     line = "update", model, "--min-ess", ESS, "--seed", seed, "--out", out
@@ -52,6 +55,33 @@ def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
             yield job, str(own), f"JAGS {peer:.3g} s", f"{peer / own.seconds:.1f} times as fast"
 
 
+def first(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    """With no kernel compiled yet, and then again."""
+    for name, python in pythons.items():
+        costs = []
+        with tempfile.TemporaryDirectory() as folder:
+            for out in ("first", "second"):
+                line = "update", STEADY, "--out", Path(folder, out)
+                costs.append(command(python, *line, NUMBA_CACHE_DIR=str(Path(folder, "kernels"))))
+        yield (
+            f"The first `ipm update`, {STEADY.stem}, {name}",
+            str(costs[0]),
+            f"then {costs[1]}",
+            "",
+        )
+
+
+def integrated(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
+    """JAGS makes some hundreds of effective draws, and so only the medians are compared."""
+    for model in INTEGRATED:
+        peer = jags.sample(ipm.load(model).timeline(), ESS, ITERATIONS // 2)
+        with tempfile.TemporaryDirectory() as out:
+            own = command(sys.executable, "update", model, "--min-ess", ESS, "--out", out)
+            _require_agreement(next(Path(out).glob("[0-9]*")), peer, MEDIANS_ALONE)
+        job, ratio = f"`ipm update --min-ess {ESS}`, {model.stem}", peer.seconds / own.seconds
+        yield job, str(own), f"JAGS {peer.seconds:.3g} s", f"{ratio:.1f} times as fast"
+
+
 def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     """JAGS's years are shared among the rounds, since a shared machine's speed drifts."""
     case, peers, costs = ipm.load(PINK), {}, defaultdict(list)
@@ -59,7 +89,7 @@ def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     with tempfile.TemporaryDirectory() as out:
         for turn in range(ROUNDS):
             for year in range(FIRST + turn, LAST + 1, ROUNDS):
-                peers[year] = jags.sample(case, year, ESS)
+                peers[year] = jags.sample(case.timeline(year), ESS, ITERATIONS // 2)
             for name, python in pythons.items():
                 archive = Path(out, f"{name}, {turn}")
                 costs[name].append(command(python, *line, "--out", archive))
@@ -109,6 +139,3 @@ def commands(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
         for model in models:
             yield f"`ipm {verb}`, {model.stem}", str(command(sys.executable, verb, model)), "", ""
     yield f"`ipm simulate`, {TAIGA.stem}", str(command(sys.executable, "simulate", TAIGA)), "", ""
-    real = "--observe", "counts", "--learner", "real", "--runs", 4
-    cost = command(sys.executable, "simulate", TAIGA, *real)
-    yield f"4 closed-loop runs of 20 years with real refits, {TAIGA.stem}", str(cost), "", ""

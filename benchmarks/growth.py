@@ -3,20 +3,16 @@
 import sys
 import tempfile
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import tomli_w
 from fits import PINK
-from measure import command, in_turn
+from measure import command
 
-import ipm
-from ipm.inference.model import build
-from ipm.tape import Density
-
-YEARS, SERIES, GRADIENTS = 22, 2, 1000
+YEARS, SERIES = 22, 2
 
 
 def _simulated(folder: Path, years: int, series: int) -> Path:
@@ -37,22 +33,12 @@ def _simulated(folder: Path, years: int, series: int) -> Path:
     return folder / f"{stem}.toml"
 
 
-def _gradients(model: Path) -> Callable[[], object]:
-    target = build(ipm.load(model).timeline())
-    density = Density.of(target.model, target.start)
-    point = np.concatenate([target.start[x.name].ravel() for x in target.model.value_vars])
-    return lambda: [density.value_and_gradient(point) for _ in range(GRADIENTS)]
-
-
 def growth(_: object) -> Iterator[tuple[str, ...]]:
     sizes = [(YEARS, SERIES), (10 * YEARS, SERIES), (YEARS, 10 * SERIES)]
     with tempfile.TemporaryDirectory() as name:
         models = [_simulated(Path(name), *size) for size in sizes]
-        gradients = np.array(in_turn(*map(_gradients, models))) / GRADIENTS
         costs = [command(sys.executable, "update", m, "--out", m.with_suffix("")) for m in models]
     for i, (years, series) in enumerate(sizes):
         table, times = f"{years} years of {series} series", np.divide(costs[i], costs[0])
-        slower = f"{gradients[i] / gradients[0]:.1f} times the time"
-        yield f"One gradient, {table}", f"{1e6 * gradients[i]:.1f} µs", "", slower if i else ""
         larger = f"{times[0]:.1f} times the time, {times[1]:.1f} times the memory"
         yield f"`ipm update`, {table}", str(costs[i]), "", larger if i else ""

@@ -13,16 +13,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.special import logit
 
 from ipm.decision.threads import THREADS
 from ipm.inference.stack import load_quietly
-from ipm.inputs.case import Case
+from ipm.parts import Timeline
 
-MODEL = Path(__file__).with_name("theta_logistic.jags")
+MODELS = Path(__file__).with_name("jags_models")
 WATCHED = ("survival", "growth_rate", "theta", "carrying_capacity", "process_sd")
 WATCHED += ("error_sd", "abundance")
 CHAINS = max(THREADS, 2)
-BURN_IN, PILOT, THIN = 2_000, 20_000, 5
+BURN_IN, THIN = 2_000, 5
 
 
 class Sampled(NamedTuple):
@@ -32,8 +33,8 @@ class Sampled(NamedTuple):
     draws: pd.DataFrame
 
 
-def _data(case: Case, year: int | None) -> dict[str, ArrayLike]:
-    spec, timeline = case.spec, case.timeline(year)
+def _data(timeline: Timeline) -> dict[str, ArrayLike]:
+    spec = timeline.spec
     population, bags = spec.population, timeline.harvest
     counts = timeline.counts.to_numpy()
     year, series = np.nonzero(np.isfinite(counts))
@@ -56,6 +57,7 @@ def _data(case: Case, year: int | None) -> dict[str, ArrayLike]:
         "bag_mu": bag_priors[0],
         "bag_sigma": bag_priors[1],
         "count": counts[year, series],
+        "log_count": np.log(counts[year, series]),
         "year": year + 1,
         "series": series + 1,
         "months": months,
@@ -69,6 +71,28 @@ def _data(case: Case, year: int | None) -> dict[str, ArrayLike]:
     }
 
 
+def _model(timeline: Timeline) -> tuple[str, dict[str, ArrayLike]]:
+    """The name of its file, and the data that only it takes."""
+    spec, records = timeline.spec, timeline.records
+    if (effects := spec.reproduction) is None:
+        return "fixed_rates", {}
+    if effects.drift_sd:
+        return "dusky_canada_goose", {
+            "factor_prior": effects.factor.parameters,
+            "drift_prior": effects.drift_sd.parameters,
+            "coverage_prior": spec.counts["index"].coverage.parameters,
+            "variance": records["index"]["sampling_variance"],
+        }
+    return "pink_footed_goose_integrated", {
+        "yearly_prior": effects.yearly_sd.parameters,
+        "ratio_prior": spec.age_ratios["young_share"].error_sd.parameters,
+        "estimate_prior": spec.survival_estimates["annual_survival"].error_sd.parameters,
+        "thaw_days": records["thaw_days"]["value"],
+        "ratio": logit(records["young_share"]["value"][:-1]),
+        "estimate": logit(records["annual_survival"]["value"][:-1]),
+    }
+
+
 def _as_r(values: Mapping[str, ArrayLike]) -> str:
     lines = []
     for name, value in values.items():
@@ -79,18 +103,20 @@ def _as_r(values: Mapping[str, ArrayLike]) -> str:
     return "".join(lines)
 
 
-def _chain(data: Mapping[str, ArrayLike], iterations: int, seed: int) -> Sampled:
+def _chain(model: str, data: Mapping[str, ArrayLike], iterations: int, seed: int) -> Sampled:
     """The clock runs over the kept iterations alone: no start-up, burn-in or writing of draws."""
     start = {"log_size": np.interp(range(1, data["n_years"] + 1), *_counts_by_year(data))}
     generator = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {seed}\n'
     script = [
-        f'model in "{MODEL}"',
+        "model in model.jags",
         *("data in data.R", "compile", "parameters in start.R", "initialize", f"update {BURN_IN}"),
         *(f"monitor {name}, thin({THIN})" for name in WATCHED),
         *("pwd", f"update {iterations}, by(0)", "pwd", "coda *"),
     ]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
+        parts = "".join((MODELS / f"{part}.jags").read_text() for part in ("priors", model))
+        (folder / "model.jags").write_text(f"model {{\n{parts}}}\n")
         (folder / "data.R").write_text(_as_r(data))
         (folder / "start.R").write_text(_as_r(start) + generator)
         (folder / "script").write_text("\n".join(script) + "\n")
@@ -110,17 +136,18 @@ def _counts_by_year(data: Mapping[str, ArrayLike]) -> tuple[pd.Index, pd.Series]
     return logs.index, logs
 
 
-def _run(data: Mapping[str, ArrayLike], iterations: int) -> tuple[Sampled, float]:
+def _run(model: str, data: Mapping[str, ArrayLike], iterations: int) -> tuple[Sampled, float]:
     with ThreadPoolExecutor(CHAINS) as pool:
-        chains = list(pool.map(lambda seed: _chain(data, iterations, seed), range(1, CHAINS + 1)))
+        chains = list(
+            pool.map(lambda seed: _chain(model, data, iterations, seed), range(1, CHAINS + 1))
+        )
     draws = xr.Dataset({"x": (("chain", "draw", "i"), np.stack([c.draws for c in chains]))})
     together = Sampled(max(c.seconds for c in chains), pd.concat([c.draws for c in chains]))
     return together, float(load_quietly("arviz").ess(draws, method="bulk")["x"].min())
 
 
-def sample(case: Case, year: int | None, min_ess: float) -> Sampled:
-    """A pilot sizes the run, whose time is then scaled to just the ESS asked for."""
-    data = _data(case, year)
-    _, ess = _run(data, PILOT)
-    sampled, ess = _run(data, math.ceil(PILOT * min_ess / ess))
+def sample(timeline: Timeline, min_ess: float, iterations: int) -> Sampled:
+    """So many iterations of each chain, whose time is scaled to just the ESS asked for."""
+    model, own = _model(timeline)
+    sampled, ess = _run(model, _data(timeline) | own, iterations)
     return sampled._replace(seconds=sampled.seconds * min_ess / ess)

@@ -14,7 +14,12 @@ from importlib import import_module
 # Imported when run, so that a process started for one job holds nothing of the others.
 GROUPS = {
     "update": "fits",
+    "first": "fits",
+    "integrated": "fits",
     "replay": "fits",
+    "refits": "hard_fits",
+    "invented": "hard_fits",
+    "hard": "hard_fits",
     "limits": "fits",
     "reading": "fits",
     "ages": "decisions",
@@ -23,6 +28,7 @@ GROUPS = {
     "growth": "growth",
     "commands": "fits",
 }
+WITH_JAGS = {"update", "integrated", "replay", "refits", "invented", "hard"}
 
 
 def main() -> None:
@@ -35,7 +41,7 @@ def main() -> None:
     groups = options.groups or list(GROUPS)
     if unknown := set(groups) - set(GROUPS):
         parser.error(f"{', '.join(unknown)}: choose from {', '.join(GROUPS)}")
-    if {"update", "replay"} & set(groups) and not shutil.which("jags"):
+    if WITH_JAGS & set(groups) and not shutil.which("jags"):
         parser.error("JAGS is not on the path. On Debian: apt-get install jags")
     pythons = {"this Python": sys.executable} | {python: python for python in options.also}
     fits = import_module("fits")

@@ -174,3 +174,9 @@ def test_a_fit_stops_at_its_time_and_shows_progress_until_then(monkeypatch, capl
         ipm.fit(make_case(FISH, data, **keys), min_ess=50_000)
     assert "s of at most 300)" in caplog.text
     assert "the data push process_sd far above its prior" in str(stopped.value)
+
+
+def test_a_long_smooth_index_meets_its_reference():
+    """JAGS and NUTS both stick on it."""
+    model = ROOT / "benchmarks" / "invented" / "invented_long_smooth_index.toml"
+    assert_posterior_matches(ipm.fit(model), model.stem)

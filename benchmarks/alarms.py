@@ -1,0 +1,112 @@
+"""How often sound data draw any warning, and how often each check catches its own fault.
+
+    python benchmarks/alarms.py sound MODEL SETS [--all-checks]
+    python benchmarks/alarms.py faults SETS
+
+All the data are simulated from the model file's priors, in the years and series of its own data.
+"""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import joblib
+import numpy as np
+
+import ipm
+from ipm.inference import calibration, fitting
+from ipm.inference.checks import WITH_REFITS, run_checks
+from ipm.inference.settings import Sampling
+from ipm.parts import Prior, Timeline
+
+PINK = Path(__file__).parents[1] / "models" / "pink_footed_goose.toml"
+Fault = Callable[[Timeline, np.random.Generator], Timeline]
+
+
+def _times(factors: Callable[[np.ndarray, np.random.Generator], np.ndarray]) -> Fault:
+    """The counts are multiplied. `factors` is given each one's years before the last."""
+
+    def fault(timeline: Timeline, rng: np.random.Generator) -> Timeline:
+        counts = timeline.counts["november"]
+        ago = counts.last_valid_index() - counts.index.to_numpy()
+        return timeline.with_values({"november": counts * factors(ago, rng)})
+
+    return fault
+
+
+def _told(error_sd: Prior, process_sd: Prior, then: Fault) -> Fault:
+    """The model file is changed too."""
+
+    def fault(timeline: Timeline, rng: np.random.Generator) -> Timeline:
+        spec = timeline.spec
+        counts = {"november": spec.counts["november"].model_copy(update={"error_sd": error_sd})}
+        population = spec.population.model_copy(update={"process_sd": process_sd})
+        spec = spec.model_copy(update={"counts": counts, "population": population})
+        return replace(then(timeline, rng), spec=spec)
+
+    return fault
+
+
+SMALL, NARROW = Prior("fixed", (0.05,)), Prior("lognormal", (0.02, 0.05))
+NOISY = _times(lambda ago, rng: rng.lognormal(0, 0.25, len(ago)))
+LATE_FALL = _times(lambda ago, _: 0.75 ** np.maximum(5 - ago, 0))
+FAULTS: dict[str, tuple[str, Fault]] = {
+    "prior_predictive": ("Counts are a fifth of the truth", _times(lambda *_: np.array(0.2))),
+    "posterior_predictive": ("Errors of 25%, said to be 5%", _told(SMALL, SMALL, NOISY)),
+    "residual_bias": (
+        "Coverage falls 8% a year",
+        _told(SMALL, SMALL, _times(lambda ago, _: 0.92 ** (ago.max() - ago))),
+    ),
+    "residual_runs": (
+        "Coverage is 30% up and down, by spells of six years",
+        _told(
+            Prior("lognormal", (0.1, 0.4)),
+            NARROW,
+            _times(lambda ago, _: 1.3 ** (-1.0) ** (ago // 6)),
+        ),
+    ),
+    "residual_outliers": ("One count is tripled", _times(lambda ago, _: np.where(ago == 8, 3, 1))),
+    "prior_conflict": ("Errors of 25%, said to be 2 to 5%", _told(NARROW, SMALL, NOISY)),
+    "information": ("Three counts", lambda timeline, _: timeline.until(timeline.years[3])),
+    "retrospective": ("Coverage falls by a quarter in each of the last five years", LATE_FALL),
+    "hindcast": ("The same", LATE_FALL),
+}
+
+
+def _verdicts(name: str, run: int) -> tuple[bool, bool]:
+    """Whether its own check objects, and whether any does."""
+    rng = np.random.default_rng([2, run])
+    sound = calibration.simulated(ipm.load(PINK).timeline(), rng).timeline
+    try:
+        fit = fitting.fit(FAULTS[name][1](sound, rng), Sampling(run, min_ess=400))
+    except ipm.ConvergenceError:
+        return False, True
+    raised = {x.name for x in run_checks(fit, name in WITH_REFITS) if x.verdict in ("warn", "fail")}
+    return name in raised, bool(raised)
+
+
+def faults(sets: int) -> None:
+    for name, (label, _) in FAULTS.items():
+        found = joblib.Parallel(-1)(joblib.delayed(_verdicts)(name, run) for run in range(sets))
+        own, any_check = np.sum(found, axis=0)
+        print(f"| `{name}` | {label} | {own} of {sets} | {any_check} by any check |", flush=True)
+
+
+def sound(model: str, sets: int, all_checks: bool) -> None:
+    found = ipm.calibrate(model, runs=sets, all_checks=all_checks)
+    print(found.summary().round(3), found.false_alarms().round(3), sep="\n")
+    warned = found.verdicts.isin(["warn", "fail"]).any(axis=1).mean()
+    print(
+        f"Any warning: {warned:.1%}. Not converged: {len(found.failures)}. Redrawn: {found.redrawn}"
+    )
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["sound", model, sets, *flags]:
+            sound(model, int(sets), flags == ["--all-checks"])
+        case ["faults", sets]:
+            faults(int(sets))
+        case _:
+            sys.exit(__doc__)

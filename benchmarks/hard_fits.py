@@ -1,0 +1,100 @@
+"""Series that are hard to fit, in yardsticks: JAGS's time for the taiga's 10,000 effective draws."""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import hard_series
+import jags
+import numpy as np
+from fits import ESS, ITERATIONS, TAIGA
+from measure import command
+
+import ipm
+from ipm.inference import calibration, fitting
+from ipm.inference.settings import Sampling
+
+HERE = Path(__file__).parent
+SEEDS = range(10, 11)  # the sampler was tuned on 0 and 1
+FUTURES, CHECKED = 3, (5, 10, 15)  # simulated histories; and their added years that JAGS fits
+
+
+@cache
+def _yardstick() -> float:
+    return jags.sample(ipm.load(TAIGA).timeline(), ESS, ITERATIONS).seconds
+
+
+def _updated(model: Path) -> tuple[tuple[str, ...], dict | None]:
+    """The cells of its row, and its advice if there is any."""
+    with tempfile.TemporaryDirectory() as out:
+        try:
+            cost = command(sys.executable, "update", model, "--out", out)
+        except subprocess.SubprocessError as error:
+            return ("no advice", "", str(error).splitlines()[-1]), None
+        advice = json.loads(next(Path(out).glob("*/advice.json")).read_text())
+    ratio = f"{cost.seconds / _yardstick():.1f} yardsticks, by {advice['diagnostics']['sampler']}"
+    return (str(cost), f"JAGS {_yardstick():.3g} s", ratio), advice
+
+
+def hard(_: object) -> Iterator[tuple[str, ...]]:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, model in hard_series.all_written(Path(folder), SEEDS):
+            yield f"`ipm update`, simulated: {name}", *_updated(model)[0]
+
+
+def invented(_: object) -> Iterator[tuple[str, ...]]:
+    """Two on which JAGS and NUTS both stick. Their references are from a sum over a grid."""
+    for model in sorted((HERE / "invented").glob("*.toml")):
+        cells, advice = _updated(model)
+        yield f"`ipm update`, {model.stem}", *cells
+        if advice:
+            known = json.loads((HERE.parent / "tests/reference" / f"{model.stem}.json").read_text())
+            found, expected = (
+                {"population": x["population"], **x["parameters"]} for x in (advice, known)
+            )
+            misses = {
+                f"{name} {point}": abs(found[name][point] - value) / (ends["q95"] - ends["q05"])
+                for name, ends in expected.items()
+                for point, value in ends.items()
+            }
+            worst = sorted(misses, key=misses.get)[-2:]
+            yield (
+                "Its largest misses, in widths",
+                "",
+                "",
+                ", ".join(f"{x} {misses[x]:.2f}" for x in worst),
+            )
+
+
+def refits(_: object) -> Iterator[tuple[str, ...]]:
+    """Simulated years come in one by one. Both sides' times are in core-seconds."""
+    case, own, peers = ipm.load(TAIGA), [], []
+    now = case.timeline()
+    longer = now.until(now.years[-1] + max(CHECKED))
+    later = longer.years >= now.years[-1]
+    values = {name: longer.records[name]["value"].mask(later, 1.0) for name in case.spec.counts}
+    values |= {name: longer.records[name]["value"].mask(later, 800.0) for name in case.spec.harvest}
+    for future in range(FUTURES):
+        made = calibration.simulated(longer.with_values(values), np.random.default_rng(future))
+        fit = fitting.fit(made.timeline.until(now.years[-1]), Sampling(min_ess=1000))
+        for added in range(1, max(CHECKED) + 1):
+            timeline, start = made.timeline.until(now.years[-1] + added), time.process_time()
+            fit = fitting.refit(fit, timeline)
+            if added in CHECKED:
+                own.append(time.process_time() - start)
+                peers.append(jags.CHAINS * jags.sample(timeline, 1000, ITERATIONS // 8).seconds)
+    ratios = np.divide(peers, own)
+    ratio = f"{statistics.median(ratios):.0f} times as fast; {min(ratios):.0f} to {max(ratios):.0f}"
+    seconds = statistics.median(own), statistics.median(peers)
+    yield (
+        "A refit at 1,000 effective draws",
+        f"{seconds[0]:.2g} s",
+        f"JAGS {seconds[1]:.2g} s",
+        ratio,
+    )
