@@ -1,4 +1,4 @@
-"""Series that are hard to fit, in yardsticks: JAGS's time for the taiga's 10,000 effective draws."""
+"""Hard series, in yardsticks: JAGS's time for 10,000 effective draws of the taiga example."""
 
 import json
 import statistics

@@ -46,10 +46,9 @@ def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) 
 
     fitted = _sampled(timeline, settings, extend)
     groups = fitted.groups
-    groups["log_likelihood"] = _log_likelihood(
-        timeline, densities := fitted.posterior["log_likelihood"]
-    )
-    groups["posterior"] = fitted.posterior.drop_dims(densities.dims[-1])
+    densities = fitted.posterior["log_likelihood"]
+    groups["log_likelihood"] = _log_likelihood(timeline, densities)
+    groups["posterior"] = fitted.posterior.drop_dims([densities.dims[-1]])
     after = predictive.forwards(timeline, fitted.sample, rng)
     from_posterior = predictive.replicates(timeline, after, Draws(rng, len(fitted.population)))
     groups["observed_data"] = by_series(timeline, timeline.values(spec.series))

@@ -16,7 +16,7 @@ from scipy.special import logsumexp, softmax
 
 from ipm.biology import Array
 from ipm.inference.budget import Budget
-from ipm.inference.importance import Mixture, effective_size, flattened
+from ipm.inference.importance import Mixture, Proposal, effective_size, flattened
 from ipm.inference.mixing import Sampled, diagnosed, faults
 from ipm.inference.particles.filtering import by_year
 from ipm.inference.particles.tuning import NoProgressError, Tuning, Weighted, together
@@ -56,7 +56,7 @@ def sample(
     else:
         tuning = _near_the_posterior(tuning, size, rng, budget)
         size *= 2
-    runs: list[tuple[Mixture, Weighted]] = []
+    runs: list[tuple[Proposal | Mixture, Weighted]] = []
     for _ in range(MOST_RUNS):
         drawn = tuning.draw(size, rng, budget)
         while True:
@@ -97,7 +97,7 @@ def _near_the_posterior(
     raise NoProgressError(tuning)
 
 
-def _pooled(runs: list[tuple[Mixture, Weighted]]) -> Weighted:
+def _pooled(runs: list[tuple[Proposal | Mixture, Weighted]]) -> Weighted:
     """As draws of the mixture of their proposals. They serve only to fit a better one.
 
     Source: Cornuet et al. 2012, Scandinavian Journal of Statistics 39:798-812.

@@ -8,7 +8,7 @@ Points are (size, ..., draws), and meet parameters that are (draws,).
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import xarray as xr
@@ -16,11 +16,13 @@ from scipy import special
 
 from ipm.biology import Array, Named
 from ipm.inference.priors import as_stored
+from ipm.observations.covariates import Covariate
 from ipm.parts import Cumulative, ModelYear, Prior, Process, Scored, Series, Timeline
 from ipm.parts.distributions import Distribution
 from ipm.parts.forecasts import Gaussian
 from ipm.parts.prior import at_scores
 from ipm.parts.variables import score_count
+from ipm.populations.theta_logistic.keys import Spec
 
 
 class Year(NamedTuple):
@@ -41,7 +43,7 @@ class Outcome(NamedTuple):
 def can_be_filtered(timeline: Timeline) -> bool:
     """Rings depend on all earlier years. A user's own observation is held to PyMC's rules."""
     spec = timeline.spec
-    if spec.kind != "theta_logistic" or any(isinstance(x.kind, Cumulative) for x in spec.scored):
+    if not isinstance(spec, Spec) or any(isinstance(x.kind, Cumulative) for x in spec.scored):
         return False
     return not spec.has_user_code and score_count(spec.parameters) > 0
 
@@ -53,19 +55,23 @@ class StateSpace:
     timeline: Timeline
     spread: float = 1
 
+    @property
+    def spec(self) -> Spec:
+        return cast(Spec, self.timeline.spec)
+
     @cached_property
     def score_counts(self) -> tuple[int, int]:
         """Of the parameters: the process's, which come first, and all."""
-        spec = self.timeline.spec
+        spec = self.spec
         return score_count(spec.process_parameters), score_count(spec.parameters)
 
     @cached_property
     def lasting(self) -> int:
-        return 1 + len(self.timeline.spec.walks)
+        return 1 + len(self.spec.walks)
 
     @cached_property
     def _in_every_year(self) -> int:
-        return 1 + len(self.timeline.spec.shocks)
+        return 1 + len(self.spec.shocks)
 
     @cached_property
     def sizes(self) -> list[int]:
@@ -79,7 +85,9 @@ class StateSpace:
         scored, assumed = timeline.spec.scored, timeline.unreported
         found = []
         for row, year in enumerate(timeline.years):
-            records = {n: {key: x[row] for key, x in data.items()} for n, data in columns.items()}
+            records: dict[str, Named] = {
+                n: {key: x[row] for key, x in data.items()} for n, data in columns.items()
+            }
             seen = [series for series in scored if np.isfinite(records[series.name]["value"])]
             unreported = {name: prior for (when, name), prior in assumed.items() if when == year}
             priors = self._unknown(records, seen, unreported)
@@ -90,16 +98,16 @@ class StateSpace:
 
     @cached_property
     def _series(self) -> dict[str, Series]:
-        return dict(self.timeline.spec.series)
+        return dict(self.spec.series)
 
     @cached_property
-    def _covariates(self) -> dict[str, Any]:
-        return self.timeline.spec.used_covariates
+    def _covariates(self) -> dict[str, Covariate]:
+        return self.spec.used_covariates
 
     def _unknown(
         self, records: dict[str, Named], seen: list[Series], unreported: dict[str, Prior]
     ) -> Iterator[tuple[tuple[str, str], Prior]]:
-        for name, bag in self.timeline.spec.harvest.items():
+        for name, bag in self.spec.harvest.items():
             if name in unreported:
                 yield (name, "value"), unreported[name]
             elif records[name]["value"] > 0 and bag.has_error:
@@ -112,11 +120,11 @@ class StateSpace:
 
     def parameters(self, scores: Array) -> Named:
         """`scores` is (parameters, draws)."""
-        return self.timeline.spec.parameters(Scored(iter(scores), scores.shape[1], self.spread))
+        return self.spec.parameters(Scored(iter(scores), scores.shape[1], self.spread))
 
     @cached_property
     def _initial(self) -> Prior:
-        return self.timeline.spec.initial["population"].widened(self.spread)
+        return self.spec.initial["population"].widened(self.spread)
 
     @cached_property
     def first(self) -> tuple[float, float]:
@@ -169,7 +177,7 @@ class StateSpace:
 
     def posterior(self, scores: Array, path: list[Array], chains: int) -> xr.Dataset:
         """The variables that a fit keeps. The draws of each chain stand together."""
-        timeline, spec = self.timeline, self.timeline.spec
+        timeline, spec = self.timeline, self.spec
         process, size = spec.process(parameters := self.parameters(scores)), scores.shape[1]
         outcomes = [self.outcome(row, process, points) for row, points in enumerate(path)]
 

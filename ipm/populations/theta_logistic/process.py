@@ -41,7 +41,7 @@ class ThetaLogistic(Process["Spec"]):
     def effects(self, covariates: Named | None = None, shocks: Array | None = None) -> Named:
         """By default in a typical year: with covariates at their means, and walks as they stand."""
         means, names, effects = self._varying
-        given = means | (covariates or {})
+        given = {**means, **(covariates or {})}
         scores = {} if shocks is None else {name: shocks[i] for i, name in enumerate(names)}
         return {n: each.effect(n, self.parameters, given, scores) for n, each in effects.items()}
 
