@@ -19,7 +19,7 @@ from ipm.inference import fitting
 from ipm.inference.advising import decide, table_of
 from ipm.inference.checks import run_checks
 from ipm.inference.result import Fit
-from ipm.inference.settings import MAX_DIVERGENT_SHARE, Sampling
+from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
 from ipm.parts import Goal, Packages, Quota, Timeline, known_before
 from ipm.text import exact, month_name, number, year_spans
@@ -202,8 +202,3 @@ def _cautions(case: Case, fit: Fit) -> Iterator[str]:
             "the year, and the checks cover only the model file's own series and priors."
         )
     yield from (f"{remark}." for remark in case.remarks(timeline))
-    if fit.diagnostics and (divergences := fit.diagnostics.divergences):
-        yield (
-            f"The computation had trouble in {divergences} of its {fit.diagnostics.draws:,} draws "
-            f"(divergences). That is under the limit of {MAX_DIVERGENT_SHARE:.1%}."
-        )

@@ -18,7 +18,7 @@ WITHOUT_REFITS = (
     priors.information,
     decline.decline,
 )
-NEEDS_REFITS = "It needs refits: run ipm check, or ipm update --all-checks."
+NEEDS_REFITS = "It is slower, and was not run. For the analyst: run ipm check, or add --all-checks."
 WITH_REFITS = ("prior_sensitivity", "retrospective", "hindcast")
 NAMES = (*(check.__name__ for check in WITHOUT_REFITS), *WITH_REFITS)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ipm.biology.sustainable_yield import msy_rate, msy_size
 from ipm.errors import ConvergenceError
-from ipm.inference.checks.verdict import NOTHING_TO_DO, Check
+from ipm.inference.checks.verdict import Check
 from ipm.inference.evidence import Evidence, weigh
 from ipm.inference.result import Fit
 from ipm.parts import Prior, ScaledEffects, Timeline
@@ -81,7 +81,7 @@ def challenged(timeline: Timeline, seed: int) -> Check:
         for name, each, bag in (("as given", own, hoped), ("challenger", rival, feared))
     ]
     if factor <= FAVOURED:
-        message = f"The data do not call for lower or drifting reproduction. {NOTHING_TO_DO}"
+        message = "The data do not call for lower or drifting reproduction."
         return Check("decline", "pass", factor, message, rows)
     if spec.counts_without_peak and not _fails_with_the_peak(timeline, spec, seed):
         message = (

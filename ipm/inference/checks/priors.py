@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ipm.biology import Array
-from ipm.inference.checks.verdict import NOTHING_TO_DO, Check, no_priors, worst_of
+from ipm.inference.checks.verdict import Check, no_priors, worst_of
 from ipm.inference.priors import COMPARED_DRAWS, kept
 from ipm.inference.result import Fit
 from ipm.text import listing
@@ -62,13 +62,18 @@ def information(fit: Fit) -> Check:
         message = f"{fixed} are fixed, so the data can teach nothing of them. Give ranges."
         return Check("information", "warn", 0.0, message, rows)
     most = max(dynamics.values())
-    shares = listing(f"{share:.0%} for {name}" for name, share in dynamics.items())
-    message = f"The share of the prior's variance that the data removed is {shares}."
+    shares = listing(f"{share:.0%} for {_plainly(name)}" for name, share in dynamics.items())
+    message = f"The data removed this much of the doubt in the starting assumptions: {shares}."
     if most < (TAUGHT if fit.timeline.counts.count().sum() < FEW_COUNTS else NEXT_TO_NOTHING):
-        remedy = "So the advice rests mainly on the priors: review them, and see prior_sensitivity."
+        remedy = (
+            "So the advice rests mainly on those assumptions. For the analyst: review the priors, "
+            "and see prior_sensitivity."
+        )
         return Check("information", "warn", most, f"{message} {remedy}", rows)
-    untaught = listing(name for name, share in dynamics.items() if share < TAUGHT)
-    remedy = f"For {untaught} the advice rests mainly on the prior: keep it under review."
-    return Check(
-        "information", "pass", most, f"{message} {remedy if untaught else NOTHING_TO_DO}", rows
-    )
+    if untaught := [_plainly(name) for name, share in dynamics.items() if share < TAUGHT]:
+        message += f" For {listing(untaught)}, the advice rests mainly on what was assumed."
+    return Check("information", "pass", most, message, rows)
+
+
+def _plainly(parameter: str) -> str:
+    return "crowding (theta)" if parameter == "theta" else parameter.replace("_", " ")

@@ -14,7 +14,6 @@ from ipm.inference import fitting
 from ipm.inference.advising import decide
 from ipm.inference.checks.verdict import (
     FAIL_BELOW,
-    NOTHING_TO_DO,
     WARN_BELOW,
     Check,
     Verdict,
@@ -79,12 +78,12 @@ def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
     ]
     move = max(abs(quota - quotas["as given"]) for quota in quotas.values())
     message = (
-        f"The quota is {exact(quotas['as given'])}; it is {exact(quotas['narrowed'])} with the "
-        f"priors narrowed by a third, and {exact(quotas['widened'])} with them widened by half."
+        f"The quota is {exact(quotas['as given'])}; it is {exact(quotas['narrowed'])} with surer "
+        f"starting assumptions, and {exact(quotas['widened'])} with vaguer ones."
     )
     if move <= max(spec.offered.step * (1 + 1e-9), SENSITIVE * quotas["as given"]):
-        return Check("prior_sensitivity", "pass", move, f"{message} {NOTHING_TO_DO}", rows)
-    remedy = "Tell the committee, and seek better evidence for the priors."
+        return Check("prior_sensitivity", "pass", move, message, rows)
+    remedy = "So it is worth seeking better evidence for them."
     return Check("prior_sensitivity", "warn", move, f"{message} {remedy}", rows)
 
 
@@ -134,7 +133,7 @@ def retrospective(fit: Fit, peels: Sequence[Fit]) -> Check:
         "later counts showed (Mohn's rho)."
     )
     if RHO_USUAL[0] <= rho <= RHO_USUAL[1]:
-        return Check("retrospective", "pass", rho, f"{message} {NOTHING_TO_DO}", rows)
+        return Check("retrospective", "pass", rho, message, rows)
     verdict: Verdict = "warn" if RHO_OUTER[0] <= rho <= RHO_OUTER[1] else "fail"
     remedy = "This year's may be too. Look for a change in coverage, growth or unreported kill."
     return Check("retrospective", verdict, rho, f"{message} {remedy}", rows)
@@ -195,17 +194,16 @@ def hindcast(rows: list[dict[str, Any]]) -> Check:
         )
     mase, held = float(model / naive), sum(r["q05"] <= r["count"] <= r["q95"] for r in rows)
     message = (
-        f'Forecasts missed by {mase:.2f} times as much as "same as the last count" (MASE), and '
-        f"{held} of {len(rows)} counts fell within their 90% intervals. The mean log score is "
-        f"{np.mean([r['log_score'] for r in rows]):.2f}; between model files, higher is better."
+        f"Its forecasts missed by {mase:.2f} times as much as repeating the last count would have "
+        f"(MASE), and {held} of {len(rows)} counts fell within their 90% ranges."
     )
     if (chance := _chance_of_such_misses(rows)) < WARN_BELOW:
         verdict: Verdict = "fail" if chance < FAIL_BELOW else "warn"
-        remedy = "The forecasts are too sure: revisit the growth priors and the error ranges."
+        remedy = "The forecasts are too sure. For the analyst: revisit the growth and error priors."
         return Check("hindcast", verdict, mase, f"{message} {remedy}", rows)
     if mase > 1:  # as it is for a sound model one time in four
         message += " The misses are no larger than the model itself expects."
-    return Check("hindcast", "pass", mase, f"{message} {NOTHING_TO_DO}", rows)
+    return Check("hindcast", "pass", mase, message, rows)
 
 
 def _chance_of_such_misses(rows: list[dict[str, Any]]) -> float:

@@ -15,7 +15,6 @@ Verdict = Literal["pass", "warn", "fail", "skipped"]
 # Eight checks go by a p. At the usual 0.05 each, one sound fit in three could draw a warning.
 WARN_BELOW, FAIL_BELOW = 0.02, 0.001
 WORRYING_SHARE = 0.001  # of draws that diverge
-NOTHING_TO_DO = "Nothing to do."
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def worst_of(
     p = float(min(worst["p"] * len(rows), 1))
     details = [{key: value for key, value in row.items() if key != "finding"} for row in rows]
     if p >= WARN_BELOW:
-        return Check(name, "pass", p, f"{passed} {NOTHING_TO_DO}", details)
+        return Check(name, "pass", p, passed, details)
     verdict: Verdict = "fail" if can_fail and p < FAIL_BELOW else "warn"
     return Check(name, verdict, p, f"{worst['finding']} {remedy}", details)
 
@@ -66,15 +65,18 @@ def convergence(fit: Fit) -> Check:
     if (found := fit.diagnostics) is None:
         return Check("convergence", "skipped", None, "The result is exact: nothing was sampled.")
     figures = (
-        f"R-hat is at most {found.max_rhat:.3f}, the smallest ESS is {found.min_ess:,.0f}, and "
-        f"{found.divergences} of {found.draws:,} draws diverged."
+        f"For the analyst: R-hat is at most {found.max_rhat:.3f}, the smallest ESS is "
+        f"{found.min_ess:,.0f}, and {found.divergences} of {found.draws:,} draws diverged."
     )
     verdict: Verdict = "pass"
-    remedy = NOTHING_TO_DO
+    message = f"Its separate runs agree. {figures}"
     if found.max_rhat > MAX_RHAT or found.divergent_share >= MAX_DIVERGENT_SHARE:
-        verdict, remedy = "fail", "Narrow the widest priors and fit again."
+        verdict = "fail"
+        message = f"It did not settle. {figures} Narrow the widest priors and fit again."
     elif found.min_ess < 400:
-        verdict, remedy = "warn", "Raise --min-ess to 400 or more."
+        verdict = "warn"
+        message = f"It was too short. {figures} Raise --min-ess to 400 or more."
     elif found.divergent_share >= WORRYING_SHARE:
-        verdict, remedy = "warn", "See that another --seed gives the same advice."
-    return Check("convergence", verdict, found.max_rhat, f"{figures} {remedy}")
+        verdict = "warn"
+        message = f"It had some trouble. {figures} See that another --seed gives the same advice."
+    return Check("convergence", verdict, found.max_rhat, message)
