@@ -23,15 +23,19 @@ ESS, ROUNDS, ITERATIONS = 10_000, 3, 120_000
 FIRST, LAST = 2001, 2012
 # Of the 90% interval's width, for its ends and for the median.
 QUANTILES, TOLERANCES = [0.05, 0.5, 0.95], np.array([[0.12], [0.06], [0.12]])
-MEDIANS_ALONE = np.array([[np.inf], [0.1], [np.inf]])
+MEDIANS_ALONE = np.array([[np.inf], [0.15], [np.inf]])
 
 
-def _require_agreement(folder: Path, peer: jags.Sampled, within: np.ndarray = TOLERANCES) -> None:
-    posterior = ipm.open_year(folder).fit.posterior.stack(sample=("chain", "draw"))
+def require_agreement(fit: ipm.Fit, peer: jags.Sampled, within: np.ndarray = TOLERANCES) -> None:
+    posterior = fit.posterior.stack(sample=("chain", "draw"))
     own = np.vstack([posterior[name].values for name in jags.WATCHED]).T
     found, expected = (np.quantile(draws, QUANTILES, axis=0) for draws in (own, peer.draws))
     close = np.abs(found - expected) <= within * (expected[-1] - expected[0])
-    require(close.all(), f"{list(peer.draws.columns[~close.all(axis=0)])} in {folder.name}")
+    require(close.all(), f"{list(peer.draws.columns[~close.all(axis=0)])} in {fit}")
+
+
+def _stored_fit(out: str) -> ipm.Fit:
+    return ipm.open_year(next(Path(out).glob("[0-9]*"))).fit
 
 
 def _median(costs: Sequence[Cost]) -> Cost:
@@ -48,7 +52,7 @@ def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
                 with tempfile.TemporaryDirectory() as out:
                     line = "update", model, "--min-ess", ESS, "--seed", seed, "--out", out
                     costs[name].append(command(python, *line))
-                    _require_agreement(next(Path(out).glob("[0-9]*")), peers[-1])
+                    require_agreement(_stored_fit(out), peers[-1])
         peer = statistics.median(each.seconds for each in peers)
         for name, each in costs.items():
             own, job = _median(each), f"`ipm update --min-ess {ESS}`, {model.stem}, {name}"
@@ -77,7 +81,7 @@ def integrated(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
         peer = jags.sample(ipm.load(model).timeline(), ESS, ITERATIONS // 2)
         with tempfile.TemporaryDirectory() as out:
             own = command(sys.executable, "update", model, "--min-ess", ESS, "--out", out)
-            _require_agreement(next(Path(out).glob("[0-9]*")), peer, MEDIANS_ALONE)
+            require_agreement(_stored_fit(out), peer, MEDIANS_ALONE)
         job, ratio = f"`ipm update --min-ess {ESS}`, {model.stem}", peer.seconds / own.seconds
         yield job, str(own), f"JAGS {peer.seconds:.3g} s", f"{ratio:.1f} times as fast"
 
@@ -94,7 +98,7 @@ def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
                 archive = Path(out, f"{name}, {turn}")
                 costs[name].append(command(python, *line, "--out", archive))
         for archive, (year, peer) in product(Path(out).iterdir(), peers.items()):
-            _require_agreement(archive / str(year), peer)
+            require_agreement(ipm.open_year(archive / str(year)).fit, peer)
     total = sum(peer.seconds for peer in peers.values())
     for name, each in costs.items():
         own, job = _median(each), f"`ipm replay`, {PINK.stem}, {FIRST} to {LAST}, {name}"

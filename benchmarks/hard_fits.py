@@ -13,11 +13,12 @@ from pathlib import Path
 import hard_series
 import jags
 import numpy as np
-from fits import ESS, ITERATIONS, TAIGA
+from fits import ESS, ITERATIONS, MEDIANS_ALONE, TAIGA, require_agreement
 from measure import command
 
 import ipm
 from ipm.inference import calibration, fitting
+from ipm.inference.mixing import min_ess
 from ipm.inference.settings import Sampling
 
 HERE = Path(__file__).parent
@@ -73,7 +74,7 @@ def invented(_: object) -> Iterator[tuple[str, ...]]:
 
 
 def refits(_: object) -> Iterator[tuple[str, ...]]:
-    """Simulated years come in one by one. Both sides' times are in core-seconds."""
+    """Simulated years come in one by one. Core-seconds are scaled to ArviZ's smallest ESS."""
     case, own, peers = ipm.load(TAIGA), [], []
     now = case.timeline()
     longer = now.until(now.years[-1] + max(CHECKED))
@@ -87,14 +88,17 @@ def refits(_: object) -> Iterator[tuple[str, ...]]:
             timeline, start = made.timeline.until(now.years[-1] + added), time.process_time()
             fit = fitting.refit(fit, timeline)
             if added in CHECKED:
-                own.append(time.process_time() - start)
-                peers.append(jags.CHAINS * jags.sample(timeline, 1000, ITERATIONS // 8).seconds)
+                seconds = time.process_time() - start
+                own.append(seconds * 1000 / min_ess(fit.posterior[list(jags.WATCHED)]))
+                peer = jags.sample(timeline, 1000, ITERATIONS // 8)
+                require_agreement(fit, peer, MEDIANS_ALONE)
+                peers.append(jags.CHAINS * peer.seconds)
     ratios = np.divide(peers, own)
     ratio = f"{statistics.median(ratios):.0f} times as fast; {min(ratios):.0f} to {max(ratios):.0f}"
-    seconds = statistics.median(own), statistics.median(peers)
+    ours, theirs = statistics.median(own), statistics.median(peers)
     yield (
         "A refit at 1,000 effective draws",
-        f"{seconds[0]:.2g} s",
-        f"JAGS {seconds[1]:.2g} s",
+        f"{ours:.2g} s",
+        f"JAGS {theirs:.2g} s",
         ratio,
     )

@@ -1,6 +1,7 @@
 """How long a fit may go on, and word of it meanwhile."""
 
 import logging
+import math
 import time
 from dataclasses import dataclass, field
 
@@ -15,10 +16,14 @@ class OutOfTimeError(Exception):
 
 @dataclass
 class Budget:
-    """So many `seconds` from when it is made, of which the last `kept_back` are for a later try."""
+    """So many `seconds` from when it is made.
+
+    `work` is what the particles may still do before NUTS takes over. It is counted and not timed,
+    so that the draws do not depend on the machine.
+    """
 
     seconds: float
-    kept_back: float = 0.0
+    work: float = math.inf
     start: float = field(default_factory=time.monotonic)
     reported: float = 0.0
 
@@ -28,7 +33,7 @@ class Budget:
 
     @property
     def is_spent(self) -> bool:
-        return self.spent >= self.seconds - self.kept_back
+        return self.spent >= self.seconds
 
     def require_time(self) -> None:
         if self.is_spent:

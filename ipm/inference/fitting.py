@@ -28,7 +28,8 @@ from ipm.parts import Draws, ModelYear, Timeline
 log = logging.getLogger(__name__)
 
 REFIT_ESS = 1000  # medians need fewer draws than the advice's intervals
-FOR_NUTS = 1 / 3  # of the time, should the particles fail
+# Of the time limit, this leaves NUTS about half on a laptop, should the particles fail.
+WORK_PER_SECOND = 1e7
 
 
 def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) -> Fit:
@@ -81,17 +82,18 @@ def _sampled(
         groups = {"posterior": sampled[0], "sample_stats": sampled[1]}
         return Fit(timeline.spec, timeline, groups, settings, sampled[2], extend, tuning)
 
-    budget, rough = Budget(settings.seconds), None
-    if settings.sampler == "auto" and not extend and can_be_filtered(timeline):
+    budget, rough = Budget(settings.seconds, WORK_PER_SECOND * settings.seconds), None
+    allowed = settings.sampler == "auto" and not extend and sampler.has_room(settings)
+    if allowed and can_be_filtered(timeline):
         model, known = StateSpace(timeline, spread), earlier and earlier._tuning
         start = known.carried_to(model) if known else Tuning.first(model)
-        watch = None if earlier else _estimates
         try:
-            sooner = replace(budget, kept_back=FOR_NUTS * budget.seconds)
-            return fit_of(*sampler.sample(start, watch, settings, sooner))
+            return fit_of(*sampler.sample(start, None if earlier else _estimates, settings, budget))
         except NoProgressError as error:
-            log.info("The particle filter does badly here, so NUTS takes over")
-            rough = model.parameters(error.tuning.proposal.draw(np.random.default_rng(0), 1000))
+            if not budget.is_spent:
+                log.info("This model does not suit the quick sampler, so NUTS takes over")
+            if tried := error.tuning:
+                rough = model.parameters(tried.proposal.draw(np.random.default_rng(0), 1000))
     return fit_of(_by_nuts(timeline, settings, extend, spread, budget, rough))
 
 

@@ -16,6 +16,15 @@ from ipm.errors import ConvergenceError
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
 from ipm.inference.stack import mixing_measures
 
+# By nutpie's name for each: PyMC's name, and the type.
+STATISTICS = {
+    "diverging": ("diverging", bool),
+    "energy": ("energy", float),
+    "depth": ("tree_depth", np.uint64),
+    "n_steps": ("n_steps", np.uint64),
+    "step_size": ("step_size", float),
+    "logp": ("lp", float),
+}
 # The draws, the sampler's statistics, and how they converged.
 Sampled = tuple[xr.Dataset, xr.Dataset, Diagnostics]
 

@@ -16,6 +16,7 @@ from ipm.biology import Array
 from ipm.decision.threads import THREADS
 from ipm.errors import InputError
 from ipm.inference.budget import Budget, OutOfTimeError
+from ipm.inference.mixing import STATISTICS
 from ipm.inference.settings import CHAINS
 from ipm.inference.stack import load_quietly
 from ipm.inference.whitening import Vector, whiten
@@ -43,15 +44,6 @@ pm = load_quietly("pymc")
 tape = load_quietly("ipm.tape")
 
 JITTER = 0.5
-# By nutpie's name for each: PyMC's name, and the type.
-STATISTICS = {
-    "diverging": ("diverging", bool),
-    "energy": ("energy", float),
-    "depth": ("tree_depth", np.uint64),
-    "n_steps": ("n_steps", np.uint64),
-    "step_size": ("step_size", float),
-    "logp": ("lp", float),
-}
 Draws = dict[str, Array]  # each as (chain, draw, ...)
 
 

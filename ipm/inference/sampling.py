@@ -23,6 +23,7 @@ GRADIENTS_PER_DRAW = 100
 # In each chain. The first batch shows how many more are needed.
 FEWEST_DRAWS, MOST_AT_FIRST = 500, 2000
 STUCK_RHAT = 1.2
+STOCK_IS_SLOWER = 10
 
 # A sampler, made when it is needed; its target acceptance; and its tuning draws.
 Try = tuple[Callable[[], Sampler], float, int]
@@ -44,7 +45,10 @@ def sample(
     if plain:
         made_once = cache(lambda: prepare(plain(), usual.name))
         tries[-1:-1] = [(made_once, *care) for care in CARE[1:]]
-    return _until_mixed(tries, watched, settings, budget or Budget(settings.seconds))
+    budget = budget or Budget(settings.seconds)
+    if usual.name == "pymc":
+        budget = replace(budget, seconds=STOCK_IS_SLOWER * budget.seconds)
+    return _until_mixed(tries, watched, settings, budget)
 
 
 def _until_mixed(
@@ -57,6 +61,7 @@ def _until_mixed(
     care, draws = 0, first
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
     posterior: xr.Dataset | None = None
+    found: Diagnostics | None = None
     while True:
         log.info("Sampling %s draws in each of %d chains", f"{draws:,}", CHAINS)
         make_sampler, accept, tune = tries[care]
@@ -71,6 +76,7 @@ def _until_mixed(
                 f"the fit did not converge within its limit of {budget.seconds:.0f} s, so there "
                 "is no advice",
                 posterior,
+                only_short=found is not None and _only_short(found),
             ) from None
         posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
         found = diagnosed(posterior[list(watched)], statistics, sampler.name, accept)

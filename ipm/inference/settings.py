@@ -9,7 +9,7 @@ CHAINS = 4
 MAX_RHAT = 1.01
 MAX_DIVERGENT_SHARE = 0.005
 CALIBRATION_RUNS, CALIBRATION_ESS = 200, 400
-USUAL_DRAWS, USUAL_SECONDS = 200_000, 300
+USUAL_ESS, USUAL_DRAWS, USUAL_SECONDS = 2_000, 200_000, 300
 SamplerName = Literal["auto", "tape", "pymc"]
 
 
@@ -22,7 +22,7 @@ class Sampling:
     """
 
     seed: int = 1
-    min_ess: int = 2_000
+    min_ess: int = USUAL_ESS
     max_draws: int = USUAL_DRAWS
     sampler: SamplerName = "auto"
 
@@ -40,9 +40,8 @@ class Sampling:
 
     @property
     def seconds(self) -> float:
-        """The time after which a fit gives up. It grows with a budget above the usual one."""
-        slow = 10 if self.sampler == "pymc" else 1
-        return slow * USUAL_SECONDS * max(self.max_draws / USUAL_DRAWS, 1)
+        """The time after which a fit gives up. It grows if more draws are allowed or asked for."""
+        return USUAL_SECONDS * max(self.max_draws / USUAL_DRAWS, self.min_ess / USUAL_ESS, 1)
 
 
 @dataclass(frozen=True)

@@ -240,7 +240,7 @@ def test_a_failed_fit_is_counted_and_the_last_quota_stands(taiga_fit, monkeypatc
     def fail(*arguments):
         raise ConvergenceError("the chains disagree")
 
-    monkeypatch.setattr(fitting, "fit", fail)
+    monkeypatch.setattr(fitting, "refit", fail)
     result = ipm.simulate(
         taiga_fit,
         ["rate:0.05", "quota:9"],

@@ -171,7 +171,7 @@ def test_a_fit_stops_at_its_time_and_shows_progress_until_then(monkeypatch, capl
     data = simulated_fish(error_sd=0.6)
     keys = {"counts__survey__error_sd": 0.02, "population__process_sd": {"low": 0.01, "high": 0.02}}
     with pytest.raises(ipm.ConvergenceError, match="limit of 300 s") as stopped:
-        ipm.fit(make_case(FISH, data, **keys), min_ess=50_000)
+        ipm.fit(make_case(FISH, data, **keys))
     assert "s of at most 300)" in caplog.text
     assert "the data push process_sd far above its prior" in str(stopped.value)
 
@@ -180,3 +180,37 @@ def test_a_long_smooth_index_meets_its_reference():
     """JAGS and NUTS both stick on it."""
     model = ROOT / "benchmarks" / "invented" / "invented_long_smooth_index.toml"
     assert_posterior_matches(ipm.fit(model), model.stem)
+
+
+def test_a_prior_is_not_cut_off_however_far_the_data_push():
+    """Errors of 50% against a prior of 3 to 5%: ten of its standard deviations away."""
+    counts = 8 * np.exp(np.random.default_rng(0).normal(0, 0.5, 30))
+    case = make_case(
+        FISH,
+        {"year": range(1990, 2020), "survey": counts, "catch": 0.0},
+        species__growth_rate=1e-9,
+        population__carrying_capacity=12,
+        population__initial_size=8,
+        population__process_sd=0.001,
+        counts__survey__error_sd={"low": 0.03, "high": 0.05},
+    )
+    sds = np.geomspace(0.05, 1, 2000)
+    prior = stats.norm.logpdf(np.log(sds), np.log(0.0015) / 2, np.log(5 / 3) / 3.28971)
+    chances = special.softmax(prior + stats.norm.logpdf(np.log(counts / 8)[:, None], 0, sds).sum(0))
+    found = ipm.fit(case, min_ess=400).posterior["error_sd"]
+    assert found.mean() == pytest.approx(chances @ sds, rel=0.02)
+
+
+def test_a_refit_to_an_impossible_count_is_no_fit(pink_fit):
+    counts = pink_fit.timeline.counts["november"].mask(lambda x: x.index == 2000, 0)
+    start = pink_fit._tuning.carried_to(
+        StateSpace(pink_fit.timeline.with_values({"november": counts}))
+    )
+    with pytest.raises(NoProgressError):
+        sampler.sample(start, None, Sampling(min_ess=400), budget.Budget(300))
+
+
+def test_very_many_draws_need_no_other_sampler():
+    fit = ipm.fit(PINK, year=1992, min_ess=45_000)
+    assert fit.diagnostics.sampler == "particles"
+    assert fit.diagnostics.min_ess >= 45_000

@@ -197,13 +197,15 @@ def hindcast(rows: list[dict[str, Any]]) -> Check:
         f"Its forecasts missed by {mase:.2f} times as much as repeating the last count would have "
         f"(MASE), and {held} of {len(rows)} counts fell within their 90% ranges."
     )
+    log_score = np.mean([row["log_score"] for row in rows])
+    for_the_analyst = f"For the analyst: the mean log score is {log_score:.2f}"
     if (chance := _chance_of_such_misses(rows)) < WARN_BELOW:
         verdict: Verdict = "fail" if chance < FAIL_BELOW else "warn"
-        remedy = "The forecasts are too sure. For the analyst: revisit the growth and error priors."
+        remedy = f"The forecasts are too sure. {for_the_analyst}. Revisit growth and error priors."
         return Check("hindcast", verdict, mase, f"{message} {remedy}", rows)
     if mase > 1:  # as it is for a sound model one time in four
         message += " The misses are no larger than the model itself expects."
-    return Check("hindcast", "pass", mase, message, rows)
+    return Check("hindcast", "pass", mase, f"{message} {for_the_analyst}.", rows)
 
 
 def _chance_of_such_misses(rows: list[dict[str, Any]]) -> float:

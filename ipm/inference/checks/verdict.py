@@ -69,7 +69,7 @@ def convergence(fit: Fit) -> Check:
         f"{found.min_ess:,.0f}, and {found.divergences} of {found.draws:,} draws diverged."
     )
     verdict: Verdict = "pass"
-    message = f"Its separate runs agree. {figures}"
+    message = f"It ran long enough, and settled. {figures}"
     if found.max_rhat > MAX_RHAT or found.divergent_share >= MAX_DIVERGENT_SHARE:
         verdict = "fail"
         message = f"It did not settle. {figures} Narrow the widest priors and fit again."

@@ -17,7 +17,7 @@ from scipy.special import logsumexp, softmax
 from ipm.biology import Array
 from ipm.inference.budget import Budget
 from ipm.inference.importance import Mixture, Proposal, effective_size, flattened
-from ipm.inference.mixing import Sampled, diagnosed, faults
+from ipm.inference.mixing import STATISTICS, Sampled, diagnosed, faults
 from ipm.inference.particles.filtering import by_year
 from ipm.inference.particles.tuning import NoProgressError, Tuning, Weighted, together
 from ipm.inference.settings import CHAINS, Diagnostics, Sampling
@@ -27,15 +27,22 @@ KEPT = 2.5  # draws for each effective one
 # Under this effective size, R-hat would often pass its limit by chance alone.
 LEAST_ESS = 700
 MARGIN = 1.15  # since the least of many estimates of one effective size is below it
-MOST_MOVES, MOST_RUNS = 50, 12
+MOST_MOVES, MOST_RUNS = 50, 8
 EFFECTIVE = 0.15  # the share of a move's draws that flattening leaves so
 NEAR = 0.5  # a power of the weights, from which on a mixture is fitted
 LARGEST_ROUND, POOLED = 12_000, 4  # draws, and runs
 # A proposal is fitted anew, rather than used for over so many times as long again.
 PATIENCE = 1.5
+WELL_FITTED = 3000  # effective draws of one run, past which a new proposal gains little
+MOST_HELD = 100_000_000  # numbers in a run's paths
 MORE_CARE, FOR_A_REFIT = 1.3, 3000
 
 Watch = Callable[[xr.Dataset], xr.Dataset]
+
+
+def has_room(settings: Sampling) -> bool:
+    """Repeats need more draws than NUTS does, which a small budget may not allow."""
+    return settings.max_draws >= 1.3 * MARGIN * max(settings.min_ess, LEAST_ESS)
 
 
 def sample(
@@ -45,11 +52,18 @@ def sample(
 
     `watch` picks what ArviZ is to judge. Without it, the effective size is that of the weights.
     """
+    try:
+        return _sample(tuning, watch, settings, budget)
+    except np.linalg.LinAlgError:  # so few draws count that they show no covariance
+        raise NoProgressError(None) from None
+
+
+def _sample(
+    tuning: Tuning, watch: Watch | None, settings: Sampling, budget: Budget
+) -> tuple[Sampled, Tuning]:
     rng = np.random.default_rng([settings.seed, 8])
     wanted = MARGIN * max(settings.min_ess, LEAST_ESS) if watch else settings.min_ess
-    kept = min(math.ceil(KEPT * wanted), settings.max_draws) // CHAINS * CHAINS
-    if kept < 1.3 * wanted:
-        raise NoProgressError(tuning)
+    kept = min(math.ceil(KEPT * wanted) + CHAINS, settings.max_draws) // CHAINS * CHAINS
     size = 400 + 40 * len(tuning.axes)
     if isinstance(tuning.proposal, Mixture):
         size = max(size, min(math.ceil(3 * wanted), LARGEST_ROUND))
@@ -59,8 +73,10 @@ def sample(
     runs: list[tuple[Proposal | Mixture, Weighted]] = []
     for _ in range(MOST_RUNS):
         drawn = tuning.draw(size, rng, budget)
-        while True:
+        while drawn.path.size < MOST_HELD:
             places = repeated(drawn.log_weights, kept, rng)
+            if not tuning.model.is_exact_at(*drawn.taken(np.unique(places)).points):
+                raise NoProgressError(tuning)
             short = wanted / effective(places)
             budget.report(f"Sampling: {min(1 / short, 0.99):.0%} done")
             if short <= 1:
@@ -68,15 +84,16 @@ def sample(
                 if not faults(found := sampled[2], settings):
                     return sampled, tuning.fitted_to(drawn.taken(slice(FOR_A_REFIT)), rng)
                 short = max(settings.min_ess / max(found.min_ess, 1), 1.15)
-            if (more := 1.1 * short**1.2 - 1) > PATIENCE:
+            more, count = 1.1 * short**1.2 - 1, len(drawn.wanted)
+            if more > PATIENCE and effective_size(softmax(drawn.log_weights)) < WELL_FITTED:
                 break
-            further = min(math.ceil(more * len(drawn.wanted)), LARGEST_ROUND)
+            further = min(math.ceil(more * count), max(LARGEST_ROUND, count // 2))
             drawn = together([drawn, tuning.draw(further, rng, budget)])
-        runs.append((tuning.proposal, drawn))
+        runs = [*runs, (tuning.proposal, drawn)][-POOLED:]
         if len(drawn.wanted) > size:  # a heavy weight came late, perhaps by a particle's luck
             tuning = replace(tuning, care=MORE_CARE * tuning.care)
-        tuning = tuning.fitted_to(_pooled(runs[-POOLED:]), rng)
-        size = max(min(2 * size, 2 * LARGEST_ROUND), len(drawn.wanted) // 2)
+        tuning = tuning.fitted_to(_pooled(runs), rng)
+        size = max(2 * size, len(drawn.wanted) // 2)
     raise NoProgressError(tuning)
 
 
@@ -124,8 +141,10 @@ def _judged(tuning: Tuning, drawn: Weighted, places: Array, watch: Watch | None)
     dims, shape = ("chain", "draw"), (CHAINS, len(places) // CHAINS)
     coords = {dim: range(size) for dim, size in zip(dims, shape, strict=True)}
     posterior = model.posterior(kept.scores, by_year(model, kept.path), CHAINS)
-    # It follows no trajectory that could diverge. ArviZ's plots ask all the same.
-    recorded = {"lp": kept.log_posterior.reshape(shape), "diverging": np.zeros(shape, bool)}
+    # Stored years have always had NUTS's statistics. With no trajectories, most are 0.
+    logp = kept.log_posterior.reshape(shape)
+    recorded = {name: np.zeros(shape, kind) for name, (_, kind) in STATISTICS.items()}
+    recorded |= {"logp": logp, "energy": -logp}
     statistics = xr.Dataset({name: (dims, x) for name, x in recorded.items()}, coords)
     if watch:
         found = diagnosed(watch(posterior), statistics, NAME)

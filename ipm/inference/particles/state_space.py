@@ -8,6 +8,7 @@ Points are (size, ..., draws), and meet parameters that are (draws,).
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -117,6 +118,17 @@ class StateSpace:
                 yield (name, "value"), Prior("normal", (covariate.mean, covariate.sd))
         for series in seen:
             yield from (((series.name, key), x) for key, x in series.kind.yearly_priors().items())
+
+    @cached_property
+    def cost(self) -> int:
+        """Of one particle's path, roughly in proportion to its time."""
+        return sum(size + len(year.seen) for size, year in zip(self.sizes, self.years, strict=True))
+
+    def is_exact_at(self, scores: Array, path: Array) -> bool:
+        """Priors are read at scores up to 8, and a year's up to 6. Data can push them further."""
+        starts = np.cumsum([0, *self.sizes])
+        rows = [i for a, b in pairwise(starts) for i in range(a + self._in_every_year, b)]
+        return bool(np.abs(scores).max() < 7.5 and np.abs(path[rows]).max(initial=0) < 6)
 
     def parameters(self, scores: Array) -> Named:
         """`scores` is (parameters, draws)."""

@@ -20,7 +20,7 @@ from ipm.inference.importance import (
     normal_around,
     truncated,
 )
-from ipm.inference.particles.filtering import by_year, estimate
+from ipm.inference.particles.filtering import IMPOSSIBLE, by_year, estimate
 from ipm.inference.particles.state_space import StateSpace
 
 DRAWS_AT_ONCE = 2000
@@ -36,7 +36,7 @@ SHARES, WIDER = (0.85, 0.14, 0.01), 1.2
 class NoProgressError(Exception):
     """No proposal was found that is near enough to the posterior. `tuning` is the last tried."""
 
-    def __init__(self, tuning: "Tuning") -> None:
+    def __init__(self, tuning: "Tuning | None") -> None:
         self.tuning = tuning
 
 
@@ -48,6 +48,10 @@ class Weighted(NamedTuple):
     log_weights: Array
     path: Array
     wanted: Array
+
+    @property
+    def points(self) -> tuple[Array, Array]:
+        return self.scores, self.path
 
     def taken(self, which: Array | slice) -> "Weighted":
         return Weighted(*(x[..., which] for x in self))
@@ -104,7 +108,11 @@ class Tuning:
         # Many particles are work enough for each core, however few the draws.
         count = math.ceil(size / DRAWS_AT_ONCE * (1 + self.most / 100))
         parts = np.array_split(self.proposal.draw(rng, size), count, axis=1)
-        return together(list(in_threads(work, list(zip(parts, rng.spawn(count), strict=True)))))
+        drawn = together(list(in_threads(work, list(zip(parts, rng.spawn(count), strict=True)))))
+        budget.work -= self.model.cost * int((np.minimum(drawn.wanted, self.most) + 8).sum())
+        if budget.work < 0 or drawn.log_posterior.max() < IMPOSSIBLE / 2:
+            raise NoProgressError(self)
+        return drawn
 
     def following(self, drawn: Weighted, weights: Array) -> Self:
         """With the paths and the particles that suit the draws which carry the `weights`."""
