@@ -87,6 +87,8 @@ def _sampled(
     if allowed and can_be_filtered(timeline):
         model, known = StateSpace(timeline, spread), earlier and earlier._tuning
         start = known.carried_to(model) if known else Tuning.first(model)
+        if not earlier:
+            log.info("Sampling for %s effective draws", f"{settings.min_ess:,}")
         try:
             return fit_of(*sampler.sample(start, None if earlier else _estimates, settings, budget))
         except NoProgressError as error:
