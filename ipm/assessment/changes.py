@@ -187,17 +187,17 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
     advice = now.advice
     then = "in the earlier version" if change.year == advice.year else f"in {change.year}"
     if advice.quota == change.quota:
-        yield f"The quota is unchanged: it was also {exact(change.quota)} {then}."
+        yield f"The advised quota is unchanged: it was also {exact(change.quota)} {then}."
     else:
         verb = "rose" if advice.quota > change.quota else "fell"
-        yield f"The quota {verb} from {exact(change.quota)} {then} to {exact(advice.quota)}."
+        yield f"The advised quota {verb} from {exact(change.quota)} {then} to {exact(advice.quota)}."
     causes = CAUSES | (
         {"population": "the new population estimate and this year's conditions"}
         if advice.covariates
         else {}
     )
     if parts := [_step(causes[cause], step) for cause, step in change.causes.items() if step]:
-        yield f"Why: {listing(parts)}."
+        yield f"Why the advice moved: {listing(parts)}."
     if parts := [_step(LEARNING[cause], x) for cause, x in (change.learning or {}).items() if x]:
         yield f"Of what was learnt: {listing(parts)}."
     was, size = number(change.population.median), number(advice.population.median)

@@ -38,7 +38,7 @@ QUESTIONS = {
     "residual_runs": "Do its misses fall on both sides, with no long spells on one?",
     "residual_outliers": "Is every figure near its prediction?",
     "prior_conflict": "Do the data agree with each starting assumption?",
-    "information": "Do the data say more than the starting assumptions?",
+    "information": "Do the data add to the starting assumptions?",
     "decline": "Is the population as productive as the model supposes?",
     "prior_sensitivity": "Would other starting assumptions give the same quota?",
     "retrospective": "Have past estimates held up as later counts came in?",

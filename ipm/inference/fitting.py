@@ -93,7 +93,7 @@ def _sampled(
             return fit_of(*sampler.sample(start, None if earlier else _estimates, settings, budget))
         except NoProgressError as error:
             if not budget.is_spent:
-                log.info("This model does not suit the quick sampler, so NUTS takes over")
+                log.info("The quick sampler failed, so NUTS takes over. See any warnings above")
             if tried := error.tuning:
                 rough = model.parameters(tried.proposal.draw(np.random.default_rng(0), 1000))
     return fit_of(_by_nuts(timeline, settings, extend, spread, budget, rough))

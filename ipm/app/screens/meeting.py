@@ -37,7 +37,7 @@ TRIED_RULE = "your own"
 POLICIES = {
     OPTIMUM: "The best for the aims, with no limits",
     LIMITED: "The best within the limits",
-    DRAWN: "The best simple rule (see the report)",
+    DRAWN: "A simple rule, drawn by a search (see the report)",
 }
 PLACES = {"below": "Below the goal band", "within": "Within it", "above": "Above it"}
 

@@ -143,20 +143,25 @@ def _fields(case: "ipm.Case") -> dict[str, tuple[Field, Field]]:
         role = "bag" if column.is_harvest else column.role
         found[name] = (
             Field(("new", name, "year"), f"{when} of"),
-            Field(("new", name), f"{name} ({role})"),
+            Field(("new", name), name if name.endswith(role) else f"{name} ({role})"),
         )
     return found
 
 
 def _next_year(case: "ipm.Case", name: str, advised: int | None) -> int | None:
-    """The first that has no figure and that the last advice could not have seen."""
+    """The first that has no figure, and the first that the last advice could not have seen.
+
+    If those differ, the user must say which is meant.
+    """
     spec, series = case.spec, case.spec.dated_by[name]
     last = case.data[name].last_valid_index()
     years = [] if last is None else [last + 1]
     if advised is not None:
         model_year = spec.population.model_year(advised, spec.season_opens)
         years.append(series.calendar_year(model_year + 1 - series.delay))
-    return max(map(int, years), default=None)
+    if not years or (len(years) == 2 and years[1] > years[0]):
+        return None
+    return int(years[0])
 
 
 def _history(years: Mapping[int, "ipm.StoredYear"]) -> Iterator[TagChild]:

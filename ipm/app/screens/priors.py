@@ -52,7 +52,7 @@ def connect(state: State, inputs: Inputs) -> None:
         offer = widgets.button("Suggest some from the counts", "suggest")
         return [
             state.caught_up(),
-            widgets.message("note", "Some settings need only the population's scale.", (), offer)
+            widgets.message("note", "Some settings can be suggested from your counts.", (), offer)
             if _suggestions(seen)
             else None,
             *(
@@ -179,7 +179,8 @@ def _implied(seen: Preview) -> Iterator[TagChild]:
     if implied is not None:
         yield tags.p(
             "The blue bands are the sizes that your assumptions and the bags would give, before "
-            "the counts are heeded. They should be wide, and hold most of the counts."
+            "the counts are heeded. The pale band should hold most of the counts. It may well "
+            "reach zero, since slow-growing populations could not have borne those bags."
         )
     elif not _is_usual_kind(seen):
         yield tags.p("This kind of model has settings that only its file shows. They are kept.")

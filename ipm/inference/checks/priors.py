@@ -71,7 +71,7 @@ def information(fit: Fit) -> Check:
         )
         return Check("information", "warn", most, f"{message} {remedy}", rows)
     if untaught := [_plainly(name) for name, share in dynamics.items() if share < TAUGHT]:
-        message += f" For {listing(untaught)}, the advice rests mainly on what was assumed."
+        message += f" As is common, what was assumed still counts most for {listing(untaught)}."
     return Check("information", "pass", most, message, rows)
 
 

@@ -136,9 +136,11 @@ def _scale(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
             f"true number): under [counts.{name}], add a wide range such as coverage = {{ low = "
             f"{ratio / 3:.2g}, high = {ratio * 3:.2g} }}. "
         )
+        # A coverage cannot help a count that already suits the first size.
+        may_be_an_index = series.coverage.is_fixed and not 1 / 2 < ratio < 2
         yield (
             f"{table.where(first.index[0], name)}: far from {listing(found)}. "
-            f"{index * series.coverage.is_fixed}{SAME_UNITS}"
+            f"{index * may_be_an_index}{SAME_UNITS}"
         )
     if len(odd) < len(spec.counts):
         yield from harvests
@@ -160,7 +162,7 @@ def _odds(spec: Spec, timeline: Timeline, counts: pd.Series) -> Iterator[str]:
     # A founder population is rightly tiny beside its capacity, and its first size then says so.
     founded = initial.median < capacity.median / 20
     if low > 3 * capacity.quantile(0.95) or (high < capacity.quantile(0.05) / 200 and not founded):
-        yield f"population.carrying_capacity (about {number(capacity.median)})"
+        yield f"population.carrying_capacity (whose middle is {number(capacity.median)})"
 
 
 def _harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
