@@ -37,6 +37,7 @@ def main() -> None:
     parser.add_argument(
         "--also", metavar="PYTHON", action="append", default=[], help="one with ipm, for the fits"
     )
+    parser.add_argument("--rounds", type=int, default=3, help="of each timed command")
     options = parser.parse_args()
     groups = options.groups or list(GROUPS)
     if unknown := set(groups) - set(GROUPS):
@@ -45,6 +46,7 @@ def main() -> None:
         parser.error("JAGS is not on the path. On Debian: apt-get install jags")
     pythons = {"this Python": sys.executable} | {python: python for python in options.also}
     fits = import_module("fits")
+    fits.ROUNDS = options.rounds
     for python in pythons.values():  # a first run compiles the kernels
         with tempfile.TemporaryDirectory() as out:
             fits.command(python, "update", fits.TAIGA, "--out", out)

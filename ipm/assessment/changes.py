@@ -190,7 +190,8 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
         yield f"The advised quota is unchanged: it was also {exact(change.quota)} {then}."
     else:
         verb = "rose" if advice.quota > change.quota else "fell"
-        yield f"The advised quota {verb} from {exact(change.quota)} {then} to {exact(advice.quota)}."
+        before, after = exact(change.quota), exact(advice.quota)
+        yield f"The advised quota {verb} from {before} {then} to {after}."
     causes = CAUSES | (
         {"population": "the new population estimate and this year's conditions"}
         if advice.covariates
