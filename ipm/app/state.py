@@ -115,6 +115,8 @@ class State:
             self.form_problems.set({})
         try:
             self._handlers[name](*arguments)
+            if is_form:  # left to the watch, a file that it wrote would redraw the form mid-typing
+                self.refresh()
         except IpmError as error:
             if is_form:
                 self.form_problems.set({name: str(error)})

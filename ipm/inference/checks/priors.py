@@ -56,7 +56,9 @@ def information(fit: Fit) -> Check:
         return no_priors("information")
     taught = {name: float(1 - ndtri(places).var()) for name, places in _places_in_prior(fit)}
     rows = [{"parameter": name, "variance_removed": share} for name, share in taught.items()]
-    dynamics = {name: max(taught[name], 0) for name in fit.spec.DECISIVE if name in taught}
+    # A factor on reproduction is learnt in the growth rate's place.
+    decisive = (*fit.spec.DECISIVE, "reproduction_factor")
+    dynamics = {name: max(taught[name], 0) for name in decisive if name in taught}
     if not dynamics:
         fixed = listing(fit.spec.DECISIVE)
         message = f"{fixed} are fixed, so the data can teach nothing of them. Give ranges."
