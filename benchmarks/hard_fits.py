@@ -49,6 +49,18 @@ def hard(_: object) -> Iterator[tuple[str, ...]]:
             yield f"`ipm update`, simulated: {name}", *_updated(model)[0]
 
 
+def converging(_: object) -> Iterator[tuple[str, ...]]:
+    """The fits alone, in core-seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, model in hard_series.all_written(Path(folder), SEEDS):
+            timeline, start = ipm.load(model).timeline(), time.process_time()
+            try:
+                outcome = f"by {fitting.fit(timeline, Sampling()).diagnostics.sampler}"
+            except ipm.ConvergenceError as error:
+                outcome = str(error)
+            yield f"A fit, simulated: {name}", f"{time.process_time() - start:.0f} s", "", outcome
+
+
 def invented(_: object) -> Iterator[tuple[str, ...]]:
     """Two on which JAGS and NUTS both stick. Their references are from a sum over a grid."""
     for model in sorted((HERE / "invented").glob("*.toml")):

@@ -20,6 +20,7 @@ GROUPS = {
     "refits": "hard_fits",
     "invented": "hard_fits",
     "hard": "hard_fits",
+    "converging": "hard_fits",
     "limits": "fits",
     "reading": "fits",
     "ages": "decisions",
