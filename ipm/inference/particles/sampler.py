@@ -26,6 +26,7 @@ NAME = "particles"
 KEPT = 2.5  # draws for each effective one
 # Under this effective size, R-hat would often pass its limit by chance alone.
 LEAST_ESS = 700
+LEAST_IN_A_REFIT = 400  # with fewer, chance alone moves a quota by several steps
 MARGIN = 1.15  # since the least of many estimates of one effective size is below it
 MOST_MOVES, MOST_RUNS = 50, 8
 EFFECTIVE = 0.15  # the share of a move's draws that flattening leaves so
@@ -62,7 +63,8 @@ def _sample(
     tuning: Tuning, watch: Watch | None, settings: Sampling, budget: Budget
 ) -> tuple[Sampled, Tuning]:
     rng = np.random.default_rng([settings.seed, 8])
-    wanted = MARGIN * max(settings.min_ess, LEAST_ESS) if watch else settings.min_ess
+    least = max(settings.min_ess, LEAST_ESS if watch else LEAST_IN_A_REFIT)
+    wanted = MARGIN * least if watch else least
     kept = min(math.ceil(KEPT * wanted) + CHAINS, settings.max_draws) // CHAINS * CHAINS
     size = 400 + 40 * len(tuning.axes)
     if isinstance(tuning.proposal, Mixture):
