@@ -1,14 +1,12 @@
 """What any quota would do, other rules and limits, and the record of the choice. Nothing refits."""
 
-import json
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 from typing import Any
 
-import numpy as np
-from htmltools import Tag, TagChild, tags
+from htmltools import TagChild, tags
 from shiny import Inputs, reactive, req, ui
 
 import ipm
@@ -18,6 +16,7 @@ from ipm.app.editor import value_at
 from ipm.app.fields import Field, beside, number_in
 from ipm.app.screens.advice import must_be_read, report_link
 from ipm.app.screens.priors import LIMITS
+from ipm.app.slider import CHOSEN, advised_place, outcome_panel, quota_slider, quotas_on_offer
 from ipm.app.state import State
 from ipm.assessment import decisions, wording
 from ipm.assessment.options import QuotaOutcome
@@ -26,7 +25,6 @@ from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM, RUNS, YEARS
 from ipm.inputs.model_file import as_document
 from ipm.text import chance, exact, number
 
-CHOSEN = Field(("chosen",), "The chosen quota")
 NOTE = Field(("note",), "Note: why, or by whom", "text")
 RULE = [
     Field(("rule", "from"), "Rule: no hunting below", hint="A population size."),
@@ -39,7 +37,6 @@ POLICIES = {
     LIMITED: "The best within the limits",
     DRAWN: "A simple rule, drawn by a search (see the report)",
 }
-PLACES = {"below": "Below the goal band", "within": "Within it", "above": "Above it"}
 
 
 def layout() -> TagChild:
@@ -82,7 +79,7 @@ def connect(state: State, inputs: Inputs) -> None:
     @reactive.calc
     def outcomes() -> list[QuotaOutcome]:
         """All at once, so that the slider has only to look one up."""
-        return ipm.options(stored().folder, _quotas(stored())).options
+        return ipm.options(stored().folder, quotas_on_offer(stored())).options
 
     @state.output
     def meeting_head() -> TagChild:
@@ -94,11 +91,13 @@ def connect(state: State, inputs: Inputs) -> None:
     @state.output
     def outcome() -> TagChild:
         at = place()
-        return _outcome(stored(), outcomes()[_advised(stored(), outcomes()) if at is None else at])
+        return outcome_panel(
+            stored(), outcomes()[advised_place(stored(), outcomes()) if at is None else at]
+        )
 
     @state.output
     def slider() -> TagChild:
-        return _slider(stored(), outcomes())
+        return quota_slider(stored(), outcomes())
 
     @state.output
     def record_form() -> TagChild:
@@ -214,133 +213,6 @@ def _sections(stored: "ipm.StoredYear", typed: Mapping[str, list[str]]) -> dict[
     elif figures != [None] * len(RULE):
         raise InputError("A rule needs all three of its figures. Give them, or empty them all")
     return sections
-
-
-def _quotas(stored: "ipm.StoredYear") -> list[float]:
-    """Those on offer. Where the choice is a rate or a package, round numbers over their range."""
-    advice, offered = stored.advice, stored.spec.offered
-    if offered.UNIT == "quota":
-        quotas = offered.options.tolist()
-    else:
-        top = max(
-            2 * advice.quota,
-            *(each.quota for each in advice.options),
-            advice.population.median / 10,
-        )
-        quotas = [float(f"{x:.2g}") for x in np.linspace(0, top, 21)]
-    nearest = min(quotas, key=lambda quota: abs(quota - advice.quota))
-    return sorted({*quotas} - {nearest or None} | {advice.quota})
-
-
-def _advised(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> int:
-    return [each.quota for each in outcomes].index(stored.advice.quota)
-
-
-def _outcome(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
-    advice, objective, near = stored.advice, stored.spec.objective, stored.advice.near_best
-    if outcome.quota == advice.quota and wording.objections(advice):
-        look, verdict = "fail", "The advice, which failed a check"
-    elif outcome.quota == advice.quota:
-        look, verdict = "pass", "The advice"
-    elif outcome.breaks:
-        look, verdict = "fail", f"Breaks {wording.LIMITS[outcome.breaks[0]]}"
-        verdict += ", and more" * (len(outcome.breaks) > 1)
-    elif near and near.low <= outcome.quota <= near.high:
-        look, verdict = "pass", "Nearly as good as the advice"
-    else:
-        look, verdict = "warn", f"{'More' if outcome.quota > advice.quota else 'Less'} than advised"
-    last = advice.cycle.last if advice.cycle else advice.year
-    when = f"in {last}" if last == advice.year else f"a season, {advice.year} to {last}"
-    low, high = map(exact, objective.band)
-    ends = {
-        "below": f"fewer than {low}",
-        "within": f"{low} to {high}",
-        "above": f"more than {high}",
-    }
-    tiles = (
-        tags.div(tags.b(chance(share)), PLACES[place], tags.small(ends[place]), class_=place)
-        for place, share in outcome.next_year
-    )
-    sizes = (
-        tags.span(
-            f"{ahead}: about ",
-            tags.b(number(x.median)),
-            f" (likely {number(x.q05)} to {number(x.q95)})",
-        )
-        for ahead, x in (
-            ("Next year", outcome.size_in_one_year),
-            ("In five years", outcome.size_in_five_years),
-        )
-    )
-    own_level = f"The chance of fewer than {exact(objective.too_few)} is {chance(outcome.risk)}."
-    return [
-        tags.h2(f"With a quota of {exact(outcome.quota)} {advice.units} {when}"),
-        tags.p(
-            "The chance that next year's population is:",
-            tags.span(verdict, class_=f"verdict {look}"),
-            class_="lead-in",
-        ),
-        tags.div(*tiles, class_="tiles", role="status"),
-        tags.p(own_level) if objective.risk_below is not None else None,
-        tags.p(*sizes, class_="sizes"),
-    ]
-
-
-def _slider(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> TagChild:
-    at, quotas = _advised(stored, outcomes), [each.quota for each in outcomes]
-    ticks = sorted({round(x) for x in np.linspace(0, len(quotas) - 1, 6)})
-
-    def across(place: float) -> str:
-        return f"left: {100 * place / max(len(quotas) - 1, 1):.2f}%"
-
-    return tags.div(
-        tags.div(
-            _areas(outcomes),
-            tags.span(tags.span("Advice"), class_="advised", style=across(at)),
-            tags.span(id="cursor", style=across(at)),
-            class_="chart",
-        ),
-        tags.input(
-            id="quota-slider",
-            type="range",
-            min=0,
-            max=len(quotas) - 1,
-            value=at,
-            aria_label="Quota",
-            aria_valuetext=exact(quotas[at]),
-            data_quotas=json.dumps(quotas),
-            data_copy_to=CHOSEN.id,
-        ),
-        tags.div(*(tags.span(exact(quotas[n]), style=across(n)) for n in ticks), class_="axis"),
-        tags.p(
-            "Drag the handle, or use the arrow keys. The colours show the same three chances for "
-            "every quota. “Likely” is 9 chances in 10. Later quotas follow each year's advice.",
-            class_="hint",
-        ),
-    )
-
-
-def _areas(outcomes: Sequence[QuotaOutcome]) -> Tag:
-    """The three chances, stacked. A figure's margins would not line up with the slider."""
-    across = np.linspace(0, 100, len(outcomes))
-    tops = {
-        "above": [1.0 for _ in outcomes],
-        "within": [1 - each.next_year.above for each in outcomes],
-        "below": [each.next_year.below for each in outcomes],
-    }
-    shapes = []
-    for place, heights in tops.items():
-        edge = " ".join(
-            f"{x:.2f},{100 * (1 - y):.2f}" for x, y in zip(across, heights, strict=True)
-        )
-        shapes.append(Tag("polygon", points=f"0,100 {edge} 100,100", class_=place))
-    said = (
-        f"The chance of a population below the goal band goes from {chance(tops['below'][0])} with "
-        f"no hunting to {chance(tops['below'][-1])} with a quota of {exact(outcomes[-1].quota)}"
-    )
-    return tags.svg(
-        *shapes, viewBox="0 0 100 100", preserveAspectRatio="none", role="img", aria_label=said
-    )
 
 
 def _policies(stored: "ipm.StoredYear", tried: Reconsidered | None) -> TagChild:
