@@ -18,6 +18,7 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ipm.biology import Named
@@ -101,8 +102,11 @@ class Dynamics:
         """Its mean after each model's noise. It may have an edge narrower than the grid's step."""
         grid, parts = self.grid, 8
         fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
-        smoothed = kernels.smooth(function(fine.sizes)[None, None], self._noise_on(fine))
-        return smoothed[..., [0, *range(1, 1 + parts * (len(grid) - 1), parts)]].copy()
+        values, noise = function(fine.sizes), self._noise_on(fine)
+        padded = np.pad(values[1:], noise.shape[1] // 2, mode="edge")
+        around = sliding_window_view(padded, noise.shape[1])[::parts][: len(grid) - 1]
+        means = [noise @ some.T.copy() for some in np.array_split(around, 16)]  # to spare memory
+        return np.hstack([np.full((len(noise), 1), values[0]), *means])[:, None]
 
     @cached_property
     def expected_utility(self) -> Values:
@@ -160,6 +164,8 @@ class Dynamics:
 
     def cycle_mean(self, first: Season, yearly: Callable[[Season], Values]) -> Values:
         """The mean of a yearly result over the seasons of one quota, as (size, quota)."""
+        if self.quota.years == 1:
+            return yearly(first)[0].T
         later = np.zeros((len(self.models), 1, len(self.grid)))
         for _ in range(self.quota.years - 1):
             season = self.later_season
