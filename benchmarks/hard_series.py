@@ -27,6 +27,8 @@ class Stock:
     fall: float = 0.0  # of the growth rate, over all the years
     series: int = 1
     counted: float = 1.0  # the share of years
+    span: float = 1.0  # the share of the years over which each series runs, one after another
+    fleets: int = 1
     month: str = "march"
     coverage: float | None = None  # a factor of doubt
     keys: dict[str, Any] = field(default_factory=dict)
@@ -35,6 +37,18 @@ class Stock:
 STOCKS = {
     "long": Stock(years=70),
     "ten_indices": Stock(years=70, series=10, counted=0.5, coverage=3, error_sd=0.25),
+    "fishery": Stock(
+        years=66,
+        first=1.0,
+        growth=0.4,
+        theta=1.0,
+        error_sd=0.2,
+        rates=(0.0, 0.02, 0.08, 0.25, 0.2, 0.15),
+        series=6,
+        span=0.3,
+        fleets=10,
+        coverage=30,
+    ),
     "cyclic": Stock(
         years=45, growth=0.6, theta=3.5, process_sd=0.15, rates=(0.03,), month="august"
     ),
@@ -56,14 +70,17 @@ def _table(stock: Stock, rng: np.random.Generator) -> pd.DataFrame:
     size, rows = stock.first * CAPACITY, []
     along = np.linspace(0, 1, stock.years)
     rates = np.interp(along, np.linspace(0, 1, len(stock.rates)), stock.rates)
+    starts = np.linspace(0, 1 - stock.span, stock.series)
     for year, (rate, share) in enumerate(zip(rates, along, strict=True)):
         multiple = 1 + stock.growth * (1 - (size / CAPACITY) ** stock.theta) - stock.fall * share
         grown = size * max(multiple, 0.1)
         seen = size if stock.month == "march" else grown / SURVIVAL ** (7 / 12)
         counts = rng.lognormal(np.log(seen), stock.error_sd, stock.series)
         made = (rng.random(stock.series) < stock.counted) | (year in (0, stock.years - 1))
+        made &= (starts <= share) & (share <= starts + stock.span + 1e-9)
         named = {f"count{i}": x for i, x in enumerate(np.where(made, counts, np.nan))}
-        rows.append({"year": 1800 + year, **named, "bag": rate * grown})
+        bags = {f"bag{i}": rate * grown / stock.fleets for i in range(stock.fleets)}
+        rows.append({"year": 1800 + year, **named, **bags})
         size = grown * (1 - rate) * rng.lognormal(0, stock.process_sd)
     return pd.DataFrame(rows).round()
 
@@ -87,7 +104,7 @@ def _model(stock: Stock) -> dict[str, Any]:
             "process_sd": _around(0.9 * stock.process_sd, 3),
         },
         "counts": {f"count{i}": count for i in range(stock.series)},
-        "harvest": {"bag": {"opens": "september"}},
+        "harvest": {f"bag{i}": {"opens": "september"} for i in range(stock.fleets)},
         "objective": {"goal": 60_000, "tolerance": 15_000, "edge": 1000, "population_weight": 0.8},
         "quota": {"max": 30_000, "step": 1000},
         **stock.keys,

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import gammaln, log_softmax, logsumexp, softmax
 
 from ipm.biology import Array
@@ -12,7 +11,6 @@ from ipm.biology import Array
 # A batch is this much wider than the draws that it follows, so that it covers their tails.
 WIDENING = 1.2
 FEWEST_PARTS, MOST_PARTS, EM_STEPS = 2, 16, 10
-BENT = 2  # directions
 
 
 class Proposal(NamedTuple):
@@ -30,6 +28,11 @@ class Proposal(NamedTuple):
         if self.degrees:
             noise /= np.sqrt(rng.chisquare(self.degrees, size) / self.degrees)
         return self.mean[:, None] + self.root @ noise
+
+    def stretched(self, axes: Array, by: Array) -> "Proposal":
+        """With its standard scores along the orthonormal `axes` multiplied `by` a matrix."""
+        root = self.root + self.root @ axes @ (by - np.eye(len(by))) @ axes.T
+        return self._replace(root=np.linalg.cholesky(root @ root.T))
 
     def log_density(self, scores: Array) -> Array:
         """But for a constant that all proposals share."""
@@ -109,28 +112,24 @@ class Mixture(NamedTuple):
 
 
 def mixture_around(
-    scores: Array, weights: Array, whole: Proposal, mixed: int, rng: np.random.Generator
+    scores: Array,
+    weights: Array,
+    whole: Proposal,
+    axes: Array,
+    widening: float,
+    rng: np.random.Generator,
 ) -> Mixture:
-    """Its parts differ in the first `mixed` scores, and in the directions that bend with those."""
+    """Its parts differ from the `whole` only along `axes`, which are in its standard scores."""
     standard = np.linalg.inv(whole.root) @ (scores - whole.mean[:, None])
-    turn = block_diag(np.eye(mixed), _bending(standard[:mixed], standard[mixed:], weights))
-    axes, mixed = whole.root @ turn, min(mixed + BENT, len(scores))
-    found, parts = _mixture(turn.T[:mixed] @ standard, weights, rng), []
-    for part in found.parts:
-        root = axes @ block_diag(part.root, np.eye(len(scores) - mixed))
-        parts.append(
-            Proposal(whole.mean + axes[:, :mixed] @ part.mean, np.linalg.cholesky(root @ root.T))
+    found = _mixture(axes.T @ standard, weights, rng)
+    parts = [
+        whole.stretched(axes, widening * part.root)._replace(
+            mean=whole.mean + whole.root @ axes @ part.mean
         )
+        for part in found.parts
+    ]
     # The small parts are the tails, which are the least well known.
     return Mixture(parts, np.sqrt(found.shares) / np.sqrt(found.shares).sum())
-
-
-def _bending(first: Array, rest: Array, weights: Array) -> Array:
-    """Axes for the `rest`, from the one that most follows the squares and products of the first."""
-    if not len(rest):
-        return np.empty((0, 0))
-    rows, columns = np.triu_indices(len(first))
-    return np.linalg.svd(rest * weights @ (first[rows] * first[columns]).T)[0]
 
 
 def _mixture(scores: Array, weights: Array, rng: np.random.Generator) -> Mixture:

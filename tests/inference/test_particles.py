@@ -89,7 +89,7 @@ def summed_on_a_grid(first_density):
 )
 def test_both_sizes_that_fit_a_count_are_found(prior, density):
     exact, crowded = summed_on_a_grid(density)
-    likelihoods, found = estimates(fixed("may", 0.5, 4.0, prior), 16_000)
+    likelihoods, found = estimates(fixed("may", 0.5, 4.0, prior), 48_000)
     weights = np.exp(likelihoods - exact)
     assert weights.mean() == pytest.approx(1, abs=4 * stats.sem(weights))
     assert stats.sem(weights) < 0.03

@@ -30,7 +30,7 @@ class Estimates(NamedTuple):
 
 
 def by_year(model: StateSpace, path: Array) -> list[Array]:
-    return np.split(path, np.cumsum(model.sizes)[:-1])
+    return np.split(path, model.starts[1:-1])
 
 
 def estimate(
@@ -48,7 +48,7 @@ def estimate(
         process = model.timeline.spec.process(parameters)
         steps = guide(model, process, by_year(model, centres), by_year(model, spreads))
         noise = _noise(model, parameters, steps, rng) if most > 1 else np.zeros(scores.shape[1])
-        wanted = np.ceil(care * (3 * noise + 2 * np.sqrt(noise))).astype(int).clip(1)
+        wanted = np.ceil(care * (1.5 * noise + 1.2 * np.sqrt(noise))).astype(int).clip(1)
         used = np.minimum(wanted, most)
         found = [
             _filtered(

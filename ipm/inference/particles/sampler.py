@@ -9,6 +9,7 @@ Source: Andral, Douc, Marival and Robert 2024, The importance Markov chain.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -28,17 +29,28 @@ KEPT = 2.5  # draws for each effective one
 LEAST_ESS = 700
 LEAST_IN_A_REFIT = 400  # with fewer, chance alone moves a quota by several steps
 MARGIN = 1.15  # since the least of many estimates of one effective size is below it
-MOST_MOVES, MOST_RUNS = 50, 8
+MOST_MOVES, MOST_ROUNDS = 50, 60
 EFFECTIVE = 0.15  # the share of a move's draws that flattening leaves so
 NEAR = 0.5  # a power of the weights, from which on a mixture is fitted
-LARGEST_ROUND, POOLED = 12_000, 4  # draws, and runs
-# A proposal is fitted anew, rather than used for over so many times as long again.
-PATIENCE = 1.5
-WELL_FITTED = 3000  # effective draws of one run, past which a new proposal gains little
-MOST_HELD = 100_000_000  # numbers in a run's paths
-MORE_CARE, FOR_A_REFIT = 1.3, 3000
+POOLED = 4  # rounds that a proposal is fitted to
+WELL_FITTED = 3000  # effective draws, past which a new proposal gains little
+MOST_HELD = 100_000_000  # numbers in the paths
+# If it takes more rounds than usual, the particles' luck may be the cause.
+USUAL_ROUNDS, MORE_CARE = 10, 1.15
+FOR_A_REFIT = 3000  # draws
 
 Watch = Callable[[xr.Dataset], xr.Dataset]
+
+
+class Round(NamedTuple):
+    """The draws from one proposal."""
+
+    proposal: Proposal | Mixture
+    drawn: Weighted
+
+    @property
+    def size(self) -> int:
+        return len(self.drawn.log_weights)
 
 
 def has_room(settings: Sampling) -> bool:
@@ -66,36 +78,32 @@ def _sample(
     least = max(settings.min_ess, LEAST_ESS if watch else LEAST_IN_A_REFIT)
     wanted = MARGIN * least if watch else least
     kept = min(math.ceil(KEPT * wanted) + CHAINS, settings.max_draws) // CHAINS * CHAINS
-    size = 400 + 40 * len(tuning.axes)
-    if isinstance(tuning.proposal, Mixture):
-        size = max(size, min(math.ceil(3 * wanted), LARGEST_ROUND))
-    else:
-        tuning = _near_the_posterior(tuning, size, rng, budget)
-        size *= 2
-    runs: list[tuple[Proposal | Mixture, Weighted]] = []
-    for _ in range(MOST_RUNS):
-        drawn = tuning.draw(size, rng, budget)
-        while drawn.path.size < MOST_HELD:
-            places = repeated(drawn.log_weights, kept, rng)
-            if not tuning.model.is_exact_at(*drawn.taken(np.unique(places)).points):
-                raise NoProgressError(tuning)
-            short = wanted / effective(places)
-            budget.report(f"Sampling: {min(1 / short, 0.99):.0%} done")
-            if short <= 1:
-                sampled = _judged(tuning, drawn, places, watch)
-                if not faults(found := sampled[2], settings):
-                    return sampled, tuning.fitted_to(drawn.taken(slice(FOR_A_REFIT)), rng)
-                short = max(settings.min_ess / max(found.min_ess, 1), 1.15)
-            more, count = 1.1 * short**1.2 - 1, len(drawn.wanted)
-            if more > PATIENCE and effective_size(softmax(drawn.log_weights)) < WELL_FITTED:
-                break
-            further = min(math.ceil(more * count), max(LARGEST_ROUND, count // 2))
-            drawn = together([drawn, tuning.draw(further, rng, budget)])
-        runs = [*runs, (tuning.proposal, drawn)][-POOLED:]
-        if len(drawn.wanted) > size:  # a heavy weight came late, perhaps by a particle's luck
+    size = usual = 600 + 60 * len(tuning.axes)
+    if not isinstance(tuning.proposal, Mixture):
+        tuning = _near_the_posterior(tuning, 2 * usual // 3, rng, budget)
+    rounds: list[Round] = []
+    for _ in range(MOST_ROUNDS):
+        rounds.append(Round(tuning.proposal, tuning.draw(size, rng, budget)))
+        drawn = _best_pool(rounds)
+        places = repeated(drawn.log_weights, kept, rng)
+        if not tuning.model.is_exact_at(*drawn.taken(np.unique(places)).points):
+            break
+        short = wanted / (reached := effective(places))
+        budget.report(f"Sampling: {min(1 / short, 0.99):.0%} done")
+        if short <= 1:
+            sampled = _judged(tuning, drawn, places, watch)
+            if not faults(found := sampled[2], settings):
+                return sampled, tuning.fitted_to(drawn.taken(slice(-FOR_A_REFIT, None)), rng)
+            short = max(settings.min_ess / max(found.min_ess, 1), 1.15)
+        if (made := sum(each.size for each in rounds)) * len(drawn.path) > MOST_HELD:
+            break
+        needed = math.ceil((1.1 * short**1.2 - 1) * len(drawn.wanted))
+        if needed > size / 2 and reached < WELL_FITTED:
+            tuning = tuning.fitted_to(_as_one(rounds[-POOLED:]), rng)
+        if len(rounds) > USUAL_ROUNDS and reached < WELL_FITTED:
             tuning = replace(tuning, care=MORE_CARE * tuning.care)
-        tuning = tuning.fitted_to(_pooled(runs), rng)
-        size = max(2 * size, len(drawn.wanted) // 2)
+        # Rounds stay short while the proposal is poor, since each one improves it.
+        size = min(needed, max(usual, math.ceil(3 * reached), made // 4))
     raise NoProgressError(tuning)
 
 
@@ -116,15 +124,25 @@ def _near_the_posterior(
     raise NoProgressError(tuning)
 
 
-def _pooled(runs: list[tuple[Proposal | Mixture, Weighted]]) -> Weighted:
+def _best_pool(rounds: list[Round]) -> Weighted:
+    """The rounds from the one on that gives most effective draws: early ones may only add noise.
+
+    Each draw keeps the weight that its own proposal gave it, which was fixed before it was made.
+    Source: Portier and Delyon 2018, Advances in Neural Information Processing Systems 31.
+    """
+    logs = [each.drawn.log_weights for each in rounds]
+    sizes = [effective_size(softmax(np.concatenate(logs[i:]))) for i in range(len(logs))]
+    return together([each.drawn for each in rounds[np.argmax(sizes) :]])
+
+
+def _as_one(rounds: list[Round]) -> Weighted:
     """As draws of the mixture of their proposals. They serve only to fit a better one.
 
     Source: Cornuet et al. 2012, Scandinavian Journal of Statistics 39:798-812.
     """
-    proposals, parts = zip(*runs, strict=True)
-    pooled, sizes = together(parts), np.array([[len(part.wanted)] for part in parts])
-    proposed = logsumexp([x.log_density(pooled.scores) for x in proposals], axis=0, b=sizes)
-    return pooled._replace(log_weights=pooled.log_posterior - proposed)
+    drawn = together([each.drawn for each in rounds])
+    densities = [each.proposal.log_density(drawn.scores) + np.log(each.size) for each in rounds]
+    return drawn._replace(log_weights=drawn.log_posterior - logsumexp(densities, axis=0))
 
 
 def repeated(log_weights: Array, count: int, rng: np.random.Generator) -> Array:

@@ -80,6 +80,11 @@ class StateSpace:
         return [self._in_every_year + len(year.unknown) for year in self.years]
 
     @cached_property
+    def starts(self) -> Array:
+        """Where each year's point starts in a path, and last where the path ends."""
+        return np.cumsum([0, *self.sizes])
+
+    @cached_property
     def years(self) -> list[Year]:
         timeline = self.timeline
         columns = {name: timeline.data(series) for name, series in self._series.items()}
@@ -126,8 +131,7 @@ class StateSpace:
 
     def is_exact_at(self, scores: Array, path: Array) -> bool:
         """Priors are read at scores up to 8, and a year's up to 6. Data can push them further."""
-        starts = np.cumsum([0, *self.sizes])
-        rows = [i for a, b in pairwise(starts) for i in range(a + self._in_every_year, b)]
+        rows = [i for a, b in pairwise(self.starts) for i in range(a + self._in_every_year, b)]
         return bool(np.abs(scores).max() < 7.5 and np.abs(path[rows]).max(initial=0) < 6)
 
     def parameters(self, scores: Array) -> Named:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ipm.biology import Array
 from ipm.decision.threads import in_threads
@@ -28,6 +29,10 @@ FEWEST_PARTICLES, MOST_PARTICLES = 12, 400  # of the limit on a draw's
 FIRST_SPREAD, LEAST_SPREAD = 0.1, 1e-3
 # With more parameters of the series than this, each is well enough known to be about normal.
 MOST_MIXED_IN = 4
+BENT = 2  # directions of those, in which it may bend all the same
+# A normal that is fitted to a bent ridge shrinks to one stretch of it, unless it is kept wide.
+STRETCH, UNSURE = 1.1, 0.3
+FLAT_SHARE = 0.15  # of the draws, that stay effective for the covariance
 DEGREES = 4  # of freedom, for tails that reach past the draws seen so far
 # The fitted proposal, a wider one, and the prior, which bounds the weights.
 SHARES, WIDER = (0.85, 0.14, 0.01), 1.2
@@ -78,7 +83,7 @@ class Tuning:
 
     @classmethod
     def first(cls, model: StateSpace) -> Self:
-        size, starts = model.score_counts[1], np.cumsum([0, *model.sizes])
+        size, starts = model.score_counts[1], model.starts
         trend, spreads = np.zeros((starts[-1], 1 + size)), np.ones(starts[-1])
         trend[starts[:-1], 0] = guessed_log_sizes(model.timeline)
         spreads[starts[:-1]] = FIRST_SPREAD
@@ -132,25 +137,42 @@ class Tuning:
             most=int(np.clip(4 * wanted, FEWEST_PARTICLES, MOST_PARTICLES * self.care)),
         )
 
+    def _bending(self, around: Proposal) -> Array:
+        """Orthonormal columns: where the posterior may be far from normal, in that one's scores.
+
+        The series' parameters meet the process's only through the sizes. So of theirs, it is the
+        directions that move the sizes most, such as all coverages together.
+        """
+        of_process, size = self.model.score_counts
+        if size - of_process <= MOST_MIXED_IN:
+            return np.eye(size)
+        moves = self.trend[self.model.starts[:-1], 1:] @ around.root
+        return block_diag(np.eye(of_process), np.linalg.svd(moves[:, of_process:])[2][:BENT].T)
+
     def moved(self, drawn: Weighted, weights: Array, power: float) -> Self:
         """A step towards the posterior. Weights flattened by that `power` need few particles."""
-        widening = 1 + 0.6 / len(self.axes)
-        proposal = normal_around(drawn.scores, weights, widening, self.axes)
         moved = self.following(drawn, weights)
+        proposal = normal_around(drawn.scores, weights, 1 + 0.6 / len(self.axes), self.axes)
+        if (bending := moved._bending(proposal)).shape[1] < len(self.axes):
+            proposal = proposal.stretched(bending, STRETCH * np.eye(bending.shape[1]))
         most = math.ceil(moved.most * power**1.5)
         return replace(moved, proposal=proposal, axes=proposal.root, most=most)
 
     def fitted_to(self, drawn: Weighted, rng: np.random.Generator) -> Self:
         """With a mixture for its proposal."""
-        of_process, size = self.model.score_counts
-        mixed = size if size - of_process <= MOST_MIXED_IN else max(of_process, 1)
-        weights = truncated(flattened(drawn.log_weights, 10 * size + 30)[0])
-        whole = normal_around(drawn.scores, weights, 1.05, self.axes)
-        close = mixture_around(drawn.scores, weights, whole, mixed, rng)
+        size = len(self.axes)
+        fewest = 10 * size + 30
+        # The covariance has many numbers to learn, and so takes flatter weights than the parts do.
+        flat = flattened(drawn.log_weights, max(fewest, FLAT_SHARE * len(drawn.log_weights)))[0]
+        whole = normal_around(drawn.scores, flat := truncated(flat), 1.05, self.axes)
+        fitted = self.following(drawn, flat)
+        weights, power = flattened(drawn.log_weights, fewest)
+        bending, widening = fitted._bending(whole), 1 + (1 - power) * UNSURE
+        close = mixture_around(drawn.scores, truncated(weights), whole, bending, widening, rng)
         parts = [
             *(part._replace(degrees=DEGREES + size) for part in close.parts),
             whole._replace(root=WIDER * whole.root, degrees=DEGREES),
             Proposal(np.zeros(size), np.eye(size)),
         ]
         proposal = Mixture(parts, np.append(SHARES[0] * close.shares, SHARES[1:]))
-        return replace(self.following(drawn, weights), proposal=proposal, axes=whole.root)
+        return replace(fitted, proposal=proposal, axes=whole.root)
