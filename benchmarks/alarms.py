@@ -35,6 +35,10 @@ def _times(factors: Callable[[np.ndarray, np.random.Generator], np.ndarray]) -> 
     return fault
 
 
+def _trend(yearly: float) -> Fault:
+    return _times(lambda ago, _: yearly ** (ago.max() - ago))
+
+
 def _told(error_sd: Prior, process_sd: Prior, then: Fault) -> Fault:
     """The model file is changed too."""
 
@@ -50,47 +54,50 @@ def _told(error_sd: Prior, process_sd: Prior, then: Fault) -> Fault:
 
 SMALL, NARROW = Prior("fixed", (0.05,)), Prior("lognormal", (0.02, 0.05))
 NOISY = _times(lambda ago, rng: rng.lognormal(0, 0.25, len(ago)))
-LATE_FALL = _times(lambda ago, _: 0.75 ** np.maximum(5 - ago, 0))
-FAULTS: dict[str, tuple[str, Fault]] = {
-    "prior_predictive": ("Counts are a fifth of the truth", _times(lambda *_: np.array(0.2))),
-    "posterior_predictive": ("Errors of 25%, said to be 5%", _told(SMALL, SMALL, NOISY)),
-    "residual_bias": (
-        "Coverage falls 8% a year",
-        _told(SMALL, SMALL, _times(lambda ago, _: 0.92 ** (ago.max() - ago))),
+SPELLS = _times(lambda ago, _: 1.3 ** (-1.0) ** (ago // 6))
+# Each fault, after the checks that should catch it.
+FAULTS: dict[str, tuple[tuple[str, ...], Fault]] = {
+    "Counts are a fifth of the truth": (("prior_predictive",), _times(lambda *_: np.array(0.2))),
+    "Errors of 25%, said to be 5%": (("posterior_predictive",), _told(SMALL, SMALL, NOISY)),
+    "Errors of 25%, said to be 2 to 5%": (("prior_conflict",), _told(NARROW, SMALL, NOISY)),
+    "Coverage falls 8% a year": (("residual_bias",), _told(SMALL, SMALL, _trend(0.92))),
+    "Coverage rises 8% a year": (("residual_bias",), _told(SMALL, SMALL, _trend(1.08))),
+    "Coverage is 30% up and down, by spells of six years": (
+        ("residual_runs",),
+        _told(Prior("lognormal", (0.1, 0.4)), NARROW, SPELLS),
     ),
-    "residual_runs": (
-        "Coverage is 30% up and down, by spells of six years",
-        _told(
-            Prior("lognormal", (0.1, 0.4)),
-            NARROW,
-            _times(lambda ago, _: 1.3 ** (-1.0) ** (ago // 6)),
-        ),
+    "One count is tripled": (
+        ("residual_outliers",),
+        _times(lambda ago, _: np.where(ago == 8, 3, 1)),
     ),
-    "residual_outliers": ("One count is tripled", _times(lambda ago, _: np.where(ago == 8, 3, 1))),
-    "prior_conflict": ("Errors of 25%, said to be 2 to 5%", _told(NARROW, SMALL, NOISY)),
-    "information": ("Three counts", lambda timeline, _: timeline.until(timeline.years[3])),
-    "retrospective": ("Coverage falls by a quarter in each of the last five years", LATE_FALL),
-    "hindcast": ("The same", LATE_FALL),
+    "Only three counts": (
+        ("information",),
+        lambda timeline, _: timeline.until(timeline.years[3]),
+    ),
+    "Coverage falls by a quarter in each of the last five years": (
+        ("retrospective", "hindcast"),
+        _times(lambda ago, _: 0.75 ** np.maximum(5 - ago, 0)),
+    ),
 }
 
 
-def _verdicts(name: str, run: int) -> tuple[bool, bool]:
-    """Whether its own check objects, and whether any does."""
-    rng = np.random.default_rng([2, run])
+def _raised(label: str, run: int) -> set[str]:
+    """The checks that warn or fail."""
+    rng, (own, fault) = np.random.default_rng([2, run]), FAULTS[label]
     sound = calibration.simulated(ipm.load(PINK).timeline(), rng).timeline
     try:
-        fit = fitting.fit(FAULTS[name][1](sound, rng), Sampling(run, min_ess=400))
+        fit = fitting.fit(fault(sound, rng), Sampling(run, min_ess=400))
     except ipm.ConvergenceError:
-        return False, True
-    raised = {x.name for x in run_checks(fit, name in WITH_REFITS) if x.verdict in ("warn", "fail")}
-    return name in raised, bool(raised)
+        return {"convergence"}
+    return {x.name for x in run_checks(fit, own[0] in WITH_REFITS) if x.verdict in ("warn", "fail")}
 
 
 def faults(sets: int) -> None:
-    for name, (label, _) in FAULTS.items():
-        found = joblib.Parallel(-1)(joblib.delayed(_verdicts)(name, run) for run in range(sets))
-        own, any_check = np.sum(found, axis=0)
-        print(f"| `{name}` | {label} | {own} of {sets} | {any_check} by any check |", flush=True)
+    for label, (own, _) in FAULTS.items():
+        found = joblib.Parallel(-1)(joblib.delayed(_raised)(label, run) for run in range(sets))
+        counts = ", ".join(f"`{x}` {sum(x in each for each in found)}" for x in own)
+        unfitted = sum("convergence" in each for each in found)
+        print(f"| {label} | {counts} | {sum(map(bool, found))} | {unfitted} |", flush=True)
 
 
 def sound(model: str, sets: int, all_checks: bool) -> None:

@@ -22,7 +22,7 @@ from ipm.inference.mixing import min_ess
 from ipm.inference.settings import Sampling
 
 HERE = Path(__file__).parent
-SEEDS = range(10, 11)  # the sampler was tuned on 0 and 1
+SEEDS = range(20, 22)  # the sampler was tuned on seeds up to 10
 FUTURES, CHECKED = 3, (5, 10, 15)  # simulated histories; and their added years that JAGS fits
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-CAPACITY, SURVIVAL = 100_000, 0.8
+CAPACITY, SURVIVAL, FIRST_YEAR = 100_000, 0.8, 1800
 DRIFT = {"factor": {"low": 0.3, "high": 1.1}, "drift_sd": {"low": 0.02, "high": 0.2}}
 
 
@@ -28,6 +28,7 @@ class Stock:
     series: int = 1
     counted: float = 1.0  # the share of years
     span: float = 1.0  # the share of the years over which each series runs, one after another
+    late: float = 0.0  # the share of the years that have only bags, at the start
     fleets: int = 1
     month: str = "march"
     coverage: float | None = None  # a factor of doubt
@@ -49,6 +50,19 @@ STOCKS = {
         fleets=10,
         coverage=30,
     ),
+    "long_catch_history": Stock(
+        years=70,
+        first=1.0,
+        growth=0.3,
+        theta=1.0,
+        process_sd=0.1,
+        error_sd=0.2,
+        rates=(0.0, 0.05, 0.2, 0.35, 0.25, 0.15, 0.1),
+        span=0.4,
+        late=0.6,
+        coverage=30,
+    ),
+    "hard_hunted": Stock(years=60, first=0.05, growth=0.5, error_sd=0.05, rates=(0.2, 0.28, 0.32)),
     "cyclic": Stock(
         years=45, growth=0.6, theta=3.5, process_sd=0.15, rates=(0.03,), month="august"
     ),
@@ -70,7 +84,7 @@ def _table(stock: Stock, rng: np.random.Generator) -> pd.DataFrame:
     size, rows = stock.first * CAPACITY, []
     along = np.linspace(0, 1, stock.years)
     rates = np.interp(along, np.linspace(0, 1, len(stock.rates)), stock.rates)
-    starts = np.linspace(0, 1 - stock.span, stock.series)
+    starts = np.linspace(stock.late, 1 - stock.span, stock.series)
     for year, (rate, share) in enumerate(zip(rates, along, strict=True)):
         multiple = 1 + stock.growth * (1 - (size / CAPACITY) ** stock.theta) - stock.fall * share
         grown = size * max(multiple, 0.1)
@@ -80,7 +94,7 @@ def _table(stock: Stock, rng: np.random.Generator) -> pd.DataFrame:
         made &= (starts <= share) & (share <= starts + stock.span + 1e-9)
         named = {f"count{i}": x for i, x in enumerate(np.where(made, counts, np.nan))}
         bags = {f"bag{i}": rate * grown / stock.fleets for i in range(stock.fleets)}
-        rows.append({"year": 1800 + year, **named, **bags})
+        rows.append({"year": FIRST_YEAR + year, **named, **bags})
         size = grown * (1 - rate) * rng.lognormal(0, stock.process_sd)
     return pd.DataFrame(rows).round()
 
@@ -97,6 +111,7 @@ def _model(stock: Stock) -> dict[str, Any]:
         },
         "population": {
             "year_starts": "march",
+            "first_year": FIRST_YEAR,
             "breeds": "june",
             "density_acts_on": "reproduction",
             "carrying_capacity": _around(1.3 * CAPACITY, 2.5),

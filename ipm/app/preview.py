@@ -9,7 +9,7 @@ import pandas as pd
 
 from ipm.app import folder
 from ipm.app.editor import Editor, value_at
-from ipm.assessment.inputs import standalone
+from ipm.assessment.inputs import m_arrays, standalone
 from ipm.assessment.stored import StoredYear
 from ipm.errors import InputError
 from ipm.inputs.case import Case
@@ -61,7 +61,7 @@ class Preview:
         if hashes == set(advice.provenance.inputs.values()):
             return True
         # An update that changes nothing keeps the stored year, with the older files' hashes.
-        if self.timeline.year != advice.year or case.spec.ring_files:
+        if self.timeline.year != advice.year:
             return False
         used = advice.in_force
         stated = used.quota if used and used.source == "key" else None
@@ -70,7 +70,8 @@ class Preview:
         return (
             (overruled or case.spec.offered.last == stated)
             and as_document(now) == as_document(then)
-            and known_before(case.spec, case.data, advice.year).equals(stored.data)
+            and (known := known_before(case.spec, case.data, advice.year)).equals(stored.data)
+            and m_arrays(case, known) == m_arrays(stored.case, stored.data)
         )
 
 

@@ -50,6 +50,14 @@ def test_counts_noisier_than_the_model_allows():
     assert "jump about more" in checks["posterior_predictive"].message
 
 
+def test_counts_too_low_are_not_put_down_to_a_collapse(pink_fit):
+    observed = pink_fit.groups["observed_data"]
+    groups = pink_fit.groups | {"observed_data": observed / 5}
+    check = fit_to_data.prior_predictive(replace(pink_fit, groups=groups))
+    assert check.verdict in ("warn", "fail")
+    assert "start lower" in check.message
+
+
 def test_a_prior_that_the_data_contradict():
     check = checks_of(
         fitted(

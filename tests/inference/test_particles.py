@@ -10,10 +10,11 @@ from scipy import special, stats
 
 import ipm
 from ipm.inference import budget, fitting
+from ipm.inference.importance import Proposal
 from ipm.inference.particles import sampler
 from ipm.inference.particles.filtering import estimate, resampled
 from ipm.inference.particles.state_space import StateSpace
-from ipm.inference.particles.tuning import NoProgressError, Tuning
+from ipm.inference.particles.tuning import NoProgressError, Tuning, Weighted
 from ipm.inference.settings import Sampling
 from tests.support import (
     FISH,
@@ -130,6 +131,53 @@ def test_it_agrees_with_nuts_on_every_part_but_rings():
     ours, theirs = (ipm.fit(case, min_ess=1000, sampler=name) for name in ("auto", "tape"))
     assert (ours.diagnostics.sampler, theirs.diagnostics.sampler) == ("particles", "tape")
     assert_agree(ours, theirs)
+
+
+def many_indices(count, years):
+    """Simulated: each sees half of the years, at a coverage of its own."""
+    rng, data = np.random.default_rng(3), simulated_fish(years=years, error_sd=0.01)
+    sizes, written = data.pop("survey"), {}
+    for i in range(count):
+        seen = sizes * rng.lognormal(rng.normal(0, 0.4), 0.25, years)
+        data[f"index{i}"] = seen.where((data.index + i) % 2 == 0)
+        written[f"index{i}"] = FISH["counts"]["survey"] | {
+            "error_sd": {"low": 0.1, "high": 0.6},
+            "coverage": {"low": 0.3, "high": 3},
+        }
+    return make_case(FISH, data, counts=written)
+
+
+def test_it_agrees_with_nuts_on_many_indices():
+    case = many_indices(4, 16)
+    ours, theirs = (ipm.fit(case, min_ess=1000, sampler=name) for name in ("auto", "tape"))
+    assert ours.diagnostics.sampler == "particles"
+    assert_agree(ours, theirs)
+
+
+def test_the_proposal_bends_with_all_coverages_together():
+    """The differences between them are known whatever the population does."""
+    tuning = ipm.fit(many_indices(8, 30), min_ess=400)._tuning
+    bending = tuning._bending(Proposal(0, tuning.axes))
+    # The scores are the process's, then the errors' and the coverages'.
+    first = (tuning.axes @ bending)[-16:, tuning.model.score_counts[0]]
+    together = np.repeat([0, 8**-0.5], 8)
+    assert abs(first @ together) > 0.95 * np.linalg.norm(first)
+
+
+def test_a_stretch_acts_along_its_axes_alone():
+    proposal = Proposal(np.zeros(2), np.diag([1.0, 5.0]))
+    root = proposal.stretched(np.sqrt([[0.5], [0.5]]), np.array([[3.0]])).root
+    # The standard scores' variances are 9 along (1, 1), and 1 along (1, -1).
+    assert root @ root.T == pytest.approx(np.array([[5, 20], [20, 125]]))
+
+
+def test_rounds_are_pooled_from_the_first_that_helps():
+    def round_of(*weights):
+        logs = np.log(weights)
+        return sampler.Round(None, Weighted(logs[None], logs, logs, logs[None], logs))
+
+    rounds = [round_of(50, 0.1, 0.1), round_of(2, 1, 0.5), round_of(1, 1)]
+    assert np.exp(sampler._best_pool(rounds).log_weights) == pytest.approx([2, 1, 0.5, 1, 1])
 
 
 def test_a_refit_forgets_where_it_started(pink_fit):

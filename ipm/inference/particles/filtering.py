@@ -48,7 +48,7 @@ def estimate(
         process = model.timeline.spec.process(parameters)
         steps = guide(model, process, by_year(model, centres), by_year(model, spreads))
         noise = _noise(model, parameters, steps, rng) if most > 1 else np.zeros(scores.shape[1])
-        wanted = np.ceil(care * (1.5 * noise + 1.2 * np.sqrt(noise))).astype(int).clip(1)
+        wanted = np.ceil(care * _enough_for(noise)).astype(int).clip(1)
         used = np.minimum(wanted, most)
         found = [
             _filtered(
@@ -62,6 +62,11 @@ def estimate(
         ]
     likelihoods, path = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
     return Estimates(likelihoods, path, wanted)
+
+
+def _enough_for(noise: Array) -> Array:
+    """Particles. A large `noise` comes with rare, huge weights, and so needs more than its due."""
+    return 1.2 * np.sqrt(noise) + 1.5 * noise * (1 + noise / 70)
 
 
 def _parts(particles: Array) -> Iterator[slice]:
