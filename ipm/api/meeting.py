@@ -90,7 +90,7 @@ def _fitted(case: Case, seed: int) -> Fit:
     """With the quota in force that the model file's archive gives."""
     timeline = vetted(case, None)
     in_force = loop.earlier_in(archive_of(case, None)).in_force(case, timeline.year)
-    return fit_timeline(loop.under(timeline, in_force), Sampling(seed))
+    return fit_timeline(case, loop.under(timeline, in_force), Sampling(seed))
 
 
 class Reconsidered(NamedTuple):

@@ -98,7 +98,8 @@ def fit(
     ['q05', 'median', 'q95']
     """
     sampling = Sampling(seed, min_ess, max_draws, sampler)
-    return fit_timeline(vetted(case_of(model), year), sampling, extend)
+    case = case_of(model)
+    return fit_timeline(case, vetted(case, year), sampling, extend)
 
 
 def weighted_models(fit: Fit, levels: int = 3) -> pd.DataFrame:

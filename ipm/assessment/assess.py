@@ -14,7 +14,7 @@ from ipm.assessment.inputs import originals
 from ipm.decision import outlook
 from ipm.decision.scalar import ScalarStrategy
 from ipm.decision.strategy import Strategy
-from ipm.errors import name_of
+from ipm.errors import ConvergenceError, name_of
 from ipm.inference import fitting
 from ipm.inference.advising import decide, table_of
 from ipm.inference.checks import run_checks
@@ -81,9 +81,19 @@ def vetted(case: Case, year: int | None) -> Timeline:
     return timeline
 
 
-def fit_timeline(timeline: Timeline, sampling: Sampling, extend: Callable | None = None) -> Fit:
+def fit_timeline(
+    case: Case, timeline: Timeline, sampling: Sampling, extend: Callable | None = None
+) -> Fit:
     log.info("Building the model for %d", timeline.year)
-    return fitting.fit(timeline, sampling, extend)
+    try:
+        return fitting.fit(timeline, sampling, extend)
+    except ConvergenceError as error:
+        if not (slips := case.warnings(timeline)):
+            raise
+        raise ConvergenceError(
+            f"the fit failed, perhaps because of this: {slips[0]}. If that is as it should be: "
+            f"{error}"
+        ) from error
 
 
 def assess(

@@ -106,11 +106,11 @@ def carry_out(planned: Plan) -> Assessment:
     case, sampling, standing = planned.case, planned.sampling, planned.standing
     first, in_force = case.spec.offered.decided_in(planned.timeline.year), planned.in_force
     if standing is None and first < planned.timeline.year:
-        then = fit_timeline(under(case.timeline(first), in_force), sampling, planned.extend)
+        then = fit_timeline(case, under(case.timeline(first), in_force), sampling, planned.extend)
         standing = Standing(first, decide(then).action, stored=False)
     if standing and case.spec.uses_last and case.spec.offered.UNIT == "quota":
         in_force = InForce(quota=standing.action, source="chosen" if standing.chosen else "advice")
-    fit = fit_timeline(under(planned.timeline, in_force), sampling, planned.extend)
+    fit = fit_timeline(case, under(planned.timeline, in_force), sampling, planned.extend)
     return assess(replace(case, spec=fit.spec), fit, planned.all_checks, standing, in_force)
 
 

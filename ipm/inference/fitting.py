@@ -30,6 +30,10 @@ log = logging.getLogger(__name__)
 REFIT_ESS = 1000  # medians need fewer draws than the advice's intervals
 # Of the time limit, this leaves NUTS about half on a laptop, should the particles fail.
 WORK_PER_SECOND = 1e7
+SLOWER = (
+    "These data are hard to fit, so a slower method (NUTS) takes over. If there is a warning "
+    "above, stop and mend that first"
+)
 
 
 def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) -> Fit:
@@ -93,7 +97,7 @@ def _sampled(
             return fit_of(*sampler.sample(start, None if earlier else _estimates, settings, budget))
         except NoProgressError as error:
             if not budget.is_spent:
-                log.info("The quick sampler failed, so NUTS takes over. See any warnings above")
+                log.info(SLOWER)
             if tried := error.tuning:
                 rough = model.parameters(tried.proposal.draw(np.random.default_rng(0), 1000))
     return fit_of(_by_nuts(timeline, settings, extend, spread, budget, rough))

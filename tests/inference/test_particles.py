@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -171,13 +172,17 @@ def test_a_stretch_acts_along_its_axes_alone():
     assert root @ root.T == pytest.approx(np.array([[5, 20], [20, 125]]))
 
 
-def test_rounds_are_pooled_from_the_first_that_helps():
-    def round_of(*weights):
-        logs = np.log(weights)
-        return sampler.Round(None, Weighted(logs[None], logs, logs, logs[None], logs))
+@pytest.mark.parametrize(("later_density", "kept"), [(100, 1000), (1, 1200)])
+def test_a_heavy_weight_is_dropped_only_once_a_later_proposal_covers_it(later_density, kept):
+    """The first round's draws are at 1, where the second's proposal has that density."""
 
-    rounds = [round_of(50, 0.1, 0.1), round_of(2, 1, 0.5), round_of(1, 1)]
-    assert np.exp(sampler._best_pool(rounds).log_weights) == pytest.approx([2, 1, 0.5, 1, 1])
+    def round_at(score, weights, proposal):
+        logs, scores = np.log(weights), np.full((1, len(weights)), score)
+        return sampler.Round(proposal, Weighted(scores, logs, logs, scores, logs))
+
+    later = SimpleNamespace(log_density=lambda scores: scores[0] * np.log(later_density))
+    rounds = [round_at(1, [100, *[1] * 199], None), round_at(0, [1] * 1000, later)]
+    assert len(sampler._best_pool(rounds).log_weights) == kept
 
 
 def test_a_refit_forgets_where_it_started(pink_fit):
@@ -262,3 +267,14 @@ def test_very_many_draws_need_no_other_sampler():
     fit = ipm.fit(PINK, year=1992, min_ess=45_000)
     assert fit.diagnostics.sampler == "particles"
     assert fit.diagnostics.min_ess >= 45_000
+
+
+def test_a_failed_fit_points_first_to_the_slip_in_its_data(monkeypatch):
+    def fail(*_):
+        raise ipm.ConvergenceError("the chains disagree")
+
+    monkeypatch.setattr(fitting, "fit", fail)
+    data = example_data()
+    data.loc[data.year == 2005, "bag"] *= 1000
+    with pytest.raises(ipm.ConvergenceError, match=r"year 2005, column bag.*the chains disagree"):
+        ipm.fit(make_case(PINK, data))

@@ -1,5 +1,6 @@
 """A model with every part, against the same equations written out in `plain`."""
 
+import shutil
 from dataclasses import replace
 
 import matplotlib as mpl
@@ -10,6 +11,8 @@ from scipy import stats
 from scipy.special import logit
 
 import ipm
+from ipm.app.editor import Editor
+from ipm.app.preview import preview
 from ipm.decision import scalar
 from ipm.evaluation.operating_models import Monitoring
 from ipm.evaluation.refitting import RealLearner
@@ -256,3 +259,10 @@ def test_arviz_plots_the_sampled_parameters_as_they_are(pink_fit):
     load_quietly("arviz").plot_trace(pink_fit.sampled_parameters())
     assert 6 <= len(mpl.pyplot.gcf().axes) <= 12
     mpl.pyplot.close("all")
+
+
+def test_a_comment_leaves_advice_from_rings_up_to_date(stored, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = shutil.copytree(EVERY_PART.parent, tmp_path / "copy")
+    (model := folder / EVERY_PART.name).write_text(f"# Checked.\n{EVERY_PART.read_text()}")
+    assert preview(Editor.of(model)).gave(stored)

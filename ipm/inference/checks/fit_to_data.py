@@ -27,7 +27,7 @@ def _unevenness(logs: Array) -> Array:
 # Features of a series of log counts: the counts that each needs, and its words if low and high.
 _FEATURES: dict[str, tuple[Callable[[Array], Array], int, str, str]] = {
     "level": (lambda logs: logs.mean(axis=-1), 1, "are lower", "are higher"),
-    # The priors allow a collapse, and so any low level; but not in the first year.
+    # The priors allow a collapse, and so any low level, but hardly in the first years.
     "start": (lambda logs: logs[..., 0], 2, "start lower", "start higher"),
     "trend": (lambda logs: logs[..., -1] - logs[..., 0], 2, "fall more", "rise more"),
     "unevenness": (_unevenness, 4, "are smoother", "jump about more"),

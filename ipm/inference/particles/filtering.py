@@ -65,7 +65,10 @@ def estimate(
 
 
 def _enough_for(noise: Array) -> Array:
-    """Particles. A large `noise` comes with rare, huge weights, and so needs more than its due."""
+    """Particles, to leave a variance of a half or so: beyond that, more draws do more good.
+
+    A large `noise` comes with rare, huge weights, and so needs more than its due.
+    """
     return 1.2 * np.sqrt(noise) + 1.5 * noise * (1 + noise / 70)
 
 

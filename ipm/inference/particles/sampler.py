@@ -1,8 +1,9 @@
 """Importance sampling of the parameters, on the estimated likelihood.
 
-The estimate is unbiased, so the weighted draws and their paths have the exact posterior. Each draw
-is then repeated by its weight, in the order in which it was made. That gives a chain whose repeats
-stand together, so that ArviZ's diagnostics see what the weights have cost.
+The estimate is unbiased, so the weighted draws and their paths tend to the exact posterior. Rounds
+are pooled, and the run ends, by their own weights: a tail whose weights are very noisy can come out
+a little thin. Each draw is then repeated by its weight, in the order in which it was made. That
+gives a chain whose repeats stand together, so that ArviZ's diagnostics see what the weights cost.
 Source: Andral, Douc, Marival and Robert 2024, The importance Markov chain.
 """
 
@@ -33,10 +34,11 @@ MOST_MOVES, MOST_ROUNDS = 50, 60
 EFFECTIVE = 0.15  # the share of a move's draws that flattening leaves so
 NEAR = 0.5  # a power of the weights, from which on a mixture is fitted
 POOLED = 4  # rounds that a proposal is fitted to
+HEAVY = 0.01  # one draw's share of the weight
 WELL_FITTED = 3000  # effective draws, past which a new proposal gains little
 MOST_HELD = 100_000_000  # numbers in the paths
 # If it takes more rounds than usual, the particles' luck may be the cause.
-USUAL_ROUNDS, MORE_CARE = 10, 1.15
+USUAL_ROUNDS, MORE_CARE, MOST_CARE = 10, 1.15, 8
 FOR_A_REFIT = 3000  # draws
 
 Watch = Callable[[xr.Dataset], xr.Dataset]
@@ -51,6 +53,11 @@ class Round(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.drawn.log_weights)
+
+    def heaviest(self, later: Proposal | Mixture) -> float:
+        """The largest log weight that a `later` proposal would not have made lighter."""
+        top = self.drawn.taken(np.argsort(self.drawn.log_weights)[-50:])
+        return np.minimum(top.log_weights, top.log_posterior - later.log_density(top.scores)).max()
 
 
 def has_room(settings: Sampling) -> bool:
@@ -95,15 +102,16 @@ def _sample(
             if not faults(found := sampled[2], settings):
                 return sampled, tuning.fitted_to(drawn.taken(slice(-FOR_A_REFIT, None)), rng)
             short = max(settings.min_ess / max(found.min_ess, 1), 1.15)
-        if (made := sum(each.size for each in rounds)) * len(drawn.path) > MOST_HELD:
+        made = sum(each.size for each in rounds)
+        if (room := MOST_HELD // len(drawn.path) - made) <= 0:
             break
         needed = math.ceil((1.1 * short**1.2 - 1) * len(drawn.wanted))
         if needed > size / 2 and reached < WELL_FITTED:
             tuning = tuning.fitted_to(_as_one(rounds[-POOLED:]), rng)
         if len(rounds) > USUAL_ROUNDS and reached < WELL_FITTED:
-            tuning = replace(tuning, care=MORE_CARE * tuning.care)
+            tuning = replace(tuning, care=min(MORE_CARE * tuning.care, MOST_CARE))
         # Rounds stay short while the proposal is poor, since each one improves it.
-        size = min(needed, max(usual, math.ceil(3 * reached), made // 4))
+        size = min(needed, room, max(usual, math.ceil(3 * reached), made // 4))
     raise NoProgressError(tuning)
 
 
@@ -127,11 +135,16 @@ def _near_the_posterior(
 def _best_pool(rounds: list[Round]) -> Weighted:
     """The rounds from the one on that gives most effective draws: early ones may only add noise.
 
-    Each draw keeps the weight that its own proposal gave it, which was fixed before it was made.
-    Source: Portier and Delyon 2018, Advances in Neural Information Processing Systems 31.
+    To drop a round for one heavy weight would thin the tails. So a round stays if it has a draw
+    that is heavy under the latest proposal too, and which a better proposal has thus not mended.
     """
     logs = [each.drawn.log_weights for each in rounds]
-    sizes = [effective_size(softmax(np.concatenate(logs[i:]))) for i in range(len(logs))]
+    pools = [np.concatenate(logs[first:]) for first in range(len(logs))]
+    heaviest = np.maximum.accumulate([-np.inf, *(x.heaviest(rounds[-1].proposal) for x in rounds)])
+    sizes = [
+        effective_size(softmax(pool)) * (dropped - logsumexp(pool) < np.log(HEAVY))
+        for pool, dropped in zip(pools, heaviest, strict=False)
+    ]
     return together([each.drawn for each in rounds[np.argmax(sizes) :]])
 
 
