@@ -15,12 +15,13 @@ import joblib
 import numpy as np
 
 import ipm
-from ipm.inference import calibration, fitting
+from ipm.inference import calibration, fitting, settings
 from ipm.inference.checks import WITH_REFITS, run_checks
 from ipm.inference.settings import Sampling
 from ipm.parts import Prior, Timeline
 
 PINK = Path(__file__).parents[1] / "models" / "pink_footed_goose.toml"
+SECONDS = 30  # for a fit to faulty data, some of which would take all of the usual limit
 Fault = Callable[[Timeline, np.random.Generator], Timeline]
 
 
@@ -83,6 +84,7 @@ FAULTS: dict[str, tuple[tuple[str, ...], Fault]] = {
 
 def _raised(label: str, run: int) -> set[str]:
     """The checks that warn or fail."""
+    settings.USUAL_SECONDS = SECONDS
     rng, (own, fault) = np.random.default_rng([2, run]), FAULTS[label]
     sound = calibration.simulated(ipm.load(PINK).timeline(), rng).timeline
     try:

@@ -278,3 +278,15 @@ def test_a_failed_fit_points_first_to_the_slip_in_its_data(monkeypatch):
     data.loc[data.year == 2005, "bag"] *= 1000
     with pytest.raises(ipm.ConvergenceError, match=r"year 2005, column bag.*the chains disagree"):
         ipm.fit(make_case(PINK, data))
+
+
+def test_hopeless_weights_are_given_up_long_before_the_budget_ends(pink_fit, monkeypatch):
+    def wild(*arguments):
+        found = estimate(*arguments)
+        return found._replace(log_likelihoods=arguments[-1].normal(0, 30, len(found.wanted)))
+
+    monkeypatch.setattr("ipm.inference.particles.tuning.estimate", wild)
+    left = budget.Budget(300, work=3e9)
+    with pytest.raises(NoProgressError):
+        sampler.sample(pink_fit._tuning, None, Sampling(min_ess=400), left)
+    assert left.work > 2.9e9
