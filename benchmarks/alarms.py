@@ -53,6 +53,14 @@ def _told(error_sd: Prior, process_sd: Prior, then: Fault) -> Fault:
     return fault
 
 
+def _second_series(timeline: Timeline, rng: np.random.Generator) -> Timeline:
+    """The first again, with further error, and a coverage that the model file takes for 1."""
+    spec, first = timeline.spec, timeline.records["november"]
+    spec = spec.model_copy(update={"counts": {**spec.counts, "second": spec.counts["november"]}})
+    second = first.assign(value=first["value"] * rng.lognormal(np.log(0.8), 0.1, len(first)))
+    return replace(timeline, spec=spec, records={**timeline.records, "second": second})
+
+
 SMALL, NARROW = Prior("fixed", (0.05,)), Prior("lognormal", (0.02, 0.05))
 NOISY = _times(lambda ago, rng: rng.lognormal(0, 0.25, len(ago)))
 SPELLS = _times(lambda ago, _: 1.3 ** (-1.0) ** (ago // 6))
@@ -61,6 +69,7 @@ FAULTS: dict[str, tuple[tuple[str, ...], Fault]] = {
     "Counts are a fifth of the truth": (("prior_predictive",), _times(lambda *_: np.array(0.2))),
     "Errors of 25%, said to be 5%": (("posterior_predictive",), _told(SMALL, SMALL, NOISY)),
     "Errors of 25%, said to be 2 to 5%": (("prior_conflict",), _told(NARROW, SMALL, NOISY)),
+    "A second series sees 80% of the first": (("residual_bias",), _second_series),
     "Coverage falls 8% a year": (("residual_bias",), _told(SMALL, SMALL, _trend(0.92))),
     "Coverage rises 8% a year": (("residual_bias",), _told(SMALL, SMALL, _trend(1.08))),
     "Coverage is 30% up and down, by spells of six years": (
@@ -98,8 +107,7 @@ def faults(sets: int) -> None:
     for label, (own, _) in FAULTS.items():
         found = joblib.Parallel(-1)(joblib.delayed(_raised)(label, run) for run in range(sets))
         counts = ", ".join(f"`{x}` {sum(x in each for each in found)}" for x in own)
-        unfitted = sum("convergence" in each for each in found)
-        print(f"| {label} | {counts} | {sum(map(bool, found))} | {unfitted} |", flush=True)
+        print(f"| {label} | {counts} | {sum(map(bool, found))} |", flush=True)
 
 
 def sound(model: str, sets: int, all_checks: bool) -> None:
