@@ -8,7 +8,8 @@ from tests.support import ROOT, assert_posterior_matches, reference
 @pytest.mark.parametrize("name", ["pink_footed_goose_integrated", "dusky_canada_goose"])
 def test_the_examples_agree_with_jags(name):
     case, expected = ipm.load(ROOT / "models" / f"{name}.toml"), reference(name)
-    fit = ipm.fit(case, min_ess=1500)
+    # The dusky goose's quotas are so nearly tied that 1,500 draws move them by several steps.
+    fit = ipm.fit(case, min_ess=20_000 if name == "dusky_canada_goose" else 1500)
     assert_posterior_matches(fit, name)
     strategy, step = ipm.solve(ipm.weighted_models(fit), case), case.spec.quota.step
     assert abs(strategy.advise(fit.state) - expected["quota"]) <= step
