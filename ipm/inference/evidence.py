@@ -73,18 +73,21 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         return _filtered(timeline, ModelSet(spec, models))
     size = score_count(spec.parameters)
     proposals = [Proposal(np.zeros(size), np.eye(size))]
-    scores, batches = np.empty((size, 0)), []
+    scores, batches, sums = np.empty((size, 0)), [], []
     for _ in range(MOST_BATCHES):
         new = proposals[-1].draw(rng, BATCH)
         drawn = pd.DataFrame(spec.parameters(Scored(iter(new), BATCH)))
         batches.append(_filtered(timeline, ModelSet(spec, drawn)))
         scores = np.hstack([scores, new])
-        found = _pooled(batches, prior_weights(proposals, scores))
-        effective = effective_size(found.weights)
-        worst = effective.argmin() if throughout else len(found.figures)
-        if effective[worst] >= ENOUGH:
-            return found
-        proposals.append(around(scores, found.log_weights[worst]))
+        log_priors = prior_weights(proposals, scores)
+        so_far = np.pad(batches[-1].log_densities, ((1, 0), (0, 0))).cumsum(axis=0)
+        # With many figures, to weigh after each one costs more than the filter does.
+        sums.append(so_far if throughout else so_far[-1:].copy())
+        log_weights = log_priors + np.hstack(sums)
+        effective = effective_size(softmax(log_weights, axis=1))
+        if effective[worst := effective.argmin()] >= ENOUGH:
+            return _pooled(batches, log_priors)
+        proposals.append(around(scores, log_weights[worst]))
     raise ConvergenceError(
         f"of {scores.shape[1]:,} draws of the parameters, only {effective[worst]:.0f} bear on "
         "these data. Narrow the widest priors, and give each count an error_sd"

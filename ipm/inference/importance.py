@@ -10,6 +10,7 @@ from ipm.biology import Array
 
 # A batch is this much wider than the draws that it follows, so that it covers their tails.
 WIDENING = 1.2
+MANY = 20  # parameters
 FEWEST_PARTS, MOST_PARTS, EM_STEPS = 2, 16, 10
 
 
@@ -59,8 +60,13 @@ def effective_size(weights: Array) -> Array:
 def around(scores: Array, log_weights: Array) -> Proposal:
     """The largest weights are clipped, so that enough draws show a covariance.
 
+    Among many parameters so few would shrink it too fast, and the weights are flattened instead.
+
     Source: Koblents and Miguez 2015, Statistics and Computing 25:407-425.
     """
+    if len(scores) > MANY:
+        weights = flattened(log_weights, 8 * len(scores))[0]
+        return normal_around(scores, weights, 1.05, np.eye(len(scores)))
     weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-(20 + 2 * len(scores))]))
     return normal_around(scores, weights, WIDENING, np.eye(len(scores)))
 

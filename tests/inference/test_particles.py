@@ -11,7 +11,8 @@ from scipy import special, stats
 
 import ipm
 from ipm.inference import budget, fitting
-from ipm.inference.importance import Proposal
+from ipm.inference.evidence import weigh
+from ipm.inference.importance import Proposal, effective_size
 from ipm.inference.particles import sampler
 from ipm.inference.particles.filtering import estimate, resampled
 from ipm.inference.particles.state_space import StateSpace
@@ -163,6 +164,11 @@ def test_the_proposal_bends_with_all_coverages_together():
     first = (tuning.axes @ bending)[-16:, tuning.model.score_counts[0]]
     together = np.repeat([0, 8**-0.5], 8)
     assert abs(first @ together) > 0.95 * np.linalg.norm(first)
+
+
+def test_the_evidence_can_be_weighed_among_many_indices():
+    found = weigh(many_indices(16, 60).timeline(), seed=1)
+    assert effective_size(found.weights[-1]) >= 100
 
 
 def test_a_stretch_acts_along_its_axes_alone():
