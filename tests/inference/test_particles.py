@@ -292,6 +292,7 @@ def test_hopeless_weights_are_given_up_long_before_the_budget_ends(pink_fit, mon
         return found._replace(log_likelihoods=arguments[-1].normal(0, 30, len(found.wanted)))
 
     monkeypatch.setattr("ipm.inference.particles.tuning.estimate", wild)
+    monkeypatch.setattr(sampler, "LATE_ROUND", 5)
     left = budget.Budget(300, work=3e9)
     with pytest.raises(NoProgressError):
         sampler.sample(pink_fit._tuning, None, Sampling(min_ess=400), left)

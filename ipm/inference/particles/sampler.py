@@ -39,7 +39,8 @@ WELL_FITTED = 3000  # effective draws, past which a new proposal gains little
 MOST_HELD = 100_000_000  # numbers in the paths
 # If it takes more rounds than usual, the particles' luck may be the cause.
 USUAL_ROUNDS, MORE_CARE, MOST_CARE = 10, 1.15, 8
-HOPELESS = 0.003  # effective draws for each one made, after the usual rounds
+# Effective draws for each one made. A long catch history can still recover from so few, if early.
+LATE_ROUND, HOPELESS = 17, 0.003
 FOR_A_REFIT = 3000  # draws
 
 Watch = Callable[[xr.Dataset], xr.Dataset]
@@ -106,7 +107,7 @@ def _sample(
         made = sum(each.size for each in rounds)
         if (room := MOST_HELD // len(drawn.path) - made) <= 0:
             break
-        if len(rounds) > USUAL_ROUNDS and reached < HOPELESS * made:
+        if len(rounds) > LATE_ROUND and reached < HOPELESS * made:
             break
         needed = math.ceil((1.1 * short**1.2 - 1) * len(drawn.wanted))
         if needed > size / 2 and reached < WELL_FITTED:
