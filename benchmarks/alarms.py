@@ -55,13 +55,15 @@ def _told(error_sd: Prior, process_sd: Prior, then: Fault) -> Fault:
 
 def _second_series(timeline: Timeline, rng: np.random.Generator) -> Timeline:
     """The first again, with further error, and a coverage that the model file takes for 1."""
-    spec, first = timeline.spec, timeline.records["november"]
+    spec = timeline.spec
+    first = timeline.records["november"]
     spec = spec.model_copy(update={"counts": {**spec.counts, "second": spec.counts["november"]}})
     second = first.assign(value=first["value"] * rng.lognormal(np.log(0.8), 0.1, len(first)))
     return replace(timeline, spec=spec, records={**timeline.records, "second": second})
 
 
-SMALL, NARROW = Prior("fixed", (0.05,)), Prior("lognormal", (0.02, 0.05))
+SMALL = Prior("fixed", (0.05,))
+NARROW = Prior("lognormal", (0.02, 0.05))
 NOISY = _times(lambda ago, rng: rng.lognormal(0, 0.25, len(ago)))
 SPELLS = _times(lambda ago, _: 1.3 ** (-1.0) ** (ago // 6))
 # Each fault, after the checks that should catch it.
@@ -94,7 +96,8 @@ FAULTS: dict[str, tuple[tuple[str, ...], Fault]] = {
 def _raised(label: str, run: int) -> set[str]:
     """The checks that warn or fail."""
     settings.USUAL_SECONDS = SECONDS
-    rng, (own, fault) = np.random.default_rng([2, run]), FAULTS[label]
+    rng = np.random.default_rng([2, run])
+    (own, fault) = FAULTS[label]
     sound = calibration.simulated(ipm.load(PINK).timeline(), rng).timeline
     try:
         fit = fitting.fit(fault(sound, rng), Sampling(run, min_ess=400))

@@ -19,7 +19,8 @@ from distributed import LocalCluster
 import ipm
 
 TAIGA = Path(__file__).parents[1] / "models" / "taiga_bean_goose.toml"
-YEARS, ESS = 20, 400
+YEARS = 20
+ESS = 400
 WORKERS = {
     "NUMBA_NUM_THREADS": 1,
     "OPENBLAS_NUM_THREADS": 1,
@@ -45,7 +46,8 @@ def main() -> None:
             cluster = LocalCluster(threads_per_worker=1, dashboard_address=None)
             scheduler = stack.enter_context(cluster).scheduler_address
         for learner, where in (("fast", None), ("real", scheduler)):
-            start, before = time.perf_counter(), os.times()
+            start = time.perf_counter()
+            before = os.times()
             found = ipm.simulate(fit, learner=learner, scheduler=where, **trial)
             columns[learner] = found.summary.iloc[0]
             columns[f"{learner}, ±"] = found.standard_errors.iloc[0]

@@ -19,7 +19,8 @@ from ipm.inference.result import Fit
 from ipm.inputs.model_file import read_model_file
 
 MODELS = Path(__file__).parents[1] / "models"
-RUNS, YEARS = 100_000, 20
+RUNS = 100_000
+YEARS = 20
 
 
 @cache
@@ -48,11 +49,13 @@ def _solve_ages(by_peer: bool) -> tuple[float, Values, Values]:
 
 
 def ages(_: object) -> Iterator[tuple[str, ...]]:
-    (found, own_peak), (expected, peak) = alone(_solve_ages, False), alone(_solve_ages, True)
+    (found, own_peak) = alone(_solve_ages, False)
+    (expected, peak) = alone(_solve_ages, True)
     require(np.allclose(found[1], expected[1], rtol=1e-3), "the values of the states")
     # Where many quotas are all but tied, the dropped chances can tip the choice.
     require(np.mean(np.abs(found[2] - expected[2]) <= 1) > 0.99, "the best quotas")
-    own, peer = Cost(found[0], own_peak), Cost(expected[0], peak)
+    own = Cost(found[0], own_peak)
+    peer = Cost(expected[0], peak)
     yield (
         f"Age-structured solve, {len(found[1]):,} states by 31 quotas",
         str(own),

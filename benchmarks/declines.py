@@ -29,7 +29,9 @@ BIRDS = {
     "long-lived": {"mass_kg": {"mean": 2.8, "sd": 0.3}, "age_at_first_breeding": 3},
 }
 CAUSES = ("reproduction", "survival", "habitat")
-START, COUNTS, LIGHT = 100_000, 20, 0.015
+START = 100_000
+COUNTS = 20
+LIGHT = 0.015
 # The 90% range of carrying capacity, as multiples of the first size.
 CAPACITIES = {"rules out a low K": (1.0, 2.5), "allows one": (0.4, 2.5)}
 TEMPLATE = {"factor": {"low": 0.3, "high": 1.1}, "drift_sd": {"low": 0.02, "high": 0.2}}
@@ -104,7 +106,8 @@ class Population:
 
     def hunt(self, quota: float) -> float:
         """Live through a year, and give its bag."""
-        survival, capacity = self.survival, self.capacity
+        survival = self.survival
+        capacity = self.capacity
         if self.cause == "habitat":
             capacity *= (1 - self.fall) ** self.years
         young = (1 + self.growth_rate * (1 - (self.size / capacity) ** self.theta)) / survival - 1
@@ -122,7 +125,8 @@ class Population:
         return bag
 
     def history(self, rate: float = LIGHT) -> tuple[list[float], list[float]]:
-        counts, bags = [self.count()], []
+        counts = [self.count()]
+        bags = []
         for _ in range(COUNTS - 1):
             bags.append(self.hunt(rate * self.size))
             counts.append(max(self.count(), 1))
@@ -153,7 +157,8 @@ def firing_rates(runs: int) -> Iterator[str]:
             yield f"{cause or 'sound':12} {fall:3.0%} {bird:11} | {shares} | {seen}"
 
 
-SEASONS, REFIT_EVERY = 9, 3
+SEASONS = 9
+REFIT_EVERY = 3
 FUTURES = {
     "falling 4% a year": [(cause, 0.04) for cause in CAUSES],
     "sound": [(None, 0.0)],
@@ -171,7 +176,9 @@ def managed(job: tuple) -> dict[str, float]:
     written["quota"] |= {"years": REFIT_EVERY}
     written |= {"reproduction": TEMPLATE} if template else {}
     unhunted = deepcopy(population)
-    quota, failed, within = 0.0, 0, []
+    quota = 0.0
+    failed = 0
+    within = []
     for season in range(SEASONS):
         case = case_of(written, counts, bags)
         if season % REFIT_EVERY == 0:

@@ -33,7 +33,9 @@ def _interpolation(axes: tuple[Values, ...], sizes: Values) -> sparse.csr_matrix
 
 def solve(decision: AgeProblem) -> tuple[Values, Values]:
     """The value and the best action of each state."""
-    grid, model, quotas = decision.grid, decision.model, decision.quota.options
+    grid = decision.grid
+    model = decision.model
+    quotas = decision.quota.options
     states, actions = np.indices((len(grid), len(quotas))).reshape(2, -1)
     left = model.harvested(model.autumn(grid.sizes)[:, states], quotas[actions])
     noise = reduce(sparse.kron, map(sparse.csr_matrix, grid.noise)).tocsr()

@@ -16,13 +16,18 @@ from measure import Cost, command, require
 import ipm
 
 MODELS = Path(__file__).parents[1] / "models"
-TAIGA, PINK = MODELS / "taiga_bean_goose.toml", MODELS / "pink_footed_goose.toml"
+TAIGA = MODELS / "taiga_bean_goose.toml"
+PINK = MODELS / "pink_footed_goose.toml"
 STEADY = MODELS / "taiga_bean_goose_steady.toml"
 INTEGRATED = MODELS / "pink_footed_goose_integrated.toml", MODELS / "dusky_canada_goose.toml"
-ESS, ROUNDS, ITERATIONS = 10_000, 3, 120_000
-FIRST, LAST = 2001, 2012
+ESS = 10_000
+ROUNDS = 3
+ITERATIONS = 120_000
+FIRST = 2001
+LAST = 2012
 # Of the 90% interval's width, for its ends and for the median.
-QUANTILES, TOLERANCES = [0.05, 0.5, 0.95], np.array([[0.12], [0.06], [0.12]])
+QUANTILES = [0.05, 0.5, 0.95]
+TOLERANCES = np.array([[0.12], [0.06], [0.12]])
 MEDIANS_ALONE = np.array([[np.inf], [0.15], [np.inf]])
 
 
@@ -45,7 +50,9 @@ def _median(costs: Sequence[Cost]) -> Cost:
 def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     """Each round has its own seed, since new data are new chance."""
     for model in (TAIGA, PINK):
-        case, peers, costs = ipm.load(model), [], defaultdict(list)
+        case = ipm.load(model)
+        peers = []
+        costs = defaultdict(list)
         for seed in range(1, ROUNDS + 1):
             peers.append(jags.sample(case.timeline(), ESS, ITERATIONS))
             for name, python in pythons.items():
@@ -55,7 +62,8 @@ def update(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
                     require_agreement(_stored_fit(out), peers[-1])
         peer = statistics.median(each.seconds for each in peers)
         for name, each in costs.items():
-            own, job = _median(each), f"`ipm update --min-ess {ESS}`, {model.stem}, {name}"
+            own = _median(each)
+            job = f"`ipm update --min-ess {ESS}`, {model.stem}, {name}"
             yield job, str(own), f"JAGS {peer:.3g} s", f"{peer / own.seconds:.1f} times as fast"
 
 
@@ -82,13 +90,16 @@ def integrated(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
         with tempfile.TemporaryDirectory() as out:
             own = command(sys.executable, "update", model, "--min-ess", ESS, "--out", out)
             require_agreement(_stored_fit(out), peer, MEDIANS_ALONE)
-        job, ratio = f"`ipm update --min-ess {ESS}`, {model.stem}", peer.seconds / own.seconds
+        job = f"`ipm update --min-ess {ESS}`, {model.stem}"
+        ratio = peer.seconds / own.seconds
         yield job, str(own), f"JAGS {peer.seconds:.3g} s", f"{ratio:.1f} times as fast"
 
 
 def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     """JAGS's years are shared among the rounds, since a shared machine's speed drifts."""
-    case, peers, costs = ipm.load(PINK), {}, defaultdict(list)
+    case = ipm.load(PINK)
+    peers = {}
+    costs = defaultdict(list)
     line = "replay", PINK, "--from", FIRST, "--to", LAST, "--min-ess", ESS
     with tempfile.TemporaryDirectory() as out:
         for turn in range(ROUNDS):
@@ -101,14 +112,16 @@ def replay(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
             require_agreement(ipm.open_year(archive / str(year)).fit, peer)
     total = sum(peer.seconds for peer in peers.values())
     for name, each in costs.items():
-        own, job = _median(each), f"`ipm replay`, {PINK.stem}, {FIRST} to {LAST}, {name}"
+        own = _median(each)
+        job = f"`ipm replay`, {PINK.stem}, {FIRST} to {LAST}, {name}"
         yield job, str(own), f"JAGS {total:.3g} s", f"{total / own.seconds:.1f} times as fast"
 
 
 def limits(pythons: dict[str, str]) -> Iterator[tuple[str, ...]]:
     """What the quota in force, as a part of the state, adds to an update; and `ipm options`."""
     for plain, name in ((TAIGA, "steady"), (PINK, "with_limits")):
-        limited, costs = plain.with_stem(f"{plain.stem}_{name}"), defaultdict(list)
+        limited = plain.with_stem(f"{plain.stem}_{name}")
+        costs = defaultdict(list)
         for seed, model in product(range(1, ROUNDS + 1), (plain, limited)):
             with tempfile.TemporaryDirectory() as out:
                 line = "update", model, "--seed", seed, "--out", out

@@ -12,13 +12,17 @@ import tomli_w
 from fits import PINK
 from measure import command
 
-YEARS, SERIES = 22, 2
+YEARS = 22
+SERIES = 2
 
 
 def _simulated(folder: Path, years: int, series: int) -> Path:
     """A goose hunted at a tenth a year, and counted by several teams."""
-    rng, size, rows = np.random.default_rng(0), 40_000.0, []
-    names, stem = [f"team{i}" for i in range(series)], f"simulated_{years}_{series}"
+    rng = np.random.default_rng(0)
+    size = 40_000.0
+    rows = []
+    names = [f"team{i}" for i in range(series)]
+    stem = f"simulated_{years}_{series}"
     for year in range(1800, 1800 + years):
         bag = 0.1 * size
         counts = dict(zip(names, rng.lognormal(np.log(size), 0.08, series), strict=True))
@@ -39,6 +43,7 @@ def growth(_: object) -> Iterator[tuple[str, ...]]:
         models = [_simulated(Path(name), *size) for size in sizes]
         costs = [command(sys.executable, "update", m, "--out", m.with_suffix("")) for m in models]
     for i, (years, series) in enumerate(sizes):
-        table, times = f"{years} years of {series} series", np.divide(costs[i], costs[0])
+        table = f"{years} years of {series} series"
+        times = np.divide(costs[i], costs[0])
         larger = f"{times[0]:.1f} times the time, {times[1]:.1f} times the memory"
         yield f"`ipm update`, {table}", str(costs[i]), "", larger if i else ""

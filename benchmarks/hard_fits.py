@@ -24,7 +24,9 @@ from ipm.inference.settings import Sampling
 HERE = Path(__file__).parent
 SEEDS = range(20, 22)  # the sampler was tuned on seeds up to 10
 ORDINARY = ("long", "hard_hunted", "long_catch_history", "fishery", "ten_indices")
-FUTURES, CHECKED = 3, (5, 10, 15)  # simulated histories; and their added years that JAGS fits
+# simulated histories; and their added years that JAGS fits
+FUTURES = 3
+CHECKED = (5, 10, 15)
 
 
 @cache
@@ -55,7 +57,8 @@ def converging(_: object) -> Iterator[tuple[str, ...]]:
     """The fits alone, in core-seconds."""
     with tempfile.TemporaryDirectory() as folder:
         for name, model in hard_series.all_written(Path(folder), SEEDS):
-            timeline, start = ipm.load(model).timeline(), time.process_time()
+            timeline = ipm.load(model).timeline()
+            start = time.process_time()
             try:
                 outcome = f"by {fitting.fit(timeline, Sampling()).diagnostics.sampler}"
             except ipm.ConvergenceError as error:
@@ -89,7 +92,9 @@ def invented(_: object) -> Iterator[tuple[str, ...]]:
 
 def refits(_: object) -> Iterator[tuple[str, ...]]:
     """Simulated years come in one by one. Core-seconds are scaled to ArviZ's smallest ESS."""
-    case, own, peers = ipm.load(TAIGA), [], []
+    case = ipm.load(TAIGA)
+    own = []
+    peers = []
     now = case.timeline()
     longer = now.until(now.years[-1] + max(CHECKED))
     later = longer.years >= now.years[-1]
@@ -99,7 +104,8 @@ def refits(_: object) -> Iterator[tuple[str, ...]]:
         made = calibration.simulated(longer.with_values(values), np.random.default_rng(future))
         fit = fitting.fit(made.timeline.until(now.years[-1]), Sampling(min_ess=1000))
         for added in range(1, max(CHECKED) + 1):
-            timeline, start = made.timeline.until(now.years[-1] + added), time.process_time()
+            timeline = made.timeline.until(now.years[-1] + added)
+            start = time.process_time()
             fit = fitting.refit(fit, timeline)
             if added in CHECKED:
                 seconds = time.process_time() - start
@@ -109,7 +115,8 @@ def refits(_: object) -> Iterator[tuple[str, ...]]:
                 peers.append(jags.CHAINS * peer.seconds)
     ratios = np.divide(peers, own)
     ratio = f"{statistics.median(ratios):.0f} times as fast; {min(ratios):.0f} to {max(ratios):.0f}"
-    ours, theirs = statistics.median(own), statistics.median(peers)
+    ours = statistics.median(own)
+    theirs = statistics.median(peers)
     yield (
         "A refit at 1,000 effective draws",
         f"{ours:.2g} s",

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-CAPACITY, SURVIVAL, FIRST_YEAR = 100_000, 0.8, 1800
+CAPACITY = 100_000
+SURVIVAL = 0.8
+FIRST_YEAR = 1800
 DRIFT = {"factor": {"low": 0.3, "high": 1.1}, "drift_sd": {"low": 0.02, "high": 0.2}}
 
 
@@ -81,7 +83,8 @@ def _around(value: float, factor: float) -> dict[str, float]:
 
 
 def _table(stock: Stock, rng: np.random.Generator) -> pd.DataFrame:
-    size, rows = stock.first * CAPACITY, []
+    size = stock.first * CAPACITY
+    rows = []
     along = np.linspace(0, 1, stock.years)
     rates = np.interp(along, np.linspace(0, 1, len(stock.rates)), stock.rates)
     starts = np.linspace(stock.late, 1 - stock.span, stock.series)

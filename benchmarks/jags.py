@@ -16,14 +16,15 @@ from numpy.typing import ArrayLike
 from scipy.special import logit
 
 from ipm.decision.threads import THREADS
-from ipm.inference.stack import load_quietly
+from ipm.inference.arviz_compat import load_quietly
 from ipm.parts import Timeline
 
 MODELS = Path(__file__).with_name("jags_models")
 WATCHED = ("survival", "growth_rate", "theta", "carrying_capacity", "process_sd")
 WATCHED += ("error_sd", "abundance")
 CHAINS = max(THREADS, 2)
-BURN_IN, THIN = 2_000, 5
+BURN_IN = 2_000
+THIN = 5
 
 
 class Sampled(NamedTuple):
@@ -35,12 +36,15 @@ class Sampled(NamedTuple):
 
 def _data(timeline: Timeline) -> dict[str, ArrayLike]:
     spec = timeline.spec
-    population, bags = spec.population, timeline.harvest
+    population = spec.population
+    bags = timeline.harvest
     counts = timeline.counts.to_numpy()
     year, series = np.nonzero(np.isfinite(counts))
     months = np.array([spec.into_year(count.month) for count in spec.counts.values()])[series]
     order = np.argsort(months > 0, kind="stable")
-    year, series, months = year[order], series[order], months[order]
+    year = year[order]
+    series = series[order]
+    months = months[order]
     bag_priors = np.ones((2, *bags.shape))
     for (when, name), prior in timeline.unreported.items():
         bag_priors[:, bags.index.get_loc(when), bags.columns.get_loc(name)] = prior.parameters
@@ -73,7 +77,8 @@ def _data(timeline: Timeline) -> dict[str, ArrayLike]:
 
 def _model(timeline: Timeline) -> tuple[str, dict[str, ArrayLike]]:
     """The name of its file, and the data that only it takes."""
-    spec, records = timeline.spec, timeline.records
+    spec = timeline.spec
+    records = timeline.records
     if (effects := spec.reproduction) is None:
         return "fixed_rates", {}
     if effects.drift_sd:

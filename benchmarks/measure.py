@@ -43,7 +43,8 @@ def in_turn(*works: Callable[[], object], rounds: int = 9) -> list[float]:
 
 def command(python: str, *arguments: object, **variables: str) -> Cost:
     """Of a whole `ipm` process. Memory is the peak of its sum with that of its workers."""
-    line, peak = [python, "-m", "ipm", *map(str, arguments)], 0
+    line = [python, "-m", "ipm", *map(str, arguments)]
+    peak = 0
     with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"IPM_CACHE_DIR": empty} | variables
         start = time.perf_counter()

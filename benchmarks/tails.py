@@ -24,7 +24,8 @@ def tails(model: str, seeds: int) -> str:
     low, high = _draws(ipm.fit(model, **LONG)).quantile([0.05, 0.95]).to_numpy()
     fits = (_draws(ipm.fit(model, seed=seed)) for seed in range(seeds))
     shares = np.array([[*(x < low).mean(), *(x > high).mean()] for x in fits])
-    means, sd = shares.mean(axis=0), np.sqrt(shares.var(axis=0, ddof=1).mean())
+    means = shares.mean(axis=0)
+    sd = np.sqrt(shares.var(axis=0, ddof=1).mean())
     return f"| {model} | {means.mean():.2%} | {means.min():.1%} to {means.max():.1%} | {sd:.2%} |"
 
 

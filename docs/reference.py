@@ -23,7 +23,7 @@ from ipm.decision import mdp
 from ipm.inputs.model_file import KINDS
 from ipm.parts import Prior
 from ipm.parts.fields import Section
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 
 DOCS = Path(__file__).parent
 PAGES_OF_KEYS = {"model-file.md": ["theta_logistic"], "other-models.md": ["hypotheses", "stages"]}
@@ -107,7 +107,7 @@ def _sections(kind: str) -> Iterator[tuple[str, str, list[Key]]]:
     spec = KINDS[kind]
     plain = [name for name, field in spec.model_fields.items() if not _inner(field)]
     yield "The top of the file", "", [_key(spec, name) for name in plain]
-    yield "Any series", "A series may say where its figures are.", list(keys_of(Whereabouts))
+    yield "Any series", "A series may say where its figures are.", list(keys_of(SourceKeys))
     own = inspect.get_annotations(spec)
     for name in [*own, *(name for name in spec.model_fields if name not in own)]:
         field = spec.model_fields[name]
@@ -123,8 +123,10 @@ def _table(header: list[str], rows: list[Any]) -> str:
 
 def keys() -> dict[str, str]:
     """For each kind of model, Markdown of the keys that no earlier kind or section has."""
-    found, seen, introduced = {}, set[tuple[str, str]](), set[str]()
-    of_any_series = set(keys_of(Whereabouts))
+    found = {}
+    seen = set[tuple[str, str]]()
+    introduced = set[str]()
+    of_any_series = set(keys_of(SourceKeys))
     for kind in KINDS:
         first = not found
         parts = [] if first else [f'### `kind = "{kind}"`', meaning(KINDS[kind], "kind")]

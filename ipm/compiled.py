@@ -41,7 +41,8 @@ class _Entries:
         return None
 
     def save(self, key: object, entry: Any) -> None:
-        content, partial = serialize.dumps(entry), self.folder / f"{uuid4().hex[:16]}.tmp"
+        content = serialize.dumps(entry)
+        partial = self.folder / f"{uuid4().hex[:16]}.tmp"
         try:
             partial.write_bytes(_digest((self.stamp, key), content) + content)
             partial.replace(self._path(key))

@@ -39,7 +39,7 @@ def with_error(value: float, error: float) -> str:
 
 
 def exact(value: float) -> str:
-    """Show a given figure, such as a quota or a count, in full: 26,000 or 1.25."""
+    """Show a given value, such as a quota or a count, in full: 26,000 or 1.25."""
     return f"{value:,.12g}"
 
 

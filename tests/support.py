@@ -1,4 +1,4 @@
-"""Cases built in memory. Every figure that is not an example's is simulated or made up."""
+"""Cases built in memory. Every value that is not an example's is simulated or made up."""
 
 import copy
 import json
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from ipm.inference.stack import load_quietly
+from ipm.inference.arviz_compat import load_quietly
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import validate
 from ipm.parts import ModelSet
@@ -67,7 +67,7 @@ def write_case(folder, model=PINK, data=None, **changes):
 
 def built(case, **how):
     """The PyMC model, and the point at which it starts."""
-    target = load_quietly("ipm.inference.model").build(case.timeline(), **how)
+    target = load_quietly("ipm.inference.nuts.target").build(case.timeline(), **how)
     return target.model, {v.name: target.start[v.name] for v in target.model.value_vars}
 
 

@@ -103,7 +103,8 @@ def update(
     >>> stored.advice.year, stored.report.name
     (2012, 'report.html')
     """
-    case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws, sampler)
+    case = case_of(model, data)
+    sampling = Sampling(seed, min_ess, max_draws, sampler)
     root = archive_of(case, out)
     planned = loop.plan(case, year, root, sampling, all_checks, extend=extend)
     if scheduler is None:
@@ -164,12 +165,14 @@ def update_each(
     >>> [type(each).__name__ for each in found]
     ['StoredYear', 'InputError']
     """
-    sampling, pool = Sampling(seed, min_ess, max_draws, sampler), Workers(workers, scheduler)
+    sampling = Sampling(seed, min_ess, max_draws, sampler)
+    pool = Workers(workers, scheduler)
     models = [models] if isinstance(models, str | Path | Case) else list(models)
     paths = [model.source.path if isinstance(model, Case) else Path(model) for model in models]
     roots = [Path(ARCHIVES if out is None else out, _name(path)) for path in paths]
     folded = [root.name.casefold() for root in roots]
-    plans, outcomes = {}, dict[Path, StoredYear | IpmError]()
+    plans = {}
+    outcomes = dict[Path, StoredYear | IpmError]()
     for model, root in zip(models, roots, strict=True):
         try:
             if folded.count(root.name.casefold()) > 1:
@@ -233,8 +236,10 @@ def replay(
     >>> table.index.tolist()
     [2011, 2012]
     """
-    case, sampling = case_of(model, data), Sampling(seed, min_ess, max_draws)
-    root, pool = archive_of(case, out), Workers(workers, scheduler)
+    case = case_of(model, data)
+    sampling = Sampling(seed, min_ess, max_draws)
+    root = archive_of(case, out)
+    pool = Workers(workers, scheduler)
     return loop.as_table(batches.replay(case, first, last, root, sampling, _REPORTER, pool))
 
 

@@ -8,7 +8,7 @@ from ipm.inference.result import Fit
 from ipm.inputs.case import Case, Data, load
 from ipm.inputs.model_file import read_any_model_file, theta_logistic
 from ipm.parts import BaseSpec
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 Model = str | Path | Case
 Extension = Callable[[Any], object]  # is given a `pymc.Model`
@@ -25,6 +25,6 @@ def any_spec_of(model: Model | Fit) -> BaseSpec:
     return model.spec if isinstance(model, Case | Fit) else read_any_model_file(Path(model))[0]
 
 
-def spec_of(model: Model | Fit) -> Spec:
+def spec_of(model: Model | Fit) -> ThetaLogisticSpec:
     """For the verbs that serve the theta-logistic model alone."""
     return theta_logistic(any_spec_of(model))

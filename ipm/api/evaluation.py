@@ -139,7 +139,8 @@ def simulate(
     >>> simulation.summary.index.tolist()
     ['scalar', 'age-structured', 'half_the_excess']
     """
-    spec, pool = any_spec_of(model), Workers(workers, scheduler)
+    spec = any_spec_of(model)
+    pool = Workers(workers, scheduler)
     if scheduler is not None and learner != "real":
         raise InputError("only the real learner's fits go to a scheduler. Leave out --scheduler")
     listed = [strategies] if isinstance(strategies, str) or callable(strategies) else [*strategies]
@@ -277,7 +278,8 @@ def reference_points(
     1.0
     """
     references.check_harvest(harvest)
-    spec, past = spec_of(model), None
+    spec = spec_of(model)
+    past = None
     if prior:
         belief = beliefs.from_priors(spec)
         if spec.counts:
@@ -287,10 +289,8 @@ def reference_points(
             log.warning(references.STALE_SIZE)
     else:
         fitted = _fitted(model, None, seed)
-        belief, past = (
-            beliefs.from_posterior(fitted, counts=False),
-            references.past_from_posterior(fitted),
-        )
+        belief = beliefs.from_posterior(fitted, counts=False)
+        past = references.past_from_posterior(fitted)
     belief = beliefs.with_realised(belief, spec)
     points = references.reference_points(belief, harvest, seed, spec if age_structured else None)
     return points if age_structured else replace(points, past=past)

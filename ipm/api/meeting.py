@@ -73,12 +73,14 @@ def options(
     if max_risk is not None and not (0 <= max_risk <= 1 and math.isfinite(max_risk)):
         raise InputError(f"the risk is {max_risk:g}. Give a chance from 0 to 1: for 10%, write 0.1")
     if isinstance(model, Fit):
-        fit, models = model, model.weighted_models()
+        fit = model
+        models = model.weighted_models()
     elif not isinstance(model, Case) and Path(model).is_dir():
         stored = open_year(model)
-        fit, models = stored.fit, stored.models
+        fit = stored.fit
+        models = stored.models
         for check in (check for check in stored.advice.checks if check.verdict == "fail"):
-            log.warning("these figures rest on a fit that failed %s: %s", check.name, check.message)
+            log.warning("these values rest on a fit that failed %s: %s", check.name, check.message)
     else:
         fit = _fitted(case_of(model), seed)  # type: ignore[arg-type]
         models = fit.weighted_models()
@@ -146,8 +148,10 @@ def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> dec
     >>> ipm.decide("nine/2012", 15_000, note="Made up for this example").quota
     15000.0
     """
-    quota, stored = _quota(quota), open_year(folder)
-    year, place = stored.advice.year, stored.folder.resolve()
+    quota = _quota(quota)
+    stored = open_year(folder)
+    year = stored.advice.year
+    place = stored.folder.resolve()
     if archive.years(place.parent).get(year) != place:
         raise InputError(
             f"{stored.folder}: is not the current version of {year} among stored years. Give that "

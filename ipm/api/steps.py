@@ -152,7 +152,7 @@ def solve(models: pd.DataFrame, model: Model | Fit) -> Strategy:
     True
     """
     spec = any_spec_of(model)
-    if spec.restraints.remembers and spec.offered.last is None and not isinstance(model, Fit):
+    if spec.constraints.remembers and spec.offered.last is None and not isinstance(model, Fit):
         spec = case_of(model).timeline().spec
     return solve_passive(ModelSet.checked(spec, models))
 
@@ -255,7 +255,8 @@ def calibrate(
     """
     if not 2 <= runs <= MAX_DATA_SETS:
         raise InputError(f"runs is {runs:,}. Give 2 to {MAX_DATA_SETS:,}")
-    case, sampling = case_of(model), Sampling(seed, min_ess, max_draws)
+    case = case_of(model)
+    sampling = Sampling(seed, min_ess, max_draws)
     if case.spec.EXACT:
         raise InputError(
             "rival hypotheses are weighed exactly, so there is no sampler to calibrate. Use ipm "

@@ -1,4 +1,4 @@
-"""Figures that are typed in. They get a table of their own, so the user's is never written."""
+"""Values that are typed in. They get a table of their own, so the user's is never written."""
 
 import io
 from typing import Any
@@ -44,7 +44,7 @@ def added_figures(editor: Editor) -> dict[tuple[int, str], float]:
 
 
 def with_figures(editor: Editor, figures: dict[tuple[int, str], float | None]) -> Editor:
-    """Saves them, and the model file that reads them; or nothing. None removes a figure."""
+    """Saves them, and the model file that reads them; or nothing. None removes a value."""
     if editor.changed_outside():
         editor.saved()  # refuses, and says why
     merged = added_figures(editor) | {(year, csv_text(x)): v for (year, x), v in figures.items()}

@@ -158,7 +158,8 @@ def _listing(text: str, entry: Mapping[str, Any], wanted: bool) -> str:
 
 
 def _set(text: str, key: Key, value: Any) -> str:
-    document, expected = tomlkit.parse(text), tomllib.loads(text)
+    document = tomlkit.parse(text)
+    expected = tomllib.loads(text)
     inline = None if value is None else _inline(value)
     _put(document, key, inline, lambda depth: tomlkit.inline_table() if depth else tomlkit.table())
     _put(expected, key, value, lambda _: {})

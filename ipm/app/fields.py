@@ -41,7 +41,7 @@ def number_in(text: str) -> Any:
 
 
 def explained(problem: str) -> str:
-    """With the ways to write a figure that it refuses for having two readings."""
+    """With the ways to write a value that it refuses for having two readings."""
     if found := re.search(f"'({_TWO_READINGS})'", problem):
         whole = found[1].replace(".", "")
         return f"{problem}. Write {whole} if the point marks thousands, and {found[1]}0 if not"
@@ -65,7 +65,7 @@ class Field:
     choices: Mapping[str, str] = field(default_factory=dict)
     empty: str = "Choose…"
     folded: bool = False
-    quotes: str = ""  # the section whose figures bear on it
+    quotes: str = ""  # the section whose values bear on it
 
     @property
     def id(self) -> str:
@@ -130,7 +130,7 @@ class Field:
             select(FORM_NAMES, form, {"aria-label": f"{self.label}: how it is given"}),
             _box(first, True, described, id=self.id),
             tags.span("and"),
-            _box(second, True, described, aria_label=f"{self.label}: second figure"),
+            _box(second, True, described, aria_label=f"{self.label}: second value"),
             class_="boxes",
         )
 
@@ -140,7 +140,8 @@ def beside(fields: Sequence[Field], problems: Sequence[str]) -> dict[str, str]:
     placed: dict[str, str] = {}
     for problem in problems:
         for each in fields:
-            section, key = re.escape(".".join(each.key[:-1])), re.escape(each.key[-1])
+            section = re.escape(".".join(each.key[:-1]))
+            key = re.escape(each.key[-1])
             own = re.escape(".".join(each.key))
             if re.search(rf"(?:^|: )(?:{own}[:.\[ ]|{section}: .*\b{key}\b)", problem):
                 placed.setdefault(each.id, problem)

@@ -22,7 +22,8 @@ from ipm.tables.contents import contents
 from ipm.tables.files import path_of
 
 TABLES = (".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
-MODELS, DATA = Path("models"), Path("data")
+MODELS = Path("models")
+DATA = Path("data")
 
 
 def is_inside(path: Path) -> bool:

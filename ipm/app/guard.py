@@ -36,7 +36,8 @@ class Guard:
         }
 
     def allows(self, scope: Scope) -> bool:
-        headers, method = Headers(scope=scope), scope.get("method")
+        headers = Headers(scope=scope)
+        method = scope.get("method")
         if (host := headers.get("host", "").lower()) not in self.hosts:
             return False
         own = f"http://{host}"

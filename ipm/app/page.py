@@ -9,7 +9,7 @@ from shiny import Inputs, Outputs, Session, reactive, render, ui
 from ipm.app import widgets
 from ipm.app.fields import beside, explained, id_of
 from ipm.app.screens import advice, data, meeting, next_year, priors, start
-from ipm.app.state import State
+from ipm.app.state import AppState
 from ipm.app.update import Update
 from ipm.inputs.unfilled import marked
 from ipm.limits import MAX_FILE_BYTES
@@ -57,7 +57,7 @@ def layout() -> Tag:
 
 def server(updates: dict[Path, Update]) -> Callable[[Inputs, Outputs, Session], None]:
     def connect(inputs: Inputs, outputs: Outputs, session: Session) -> None:
-        state = State(inputs, session, updates)
+        state = AppState(inputs, session, updates)
         _bar(state)
         _editing(state)
         for _, screen in SCREENS.values():
@@ -66,7 +66,7 @@ def server(updates: dict[Path, Update]) -> Callable[[Inputs, Outputs, Session], 
     return connect
 
 
-def _bar(state: State) -> None:
+def _bar(state: AppState) -> None:
     unsaved = reactive.value(False)
 
     @reactive.effect
@@ -122,7 +122,7 @@ def _bar(state: State) -> None:
         state.notice.set(widgets.message("bad", "That file was not taken", [problem]))
 
 
-def _editing(state: State) -> None:
+def _editing(state: AppState) -> None:
     @state.on
     def edit(field_id: str, typed: list[str]) -> None:
         field = next(field for field in state.offered() if field.id == field_id)
@@ -136,7 +136,8 @@ def _editing(state: State) -> None:
 
     @reactive.effect
     async def _() -> None:
-        problems, unfilled = {}, []
+        problems = {}
+        unfilled = []
         if state.editor():
             seen = state.preview()
             problems = beside(state.offered(), seen.faults)

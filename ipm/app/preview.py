@@ -54,7 +54,8 @@ class Preview:
 
     def gave(self, stored: StoredYear) -> bool:
         """Whether that year rests on these settings and figures."""
-        case, advice = self.case, stored.advice
+        case = self.case
+        advice = stored.advice
         if case is None or self.timeline is None:
             return False
         hashes = {x.sha256 for x in (case.source, *case.table.sources)}
@@ -76,14 +77,19 @@ class Preview:
 
 
 def preview(editor: Editor) -> Preview:
-    document, path = editor.document, editor.path
+    document = editor.document
+    path = editor.path
     left = left_to_do(document)
     spec, faults = _validated(document)
     whole = spec is not None and not left
     if spec is None:
         aims = {section: template()[section] for section in ("objective", "quota")}
         spec, _ = _validated(document | aims)
-    table, timeline, case, unread, doubts = None, None, None, [], []
+    table = None
+    timeline = None
+    case = None
+    unread = []
+    doubts = []
     try:
         folder.tables_of(document, path)
         if (

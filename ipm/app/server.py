@@ -83,7 +83,8 @@ def application(port: int) -> ASGIApp:
 
 
 async def _upload(request: Request) -> Response:
-    name, content = request.query_params.get("name", ""), bytearray()
+    name = request.query_params.get("name", "")
+    content = bytearray()
     async for chunk in request.stream():
         content += chunk
         if len(content) > MAX_FILE_BYTES:

@@ -18,7 +18,8 @@ PLACES = {"below": "Below the goal band", "within": "Within it", "above": "Above
 
 def quotas_on_offer(stored: "ipm.StoredYear") -> list[float]:
     """Those on offer. Where the choice is a rate or a package, round numbers over their range."""
-    advice, offered = stored.advice, stored.spec.offered
+    advice = stored.advice
+    offered = stored.spec.offered
     if offered.UNIT == "quota":
         quotas = offered.options.tolist()
     else:
@@ -37,18 +38,25 @@ def advised_place(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) ->
 
 
 def outcome_panel(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
-    advice, objective, near = stored.advice, stored.spec.objective, stored.advice.near_best
+    advice = stored.advice
+    objective = stored.spec.objective
+    near = stored.advice.near_best
     if outcome.quota == advice.quota and wording.objections(advice):
-        look, verdict = "fail", "The advice, which failed a check"
+        look = "fail"
+        verdict = "The advice, which failed a check"
     elif outcome.quota == advice.quota:
-        look, verdict = "pass", "The advice"
+        look = "pass"
+        verdict = "The advice"
     elif outcome.breaks:
-        look, verdict = "fail", f"Breaks {wording.LIMITS[outcome.breaks[0]]}"
+        look = "fail"
+        verdict = f"Breaks {wording.LIMITS[outcome.breaks[0]]}"
         verdict += ", and more" * (len(outcome.breaks) > 1)
     elif near and near.low <= outcome.quota <= near.high:
-        look, verdict = "pass", "Nearly as good as the advice"
+        look = "pass"
+        verdict = "Nearly as good as the advice"
     else:
-        look, verdict = "warn", f"{'More' if outcome.quota > advice.quota else 'Less'} than advised"
+        look = "warn"
+        verdict = f"{'More' if outcome.quota > advice.quota else 'Less'} than advised"
     last = advice.cycle.last if advice.cycle else advice.year
     when = f"in {last}" if last == advice.year else f"a season, {advice.year} to {last}"
     low, high = map(exact, objective.band)
@@ -87,7 +95,8 @@ def outcome_panel(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
 
 
 def quota_slider(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> TagChild:
-    at, quotas = advised_place(stored, outcomes), [each.quota for each in outcomes]
+    at = advised_place(stored, outcomes)
+    quotas = [each.quota for each in outcomes]
     ticks = sorted({round(x) for x in np.linspace(0, len(quotas) - 1, 6)})
 
     def across(place: float) -> str:

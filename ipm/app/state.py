@@ -23,7 +23,7 @@ WATCH_SECONDS = 1
 Handler = Callable[..., None]
 
 
-class State:
+class AppState:
     """A form is drawn again only when `layout` moves on, so that typing is never interrupted."""
 
     def __init__(self, inputs: Inputs, session: Session, updates: dict[Path, Update]) -> None:

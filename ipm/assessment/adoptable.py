@@ -17,12 +17,14 @@ from ipm.text import chance, exact, listing, number
 FAR_ABOVE = 2  # times the largest bag
 LARGE_SHARE = 0.25
 # Limits are costly if they lose so many of the years at the goal, or this share of the harvest.
-COSTLY_YEARS, COSTLY_HARVEST = 0.05, 0.15
+COSTLY_YEARS = 0.05
+COSTLY_HARVEST = 0.15
 
 
 def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Advice:
     """`action` is the one that holds this year: the decision's, or a standing one."""
-    spec, offered = fit.spec, fit.spec.offered
+    spec = fit.spec
+    offered = fit.spec.offered
     found = policies.prices(fit, decision.strategy)
     results, errors = (x.to_dict("index") for x in (found.summary, found.standard_errors))
     decided = not advice.cycle or advice.cycle.first == advice.year
@@ -55,14 +57,14 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
 
 def near_best(fit: Fit, decision: Decision) -> Range:
     """The actions around the advised one that give up under a share of one year's reward."""
-    restraints = fit.spec.restraints
-    values = decision.prospects.net(restraints)
-    yearly = abs(decision.prospects.values.max()) / np.ceil(HORIZON / restraints.offered.years)
-    at = int(np.searchsorted(restraints.options, decision.action))
+    constraints = fit.spec.constraints
+    values = decision.prospects.net(constraints)
+    yearly = abs(decision.prospects.values.max()) / np.ceil(HORIZON / constraints.offered.years)
+    at = int(np.searchsorted(constraints.options, decision.action))
     # A cycle's value is the mean of its seasons', so the margin holds for each of them.
     far = np.flatnonzero(values <= values[at] - fit.spec.objective.near_best * yearly)
     ends = far[far < at].max(initial=-1) + 1, far[far > at].min(initial=len(values)) - 1
-    low, high = sorted(decision.strategy.quota_for(fit.state, restraints.options[i]) for i in ends)
+    low, high = sorted(decision.strategy.quota_for(fit.state, constraints.options[i]) for i in ends)
     return Range(low=low, high=high)
 
 
@@ -75,9 +77,12 @@ def quota_of(rule: HarvestRule, fit: Fit) -> float:
 
 def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
     """Where a limit decided the advice outright, or could not be kept."""
-    restraints, (_, risks, size) = fit.spec.restraints, decision.prospects
-    offered, objective, options = restraints.offered, restraints.objective, restraints.options
-    broken = restraints.broken(options, size, risks, offered.last)
+    constraints = fit.spec.constraints
+    (_, risks, size) = decision.prospects
+    offered = constraints.offered
+    objective = constraints.objective
+    options = constraints.options
+    broken = constraints.broken(options, size, risks, offered.last)
     at = int(np.searchsorted(options, decision.action))
     closed = "close_below" in broken and broken["close_below"].any()
     if closed:
@@ -102,8 +107,8 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
             "further than that requires."
         )
     if "max_change" in broken and not broken["max_change"][at] and offered.last is not None:
-        safe = restraints.safe(decision.prospects.values, size, risks)
-        wanted = int(np.argmax(safe - restraints.price * np.abs(options - offered.last)))
+        safe = constraints.safe(decision.prospects.values, size, risks)
+        wanted = int(np.argmax(safe - constraints.price * np.abs(options - offered.last)))
         if broken["max_change"][wanted]:
             yield (
                 f"The limit on change (max_change) holds the quota at {exact(decision.action)}. "
@@ -120,8 +125,10 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
 
 def _on_standing(fit: Fit, decision: Decision, action: float) -> Iterator[str]:
     """Within a cycle the action stands, whatever has become of the population."""
-    restraints, (_, risks, size), actions = fit.spec.restraints, decision.prospects, np.r_[action]
-    broken = restraints.broken(actions, size, np.interp(actions, restraints.options, risks), None)
+    constraints = fit.spec.constraints
+    (_, risks, size) = decision.prospects
+    actions = np.r_[action]
+    broken = constraints.broken(actions, size, np.interp(actions, constraints.options, risks), None)
     if keys := [key for key, each in broken.items() if each.any()]:
         yield (
             f"The standing quota now breaks {limits(keys)}. It holds only because it was set for "
@@ -132,7 +139,7 @@ def _on_standing(fit: Fit, decision: Decision, action: float) -> Iterator[str]:
 def _on_inertia(fit: Fit, quota: float, unlimited: float | None) -> Iterator[str]:
     """Where the goal is out of reach nothing repays a change, so a quota could stay for ever."""
     below = np.median(fit.population) < fit.spec.objective.band[0]
-    if fit.spec.restraints.remembers and below and quota > 0 == unlimited:
+    if fit.spec.constraints.remembers and below and quota > 0 == unlimited:
         yield (
             "The population is below the goal band, and the season stays open only because a "
             "steady quota was asked for. Otherwise it would be closed. For the analyst: "
@@ -141,8 +148,10 @@ def _on_inertia(fit: Fit, quota: float, unlimited: float | None) -> Iterator[str
 
 
 def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
-    spec, offered = fit.spec, fit.spec.offered
-    bags, size = fit.timeline.bags, float(np.median(fit.population))
+    spec = fit.spec
+    offered = fit.spec.offered
+    bags = fit.timeline.bags
+    size = float(np.median(fit.population))
     rates = bags / fit.abundance.median()[bags.index]
     findings = []
     if quota > FAR_ABOVE * bags.max() > 0:
@@ -178,7 +187,7 @@ def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:
     lost_bag = wants_bag and held["mean_harvest"] < (1 - COSTLY_HARVEST) * free["mean_harvest"]
     if lost_years or lost_bag:
         yield (
-            f"Keeping to {limits(fit.spec.restraints.keys)} is costly. The population would be at "
+            f"Keeping to {limits(fit.spec.constraints.keys)} is costly. The population would be at "
             f"its goal in {held['within_share']:.0%} of the next {policies.YEARS} years, with an "
             f"average bag of {number(held['mean_harvest'], 2)}. With no limits, those would be "
             f"{free['within_share']:.0%} and {number(free['mean_harvest'], 2)}."

@@ -224,7 +224,7 @@ class Provenance(Frozen):
 
 
 class Advice(Frozen):
-    """One year's advice, with every figure of its report. It is stored as `advice.json`."""
+    """One year's advice, with every value of its report. It is stored as `advice.json`."""
 
     format: int = FORMAT
     kind: str = "theta_logistic"

@@ -22,7 +22,9 @@ from filelock import FileLock, Timeout
 from ipm import disk
 from ipm.errors import InputError, StorageError
 
-WRITING, READY, SUPERSEDED = ".writing", ".ready-", "superseded"
+WRITING = ".writing"
+READY = ".ready-"
+SUPERSEDED = "superseded"
 LOCK_SECONDS = 600
 KEEP_BYTES = b"""# Stored years have checksums, so git must leave their line ends alone.
 /[0-9][0-9][0-9][0-9]/** -text

@@ -52,7 +52,7 @@ def cycle_cautions(
     if standing.unheeded is not None:
         yield (
             f"A quota of {exact(standing.unheeded)} was chosen for these years. It does not "
-            "say which rate or package is meant, so the figure here still follows the advised one."
+            "say which rate or package is meant, so the value here still follows the advised one."
         )
     if not standing.stored:
         yield (
@@ -69,7 +69,7 @@ class Assessment:
 
     @property
     def data(self) -> pd.DataFrame:
-        """The figures that were in when the season opened."""
+        """The values that were in when the season opened."""
         return known_before(self.case.spec, self.case.table.values, self.advice.year)
 
 
@@ -104,7 +104,8 @@ def assess(
     in_force: InForce | None = None,
 ) -> Assessment:
     """`standing` is the action that holds from earlier in a cycle, if one does."""
-    spec, timeline = case.spec, fit.timeline
+    spec = case.spec
+    timeline = fit.timeline
     log.info("Finding the best quota")
     decision = decide(fit)
     strategy = decision.strategy
@@ -196,13 +197,14 @@ def _assumed(timeline: Timeline) -> Iterator[Assumed]:
 
 
 def _cautions(case: Case, fit: Fit) -> Iterator[str]:
-    spec, timeline = case.spec, fit.timeline
+    spec = case.spec
+    timeline = fit.timeline
     if assumed := list(_assumed(timeline)):
         names = dict.fromkeys(item.series for item in assumed)
         spans = (f"{n} in {year_spans(a.year for a in assumed if a.series == n)}" for n in names)
         yield (
             f"{len(assumed)} of the {timeline.harvest.size} harvests are assumed ranges, not "
-            f"reported figures ({'; '.join(spans)}). The advice rests on those assumptions."
+            f"reported values ({'; '.join(spans)}). The advice rests on those assumptions."
         )
     if not spec.harvest:
         yield "No bags were given, so past harvests are assumed to be zero."

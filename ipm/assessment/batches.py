@@ -52,7 +52,8 @@ def _assess(cycle: _Years) -> list[tuple[Assessment, Pictures] | ConvergenceErro
 
 def _after(planned: Plan, first: Plan, earlier: Earlier) -> Plan:
     """What is decided within a replay goes before the archive's, and before `quota.last`."""
-    spec, year = planned.case.spec, planned.timeline.year
+    spec = planned.case.spec
+    year = planned.timeline.year
     if planned is first or (decided := spec.offered.decided_in(year)) < first.timeline.year:
         return planned
     in_force = first.in_force
@@ -131,7 +132,8 @@ def replay(
             f"the replay starts in {first} and ends in {last}. Start no later than {last}"
         )
     case.timeline(last)  # has all the data, so any bad cell is refused before any warning
-    years, offered = range(first, last + 1), case.spec.offered
+    years = range(first, last + 1)
+    offered = case.spec.offered
     plans = [loop.plan(case, year, root, sampling) for year in years]
     groups = groupby(plans, lambda planned: offered.decided_in(planned.timeline.year))
     cycles = [(root, list(members)) for _, members in groups]

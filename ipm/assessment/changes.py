@@ -28,23 +28,25 @@ CAUSES = {
     "settings": "the changed aims or limits",
 }
 LEARNING = {
-    "revised_data": "revised figures",
+    "revised_data": "revised values",
     "changed_priors": "changed assumptions and settings",
-    "new_data": "new figures",
+    "new_data": "new values",
 }
 
 
 def compare(earlier: StoredYear, now: Assessment) -> Comparison:
-    spec, before = now.case.spec, earlier.advice
+    spec = now.case.spec
+    before = earlier.advice
     cells = list(changed_cells(earlier.data, now.data))
-    # A figure that the earlier advice could have used is a revision, even if its cell was empty.
+    # A value that the earlier advice could have used is a revision, even if its cell was empty.
     old = known_before(spec, now.data, before.year).notna().stack()
     revised = [c for c in cells if c.before is not None or old.get((c.year, c.series), False)]
     settings = changed_settings(_settings(earlier.spec), _settings(spec))
     if before.year == now.advice.year:
         runs = (asdict(advice.provenance.sampling) for advice in (before, now.advice))
         settings += changed_settings(*runs)
-    was, extend = before.provenance.extend, now.advice.provenance.extend
+    was = before.provenance.extend
+    extend = now.advice.provenance.extend
     settings += [SettingChange(key="extend", before=was, after=extend)] * (was != extend)
     causes = _causes(earlier, now)
     split = now.advice.had_all_checks and causes and before.year < now.advice.year
@@ -65,13 +67,15 @@ def compare(earlier: StoredYear, now: Assessment) -> Comparison:
 def changed_cells(before: pd.DataFrame, after: pd.DataFrame) -> Iterator[CellChange]:
     old, new = (frame.stack().dropna().to_dict() for frame in (before, after))
     for year, series in sorted(old.keys() | new.keys()):
-        was, now = old.get((year, series)), new.get((year, series))
+        was = old.get((year, series))
+        now = new.get((year, series))
         if was != now:
             yield CellChange(year=year, series=series, before=was, after=now)
 
 
 def changed_settings(before: dict[str, Any], after: dict[str, Any]) -> list[SettingChange]:
-    old, new = dict(_flattened(before)), dict(_flattened(after))
+    old = dict(_flattened(before))
+    new = dict(_flattened(after))
     keys = [key for key in {**new, **old} if old.get(key) != new.get(key)]
     return [SettingChange(key=key, before=old.get(key), after=new.get(key)) for key in keys]
 
@@ -116,14 +120,15 @@ def _advised(spec: BaseSpec, aims: dict[str, Any], models: pd.DataFrame, now: As
 
 def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
     """Move from the earlier quota to this one in steps, changing one thing in each."""
-    old, new = earlier.spec, now.case.spec
+    old = earlier.spec
+    new = now.case.spec
     if now.advice.cycle and now.advice.cycle.first < now.advice.year:
         return {}  # the quota was not decided this year
     if old.kind != new.kind:
         return {}  # the earlier models could not advise on this state
     old_aims = _aims(old, new.offered.last)
     steps = {"population": _advised(old, _aims(old, None), earlier.models, now)}
-    if old.restraints.remembers:
+    if old.constraints.remembers:
         steps["in_force"] = _advised(old, old_aims, earlier.models, now)
     if earlier.advice.active:  # the steps are the passive strategy's, whose models alone are kept
         passive = solve_passive(ModelSet(old, earlier.models)).advise(earlier.fit.state)
@@ -142,11 +147,13 @@ def _differences(start: float, steps: dict[str, float]) -> dict[str, float]:
 def _learning(
     earlier: StoredYear, now: Assessment, total: float, revised: bool
 ) -> dict[str, float] | None:
-    """Refit the earlier year with the revised figures, and then with today's model file too.
+    """Refit the earlier year with the revised values, and then with today's model file too.
 
-    What is left of the `total` is due to the new figures. A step that changes nothing is not made.
+    What is left of the `total` is due to the new values. A step that changes nothing is not made.
     """
-    old, new, year = earlier.spec, now.case.spec, earlier.advice.year
+    old = earlier.spec
+    new = now.case.spec
+    year = earlier.advice.year
     aims = _aims(old, new.offered.last)
 
     def refitted(timeline: Timeline) -> float:
@@ -175,8 +182,9 @@ def _learning(
 
 
 def _revised(earlier: StoredYear, now: Assessment) -> Timeline:
-    """The earlier model file, on today's figures for its series."""
-    then, today = earlier.case.table, now.case.table
+    """The earlier model file, on today's values for its series."""
+    then = earlier.case.table
+    today = now.case.table
     columns = {n: (today if n in today.values else then).values[n] for n in then.values}
     arrays = {name: today.m_arrays.get(name, array) for name, array in then.m_arrays.items()}
     table = replace(then, values=pd.DataFrame(columns), m_arrays=arrays)
@@ -190,7 +198,8 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
         yield f"The advised quota is unchanged: it was also {exact(change.quota)} {then}."
     else:
         verb = "rose" if advice.quota > change.quota else "fell"
-        before, after = exact(change.quota), exact(advice.quota)
+        before = exact(change.quota)
+        after = exact(advice.quota)
         yield f"The advised quota {verb} from {before} {then} to {after}."
     causes = CAUSES | (
         {"population": "the new population estimate and this year's conditions"}
@@ -201,12 +210,13 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
         yield f"Why the advice moved: {listing(parts)}."
     if parts := [_step(LEARNING[cause], x) for cause, x in (change.learning or {}).items() if x]:
         yield f"Of what was learnt: {listing(parts)}."
-    was, size = number(change.population.median), number(advice.population.median)
+    was = number(change.population.median)
+    size = number(advice.population.median)
     moved = f"stayed at {size}" if was == size else f"went from {was} to {size}"
     yield f"The population estimate {moved}."
     if change.new_figures:
         new = (f"{_figure(c.after)} ({c.series}, {c.year})" for c in change.new_figures)
-        yield f"New figures: {listing(new)}."
+        yield f"New values: {listing(new)}."
     for cell in change.revised_figures:
         figures = f"from {_figure(cell.before)} to {_figure(cell.after)}"
         yield f"Revised: {cell.series} {cell.year}, {figures}."

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ipm.assessment import hopeful
+from ipm.assessment import optimism_warnings
 from ipm.assessment.advice import Active, Advice, Interval, RuleQuota
 from ipm.biology.two_stage import stabilising_rate
 from ipm.decision import outlook, scalar
@@ -23,9 +23,9 @@ from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import QUANTILES, Fit, summarise
 from ipm.inputs.case import Case
 from ipm.parts import BaseSpec, Draws, known_before
-from ipm.populations.stages import StagesSpec
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogistic
+from ipm.populations.three_stage import ThreeStageSpec
 from ipm.text import exact, year_spans
 
 CLASSES = ["low", "middle", "high"]
@@ -46,7 +46,7 @@ def class_weights(prior: pd.DataFrame, posterior: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 
 
-def require_solvable(spec: Spec) -> None:
+def require_solvable(spec: ThetaLogisticSpec) -> None:
     """The priors fill as many cells as a posterior is likely to."""
     draws = beliefs.from_priors(spec)(np.random.default_rng(0), PRIOR_REPLICATES)
     scalar.require_solvable(len(spec.weighted_models(draws)), spec.objective, spec.offered)
@@ -64,7 +64,7 @@ def of_theta_logistic(
         trade_off=outlook.trade_off(runs, strategy).to_dict("records"),
         kill=_kill(fit, advice.quota),
         constant_rate=rule,
-        cautions=[*hopeful.cautions(fit, advice.quota), *advice.cautions],
+        cautions=[*optimism_warnings.cautions(fit, advice.quota), *advice.cautions],
         rates=vital_rates(fit).to_dict("records") if is_integrated(fit.spec) else [],
     )
     if (found := decision.active) is None:
@@ -85,7 +85,7 @@ def of_theta_logistic(
 
 def is_integrated(spec: BaseSpec) -> bool:
     """Whether it is a theta-logistic model with effects on its rates, or with data on them."""
-    return isinstance(spec, Spec) and bool(spec.effects or spec.splitting)
+    return isinstance(spec, ThetaLogisticSpec) and bool(spec.effects or spec.splitting)
 
 
 def vital_rates(fit: Fit) -> pd.DataFrame:
@@ -117,7 +117,8 @@ def _kill(fit: Fit, quota: float) -> Interval | None:
 
 
 def _constant_rate(case: Case, fit: Fit) -> RuleQuota | None:
-    spec, year = cast(Spec, fit.spec), fit.timeline.year
+    spec = cast(ThetaLogisticSpec, fit.spec)
+    year = fit.timeline.year
     found = rule_quota(spec, known_before(spec, case.table.values, year), year, fit.sampling.seed)
     if found is None or spec.constant_rate is None:
         return None
@@ -133,11 +134,12 @@ def _constant_rate(case: Case, fit: Fit) -> RuleQuota | None:
 
 
 def of_stages(advice: Advice, fit: Fit, action: float) -> Advice:
-    spec, state = fit.spec, cast(State, fit.state)
+    spec = fit.spec
+    state = cast(State, fit.state)
     advice = advice.changed(
         stages=summarise(pd.DataFrame(state.sizes.T, columns=spec.STAGES)).to_dict("index"),
     )
-    if isinstance(spec, StagesSpec):
+    if isinstance(spec, ThreeStageSpec):
         return advice.changed(cautions=[*advice.cautions, *_stages_cautions(fit, spec)])
     cautions = [*advice.cautions, *_hypotheses_cautions(fit), *_pulses(advice, spec.offered.max)]
     steady = _stabilising_rate(fit)
@@ -181,7 +183,7 @@ def _pulses(advice: Advice, most: float) -> Iterator[str]:
         )
 
 
-def _stages_cautions(fit: Fit, spec: StagesSpec) -> Iterator[str]:
+def _stages_cautions(fit: Fit, spec: ThreeStageSpec) -> Iterator[str]:
     if fit.parameters["reproduction"].quantile(0.95) > 0.95:
         yield (
             "Reproduction may be near this model's ceiling of one young for each adult. If the "

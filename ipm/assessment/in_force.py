@@ -60,7 +60,8 @@ class Earlier:
 
 def passed_over(advice: Advice, chosen: Mapping[int, float]) -> Iterator[str]:
     """A decision that is too old to be in force may still be the last that was made."""
-    used, years = advice.in_force, [year for year in chosen if year < advice.year]
+    used = advice.in_force
+    years = [year for year in chosen if year < advice.year]
     if used and used.source in ("key", "bag") and years and chosen[max(years)] != used.quota:
         yield (
             f"The last quota on record as chosen is {exact(chosen[max(years)])}, for {max(years)}, "

@@ -7,14 +7,15 @@ import pandas as pd
 from ipm.inputs.case import Case
 from ipm.inputs.model_file import as_document, validate
 from ipm.parts import BaseSpec
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 from ipm.tables import Source
 from ipm.tables.column import releases_of
 from ipm.tables.m_array import RELEASED
 from ipm.tables.table import to_csv
 from ipm.text import csv_text
 
-MODEL, DATA = "model.toml", "data.csv"
+MODEL = "model.toml"
+DATA = "data.csv"
 
 
 def originals(case: Case) -> dict[str, Source]:
@@ -34,10 +35,11 @@ def m_array_files(spec: BaseSpec) -> dict[str, str]:
 
 
 def m_arrays(case: Case, known: pd.DataFrame) -> dict[str, str]:
-    """Each copy's text, with the seasons that the `known` figures cover."""
+    """Each copy's text, with the seasons that the `known` values cover."""
     texts = {}
     for name, file in m_array_files(case.spec).items():
-        array, seasons = case.table.m_arrays[name], known[name].dropna().index
+        array = case.table.m_arrays[name]
+        seasons = known[name].dropna().index
         ringed = known[releases_of(name)].dropna().index
         texts[file] = to_csv(array.loc[ringed, [RELEASED, *seasons]])
     return texts
@@ -49,7 +51,7 @@ def standalone(spec: BaseSpec) -> BaseSpec:
     document.update(data=DATA, table={"decimal": ".", "encoding": "utf-8"})
     for name, series in spec.series.items():
         written = document[series.section][name]
-        for key in Whereabouts.model_fields:
+        for key in SourceKeys.model_fields:
             written.pop(key, None)
         written |= series.companions
         if name in spec.ring_files:

@@ -22,7 +22,7 @@ from ipm.inference.advising import decide
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
 from ipm.parts import Timeline, advice_years
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 log = logging.getLogger(__name__)
 
@@ -79,12 +79,14 @@ def plan(
     extend: Callable | None = None,
 ) -> Plan:
     """Bad input, and then a bad archive, are refused here: before the fit."""
-    timeline, spec = vetted(case, year), case.spec
-    if isinstance(spec, Spec):
+    timeline = vetted(case, year)
+    spec = case.spec
+    if isinstance(spec, ThetaLogisticSpec):
         require_solvable(spec)
     archive.require_writable(root)
     earlier = earlier_in(root)
-    standing, first = earlier.standing(spec, timeline.year), spec.offered.decided_in(timeline.year)
+    standing = earlier.standing(spec, timeline.year)
+    first = spec.offered.decided_in(timeline.year)
     if standing is None and first < advice_years(spec, case.table)[0]:
         raise InputError(
             f"{spec.AIMS[1]}.cycle_starts: the cycle that holds {timeline.year} began in {first}, "
@@ -103,8 +105,11 @@ def under(timeline: Timeline, in_force: InForce | None) -> Timeline:
 
 def carry_out(planned: Plan) -> Assessment:
     """Needs no file, and so can run on any machine."""
-    case, sampling, standing = planned.case, planned.sampling, planned.standing
-    first, in_force = case.spec.offered.decided_in(planned.timeline.year), planned.in_force
+    case = planned.case
+    sampling = planned.sampling
+    standing = planned.standing
+    first = case.spec.offered.decided_in(planned.timeline.year)
+    in_force = planned.in_force
     if standing is None and first < planned.timeline.year:
         then = fit_timeline(case, under(case.timeline(first), in_force), sampling, planned.extend)
         standing = Standing(first, decide(then).action, stored=False)
@@ -119,7 +124,8 @@ def update(planned: Plan, root: Path, reporter: Reporter) -> StoredYear:
 
 
 def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
-    advice, standing = stored.advice, None
+    advice = stored.advice
+    standing = None
     action = advice.action_in(stored.spec)
     if advice.cycle and advice.cycle.first < advice.year and action is not None:
         chosen = advice.in_force is not None and advice.in_force.source == "chosen"
@@ -136,9 +142,12 @@ def record(
     year = assessment.advice.year
     with archive.locked(root):
         stored = stored_years(root)
-        earlier, same = [item for y, item in stored.items() if y < year], stored.get(year)
-        advices, made = [item.advice for item in earlier], assessment.advice
-        stale, chosen = stale_key(made, advices[-1] if advices else None), chosen_in(root)
+        earlier = [item for y, item in stored.items() if y < year]
+        same = stored.get(year)
+        advices = [item.advice for item in earlier]
+        made = assessment.advice
+        stale = stale_key(made, advices[-1] if advices else None)
+        chosen = chosen_in(root)
         advice = made.changed(
             cautions=[*stale, *passed_over(made, chosen), *made.cautions],
             past=past(advices, chosen, assessment.fit.timeline),

@@ -58,8 +58,10 @@ def options(
     fit: Fit, strategy: Strategy, quotas: Sequence[float], max_risk: float | None
 ) -> Options:
     """They meet the same runs as the options of the advice do."""
-    spec, year = fit.spec, fit.timeline.year
-    offered, objective = spec.offered, spec.objective
+    spec = fit.spec
+    year = fit.timeline.year
+    offered = spec.offered
+    objective = spec.objective
     seasons = offered.decided_in(year) + offered.years - year
     runs = outlook.Runs(fit.belief, fit.sampling.seed, seasons, fit.timeline.covariates.iloc[-1:])
 
@@ -90,7 +92,7 @@ def options(
         if max_risk == objective.max_risk and (best := strategy.advise(fit.state)) > (largest or 0):
             log.warning(
                 "the strategy's %s is within max_risk by the weighted models, but has a risk of "
-                "%.1f%% by the whole posterior, which these figures use",
+                "%.1f%% by the whole posterior, which these values use",
                 exact(best),
                 100 * risk(sizes(best)),
             )
@@ -134,16 +136,17 @@ def _judged(
     """The reward that each quota gives up, and the limits that it breaks."""
     if not len(quotas):
         return []
-    restraints, last = fit.spec.restraints, fit.spec.offered.last
+    constraints = fit.spec.constraints
+    last = fit.spec.offered.last
     actions = _as_actions(fit, strategy, quotas)
-    best = strategy.prospects(fit.state).net(restraints).max()
+    best = strategy.prospects(fit.state).net(constraints).max()
     values, risks, size = strategy.prospects(fit.state, np.nan_to_num(actions))
-    net = values - restraints.price * (0.0 if last is None else np.abs(actions - last))
-    lost = np.round((best - net) * restraints.offered.years, 9) + 0 * actions
-    if restraints.offered.decided_in(fit.timeline.year) < fit.timeline.year:
+    net = values - constraints.price * (0.0 if last is None else np.abs(actions - last))
+    lost = np.round((best - net) * constraints.offered.years, 9) + 0 * actions
+    if constraints.offered.decided_in(fit.timeline.year) < fit.timeline.year:
         lost[:] = np.nan  # the values are those of whole cycles
-    broken = restraints.broken(actions, size, risks, last) | {
-        "max": ~(actions <= restraints.offered.max)
+    broken = constraints.broken(actions, size, risks, last) | {
+        "max": ~(actions <= constraints.offered.max)
     }
     return [
         (None if np.isnan(x) else float(x), [key for key, each in broken.items() if each[i]])

@@ -11,7 +11,7 @@ from ipm.parts import Timeline
 def past(
     advices: Sequence[Advice], chosen: Mapping[int, float], timeline: Timeline | None
 ) -> list[PastAdvice]:
-    """`timeline` has the latest figures."""
+    """`timeline` has the latest values."""
     bags, counts = ({}, {}) if timeline is None else _by_season(timeline)
     return [
         PastAdvice(
@@ -31,7 +31,8 @@ def _by_season(timeline: Timeline) -> tuple[dict[int, float], dict[int, float]]:
 
     A count of another month is not of the size that was forecast, and so is left out.
     """
-    spec, shift = timeline.spec, timeline.year - timeline.years[-1]
+    spec = timeline.spec
+    shift = timeline.year - timeline.years[-1]
     at_start = {
         name: timeline.counts[name] / (kind.coverage.median if hasattr(kind, "coverage") else 1)
         for name, kind in spec.counts.items()

@@ -23,7 +23,10 @@ from ipm.inputs.model_file import read_any_model_file, to_toml
 from ipm.parts import BaseSpec
 from ipm.tables.table import to_csv
 
-ADVICE, POSTERIOR, REPORT, MANIFEST = "advice.json", "posterior.nc", "report.html", "manifest.json"
+ADVICE = "advice.json"
+POSTERIOR = "posterior.nc"
+REPORT = "report.html"
+MANIFEST = "manifest.json"
 
 
 def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:

@@ -32,11 +32,11 @@ LIMITS = {
 # Each check as a question whose good answer is yes.
 QUESTIONS = {
     "convergence": "Is the computation reliable?",
-    "prior_predictive": "Could the starting assumptions have given these figures?",
-    "posterior_predictive": "Can the model reproduce the real figures?",
+    "prior_predictive": "Could the starting assumptions have given these values?",
+    "posterior_predictive": "Can the model reproduce the real values?",
     "residual_bias": "Are its predictions right on average?",
     "residual_runs": "Do its misses fall on both sides, with no long spells on one?",
-    "residual_outliers": "Is every figure near its prediction?",
+    "residual_outliers": "Is every value near its prediction?",
     "prior_conflict": "Do the data agree with each starting assumption?",
     "information": "Do the data add to the starting assumptions?",
     "decline": "Is the population as productive as the model supposes?",
@@ -52,7 +52,7 @@ MEANINGS = {
     "theta": "The higher it is, the longer growth keeps up before crowding slows it",
     "carrying_capacity": "The size that the population would reach with no hunting",
     "process_sd": "How much good and bad years move the population: 0.1 is about 10%",
-    "error_sd": "How far this series' figures stray from the truth: 0.1 is about 10%",
+    "error_sd": "How far this series' values stray from the truth: 0.1 is about 10%",
     "coverage": "This count over the true number",
     "factor": "The rate, as a share of what the species' biology alone would give",
     "yearly_sd": "How much this rate differs between good and bad years",
@@ -74,7 +74,7 @@ def question(check: Check) -> str:
 def meaning(parameter: str) -> str:
     """Empty if the name must speak for itself."""
     if "_per_" in parameter:
-        return "How this rate moves with that figure: above 0, they rise together"
+        return "How this rate moves with that value: above 0, they rise together"
     return next((words for end, words in MEANINGS.items() if parameter.endswith(end)), "")
 
 
@@ -88,7 +88,8 @@ def _amount(figure: str, advice: Advice) -> str:
 
 def quota_sentence(advice: Advice) -> str:
     closed = ": a closed season" if advice.quota == 0 else ""
-    amount, cycle = _amount(exact(advice.quota), advice), advice.cycle
+    amount = _amount(exact(advice.quota), advice)
+    cycle = advice.cycle
     if advice.harvest_rate is not None:
         span = f"{cycle.first} to {cycle.last}" if cycle else advice.year
         return (
@@ -131,10 +132,8 @@ def rule_lines(rule: DrawnRule) -> str:
 
 def rule_price(advice: Advice) -> str:
     """What the drawn rule gives, beside the strategy."""
-    own, drawn = (
-        next(p for p in advice.policies if p.advised).results,
-        advice.policies[-1].results,
-    )
+    own = next(p for p in advice.policies if p.advised).results
+    drawn = advice.policies[-1].results
     return (
         f"It keeps the population at the goal in {drawn['within_share']:.1%} of years, against "
         f"{own['within_share']:.1%} for the advice. Its average bag is "
@@ -186,7 +185,8 @@ def beside_the_quota(advice: Advice) -> Iterator[str]:
 
 
 def population_sentence(advice: Advice, objective: Goal) -> str:
-    size, (low, high) = advice.population, objective.band
+    size = advice.population
+    (low, high) = objective.band
     place = "below" if size.median < low else "above" if size.median > high else "within"
     found = (
         f"was counted at {_amount(exact(size.median), advice)}"

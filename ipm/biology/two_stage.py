@@ -31,7 +31,8 @@ def unharvested(total: Array, survival: Array, young_share: Array) -> Array:
 
 def harvested(sizes: Array, rate: Array, vulnerability: float) -> tuple[Array, Array]:
     """The next census and the bag, from the `unharvested` sizes."""
-    left, young_rate = sizes * (1 - rate), vulnerability * rate
+    left = sizes * (1 - rate)
+    young_rate = vulnerability * rate
     return left, sizes[1] * rate + left[0] * young_rate / (1 - young_rate)
 
 

@@ -115,11 +115,13 @@ def _show_advice(stored: "StoredYear", json: bool) -> None:
 
 
 def _show_each(outcomes: "dict[Path, StoredYear | ipm.IpmError]", json: bool) -> None:
-    rows, errors = [], {}
+    rows = []
+    errors = {}
     for model, outcome in outcomes.items():
         row: dict[str, Any] = {"model": str(model), "advice": None, "error": None}
         if isinstance(outcome, ipm.IpmError):
-            errors[model], row["error"] = outcome, str(outcome)
+            errors[model] = outcome
+            row["error"] = str(outcome)
         else:
             _describe(outcome, terminal.tell if json else terminal.say)
             row["advice"] = outcome.advice.model_dump(mode="json")

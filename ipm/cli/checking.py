@@ -35,7 +35,8 @@ def check(
         try:
             checks = ipm.check(ipm.fit(case, **options.handed_on(context, "model", "data")))
         except ConvergenceError as error:
-            checks, failure = without_a_fit(error), error
+            checks = without_a_fit(error)
+            failure = error
     if json:
         terminal.say_json({"checks": [asdict(each) for each in checks]})
     for each in () if json else checks:
@@ -50,7 +51,7 @@ def compare(
     seed: options.Seed = Sampling.seed,
     json: options.Json = False,
 ) -> None:
-    """Score model files on how well they forecast each count from the figures before it."""
+    """Score model files on how well they forecast each count from the values before it."""
     with terminal.progress():
         result = ipm.compare(models, seed=seed)
     summary = result.summary
@@ -59,7 +60,7 @@ def compare(
         rows = summary.reset_index().to_dict("records")
         terminal.say_json(models=rows, forecasts=forecasts, notes=result.notes)
         return
-    terminal.say(f"Forecasts of {forecasts} counts, each from the figures before it.\n")
+    terminal.say(f"Forecasts of {forecasts} counts, each from the values before it.\n")
     terminal.say_table(
         ["Model", "Mean log score", "Standard error", "MASE"],
         (
@@ -97,7 +98,8 @@ def calibrate(
     with terminal.progress():
         case = ipm.load(model, data)
         result = ipm.calibrate(case, **options.handed_on(context, "model", "data"))
-    table, alarms = result.summary(), result.false_alarms()
+    table = result.summary()
+    alarms = result.false_alarms()
     for run, reason in result.failures.items():
         terminal.tell(f"Warning: data set {run + 1}: {reason}")
     if json:

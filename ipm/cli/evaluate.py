@@ -119,7 +119,8 @@ def _rows(table: "pd.DataFrame") -> dict[str, dict[str, float | None]]:
 
 
 def _conditions(result: "Simulation") -> Iterator[str]:
-    trial, rules = result.trial, result.spec.offered
+    trial = result.trial
+    rules = result.spec.offered
     if trial.observe == "counts":
         yield f"The manager sees counts and reported bags, and has the {trial.learner} learner."
     else:
@@ -144,7 +145,8 @@ def _conditions(result: "Simulation") -> Iterator[str]:
 
 
 def _show_simulation(result: "Simulation", prior: bool) -> None:
-    trial, spec = result.trial, result.spec
+    trial = result.trial
+    spec = result.spec
     truth = f"{trial.truth} " if spec.kind == "theta_logistic" else ""
     terminal.say(
         f"{spec.name}\n{trial.runs:,} runs of {trial.years} years, on {truth}populations "

@@ -111,7 +111,8 @@ def reference_points(
 
 
 def _show(points: "ReferencePoints", title: str, json: bool) -> None:
-    table, past = points.summary(), points.past
+    table = points.summary()
+    past = points.past
     if json:
         document: dict[str, Any] = {name: row.dropna().to_dict() for name, row in table.iterrows()}
         if points.risk:

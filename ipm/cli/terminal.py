@@ -24,7 +24,10 @@ from rich.text import Text
 from ipm.errors import ConvergenceError, InputError, IpmError, StorageError, WorkerError
 from ipm.text import printable
 
-JOB_LOST, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+JOB_LOST = 1
+BAD_INPUT = 2
+NOT_CONVERGED = 3
+INTERRUPTED = 130
 
 
 def exit_status(error: IpmError) -> int:
@@ -62,7 +65,8 @@ class _Messages(logging.Handler):
 
     def __init__(self, status: Status | None) -> None:
         super().__init__()
-        self.status, self.warned = status, set[str]()
+        self.status = status
+        self.warned = set[str]()
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
@@ -80,7 +84,8 @@ class _Messages(logging.Handler):
 def progress() -> Iterator[None]:
     """Show what the library logs while the block runs."""
     status = Console(stderr=True).status("Starting") if sys.stderr.isatty() else None
-    logger, handler = logging.getLogger("ipm"), _Messages(status)
+    logger = logging.getLogger("ipm")
+    handler = _Messages(status)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     logger.propagate = False

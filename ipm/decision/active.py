@@ -24,7 +24,7 @@ from scipy.constants import golden
 
 from ipm.biology import Named
 from ipm.biology.sustainable_yield import msy_size
-from ipm.decision import kernels, mdp, restrained, scalar
+from ipm.decision import constrained, kernels, mdp, scalar
 from ipm.decision.grid import Values
 from ipm.decision.seasons import Season, before_harvest, retrieved
 from ipm.decision.simplex import MODELS, Simplex, add_learned_values
@@ -42,7 +42,8 @@ MAX_MOVES = 5_000_000
 
 def aim_of(draws: ModelSet) -> float:
     """The size that the objective seeks."""
-    objective, columns = cast(Objective, draws.spec.objective), draws.columns
+    objective = cast(Objective, draws.spec.objective)
+    columns = draws.columns
     most_yield = np.median(msy_size(columns["carrying_capacity"], columns["theta"]))
     weight = objective.population_weight
     return float(weight * objective.goal + (1 - weight) * most_yield)
@@ -79,7 +80,8 @@ def weighted_rows(draws: ModelSet, count: int) -> tuple[NDArray[np.intp], Values
         return np.arange(len(draws)), np.full(len(draws), 1 / len(draws))
     cuts = np.unique(np.rint(len(draws) * np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2))
     strata = np.split(_by_productivity(draws), cuts[1:-1].astype(np.intp))
-    places, sd = (0.5 + golden * np.arange(len(strata))) % 1, draws.columns["process_sd"]
+    places = (0.5 + golden * np.arange(len(strata))) % 1
+    sd = draws.columns["process_sd"]
     rows = [
         stratum[np.argsort(sd[stratum], kind="stable")[int(place * len(stratum))]]
         for stratum, place in zip(strata, places, strict=True)
@@ -110,7 +112,8 @@ class ActiveProblem:
 
     def _transition(self, season: Season, action: int) -> Values:
         """(model, size, next size) over one season."""
-        models, total = np.arange(len(self._noise))[:, None], np.zeros(1)
+        models = np.arange(len(self._noise))[:, None]
+        total = np.zeros(1)
         for node, chance in enumerate(season.weights.sum(axis=0) / season.weights.sum()):
             share, whole = np.modf(season.positions[:, action, node].astype(float))
             low, high = (self._noise[models, whole.astype(np.intp) + up] for up in (0, 1))
@@ -119,7 +122,8 @@ class ActiveProblem:
 
     def _moves(self, first: Season) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Values]]:
         """For each quota: the (size, quota) of each move, its next size, and its chances."""
-        dynamics, moves = self.dynamics, 0
+        dynamics = self.dynamics
+        moves = 0
         actions = len(dynamics.quota.options)
         for action in range(actions):
             chances = self._transition(first, action)
@@ -139,7 +143,8 @@ class ActiveProblem:
 
     def problem(self, sizes: Values, weights: Values, now: bool = False) -> mdp.Problem:
         """The decision from each size with each row of weights, the weights changing fastest."""
-        dynamics, weights = self.dynamics, _padded(weights)
+        dynamics = self.dynamics
+        weights = _padded(weights)
         actions = len(dynamics.quota.options)
         rewards = [each.problem(each.first_season(sizes, now)).reward for each in self._alone]
         moves = self._moves(dynamics.first_season(sizes, now))
@@ -209,10 +214,11 @@ def solve(
     decision = ActiveProblem(scalar.Dynamics(models, grid), simplex)
     problem = decision.problem(grid.sizes, simplex.points)
     cycles = math.ceil(horizon / models.spec.offered.years)
-    restraints, risks = models.spec.restraints, decision.risks(grid.sizes, simplex.points)
-    safe = restraints.safe(problem.reward.reshape(risks.shape), grid.sizes[:, None], risks)
+    constraints = models.spec.constraints
+    risks = decision.risks(grid.sizes, simplex.points)
+    safe = constraints.safe(problem.reward.reshape(risks.shape), grid.sizes[:, None], risks)
     problem = replace(problem, reward=safe.reshape(problem.reward.shape))
-    return ActiveStrategy(decision, restrained.solve(problem, cycles, restraints))
+    return ActiveStrategy(decision, constrained.solve(problem, cycles, constraints))
 
 
 @dataclass(frozen=True)
@@ -234,7 +240,8 @@ def advise(
 
     The two strategies share their models, grid and horizon, so they differ by learning alone.
     """
-    spec, restraints = draws.spec, draws.spec.restraints
+    spec = draws.spec
+    constraints = draws.spec.constraints
     models = ModelSet(spec, spec.for_this_year(few_models(draws).table, known or {}))
     asked = np.asarray(sizes, dtype=float).ravel()
     typical = scalar.typical_sizes(population)
@@ -245,10 +252,11 @@ def advise(
     risks = learning.decision.risks(at, models.weights[None], now=True)[:, 0]
 
     def choose(values: Values) -> tuple[float, Values]:
-        now, others = slice(len(typical)), slice(len(typical), None)
+        now = slice(len(typical))
+        others = slice(len(typical), None)
         prospects = Prospects(values[now].mean(0), risks[now].mean(0), float(np.median(typical)))
-        safe = restraints.safe(values[others], asked, risks[others])
-        return prospects.best(restraints), restrained.choose(safe, spec.offered.last, restraints)
+        safe = constraints.safe(values[others], asked, risks[others])
+        return prospects.best(constraints), constrained.choose(safe, spec.offered.last, constraints)
 
     advised, strategy = choose(learning.action_values(at, models.weights[None])[:, 0])
     passive, passive_strategy = choose(fixed.action_values(at))
@@ -282,7 +290,8 @@ def _on_sizes(sizes: Values, extra: Values) -> Iterator[str]:
         yield f"The two agree at all {len(sizes)} sizes compared."
     for word, where in (("more", extra > 0), ("less", extra < 0)):
         if where.any():
-            low, high = exact(sizes[where].min()), exact(sizes[where].max())
+            low = exact(sizes[where].min())
+            high = exact(sizes[where].max())
             span = f"at {low}" if low == high else f"between {low} and {high}"
             yield (
                 f"The active strategy takes {word} at {where.sum()} of the {len(sizes)} sizes "

@@ -23,18 +23,23 @@ def locate_classes(
 
     Those are (choices,) and (classes, choices), where the quotas change fastest. They must rise.
     """
-    classes, actions = len(shape), len(quotas)
+    classes = len(shape)
+    actions = len(quotas)
     cells = np.zeros(len(autumn) * actions, np.uint32)
     towards_next = np.empty((classes, len(cells)), np.float32)
-    per_width, spared = 1 / (axes[:, 1:] - axes[:, :-1]), np.empty((2, actions))
+    per_width = 1 / (axes[:, 1:] - axes[:, :-1])
+    spared = np.empty((2, actions))
     for state in range(len(autumn)):
-        young, older = autumn[state, 0], autumn[state, 1:].sum()
+        young = autumn[state, 0]
+        older = autumn[state, 1:].sum()
         for a in range(actions):
             spared[0, a], spared[1, a] = _shares_spared(quotas[a], young, older, vulnerability)
         for i in range(classes):
-            point, whole = np.uint64(shape[i] - 2), autumn[state, i]
+            point = np.uint64(shape[i] - 2)
+            whole = autumn[state, i]
             for a in range(actions):
-                size, at = whole * spared[min(i, 1), a], np.uint64(state * actions + a)
+                size = whole * spared[min(i, 1), a]
+                at = np.uint64(state * actions + a)
                 while point > 0 and axes[i, point] > size:  # a larger quota never leaves more
                     point -= np.uint64(1)
                 towards_next[i, at] = min((size - axes[i, point]) * per_width[i, point], 1.0)
@@ -45,14 +50,16 @@ def locate_classes(
 @_compiled
 def read_classes(table: Array, cells: Array, towards_next: Array, out: Array) -> None:
     """`table` has an axis for each class. `out` is flat."""
-    last, flat = table.ndim - 1, table.ravel()
+    last = table.ndim - 1
+    flat = table.ravel()
     offsets = np.zeros(1 << last, np.uint64)  # of a cell's edges along the last axis; bit i, axis i
     for i in range(last):
         offsets[1 << i : 2 << i] = offsets[: 1 << i] + np.uint64(table.strides[i] // table.itemsize)
     # The choices are the inner loop throughout, so that the processor takes several at once.
     edges = np.empty((1 << last, _BLOCK))
     for start in range(0, len(cells), _BLOCK):
-        cell, share = cells[start : start + _BLOCK], towards_next[last, start:]
+        cell = cells[start : start + _BLOCK]
+        share = towards_next[last, start:]
         for edge in range(1 << last):
             low = flat[offsets[edge] :]
             high = flat[offsets[edge] + np.uint64(1) :]
@@ -62,7 +69,8 @@ def read_classes(table: Array, cells: Array, towards_next: Array, out: Array) ->
         for i in range(last - 1, -1, -1):
             share = towards_next[i, start:]
             for edge in range(1 << i):
-                low, high = edges[edge], edges[edge + (1 << i)]
+                low = edges[edge]
+                high = edges[edge + (1 << i)]
                 for j in range(len(cell)):
                     low[j] += share[j] * (high[j] - low[j])
         found = out[start:]
@@ -75,17 +83,23 @@ def read_totals(
     table: Array, top: float, autumn: Array, quotas: Array, vulnerability: float, out: Array
 ) -> None:
     """`table` is evenly spaced over the total (0 to `top`) and the squared shares' sum (0 to 1)."""
-    rows, columns = table.shape[0] - 1, table.shape[1] - 1
+    rows = table.shape[0] - 1
+    columns = table.shape[1] - 1
     for state in range(len(autumn)):
-        young, older, older_squares = autumn[state, 0], 0.0, 0.0
+        young = autumn[state, 0]
+        older = 0.0
+        older_squares = 0.0
         for size in autumn[state, 1:]:
-            older, older_squares = older + size, older_squares + size**2
+            older = older + size
+            older_squares = older_squares + size**2
         for action in range(len(quotas)):
             spared = _shares_spared(quotas[action], young, older, vulnerability)
             total = young * spared[0] + older * spared[1]
             squares = (young * spared[0]) ** 2 + older_squares * spared[1] ** 2
-            x, y = min(total / top, 1.0) * rows, min(squares / (total**2 + 1e-300), 1.0) * columns
-            i, j = min(int(x), rows - 1), min(int(y), columns - 1)
+            x = min(total / top, 1.0) * rows
+            y = min(squares / (total**2 + 1e-300), 1.0) * columns
+            i = min(int(x), rows - 1)
+            j = min(int(y), columns - 1)
             low = table[i, j] + (y - j) * (table[i, j + 1] - table[i, j])
             high = table[i + 1, j] + (y - j) * (table[i + 1, j + 1] - table[i + 1, j])
             out[state, action] = low + (x - i) * (high - low)

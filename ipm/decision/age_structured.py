@@ -89,7 +89,8 @@ def covering_grid(
     model: AgeModel, objective: Objective, refinement: float = 1, reach: float = 0
 ) -> AgeGrid:
     """Runs well past capacity, goal and `reach`, and is finest where the strategy will aim."""
-    capacity, weight = model.carrying_capacity, objective.population_weight
+    capacity = model.carrying_capacity
+    weight = objective.population_weight
     aim = weight * min(objective.goal, capacity) + (1 - weight) * msy_size(capacity, model.theta)
     top = 2 * max(capacity, objective.band[1], reach) * math.exp(2 * model.process_sd)
     width = 0.4 * aim
@@ -123,7 +124,8 @@ class AgeProblem:
     @cached_property
     def _expected_utility(self) -> tuple[Values, float]:
         """E[U] by the total before noise and the sum of its squared shares; and the last total."""
-        objective, sd = self.objective, self.model.process_sd
+        objective = self.objective
+        sd = self.model.process_sd
         top = (objective.band[1] + 20 * objective.edge) * np.exp(NOISE_REACH * sd)
         means = np.linspace(0, top, 2001) * np.exp(sd**2 / 2)
         spreads = np.sqrt(np.log1p(np.expm1(sd**2) * np.linspace(0, 1, 21)))
@@ -147,7 +149,8 @@ class AgeProblem:
         return np.ascontiguousarray(self.model.autumn(sizes).T)
 
     def _totals(self, autumn: Values, kills: Values) -> Values:
-        out, table = np.empty((len(autumn), len(kills))), self._expected_utility
+        out = np.empty((len(autumn), len(kills)))
+        table = self._expected_utility
         given = np.ascontiguousarray(kills), self.model.vulnerability
 
         def fill(rows: slice) -> None:
@@ -158,7 +161,8 @@ class AgeProblem:
 
     def _reader(self, autumn: Values, kills: Values) -> Callable[[Values], Values]:
         """Reads any table of the grid at what each kill leaves, as (state, kill)."""
-        grid, chunks = self.grid, _chunks(len(autumn))
+        grid = self.grid
+        chunks = _chunks(len(autumn))
         given = np.ascontiguousarray(kills), self.model.vulnerability
 
         def locate(rows: slice) -> tuple[Array, Array]:
@@ -194,7 +198,8 @@ class AgeProblem:
 
     def _after_season(self, value: Values, autumn: Values) -> Values:
         """The expectation of the grid's `value`, which may have a column for each quota."""
-        grid, (kills, chances) = self.grid, self._kills
+        grid = self.grid
+        (kills, chances) = self._kills
 
         def read(table: Values, kills: Values) -> Values:
             return self._reader(autumn, kills)(table)
@@ -291,5 +296,6 @@ def solve(
     """
     require_solvable(model.classes, quota, refinement)
     grid = covering_grid(model, objective, refinement, reach)
-    decision, cycles = AgeProblem(model, objective, quota, grid, retrieved), HORIZON / quota.years
+    decision = AgeProblem(model, objective, quota, grid, retrieved)
+    cycles = HORIZON / quota.years
     return AgeStrategy(decision, mdp.solve_finite(decision.problem(grid.sizes), math.ceil(cycles)))

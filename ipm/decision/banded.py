@@ -37,7 +37,8 @@ class Banded(NamedTuple):
     @classmethod
     def of(cls, season: Season, noise: Values, points: int) -> Self | None:
         """From a pooled season, onto a grid of so many points. None if it would not pay."""
-        positions, reach = season.positions, noise.shape[1] // 2
+        positions = season.positions
+        reach = noise.shape[1] // 2
         lowest = np.where(positions > 0, positions, np.float32(points)).min(axis=(0, 2)).ravel()
         highest = positions.max(axis=(0, 2)).ravel()
         firsts = np.maximum(lowest.astype(np.intp) - reach, 1)
@@ -91,14 +92,16 @@ def _fill(
     padded = np.zeros(points + 2 * reach + 1)
     for row in range(start, stop):
         for m in range(models):
-            low, high = around[m, 0], around[m, 1]
+            low = around[m, 0]
+            high = around[m, 1]
             for n in range(nodes):
                 at = positions[m, row // sizes, n, row % sizes]
                 below = int(at)
                 upper = weights[m, n] * (at - np.float32(below))
                 lower = weights[m, n] - upper
                 if below == 0:
-                    of_zero[row], lower = of_zero[row] + lower, 0.0
+                    of_zero[row] = of_zero[row] + lower
+                    lower = 0.0
                 if at > 0:
                     window = padded[below:]
                     for i in range(len(low)):
@@ -135,11 +138,13 @@ def _times(
     grouped = len(values) - len(values) % 5
     for row in range(start, stop):
         first = np.uint64(origins[row] + firsts[row])
-        begin, end = np.uint64(ends[row]), np.uint64(ends[row + 1])
+        begin = np.uint64(ends[row])
+        end = np.uint64(ends[row + 1])
         for k in range(0, grouped, 5):
             a = b = c = d = e = 0.0
             for i in range(end - begin):
-                chance, at = chances[begin + i], first + i
+                chance = chances[begin + i]
+                at = first + i
                 a += chance * values[k, at]
                 b += chance * values[k + 1, at]
                 c += chance * values[k + 2, at]
@@ -150,8 +155,10 @@ def _times(
     for k in range(grouped, len(values)):
         value = values[k]
         for row in range(start, stop):
-            total, first = of_zero[row] * value[origins[row]], np.uint64(origins[row] + firsts[row])
-            begin, end = np.uint64(ends[row]), np.uint64(ends[row + 1])
+            total = of_zero[row] * value[origins[row]]
+            first = np.uint64(origins[row] + firsts[row])
+            begin = np.uint64(ends[row])
+            end = np.uint64(ends[row + 1])
             for i in range(end - begin):
                 total += chances[begin + i] * value[first + i]
             out[k, row] = total

@@ -24,9 +24,11 @@ def read(
     out = np.zeros((1 if pooled else models, quotas, sizes))
     for m in range(models):
         for q in range(quotas):
-            row, total = values[m, q % values.shape[1]], out[0 if pooled else m, q]
+            row = values[m, q % values.shape[1]]
+            total = out[0 if pooled else m, q]
             for n in range(nodes):
-                weight, at = weights[m, n], positions[m, q, n]
+                weight = weights[m, n]
+                at = positions[m, q, n]
                 for s in range(emptied[m, q, n]):
                     total[s] += weight * row[0]
                 for s in range(np.uint32(emptied[m, q, n]), np.uint32(sizes)):
@@ -41,7 +43,9 @@ def read(
 @compiled.njit(nogil=True, fastmath=True)
 def place(sizes: NDArray[np.float64], grid: NDArray[np.float64]) -> NDArray[np.float32]:
     """Each size as a fractional index into `grid`. Quick when neighbouring sizes are alike."""
-    positions, last, below = np.empty(len(sizes), np.float32), len(grid) - 2, 0
+    positions = np.empty(len(sizes), np.float32)
+    last = len(grid) - 2
+    below = 0
     # Just short of the top, so that every position has a point above it.
     top = np.nextafter(np.float32(last + 1), np.float32(0))
     for i, size in enumerate(sizes):
@@ -67,13 +71,20 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
 
     An axis of length one in `values` serves all models.
     """
-    quotas, points, reach = values.shape[1], values.shape[2] - 1, noise.shape[1] // 2
-    out, padded = np.zeros((len(noise), quotas, points + 1)), np.zeros(points + 2 * reach + 4)
+    quotas = values.shape[1]
+    points = values.shape[2] - 1
+    reach = noise.shape[1] // 2
+    out = np.zeros((len(noise), quotas, points + 1))
+    padded = np.zeros(points + 2 * reach + 4)
     for m in range(len(noise)):
-        chances, first, last = np.zeros(noise.shape[1] + 4), -1, 0
+        chances = np.zeros(noise.shape[1] + 4)
+        first = -1
+        last = 0
         for i in range(noise.shape[1]):
             if noise[m, i]:
-                chances[i], first, last = noise[m, i], i if first < 0 else first, i
+                chances[i] = noise[m, i]
+                first = i if first < 0 else first
+                last = i
         for q in range(quotas):
             row = values[m % len(values), q]
             for i in range(points + 2 * reach):
@@ -87,8 +98,10 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
             total = out[m, q, level + 1 :]
             for shift in range(first, last + 1, 4):  # four at a time, to spare the stores
                 a, b, c, d = chances[shift : shift + 4]
-                w, x = padded[level + shift :], padded[level + shift + 1 :]
-                y, z = padded[level + shift + 2 :], padded[level + shift + 3 :]
+                w = padded[level + shift :]
+                x = padded[level + shift + 1 :]
+                y = padded[level + shift + 2 :]
+                z = padded[level + shift + 3 :]
                 for i in range(len(total)):
                     total[i] += a * w[i] + b * x[i] + c * y[i] + d * z[i]
     return out
@@ -101,9 +114,11 @@ def best_values(
     """The greatest of reward + discount x expected in each row, or NaN if the row has one."""
     out = np.empty(len(reward))
     for state in range(len(reward)):
-        best, sound = -np.inf, True
+        best = -np.inf
+        sound = True
         for action in range(reward.shape[1]):
             value = reward[state, action] + discount * expected[state, action]
-            best, sound = value if value > best else best, sound & (value == value)
+            best = value if value > best else best
+            sound = sound & (value == value)
         out[state] = best if sound else np.nan
     return out

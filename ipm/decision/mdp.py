@@ -42,7 +42,8 @@ class Problem:
     @classmethod
     def from_matrices(cls, reward: ArrayLike, transition: ArrayLike) -> Self:
         """From `transition[s, a, s']`, the chance of s' after action a in state s."""
-        rewards, chances = np.asarray(reward, dtype=float), np.asarray(transition, dtype=float)
+        rewards = np.asarray(reward, dtype=float)
+        chances = np.asarray(transition, dtype=float)
         if rewards.ndim != 2 or chances.shape != (*rewards.shape, len(rewards)):
             raise ValueError(
                 "reward must be (states, actions), and transition (states, actions, states)"
@@ -109,11 +110,14 @@ def solve_discounted(
 ) -> Solution:
     if not 0 <= discount < 1:
         raise ValueError("the discount must be at least 0 and below 1")
-    value, reach, bound = np.zeros(len(problem.reward)), discount / (1 - discount), np.inf
+    value = np.zeros(len(problem.reward))
+    reach = discount / (1 - discount)
+    bound = np.inf
     for iteration in range(1, max_iterations + 1):
         improved = problem.action_values(value, discount).max(axis=1)
         middle, half_span = _middle_and_half_span(improved - value)
-        value, bound = improved, reach * half_span
+        value = improved
+        bound = reach * half_span
         if bound <= tolerance:
             value = value + reach * middle
             policy = best_action(problem.action_values(value, discount))
@@ -124,7 +128,8 @@ def solve_discounted(
 def solve_average(
     problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100_000
 ) -> Solution:
-    value, bound = np.zeros(len(problem.reward)), np.inf
+    value = np.zeros(len(problem.reward))
+    bound = np.inf
     for iteration in range(1, max_iterations + 1):
         action_values = problem.action_values(value)
         change = action_values.max(axis=1) - value

@@ -52,12 +52,14 @@ class Runs:
     ) -> Paths:
         """`action` for `held` years, then the strategy, whose `unit` it has by default."""
         standing = FixedAction(action, unit or strategy.unit), held
-        chance, cycle = self._chance(years), self.spec.offered.years
+        chance = self._chance(years)
+        cycle = self.spec.offered.years
         return project(self._process, self._sizes, chance, strategy, cycle, None, standing)
 
 
 def chances(sizes: Values, band: tuple[float, float]) -> dict[str, float]:
-    below, above = float(np.mean(sizes < band[0])), float(np.mean(sizes > band[1]))
+    below = float(np.mean(sizes < band[0]))
+    above = float(np.mean(sizes > band[1]))
     return {"below": below, "within": round(1 - below - above, 12), "above": above}
 
 
@@ -75,7 +77,8 @@ def choices(offered: Values, advised: float, last_bag: Mapping[str, float]) -> d
 
 def options(runs: Runs, strategy: Strategy, labels: Mapping[float, str]) -> list[dict[str, Any]]:
     """The chances of ending below, within and above the goal band, under each quota."""
-    band, rows = runs.spec.objective.band, []
+    band = runs.spec.objective.band
+    rows = []
     for quota, label in labels.items():
         kept = runs.project(strategy, quota, YEARS_AHEAD, YEARS_AHEAD).population
         adapted = runs.project(strategy, quota, runs.seasons, YEARS_AHEAD).population

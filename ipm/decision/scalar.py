@@ -22,7 +22,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ipm.biology import Named
-from ipm.decision import kernels, mdp, restrained
+from ipm.decision import constrained, kernels, mdp
 from ipm.decision.banded import Banded
 from ipm.decision.grid import NOISE_REACH, Grid, Values
 from ipm.decision.seasons import (
@@ -36,7 +36,7 @@ from ipm.decision.seasons import (
 )
 from ipm.decision.strategy import HORIZON, QUANTILES, Prospects, Strategy
 from ipm.decision.threads import in_threads
-from ipm.parts import BaseSpec, Knowledge, ModelSet, Objective, Packages, Quota, Restraints
+from ipm.parts import BaseSpec, Constraints, Knowledge, ModelSet, Objective, Packages, Quota
 from ipm.populations.theta_logistic.models import Growth, this_year
 from ipm.populations.theta_logistic.process import ThetaLogistic
 
@@ -46,11 +46,10 @@ MODELS_AT_ONCE = 6
 
 def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> Grid:
     """A grid that runs well past growth, goal and `reach`, and is fine enough to see the band."""
-    process, objective = (
-        cast(ThetaLogistic, models.process()),
-        cast(Objective, models.spec.objective),
-    )
-    rate, capacity = models.columns["growth_rate"], process.capacity(process.effects())
+    process = cast(ThetaLogistic, models.process())
+    objective = cast(Objective, models.spec.objective)
+    rate = models.columns["growth_rate"]
+    capacity = process.capacity(process.effects())
     largest = (capacity * (1 + rate)).max()
     return _grid(
         objective, capacity.min(), max(largest, reach), process.process_sd.max(), refinement
@@ -88,8 +87,8 @@ class Dynamics:
         return self.models.spec.offered
 
     @cached_property
-    def restraints(self) -> Restraints:
-        return self.models.spec.restraints
+    def constraints(self) -> Constraints:
+        return self.models.spec.constraints
 
     def _noise_on(self, grid: Grid) -> Values:
         return grid.noise(self.models.columns["process_sd"], self.models.spec.population.fates)
@@ -100,9 +99,11 @@ class Dynamics:
 
     def _after_noise(self, function: Callable[[Values], Values]) -> Values:
         """Its mean after each model's noise. It may have an edge narrower than the grid's step."""
-        grid, parts = self.grid, 8
+        grid = self.grid
+        parts = 8
         fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
-        values, noise = function(fine.sizes), self._noise_on(fine)
+        values = function(fine.sizes)
+        noise = self._noise_on(fine)
         padded = np.pad(values[1:], noise.shape[1] // 2, mode="edge")
         around = sliding_window_view(padded, noise.shape[1])[::parts][: len(grid) - 1]
         means = [noise @ some.T.copy() for some in np.array_split(around, 16)]  # to spare memory
@@ -113,7 +114,8 @@ class Dynamics:
         return self._after_noise(self.objective.utility)
 
     def _season(self, sizes: Values, known: Named, pooled: bool) -> Season:
-        models, goal = self.models, self.objective.goal
+        models = self.models
+        goal = self.objective.goal
         blur = math.hypot(models.columns["process_sd"].min() * goal, 2 * self.objective.edge)
         spread = np.linalg.norm(Growth(models, np.array([goal])).slopes, axis=0)[:, 0]
         nodes = growth_nodes(models.weights @ spread, blur, self.quota)
@@ -151,7 +153,8 @@ class Dynamics:
         return first.of_models(some).read(smoothed)[0]
 
     def _expectations(self, first: Season, banded: Banded | None) -> mdp.Expectations:
-        one_season, shape = self.quota.years == 1, (-1, *first.bag.shape[1:])
+        one_season = self.quota.years == 1
+        shape = (-1, *first.bag.shape[1:])
         if banded:
             return lambda values: banded.times(values).reshape(shape).swapaxes(1, 2)
         step = len(self.models) if one_season else MODELS_AT_ONCE
@@ -196,9 +199,10 @@ class Dynamics:
 
     def solutions(self, objectives: Sequence[Objective]) -> list[mdp.Solution]:
         rewards, expect = self.decisions(objectives)
-        risks, cycles = self.risks(), math.ceil(HORIZON / self.quota.years)
-        safe = [self.restraints.safe(reward, self.grid.sizes, risks) for reward in rewards]
-        return restrained.solve_together(safe, expect, cycles, self.restraints)
+        risks = self.risks()
+        cycles = math.ceil(HORIZON / self.quota.years)
+        safe = [self.constraints.safe(reward, self.grid.sizes, risks) for reward in rewards]
+        return constrained.solve_together(safe, expect, cycles, self.constraints)
 
     def problem(self, first: Season | None = None) -> mdp.Problem:
         """The `decisions` under the models' own objective."""
@@ -238,10 +242,12 @@ class ScalarStrategy(Strategy):
     def safe_values(self, sizes: ArrayLike) -> Values:
         """As `action_values`, with -inf where risk or closure rule a quota out."""
         (values,), risks = _action_values([self], sizes)
-        return self.dynamics.restraints.safe(values, np.ravel(sizes), risks)
+        return self.dynamics.constraints.safe(values, np.ravel(sizes), risks)
 
     def _action_at(self, sizes: ArrayLike) -> Values:
-        return restrained.choose(self.safe_values(sizes), self.quota.last, self.dynamics.restraints)
+        return constrained.choose(
+            self.safe_values(sizes), self.quota.last, self.dynamics.constraints
+        )
 
     def quota_at(self, sizes: ArrayLike) -> Values:
         """For sizes that are known, and the quota in force."""
@@ -252,15 +258,15 @@ class ScalarStrategy(Strategy):
         return read_policy(self._policy, self.grid, self.dynamics.models, known)
 
     @cached_property
-    def _policy(self) -> restrained.Policy:
+    def _policy(self) -> constrained.ActionTable:
         dynamics = self.dynamics
-        if not dynamics.restraints.remembers:
+        if not dynamics.constraints.remembers:
             best = np.eye(len(self.quota.options))[self.solution.policy]
-            return restrained.Policy(best, dynamics.restraints)
+            return constrained.ActionTable(best, dynamics.constraints)
         (reward,), expect = dynamics.decisions([self.objective])
         (later,) = expect(self.solution.continuation[None])
-        safe = dynamics.restraints.safe(reward + later, self.grid.sizes, dynamics.risks())
-        return restrained.Policy(safe, dynamics.restraints)
+        safe = dynamics.constraints.safe(reward + later, self.grid.sizes, dynamics.risks())
+        return constrained.ActionTable(safe, dynamics.constraints)
 
     def advise(self, population: ArrayLike) -> float:
         """This year's quota, from draws of the population."""
@@ -296,11 +302,11 @@ class ScalarStrategy(Strategy):
 
 
 def read_policy(
-    policy: restrained.Policy, grid: Grid, models: ModelSet, known: Knowledge
+    policy: constrained.ActionTable, grid: Grid, models: ModelSet, known: Knowledge
 ) -> Values:
     """At the nearest size. Closure goes by the size itself, and not by its stand-in."""
     size = in_a_typical_year(models.mean, known)
-    if (least := policy.restraints.offered.close_below) is None:
+    if (least := policy.constraints.offered.close_below) is None:
         return policy.at(grid.nearest(size), known.last_quota)
     first_open = np.searchsorted(grid.sizes[:-1], least)
     actions = policy.at(np.maximum(grid.nearest(size), first_open), known.last_quota)
@@ -311,8 +317,10 @@ def _action_values(
     strategies: Sequence[ScalarStrategy], sizes: ArrayLike, actions: Values | None = None
 ) -> tuple[list[Values], Values]:
     """Each strategy's, and the risks. They are of the actions on offer, unless others are given."""
-    at, dynamics = np.asarray(sizes, dtype=float).ravel(), strategies[0].dynamics
-    objectives, refinement = [each.objective for each in strategies], strategies[0].refinement
+    at = np.asarray(sizes, dtype=float).ravel()
+    dynamics = strategies[0].dynamics
+    objectives = [each.objective for each in strategies]
+    refinement = strategies[0].refinement
     reach = before_harvest(dynamics.models, at).max()
     if reach > dynamics.grid.highest / 2:  # past the grid's top, all quotas would look alike
         grid = covering_grid(dynamics.models, refinement, reach)
@@ -320,7 +328,7 @@ def _action_values(
         strategies = _solved(dynamics, objectives, refinement)
     ahead = [each.solution.continuation for each in strategies]
     if actions is not None:
-        ahead = [restrained.for_other_actions(x, dynamics.restraints, actions) for x in ahead]
+        ahead = [constrained.for_other_actions(x, dynamics.constraints, actions) for x in ahead]
         models = replace(dynamics.models, spec=dynamics.models.spec.offering(actions))
         dynamics = replace(dynamics, models=models)
     first = dynamics.first_season(at, now=True)
@@ -343,8 +351,8 @@ def _prospects(
 
 def advise_each(strategies: Sequence[ScalarStrategy], population: ArrayLike) -> list[float]:
     """`best_action`, for a strategy and those `reweighted` from it."""
-    restraints = strategies[0].dynamics.restraints
-    return [each.best(restraints) for each in _prospects(strategies, population)]
+    constraints = strategies[0].dynamics.constraints
+    return [each.best(constraints) for each in _prospects(strategies, population)]
 
 
 def _solved(

@@ -103,7 +103,8 @@ class Season:
         pooled: bool,
     ) -> Self:
         """`growth` is G as (nodes, models, sizes), with chances; `bags` is from `sought`."""
-        (grown, growth_chances), (each_bag, bag_chances) = growth, bags
+        (grown, growth_chances) = growth
+        (each_bag, bag_chances) = bags
         chances = np.outer(growth_chances, bag_chances).ravel()
         wanted = np.tile(each_bag, (1, len(grown), 1))
         require_within_limit(len(models), grown.shape[-1], len(wanted) * len(chances))

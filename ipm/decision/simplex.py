@@ -43,7 +43,8 @@ class Simplex:
     def corners(self, weights: Values) -> tuple[NDArray[np.intp], Values]:
         """For each row of weights, three points and the shares that mix them into it."""
         (x, y), whole = np.modf(self.parts * weights[:, 1:].T)
-        (i, j), far = whole.astype(np.intp), x + y > 1
+        (i, j) = whole.astype(np.intp)
+        far = x + y > 1
         points = [self.index[i + far, j + far], self.index[i + 1, j], self.index[i, j + 1]]
         shares = [np.abs(1 - x - y), np.where(far, 1 - y, x), np.where(far, 1 - x, y)]
         return np.transpose(points), np.transpose(shares)
@@ -63,16 +64,25 @@ def add_learned_values(
     A move has a chance under each model, which updates the weights by Bayes' rule.
     `table[following]` is laid out as `Simplex.index`, and read as `Simplex.corners` would.
     """
-    parts, one = table.shape[1] - 2, np.uint32(1)
+    parts = table.shape[1] - 2
+    one = np.uint32(1)
     for move in range(len(choice)):
-        values, total = table[following[move]], out[choice[move]]
-        first, second, third = chances[move, 0], chances[move, 1], chances[move, 2]
+        values = table[following[move]]
+        total = out[choice[move]]
+        first = chances[move, 0]
+        second = chances[move, 1]
+        third = chances[move, 2]
         for row in range(len(weights)):
-            x, y = weights[row, 1] * second, weights[row, 2] * third
+            x = weights[row, 1] * second
+            y = weights[row, 2] * third
             chance = weights[row, 0] * first + x + y
             scale = parts / max(chance, 1e-200)
-            i, j = np.uint32(x * scale), np.uint32(y * scale)
-            x, y = x * scale - i, y * scale - j
-            near, right, up = values[i, j], values[i + one, j], values[i, j + one]
+            i = np.uint32(x * scale)
+            j = np.uint32(y * scale)
+            x = x * scale - i
+            y = y * scale - j
+            near = values[i, j]
+            right = values[i + one, j]
+            up = values[i, j + one]
             fold = max(x + y - 1, 0.0) * (near + values[i + one, j + one] - right - up)
             total[row] += chance * (near + x * (right - near) + y * (up - near) + fold)

@@ -16,7 +16,8 @@ from ipm.decision.grid import Values
 # The points across the usual range of each share, by the number of stages.
 SHARE_POINTS = {2: 9, 3: 4}
 # The total's axis is evenly spaced within about this share of the goal, and coarser beyond.
-FINE_WIDTH, FINE_STEP = 0.3, 1 / 80
+FINE_WIDTH = 0.3
+FINE_STEP = 1 / 80
 
 
 def coordinates(sizes: Values) -> list[Values]:
@@ -51,8 +52,10 @@ class StageGrid:
         `sizes` is (stages, rows); or (stages, rows, outcomes), to average with their `chances`.
         """
         if chances is None:
-            sizes, chances = sizes[..., None], np.ones(1)
-        rows, ends = sizes.shape[1], []
+            sizes = sizes[..., None]
+            chances = np.ones(1)
+        rows = sizes.shape[1]
+        ends = []
         for axis, at in zip(self.axes, coordinates(sizes), strict=True):
             place = np.interp(at, axis, np.arange(len(axis)))
             below = np.minimum(place.astype(np.int32), len(axis) - 2)
@@ -63,7 +66,8 @@ class StageGrid:
         cells, members = np.unique(
             np.arange(rows)[:, None] * len(self) + first, return_inverse=True
         )
-        weights, columns = [], []
+        weights = []
+        columns = []
         for corner in product((0, 1), repeat=len(shape)):
             parts = (t if up else 1 - t for up, (_, t) in zip(corner, ends, strict=True))
             weights.append(np.bincount(members.ravel(), (chances * math.prod(parts)).ravel()))
@@ -74,7 +78,8 @@ class StageGrid:
 
 def covering_grid(usual: Values, goal: float, reach: float, refinement: float) -> StageGrid:
     """From none to well past `goal` and `reach`, with most shares where `usual` sizes have them."""
-    width, top = FINE_WIDTH * goal, max(6 * goal, 3 * reach)
+    width = FINE_WIDTH * goal
+    top = max(6 * goal, 3 * reach)
     step = FINE_STEP / FINE_WIDTH / refinement
     below, above = (math.ceil(math.asinh(span / width) / step) for span in (goal, top - goal))
     axes = [np.unique(np.maximum(goal + width * np.sinh(step * np.arange(-below, above + 1)), 0))]

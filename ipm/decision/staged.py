@@ -20,7 +20,7 @@ import pandas as pd
 from scipy import sparse
 
 from ipm.biology import Array, Named
-from ipm.decision import mdp, restrained
+from ipm.decision import constrained, mdp
 from ipm.decision.grid import Values
 from ipm.decision.outcomes import OUTCOMES, Cases, Outcomes, cases, outcomes
 from ipm.decision.stage_grid import StageGrid, covering_grid
@@ -51,7 +51,8 @@ class StagedProblem:
     @cached_property
     def harvest(self) -> tuple[sparse.csr_array, Values]:
         """The reader of what is left, and the reward."""
-        spec, (left, bag) = self.models.spec, self._hunted
+        spec = self.models.spec
+        (left, bag) = self._hunted
         chances = np.array(spec.population.fates[1])
         reward = spec.reward(left.sum(axis=0), bag[..., None]) @ chances
         return self.grid.reader(left.reshape(len(left), -1, len(chances)), chances), reward
@@ -86,7 +87,8 @@ class StagedProblem:
     @cached_property
     def held_harvest(self) -> sparse.csr_array:
         """Harvest, for values that have a column for each action because it is held."""
-        reader, actions = self.harvest[0].tocoo(), len(self.models.spec.offered.options)
+        reader = self.harvest[0].tocoo()
+        actions = len(self.models.spec.offered.options)
         places = reader.row, reader.col * actions + reader.row % actions
         return sparse.csr_array((reader.data, places), shape=(reader.shape[0],) * 2)
 
@@ -141,12 +143,14 @@ class StagedStrategy(Strategy):
         return self._values_and_risks(sizes, known)[0]
 
     def _values_and_risks(self, sizes: Values, known: Named, actions: Array = None) -> Values:
-        reach, solved = sizes.sum(axis=0).max(), self
+        reach = sizes.sum(axis=0).max()
+        solved = self
         if reach > self.season.grid.top / 2:  # past the grid's top, all actions would look alike
             solved = solve(self.season.models, self.refinement, reach)
-        season, ahead = solved.season, solved.continuation
+        season = solved.season
+        ahead = solved.continuation
         if actions is not None:
-            ahead = restrained.for_other_actions(ahead, self.spec.restraints, actions)
+            ahead = constrained.for_other_actions(ahead, self.spec.constraints, actions)
             season = replace(
                 season, models=replace(season.models, spec=self.spec.offering(actions))
             )
@@ -157,9 +161,9 @@ class StagedStrategy(Strategy):
         )
 
     def _choose(self, both: Values, sizes: Values, last: Array | None) -> Values:
-        restraints = self.spec.restraints
-        return restrained.choose(
-            restraints.safe(both[0], sizes.sum(axis=0), both[1]), last, restraints
+        constraints = self.spec.constraints
+        return constrained.choose(
+            constraints.safe(both[0], sizes.sum(axis=0), both[1]), last, constraints
         )
 
     def action_at(self, sizes: Values, known: Named) -> Values:
@@ -196,7 +200,8 @@ class StagedStrategy(Strategy):
 
     def table(self, state: State, up_to: float = 0) -> pd.DataFrame:
         """The strategy at round totals, with this year's stage structure and covariates."""
-        top, stages = max(2 * self.spec.objective.goal, up_to), state.sizes.mean(axis=1)
+        top = max(2 * self.spec.objective.goal, up_to)
+        stages = state.sizes.mean(axis=1)
         step = float(f"{top / 100:.1g}")
         totals = [float(f"{i * step:.12g}") for i in range(math.ceil(top / step) + 1)]
         sizes = np.outer(stages / stages.sum(), totals)
@@ -219,7 +224,8 @@ class StagedStrategy(Strategy):
 
 def _usual_sizes(future: Cases, chance: Outcomes) -> Values:
     """Stage structures that the models settle into at the goal, before and after harvests."""
-    rng, count = np.random.default_rng(0), len(chance.rows)
+    rng = np.random.default_rng(0)
+    count = len(chance.rows)
     process = chance.models.process(chance.rows)
     actions = process.spec.offered.options
     sizes = np.ones((len(process.spec.STAGES), count))
@@ -239,10 +245,11 @@ def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> StagedSt
     grid = covering_grid(_usual_sizes(future, chance), spec.objective.goal, reach, refinement)
     season = StagedProblem(models, grid, future, chance)
     problem = season.problem(grid.sizes, future)
-    risks, totals = season.risks(grid.sizes, future), np.tile(grid.sizes.sum(axis=0), len(future))
-    safe = replace(problem, reward=spec.restraints.safe(problem.reward, totals, risks))
+    risks = season.risks(grid.sizes, future)
+    totals = np.tile(grid.sizes.sum(axis=0), len(future))
+    safe = replace(problem, reward=spec.constraints.safe(problem.reward, totals, risks))
     cycles = math.ceil(HORIZON / spec.offered.years)
-    continuation = restrained.solve(safe, cycles, spec.restraints).continuation
+    continuation = constrained.solve(safe, cycles, spec.constraints).continuation
     both = problem.action_values(continuation), risks
     on_grid = np.reshape(both, (2, len(future), len(grid), -1))
     return StagedStrategy(season, continuation, on_grid, refinement)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ipm.biology import Array, Named
 from ipm.decision import mdp
-from ipm.parts import BaseSpec, HarvestRule, Restraints, Unit
+from ipm.parts import BaseSpec, Constraints, HarvestRule, Unit
 
 HORIZON = 100
 # An uncertain population is represented by this many of its quantiles.
@@ -43,14 +43,14 @@ class Prospects(NamedTuple):
     risks: Array
     size: float
 
-    def net(self, restraints: Restraints) -> Array:
+    def net(self, constraints: Constraints) -> Array:
         """Of the options, from the quota in force. Those that are not on offer are -inf."""
-        return restraints.net(
-            restraints.safe(self.values, self.size, self.risks), restraints.offered.last
+        return constraints.net(
+            constraints.safe(self.values, self.size, self.risks), constraints.offered.last
         )
 
-    def best(self, restraints: Restraints) -> float:
-        return float(restraints.options[mdp.best_action(self.net(restraints))])
+    def best(self, constraints: Constraints) -> float:
+        return float(constraints.options[mdp.best_action(self.net(constraints))])
 
 
 class Strategy(HarvestRule):
@@ -78,7 +78,7 @@ class Strategy(HarvestRule):
 
     def best_action(self, state: Any) -> float:
         """The action on offer with the best value, averaged over what is not known."""
-        return self.prospects(state).best(self.spec.restraints)
+        return self.prospects(state).best(self.spec.constraints)
 
     @abstractmethod
     def table(self, *args: Any, **kwargs: Any) -> pd.DataFrame:

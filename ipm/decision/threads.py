@@ -32,7 +32,8 @@ def in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[R
         yield from map(work, jobs)
         return
     # A few jobs ahead only, so that finished results cannot pile up in memory.
-    pool, started = _pool(current_process().pid), deque[Future]()
+    pool = _pool(current_process().pid)
+    started = deque[Future]()
     for job in jobs:
         started.append(pool.submit(work, job))
         if len(started) > 2 * THREADS:

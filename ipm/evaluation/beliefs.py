@@ -13,7 +13,7 @@ from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
 from ipm.inference.result import Fit
 from ipm.parts import BaseSpec, Draws, ModelSet, Prior
-from ipm.populations.theta_logistic.keys import Spec, Species
+from ipm.populations.theta_logistic.keys import Species, ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogistic
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,7 @@ def with_population(belief: Belief, population: Prior | None) -> Belief:
     return lambda rng, size: belief(rng, size).assign(population=population.draw(rng, size))
 
 
-def realised(draws: pd.DataFrame, spec: Spec) -> pd.DataFrame:
+def realised(draws: pd.DataFrame, spec: ThetaLogisticSpec) -> pd.DataFrame:
     """Where rates have effects, adds the r and K of the plain model that grows as these now do."""
     if not spec.effects:
         return draws
@@ -67,7 +67,7 @@ def realised(draws: pd.DataFrame, spec: Spec) -> pd.DataFrame:
     return draws.assign(realised_growth_rate=rate, realised_capacity=capacity)
 
 
-def with_realised(belief: Belief, spec: Spec) -> Belief:
+def with_realised(belief: Belief, spec: ThetaLogisticSpec) -> Belief:
     return lambda rng, size: realised(belief(rng, size), spec)
 
 
@@ -77,7 +77,7 @@ def growth_of(draws: pd.DataFrame) -> tuple[Array, Array]:
     return rate, draws.get("realised_capacity", draws.get("carrying_capacity", np.inf))
 
 
-def in_midwinter(belief: Belief, spec: Spec) -> Belief:
+def in_midwinter(belief: Belief, spec: ThetaLogisticSpec) -> Belief:
     """Sizes at the age-structured model's census. Only breeding-season ones need converting."""
     if not spec.population.starts_in_spring:
         return belief
@@ -111,7 +111,7 @@ def whole_age(species: Species) -> int:
 
 
 def draw_age_models(
-    belief: Belief, spec: Spec, rng: np.random.Generator, size: int
+    belief: Belief, spec: ThetaLogisticSpec, rng: np.random.Generator, size: int
 ) -> tuple[AgeModel, pd.DataFrame]:
     """Models, and the draws behind them.
 
@@ -124,14 +124,14 @@ def draw_age_models(
     return _age_model(spec, np.array([*others, drawn["survival"]]), rates), drawn
 
 
-def mean_age_model(draws: pd.DataFrame, spec: Spec) -> AgeModel:
+def mean_age_model(draws: pd.DataFrame, spec: ThetaLogisticSpec) -> AgeModel:
     """The model at mean parameters. Its reproductive rate gives the mean growth rate."""
     means = draws.mean().to_dict()
     survival = np.full((class_count(whole_age(spec.species)), 1), means["survival"])
     return _age_model(spec, survival, means)
 
 
-def _age_model(spec: Spec, survival: np.ndarray, rates: dict) -> AgeModel:
+def _age_model(spec: ThetaLogisticSpec, survival: np.ndarray, rates: dict) -> AgeModel:
     """In a typical year."""
     model = AgeModel(
         age_at_first_breeding=whole_age(spec.species),

@@ -16,7 +16,7 @@ from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
 from ipm.evaluation.reference_points import yield_points
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import exact, month_name, number
 
 DRAWS = 100_000
@@ -41,12 +41,17 @@ class RateQuota:
 
 
 def rate_quota(
-    spec: Spec, count: float, rate: float, seed: int = 1, curve_points: int = CURVE_POINTS
+    spec: ThetaLogisticSpec,
+    count: float,
+    rate: float,
+    seed: int = 1,
+    curve_points: int = CURVE_POINTS,
 ) -> RateQuota:
     if problems := list(_problems(count, rate)):
         raise InputError(*problems)
     beliefs.warn_of_rounding(spec.species)
-    rng, belief = np.random.default_rng(seed), beliefs.in_midwinter(beliefs.from_priors(spec), spec)
+    rng = np.random.default_rng(seed)
+    belief = beliefs.in_midwinter(beliefs.from_priors(spec), spec)
     models, drawn = beliefs.draw_age_models(belief, spec, rng, DRAWS)
     shares = models.draw_shares(rng)
 
@@ -69,10 +74,12 @@ def rate_quota(
     )
 
 
-def rule_quota(spec: Spec, known: pd.DataFrame, year: int, seed: int = 1) -> RateQuota | str | None:
+def rule_quota(
+    spec: ThetaLogisticSpec, known: pd.DataFrame, year: int, seed: int = 1
+) -> RateQuota | str | None:
     """What the model file's rule gives for the season of `year`, or a sentence on why it cannot.
 
-    None if the model file has no rule. `known` has the series' figures by calendar year.
+    None if the model file has no rule. `known` has the series' values by calendar year.
     """
     if (rule := spec.constant_rate) is None:
         return None

@@ -99,7 +99,8 @@ class Monitoring:
     @property
     def bag_shares(self) -> dict[str, float]:
         """Each harvest series' part of the bag: its allocation if all have one, or else equal."""
-        names, allocation = self.spec.harvest, self.spec.offered.allocate(1)
+        names = self.spec.harvest
+        allocation = self.spec.offered.allocate(1)
         return (
             allocation if allocation.keys() == names.keys() else {n: 1 / len(names) for n in names}
         )
@@ -117,13 +118,15 @@ class Monitoring:
         `memory` holds what cumulative series keep from year to year, and is brought up to date.
         Chance is drawn for every count, made or not, so that all designs meet the same errors.
         """
-        runs, shares = len(year.total), self.bag_shares
+        runs = len(year.total)
+        shares = self.bag_shares
         if bag is not None:
             year = replace(year, bags={name: share * bag for name, share in shares.items()})
         found: dict[str, Named] = {}
         memory = {} if memory is None else memory
         for series in sorted(self.spec.series.values(), key=lambda series: series.order):
-            name, kind = series.name, series.kind
+            name = series.name
+            kind = series.kind
             if series.late != (bag is not None) or series.section == "covariates":
                 continue
             data = dict(kind.future(self.past and self.past.records[name], rng, runs))

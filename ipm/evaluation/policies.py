@@ -22,15 +22,20 @@ from ipm.inference.result import Fit
 from ipm.parts import ByStatedRule, HarvestRule, Knowledge, ModelSet, Observer, Paths, StatedRule
 from ipm.parts.stated_rule import held_near
 
-RUNS, YEARS = 2000, 20
+RUNS = 2000
+YEARS = 20
 # Rules are sought on other runs, and on longer ones, so that none gains by emptying the stock.
-SEARCH_RUNS, SEARCH_YEARS = 200, 40
-GENERATIONS, CANDIDATES = 15, 30
+SEARCH_RUNS = 200
+SEARCH_YEARS = 40
+GENERATIONS = 15
+CANDIDATES = 30
 # Of a rule's genes. Slopes are sought by their roots, since gentle ones need finer steps.
 BOUNDS = [(0, 1.5), (0.02, 0.7), (0.02, 0.7), (0, 1.2), (0, 1.2)]
 SIMPLER = 0.002  # the share of the reward that a point must earn
 RATES = np.array([0, *(float(f"{rate:.2g}") for rate in np.geomspace(0.005, 0.6, 48))])
-OPTIMUM, LIMITED, DRAWN = "The optimum", "The optimum under the limits", "The drawn rule"
+OPTIMUM = "The optimum"
+LIMITED = "The optimum under the limits"
+DRAWN = "The drawn rule"
 MEASURES = [
     *("mean_reward", "within_share", "share_below_threshold"),
     *("mean_harvest", "mean_quota_change", "closed_share"),
@@ -71,7 +76,8 @@ class _Bench:
     @classmethod
     def of(cls, fit: Fit, runs: int, years: int, stream: int) -> "_Bench":
         rng = np.random.default_rng([fit.sampling.seed, 7, stream])
-        draws, known = fit.belief.evenly(runs).table, fit.timeline.covariates.iloc[-1:]
+        draws = fit.belief.evenly(runs).table
+        known = fit.timeline.covariates.iloc[-1:]
         drawn = OperatingModel.draw(fit.spec, lambda *_: draws, runs, years, rng, known=known)
         return cls(drawn, rng.lognormal(0, np.log(fit.population).std(), (years, runs)))
 
@@ -101,18 +107,20 @@ class _Lines(HarvestRule):
     step: float
 
     def action(self, known: Knowledge) -> Array:
-        size, (first, middle, last) = known.sizes.sum(axis=0), self.sizes
+        size = known.sizes.sum(axis=0)
+        (first, middle, last) = self.sizes
         wanted = self.quotas[0] * np.clip((size - first) / (middle - first), 0, 1)
         wanted += np.diff(self.quotas, axis=0)[0] * np.clip((size - middle) / (last - middle), 0, 1)
         return held_near(wanted, known.last_quota, self.max_change, self.step)
 
 
 def prices(fit: Fit, strategy: Strategy) -> Prices:
-    spec, search = fit.spec, _Bench.of(fit, SEARCH_RUNS, SEARCH_YEARS, 0)
+    spec = fit.spec
+    search = _Bench.of(fit, SEARCH_RUNS, SEARCH_YEARS, 0)
     rules: dict[str, HarvestRule] = {OPTIMUM: strategy}
     unlimited = None
-    if spec.restraints.keys:
-        free = solve_passive(ModelSet(spec.unrestrained(), strategy.models))
+    if spec.constraints.keys:
+        free = solve_passive(ModelSet(spec.unconstrained(), strategy.models))
         rules = {OPTIMUM: free, LIMITED: strategy}
         unlimited = free.advise(fit.state)
     rules |= {f"Rule: {name}": stated_rule(name, spec) for name in spec.rules}
@@ -139,8 +147,10 @@ def _round_step(scale: float) -> float:
 
 def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
     """The best rule of three points, or of two if that is nearly as good. It keeps `max_change`."""
-    spec, goal = fit.spec, fit.spec.objective.goal
-    offered, table = spec.offered, table_of(fit, strategy)
+    spec = fit.spec
+    goal = fit.spec.objective.goal
+    offered = spec.offered
+    table = table_of(fit, strategy)
     most = table["quota"].max() if spec.sets_rate else offered.max
     unit = _round_step(goal)
     step = _round_step(max(most, unit)) if spec.sets_rate else offered.step
@@ -150,7 +160,8 @@ def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
         """From the first size and the two widths, in goals; and the two slopes."""
         parts = np.maximum(np.round(genes[:3] * goal / unit) * unit, [[least], [unit], [unit]])
         quotas = np.round((genes[3:] ** 2 * parts[1:]).cumsum(axis=0) / step) * step
-        sizes, quotas = parts.cumsum(axis=0)[..., None], np.minimum(quotas, most)[..., None]
+        sizes = parts.cumsum(axis=0)[..., None]
+        quotas = np.minimum(quotas, most)[..., None]
         return _Lines(sizes, quotas, offered.max_change, step)
 
     found = differential_evolution(
@@ -179,7 +190,8 @@ def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
 
 def _likeness(table: pd.DataFrame, goal: float) -> Array:
     """The genes of a rule that is like the strategy's table, from which the search starts."""
-    sizes, quotas = table["population"] / goal, table["quota"].cummax() / goal
+    sizes = table["population"] / goal
+    quotas = table["quota"].cummax() / goal
     first = sizes[quotas == 0].max()
     slopes = np.diff(np.interp(first + np.array([0, 0.25, 0.5]), sizes, quotas)) / 0.25
     low, high = np.transpose(BOUNDS)

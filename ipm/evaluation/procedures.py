@@ -21,7 +21,7 @@ from ipm.inference.filter import Filter, Records, triangular
 from ipm.inference.result import Fit
 from ipm.parts import HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Process
 from ipm.parts.distributions import LogNormal
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import TINY, AgeClasses
 
 FILTERS = 100 * MODELS
@@ -41,7 +41,8 @@ class Start:
     @classmethod
     def of(cls, belief: ModelSet) -> Self:
         """One draw's own sizes would be too sure, so they are regressed on the parameters."""
-        spec, draws = belief.spec, belief.table
+        spec = belief.spec
+        draws = belief.table
         logs = np.log(np.maximum(belief.sizes, TINY)).T
         others = draws.drop(columns=["population", *spec.STAGES]).select_dtypes("number")
         varied = others.loc[:, others.max() > others.min()]
@@ -49,13 +50,13 @@ class Start:
         fitted = scores @ np.linalg.lstsq(scores, logs, rcond=None)[0]
         root = triangular((logs - fitted).T / np.sqrt(len(logs)))
         rows = np.arange(FILTERS)
-        if isinstance(spec, Spec):
+        if isinstance(spec, ThetaLogisticSpec):
             rows = active.spread_rows(belief, FILTERS)
         return cls(belief.rows(rows), fitted[rows].T, root)
 
 
 class FastLearner:
-    """A filter under each model. Each figure multiplies a model's weight by its density there."""
+    """A filter under each model. Each value multiplies a model's weight by its density there."""
 
     def __init__(self, start: Start, runs: int) -> None:
         process = start.models.process(np.arange(len(start.models))[:, None])
@@ -84,7 +85,8 @@ class FastLearner:
 
     def _by_thirds(self, weights: Array) -> Array:
         """(runs, thirds). As its walks move, a model may leave the third in which it began."""
-        bank, process = self.filter, self.filter.process
+        bank = self.filter
+        process = self.filter.process
         if not process.walks:
             return weights.reshape(MODELS, -1, weights.shape[1]).sum(axis=1).T
         aim = np.full((1, 1, 1), active.aim_of(self.models))
@@ -113,7 +115,8 @@ class WeighedState(Observer):
         return super().knowledge()._replace(weights=weights.T)
 
     def after_season(self, bag: Array) -> None:
-        process, sizes = self.process, self.year.total[None, None]
+        process = self.process
+        sizes = self.year.total[None, None]
         medians = [
             process.following(process.year(sizes, self.year.covariates, shocks, {"all": bag}))[0]
             for shocks in (None, *np.eye(process.shocks)[: process.shocks - process.walks])
@@ -138,10 +141,15 @@ class Management:
 
     def rule(self, name: str) -> HarvestRule:
         """The named strategy, solved where need be."""
-        spec, counted = self.spec, self.monitoring is not None
+        spec = self.spec
+        counted = self.monitoring is not None
         if name in ADAPTIVE and self.fit is not None:
             return Resolving(name, spec)
-        if name in ADAPTIVE and isinstance(spec, Spec) and (counted or name != "passive"):
+        if (
+            name in ADAPTIVE
+            and isinstance(spec, ThetaLogisticSpec)
+            and (counted or name != "passive")
+        ):
             return by_weights(name, spec, self.draws, learns=counted)
         return named_rule(name, spec, self.draws)
 

@@ -21,7 +21,7 @@ from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import QUANTILES, Fit, summarise
 from ipm.named_row import NamedRow
 from ipm.parts import Timeline
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import year_spans
 
 log = logging.getLogger(__name__)
@@ -101,7 +101,10 @@ def check_harvest(harvest: float | None) -> None:
 
 
 def reference_points(
-    belief: beliefs.Belief, harvest: float | None, seed: int, classes_of: Spec | None = None
+    belief: beliefs.Belief,
+    harvest: float | None,
+    seed: int,
+    classes_of: ThetaLogisticSpec | None = None,
 ) -> ReferencePoints:
     """With `classes_of`, sizes are for midwinter, and the age classes' rates are added."""
     check_harvest(harvest)
@@ -122,7 +125,9 @@ def reference_points(
     return ReferencePoints(draws, harvest, Risk({} if harvest is None else risk(draws, harvest)))
 
 
-def _with_classes(belief: beliefs.Belief, spec: Spec, rng: np.random.Generator) -> pd.DataFrame:
+def _with_classes(
+    belief: beliefs.Belief, spec: ThetaLogisticSpec, rng: np.random.Generator
+) -> pd.DataFrame:
     beliefs.warn_of_rounding(spec.species)
     models, draws = beliefs.draw_age_models(belief, spec, rng, PRIOR_DRAWS)
     capacities = models.class_capacities
@@ -141,8 +146,9 @@ COLUMNS = ["population", "harvest", "rate_q05", "rate", "rate_q95", "autumn_rate
 
 def past_from_posterior(fit: Fit) -> pd.DataFrame:
     """Every model year whose season is over."""
-    years, sizes = fit.timeline.harvest.index, fit.abundance
-    draws = beliefs.realised(fit.parameters, cast(Spec, fit.spec))
+    years = fit.timeline.harvest.index
+    sizes = fit.abundance
+    draws = beliefs.realised(fit.parameters, cast(ThetaLogisticSpec, fit.spec))
     if years.empty or not fit.spec.harvest:
         return _table({}, fit.timeline)
     harvests = fit.posterior["harvest"].sum("harvest_series").values.reshape(len(draws), -1)
@@ -150,10 +156,11 @@ def past_from_posterior(fit: Fit) -> pd.DataFrame:
     return _table(rows, fit.timeline)
 
 
-def past_from_counts(spec: Spec, timeline: Timeline, seed: int) -> pd.DataFrame:
+def past_from_counts(spec: ThetaLogisticSpec, timeline: Timeline, seed: int) -> pd.DataFrame:
     """With the priors and no fit: the years counted at their start, each count taken as exact."""
     rng = np.random.default_rng(seed)
-    draws, rows = beliefs.realised(beliefs.from_priors(spec)(rng, PAST_DRAWS), spec), {}
+    draws = beliefs.realised(beliefs.from_priors(spec)(rng, PAST_DRAWS), spec)
+    rows = {}
     coverage = {
         name: series.coverage.draw(rng, PAST_DRAWS)
         for name, series in spec.counts.items()

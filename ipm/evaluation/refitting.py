@@ -100,7 +100,8 @@ def refitted(
             f"{len(errors)} of {len(jobs)} runs stopped, and the others alone would give a biased "
             f"result. In the first, {errors[0]}"
         )
-    columns, failed = defaultdict(list), Counter[str]()
+    columns = defaultdict(list)
+    failed = Counter[str]()
     for place, ((name, b, _), (column, failures)) in enumerate(outcomes.items()):
         columns[b, name].append(column)
         failed[name] += len(failures)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ipm.decision import active, age_structured, restrained, scalar
+from ipm.decision import active, age_structured, constrained, scalar
 from ipm.decision.grid import Grid, Values
 from ipm.decision.seasons import in_a_typical_year, retrieved
 from ipm.decision.simplex import MODELS, Simplex
@@ -27,7 +27,7 @@ from ipm.parts import (
     Process,
     Unit,
 )
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import listing
 
 SOLVED = ("passive", "active", "projection", "scalar", "age-structured")
@@ -39,13 +39,13 @@ class ByTotal(HarvestRule):
 
     strategy: scalar.ScalarStrategy = field(repr=False)
     grid: Grid
-    policy: restrained.Policy = field(repr=False)
+    policy: constrained.ActionTable = field(repr=False)
 
     @classmethod
     def of(cls, strategy: scalar.ScalarStrategy, parts: int = 8) -> Self:
         grid = replace(strategy.grid, step=strategy.grid.step / parts)
         values = [strategy.safe_values(sizes) for sizes in np.array_split(grid.sizes, parts)]
-        policy = restrained.Policy(np.concatenate(values), strategy.dynamics.restraints)
+        policy = constrained.ActionTable(np.concatenate(values), strategy.dynamics.constraints)
         return cls(strategy, grid, policy)
 
     @property
@@ -107,11 +107,14 @@ def named_rule(name: str, spec: BaseSpec, draws: pd.DataFrame) -> HarvestRule:
     """A strategy that does not learn, solved where need be for what `draws` says."""
     if name not in SOLVED:
         return fixed_rule(name, spec)
-    if not isinstance(spec, Spec):
+    if not isinstance(spec, ThetaLogisticSpec):
         return solve_passive(ModelSet(spec, spec.weighted_models(draws)))
-    objective, quota, reach = spec.objective, spec.quota, draws["population"].quantile(0.99)
+    objective = spec.objective
+    quota = spec.quota
+    reach = draws["population"].quantile(0.99)
     if name == "age-structured":
-        model, share = mean_age_model(draws, spec), float(retrieved(draws).mean())
+        model = mean_age_model(draws, spec)
+        share = float(retrieved(draws).mean())
         return ByClass(age_structured.solve(model, objective, quota, reach=reach, retrieved=share))
     models = ModelSet(spec, draws).grouped(levels={"passive": 3, "scalar": 1}[name])
     return ByTotal.of(scalar.solve(models, reach=reach))
@@ -149,7 +152,8 @@ class ByWeights(HarvestRule):
         return self.believed.spec.offered.UNIT
 
     def action(self, known: Knowledge) -> Values:
-        size, restraints = in_a_typical_year(self.believed, known), self.believed.spec.restraints
+        size = in_a_typical_year(self.believed, known)
+        constraints = self.believed.spec.constraints
         even = np.full((len(size), MODELS), 1 / MODELS)
         points, shares = self.simplex.corners(even if known.weights is None else known.weights)
 
@@ -166,21 +170,26 @@ class ByWeights(HarvestRule):
             sizes = size * np.exp(np.outer(NODES, known.spread))
             return np.tensordot(CHANCES / CHANCES.sum(), [read(table, at) for at in sizes], 1)
 
-        risks = None if restraints.objective.max_risk is None else believed(self.risks)
-        safe = restraints.safe(believed(self.values), known.sizes.sum(axis=0), risks)
-        return restrained.choose(safe, known.last_quota, restraints)
+        risks = None if constraints.objective.max_risk is None else believed(self.risks)
+        safe = constraints.safe(believed(self.values), known.sizes.sum(axis=0), risks)
+        return constrained.choose(safe, known.last_quota, constraints)
 
 
-def by_weights(name: str, spec: Spec, draws: pd.DataFrame, learns: bool = True) -> ByWeights:
+def by_weights(
+    name: str, spec: ThetaLogisticSpec, draws: pd.DataFrame, learns: bool = True
+) -> ByWeights:
     """The named strategy, solved beforehand for a lattice of the weights that may be learned."""
-    belief, reach = ModelSet(spec, draws), draws["population"].quantile(0.99)
+    belief = ModelSet(spec, draws)
+    reach = draws["population"].quantile(0.99)
     if name == "active":
         strategy = active.solve(active.few_models(belief), reach, parts=ACTIVE_PARTS)
-        grid, simplex = strategy.decision.dynamics.grid, strategy.decision.simplex
+        grid = strategy.decision.dynamics.grid
+        simplex = strategy.decision.simplex
         values = strategy.action_values(grid.sizes, simplex.points)
         risks = strategy.decision.risks(grid.sizes, simplex.points)
         return ByWeights(values, risks, grid, simplex, belief.mean)
-    models, simplex = belief.grouped(), Simplex(MODELS)
+    models = belief.grouped()
+    simplex = Simplex(MODELS)
     grid = scalar.covering_grid(models, active.refinement_for(models), reach)
     thirds = active.thirds(belief)
 
@@ -213,11 +222,12 @@ class Resolving(HarvestRule):
         return self.spec.offered.UNIT
 
     def action(self, known: Knowledge) -> Values:
-        fit, spec = known.fit, self.spec
+        fit = known.fit
+        spec = self.spec
         last = None if known.last_quota is None else known.last_quota[:1]  # all runs are alike
         if last is not None and spec.uses_last:
             spec = spec.with_quota(last=last.item())
-        if isinstance(spec, Spec) and self.name == "projection":
+        if isinstance(spec, ThetaLogisticSpec) and self.name == "projection":
             logs = np.log(fit.population)[:, None]
             estimate = Knowledge(0, np.exp(logs.mean(axis=0))[None], spread=logs.std(axis=0))
             estimate = estimate._replace(covariates=fit.timeline.known, last_quota=last)

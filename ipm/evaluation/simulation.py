@@ -27,7 +27,7 @@ from ipm.inference.result import Fit
 from ipm.jobs import Workers
 from ipm.limits import MAX_REFITTED_RUNS, MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
 from ipm.parts import BaseSpec, FunctionRule, HarvestRule, Paths, Prior
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import listing
 
 log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ class Trial:
             try:
                 if name not in (*SOLVED, *self.functions):
                     fixed_rule(name, spec)
-                if not isinstance(spec, Spec):
+                if not isinstance(spec, ThetaLogisticSpec):
                     yield from self._theta_logistic_only(name, spec)
                     continue
                 if "age-structured" in (name, self.truth):
@@ -134,7 +134,7 @@ class Trial:
             yield "the real learner fits counts. Add --observe counts"
         if self.start is not None:
             yield "the real learner carries on from the fitted size. Leave out --start"
-        in_spring = isinstance(spec, Spec) and spec.population.starts_in_spring
+        in_spring = isinstance(spec, ThetaLogisticSpec) and spec.population.starts_in_spring
         if self.truth == "age-structured" and in_spring:
             yield (
                 "the age-structured truth has midwinter sizes, which the real learner cannot add "
@@ -147,13 +147,13 @@ class Trial:
             )
 
 
-def _beyond_the_age_solver(spec: Spec) -> Iterator[str]:
+def _beyond_the_age_solver(spec: ThetaLogisticSpec) -> Iterator[str]:
     others = {
         "other_take": spec.quota.other_take,
         "catastrophe": spec.population.catastrophe,
         "packages": spec.packages,
     }
-    if keys := [*spec.restraints.keys, *filter(others.get, others)]:
+    if keys := [*spec.constraints.keys, *filter(others.get, others)]:
         yield (
             f"the age-structured strategy cannot be solved with {listing(keys)}. Use scalar or "
             "passive, which run on an age-structured truth too"
@@ -216,7 +216,7 @@ def simulate(
         spec = spec.with_objective(population_weight=trial.population_weight)
     if trial.start is not None:
         belief = beliefs.with_population(belief, Prior("fixed", (float(trial.start),)))
-    if isinstance(spec, Spec) and "age-structured" in (trial.truth, *trial.strategies):
+    if isinstance(spec, ThetaLogisticSpec) and "age-structured" in (trial.truth, *trial.strategies):
         beliefs.warn_of_rounding(spec.species)
         if trial.truth == "age-structured":
             belief = beliefs.in_midwinter(belief, spec)
@@ -263,7 +263,8 @@ def compare(
         runs = len(range(number, trial.runs, len(blocks)))
         return OperatingModel.draw(spec, belief, runs, trial.years, rng, management.by_class, known)
 
-    played, failed = [dict[str, Paths]()] * len(blocks), Counter[str]()
+    played = [dict[str, Paths]()] * len(blocks)
+    failed = Counter[str]()
     if fit := management.fit:
         learning = {name: each for name, each in rules.items() if not looks_at_nothing(name)}
         drawn = list(map(block, blocks))
@@ -271,7 +272,8 @@ def compare(
 
     def run(number: int) -> dict[str, Tally]:
         runs = block(number)
-        tallies, rewards = {}, []
+        tallies = {}
+        rewards = []
         for name, rule in rules.items():
             paths = played[number].get(name) or runs.manage(rule, management.observer(name, runs))
             rewards.append(run_rewards(paths, spec))

@@ -52,7 +52,8 @@ class Histogram:
 
     def cumulative(self) -> pd.Series:
         """The share of seasons at or below each value that was met."""
-        counts, sums = self.counts[self.counts > 0], self.sums[self.counts > 0]
+        counts = self.counts[self.counts > 0]
+        sums = self.sums[self.counts > 0]
         return pd.Series(np.cumsum(counts) / counts.sum(), index=sums / counts, name="share")
 
     @cached_property
@@ -72,7 +73,7 @@ class Histogram:
 def run_rewards(paths: Paths, spec: BaseSpec) -> Values:
     """Each run's mean reward."""
     rewards = spec.reward(paths.population, paths.harvest)
-    if penalty := spec.restraints.penalty:
+    if penalty := spec.constraints.penalty:
         last = paths.quota[:1] if spec.offered.last is None else spec.offered.last
         rewards = rewards - penalty * np.abs(np.diff(paths.quota, axis=0, prepend=last))
     return rewards.mean(axis=0)
@@ -113,7 +114,8 @@ class Tally:
             median = float(distributions[name].quantile(0.5)) * (1 + 1e-9)  # past any rounding
             means[f"median_{name}"] = (values <= median).mean(axis=0)
         table = np.array(list(means.values()))
-        sums, squares = table.sum(axis=1), np.einsum("mr,mr->m", table, table)
+        sums = table.sum(axis=1)
+        squares = np.einsum("mr,mr->m", table, table)
         return cls(len(rewards), list(means), sums, squares, distributions)
 
     def __add__(self, other: Self) -> Self:
@@ -134,7 +136,8 @@ class Tally:
         for name in ("population", "harvest"):
             # So far these hold the share below the median. Its error becomes the median's through
             # the slope of the distribution (Woodruff's method).
-            at, quantile = self.measures.index(f"median_{name}"), self.distributions[name].quantile
+            at = self.measures.index(f"median_{name}")
+            quantile = self.distributions[name].quantile
             means[at] = quantile(0.5)
             if self.runs > 1:
                 errors[at] = np.ptp(quantile(0.5 + errors[at] * np.array([-2, 2]))) / 4

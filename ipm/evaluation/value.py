@@ -27,18 +27,20 @@ from ipm.evaluation.procedures import Management
 from ipm.evaluation.simulation import FILTERED_IN_BLOCK, SOLVER_DRAWS
 from ipm.evaluation.tally import run_rewards
 from ipm.parts import BaseSpec, HarvestRule, Knowledge, ModelSet, Paths, Timeline, group_draws
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.models import dynamic_parameters
 from ipm.text import listing
 
 log = logging.getLogger(__name__)
 
 # Each run has its own true model, but only so many can each be given their own best strategy.
-RUNS, SOLVED_MODELS = 16_000, 400
+RUNS = 16_000
+SOLVED_MODELS = 400
 # Policies are tabled this much more finely than they are solved. Reading them at the solver's
 # nearest size would cost as much reward as some parameters are worth.
 FINER = 8
-MONITORED_RUNS, MONITORED_YEARS = 600, 20
+MONITORED_RUNS = 600
+MONITORED_YEARS = 20
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ class Value:
 
     information: Gains
     monitoring: Gains | None
-    spec: Spec = field(repr=False)
+    spec: ThetaLogisticSpec = field(repr=False)
 
     @property
     def evpi(self) -> float:
@@ -94,14 +96,16 @@ class Informed(HarvestRule):
         return self.policies[self.rows, self.grid.nearest(known.sizes[0])]
 
 
-def value(spec: Spec, belief: Belief, seed: int, past: Timeline | None = None) -> Value:
+def value(
+    spec: ThetaLogisticSpec, belief: Belief, seed: int, past: Timeline | None = None
+) -> Value:
     """The belief must cover the series' parameters."""
     if spec.packages:
         raise InputError("the value of information cannot be found with packages. Leave them out")
-    if keys := spec.restraints.keys:
+    if keys := spec.constraints.keys:
         log.warning("the value of knowing the parameters is found without %s", listing(keys))
     draws = belief(np.random.default_rng([seed, 0]), SOLVER_DRAWS)
-    information = of_information(spec.unrestrained(), draws, seed)
+    information = of_information(spec.unconstrained(), draws, seed)
     counted = spec.counts and spec.harvest
     monitoring = of_monitoring(Monitoring(spec, past), draws, seed) if counted else None
     return Value(information, monitoring, spec)
@@ -115,17 +119,20 @@ def _outcomes(paths: Paths, spec: BaseSpec) -> pd.DataFrame:
     return pd.DataFrame({"mean_reward": rewards, "within_share": within, "mean_harvest": bags})
 
 
-def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
+def of_information(spec: ThetaLogisticSpec, draws: pd.DataFrame, seed: int) -> Gains:
     """Strategies see the true size, so the only thing unknown is the model."""
-    objective, rules = spec.objective, spec.quota
+    objective = spec.objective
+    rules = spec.quota
     draws = draws[dynamic_parameters(ModelSet(spec, draws))]
     belief = ModelSet(spec, draws)
     # Missed quotas, cycles and effects make each solve several times the work.
     most = SOLVED_MODELS // (2 if rules.error_sd or rules.years > 1 or spec.effects else 1)
     # Nearly all the gain lies with a few extreme truths, which even spacing would hit or miss.
     few, shares = active.weighted_rows(belief, most)
-    rows, solved = active.spread_rows(belief, RUNS), len(few)
-    models, certain = belief.grouped(), ModelSet(spec, draws.iloc[few].assign(weight=1.0))
+    rows = active.spread_rows(belief, RUNS)
+    solved = len(few)
+    models = belief.grouped()
+    certain = ModelSet(spec, draws.iloc[few].assign(weight=1.0))
     grid = scalar.covering_grid(certain, active.refinement_for(models))
     grid = replace(grid, lowest=10 * grid.lowest)  # a third fewer sizes, which no strategy visits
     fine = replace(grid, step=grid.step / FINER)
@@ -147,7 +154,8 @@ def of_information(spec: Spec, draws: pd.DataFrame, seed: int) -> Gains:
         return _outcomes(runs.manage(rule), spec)
 
     log.info("Solving for each of %d possible truths", solved)
-    own, shared = np.arange(RUNS) % solved, np.zeros(RUNS, np.intp)
+    own = np.arange(RUNS) % solved
+    shared = np.zeros(RUNS, np.intp)
     informed = outcomes(few[own], [certain.rows([m]) for m in range(solved)], own)
     of_each = (informed - outcomes(few[own], [models], shared)).groupby(own).mean()
     gains = {"all": of_each.mul(solved * shares, axis=0)}

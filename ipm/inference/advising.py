@@ -10,11 +10,13 @@ from ipm.decision.active import ActiveAdvice
 from ipm.decision.strategy import Prospects, State, Strategy
 from ipm.inference.result import Fit
 from ipm.parts import ModelSet
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 
 def solve_passive(models: ModelSet) -> Strategy:
-    return scalar.solve(models) if isinstance(models.spec, Spec) else staged.solve(models)
+    return (
+        scalar.solve(models) if isinstance(models.spec, ThetaLogisticSpec) else staged.solve(models)
+    )
 
 
 class Decision(NamedTuple):
@@ -30,8 +32,8 @@ def decide(fit: Fit) -> Decision:
     spec = fit.spec
     strategy = solve_passive(ModelSet(spec, fit.weighted_models()))
     prospects = strategy.prospects(fit.state)
-    if not isinstance(spec, Spec) or spec.objective.strategy == "passive":
-        return Decision(strategy, prospects.best(spec.restraints), prospects)
+    if not isinstance(spec, ThetaLogisticSpec) or spec.objective.strategy == "passive":
+        return Decision(strategy, prospects.best(spec.constraints), prospects)
     sizes = table_of(fit, strategy)["population"]
     found = active.advise(fit.belief, fit.population, sizes, fit.timeline.known)
     return Decision(strategy, found.quota, prospects, found)

@@ -39,7 +39,7 @@ class Simulated:
 
 
 def simulated(timeline: Timeline, rng: np.random.Generator) -> Simulated:
-    """New figures, in the years and series of `timeline` and under its harvests."""
+    """New values, in the years and series of `timeline` and under its harvests."""
     spec = timeline.spec
     make = Draws(rng, 1)
     wholes = [name for name, count in spec.counts.items() if not count.part_of(spec)]

@@ -37,7 +37,8 @@ def _labelled(timeline: Timeline, parameters: Named) -> dict[str, Array]:
 
 def _conflict(timeline: Timeline, rough: Named) -> str | None:
     drawn = timeline.spec.parameters(Draws(np.random.default_rng(0), COMPARED_DRAWS))
-    prior, found = _labelled(timeline, drawn), _labelled(timeline, rough)
+    prior = _labelled(timeline, drawn)
+    found = _labelled(timeline, rough)
     middles = {name: np.median(found[name]) for name, x in prior.items() if np.ptp(x) > 0}
     places = {name: float(np.mean(prior[name] < middle)) for name, middle in middles.items()}
     name = max(places, key=lambda name: abs(places[name] - 0.5), default=None)

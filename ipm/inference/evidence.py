@@ -1,6 +1,6 @@
 """How well a model file forecasts its own data, with its parameters learnt as they come in.
 
-The filter gives each figure's density under fixed parameters. Draws of those are then weighed by
+The filter gives each value's density under fixed parameters. Draws of those are then weighed by
 importance sampling, which needs no fit. The first batch is from the priors. While too few draws
 carry the weight, another is made around those that do, and all count as draws of the batches'
 mixture. Source: Cornuet et al. 2012, Scandinavian Journal of Statistics 39:798-812.
@@ -21,14 +21,15 @@ from ipm.inference.importance import Proposal, around, effective_size, prior_wei
 from ipm.parts import ModelSet, Scored, Series, Timeline
 from ipm.parts.variables import score_count
 
-BATCH, MOST_BATCHES = 1000, 40
+BATCH = 1000
+MOST_BATCHES = 40
 # Effective draws. With so many, a marginal likelihood is good to about a tenth.
 ENOUGH = 100
 IMPOSSIBLE = -1e100  # a log density that can still be summed and sorted
 
 
-class Figure(NamedTuple):
-    """One figure, on the scale where its error is normal."""
+class Observed(NamedTuple):
+    """One value, on the scale where its error is normal."""
 
     series: Series
     year: int
@@ -37,12 +38,12 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """`means` and `log_densities` are each model's forecasts of the `figures`: (figures, models).
+    """`means` and `log_densities` are each model's forecasts of the `figures`: (values, models).
 
     The `models` have their walks as they stand at the end. `log_priors` are their weights at first.
     """
 
-    figures: list[Figure]
+    figures: list[Observed]
     models: ModelSet
     log_priors: Array
     means: Array
@@ -50,30 +51,33 @@ class Evidence:
 
     @cached_property
     def log_weights(self) -> Array:
-        """The log of prior weight times likelihood: before each figure, and after the last."""
+        """The log of prior weight times likelihood: before each value, and after the last."""
         return np.vstack([self.log_priors, self.log_densities]).cumsum(axis=0)
 
     @property
     def weights(self) -> Array:
-        """Before each figure, and after the last."""
+        """Before each value, and after the last."""
         return softmax(self.log_weights, axis=1)
 
     @property
     def log_scores(self) -> Array:
-        """Each figure's log density, given those before it. They sum to the marginal likelihood."""
+        """Each value's log density, given those before it. They sum to the marginal likelihood."""
         return np.diff(logsumexp(self.log_weights, axis=1))
 
 
 def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
-    """With enough draws after the last figure, or `throughout`. Raises ConvergenceError."""
-    spec, rng = timeline.spec, np.random.default_rng([seed, 5])
+    """With enough draws after the last value, or `throughout`. Raises ConvergenceError."""
+    spec = timeline.spec
+    rng = np.random.default_rng([seed, 5])
     if spec.EXACT:
         stated = {name: x.item() for name, x in spec.parameters(Scored(iter(()), 1)).items()}
         models = spec.weighted_models(pd.DataFrame()).assign(**stated)
         return _filtered(timeline, ModelSet(spec, models))
     size = score_count(spec.parameters)
     proposals = [Proposal(np.zeros(size), np.eye(size))]
-    scores, batches, sums = np.empty((size, 0)), [], []
+    scores = np.empty((size, 0))
+    batches = []
+    sums = []
     for _ in range(MOST_BATCHES):
         new = proposals[-1].draw(rng, BATCH)
         drawn = pd.DataFrame(spec.parameters(Scored(iter(new), BATCH)))
@@ -81,7 +85,7 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         scores = np.hstack([scores, new])
         log_priors = prior_weights(proposals, scores)
         so_far = np.pad(batches[-1].log_densities, ((1, 0), (0, 0))).cumsum(axis=0)
-        # With many figures, to weigh after each one costs more than the filter does.
+        # With many values, to weigh after each one costs more than the filter does.
         sums.append(so_far if throughout else so_far[-1:].copy())
         log_weights = log_priors + np.hstack(sums)
         effective = effective_size(softmax(log_weights, axis=1))
@@ -98,7 +102,7 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
     process = models.process(np.arange(len(models))[:, None])
     bank = Filter.first(timeline, process, len(models), reported=True)
     with np.errstate(all="ignore"):  # the priors reach models under which nothing is left
-        # An exact model has no forecast, or no figure, in some years.
+        # An exact model has no forecast, or no value, in some years.
         made = [
             x for x in one_step_ahead(timeline, bank) if np.isfinite(x[2].value + x[2].mean).any()
         ]
@@ -108,7 +112,7 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
         for name, score in zip(timeline.spec.walks, bank.mean[bank.walks], strict=True)
     }
     return Evidence(
-        figures=[Figure(series, year, float(each.value)) for series, year, each in made],
+        figures=[Observed(series, year, float(each.value)) for series, year, each in made],
         models=replace(models, table=models.table.assign(**walks)),
         log_priors=np.log(models.weights),
         means=np.reshape([each.mean for *_, each in made], densities.shape),

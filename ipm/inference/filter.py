@@ -24,7 +24,7 @@ MOST_SD = 1.0
 # The estimate stays within this many e-folds of the goal, and so stays finite after a collapse.
 REACH = 20.0
 
-# A year's figures by series, each with its `value` and other data.
+# A year's values by series, each with its `value` and other data.
 Records = Mapping[str, Named]
 
 
@@ -57,7 +57,7 @@ class Filter:
 
     @classmethod
     def first(cls, timeline: Timeline, process: Process, models: int, reported: bool) -> Self:
-        """Before any figure, for parameters that are (models, 1). Bags are `reported`, or true."""
+        """Before any value, for parameters that are (models, 1). Bags are `reported`, or true."""
         spec = timeline.spec
         ranges = [prior.quantile(ndtr(np.arange(-1, 2))) for prior in spec.initial.values()]
         low, middle, high = np.log(ranges or np.full((len(spec.STAGES), 3), np.nan)).T
@@ -70,7 +70,8 @@ class Filter:
 
     def _start(self, mean: Array, root: Array) -> None:
         """From the first so many of the quantities that last. The others start at 0."""
-        size, given = self.yearly.stop + len(self.slots), len(mean)
+        size = self.yearly.stop + len(self.slots)
+        given = len(mean)
         self.mean = np.zeros((size, *mean.shape[1:]))
         self.mean[:given] = mean
         np.clip(self.mean[: self.stages], *self.limits, out=self.mean[: self.stages])
@@ -79,7 +80,7 @@ class Filter:
         self.root[:given, :given] = root
 
     def observe(self, records: Records) -> list[tuple[Series, Forecast]]:
-        """Take in some of the year's figures. Gives the forecast that each one met."""
+        """Take in some of the year's values. Gives the forecast that each one met."""
         self.records |= records
         made = [s for s in self.scored if s.name in records]
         forecasts = [(s, self._update(s)) for s in made]
@@ -120,11 +121,13 @@ class Filter:
     def _covariate(self, name: str, points: Array) -> Array:
         if name in self.records:
             return self.records[name]["value"]
-        covariate, slot = self.spec.used_covariates[name], self.slots.get((name, ""))
+        covariate = self.spec.used_covariates[name]
+        slot = self.slots.get((name, ""))
         return covariate.mean + (covariate.sd * points[slot] if slot else 0.0)
 
     def _bag(self, name: str, points: Array) -> Array:
-        record, slot = self.records[name], self.slots.get((name, ""))
+        record = self.records[name]
+        slot = self.slots.get((name, ""))
         if "prior" in record:
             return at_scores(record["prior"], points[slot])
         if not slot:
@@ -186,12 +189,13 @@ def triangular(rows: Array) -> Array:
 def one_step_ahead(
     timeline: Timeline, bank: Filter, bags: Named | None = None
 ) -> Iterator[tuple[Series, int, Forecast]]:
-    """Each figure's model year, and each model's forecast of it from the figures before it.
+    """Each value's model year, and each model's forecast of it from the values before it.
 
     `bank` is `Filter.first`. Unless it takes reports, `bags` has the true ones as (years, models).
     A forecast is NaN where an exact model has no census to go on.
     """
-    spec, assumed = timeline.spec, timeline.unreported
+    spec = timeline.spec
+    assumed = timeline.unreported
     columns = {name: timeline.data(series) for name, series in spec.series.items()}
     for row, year in enumerate(timeline.years):
         records = {name: {k: x[row] for k, x in data.items()} for name, data in columns.items()}

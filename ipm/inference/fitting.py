@@ -13,16 +13,16 @@ from scipy.special import softmax
 from ipm.biology import Named
 from ipm.errors import ConvergenceError, InputError, name_of
 from ipm.inference import causes, predictive
+from ipm.inference.arviz_compat import load_quietly
 from ipm.inference.budget import Budget
 from ipm.inference.mixing import Sampled, UnmixedError
-from ipm.inference.particles import sampler
+from ipm.inference.particles import rounds
 from ipm.inference.particles.state_space import StateSpace, can_be_filtered
 from ipm.inference.particles.tuning import NoProgressError, Tuning
 from ipm.inference.predictive import PRIOR_REPLICATES, by_series
 from ipm.inference.priors import as_stored
 from ipm.inference.result import UNWATCHED, ExactFit, Fit
 from ipm.inference.settings import CHAINS, Sampling
-from ipm.inference.stack import load_quietly
 from ipm.parts import Draws, ModelYear, Timeline
 
 log = logging.getLogger(__name__)
@@ -86,15 +86,17 @@ def _sampled(
         groups = {"posterior": sampled[0], "sample_stats": sampled[1]}
         return Fit(timeline.spec, timeline, groups, settings, sampled[2], extend, tuning)
 
-    budget, rough = Budget(settings.seconds, WORK_PER_SECOND * settings.seconds), None
-    allowed = settings.sampler == "auto" and not extend and sampler.has_room(settings)
+    budget = Budget(settings.seconds, WORK_PER_SECOND * settings.seconds)
+    rough = None
+    allowed = settings.sampler == "auto" and not extend and rounds.has_room(settings)
     if allowed and can_be_filtered(timeline):
-        model, known = StateSpace(timeline, spread), earlier and earlier._tuning
+        model = StateSpace(timeline, spread)
+        known = earlier and earlier._tuning
         start = known.carried_to(model) if known else Tuning.first(model)
         if not earlier:
             log.info("Sampling for %s effective draws", f"{settings.min_ess:,}")
         try:
-            return fit_of(*sampler.sample(start, None if earlier else _estimates, settings, budget))
+            return fit_of(*rounds.sample(start, None if earlier else _estimates, settings, budget))
         except NoProgressError as error:
             if not budget.is_spent:
                 log.info(SLOWER)
@@ -117,12 +119,14 @@ def _by_nuts(
 ) -> Sampled:
     """`rough` has draws of the parameters from an earlier try, to explain a failure by."""
     # PyMC takes seconds to import, so it waits until it is sure to be needed.
-    build = partial(load_quietly("ipm.inference.model").build, timeline, spread, extend=extend)
+    build = partial(
+        load_quietly("ipm.inference.nuts.target").build, timeline, spread, extend=extend
+    )
     target = build()
     watched = [name for name in target.names if name not in UNWATCHED]
     plain = None if target.ridge else partial(build, plain=True)
     try:
-        return load_quietly("ipm.inference.sampling").sample(
+        return load_quietly("ipm.inference.nuts.retries").sample(
             target, watched, settings, plain, budget
         )
     except Exception as error:  # PyMC finds most faults only when it evaluates the model
@@ -140,14 +144,14 @@ def _by_nuts(
 
 
 def _log_likelihood(timeline: Timeline, densities: xr.DataArray) -> xr.Dataset:
-    """One variable, so that ArviZ needs no name for it. Each figure has its series and year."""
+    """One variable, so that ArviZ needs no name for it. Each value has its series and year."""
     designs = predictive.designs(timeline, Draws(np.random.default_rng(0), 1))
     series = [design.series.name for design in designs for _ in design.rows]
     years = np.concatenate([d.series.calendar_year(timeline.years[d.rows]) for d in designs])
     figures = densities.rename({densities.dims[-1]: "figure"}).assign_coords(
         series=("figure", series), year=("figure", years)
     )
-    # A figure that no parameter bears on leaves nothing out, and would spoil ArviZ's smoothing.
+    # A value that no parameter bears on leaves nothing out, and would spoil ArviZ's smoothing.
     return xr.Dataset({"figures": figures[..., np.ptp(figures.values, axis=(0, 1)) > 0]})
 
 

@@ -11,7 +11,9 @@ from ipm.biology import Array
 # A batch is this much wider than the draws that it follows, so that it covers their tails.
 WIDENING = 1.2
 MANY = 20  # parameters
-FEWEST_PARTS, MOST_PARTS, EM_STEPS = 2, 16, 10
+FEWEST_PARTS = 2
+MOST_PARTS = 16
+EM_STEPS = 10
 
 
 class Proposal(NamedTuple):
@@ -42,7 +44,8 @@ class Proposal(NamedTuple):
         volume = np.log(self.root.diagonal()).sum()
         if not self.degrees:
             return -halves - volume
-        shape, half_size = self.degrees / 2, len(scores) / 2
+        shape = self.degrees / 2
+        half_size = len(scores) / 2
         constant = gammaln(shape + half_size) - gammaln(shape) - half_size * np.log(shape)
         return constant - (shape + half_size) * np.log1p(halves / shape) - volume
 
@@ -82,7 +85,9 @@ def normal_around(scores: Array, weights: Array, widening: float, axes: Array) -
 def flattened(log_weights: Array, effective: float) -> tuple[Array, float]:
     """The weights to the highest power, at most 1, that leaves so many `effective`; and that."""
     gaps = log_weights - log_weights.max()
-    low, high = -40.0, 0.0  # of the power's logarithm
+    # of the power's logarithm
+    low = -40.0
+    high = 0.0
     if effective_size(weights := softmax(gaps)) >= effective:
         return weights, 1.0
     for _ in range(12):
@@ -148,7 +153,8 @@ def _mixture(scores: Array, weights: Array, rng: np.random.Generator) -> Mixture
     weights = np.maximum(weights, (least := 0.1 / effective_size(weights))) * (
         rng.random(len(weights)) * least < weights
     )
-    scores, weights = scores[:, weights > 0], weights[weights > 0] / weights.sum()
+    scores = scores[:, weights > 0]
+    weights = weights[weights > 0] / weights.sum()
     centres = rng.choice(scores.T, count, p=np.sqrt(weights) / np.sqrt(weights).sum())
     found = Mixture([Proposal(x, unit / 2) for x in centres], np.full(count, 1 / count))
     for _ in range(EM_STEPS):

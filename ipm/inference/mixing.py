@@ -13,8 +13,8 @@ import xarray as xr
 from ipm.biology import Array
 from ipm.decision.threads import in_threads
 from ipm.errors import ConvergenceError
+from ipm.inference.arviz_compat import mixing_measures
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
-from ipm.inference.stack import mixing_measures
 
 # By nutpie's name for each: PyMC's name, and the type.
 STATISTICS = {

@@ -1,4 +1,4 @@
-"""The data beside the model, and figures that it might have given.
+"""The data beside the model, and values that it might have given.
 
 Replicates are simulated forwards with new process noise. Drawn around the fitted states, they would
 follow the data whatever the model's faults.
@@ -21,21 +21,22 @@ from ipm.text import year_spans
 
 
 class Design(NamedTuple):
-    """One series' `data`, in the `rows` of the timeline that have a figure."""
+    """One series' `data`, in the `rows` of the timeline that have a value."""
 
     series: Series
     rows: Array
     data: Named
 
     def expect(self, years: ModelYear, **other_data: Array) -> Distribution:
-        series, data = self.series, {**self.data, **other_data}
+        series = self.series
+        data = {**self.data, **other_data}
         if isinstance(series.kind, Cumulative):
             return series.kind.over_years(years, series.own(years.parameters), data, self.rows)
         return series.expect(years.at(self.rows), data)
 
 
 def designs(timeline: Timeline, make: Variables) -> list[Design]:
-    """Of the series that have figures, each whole before its parts."""
+    """Of the series that have values, each whole before its parts."""
     found = []
     for series in sorted(timeline.spec.scored, key=lambda series: series.order[2]):
         columns = timeline.data(series)
@@ -78,13 +79,13 @@ def forwards(timeline: Timeline, sample: Sample, rng: np.random.Generator) -> Mo
 
 
 def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Array]:
-    """Each series as (years, draws), with NaN where the timeline has no figure."""
+    """Each series as (years, draws), with NaN where the timeline has no value."""
     found = _drawn(timeline, years, make, lambda each, shape: {"value": each.draw(make.rng, shape)})
     return {name: columns["value"] for name, columns in found.items()}
 
 
 def replicated(timeline: Timeline, years: ModelYear, make: Draws) -> Timeline:
-    """The timeline with the first draw's figures in place of its own, in every column."""
+    """The timeline with the first draw's values in place of its own, in every column."""
     found = _drawn(timeline, years, make, lambda each, shape: each.record(make.rng, shape))
     records = {
         name: timeline.records[name].assign(**{key: x[:, 0] for key, x in columns.items()})
@@ -101,7 +102,8 @@ def _drawn(
 ) -> dict[str, dict[str, Array]]:
     found: dict[str, dict[str, Array]] = {}
     for design in designs(timeline, make):
-        series, rows = design.series, design.rows
+        series = design.series
+        rows = design.rows
         whole = series.kind.part_of(timeline.spec)
         distribution = design.expect(
             years, **({"whole": found[whole]["value"][rows]} if whole else {})
@@ -119,7 +121,7 @@ def _in_rows(values: Array, rows: Array, timeline: Timeline) -> Array:
 
 
 def require_possible(timeline: Timeline, years: ModelYear, make: Draws) -> None:
-    """Refuse figures to which no draw gives a density. The sampler could not say which they are."""
+    """Refuse values to which no draw gives a density. The sampler could not say which they are."""
     for design in designs(timeline, make):
         with blamed(design.series.culprit), np.errstate(all="ignore"):
             densities = design.expect(years).as_normal(design.data["value"]).log_density
@@ -127,8 +129,8 @@ def require_possible(timeline: Timeline, years: ModelYear, make: Draws) -> None:
         if len(rows := design.rows[~possible.any(axis=1)]):
             spans = year_spans(design.series.calendar_year(timeline.years[rows]))
             raise InputError(
-                f"{design.series.culprit} cannot give the figures of {spans}. Check those "
-                "figures, and the distribution's arguments then. Empty a year that had no survey"
+                f"{design.series.culprit} cannot give the values of {spans}. Check those "
+                "values, and the distribution's arguments then. Empty a year that had no survey"
             )
 
 

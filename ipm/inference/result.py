@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from ipm.biology import Array, Named
 from ipm.decision.strategy import State
 from ipm.errors import InputError
+from ipm.inference.arviz_compat import inference_data, load_quietly
 from ipm.inference.filter import Filter, one_step_ahead
 from ipm.inference.predictive import Sample
 from ipm.inference.priors import COMPARED_DRAWS, from_stored, kept
 from ipm.inference.settings import Diagnostics, Sampling
-from ipm.inference.stack import inference_data, load_quietly
 from ipm.observations.bags import true_bags
 from ipm.parts import BaseSpec, Draws, ModelSet, ModelYear, Series, Timeline
 from ipm.parts.forecasts import Forecast, mixture_score
@@ -100,7 +100,9 @@ class Fit:
         """A new copy of the PyMC model that was sampled."""
         if self.spec.EXACT:
             raise AttributeError("rival hypotheses are weighed exactly, and have no PyMC model")
-        return load_quietly("ipm.inference.model").build(self.timeline, extend=self.extend).model
+        return (
+            load_quietly("ipm.inference.nuts.target").build(self.timeline, extend=self.extend).model
+        )
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -139,11 +141,11 @@ class Fit:
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """How surprising each figure was, given those before it: by `series` and calendar `year`.
+        """How surprising each value was, given those before it: by `series` and calendar `year`.
 
-        Each model's filter gives the chance of a lower figure. The `residual` is the mean chance,
+        Each model's filter gives the chance of a lower value. The `residual` is the mean chance,
         as a normal score. If the model is right, residuals are close to independent and standard
-        normal; a little narrower, since the parameters were fitted to the same figures.
+        normal; a little narrower, since the parameters were fitted to the same values.
         """
         return self._residuals.copy()
 
@@ -203,7 +205,7 @@ class Fit:
         return list(one_step_ahead(self.timeline, bank, bags))
 
     def log_weights(self, model_year: int) -> Array:
-        """Of the models of `forecasts`, before that year's figures."""
+        """Of the models of `forecasts`, before that year's values."""
         return -np.log(len(self.forecasts[0][2].mean))
 
 

@@ -1,6 +1,6 @@
 """Model files compared on how well they forecast the same counts, one step ahead.
 
-Each count is forecast from the figures before it, with the parameters learnt from those alone. It
+Each count is forecast from the values before it, with the parameters learnt from those alone. It
 is scored if its series has an earlier count, and every model has a forecast of it.
 """
 
@@ -17,7 +17,7 @@ from ipm.parts import Timeline
 from ipm.parts.distributions import at_least_half
 from ipm.text import exact, listing
 
-# A series is known by its figures, so that files may give it different names.
+# A series is known by its values, so that files may give it different names.
 Counts: TypeAlias = tuple[tuple[int, float], ...]
 
 FEWEST_FORECASTS = 3
@@ -37,7 +37,7 @@ class Skill:
     forecasts
         A row for each model and count: `model`, `series`, `year`, `count`, `median`, `log_score`.
     notes
-        What the figures allow one to conclude.
+        What the values allow one to conclude.
     """
 
     summary: pd.DataFrame
@@ -78,7 +78,8 @@ def _counts(timeline: Timeline) -> dict[str, Counts]:
     """The series that are no part of another, by calendar year."""
     found = {}
     for name, column in timeline.counts.items():
-        series, made = timeline.spec.series[str(name)], column.dropna()
+        series = timeline.spec.series[str(name)]
+        made = column.dropna()
         if len(made) and not series.kind.part_of(timeline.spec):
             found[series.name] = tuple(zip(series.calendar_year(made.index), made, strict=True))
     return found
@@ -101,7 +102,8 @@ def _example(one: dict[str, Counts], other: dict[str, Counts]) -> str:
     if not (odd := sorted(cells[0].keys() ^ cells[1].keys())):
         return ""
     year, count = odd[0]
-    name, which = (cells[0] | cells[1])[odd[0]], "first" if odd[0] in cells[0] else "second"
+    name = (cells[0] | cells[1])[odd[0]]
+    which = "first" if odd[0] in cells[0] else "second"
     return f" (only the {which} has {exact(count)} for {name} in {year})"
 
 
@@ -116,7 +118,8 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
     rows = {}
     each = evidence.figures, evidence.means, evidence.weights[:-1], evidence.log_scores
     for (series, model_year, value), means, weights, score in zip(*each, strict=True):
-        year, made = series.calendar_year(model_year), dict(counts.get(series.name, ()))
+        year = series.calendar_year(model_year)
+        made = dict(counts.get(series.name, ()))
         if earlier := [count for y, count in made.items() if y < year]:
             some, before = at_least_half(np.array([made[year], earlier[-1]]))
             median = np.quantile(np.nan_to_num(means), 0.5, weights=weights, method="inverted_cdf")
@@ -137,7 +140,8 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
 def _notes(summary: pd.DataFrame) -> Iterator[str]:
     best, *others = summary.sort_values("log_score", ascending=False, kind="stable").itertuples()
     for other in others:
-        lead, error = abs(other.difference), other.difference_error
+        lead = abs(other.difference)
+        error = other.difference_error
         gap = f"{lead:.3f} a count, with a standard error of {error:.3f}"
         if lead > CLEAR * error:
             yield f"{best.Index} forecasts better than {other.Index}: by {gap}."

@@ -39,7 +39,7 @@ class Case:
         return arrange(self.spec, self.table, year)
 
     def doubts(self, timeline: Timeline) -> list[str]:
-        """Warnings about figures that can be read but are unlikely to be meant."""
+        """Warnings about values that can be read but are unlikely to be meant."""
         return [*self.warnings(timeline), *self.remarks(timeline)]
 
     def warnings(self, timeline: Timeline) -> list[str]:

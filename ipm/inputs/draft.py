@@ -123,7 +123,7 @@ def _keys(name: str, each: Candidate, own_file: bool) -> dict[str, Any]:
 def _read(
     name: str, each: Candidate, keys: Mapping[str, Any], files: Mapping[str, Path]
 ) -> tuple[pd.Series, tuple[str, ...]]:
-    """Its figures, gaps included; or none, and why."""
+    """Its values, gaps included; or none, and why."""
     own = {**keys, "file": str(files[each.file])}
     try:
         values = read_draft({each.section: {name: own}}, Path()).values
@@ -133,7 +133,7 @@ def _read(
 
 
 def _keys_for(each: Candidate, figures: pd.Series) -> dict[str, Any]:
-    """Those that depend on what kind of figures it has."""
+    """Those that depend on what kind of values it has."""
     if each.section == "counts":
         return {"error_sd": ERROR_SD} | ({"coverage": MARK} if "index" in each.words else {})
     last = figures.last_valid_index()
@@ -145,7 +145,7 @@ def extent(figures: pd.Series) -> str:
     """Such as "5,100 to 6,590, in 2014 to 2023"."""
     known = figures.dropna()
     if known.empty:
-        return "no figures read yet"
+        return "no values read yet"
     years = dict.fromkeys([known.index[0], known.index[-1]])
     sizes = dict.fromkeys(exact(float(f"{x:.6g}")) for x in (known.min(), known.max()))
     return f"{' to '.join(sizes)}, in {' to '.join(map(str, years))}"

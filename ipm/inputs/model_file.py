@@ -1,4 +1,4 @@
-"""Read a model file into a `Spec`, listing every problem by key; and write one back."""
+"""Read a model file into a spec, listing every problem by key; and write one back."""
 
 import logging
 import re
@@ -19,8 +19,8 @@ from ipm.observations import REGISTERED
 from ipm.parts import FORMAT, BaseSpec, Observation
 from ipm.parts.fields import nearest
 from ipm.populations.hypotheses import HypothesesSpec
-from ipm.populations.stages import StagesSpec
-from ipm.populations.theta_logistic.keys import Spec, Species
+from ipm.populations.theta_logistic.keys import Species, ThetaLogisticSpec
+from ipm.populations.three_stage import ThreeStageSpec
 from ipm.tables import Source, read_source
 from ipm.tables.formats.decode import decode
 
@@ -29,9 +29,9 @@ log = logging.getLogger(__name__)
 Root = TypeVar("Root", bound=BaseModel)
 
 KINDS: dict[str, type[BaseSpec]] = {
-    "theta_logistic": Spec,
+    "theta_logistic": ThetaLogisticSpec,
     "hypotheses": HypothesesSpec,
-    "stages": StagesSpec,
+    "stages": ThreeStageSpec,
 }
 
 # A quoted path with Windows' backslashes, which TOML would read as escapes ("..\taiga.csv").
@@ -83,9 +83,9 @@ def register(section: str, kind: type[Observation]) -> None:
     REGISTERED[section] = kind
 
 
-def theta_logistic(spec: BaseSpec) -> Spec:
+def theta_logistic(spec: BaseSpec) -> ThetaLogisticSpec:
     """The gate of every job that rests on the theta-logistic model's own parameters."""
-    if not isinstance(spec, Spec):
+    if not isinstance(spec, ThetaLogisticSpec):
         raise InputError(
             f"this needs the growth rate and carrying capacity of a theta-logistic model, and the "
             f'model file has kind = "{spec.kind}". Use ipm update, check or simulate with it'
@@ -93,7 +93,7 @@ def theta_logistic(spec: BaseSpec) -> Spec:
     return spec
 
 
-def read_model_file(path: Path) -> tuple[Spec, Source]:
+def read_model_file(path: Path) -> tuple[ThetaLogisticSpec, Source]:
     """For the jobs that serve the theta-logistic model alone."""
     spec, source = read_any_model_file(path)
     return theta_logistic(spec), source
@@ -115,7 +115,8 @@ def text_of(source: Source) -> str:
 
 def document_of(source: Source) -> dict[str, Any]:
     """A model file's keys, not yet validated."""
-    path, text = source.path, text_of(source)
+    path = source.path
+    text = text_of(source)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -208,7 +209,8 @@ def _problems(error: ValidationError, root: type[BaseModel]) -> list[str]:
     problems: dict[str, str] = {}
     slips = set()
     for item in error.errors():
-        location, context = item["loc"], item.get("ctx", {})
+        location = item["loc"]
+        context = item.get("ctx", {})
         key = _key(location)
         if item["type"] == "extra_forbidden":
             known = _known_keys(location[:-1], root)

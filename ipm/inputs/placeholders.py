@@ -1,4 +1,4 @@
-"""Figures that were left as `ipm init` wrote them."""
+"""Values that were left as `ipm init` wrote them."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from ipm.parts import BaseSpec
 from ipm.tables import Source
 from ipm.text import listing
 
-# The template's figures that no two populations share. The first two give it away.
+# The template's values that no two populations share. The first two give it away.
 PLACEHOLDERS = (
     *("population.carrying_capacity", "population.initial_size"),
     *("species.mass_kg", "objective.goal", "quota.max"),
@@ -18,7 +18,8 @@ PLACEHOLDERS = (
 def placeholders(spec: BaseSpec, source: Source) -> Iterator[str]:
     """The others count only beside those two, or while the file has the template's first line."""
     text = BLANK.read_text(encoding="utf-8")
-    blank, own = template(), as_document(spec)
+    blank = template()
+    own = as_document(spec)
     keys = (name.split(".") for name in PLACEHOLDERS)
     left = [f"{at}.{key}" for at, key in keys if own.get(at, {}).get(key) == blank[at][key]]
     from_template = text.partition("\n")[0].encode() in source.content

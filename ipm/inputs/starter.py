@@ -72,7 +72,8 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def _contents(name: str, example: str | None) -> dict[str, str]:
-    model, data = f"models/{name}.toml", f"data/{name}.csv"
+    model = f"models/{name}.toml"
+    data = f"data/{name}.csv"
     if example is None:
         text = BLANK.read_text(encoding="utf-8")
         text = text.replace("@NAME@", f'"{name}"').replace("@DATA@", f'"../{data}"')
@@ -88,7 +89,8 @@ def _contents(name: str, example: str | None) -> dict[str, str]:
         stem = Path(line[1]).stem
         # A comment may name further tables, whose names start as the first's does.
         for suffix in sorted(set(re.findall(rf'"\.\./data/{stem}(\w*)\.csv"', text))):
-            table, copy = f"data/{stem}{suffix}.csv", f"data/{name}{suffix}.csv"
+            table = f"data/{stem}{suffix}.csv"
+            copy = f"data/{name}{suffix}.csv"
             files[copy] = (EXAMPLES / table).read_text(encoding="utf-8")
             text = text.replace(f'"../{table}"', f'"../{copy}"')
     return {model: text.replace("data/README.md", sources), **files}

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from ipm.errors import InputError
 from ipm.parts.fields import as_list, parse_month
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 from ipm.tables import Column, Table, read_table
 from ipm.tables.column import DataFile, RingFile, TableSettings
 from ipm.tables.read import Data
@@ -31,10 +31,10 @@ WANTED = {
     "opens": 'the month in which the season opens, as "september"',
     "coverage": "a 90% range for the index over the true number, as { low = ..., high = ... }",
     "unreported": "a 90% range for the bags that are missing, as { low = ..., high = ... }",
-    "column": "the heading of its figures",
+    "column": "the heading of its values",
     "year_column": "the heading of the years",
     "where": "the rows to read",
-    "combine": '"sum" or "mean", to make one figure of a year\'s several rows',
+    "combine": '"sum" or "mean", to make one value of a year\'s several rows',
     "decimal": 'the decimal mark, "." or ","',
     "goal": "the size that the population should be kept near",
     "tolerance": "how far above or below the goal is still acceptable",
@@ -84,7 +84,8 @@ def read_draft(
     document: Mapping[str, Any], folder: Path, data: Data | Sequence[Data] | None = None
 ) -> Table:
     """The counts, bags and undecided series whose place is settled, whatever else is lacking."""
-    columns, notes = {}, []
+    columns = {}
+    notes = []
     try:
         for section in SERIES:
             for name, keys in series_in(document, section).items():
@@ -112,12 +113,12 @@ def _given(keys: Any) -> Any:
 
 
 def _column(section: str, name: str, keys: Mapping[str, Any]) -> Column:
-    own = {key: x for key, x in _given(keys).items() if key in Whereabouts.model_fields}
+    own = {key: x for key, x in _given(keys).items() if key in SourceKeys.model_fields}
     is_harvest = section == "harvest"
     if keys.get("combine") == MARK:
         own["combine"] = "sum" if is_harvest else "mean"
-    kind = Whereabouts.model_validate(own)
-    # Until its month is given, a season's figure stands in the season's first year.
+    kind = SourceKeys.model_validate(own)
+    # Until its month is given, a season's value stands in the season's first year.
     month = 7
     with suppress(ValueError):
         month = parse_month(keys.get("opens" if is_harvest else "month"))

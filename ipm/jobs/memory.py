@@ -6,7 +6,8 @@ from pathlib import Path
 
 import psutil
 
-CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
+OWN_CGROUPS = Path("/proc/self/cgroup")
 # Of versions 2 and 1: the files with a group's limit and use, and the use that is only a cache.
 FILES = {
     "": ("memory.max", "memory.current", "inactive_file"),

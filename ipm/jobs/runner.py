@@ -51,7 +51,8 @@ def run_jobs(
     elif jobs:
         log.info("Working on %s %s", f"{len(jobs):,}", noun if len(jobs) > 1 else noun[:-1])
     waiting = {key: job for key, job in jobs.items() if key not in outcomes}
-    began, failed = time.monotonic(), sum(isinstance(o, IpmError) for o in outcomes.values())
+    began = time.monotonic()
+    failed = sum(isinstance(o, IpmError) for o in outcomes.values())
     with closing(_finished(work, waiting, workers)) as finished:
         arriving = _ordered(finished, waiting) if in_order else finished
         for done, (key, outcome) in enumerate(arriving, 1):
@@ -61,7 +62,8 @@ def run_jobs(
                 journal.write(names[key], {"unconverged": str(outcome)})
             elif not isinstance(outcome, IpmError):
                 journal.write(names[key], {"result": outcome})
-            outcomes[key], failed = outcome, failed + isinstance(outcome, IpmError)
+            outcomes[key] = outcome
+            failed = failed + isinstance(outcome, IpmError)
             left = (time.monotonic() - began) / done * (len(waiting) - done)
             log.info(_progress(len(outcomes), len(jobs), noun, failed, left))
     if not any(isinstance(outcome, WorkerError) for outcome in outcomes.values()):
@@ -109,7 +111,8 @@ def _finished(work: Callable[[Job], Any], jobs: Mapping[Key, Job], workers: Work
 def _on_pool(
     work: Callable[[Job], Any], jobs: Mapping[Key, Job], pool: Pool
 ) -> Iterator[tuple[Key, Any]]:
-    queue, losses = deque(jobs), Counter[Key]()
+    queue = deque(jobs)
+    losses = Counter[Key]()
     running: dict[Future, Key] = {}
     while queue or running:
         size = pool.size()
@@ -138,7 +141,8 @@ def _on_pool(
                     queue.appendleft(key)
                     continue
                 cause = "its worker died each time it ran. Give each worker 1 GB, or use fewer"
-                outcome, warnings = WorkerError(cause), []
+                outcome = WorkerError(cause)
+                warnings = []
             except Exception as error:  # such as a worker on which ipm cannot be imported
                 raise WorkerError(
                     f"a worker could not take a job ({type(error).__name__}: {error}). Install "

@@ -48,7 +48,8 @@ def perform(message: bytes, expected: dict[str, str]) -> tuple[Any, list[str]]:
         raise MismatchError(
             f"a worker has {', '.join(differences)}. Install the same versions on every machine"
         )
-    handler, logger = BufferingHandler(10**6), logging.getLogger("ipm")
+    handler = BufferingHandler(10**6)
+    logger = logging.getLogger("ipm")
     handler.setLevel(logging.WARNING)
     with _one_at_a_time:
         logger.addHandler(handler)

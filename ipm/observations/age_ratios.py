@@ -6,7 +6,7 @@ birds killed so far, the odds of a young bird are
     in the field   p (1 - v h) / ((1 - p) (1 - h))
     in the bag     v p / (1 - p)
 
-The logit of the figure is normal around the log of those. With a `sample`, the figure is the
+The logit of the value is normal around the log of those. With a `sample`, the value is the
 number of young among so many aged, and has a binomial error as well.
 """
 
@@ -45,7 +45,8 @@ class AgeRatio(Observation):
 
     def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
         spec: Any = year.process.spec
-        young, vulnerability = year.young_share, spec.species.young_vulnerability
+        young = year.young_share
+        vulnerability = spec.species.young_vulnerability
         if self.of == "bag":
             weight = vulnerability
         else:

@@ -31,7 +31,7 @@ from ipm.parts import (
 )
 from ipm.parts.distributions import Distribution
 from ipm.parts.fields import AmountPrior, Month, Section, Whole, as_list
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 
 MISSING = "the harvest is missing. Enter it (0 for a closed season)"
 
@@ -127,7 +127,7 @@ class ExactBag(Bag):
     @field_validator("*")
     @classmethod
     def _nothing_uncertain(cls, value: Any, info: ValidationInfo) -> Any:
-        if value and info.field_name not in (*Whereabouts.model_fields, "opens"):
+        if value and info.field_name not in (*SourceKeys.model_fields, "opens"):
             raise ValueError("this kind of model takes bags as exact. Leave it out")
         return value
 

@@ -17,7 +17,7 @@ from ipm.text import exact, year_spans
 
 
 class Covariate(Observation):
-    """`mean` and `sd` describe the years to come, and any past year that has no figure."""
+    """`mean` and `sd` describe the years to come, and any past year that has no value."""
 
     month: Month
     """When it is known."""
@@ -53,9 +53,11 @@ class Covariate(Observation):
         if (n := self.out_of) is None:
             scores = np.linspace(-8, 8, 161)
             return self.mean + self.sd * scores, special.softmax(-(scores**2) / 2)
-        share, k = self.mean / n, np.arange(n + 1.0)
+        share = self.mean / n
+        k = np.arange(n + 1.0)
         concentration = (n - 1) / (self.sd**2 / (self.mean * (1 - share)) - 1) - 1
-        a, b = share * concentration, (1 - share) * concentration
+        a = share * concentration
+        b = (1 - share) * concentration
         return k, special.softmax(
             special.betaln(k + a, n - k + b) - special.betaln(k + 1, n - k + 1)
         )
@@ -77,7 +79,7 @@ class Covariate(Observation):
             for year in data.index[(data["value"] - self.mean).abs() > 5 * self.sd]:
                 yield (
                     f"{series.cell(table, year)}: over five sds from covariates.{series.name}."
-                    "mean. Check the figure and its units"
+                    "mean. Check the value and its units"
                 )
             past = data["value"][:-1]
             if len(gaps := series.calendar_year(past.index[past.isna()])):

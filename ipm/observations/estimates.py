@@ -1,4 +1,4 @@
-"""Figures with a lognormal error: what counts and bags share.
+"""Values with a lognormal error: what counts and bags share.
 
     variance of the logarithm = ln(1 + cv^2) + error_sd^2
 
@@ -27,7 +27,7 @@ HEADINGS = {"se": r"s ?e|sd|(standard|std) ?err(or)?", "cv": r"c ?v|coefficient 
 
 class Estimate(Observation):
     error_sd: AmountPrior | None = None
-    """The true figure is lognormal around the reported one, anew each year. Zero stays zero."""
+    """The true value is lognormal around the reported one, anew each year. Zero stays zero."""
     se: str | None = None
     """A column with each year's standard error."""
     cv: str | None = None
@@ -65,7 +65,7 @@ class Estimate(Observation):
         return {key: Companion(getattr(self, key), ROLES[key]) for key in ROLES if key == self._key}
 
     def _cvs(self, data: pd.DataFrame) -> pd.Series:
-        """In the years that have a figure above zero."""
+        """In the years that have a value above zero."""
         values = data["value"][data["value"] > 0]
         return data[self._key][values.index] / (values if self._key == "se" else 1)
 
@@ -105,8 +105,8 @@ class Estimate(Observation):
         if len(odd := series.calendar_year(cvs.index[tiny | (cvs >= 1)])):
             yield (
                 f"{series.section}.{series.name}.{key}: the sampling error of {year_spans(odd)} is "
-                "as large as the figure, or next to nothing. Check those cells: a cv is a share, "
-                "such as 0.12, and an se is in the figure's own units"
+                "as large as the value, or next to nothing. Check those cells: a cv is a share, "
+                "such as 0.12, and an se is in the value's own units"
             )
 
 

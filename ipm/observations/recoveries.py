@@ -4,7 +4,7 @@ With survival S and kill rate h, a bird ringed in year i is reported in season j
 
     S[i] ... S[j-1] f[j],        f = h (1 - unretrieved) reporting
 
-and each year's birds are multinomial. A year's figures are its season's: `value` is all its
+and each year's birds are multinomial. A year's values are its season's: `value` is all its
 recoveries, `after_k` those of birds ringed k years before, and `released` the birds ringed for it.
 Source: Brownie et al. 1985, Statistical Inference from Band Recovery Data, model 1.
 """
@@ -24,7 +24,7 @@ from ipm.errors import InputError
 from ipm.parts import Cumulative, ModelYear, Series
 from ipm.parts.distributions import Distribution, Gaussian, NegativeBinomial
 from ipm.parts.fields import ClosedSharePrior
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 from ipm.tables import Table
 from ipm.tables.column import RingFile
 from ipm.tables.m_array import RELEASED
@@ -45,7 +45,7 @@ class Recoveries(Cumulative):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        for key in sorted(Whereabouts.model_fields.keys() - {"file", "sheet", "year_offset"}):
+        for key in sorted(SourceKeys.model_fields.keys() - {"file", "sheet", "year_offset"}):
             if getattr(self, key) is not None:
                 raise ValueError(f"{key}: an m-array is read whole. Leave it out")
         if self.reporting.stated == (0,):
@@ -131,7 +131,7 @@ def _by_age(recovered: Array) -> dict[str, Array]:
 class MArray(Distribution):
     """`survival` and `recovery` cover all years, and `data` the seasons in `rows`.
 
-    Its figures are the seasons' totals, and its log densities those of each year's ringed birds.
+    Its values are the seasons' totals, and its log densities those of each year's ringed birds.
     Sums over years are products with matrices, which serve NumPy and PyMC alike.
     """
 
@@ -155,7 +155,7 @@ class MArray(Distribution):
         return NegativeBinomial(at_risk * np.exp(reported), 0.0).as_normal(value)
 
     def exact_log_density(self, value: Array, special: ModuleType) -> Array:
-        """A cell that has no figure counts among the birds that were never reported."""
+        """A cell that has no value counts among the birds that were never reported."""
         ringed, reported = self._logs()
         cells = np.nan_to_num(self._cells)
         recovered = cells.sum(axis=1)

@@ -4,13 +4,13 @@ Sizes have the stages on their first axis, and draws or runs on their last.
 """
 
 from ipm.parts.aims import Goal, Objective, Package, Packages, Quota, Unit
+from ipm.parts.constraints import Constraints
 from ipm.parts.model_set import ModelSet, group_draws
 from ipm.parts.observation import Companion, Cumulative, Fault, Observation, Series
 from ipm.parts.prior import Prior, centred
 from ipm.parts.process import ModelYear, Process
 from ipm.parts.projection import Chance, Observer, Paths, project
 from ipm.parts.rate import Effects, FittedRate, Hypothesis, Rate, ScaledEffects
-from ipm.parts.restraints import Restraints
 from ipm.parts.rule import (
     FixedAction,
     FixedRate,

@@ -125,7 +125,7 @@ class Quota(Section):
     """Under this size the season is closed."""
     other_take: AmountPrior | None = None
     """A bag that the quota does not control, such as another country's. It is drawn anew each year,
-    is taken first, has the same share unretrieved, and earns no reward. Enter its past figures as a
+    is taken first, has the same share unretrieved, and earns no reward. Enter its past values as a
     harvest series."""
 
     UNIT: ClassVar[Unit] = "quota"

@@ -1,4 +1,4 @@
-"""How a figure scatters around what the population implies.
+"""How a value scatters around what the population implies.
 
 Each is stated once, and gives the likelihood, replicates and the filter's update. Its arguments
 may be numbers, NumPy arrays or PyMC variables.
@@ -28,7 +28,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
-        """Figures that might be recorded, in an array of `shape`."""
+        """Values that might be recorded, in an array of `shape`."""
 
     @abstractmethod
     def as_normal(self, value: Array) -> Gaussian:
@@ -49,7 +49,7 @@ class Distribution(ABC):
         return None
 
     def log_jacobian(self, value: Array) -> Array:
-        """Of the change from a figure to its scale in `as_normal`."""
+        """Of the change from a value to its scale in `as_normal`."""
         return 0.0
 
     def log_density(self, value: Array) -> Array:
@@ -61,7 +61,7 @@ class Distribution(ABC):
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """A figure that misses `mean` by an error of standard deviation `sd`."""
+    """A value that misses `mean` by an error of standard deviation `sd`."""
 
     mean: Array
     sd: Array
@@ -75,13 +75,13 @@ class Normal(Distribution):
 
 @dataclass(frozen=True)
 class LogNormal(Distribution):
-    """A positive figure around `median`, with `sd` on the log scale."""
+    """A positive value around `median`, with `sd` on the log scale."""
 
     median: Array
     sd: Array
 
     def at(self, score: Array) -> Array:
-        """The figure whose error is `score` standard deviations."""
+        """The value whose error is `score` standard deviations."""
         return self.median * np.exp(self.sd * score)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -104,7 +104,7 @@ _PRECISION_CHANCES = softmax(DEGREES / 2 * (np.log(_PRECISIONS) - _PRECISIONS))
 
 @dataclass(frozen=True)
 class LogStudentT(Distribution):
-    """A positive figure that is now and then wild. Its log has Student's t, with the scale `sd`."""
+    """A positive value that is now and then wild. Its log has Student's t, with the scale `sd`."""
 
     median: Array
     sd: Array
@@ -222,7 +222,8 @@ class Binomial(Distribution):
 
     def as_normal(self, value: Array) -> Gaussian:
         # The halves allow none, or all.
-        some, others = value + 0.5, self.trials - value + 0.5
+        some = value + 0.5
+        others = self.trials - value + 0.5
         variance = _or_zero(self.sd) ** 2 + 1 / some + 1 / others
         return Gaussian(np.log(some / others), logit(_inside(self.share)), variance)
 

@@ -1,4 +1,4 @@
-"""A figure against a prediction that is itself uncertain: how likely it is, and how far out."""
+"""A value against a prediction that is itself uncertain: how likely it is, and how far out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
@@ -20,13 +20,14 @@ def negative_binomial(
     count: Array, mean: Array, sd: Array, special: ModuleType = scipy.special
 ) -> Array:
     """The log chance of a count whose variance is mean + (sd x mean)^2."""
-    size, odds = 1 / sd**2, mean * sd**2
+    size = 1 / sd**2
+    odds = mean * sd**2
     ways = special.gammaln(count + size) - special.gammaln(size) - gammaln(count + 1)
     return ways + count * np.log(odds) - (count + size) * np.log1p(odds)
 
 
 class Gaussian(NamedTuple):
-    """A figure on the scale where its error is normal, with its mean and variance there."""
+    """A value on the scale where its error is normal, with its mean and variance there."""
 
     value: Array
     mean: Array
@@ -57,9 +58,9 @@ class Tails(NamedTuple):
 
 @dataclass(frozen=True)
 class Forecast:
-    """A figure on its normal scale, against a `mean` that has the variance `spread`.
+    """A value on its normal scale, against a `mean` that has the variance `spread`.
 
-    `error` is the variance of the figure's own error.
+    `error` is the variance of the value's own error.
     """
 
     value: Array
@@ -81,7 +82,7 @@ class Forecast:
 
     @property
     def normal(self) -> Gaussian:
-        """The normal forecast from which a filter would learn as much. A wild figure widens it."""
+        """The normal forecast from which a filter would learn as much. A wild value widens it."""
         if self.tails is None:
             return Gaussian(self.value, self.mean, self.spread + self.error)
         parts, log_chances = self._parts
@@ -115,10 +116,8 @@ class CountForecast(Forecast):
     @property
     def normal(self) -> Gaussian:
         # On the log scale a zero is far out, so the miss is taken in proportion if that is less.
-        in_logs, linear = (
-            self.value - self.mean,
-            (self.count - self.expected) / (self.expected + 0.5),
-        )
+        in_logs = self.value - self.mean
+        linear = (self.count - self.expected) / (self.expected + 0.5)
         miss = np.where(np.abs(linear) < np.abs(in_logs), linear, in_logs)
         return Gaussian(self.mean + miss, self.mean, self.spread + self.error)
 

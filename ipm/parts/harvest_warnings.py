@@ -32,7 +32,8 @@ def counted_twice(timeline: "Timeline") -> Iterator[str]:
 def _parts_of(total: str, harvest: pd.DataFrame) -> list[str]:
     """The other series that add up to it in most years, but for rounding."""
     others = harvest.drop(columns=total)[harvest[total] > 0]
-    figures, wanted = others.fillna(0).to_numpy(), harvest[total][others.index].to_numpy()
+    figures = others.fillna(0).to_numpy()
+    wanted = harvest[total][others.index].to_numpy()
     count = len(others.columns)
     sizes = range(1, count + 1) if count <= MOST_SERIES_FOR_SUBSETS else [count]
     rounding = np.maximum(0.005 * wanted, (wanted > 50) * 1.0)
@@ -45,8 +46,10 @@ def _parts_of(total: str, harvest: pd.DataFrame) -> list[str]:
 
 def typed_ahead(timeline: "Timeline", table: Table) -> Iterator[str]:
     """A sudden closed season that no count has followed may be a row that waits to be filled."""
-    spec, bags = timeline.spec, timeline.harvest.sum(axis=1, min_count=1)
-    last_hunted, last_counted = bags.index[bags > 0].max(), timeline.counts.last_valid_index()
+    spec = timeline.spec
+    bags = timeline.harvest.sum(axis=1, min_count=1)
+    last_hunted = bags.index[bags > 0].max()
+    last_counted = timeline.counts.last_valid_index()
     zeros = bags.index[(bags.index > last_hunted) & (bags == 0)]
     if len(zeros) and zeros[0] >= last_counted:
         names = list(timeline.harvest.loc[zeros[0]].dropna().index)
@@ -61,7 +64,8 @@ def typed_ahead(timeline: "Timeline", table: Table) -> Iterator[str]:
 
 def left_out(timeline: "Timeline", table: Table) -> Iterator[str]:
     """Bags of years before the model starts."""
-    spec, bags = timeline.spec, table.values
+    spec = timeline.spec
+    bags = table.values
     years = {
         spec.series[name].model_year(year)
         for name in spec.harvest

@@ -1,4 +1,4 @@
-"""A kind of figure that is recorded each year, and one named series of that kind."""
+"""A kind of value that is recorded each year, and one named series of that kind."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from ipm.errors import InputError, blamed
 from ipm.parts.distributions import Distribution
 from ipm.parts.prior import Prior
 from ipm.parts.process import ModelYear
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 from ipm.tables import Column, Table
 
 if TYPE_CHECKING:
@@ -37,25 +37,25 @@ class Fault(NamedTuple):
     key: str = "value"
 
 
-class Observation(Whereabouts):
+class Observation(SourceKeys):
     """A kind of observation. Its fields are the keys of its section in a model file.
 
-    A field that holds a prior is a parameter, which is fitted. With a `month` field, the figure is
+    A field that holds a prior is a parameter, which is fitted. With a `month` field, the value is
     known from that month; without one, it covers the year's season and is known after it. Only
     `distribution` must be written. `docs/extending.md` has an example.
     """
 
     role: ClassVar[str] = "observation"  # in words, for messages and plots
-    signed: ClassVar[bool] = False  # whether a figure may be below zero
+    signed: ClassVar[bool] = False  # whether a value may be below zero
     scored: ClassVar[bool] = True  # whether it is in the likelihood, and so is checked
 
     def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
-        """How the figure scatters, given the population.
+        """How the value scatters, given the population.
 
         Parameters
         ----------
         year
-            The population in the figure's model year.
+            The population in the value's model year.
         own
             This series' parameters, by their keys.
         data
@@ -72,7 +72,7 @@ class Observation(Whereabouts):
         return {key: value for key, value in self if isinstance(value, Prior)}
 
     def yearly_priors(self) -> dict[str, Prior]:
-        """Of any quantities that are drawn anew for each figure."""
+        """Of any quantities that are drawn anew for each value."""
         return {}
 
     def companions(self) -> dict[str, Companion]:
@@ -101,7 +101,7 @@ class Observation(Whereabouts):
         return {key: past[key].to_numpy()[rows] for key in past.columns.drop("value")}
 
     def faults(self, series: "Series", data: pd.DataFrame) -> Iterator[Fault]:
-        """Figures in `data` that must be refused."""
+        """Values in `data` that must be refused."""
         for key, companion in self.companions().items():
             yield Fault(
                 data["value"].notna() & data[key].isna(),
@@ -111,19 +111,19 @@ class Observation(Whereabouts):
             )
 
     def warnings(self, series: "Series", data: pd.DataFrame, table: Table) -> Iterator[str]:
-        """Sentences on figures in `data` that can be used, but may not be meant."""
+        """Sentences on values in `data` that can be used, but may not be meant."""
         yield from ()
 
     def month_in(self, spec: "BaseSpec") -> int | None:
-        """When the figure is taken. None if it covers the season."""
+        """When the value is taken. None if it covers the season."""
         return getattr(self, "month", None)
 
     def lag(self, spec: "BaseSpec") -> int:
-        """1 if the figure tells of the model year before the one in which it is taken."""
+        """1 if the value tells of the model year before the one in which it is taken."""
         return 0
 
     def part_of(self, spec: "BaseSpec") -> str | None:
-        """The series, if any, whose figure this one is a part of. `data` then has it as `whole`."""
+        """The series, if any, whose value this one is a part of. `data` then has it as `whole`."""
         return None
 
     def reading(self, spec: "BaseSpec") -> dict[str, Any]:
@@ -132,24 +132,24 @@ class Observation(Whereabouts):
 
 
 class Cumulative(Observation):
-    """A kind whose figure depends on earlier years too, as that of ringed birds does.
+    """A kind whose value depends on earlier years too, as that of ringed birds does.
 
     A filter sums those up in one number, which `distribution` finds in `data` as `carried`.
     """
 
     @abstractmethod
     def carry(self, year: ModelYear, data: Named) -> Array:
-        """Next year's `carried`. In a year with no figure, `data` has nothing else."""
+        """Next year's `carried`. In a year with no value, `data` has nothing else."""
 
     @abstractmethod
     def over_years(self, years: ModelYear, own: Named, data: Named, rows: Array) -> Distribution:
-        """The joint distribution of the figures in these `rows` of all the `years`."""
+        """The joint distribution of the values in these `rows` of all the `years`."""
 
     @abstractmethod
     def simulate(
         self, year: ModelYear, own: Named, data: Named, memory: Any, rng: np.random.Generator
     ) -> tuple[Named, Any]:
-        """One year's figures in each run, and the `memory` for the next. That starts as None."""
+        """One year's values in each run, and the `memory` for the next. That starts as None."""
 
 
 @dataclass(frozen=True)
@@ -172,23 +172,24 @@ class Series:
 
     @property
     def late(self) -> bool:
-        """Whether its figure comes too late for the decision of its model year."""
+        """Whether its value comes too late for the decision of its model year."""
         return self.delay > 0
 
     @property
     def after_opening(self) -> bool:
         """In the model year in which it is taken. A count in the opening month comes before."""
-        into_year, month = self.spec.into_year, self.kind.month_in(self.spec)
+        into_year = self.spec.into_year
+        month = self.kind.month_in(self.spec)
         return month is None or into_year(month) > into_year(self.spec.season_opens)
 
     @property
     def delay(self) -> int:
-        """The seasons that open, from its model year's on, before its figure is in."""
+        """The seasons that open, from its model year's on, before its value is in."""
         return self.kind.lag(self.spec) + self.after_opening
 
     @property
     def order(self) -> tuple[bool, int, bool]:
-        """Sorts a year's figures as they come in, each whole before its parts."""
+        """Sorts a year's values as they come in, each whole before its parts."""
         afterwards = self.kind.month_in(self.spec) is None or self.kind.lag(self.spec) > 0
         return afterwards, self.spec.into_year(self.month), bool(self.kind.part_of(self.spec))
 
@@ -199,7 +200,8 @@ class Series:
 
     @property
     def column(self) -> Column:
-        kind, first = self.kind, self.spec.population.first_year
+        kind = self.kind
+        first = self.spec.population.first_year
         usual = Column(
             self.name,
             kind.role,
@@ -233,7 +235,8 @@ class Series:
     def companion_column(self, key: str) -> Column:
         """It is read from the series' own rows."""
         heading, role, signed = self.kind.companions()[key]
-        name, own = self.companions[key], self.column
+        name = self.companions[key]
+        own = self.column
         rows = ("place", "since", "months", "combine", "window", "year_offset")
         return Column(
             name,

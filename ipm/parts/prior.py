@@ -122,10 +122,8 @@ def parse_prior(written: Any, domain: Domain = "positive") -> Prior:
             return Prior("fixed", (low,))
         return Prior("logitnormal" if share else "lognormal", (low, high))
     if written.keys() == {"mean", "sd"}:
-        mean, sd = (
-            _within(written["mean"], inner, "mean"),
-            _within(written["sd"], "non-negative", "sd"),
-        )
+        mean = _within(written["mean"], inner, "mean")
+        sd = _within(written["sd"], "non-negative", "sd")
         if mean + sd == mean:  # zero, or lost in rounding: its square could not be divided by
             return Prior("fixed", (mean,))
         if share and sd**2 >= mean * (1 - mean):

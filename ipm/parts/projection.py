@@ -41,7 +41,8 @@ class Chance(NamedTuple):
 
         Only the `future` has missed quotas, other take and catastrophes: past bags are given.
         """
-        runs, spec = shape[1], process.spec
+        runs = shape[1]
+        spec = process.spec
         missed = future and (spec.offered.error_sd or spec.packages)
         noise = np.exp(process.process_sd * rng.standard_normal((years, *shape)))
         misses = rng.normal(0, 1 if missed else 0, (years, runs if missed else 1))
@@ -115,7 +116,8 @@ def project(
     """
     observer = observer or Observer()
     first, held = standing or (FixedAction(0.0), 0)
-    action, unit = first.amount, first.unit
+    action = first.amount
+    unit = first.unit
     shape = len(chance.noise), *sizes.shape[1:]
     paths = Paths(np.empty(shape), np.empty(shape), np.empty((shape[0], *sizes.shape)))
     last = None if (given := process.spec.offered.last) is None else np.full(shape[1:], given)
@@ -124,8 +126,10 @@ def project(
         year = process.year(sizes, covariates, chance.shocks[season])
         observer.before_season(season, year)
         if season >= held and (season - held) % cycle == 0:
-            action, unit = rule.action(observer.knowledge()._replace(last_quota=last)), rule.unit
-        grown, other = year.grown, 0.0
+            action = rule.action(observer.knowledge()._replace(last_quota=last))
+            unit = rule.unit
+        grown = year.grown
+        other = 0.0
         if chance.other_take is not None:
             grown, other = process.harvested(grown, chance.other_take[season])
         left, bag, quota = _hunted(year, grown, action, unit, chance.misses[season])

@@ -13,11 +13,11 @@ from ipm.biology import Array, Named
 from ipm.errors import InputError
 from ipm.limits import MAX_SERIES
 from ipm.parts.aims import Goal, Listed, Package, Packages, Quota
+from ipm.parts.constraints import Constraints
 from ipm.parts.fields import Month, Section, Share, Whole, as_list
 from ipm.parts.observation import Observation, Series
 from ipm.parts.process import Process
 from ipm.parts.rate import Effects
-from ipm.parts.restraints import Restraints
 from ipm.parts.stated_rule import StatedRule
 from ipm.parts.variables import Variables
 from ipm.tables import Column, Table
@@ -144,7 +144,7 @@ class BaseSpec(Section):
             raise ValueError("objective.max_risk: the goal band starts at 0. Add risk_below")
         quota = getattr(self, self.AIMS[1])
         clashes = {
-            "objective.change_penalty": Restraints(self.objective, quota).penalty,
+            "objective.change_penalty": Constraints(self.objective, quota).penalty,
             "quota.max_change": quota.max_change is not None,
             "quota.error_sd": quota.error_sd,
             'objective.strategy = "active"': getattr(self.objective, "strategy", "") == "active",
@@ -165,7 +165,8 @@ class BaseSpec(Section):
         every = self.series
         for series in every.values():
             for key, name in series.companions.items():
-                where, kind = f"{series.section}.{series.name}.{key}", series.kind
+                where = f"{series.section}.{series.name}.{key}"
+                kind = series.kind
                 dating = kind.companions()[key].role, kind.year_offset, series.month <= 6
                 if key == "covariate" and name in every and every[name].section == "covariates":
                     if every[name].month > series.month:
@@ -252,9 +253,10 @@ class BaseSpec(Section):
         quota = getattr(self, self.AIMS[1])
         if not self.packages:
             return quota
-        packages, goal = self.packages, self.objective.goal
+        packages = self.packages
+        goal = self.objective.goal
         # Risk and closure need a closed season to fall back on.
-        if Restraints(self.objective, quota).keys and all(
+        if Constraints(self.objective, quota).keys and all(
             x.expected(1.0) for x in packages.values()
         ):
             packages = {CLOSED: Package.model_validate({"bag": 0}), **packages}
@@ -262,14 +264,14 @@ class BaseSpec(Section):
         return Packages.model_construct(**dict(quota), packages=rising)
 
     @property
-    def restraints(self) -> Restraints:
-        return Restraints(self.objective, self.offered)
+    def constraints(self) -> Constraints:
+        return Constraints(self.objective, self.offered)
 
     @property
     def uses_last(self) -> bool:
         """Whether the quota in force matters to the strategy or to a rule, or is given."""
         limited = any(rule.max_change is not None for rule in self.rules.values())
-        return self.restraints.remembers or limited or self.offered.last is not None
+        return self.constraints.remembers or limited or self.offered.last is not None
 
     @property
     def sets_rate(self) -> bool:
@@ -294,12 +296,12 @@ class BaseSpec(Section):
         section = self.AIMS[1]
         return self.model_copy(update={section: getattr(self, section).model_copy(update=changes)})
 
-    def unrestrained(self) -> Self:
+    def unconstrained(self) -> Self:
         """With no price or limit on change, no limit on risk and no closure."""
         free = self.with_quota(max_change=None, close_below=None).with_objective(max_risk=None)
         # A closed package that the limits brought stays, so that an action means the same in both.
         free = free.model_copy(update={"packages": getattr(self.offered, "packages", {})})
-        return free.with_objective(change_penalty=0.0) if self.restraints.penalty else free
+        return free.with_objective(change_penalty=0.0) if self.constraints.penalty else free
 
     def offering(self, actions: Iterable[float]) -> Self:
         """With these quotas, or harvest rates, in place of its own actions."""
@@ -348,4 +350,4 @@ class BaseSpec(Section):
 
     @abstractmethod
     def warnings(self, table: Table, timeline: "Timeline") -> Iterator[str]:
-        """Of figures and keys that are unlikely to be meant together."""
+        """Of values and keys that are unlikely to be meant together."""

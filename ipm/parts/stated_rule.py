@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ipm.biology import Array
 from ipm.parts.aims import as_share_of_last
+from ipm.parts.constraints import most_change
 from ipm.parts.fields import NonNegative, Section
-from ipm.parts.restraints import most_change
 from ipm.parts.rule import HarvestRule, Knowledge
 
 
@@ -32,7 +32,7 @@ class StatedRule(Section):
     steps: Pairs | None = None
     """Or such pairs as thresholds: each quota holds from its size up, with 0 below the first."""
     rates: Annotated[bool, Field(strict=True)] = False
-    """If true, the second figures are shares of the size."""
+    """If true, the second values are shares of the size."""
     max_change: NonNegative | None = None
     """As `quota.max_change`, for this rule."""
 
@@ -49,7 +49,7 @@ class StatedRule(Section):
         if any(later <= earlier for earlier, later in pairwise(sizes)):
             raise ValueError("the sizes must rise from pair to pair. Each pair is [size, quota]")
         if self.rates and amounts.max() > 1:
-            raise ValueError("with rates = true, each second figure is a share. For 5%, write 0.05")
+            raise ValueError("with rates = true, each second value is a share. For 5%, write 0.05")
         if not self.rates and 0 < amounts.max() < 1 < sizes.max() / 1000:
             raise ValueError(
                 "its quotas are under one animal. If they are shares, add rates = true"

@@ -87,7 +87,7 @@ class Timeline:
         return data
 
     def with_values(self, values: Named) -> Self:
-        """Other figures for some series, in all years."""
+        """Other values for some series, in all years."""
         changed = {name: self.records[name].assign(value=new) for name, new in values.items()}
         return replace(self, records=self.records | changed)
 
@@ -106,7 +106,7 @@ class Timeline:
 
 
 def _usable_from(spec: BaseSpec, values: pd.DataFrame) -> pd.DataFrame:
-    """The first advice year that may use each figure."""
+    """The first advice year that may use each value."""
     opens = spec.season_opens
     # A count in the opening month comes before the opening; a harvest never does.
     lags = {
@@ -117,7 +117,7 @@ def _usable_from(spec: BaseSpec, values: pd.DataFrame) -> pd.DataFrame:
 
 
 def known_before(spec: BaseSpec, values: pd.DataFrame, year: int) -> pd.DataFrame:
-    """The figures, by calendar year, that were in when the season of `year` opened."""
+    """The values, by calendar year, that were in when the season of `year` opened."""
     known = values.where(_usable_from(spec, values) <= year)
     return known.loc[: known.last_valid_index()] if known.notna().any(axis=None) else known[:0]
 
@@ -139,7 +139,7 @@ def advice_years(spec: BaseSpec, table: Table) -> tuple[int, int]:
 
 
 def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
-    """Raises InputError with every figure that a series must refuse."""
+    """Raises InputError with every value that a series must refuse."""
     first, latest = advice_years(spec, table)
     year = latest if year is None else year
     if year < first:
@@ -181,7 +181,7 @@ def _faults(timeline: Timeline, table: Table) -> Iterator[str]:
 
 
 def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
-    """Of figures that are unlikely to be meant, and could make the quota wrong. The worst first."""
+    """Of values that are unlikely to be meant, and could make the quota wrong. The worst first."""
     spec = timeline.spec
     yield from harvest_warnings.counted_twice(timeline)
     yield from harvest_warnings.typed_ahead(timeline, table)
@@ -194,7 +194,7 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     empty = [y for y in figures.index[blank] if any((y, name) in table.cells for name in figures)]
     if empty and timeline.year == latest and not timeline.known:
         yield (
-            f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no figures "
+            f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no values "
             f"for {year_spans(empty)}, so the advice is for {latest}. Fill them in, or ask for "
             "a later season with --year"
         )
@@ -204,19 +204,21 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
 
 
 def remarks(timeline: Timeline, table: Table) -> Iterator[str]:
-    """Of figures that are missing or unused, which blurs the advice more than it moves it."""
+    """Of values that are missing or unused, which blurs the advice more than it moves it."""
     spec = timeline.spec
     for name, series in spec.series.items():
         yield from series.kind.warnings(series, timeline.records[name], table)
         used = series.kind.scored and name not in spec.counts
         if used and timeline.records[name]["value"].isna().all():
-            yield f"{name} has no figure from the years that are fitted, so it adds nothing"
+            yield f"{name} has no value from the years that are fitted, so it adds nothing"
     yield from harvest_warnings.left_out(timeline, table)
 
 
 def _scale_of_limits(spec: BaseSpec) -> Iterator[str]:
     """A limit in other units is off, or always on, and nothing else would show it."""
-    goal, offered, section = spec.objective.goal, spec.offered, spec.AIMS[1]
+    goal = spec.objective.goal
+    offered = spec.offered
+    section = spec.AIMS[1]
     sizes = {
         f"{section}.close_below": offered.close_below,
         "objective.risk_below": spec.objective.risk_below,

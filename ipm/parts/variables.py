@@ -80,7 +80,8 @@ class Scored:
 
     def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
         if upper is not None:  # a range is part of the prior, and a lone bound is a limit of nature
-            lower, upper = lower * self.spread, upper * self.spread
+            lower = lower * self.spread
+            upper = upper * self.spread
         return _truncated_normal(self._levels(), sd * self.spread, lower, upper)
 
     def _levels(self) -> Array:

@@ -10,7 +10,7 @@ from ipm.biology import Array, Named, two_stage
 from ipm.observations.census import ExactCensus
 from ipm.parts import Goal, Hypothesis, ModelYear, Process, Quota, Variables
 from ipm.parts.fields import Positive
-from ipm.populations.staged import StagedSpec
+from ipm.populations.census_based import CensusBasedSpec
 
 MAX_MODELS = 64
 RATES = ["survival", "young_share"]
@@ -86,7 +86,7 @@ class HarvestRate(Quota):
             )
 
 
-class HypothesesSpec(StagedSpec):
+class HypothesesSpec(CensusBasedSpec):
     kind: Literal["hypotheses"]
     """Rival hypotheses, which the counts weigh."""
     counts: dict[str, ExactCensus]  # type: ignore[assignment]

@@ -15,7 +15,7 @@ from ipm.inference.calibration import Calibration
 from ipm.inference.predictive import by_series, replicates
 from ipm.inference.result import ExactFit, Fit, summarise
 from ipm.parts import Draws
-from ipm.populations.staged import StagedSpec
+from ipm.populations.census_based import CensusBasedSpec
 from ipm.report import style
 from ipm.report.style import BLUE, GREY, styled
 from ipm.text import listing, month_name, number
@@ -68,7 +68,9 @@ def model_weights(fit: ExactFit) -> Figure:
 @styled
 def stages(fit: Fit) -> Figure:
     """The fitted stages and their total, over the two that are counted."""
-    spec, counts, sizes = cast(StagedSpec, fit.spec), fit.timeline.counts, fit.stages
+    spec = cast(CensusBasedSpec, fit.spec)
+    counts = fit.timeline.counts
+    sizes = fit.stages
     fitted = {"all": sizes.sum(axis=0), **dict(zip(STAGES, sizes, strict=True))}
     counted = {"all": counts[spec.total], "young": counts[spec.young]}
     latest = (f"{name} {number(np.median(draws[-1]))}" for name, draws in fitted.items())
@@ -110,7 +112,8 @@ def _predictive(fit: Fit, group: xr.Dataset, source: str) -> Figure:
             label = style.labelled(label, units)
             axes.set_ylim(bottom=0)
         style.amounts(axes.yaxis, label, ticks=4)
-        held, total = held + int(((q05 <= counts) & (counts <= q95)).sum()), total + len(years)
+        held = held + int(((q05 <= counts) & (counts <= q95)).sum())
+        total = total + len(years)
     if len(shown) < len(names):
         figure.suptitle(f"The first {len(shown)} of {len(names)} series")
     figure.set_label(
@@ -182,7 +185,8 @@ def ranks(calibration: Calibration) -> Figure:
     """
     from scipy.stats import binom  # slow to import
 
-    table, bins = calibration.ranks.iloc[:, :MOST_PANELS], 10
+    table = calibration.ranks.iloc[:, :MOST_PANELS]
+    bins = 10
     figure = style.new_figure(
         f"Histograms of each truth's rank among its posterior draws, over {len(table)} fits.",
         height=0.8 + 1.8 * -(-table.shape[1] // 3),

@@ -65,10 +65,12 @@ def cumulative(*simulations: Simulation, measures: Sequence[str] = tuple(MEASURE
 
 
 def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str, ticks: int) -> None:
-    spec, top = simulation.spec, simulation.spec.offered.step
+    spec = simulation.spec
+    top = simulation.spec.offered.step
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.DASHES))
     for name, distributions in simulation.distributions.items():
-        shares, (colour, dashes) = distributions[measure].cumulative(), next(looks)
+        shares = distributions[measure].cumulative()
+        (colour, dashes) = next(looks)
         if shares.empty:  # one year has no change of quota
             continue
         end = float(distributions[measure].quantile(0.998))
@@ -145,7 +147,8 @@ def rate_curve(result: RateQuota) -> Figure:
     --------
     >>> figure = ipm.plots.rate_curve(ipm.quota("models/taiga_bean_goose_2018.toml", 41_927, 0.03))
     """
-    curve, quota = result.curve, result.total["median"]
+    curve = result.curve
+    quota = result.total["median"]
     figure = style.new_figure(
         f"The quota at a rate of {100 * result.rate:g}% for each midwinter count. A count of "
         f"{exact(result.count)} gives {number(quota)}."
@@ -186,7 +189,8 @@ def past_rates(points: ReferencePoints, spec: BaseSpec) -> Figure:
             "there are no past harvest rates to draw. They need a harvest series and, without a "
             "fit, a count made in the month in which the model year starts"
         )
-    past, summary = points.past, points.summary()
+    past = points.past
+    summary = points.summary()
     figure = style.new_figure(
         "Past sizes and harvest rates against those of maximum sustained yield (MSY). The rate was "
         f"probably above it in {(past['above_msy_rate'] > 0.5).sum()} of {len(past)} years.",

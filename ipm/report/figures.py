@@ -74,7 +74,8 @@ def rates(advice: Advice, spec: BaseSpec) -> Figure:
 @styled
 def trajectory(fit: Fit) -> Figure:
     """The fitted population over the counts."""
-    spec, size = fit.spec, summarise(fit.abundance)
+    spec = fit.spec
+    size = summarise(fit.abundance)
     starts = spec.population.year_starts
     figure = style.new_figure(
         f"The estimated population each {month_name(starts)}, over the counts. It goes from "
@@ -91,7 +92,8 @@ def trajectory(fit: Fit) -> Figure:
     coverage = fit.posterior["coverage"].median(("chain", "draw")).values
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
     for i, name in enumerate(spec.counts):
-        counts, (colour, marker) = fit.timeline.counts[name].dropna(), next(looks)
+        counts = fit.timeline.counts[name].dropna()
+        (colour, marker) = next(looks)
         label = f"Count: {name}" + (f" ÷ {number(coverage[i], 2)}" if coverage[i] != 1 else "")
         when = counts.index + spec.into_year(spec.series[name].month) / 12
         listed = len(counts) and i < 9  # more would crowd out the figure
@@ -121,7 +123,8 @@ def priors_and_posteriors(fit: Fit) -> Figure:
         height=0.6 + 1.9 * -(-len(names) // 3),
     )
     for name, axes in zip(names, style.panels(figure, len(names)), strict=True):
-        before, after = prior[name], posterior[name].to_numpy()
+        before = prior[name]
+        after = posterior[name].to_numpy()
         ends = np.quantile(before, [0.002, 0.99]), np.quantile(after, [0.002, 0.995])
         edges = np.histogram_bin_edges(np.ravel(ends), 36)
         shares = [np.histogram(draws, edges)[0] / len(draws) for draws in (before, after)]
@@ -193,8 +196,10 @@ MOST_CURVES = 6
 @styled
 def projection(advice: Advice, fit: Fit) -> Figure:
     """A fan chart: the advice this year, and the strategy after it."""
-    spec, ahead = fit.spec, pd.DataFrame(advice.projection).set_index("year")
-    past, last = summarise(fit.abundance.iloc[:, -PAST_YEARS:]), ahead.iloc[-1]
+    spec = fit.spec
+    ahead = pd.DataFrame(advice.projection).set_index("year")
+    past = summarise(fit.abundance.iloc[:, -PAST_YEARS:])
+    last = ahead.iloc[-1]
     figure = style.new_figure(
         f"The population if the advice is followed: {number(last['median'])} by {ahead.index[-1]}, "
         f"with a 90% range of {number(last['q05'])} to {number(last['q95'])}.",
@@ -268,7 +273,8 @@ def class_weights(years: Sequence[Advice]) -> Figure:
         same = [a for a in years if name in a.classes]
         same = [a for a in same if np.isclose(a.classes[name].low_below, cut, 0.01, 0)]
         shares = np.array([[1 / 3] * 3, *([a.classes[name][c] for c in CLASSES] for a in same)])
-        tops, places = shares.cumsum(axis=1), range(len(shares))
+        tops = shares.cumsum(axis=1)
+        places = range(len(shares))
         for i, colour in enumerate((style.ORANGE, "#DDDDDD", BLUE)):
             label = f"{CLASSES[i].capitalize()} third"
             ends = tops[:, i] - shares[:, i], tops[:, i]

@@ -172,7 +172,9 @@ def _environment() -> Environment:
 
 
 def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures) -> str:
-    advice, spec, data = assessment.advice, assessment.case.spec, assessment.data
+    advice = assessment.advice
+    spec = assessment.case.spec
+    data = assessment.data
     tables = downloads(advice, spec, data)
     template = _environment().get_template("report.html")
     return template.render(

@@ -25,13 +25,15 @@ def measures(spec: BaseSpec) -> dict[str, str]:
 
 @styled
 def policies(advice: Advice, spec: BaseSpec) -> Figure:
-    rows, titles = advice.policies, measures(spec)
+    rows = advice.policies
+    titles = measures(spec)
     figure = style.new_figure(
         "What each policy gives. Its years at the goal are: "
         + "; ".join(f"{row.name} {row.results['within_share']:.0%}" for row in rows),
         height=1.1 + 0.42 * len(rows),
     )
-    colours, places = [RED if row.advised else BLUE for row in rows], np.arange(len(rows))
+    colours = [RED if row.advised else BLUE for row in rows]
+    places = np.arange(len(rows))
     for key, axes in zip(titles, style.panels(figure, len(titles), len(titles)), strict=True):
         scale = 100 if "share" in key else 1
         values = scale * np.array([row.results[key] for row in rows])

@@ -36,7 +36,8 @@ def utility_curve(spec: Any) -> Figure:
     figure = style.new_figure(
         f"Utility against population size: near 1 from {exact(low)} to {exact(high)}.", height=3.2
     )
-    axes, sizes = style.panel(figure), np.linspace(0, 1.4 * high, 500)
+    axes = style.panel(figure)
+    sizes = np.linspace(0, 1.4 * high, 500)
     style.goal_band(axes, spec.objective, upright=True)
     axes.plot(sizes, spec.objective.utility(sizes), color=BLUE, label="Utility")
     axes.set(xlim=(0, sizes[-1]), ylabel="Utility")
@@ -64,13 +65,15 @@ def quota_by_total(*simulations: Simulation) -> Figure:
     """
     spec = simulations[0].spec
     figure = style.new_figure("The best quota for each population size, under each objective.")
-    axes, sizes = style.panel(figure), np.linspace(0, 1.2 * spec.objective.band[1], 400)
+    axes = style.panel(figure)
+    sizes = np.linspace(0, 1.2 * spec.objective.band[1], 400)
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.DASHES))
     for simulation in simulations:
         for name, manager in simulation.managers.items():
             if isinstance(manager, ByTotal):
                 label = f"{name}, {simulation.aim}"
-                quotas, (colour, dashes) = manager.strategy.quota_at(sizes), next(looks)
+                quotas = manager.strategy.quota_at(sizes)
+                (colour, dashes) = next(looks)
                 axes.step(sizes, quotas, where="mid", color=colour, ls=dashes, label=label)
     style.goal_band(axes, spec.objective, upright=True)
     axes.set_xlim(0, sizes[-1])
@@ -99,7 +102,8 @@ def quota_by_class(simulation: Simulation, young: Sequence[float]) -> Figure:
     --------
     >>> figure = ipm.plots.quota_by_class(simulation, young=[5_000, 10_000])
     """
-    manager, spec = simulation.managers.get("age-structured"), simulation.spec
+    manager = simulation.managers.get("age-structured")
+    spec = simulation.spec
     if not isinstance(manager, ByClass) or manager.strategy.decision.model.classes != 3:
         raise InputError("this figure needs a simulated age-structured strategy with three classes")
     capacities = manager.strategy.decision.model.class_capacities.ravel()

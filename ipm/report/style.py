@@ -25,8 +25,12 @@ from ipm.text import exact
 P = ParamSpec("P")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Shapes and dashes differ too.
-BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
-RED, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#666666"
 SERIES_COLOURS = ("#000000", RED, PURPLE, ORANGE, GREEN, SKY)
 MARKERS = "os^DvP*"
@@ -105,7 +109,9 @@ def panels(figure: Figure, count: int, columns: int = 3) -> list[Axes]:
 
 
 def to_svg(figure: Figure) -> str:
-    out, canvas, dpi = io.StringIO(), figure.canvas, figure.dpi
+    out = io.StringIO()
+    canvas = figure.canvas
+    dpi = figure.dpi
     with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # only the layout uses that font
         try:  # `savefig` would draw it all twice, the first time only for the layout

@@ -67,7 +67,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Column:
-    """One figure for each year, found under `heading`, or else under `name`."""
+    """One value for each year, found under `heading`, or else under `name`."""
 
     name: str
     role: str  # what it is, in words
@@ -79,7 +79,7 @@ class Column:
     if_zero: str | None = None  # why a zero is refused, if it is
     is_harvest: bool = False
     is_count: bool = False
-    # These tell 37.500 from 37,500: generous bounds, figures that are expected in some years, and
+    # These tell 37.500 from 37,500: generous bounds, values that are expected in some years, and
     # the size under which a harvest is next to nothing.
     plausible: tuple[float, float] | None = None
     expected: tuple[float, ...] = ()

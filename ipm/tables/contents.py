@@ -1,6 +1,6 @@
 """What a table offers, before any model file names its series.
 
-This only proposes places. Figures always come from `read_table`, which asks where it is in doubt.
+This only proposes places. Values always come from `read_table`, which asks where it is in doubt.
 """
 
 from collections import Counter
@@ -33,7 +33,7 @@ _NO_NAMES = Names({}, None)
 
 
 class Found(NamedTuple):
-    """A cell that holds a figure, with what its row says of it."""
+    """A cell that holds a value, with what its row says of it."""
 
     column: str
     labels: tuple[str, ...]
@@ -43,7 +43,7 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """A table with years. `columns` head its figures: a wide table's may have no heading, "".
+    """A table with years. `columns` head its values: a wide table's may have no heading, "".
 
     `labels` head the columns that tell its rows apart. Several `year_columns` are a doubt.
     """
@@ -82,7 +82,7 @@ def contents(path: Path) -> list[Block]:
     if not found:
         raise InputError(
             *(problem for sheet in file.sheets or () for problem in sheet.grid.problems),
-            f"{path}: found no table with years and figures. Give it a row of headings, such as "
+            f"{path}: found no table with years and values. Give it a row of headings, such as "
             "year, count, bag, and below that a row for each year, with four digits",
         )
     return found
@@ -135,7 +135,8 @@ def _with_lower_headings(header: Row, body: Sequence[Row]) -> Row:
 def _block_down(
     header: Row, body: Sequence[Row], years: Sequence[int], sheet: str | None, title: str
 ) -> Block:
-    year, width = years[0], len(header.cells)
+    year = years[0]
+    width = len(header.cells)
     body = fill_merged(body, label_columns(header, body, width - 1))
     dated = [(row, label.year) for row in body if (label := year_label(row.at(year)))]
     rows = [row for row, _ in dated]
@@ -167,7 +168,7 @@ def _is_of_time(heading: str, rows: Sequence[Row], column: int) -> bool:
 
 
 def _holds_figures(heading: str, cells: Sequence[str]) -> bool:
-    """A column that is still empty may be a series too, whose figures are unknown."""
+    """A column that is still empty may be a series too, whose values are unknown."""
     filled = [cell for cell in cells if not words.is_missing(cell)]
     if not heading or words.is_subject(heading):
         return bool(heading) and words.fold(heading) == "population" and any(map(is_number, filled))
@@ -177,7 +178,8 @@ def _holds_figures(heading: str, cells: Sequence[str]) -> bool:
 
 
 def _tells_rows_apart(header: Row, dated: Sequence[tuple[Row, int]], column: int) -> bool:
-    heading, pairs = header.at(column), {(year, row.at(column)) for row, year in dated}
+    heading = header.at(column)
+    pairs = {(year, row.at(column)) for row, year in dated}
     cells = {cell for _, cell in pairs if cell}
     if len(cells) < 2 or words.is_remark(heading) or (not heading and all(map(is_number, cells))):
         return False

@@ -91,7 +91,7 @@ def _in_its_months(layout: Layout, column: Column, dated: Sequence[_Dated]) -> S
             'add a column headed "month"'
         )
         return []
-    # Before monthly figures were kept, a year may have had one row.
+    # Before monthly values were kept, a year may have had one row.
     labels = {each.record.label for each in dated if each.month}
     totals = [each for each in unknown if column.months or each.record.label in labels]
     if totals and column.months:
@@ -186,7 +186,7 @@ def _account_for_undated(layout: Layout, pairs: Sequence[tuple[Record, Label | N
         if not any(c.isalnum() for text in texts for c in text):
             continue
         within = bool(places) and places[0] < n < places[-1]
-        # Among the years, or under what looks like a mistyped one, "ca 4000" is a figure too.
+        # Among the years, or under what looks like a mistyped one, "ca 4000" is a value too.
         strict = within or (len(record.label) < 10 and _digits(record.label) >= 3)
         figures = [s for s in record.slots if is_number(s.text) or (strict and _digits(s.text))]
         excused = words.is_total(title) or words.is_note(title) or _is_sum(figures, sums)
@@ -194,7 +194,7 @@ def _account_for_undated(layout: Layout, pairs: Sequence[tuple[Record, Label | N
             layout.problems.append(_no_year(layout, record, figures[0]))
         elif _is_unsplit_row(title):
             layout.problems.append(
-                f"{layout.grid.origin}, {record.place}: {quoted(title)} has several figures in one "
+                f"{layout.grid.origin}, {record.place}: {quoted(title)} has several values in one "
                 "cell. Separate them as in the other rows"
             )
         else:

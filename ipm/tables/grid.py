@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ipm.errors import InputError
 from ipm.text import listing
 
-# Rows in use times the widest row: enough for daily figures from some tens of stations.
+# Rows in use times the widest row: enough for daily values from some tens of stations.
 MAX_CELLS = 3_000_000
 MAX_ROWS = 250_000
 

@@ -1,4 +1,4 @@
-"""The settled figures of all series as one table, with where each came from."""
+"""The settled values of all series as one table, with where each came from."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,13 +8,13 @@ import pandas as pd
 
 from ipm.limits import MAX_YEARS
 from ipm.tables.column import Column, Columns
-from ipm.tables.figures import Figure
 from ipm.tables.grid import column_letters, quoted
 from ipm.tables.questions import where_line
-from ipm.tables.settle import Reading
+from ipm.tables.resolve_duplicates import Reading
+from ipm.tables.values import Value
 from ipm.text import listing, month_name, year_spans
 
-Figures = Mapping[str, Mapping[int, Figure]]
+Figures = Mapping[str, Mapping[int, Value]]
 
 
 def join(figures: Figures, columns: Columns) -> pd.DataFrame:
@@ -25,8 +25,8 @@ def join(figures: Figures, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(rows, index=index, columns=list(columns), dtype=float)
 
 
-def add(figures: dict[str, dict[int, Figure]], added: Sequence[tuple[str, Figure]]) -> list[str]:
-    """Fills gaps and later years. Gives a problem for each figure that is there and differs."""
+def add(figures: dict[str, dict[int, Value]], added: Sequence[tuple[str, Value]]) -> list[str]:
+    """Fills gaps and later years. Gives a problem for each value that is there and differs."""
     problems = []
     for name, new in (each for each in added if not math.isnan(each[1].value)):
         years = figures.setdefault(name, {})

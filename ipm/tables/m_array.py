@@ -43,7 +43,8 @@ class _Header(NamedTuple):
 def read_m_array(source: Source, where: RingFile) -> pd.DataFrame:
     """Raises InputError with every cell that is at fault."""
     header = _header(source, where.sheet)
-    origin, seasons = header.grid.origin, [year for year, _ in header.seasons]
+    origin = header.grid.origin
+    seasons = [year for year, _ in header.seasons]
     problems = list(_season_problems(origin, seasons))
     cohorts: dict[int, list[float]] = {}
     for row in (row for row in header.grid.rows if row.number > header.row.number):
@@ -113,7 +114,8 @@ def _is_remark(row: Row, header: _Header) -> bool:
 
 def _cohort(header: _Header, row: Row, year: int) -> tuple[list[float], list[str]]:
     """The number released and each season's recoveries, and the row's faults."""
-    figures, problems = [], []
+    figures = []
+    problems = []
 
     def refuse(column: int, fault: str) -> None:
         cell = Cell(header.grid.origin, row.number, year, header.row.at(column), row.at(column))

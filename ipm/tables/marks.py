@@ -86,7 +86,8 @@ def _by_population(column: Column, mark: str, small: Sequence[float]) -> list[Ve
     if column.plausible is None:
         return []
     low, high = column.plausible
-    as_decimal, as_thousands = _fits(small, 1, low, high), _fits(small, 1000, low, high)
+    as_decimal = _fits(small, 1, low, high)
+    as_thousands = _fits(small, 1000, low, high)
     if as_decimal == as_thousands:
         return []
     decimal = mark if as_decimal else OTHER_MARK[mark]
@@ -97,13 +98,15 @@ def _by_population(column: Column, mark: str, small: Sequence[float]) -> list[Ve
 def _by_neighbours(
     column: Column, mark: str, small: Sequence[float], sure: Sequence[float]
 ) -> list[Verdict]:
-    """Compare with the series' other figures, and with its priors for unreported years."""
+    """Compare with the series' other values, and with its priors for unreported years."""
     priors = column.expected
     known = [value for value in (*sure, *priors) if value > 0]
     if not known:
         return []
-    low, high = min(known) / 10, max(known) * 10
-    as_decimal, as_thousands = _fits(small, 1, low, high), _fits(small, 1000, low, high)
+    low = min(known) / 10
+    high = max(known) * 10
+    as_decimal = _fits(small, 1, low, high)
+    as_thousands = _fits(small, 1000, low, high)
     reason = f"only one reading suits what else is known of {quoted(column.name)}"
     if as_thousands and not as_decimal:
         return [Verdict(OTHER_MARK[mark], reason)]

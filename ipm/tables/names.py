@@ -79,7 +79,7 @@ class Names:
         return next((rank for rank, kind in enumerate(kinds) if folded in kind), None)
 
     def _lookup(self, cell: str) -> tuple[Likeness, Sequence[str]]:
-        # Most cells are figures, and need not be compared at all.
+        # Most cells are values, and need not be compared at all.
         if not 0 < len(cell) <= self._longest or (cell[0].isdecimal() and not self._numeric):
             return Likeness.EXACT, ()
         if cell not in self._seen:

@@ -8,12 +8,12 @@ from itertools import islice
 
 from ipm.tables import words
 from ipm.tables.column import Column
-from ipm.tables.figures import Figure
 from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
 from ipm.tables.numbers import is_number
 from ipm.tables.questions import Question, where_line
 from ipm.tables.rows import matching
+from ipm.tables.values import Value
 from ipm.text import month_name, year_spans
 
 # A row's month, and its cells under the headings that tell rows apart.
@@ -21,18 +21,18 @@ Part = tuple[int | None, tuple[str, ...]]
 _VARIES = -1  # in place of a part's usual number of rows
 
 
-def by_year(figures: Sequence[Figure]) -> dict[int, list[Figure]]:
+def by_year(figures: Sequence[Value]) -> dict[int, list[Value]]:
     found = defaultdict(list)
     for figure in figures:
         found[figure.entry.cell.year].append(figure)
     return found
 
 
-def cells_under(heading: str, figures: Sequence[Figure]) -> list[str]:
+def cells_under(heading: str, figures: Sequence[Value]) -> list[str]:
     return [figure.entry.record.keys.get(heading, "") for figure in figures]
 
 
-def key_headings(figures: Sequence[Figure]) -> list[str]:
+def key_headings(figures: Sequence[Value]) -> list[str]:
     """Of the columns that could say what a row is of: words or codes, but no dates or remarks."""
     headings = dict.fromkeys(key for figure in figures for key in figure.entry.record.keys)
     found = []
@@ -45,7 +45,7 @@ def key_headings(figures: Sequence[Figure]) -> list[str]:
     return [heading for *_, heading in sorted(found, key=lambda each: each[:2])]
 
 
-def telling_headings(figures: Sequence[Figure]) -> list[str]:
+def telling_headings(figures: Sequence[Value]) -> list[str]:
     """As few as tell apart the rows of one date."""
     rows: list[tuple] = [(x.entry.record.label, x.entry.month) for x in figures]
     chosen = []
@@ -57,12 +57,12 @@ def telling_headings(figures: Sequence[Figure]) -> list[str]:
     return chosen
 
 
-def combined(layout: Layout, column: Column, figures: Sequence[Figure]) -> list[Figure]:
-    """One figure for each year. It is missing where a sum would have to take a gap for zero."""
+def combined(layout: Layout, column: Column, figures: Sequence[Value]) -> list[Value]:
+    """One value for each year. It is missing where a sum would have to take a gap for zero."""
     headings = telling_headings(figures)
     layout.questions += islice(_not_parts(layout, column, figures, headings), 1)
 
-    def part(figure: Figure) -> Part:
+    def part(figure: Value) -> Part:
         return figure.entry.month, tuple(figure.entry.record.keys.get(x, "") for x in headings)
 
     # Where one district goes on from another, neither is lacking outside its own years.
@@ -76,16 +76,17 @@ def combined(layout: Layout, column: Column, figures: Sequence[Figure]) -> list[
     }
     usual = _usual(list(parts.values()))
     lacking = {year: _fewer(each, usual) for year, each in parts.items()}
-    found, gaps = [], []
+    found = []
+    gaps = []
     for year, rows in years.items():
         values = [row.value for row in rows if not math.isnan(row.value)]
         gaps += [year] * (0 < len(values) < len(rows))
         # A list of kills has no row for a month in which nothing was shot.
         whole = len(values) == len(rows) and (column.is_harvest or not lacking[year])
         if values and (whole or column.combine == "mean"):
-            found.append(Figure(rows[0].entry, _pooled(column, values)))
+            found.append(Value(rows[0].entry, _pooled(column, values)))
         else:
-            found.append(Figure(max(rows, key=lambda row: math.isnan(row.value)).entry, math.nan))
+            found.append(Value(max(rows, key=lambda row: math.isnan(row.value)).entry, math.nan))
     if not column.is_companion:
         # In a list of kills, a month that few years have is as good as any.
         known = Counter({x: usual.get(x, _VARIES) for each in parts.values() for x in each})
@@ -113,8 +114,8 @@ def _successions(reported: Sequence[tuple[tuple[str, ...], int]]) -> dict[tuple[
     return {label: span for label, span in spans.items() if changes & {span.start, span.stop}}
 
 
-def beside_known(companions: Sequence[Figure], figures: Sequence[Figure]) -> list[Figure]:
-    """A part that has no figure adds no error or sample either."""
+def beside_known(companions: Sequence[Value], figures: Sequence[Value]) -> list[Value]:
+    """A part that has no value adds no error or sample either."""
     empty = {(x.entry.slot.row, x.entry.record.label) for x in figures if math.isnan(x.value)}
     return [x for x in companions if (x.entry.slot.row, x.entry.record.label) not in empty]
 
@@ -180,7 +181,7 @@ def _on_gaps(
 
 
 def _on_totals(
-    column: Column, years: dict[int, list[Figure]], labels: Sequence[tuple[str, ...]]
+    column: Column, years: dict[int, list[Value]], labels: Sequence[tuple[str, ...]]
 ) -> Iterator[str]:
     """A total under any name is half of all that is added, or has its parts' code as a start."""
     rows = [[x.value for x in each if x.value > 0] for each in years.values()]
@@ -192,18 +193,19 @@ def _on_totals(
     if len(labels) > 2 and len(ratios) > 2 and any(levels):
         largest = max(next(iter(years.values())), key=lambda figure: figure.value)
         yield (
-            f"may count its figures twice: each year has one, as in row {largest.entry.cell.row}, "
+            f"may count its values twice: each year has one, as in row {largest.entry.cell.row}, "
             f"that is the total of the others. {remedy}"
         )
     elif nested:
-        yield f"may count its figures twice: other rows' codes start with {nested[0]}. {remedy}"
+        yield f"may count its values twice: other rows' codes start with {nested[0]}. {remedy}"
 
 
 def _not_parts(
-    layout: Layout, column: Column, figures: Sequence[Figure], telling: Sequence[str]
+    layout: Layout, column: Column, figures: Sequence[Value], telling: Sequence[str]
 ) -> Iterator[Question]:
     """Rows that only a label such as "Total", "SE" or "provisional" tells from others."""
-    origin, chosen = layout.grid.origin, [heading for heading, _ in column.place.where]
+    origin = layout.grid.origin
+    chosen = [heading for heading, _ in column.place.where]
     tables = [{x.entry.record.header for x in rows} for rows in by_year(figures).values()]
     if sum(len(each) > 1 for each in tables) > len(tables) / 2 and not telling:
         places = some([str(row) for row in sorted(set().union(*tables))])

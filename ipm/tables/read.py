@@ -2,11 +2,11 @@
 
 A series is looked for in its own file and sheet, or else in all of `data`, among the rows that its
 `where` leaves. It is the column, or the rows, that bear its name. Each year must then have one
-figure, or `combine` must say how to make one. No two series may share a cell. Wherever two things
+value, or `combine` must say how to make one. No two series may share a cell. Wherever two things
 could be meant, the reader asks.
 
-    bytes -> grids of text -> rows -> records -> entries -> figures -> a year's one -> the table
-          formats          rows    layouts    entries    figures    settle, parts   join
+    bytes -> grids of text -> rows -> records -> entries -> values -> a year's one -> the table
+          formats          rows    layouts    entries    values    settle, parts   join
 
 No stage stops at a fault that a later one can work around, so the user hears of all at once.
 """
@@ -26,7 +26,6 @@ from ipm.errors import InputError
 from ipm.tables import join
 from ipm.tables.column import Column, Columns, DataFile, Place, Schema, TableSettings, Where
 from ipm.tables.entries import dated_entries
-from ipm.tables.figures import Figure, read_figures
 from ipm.tables.files import File, path_of
 from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
@@ -34,9 +33,16 @@ from ipm.tables.m_array import read_m_array, with_m_arrays
 from ipm.tables.names import Names
 from ipm.tables.parts import beside_known
 from ipm.tables.questions import Question, asked, line
+from ipm.tables.resolve_duplicates import (
+    Reading,
+    beside_their_series,
+    read_twice,
+    resolve_duplicates,
+    unclaimed,
+)
 from ipm.tables.rows import spelt_otherwise, unmatched
-from ipm.tables.settle import Reading, beside_their_series, read_twice, settle, unclaimed
 from ipm.tables.table import Table, read_source
+from ipm.tables.values import Value, read_figures
 from ipm.text import csv_text, listing, printable
 
 Data: TypeAlias = str | Path | pd.DataFrame
@@ -105,7 +111,7 @@ class _Reader:
     files: dict[Path | int, File | None] = field(default_factory=dict)  # None if it cannot be read
     searched: dict[str, list[tuple[File, Layout]]] = field(default_factory=dict)
     readings: dict[str, list[Reading]] = field(default_factory=lambda: defaultdict(list))
-    added: list[tuple[str, Figure]] = field(default_factory=list)
+    added: list[tuple[str, Value]] = field(default_factory=list)
     unsought: set[str] = field(default_factory=set)  # series whose absence has another cause
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -124,7 +130,9 @@ class _Reader:
         unplaced = {"heading": None, "year_offset": None, "months": None, "combine": None}
         own.read(replace(x, place=Place(), **unplaced) for x in self.columns.values())  # type: ignore[arg-type]
         for name, readings in own.readings.items():
-            self.added += ((name, x) for x in settle(name, readings, own.columns).values())
+            self.added += (
+                (name, x) for x in resolve_duplicates(name, readings, own.columns).values()
+            )
         self.problems += own.problems
         for _, layout in next(iter(own.searched.values()), ()):
             self.problems += [*layout.problems, *asked(layout.questions)]
@@ -152,7 +160,7 @@ class _Reader:
         if own := [*own, *self.schema.ring_files]:
             self.notes.append(f"the data given do not replace the own files of {listing(own)}")
         if added := [each.file for each in self.schema.data if each.added]:
-            self.notes.append(f"the data given replace the added figures of {listing(added)} too")
+            self.notes.append(f"the data given replace the added values of {listing(added)} too")
 
     def _found(self, name: str) -> bool:
         return any(name in layout.series for _, layout in self.searched[name])
@@ -180,7 +188,8 @@ class _Reader:
 
     def _read_place(self, place: Place, columns: Columns) -> None:
         """The series of one place are sought together, as they help to find the header."""
-        inputs, opened = self._inputs_of(place), []
+        inputs = self._inputs_of(place)
+        opened = []
         tables: list[tuple[File, Layout]] = []
         self.searched |= dict.fromkeys(columns, tables)
         if not inputs:
@@ -252,7 +261,7 @@ class _Reader:
         columns = self.columns
         readings = beside_their_series(unclaimed(self.readings, columns), columns)
         layouts = list({id(x): x for each in self.searched.values() for _, x in each}.values())
-        figures = {name: settle(name, each, columns) for name, each in readings.items()}
+        figures = {name: resolve_duplicates(name, each, columns) for name, each in readings.items()}
         self.problems += join.add(figures, self.added)
         origins = {name: join.provenance(columns[name], each) for name, each in readings.items()}
         for name, cell in ((n, x.entry.cell) for n, x in self.added if not math.isnan(x.value)):

@@ -33,12 +33,17 @@ def narrow(grid: TextGrid, where: Where) -> Narrowed | None:
     headers = dict(_headers(grid.rows, [heading for heading, _ in where]))
     if not headers:
         return None
-    kept, notes, matched = list(grid.rows[: min(headers)]), [], False
+    kept = list(grid.rows[: min(headers)])
+    notes = []
+    matched = False
     seen: dict[str, dict[str, None]] = {heading: {} for heading, _ in where}
     for start, end in pairwise([*headers, len(grid.rows)]):
-        header, body, columns = grid.rows[start], grid.rows[start + 1 : end], headers[start]
+        header = grid.rows[start]
+        body = grid.rows[start + 1 : end]
+        columns = headers[start]
         if has_row_names(header, body):
-            header, columns = Row(header.number, ["", *header.cells]), [c + 1 for c in columns]
+            header = Row(header.number, ["", *header.cells])
+            columns = [c + 1 for c in columns]
         filled = fill_merged(body, sorted({*label_columns(header, body, max(columns)), *columns}))
         if filled != list(body):
             notes.append("an empty label is taken to repeat the one above")
@@ -94,7 +99,7 @@ def _headers(rows: Sequence[Row], headings: Sequence[str]) -> Iterator[tuple[int
 
 
 def is_row_of_years(row: Row) -> bool:
-    """Its only figures are years that follow one another, as a row of bags' hardly would."""
+    """Its only values are years that follow one another, as a row of bags' hardly would."""
     labels = [year_label(split_year(cell)[1]) for cell in row.filled]
     years = sorted({label.year for label in labels if label})
     others = (cell for cell, label in zip(row.filled, labels, strict=True) if not label)
@@ -135,9 +140,10 @@ def matching(value: str | float, cells: Collection[str]) -> list[str]:
 
 
 def label_columns(header: Row, rows: Sequence[Row], before: int) -> Iterator[int]:
-    """Those that hold words or years, and so no series' figures."""
+    """Those that hold words or years, and so no series' values."""
     for column in range(before):
-        cells, heading = {row.at(column) for row in rows} - {""}, header.at(column)
+        cells = {row.at(column) for row in rows} - {""}
+        heading = header.at(column)
         years = (not heading or words.is_time(heading)) and any(map(year_label, cells))
         if years or not any(is_number(cell) or words.is_missing(cell) for cell in cells):
             yield column
@@ -157,7 +163,8 @@ def fill_merged(rows: Sequence[Row], columns: Iterable[int]) -> list[Row]:
         if cells.count("") < len(cells) / 3 and any(map(year_label, cells)):
             continue
         for n in range(1, len(filled)):
-            row, above = filled[n], filled[n - 1]
+            row = filled[n]
+            above = filled[n - 1]
             later = (c for c in range(column + 1, len(row.cells)) if row.at(c) != above.at(c))
             goes_on = not cells[n] and any(_is_label(row.at(c), above.at(c)) for c in later)
             if goes_on and _has_figures(row) and not any(map(words.is_total, row.filled[:1])):

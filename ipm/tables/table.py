@@ -1,4 +1,4 @@
-"""What reading gives: the figures, where each came from, and the files as they were read."""
+"""What reading gives: the values, where each came from, and the files as they were read."""
 
 import csv
 import hashlib

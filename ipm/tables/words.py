@@ -57,7 +57,7 @@ _REMARK = _STATUS | folded(
     "observer observers method weather updated huom lähde anm anmerkning merknad kommentar källa "
     "kilde bemerkung anmerkung quelle opmerking bron remarque fuente"
 )
-# Figures that go with a value, and could not be the value: in any heading, and as all of one.
+# Values that go with a value, and could not be the value: in any heading, and as all of one.
 _ERROR = folded("se sd cv ci lcl ucl lci uci lower upper error err std stderr variance")
 _AUXILIARY = folded(
     "low high min max var q p quantile sample size sites effort week day row lat lon latitude "
@@ -86,7 +86,7 @@ _MISSING = folded(
     "na nan nat <na> null nd nc ka nv missing unknown no_data no_count not_counted not_available "
     "not_reported unreported puuttuu saknas mangler fehlt нд"
 )
-# Statistical offices print a dash for nil; many others, for no figure.
+# Statistical offices print a dash for nil; many others, for no value.
 _DASH = re.compile(r"[-\u2010-\u2015\u2212]+|none", re.IGNORECASE)
 
 
@@ -109,7 +109,8 @@ def is_remark(text: str) -> bool:
 
 
 def is_auxiliary(heading: str) -> bool:
-    own, known = words_of(heading), _AUXILIARY | _SUBJECT | _FILLER | _REMARK | _TIME
+    own = words_of(heading)
+    known = _AUXILIARY | _SUBJECT | _FILLER | _REMARK | _TIME
     return not _ERROR.isdisjoint(own) or (bool(own) and set(map(_root, own)) <= known)
 
 

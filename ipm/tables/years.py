@@ -15,13 +15,15 @@ class Label(NamedTuple):
 
 
 _YEAR = r"(?P<year>[12]\d{3})"
-_DAY, _MONTH = r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0?[1-9]|1[0-2])"
+_DAY = r"(?:0?[1-9]|[12]\d|3[01])"
+_MONTH = r"(?:0?[1-9]|1[0-2])"
 _MONTH_NAME = (
     r"(?:jan|feb|f[eé]v|m[aä]r|mrt|a[pvb]r|ma[yij]|mei|ju[nli]|aug|ao[uû]|ago|sep|o[ck]t|nov"
     r"|d[eéi][cz]|des|ene)[^\W\d]{0,7}\.?"
 )
 _TIME = r"(?:[ T]\d\d?[:.]\d\d[-+:.\d Z]*(?:[AP]M|UTC)?)?"
-_M, _NAMED = rf"(?P<month>{_MONTH})", rf"(?P<month>{_MONTH_NAME})"
+_M = rf"(?P<month>{_MONTH})"
+_NAMED = rf"(?P<month>{_MONTH_NAME})"
 _DATES = [
     re.compile(form + _TIME, re.IGNORECASE)
     for form in (
@@ -118,7 +120,7 @@ def year_labels(texts: Sequence[str]) -> list[Label | None]:
 
 
 def look_like_years(texts: Iterable[str], sparse: bool = True) -> bool:
-    """Whether cells with no telling heading are years, and not figures that are near 2,000."""
+    """Whether cells with no telling heading are years, and not values that are near 2,000."""
     filled = [text for text in texts if any(map(str.isdigit, text))]
     years = [label.year for label in map(year_label, filled) if label]
     if not years or len(years) < 0.6 * len(filled):

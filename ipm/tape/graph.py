@@ -45,7 +45,8 @@ def record(
 
     Each variable in `replaced` stands for its entry there, which may use the ones before it.
     """
-    known, size = {}, 0
+    known = {}
+    size = 0
     for variable, shape in shapes.items():
         known[variable] = Slots(size + np.arange(int(np.prod(shape))).reshape(shape))
         size += known[variable].at.size
@@ -149,7 +150,8 @@ def _written(tape: Recorder, node: Any, whole: Array, part: Array, *index: Array
     """`whole`, with `part` set or added at the index."""
     if any(isinstance(i, Slots) for i in index):
         raise UnknownOperationError(f"{node.op} at a place that depends on the point")
-    into, parts = tape.slots(whole), tape.slots(part)
+    into = tape.slots(whole)
+    parts = tape.slots(part)
     if node.op.set_instead_of_inc:
         return Slots(
             _perform(node, [into.astype(float), parts.astype(float), *index])[0].astype(int)

@@ -66,23 +66,27 @@ class Tape:
     def _translated(self) -> native.Code | None:
         if not native.SUPPORTED or len(self.steps) + len(self.terms) > native.MOST_INSTRUCTIONS / 2:
             return None
-        terms, coefficients = self.terms.tolist(), self.coefficients.tolist()
+        terms = self.terms.tolist()
+        coefficients = self.coefficients.tolist()
         steps = [
-            native.Step(Op.LINEAR, result, terms[x:y], coefficients[x:y])
+            native.Instruction(Op.LINEAR, result, terms[x:y], coefficients[x:y])
             if op == Op.LINEAR
-            else native.Step(Op(op), result, (x, y), ())
+            else native.Instruction(Op(op), result, (x, y), ())
             for op, result, x, y in self.steps.tolist()
         ]
         return native.translated(self.size, self.initial.tolist(), steps, self.outputs.item())
 
     def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
-        point, gradient = np.ascontiguousarray(point, float).reshape(self.size), np.empty(self.size)
+        point = np.ascontiguousarray(point, float).reshape(self.size)
+        gradient = np.empty(self.size)
         return quickly(point, gradient, *self.arrays, self.machine_code), gradient
 
     def rebased(self, centre: Vector, basis: Vector) -> "Tape":
         """The tape whose value at z is this one's at centre + basis @ z."""
         # The new point and a slot that holds 1 come first, and the old slots move up behind them.
-        size, shift, steps = self.size, self.size + 1, self.steps.copy()
+        size = self.size
+        shift = self.size + 1
+        steps = self.steps.copy()
         steps[:, 1] += shift
         steps[steps[:, 0] != Op.LINEAR, 2:] += shift
         affine = np.column_stack([basis, centre])
@@ -104,7 +108,8 @@ class Tape:
 
         The elements of one vector operation share a depth, which makes for long runs.
         """
-        depth, terms = [0] * len(self.initial), self.terms.tolist()
+        depth = [0] * len(self.initial)
+        terms = self.terms.tolist()
         together: set[int] = set()
         last_op = deepest = 0
         for op, result, x, y in [*self.steps.tolist(), (0, 0, 0, 0)]:
@@ -112,7 +117,9 @@ class Tape:
             if op != last_op or not together.isdisjoint(read):
                 for slot in together:
                     depth[slot] = deepest + 1
-                together, last_op, deepest = set(), op, 0
+                together = set()
+                last_op = op
+                deepest = 0
             together.add(result)
             deepest = max([deepest, *(depth[slot] for slot in read)])
         return np.array(depth)[self.steps[:, 1]]

@@ -25,10 +25,11 @@ BLOCK = 100
 _ARITHMETIC = {Op.ADD: "fadd", Op.SUB: "fsub", Op.MUL: "fmul", Op.TRUEDIV: "fdiv"}
 _COMPARISONS = {Op.LT: "fcmp olt", Op.LE: "fcmp ole", Op.EQ: "fcmp oeq"}
 _FUNCTIONS = {Op.EXP: "llvm.exp.f64", Op.LOG: "llvm.log.f64", Op.SQRT: "llvm.sqrt.f64"}
-ZERO, ONE = "0.0", "1.0"
+ZERO = "0.0"
+ONE = "1.0"
 
 
-class Step(NamedTuple):
+class Instruction(NamedTuple):
     """The slots that it reads and writes. Only a LINEAR step has coefficients."""
 
     op: Op
@@ -94,7 +95,7 @@ def _constant(number: float) -> str:
     return ONE if number == 1 else "0x" + struct.pack(">d", number).hex()
 
 
-def _forwards(code: _Writer, step: Step, operands: list[str]) -> list[str]:
+def _forwards(code: _Writer, step: Instruction, operands: list[str]) -> list[str]:
     """The step's value; and its slopes too, if it is one that `play` works out."""
     if (op := step.op) == Op.LINEAR:
         total = ZERO
@@ -118,7 +119,7 @@ def _forwards(code: _Writer, step: Step, operands: list[str]) -> list[str]:
 
 
 def _passed(
-    code: _Writer, step: Step, which: int, operands: list[str], found: list[str], pull: str
+    code: _Writer, step: Instruction, which: int, operands: list[str], found: list[str], pull: str
 ) -> tuple[str, int]:
     """What a step passes back to one of its operands, and with which sign."""
     match step.op, which:
@@ -148,14 +149,18 @@ def _passed(
     return code.times(pull, found[1 + which]), 1
 
 
-def _sloping(step: Step) -> Iterator[tuple[int, int]]:
+def _sloping(step: Instruction) -> Iterator[tuple[int, int]]:
     """The place and slot of each operand in which the step has a slope."""
     all_count = step.op in (*_ARITHMETIC, Op.LINEAR, Op.MAXIMUM, Op.POW)
     return enumerate(step.operands if all_count else step.operands[:1])
 
 
-def _written(size: int, initial: Sequence[float], steps: Sequence[Step], output: int) -> list[str]:
-    code, value, found = _Writer(), list(map(_constant, initial)), {}
+def _written(
+    size: int, initial: Sequence[float], steps: Sequence[Instruction], output: int
+) -> list[str]:
+    code = _Writer()
+    value = list(map(_constant, initial))
+    found = {}
     for slot in range(size):
         value[slot] = code.emit(f"load double, ptr {code.element('point', slot)}")
     for step in steps:
@@ -179,7 +184,7 @@ def _written(size: int, initial: Sequence[float], steps: Sequence[Step], output:
 
 
 def translated(
-    size: int, initial: Sequence[float], steps: Sequence[Step], output: int
+    size: int, initial: Sequence[float], steps: Sequence[Instruction], output: int
 ) -> Code | None:
     """None if the tape is too long."""
     if len(lines := _written(size, initial, steps, output)) > MOST_INSTRUCTIONS:

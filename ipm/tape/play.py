@@ -57,7 +57,8 @@ def _digamma(x: float) -> float:
         return math.nan
     total = 0.0
     while x < 10:
-        total, x = total - 1 / x, x + 1
+        total = total - 1 / x
+        x = x + 1
     s = 1 / (x * x)
     return total + math.log(x) - 0.5 / x - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s / 240)))
 
@@ -105,7 +106,9 @@ def _special(op: int, x: float, y: float) -> tuple[float, float, float]:
 @numba.njit(inline="always")
 def _parts(numbers: Any, codes: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
     """The constants, coefficients, runs, first operands, second operands and linear terms."""
-    constants, runs, steps = codes[0], codes[1], codes[2]
+    constants = codes[0]
+    runs = codes[1]
+    steps = codes[2]
     at = 3 + 3 * runs
     return (
         numbers[:constants],
@@ -121,7 +124,8 @@ def _parts(numbers: Any, codes: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
 def forwards(point: Any, numbers: Any, codes: Any) -> tuple[Any, Any]:
     """The value of every slot, and the slopes of the costlier steps in their two operands."""
     constants, coefficients, runs, a, b, terms = _parts(numbers, codes)
-    value, slope = np.empty(len(point) + len(constants) + len(a)), np.empty((len(a), 2))
+    value = np.empty(len(point) + len(constants) + len(a))
+    slope = np.empty((len(a), 2))
     for i, x in enumerate(point):
         value[i] = x
     for i, x in enumerate(constants):
@@ -129,7 +133,8 @@ def forwards(point: Any, numbers: Any, codes: Any) -> tuple[Any, Any]:
     out = value[len(value) - len(a) :]
     # The operation is looked up once for a run, and the steps of a run wait for none of the others.
     for run in range(len(runs)):
-        op, steps = runs[run, 0], range(runs[run, 1], runs[run, 2])
+        op = runs[run, 0]
+        steps = range(runs[run, 1], runs[run, 2])
         if op == Op.MUL:
             for i in steps:
                 out[i] = value[a[i]] * value[b[i]]
@@ -159,7 +164,8 @@ def forwards(point: Any, numbers: Any, codes: Any) -> tuple[Any, Any]:
                 out[i] = total
         elif op >= Op.LT:
             for i in steps:
-                x, y = value[a[i]], value[b[i]]
+                x = value[a[i]]
+                y = value[b[i]]
                 out[i] = x < y if op == Op.LT else x <= y if op == Op.LE else x == y
         else:
             for i in steps:
@@ -181,9 +187,11 @@ def value_and_gradient(point: Any, gradient: Any, numbers: Any, codes: Any) -> f
     _, coefficients, runs, a, b, terms = _parts(numbers, codes)
     adjoint = np.zeros(len(value))
     adjoint[codes[-1]] = 1.0
-    out, pull = value[len(value) - len(a) :], adjoint[len(value) - len(a) :]
+    out = value[len(value) - len(a) :]
+    pull = adjoint[len(value) - len(a) :]
     for run in range(len(runs) - 1, -1, -1):
-        op, steps = runs[run, 0], range(runs[run, 1], runs[run, 2])
+        op = runs[run, 0]
+        steps = range(runs[run, 1], runs[run, 2])
         if op == Op.MUL:
             for i in steps:
                 _pass_back(adjoint, pull[i], a[i], b[i], value[b[i]], value[a[i]])
@@ -249,7 +257,8 @@ def quickly(point: Any, gradient: Any, numbers: Any, codes: Any, machine_code: i
     return value_and_gradient(point, gradient, numbers, codes)
 
 
-_DOUBLES, _VOID = numba.types.CPointer(numba.float64), numba.types.voidptr
+_DOUBLES = numba.types.CPointer(numba.float64)
+_VOID = numba.types.voidptr
 
 
 @compiled.cfunc(
@@ -274,7 +283,8 @@ def _tape_at(tapes: Any, which: int) -> tuple[Any, Any]:
 def logp_callback(size: int, point: Any, gradient: Any, logp: Any, tapes: Any) -> int:
     """What nutpie calls, from many threads and without Python. 1 rejects the point."""
     slopes = numba.carray(gradient, size)
-    (numbers, codes), machine_code = _tape_at(tapes, 0), numba.carray(tapes, 9, np.int64)[8]
+    (numbers, codes) = _tape_at(tapes, 0)
+    machine_code = numba.carray(tapes, 9, np.int64)[8]
     logp[0] = quickly(numba.carray(point, size), slopes, numbers, codes, machine_code)
     return 0 if math.isfinite(logp[0] + slopes.sum()) else 1
 

@@ -49,7 +49,8 @@ class Recorder:
         self._powers: dict[int, tuple[Op, int, int]] = {}
         # The slots sure to be above zero. Most of PyMC's checks ask just that, and so need no step.
         self._positive: set[int] = set()
-        self.zero, self.one = self._constant(0.0), self._constant(1.0)
+        self.zero = self._constant(0.0)
+        self.one = self._constant(1.0)
 
     def slots(self, operand: Array) -> NDArray[np.int64]:
         if isinstance(operand, Slots):
@@ -94,7 +95,8 @@ class Recorder:
         """The tape of the steps that the outputs need."""
         arrays = [self.slots(output) for output in outputs]
         results = np.array([slot for array in arrays for slot in array.flat], int)
-        needed, kept = set(results.tolist()), []
+        needed = set(results.tolist())
+        kept = []
         for step in reversed(self._steps):
             op, slot, a, b = step
             if slot in needed:
@@ -112,7 +114,8 @@ class Recorder:
 
     def _known(self, op: Op, a: int, b: int) -> int | None:
         """Much of a vector's arithmetic is idle for some elements, such as growth in no months."""
-        zero, one = self.zero, self.one
+        zero = self.zero
+        one = self.one
         if op in _FOLDED and a in self._constants and b in self._constants:
             return self._constant(float(_FOLDED[op](self._initial[a], self._initial[b])))
         match op:
@@ -194,7 +197,8 @@ class Recorder:
         self, triangle: NDArray[np.int64], vector: NDArray[np.int64], lower: bool
     ) -> Slots:
         """The x for which triangle @ x is the vector."""
-        x, order = vector.copy(), np.arange(len(vector))[:: 1 if lower else -1]
+        x = vector.copy()
+        order = np.arange(len(vector))[:: 1 if lower else -1]
         for done, i in enumerate(order):
             for j in order[:done][triangle[i, order[:done]] != self.zero]:
                 x[i] = self._less_product(x[i], triangle[i, j], x[j])

@@ -9,7 +9,7 @@ import tomli_w
 from scipy import stats
 
 import ipm
-from ipm.inference.stack import load_quietly
+from ipm.inference.arviz_compat import load_quietly
 from ipm.observations import REGISTERED
 from tests.evaluation.support import KNOWN, PAPER
 from tests.staged import NINE, case
@@ -117,10 +117,10 @@ def with_a_branch(self, year, own, data):
         (lambda self, year, own, data: own["absent"], "KeyError: 'absent'"),
         (
             lambda self, year, own, data: ipm.LogNormal(-year.total - 1, 0.1),
-            "cannot give the figures",
+            "cannot give the values",
         ),
-        (lambda self, year, own, data: ipm.Normal(year.total, 0), "cannot give the figures"),
-        (lambda self, year, own, data: ipm.LogitNormal(0.5, 1), "figures of 1990 to 1995"),
+        (lambda self, year, own, data: ipm.Normal(year.total, 0), "cannot give the values"),
+        (lambda self, year, own, data: ipm.LogitNormal(0.5, 1), "values of 1990 to 1995"),
         (lambda self, year, own, data: ipm.Normal(year.total, -1), "failed"),
         (lambda self, year, own, data: ipm.Normal(np.ones(7), 1), "failed"),
         (with_a_branch, "failed"),

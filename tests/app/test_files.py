@@ -1,4 +1,4 @@
-"""What the app does to files, with no browser. The figures that are added are made up."""
+"""What the app does to files, with no browser. The values that are added are made up."""
 
 import shutil
 import subprocess

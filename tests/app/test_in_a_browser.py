@@ -199,7 +199,7 @@ def test_sheets_columns_and_rows_are_chosen(app, page, tmp_path):
     bag.get_by_label("West").check()
     expect(latest).to_have_text(re.compile(r"2022\s*6,010\s*1,000\s*$"))
     bag.get_by_label("East").check()
-    expect(page.locator("#what_was_read")).to_contain_text("a year has several figures")
+    expect(page.locator("#what_was_read")).to_contain_text("a year has several values")
     bag.get_by_label("Several rows a year").select_option("sum")
     count.get_by_label("Column", exact=True).select_option("Westfell")
     expect(latest).to_have_text(re.compile(r"2022\s*12,020\s*1,435\s*$"))

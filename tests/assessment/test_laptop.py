@@ -145,7 +145,7 @@ def test_a_released_copy_whose_line_ends_git_has_changed(tmp_path):
 
 
 def test_no_word_of_a_missing_compiler(tmp_path):
-    code = "import ipm.inference.stack as s; s.load_quietly('ipm.inference.model')"
+    code = "import ipm.inference.arviz_compat as s; s.load_quietly('ipm.inference.nuts.target')"
     environment = os.environ | {
         "PATH": str(tmp_path),
         "PYTENSOR_FLAGS": f"base_compiledir={tmp_path}",

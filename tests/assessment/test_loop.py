@@ -9,7 +9,7 @@ import xarray as xr
 
 import ipm
 from ipm.assessment import archive
-from ipm.inference.stack import load_quietly
+from ipm.inference.arviz_compat import load_quietly
 from tests.support import FISH, PINK, ROOT, example_data, make_case, simulated_fish, write_case
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ipm
-from ipm.decision import active, outlook, restrained, scalar
+from ipm.decision import active, constrained, outlook, scalar
 from ipm.inputs.model_file import as_document, validate
-from ipm.parts import ByStatedRule, Knowledge, ModelSet, Objective, Quota, Restraints, StatedRule
+from ipm.parts import ByStatedRule, Constraints, Knowledge, ModelSet, Objective, Quota, StatedRule
 from tests.committee import dense
 from tests.committee.dense import SCORES, SIZES
 from tests.support import PINK, ROOT, document
@@ -75,7 +75,7 @@ def test_agrees_with_a_dense_solver(seed, keys):
     expected = dense.net_values(QUOTAS, reward, transition, safe, 10, *change)[AT]
 
     strategy = scalar.solve(believed)
-    found = believed.spec.restraints.net(strategy.safe_values(SIZES[AT]), 10.0)
+    found = believed.spec.constraints.net(strategy.safe_values(SIZES[AT]), 10.0)
     clear = (np.abs(risk[AT] - most) > 0.005).all(axis=1)  # else rounding decides what is on offer
     assert clear.sum() > 8
     np.testing.assert_allclose(found[clear], expected[clear], rtol=0.01)
@@ -135,7 +135,7 @@ def test_a_quota_off_the_steps_has_the_value_between_its_neighbours():
 def test_what_is_on_offer_follows_the_stated_precedence(seed, max_change, most, last):
     rng, quota = np.random.default_rng(seed), Quota(max=most, step=2, max_change=max_change)
     aims = Objective(goal=1, tolerance=0, edge=1, population_weight=1, change_penalty=rng.random())
-    restraints, quotas = Restraints(aims, quota), quota.options
+    constraints, quotas = Constraints(aims, quota), quota.options
     safe = quotas <= rng.uniform(-2, 2 * most)
     values = np.where(safe | (quotas == 0), rng.normal(size=len(quotas)), -np.inf)
 
@@ -143,8 +143,8 @@ def test_what_is_on_offer_follows_the_stated_precedence(seed, max_change, most, 
         net = values - aims.change_penalty * np.abs(quotas - last) / most
         return np.where(dense.on_offer(quotas, last, safe, max_change, 2), net, -np.inf)
 
-    np.testing.assert_allclose(restraints.net(values, last), expected(last))
-    best = restrained.best_by_last(values[:, None], restraints)[:, 0]
+    np.testing.assert_allclose(constraints.net(values, last), expected(last))
+    best = constrained.best_by_last(values[:, None], constraints)[:, 0]
     np.testing.assert_allclose(best, [expected(each).max() for each in quotas])
 
 

@@ -181,7 +181,7 @@ def test_three_years_of_a_limited_quota(tmp_path):
     assert third.spec.quota.last == 1.45
     page = third.report.read_text(encoding="utf-8")
     assert "Was the advice followed?" in page
-    assert page.count("<figure>") == len(re.findall(r'download="\w+\.svg"', page))
+    assert page.count("<value>") == len(re.findall(r'download="\w+\.svg"', page))
     assert page.count("<table") <= len(re.findall(r'download="\w+\.csv"', page))
 
 

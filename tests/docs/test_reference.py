@@ -7,7 +7,7 @@ import pytest
 import ipm
 from docs import reference
 from ipm.inputs.model_file import KINDS
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 from ipm.tables.column import TableSettings
 from tests.docs.pages import PAGES
 from tests.support import ROOT
@@ -22,7 +22,7 @@ def test_every_key_is_described_and_listed(kind):
 
 
 def test_the_keys_of_a_table_are_described_as_those_of_a_series():
-    assert TableSettings.model_fields.keys() < Whereabouts.model_fields.keys()
+    assert TableSettings.model_fields.keys() < SourceKeys.model_fields.keys()
 
 
 @pytest.mark.parametrize("page", reference.PAGES_OF_KEYS)

@@ -203,7 +203,7 @@ def test_replicates_have_new_process_noise(fish_fit):
 def test_arviz_plots_the_predictive_groups(taiga_fit):
     import matplotlib as mpl
 
-    from ipm.inference.stack import load_quietly
+    from ipm.inference.arviz_compat import load_quietly
 
     mpl.use("agg")
     arviz = load_quietly("arviz")

@@ -4,7 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 
-from ipm.inference.variables import Capacity, Probit
+from ipm.inference.nuts.variables import Capacity, Probit
 from ipm.parts.prior import Prior
 from ipm.tape.graph import record
 from tests.support import TAIGA, built, make_case

@@ -8,10 +8,10 @@ from scipy import stats
 
 import ipm
 from ipm.decision import scalar
-from ipm.inference import sampling
 from ipm.inference.budget import Budget
-from ipm.inference.model import build
-from ipm.inference.samplers import prepare
+from ipm.inference.nuts import retries
+from ipm.inference.nuts.engines import prepare
+from ipm.inference.nuts.target import build
 from tests.support import (
     FISH,
     FISH_TRUTH,
@@ -131,7 +131,7 @@ def test_nuts_goes_on_until_the_ess_is_reached(caplog):
 def test_a_low_capacity_that_the_counts_rule_out_causes_no_divergences(year):
     case = make_case(PINK)
     sampler = prepare(build(case.timeline(year)))
-    statistics = sampler.batch(2000, *sampling.CARE[0], seed=1, budget=Budget(600))[1]
+    statistics = sampler.batch(2000, *retries.CARE[0], seed=1, budget=Budget(600))[1]
     assert statistics["diverging"].sum() <= 3  # a dozen with PyMC's own transform of K
 
 
@@ -143,7 +143,7 @@ def test_a_spent_budget_gives_no_fit():
 
 
 def test_the_fit_is_open_to_arviz_and_pymc(taiga_fit):
-    from ipm.inference.stack import load_quietly
+    from ipm.inference.arviz_compat import load_quietly
 
     assert taiga_fit.idata.posterior["abundance"].dims == ("chain", "draw", "year")
     assert (

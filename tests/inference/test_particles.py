@@ -13,7 +13,7 @@ import ipm
 from ipm.inference import budget, fitting
 from ipm.inference.evidence import weigh
 from ipm.inference.importance import Proposal, effective_size
-from ipm.inference.particles import sampler
+from ipm.inference.particles import rounds
 from ipm.inference.particles.filtering import estimate, resampled
 from ipm.inference.particles.state_space import StateSpace
 from ipm.inference.particles.tuning import NoProgressError, Tuning, Weighted
@@ -184,11 +184,11 @@ def test_a_heavy_weight_is_dropped_only_once_a_later_proposal_covers_it(later_de
 
     def round_at(score, weights, proposal):
         logs, scores = np.log(weights), np.full((1, len(weights)), score)
-        return sampler.Round(proposal, Weighted(scores, logs, logs, scores, logs))
+        return rounds.Round(proposal, Weighted(scores, logs, logs, scores, logs))
 
     later = SimpleNamespace(log_density=lambda scores: scores[0] * np.log(later_density))
     rounds = [round_at(1, [100, *[1] * 199], None), round_at(0, [1] * 1000, later)]
-    assert len(sampler._best_pool(rounds).log_weights) == kept
+    assert len(rounds._best_pool(rounds).log_weights) == kept
 
 
 def test_a_refit_forgets_where_it_started(pink_fit):
@@ -216,7 +216,7 @@ def test_nuts_takes_over(monkeypatch):
     def give_up(tuning, *_):
         raise NoProgressError(tuning)
 
-    monkeypatch.setattr(sampler, "sample", give_up)
+    monkeypatch.setattr(rounds, "sample", give_up)
     fit = ipm.fit(PINK)
     assert fit.diagnostics.sampler == "tape"
     assert_posterior_matches(fit, PINK.stem)
@@ -266,7 +266,7 @@ def test_a_refit_to_an_impossible_count_is_no_fit(pink_fit):
         StateSpace(pink_fit.timeline.with_values({"november": counts}))
     )
     with pytest.raises(NoProgressError):
-        sampler.sample(start, None, Sampling(min_ess=400), budget.Budget(300))
+        rounds.sample(start, None, Sampling(min_ess=400), budget.Budget(300))
 
 
 def test_very_many_draws_need_no_other_sampler():
@@ -292,8 +292,8 @@ def test_hopeless_weights_are_given_up_long_before_the_budget_ends(pink_fit, mon
         return found._replace(log_likelihoods=arguments[-1].normal(0, 30, len(found.wanted)))
 
     monkeypatch.setattr("ipm.inference.particles.tuning.estimate", wild)
-    monkeypatch.setattr(sampler, "LATE_ROUND", 5)
+    monkeypatch.setattr(rounds, "LATE_ROUND", 5)
     left = budget.Budget(300, work=3e9)
     with pytest.raises(NoProgressError):
-        sampler.sample(pink_fit._tuning, None, Sampling(min_ess=400), left)
+        rounds.sample(pink_fit._tuning, None, Sampling(min_ess=400), left)
     assert left.work > 2.9e9

@@ -45,7 +45,7 @@ def test_a_count_that_no_model_explains_fails_the_checks():
     assert {c.name: c.verdict for c in checks}["residual_outliers"] == "fail"
 
 
-# Made-up figures for a small population, with every setting on.
+# Made-up values for a small population, with every setting on.
 SMALL = pd.DataFrame(
     {
         "year": [2000, 2001, 2002, 2003, 2004],

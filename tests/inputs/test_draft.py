@@ -1,4 +1,4 @@
-"""Drafting a model file from a table. All figures here are made up."""
+"""Drafting a model file from a table. All values here are made up."""
 
 import tomllib
 
@@ -114,7 +114,7 @@ def test_doubts_are_marked(tmp_path, text, key):
 
 def test_sheets_are_named_and_errors_go_with_their_count(tmp_path):
     book = openpyxl.Workbook()
-    book.active.append(["About these figures"])
+    book.active.append(["About these values"])
     survey, game = book.create_sheet("Survey"), book.create_sheet("Game")
     for row in [("Year", "March", "March SE"), *((y, c, 300) for y, c, _ in ROWS)]:
         survey.append(row)

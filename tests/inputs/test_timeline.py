@@ -84,7 +84,7 @@ def test_the_examples_and_one_count_raise_no_doubt():
         ),
         ((2011, "november", 8000), r"year 2011, column november.*1/8.75 of"),
         ((2000, "bag", 256700), r"row 12, year 2000, column bag.*larger than the population"),
-        ((2012, "bag", np.nan), r"no figures for 2012, so the advice is for 2012"),
+        ((2012, "bag", np.nan), r"no values for 2012, so the advice is for 2012"),
     ],
 )
 def test_a_doubtful_cell_is_named(cell, expected):

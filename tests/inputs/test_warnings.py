@@ -1,4 +1,4 @@
-"""Input that can be read, and would make a wrong quota in silence. All figures are simulated."""
+"""Input that can be read, and would make a wrong quota in silence. All values are simulated."""
 
 import numpy as np
 import pytest

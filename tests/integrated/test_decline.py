@@ -1,4 +1,4 @@
-"""Populations that the plain model is too hopeful of. All figures here are simulated."""
+"""Populations that the plain model is too hopeful of. All values here are simulated."""
 
 import re
 import tomllib
@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from typer.testing import CliRunner
 
 import ipm
-from ipm.assessment import hopeful
+from ipm.assessment import optimism_warnings
 from ipm.cli import app
 from ipm.inference import evidence
 from ipm.inference.checks.decline import challenged
@@ -62,7 +62,7 @@ def test_a_crash_that_students_t_sets_aside_gets_a_caution():
     data = falling(0, years=12, hunted=0.05)
     data.loc[11, "count"] = 45_000
     fit = ipm.fit(make_case(DUCK, data, counts__count__distribution="student_t"), min_ess=100)
-    assert "this quota is unsafe" in " ".join(hopeful.cautions(fit, 5000))
+    assert "this quota is unsafe" in " ".join(optimism_warnings.cautions(fit, 5000))
 
 
 def test_a_fall_that_the_harvest_explains_passes():
@@ -105,8 +105,10 @@ def test_the_template_closes_the_season_on_it(tmp_path):
 def test_the_trend_is_a_regression_with_an_intercept_for_each_series():
     counts = falling(0.04).set_index("year")[["count"]]
     expected = stats.linregress(counts.index, np.log(counts["count"]))
-    assert hopeful.trend(counts) == pytest.approx((expected.slope, expected.stderr))
-    assert hopeful.trend(counts.assign(index=counts / 1000))[0] == pytest.approx(expected.slope)
+    assert optimism_warnings.trend(counts) == pytest.approx((expected.slope, expected.stderr))
+    assert optimism_warnings.trend(counts.assign(index=counts / 1000))[0] == pytest.approx(
+        expected.slope
+    )
 
 
 STEADY = pd.DataFrame({"year": range(2010, 2020), "count": 140_000.0, "spring": 100_000.0})
@@ -127,7 +129,7 @@ def test_an_autumn_count_sees_the_young_only_if_density_acts_on_reproduction():
     expected = 140_000 * 0.65 ** (7 / 12) - 3000
     assert np.median(fits[0].population) == pytest.approx(expected, rel=0.05)
     assert np.median(fits[1].population) > 1.2 * expected
-    cautions = [" ".join(hopeful.cautions(fit, 0)) for fit in fits]
+    cautions = [" ".join(optimism_warnings.cautions(fit, 0)) for fit in fits]
     assert ["density_acts_on" in each for each in cautions] == [False, True]
 
 

@@ -17,7 +17,7 @@ from ipm.decision import scalar
 from ipm.evaluation.operating_models import Monitoring
 from ipm.evaluation.refitting import RealLearner
 from ipm.inference import calibration, predictive
-from ipm.inference.stack import load_quietly
+from ipm.inference.arviz_compat import load_quietly
 from ipm.parts import Chance, Draws, ModelSet
 from ipm.populations.theta_logistic.models import Growth
 from tests.integrated import plain

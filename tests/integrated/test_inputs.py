@@ -89,7 +89,7 @@ def test_bad_keys(changes, message):
         (DATA, ",690,", ",0,", "rings reported in 2015, when the bag was 0"),
         (EVERY_PART.name, "centre = 10", "centre = 40", "centre is far from"),
         (EVERY_PART.name, "slopes.frost", "# slopes.frost", "no rate depends on covariates.frost"),
-        (EVERY_PART.name, 'of = "bag"', 'of = "bag"\nyear_offset = -10', "wings has no figure"),
+        (EVERY_PART.name, 'of = "bag"', 'of = "bag"\nyear_offset = -10', "wings has no value"),
     ],
 )
 def test_warnings(edited, file, old, new, warning):

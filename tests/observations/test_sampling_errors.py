@@ -1,4 +1,4 @@
-"""`se` and `cv` on counts and bags. Every figure is made up."""
+"""`se` and `cv` on counts and bags. Every value is made up."""
 
 import numpy as np
 import pandas as pd

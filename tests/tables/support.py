@@ -1,4 +1,4 @@
-"""A small model, and writers of tables. All figures in these tests are simulated."""
+"""A small model, and writers of tables. All values in these tests are simulated."""
 
 import io
 import math
@@ -8,7 +8,7 @@ import openpyxl
 import xlwt
 from odf import opendocument, table, text
 
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 ERROR_SD = {"low": 0.03, "high": 0.2}
 ROWS = [["year", "autumn", "bag"], [2011, 31200, 2150], [2012, None, 0], [2013, 36400, 1875]]
@@ -20,7 +20,7 @@ def model(size=30_000, counts=None, harvest=None, **keys):
     """A population of about `size`. A series is given as the keys that differ from the usual."""
     counts = {"autumn": {}} if counts is None else counts
     harvest = {"bag": {}} if harvest is None else harvest
-    return Spec.model_validate(
+    return ThetaLogisticSpec.model_validate(
         {
             "name": "Simulated",
             "species": {"survival": 0.85, "growth_rate": 0.15},

@@ -1,4 +1,4 @@
-"""Any layout of the same simulated figures gives the same series, or a question; never others."""
+"""Any layout of the same simulated values gives the same series, or a question; never others."""
 
 import pandas as pd
 from hypothesis import given, settings

@@ -1,4 +1,4 @@
-"""A series that says where it is, and the questions that lead there. All figures are invented."""
+"""A series that says where it is, and the questions that lead there. All values are invented."""
 
 import re
 import tomllib

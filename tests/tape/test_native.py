@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ipm
-from ipm.inference.model import build
-from ipm.inference.samplers import Target, prepare
-from ipm.inference.sampling import sample
+from ipm.inference.nuts.engines import Target, prepare
+from ipm.inference.nuts.retries import sample
+from ipm.inference.nuts.target import build
 from ipm.inference.settings import Sampling
 from ipm.tape import Density, native, play
 from ipm.tape.play import Op

@@ -10,7 +10,7 @@ import ipm
 from ipm.app import folder, widgets
 from ipm.app.preview import Preview
 from ipm.app.screens.priors import CARDS
-from ipm.app.state import State
+from ipm.app.state import AppState
 from ipm.app.update import Update
 from ipm.assessment import wording
 from ipm.errors import InputError
@@ -24,7 +24,7 @@ def layout() -> TagChild:
     return [ui.output_ui("runner"), ui.output_ui("progress"), ui.output_ui("result")]
 
 
-def connect(state: State, inputs: Inputs) -> None:
+def connect(state: AppState, inputs: Inputs) -> None:
     running = reactive.value(False)
     watched = reactive.value[Update | None](None)
 
@@ -123,7 +123,7 @@ def _progress(update: Update) -> TagChild:
     )
 
 
-def must_be_read(state: State, stored: "ipm.StoredYear") -> Iterator[TagChild]:
+def must_be_read(state: AppState, stored: "ipm.StoredYear") -> Iterator[TagChild]:
     """What stands before a quota, on every screen that shows one."""
     for title, lines in wording.objections(stored.advice).items():
         yield widgets.message("bad", title, lines)
@@ -141,13 +141,14 @@ def must_be_read(state: State, stored: "ipm.StoredYear") -> Iterator[TagChild]:
         )
 
 
-def report_link(state: State, stored: "ipm.StoredYear") -> TagChild:
+def report_link(state: AppState, stored: "ipm.StoredYear") -> TagChild:
     query = urlencode({"model": state.path(), "year": stored.advice.year})
     return tags.a("Open the full report", href=f"report?{query}", target="_blank", class_="plain")
 
 
-def _result(state: State, stored: "ipm.StoredYear") -> TagChild:
-    advice, order = stored.advice, list(VERDICTS)
+def _result(state: AppState, stored: "ipm.StoredYear") -> TagChild:
+    advice = stored.advice
+    order = list(VERDICTS)
     shares = [f"{name}: {wording.share(x)}" for name, x in advice.allocation.items()]
     summary = tags.section(
         tags.p(wording.quota_sentence(advice), class_="quota"),

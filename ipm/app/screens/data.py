@@ -10,12 +10,12 @@ from ipm.app import folder, plots, widgets
 from ipm.app.editor import Editor, value_at
 from ipm.app.fields import MONTH_CHOICES, Field, id_of, select
 from ipm.app.preview import Preview
-from ipm.app.state import State
+from ipm.app.state import AppState
 from ipm.errors import InputError
 from ipm.inputs.draft import ERROR_SD, relative, series_name
 from ipm.inputs.unfilled import MARK, SERIES, UNDECIDED, series_in
 from ipm.parts.fields import as_list
-from ipm.parts.whereabouts import Whereabouts
+from ipm.parts.source import SourceKeys
 from ipm.tables import words
 from ipm.tables.contents import Block, contents
 from ipm.text import exact
@@ -50,7 +50,7 @@ def layout() -> TagChild:
     )
 
 
-def connect(state: State, inputs: Inputs) -> None:
+def connect(state: AppState, inputs: Inputs) -> None:
     @state.output
     def series_form() -> TagChild:
         state.layout()
@@ -107,7 +107,7 @@ def _with_role(editor: Editor, name: str, role: str) -> Editor:
         return editor
     editor = editor.with_series_moved(section, name, role)
     keys = editor.document[role][name]
-    shared = {*Whereabouts.model_fields, "se", "cv", *NEEDED[role]}
+    shared = {*SourceKeys.model_fields, "se", "cv", *NEEDED[role]}
     changes = {key: None for key in keys if key not in shared}
     changes |= {key: value for key, value in NEEDED[role].items() if key not in keys}
     for key, value in changes.items():
@@ -127,7 +127,7 @@ def _blocks(editor: Editor) -> dict[str, list[Block]]:
 
 
 def _card(
-    state: State, editor: Editor, section: str, name: str, blocks: Mapping[str, list[Block]]
+    state: AppState, editor: Editor, section: str, name: str, blocks: Mapping[str, list[Block]]
 ) -> Tag:
     roles = {x: title for x, title in ROLES.items() if x != UNDECIDED or x == section}
     role = tags.div(
@@ -217,7 +217,7 @@ def _read(seen: Preview) -> Iterator[TagChild]:
     if not values.empty:
         cells = values.map(exact, na_action="ignore").astype(object).fillna("")[::-1]
         rows = ([str(year), *row] for year, *row in cells.itertuples())
-        yield widgets.table("The figures that were read", ["Year", *values], rows)
+        yield widgets.table("The values that were read", ["Year", *values], rows)
     if seen.doubts:
         yield widgets.message("warn", "Check these", seen.doubts)
     if seen.table.notes:

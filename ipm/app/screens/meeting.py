@@ -17,7 +17,7 @@ from ipm.app.fields import Field, beside, number_in
 from ipm.app.screens.advice import must_be_read, report_link
 from ipm.app.screens.priors import LIMITS
 from ipm.app.slider import CHOSEN, advised_place, outcome_panel, quota_slider, quotas_on_offer
-from ipm.app.state import State
+from ipm.app.state import AppState
 from ipm.assessment import decisions, wording
 from ipm.assessment.options import QuotaOutcome
 from ipm.errors import InputError
@@ -55,7 +55,7 @@ def layout() -> TagChild:
     ]
 
 
-def connect(state: State, inputs: Inputs) -> None:
+def connect(state: AppState, inputs: Inputs) -> None:
     year = reactive.value["ipm.StoredYear | None"](None)
     place = reactive.value[int | None](None)
     tried = reactive.value[Reconsidered | None](None)
@@ -180,7 +180,8 @@ def connect(state: State, inputs: Inputs) -> None:
 
 @contextmanager
 def _warnings() -> Iterator[list[logging.LogRecord]]:
-    logger, handler = logging.getLogger("ipm"), BufferingHandler(100)
+    logger = logging.getLogger("ipm")
+    handler = BufferingHandler(100)
     logger.addHandler(handler)
     try:
         yield handler.buffer

@@ -1,4 +1,4 @@
-"""Add the new figures, run again, and see what changed."""
+"""Add the new values, run again, and see what changed."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -11,23 +11,24 @@ import ipm
 from ipm.app import added, folder, widgets
 from ipm.app.editor import Editor, value_at
 from ipm.app.fields import Field
-from ipm.app.state import State
+from ipm.app.state import AppState
 from ipm.errors import InputError
 from ipm.inputs.draft import relative
 from ipm.text import exact, month_name, number
 
-FIRST_YEAR, LAST_YEAR = 1000, 2999
+FIRST_YEAR = 1000
+LAST_YEAR = 2999
 
 
 def layout() -> TagChild:
     return tags.div(
-        tags.div(tags.h2("Add the new figures"), ui.output_ui("new_row"), ui.output_ui("sources")),
+        tags.div(tags.h2("Add the new values"), ui.output_ui("new_row"), ui.output_ui("sources")),
         tags.div(tags.h2("What changed"), ui.output_ui("history")),
         class_="columns",
     )
 
 
-def connect(state: State, inputs: Inputs) -> None:
+def connect(state: AppState, inputs: Inputs) -> None:
     @state.output
     def new_row() -> TagChild:
         if (case := state.preview().case) is None:
@@ -92,7 +93,8 @@ def connect(state: State, inputs: Inputs) -> None:
     def add_row(typed: Mapping[str, list[str]]) -> None:
         case = state.preview().case
         assert case is not None  # or there would be no form
-        figures, problems = {}, {}
+        figures = {}
+        problems = {}
         for name, fields in _fields(case).items():
             year, value = (field.value(typed[field.id]) for field in fields)
             if isinstance(value, str):
@@ -108,7 +110,7 @@ def connect(state: State, inputs: Inputs) -> None:
         if problems:
             state.form_problems.set(problems)
         elif not figures:
-            raise InputError("No figure was given. Type at least one")
+            raise InputError("No value was given. Type at least one")
         else:
             state.show(added.with_figures(state.current, figures))
             if doubts := [*state.preview().unread, *state.preview().doubts]:
@@ -135,7 +137,7 @@ def _own_files(editor: Editor) -> list[str]:
 
 
 def _fields(case: "ipm.Case") -> dict[str, tuple[Field, Field]]:
-    """For each column, its year and its figure."""
+    """For each column, its year and its value."""
     found = {}
     for name, column in case.spec.columns.items():
         month = month_name(column.month)
@@ -149,11 +151,12 @@ def _fields(case: "ipm.Case") -> dict[str, tuple[Field, Field]]:
 
 
 def _next_year(case: "ipm.Case", name: str, advised: int | None) -> int | None:
-    """The first that has no figure, and the first that the last advice could not have seen.
+    """The first that has no value, and the first that the last advice could not have seen.
 
     If those differ, the user must say which is meant.
     """
-    spec, series = case.spec, case.spec.dated_by[name]
+    spec = case.spec
+    series = case.spec.dated_by[name]
     last = case.data[name].last_valid_index()
     years = [] if last is None else [last + 1]
     if advised is not None:

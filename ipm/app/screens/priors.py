@@ -17,7 +17,7 @@ from ipm.app import plots, widgets
 from ipm.app.editor import Editor, value_at
 from ipm.app.fields import MONTH_CHOICES, Field
 from ipm.app.preview import Preview
-from ipm.app.state import State
+from ipm.app.state import AppState
 from ipm.errors import InputError
 from ipm.inputs.draft import extent, suggested
 from ipm.inputs.unfilled import MARK, series_in
@@ -42,7 +42,7 @@ def layout() -> TagChild:
     )
 
 
-def connect(state: State, inputs: Inputs) -> None:
+def connect(state: AppState, inputs: Inputs) -> None:
     @state.output
     def priors_form() -> TagChild:
         state.layout()
@@ -114,7 +114,7 @@ def _series_fields(seen: Preview) -> Iterator[Field]:
         yield Field(key, f"Missing bags of “{name}”", "prior", hint, folded=not gaps)
 
 
-def _card(state: State, seen: Preview, title: str, fields: list[Field]) -> TagChild:
+def _card(state: AppState, seen: Preview, title: str, fields: list[Field]) -> TagChild:
     shown: list[TagChild] = []
     folded: list[TagChild] = []
     for field in state.offer(fields):
@@ -140,7 +140,8 @@ def _with_figures(field: Field, seen: Preview) -> Field:
 
 def _as_sizes(seen: Preview) -> pd.DataFrame:
     """The counts over their coverage. One whose coverage is not given yet has no such size."""
-    counts, sizes = seen.figures("counts"), {}
+    counts = seen.figures("counts")
+    sizes = {}
     for name in counts:
         with suppress(ValueError):
             coverage = parse_prior(seen.document["counts"][name].get("coverage", 1))
@@ -163,10 +164,12 @@ def _spans(document: dict[str, Any]) -> dict[str, Any]:
 def _implied(seen: Preview) -> Iterator[TagChild]:
     if seen.faults:
         yield widgets.message("bad", "To correct", seen.faults)
-    sizes, timeline = _as_sizes(seen), seen.timeline if _is_usual_kind(seen) else None
+    sizes = _as_sizes(seen)
+    timeline = seen.timeline if _is_usual_kind(seen) else None
     implied = None
     if timeline is not None:
-        implied, spec = plots.implied_sizes(timeline), timeline.spec
+        implied = plots.implied_sizes(timeline)
+        spec = timeline.spec
         # Each count stands where it falls in its model year, as in the report.
         each = {
             n: x.set_axis(x.index + (spec.series[n].month - spec.population.year_starts) / 12)

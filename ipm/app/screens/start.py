@@ -6,7 +6,7 @@ from htmltools import TagChild, tags
 from shiny import Inputs, render, ui
 
 from ipm.app import folder, widgets
-from ipm.app.state import State
+from ipm.app.state import AppState
 from ipm.errors import InputError
 from ipm.inputs.draft import series_name, start_draft
 from ipm.inputs.model_file import read_document
@@ -55,7 +55,7 @@ def _title(model: Path) -> str:
         return model.stem
 
 
-def connect(state: State, inputs: Inputs) -> None:
+def connect(state: AppState, inputs: Inputs) -> None:
     @render.ui
     def own_models() -> TagChild:
         inputs.screen()

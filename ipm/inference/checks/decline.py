@@ -15,7 +15,7 @@ from ipm.inference.checks.verdict import Check
 from ipm.inference.evidence import Evidence, weigh
 from ipm.inference.result import Fit
 from ipm.parts import Prior, ScaledEffects, Timeline
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import ThetaLogistic
 from ipm.text import number
 
@@ -30,20 +30,20 @@ REMEDY = (
 )
 
 
-def challenger(spec: Spec) -> Spec:
+def challenger(spec: ThetaLogisticSpec) -> ThetaLogisticSpec:
     """Its two priors replace any that the file has. It keeps the file's equation for counts."""
     given = spec.reproduction or ScaledEffects()
     kept = _counting(spec, spec.density_acts_on)
     return kept.model_copy(update={"reproduction": given.model_copy(update=ADDED)})
 
 
-def _fails_with_the_peak(timeline: Timeline, spec: Spec, seed: int) -> bool:
+def _fails_with_the_peak(timeline: Timeline, spec: ThetaLogisticSpec, seed: int) -> bool:
     """The challenger can also win by bringing back an autumn peak that the model leaves out."""
     mended = replace(timeline, spec=_counting(spec, "reproduction"))
     return challenged(mended, seed).verdict != "pass"
 
 
-def _counting(spec: Spec, density_acts_on: str) -> Spec:
+def _counting(spec: ThetaLogisticSpec, density_acts_on: str) -> ThetaLogisticSpec:
     population = spec.population.model_copy(update={"density_acts_on": density_acts_on})
     return spec.model_copy(update={"population": population})
 
@@ -64,7 +64,7 @@ def decline(fit: Fit) -> Check:
 
 def challenged(timeline: Timeline, seed: int) -> Check:
     """The Bayes factor for the challenger. It matters if that would support much less harvest."""
-    if not isinstance(spec := timeline.spec, Spec):
+    if not isinstance(spec := timeline.spec, ThetaLogisticSpec):
         return Check("decline", "skipped", None, "It is for the theta-logistic model.")
     if spec.allows_decline:
         return Check("decline", "skipped", None, "The model already allows for a decline.")
@@ -75,7 +75,8 @@ def challenged(timeline: Timeline, seed: int) -> Check:
         return Check("decline", "warn", None, f"The check could not be made: {error}. {REMEDY}")
     log_factor = rival.log_scores.sum() - own.log_scores.sum()
     factor = MOST_SHOWN if log_factor > np.log(MOST_SHOWN) else float(np.exp(log_factor))
-    hoped, feared = sustainable_bag(own), sustainable_bag(rival)
+    hoped = sustainable_bag(own)
+    feared = sustainable_bag(rival)
     rows = [
         {"model": name, "log_marginal_likelihood": float(each.log_scores.sum()), "msy_bag": bag}
         for name, each, bag in (("as given", own, hoped), ("challenger", rival, feared))

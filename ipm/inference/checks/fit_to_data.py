@@ -14,7 +14,7 @@ from ipm.inference.result import Fit
 from ipm.parts.distributions import at_least_half
 
 FEWEST_COUNTS = 3
-MOST_SLIPS = 4  # wild residuals that a wrong figure or two could explain
+MOST_SLIPS = 4  # wild residuals that a wrong value or two could explain
 FEWEST_FOR_BIAS = 5
 FEWEST_FOR_RUNS = 8  # with fewer, no order of signs is rare enough to warn of
 
@@ -45,7 +45,8 @@ def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
             observed, replicates = (np.log(at_least_half(x)) for x in (observed, replicates))
         for feature, (measure, fewest, low, high) in _FEATURES.items():
             if len(observed) >= fewest:
-                seen, expected = measure(observed), measure(replicates)
+                seen = measure(observed)
+                expected = measure(replicates)
                 words = low if seen < np.median(expected) else high
                 yield {
                     "series": series.name,
@@ -127,7 +128,8 @@ def residual_bias(fit: Fit) -> Check:
 
 def chance_of_so_few_runs(signs: Array) -> tuple[int, float]:
     """The runs of equal signs, and the exact chance of no more (Wald and Wolfowitz 1940)."""
-    a, b = int(np.sum(signs)), int(np.sum(~signs))
+    a = int(np.sum(signs))
+    b = int(np.sum(~signs))
     runs = 1 + int(np.sum(signs[1:] != signs[:-1]))
     if not a or not b:
         return runs, 1.0  # all of one sign, which is the bias check's to find
@@ -140,7 +142,8 @@ def chance_of_so_few_runs(signs: Array) -> tuple[int, float]:
 
 
 def residual_runs(fit: Fit) -> Check:
-    rows, table = [], fit.residuals
+    rows = []
+    table = fit.residuals
     for series, residuals in _by_series(fit, FEWEST_FOR_RUNS).items():
         signs = residuals > 0
         runs, p = chance_of_so_few_runs(signs.to_numpy())

@@ -14,12 +14,14 @@ from ipm.text import listing
 # The share of a prior's variance that counts as learnt.
 TAUGHT = 0.5
 # A sound series often teaches less. That is said, and a warning is for less still, or few counts.
-NEXT_TO_NOTHING, FEW_COUNTS = 0.15, 5
+NEXT_TO_NOTHING = 0.15
+FEW_COUNTS = 5
 
 
 def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
     """For each uncertain quantity, the share of its prior that lies below each posterior draw."""
-    spec, label = fit.spec, "counts.{series}.{key}"
+    spec = fit.spec
+    label = "counts.{series}.{key}"
     prior = kept(spec, fit.prior_draws, label)
     posterior = kept(spec, fit.sample.parameters, label)
     for (stage, initial), first in zip(spec.initial.items(), fit.stages[:, 0], strict=True):

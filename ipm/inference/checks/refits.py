@@ -32,7 +32,8 @@ SENSITIVE = 0.2  # a change of quota above this share, and above one step
 PEELS = 5
 FEWEST_LEFT = 4
 # Hurtado-Ferro et al. 2015 give these ranges of rho for long-lived and for short-lived species.
-RHO_USUAL, RHO_OUTER = (-0.15, 0.20), (-0.22, 0.30)
+RHO_USUAL = (-0.15, 0.20)
+RHO_OUTER = (-0.22, 0.30)
 # Enough that chance moves a forecast's quantiles by under half a percent.
 FORECAST_DRAWS = 20_000
 
@@ -51,11 +52,12 @@ def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
 
     Within a cycle that is the standing quota, so the fits are to what was known when it was set.
     """
-    spec, timeline = fit.spec, fit.timeline
+    spec = fit.spec
+    timeline = fit.timeline
     if spec.EXACT:
         return no_priors("prior_sensitivity")
     since = timeline.year - spec.offered.decided_in(timeline.year)
-    lost = fit.extend or spec.restraints.remembers  # the earlier quota in force is not kept
+    lost = fit.extend or spec.constraints.remembers  # the earlier quota in force is not kept
     if since and (lost or timeline.counts.iloc[:-since].isna().all(axis=None)):
         reason = "The standing quota's own fit cannot be made again. See that year's report."
         return Check("prior_sensitivity", "skipped", None, reason)
@@ -88,7 +90,7 @@ def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
 
 
 def peeled(timeline: Timeline, year: int) -> Timeline:
-    """The timeline up to model `year`, whose figures are withheld."""
+    """The timeline up to model `year`, whose values are withheld."""
     # That year's harvests are kept if any of its counts come after them.
     late = any(timeline.spec.series[name].late for name in timeline.spec.counts)
     kept = timeline.until(min(year + late, timeline.years[-1]))
@@ -145,7 +147,8 @@ def _forecasts(fit: Fit, peel: Fit, year: int) -> Iterator[dict[str, Any]]:
     counts = fit.timeline.counts.loc[[year]].reindex(fit.timeline.years)
     for design in designs(fit.timeline.with_values(counts), make):
         if design.series.name in counts and not design.series.kind.part_of(fit.spec):
-            forecast, count = design.expect(peel.years), design.data["value"]
+            forecast = design.expect(peel.years)
+            count = design.data["value"]
             draws = forecast.draw(make.rng, (-(-FORECAST_DRAWS // make.size), make.size))
             of_log = forecast.log_density(count) + np.log(at_least_half(count))
             yield _row(fit, design.series, year, draws, special.logsumexp(of_log, b=1 / make.size))
@@ -184,7 +187,7 @@ def _row(fit: Fit, series: Series, year: int, draws: Array, log_score: float) ->
 
 
 def hindcast(rows: list[dict[str, Any]]) -> Check:
-    """MASE on the log scale is the figure. The verdict is on how surprising the counts were."""
+    """MASE on the log scale is the value. The verdict is on how surprising the counts were."""
     paired = [(r["count"], r["median"], r["previous"]) for r in rows if r["previous"] is not None]
     count, *guesses = np.log(at_least_half(np.reshape(paired, (-1, 3)))).T
     model, naive = (np.abs(guess - count).sum() for guess in guesses)
@@ -192,7 +195,8 @@ def hindcast(rows: list[dict[str, Any]]) -> Check:
         return Check(
             "hindcast", "skipped", None, "It needs a series whose counts vary. Keep counting.", rows
         )
-    mase, held = float(model / naive), sum(r["q05"] <= r["count"] <= r["q95"] for r in rows)
+    mase = float(model / naive)
+    held = sum(r["q05"] <= r["count"] <= r["q95"] for r in rows)
     message = (
         f"Its forecasts missed by {mase:.2f} times as much as repeating the last count would have "
         f"(MASE), and {held} of {len(rows)} counts fell within their 90% ranges."

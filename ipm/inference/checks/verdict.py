@@ -13,7 +13,8 @@ from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT
 Verdict = Literal["pass", "warn", "fail", "skipped"]
 
 # Eight checks go by a p. At the usual 0.05 each, one sound fit in three could draw a warning.
-WARN_BELOW, FAIL_BELOW = 0.02, 0.001
+WARN_BELOW = 0.02
+FAIL_BELOW = 0.001
 WORRYING_SHARE = 0.001  # of draws that diverge
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipm.biology import Array, Named
-from ipm.inference.particles.guide import Step, guide
+from ipm.inference.particles.guide import YearGuide, guide
 from ipm.inference.particles.state_space import StateSpace
 
 IMPOSSIBLE = -1e100  # a log weight that can still be summed
@@ -54,7 +54,7 @@ def estimate(
             _filtered(
                 model,
                 {name: x[part] for name, x in parameters.items()},
-                [Step(*(x[..., part] for x in step)) for step in steps],
+                [YearGuide(*(x[..., part] for x in step)) for step in steps],
                 used[part],
                 rng,
             )
@@ -81,7 +81,7 @@ class _Particles:
     """So many for each draw, moved a year at a time."""
 
     def __init__(
-        self, model: StateSpace, parameters: Named, steps: list[Step], counts: Array
+        self, model: StateSpace, parameters: Named, steps: list[YearGuide], counts: Array
     ) -> None:
         self.model = model
         self.steps = steps
@@ -91,7 +91,7 @@ class _Particles:
         self.step = steps[0].repeated(counts)
         self.mean = np.zeros((model.lasting, counts.sum()))
         self.mean[0] = model.first[0]
-        # The log of how well each particle is placed for the figures to come.
+        # The log of how well each particle is placed for the values to come.
         self.promise = np.zeros(counts.sum())
 
     def advance(self, row: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -110,15 +110,17 @@ class _Particles:
         return points, np.where(np.isfinite(weights), weights, IMPOSSIBLE)
 
     def keep(self, which: Array) -> None:
-        self.mean, self.promise = self.mean[:, which], self.promise[which]
+        self.mean = self.mean[:, which]
+        self.promise = self.promise[which]
 
 
 def _noise(
-    model: StateSpace, parameters: Named, steps: list[Step], rng: np.random.Generator
+    model: StateSpace, parameters: Named, steps: list[YearGuide], rng: np.random.Generator
 ) -> Array:
     """Roughly the variance of the log likelihood, were it estimated with one particle."""
     draws = steps[0].sds.shape[1]
-    pairs, total = _Particles(model, parameters, steps, np.full(draws, 2)), np.zeros(draws)
+    pairs = _Particles(model, parameters, steps, np.full(draws, 2))
+    total = np.zeros(draws)
     firsts = np.arange(0, 2 * draws, 2)
     for row in range(len(steps)):
         weights = pairs.advance(row, rng)[1]
@@ -130,18 +132,24 @@ def _noise(
 
 
 def _filtered(
-    model: StateSpace, parameters: Named, steps: list[Step], counts: Array, rng: np.random.Generator
+    model: StateSpace,
+    parameters: Named,
+    steps: list[YearGuide],
+    counts: Array,
+    rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     particles = _Particles(model, parameters, steps, counts)
     starts = counts.cumsum() - counts
-    total, history = np.zeros(len(counts)), []
+    total = np.zeros(len(counts))
+    history = []
     for row in range(len(steps)):
         points, log_weights = particles.advance(row, rng)
         log_mean, kept = resampled(log_weights, counts, starts, rng.random(len(counts)))
         total += log_mean
         particles.keep(kept)
         history.append((points, kept))
-    chosen, path = starts + rng.integers(counts), []
+    chosen = starts + rng.integers(counts)
+    path = []
     for points, kept in reversed(history):
         chosen = kept[chosen]
         path.append(points[:, chosen])

@@ -1,7 +1,7 @@
-"""Where each year's point should be drawn, given all the figures: those of later years too.
+"""Where each year's point should be drawn, given all the values: those of later years too.
 
 For each draw of the parameters the model is made linear around a likely path, and solved
-backwards as least squares. Where it bends, its figures count for less. The guide only steers the
+backwards as least squares. Where it bends, its values count for less. The guide only steers the
 particles: their weights make up for its errors.
 Source: Vihola, Helske and Franks 2020, Scandinavian Journal of Statistics 47:1339-1376.
 """
@@ -15,14 +15,14 @@ from ipm.inference.particles.state_space import StateSpace
 from ipm.parts import Process
 from ipm.parts.distributions import DEGREES, Distribution
 
-# The precision of a state of which no later figure tells.
+# The precision of a state of which no later value tells.
 LEAST_PRECISION = 1e-6
-REACH = 3.5  # standard deviations of ln N, within which a figure might fit a second size
-# A figure counts in full if it keeps this share of its slope all that way.
+REACH = 3.5  # standard deviations of ln N, within which a value might fit a second size
+# A value counts in full if it keeps this share of its slope all that way.
 STEADY = 0.6
 
 
-class Step(NamedTuple):
+class YearGuide(NamedTuple):
     """One year's guide, with the draws on the last axis.
 
     The point is its mean plus `sds` times scores w. With d for what lasts of that mean, less the
@@ -33,12 +33,13 @@ class Step(NamedTuple):
     centre: Array
     sds: Array
 
-    def repeated(self, times: Array) -> "Step":
-        return Step(*(x.repeat(times, axis=-1) for x in self))
+    def repeated(self, times: Array) -> "YearGuide":
+        return YearGuide(*(x.repeat(times, axis=-1) for x in self))
 
     def misses(self, mean: Array) -> Array:
-        """How far this mean is from what this year's figures and the later ones suggest."""
-        size, lasting = len(self.sds), len(mean)
+        """How far this mean is from what this year's values and the later ones suggest."""
+        size = len(self.sds)
+        lasting = len(mean)
         gaps = [mean[i] - self.centre[i] for i in range(lasting)]
         rows = self.root[size:, size:]
         return np.array(
@@ -50,7 +51,8 @@ class Step(NamedTuple):
 
     def draw(self, mean: Array, noise: Array) -> tuple[Array, Array]:
         """Points for standard normal `noise`, and the log of the model's density over ours."""
-        size, root = len(self.sds), self.root
+        size = len(self.sds)
+        root = self.root
         gaps = mean - self.centre
         scores = noise - root[:size, -1] - (root[:size, size:-1] * gaps).sum(axis=1)
         for i in reversed(range(size)):
@@ -64,11 +66,12 @@ class Step(NamedTuple):
 
 def guide(
     model: StateSpace, process: Process, centres: list[Array], spreads: list[Array]
-) -> list[Step]:
+) -> list[YearGuide]:
     """`centres` has each year's likely point for each draw, and `spreads` its rough sds."""
-    steps: list[Step] = []
+    steps: list[YearGuide] = []
     for row in reversed(range(len(centres))):
-        centre, spread = centres[row], spreads[row]
+        centre = centres[row]
+        spread = spreads[row]
         sds = model.sds(row, process)
         # The year's step starts from about where last year stood.
         reach = REACH * np.hypot(sds[0], spread[0]) + np.abs(
@@ -96,7 +99,7 @@ def _probes(centre: Array, spread: Array, reach: Array) -> Array:
 
 
 def _miss(value: Array, distribution: Distribution) -> Array:
-    """In standard deviations. Where the error has heavy tails, a wild figure pulls less."""
+    """In standard deviations. Where the error has heavy tails, a wild value pulls less."""
     score = distribution.as_normal(value).score
     if distribution.tails is None:
         return score
@@ -106,10 +109,12 @@ def _miss(value: Array, distribution: Distribution) -> Array:
 def _lines(misses: Array, spread: Array, reach: Array) -> tuple[Array, Array]:
     """Each miss at the centre, and its slopes. Both shrink as the miss departs from a line.
 
-    Near carrying capacity growth rises and then falls with N, so a figure can fit two sizes. A
-    guide that led to one of them would hide the other, and so such a figure is left out.
+    Near carrying capacity growth rises and then falls with N, so a value can fit two sizes. A
+    guide that led to one of them would hide the other, and so such a value is left out.
     """
-    middle, up, (down, far_up, far_down) = misses[:, 0], misses[:, 1], misses[:, -3:].swapaxes(0, 1)
+    middle = misses[:, 0]
+    up = misses[:, 1]
+    (down, far_up, far_down) = misses[:, -3:].swapaxes(0, 1)
     bend = up + down - 2 * middle
     slopes = misses[:, 1:-3] - middle[:, None]
     slopes[:, 0] -= bend / 2
@@ -125,7 +130,7 @@ def _lines(misses: Array, spread: Array, reach: Array) -> tuple[Array, Array]:
     return levels, slopes
 
 
-def _solved(levels: Array, slopes: Array, centre: Array, sds: Array, lasting: int) -> Step:
+def _solved(levels: Array, slopes: Array, centre: Array, sds: Array, lasting: int) -> YearGuide:
     size = len(sds)
     at_mean = levels - (slopes[:, lasting:] * centre[lasting:]).sum(axis=1)
     rows = np.concatenate([slopes * sds, slopes[:, :lasting], at_mean[:, None]], axis=1)
@@ -134,4 +139,4 @@ def _solved(levels: Array, slopes: Array, centre: Array, sds: Array, lasting: in
         root[i, i] = np.maximum(root[i, i], 0) + (1 if i < size else LEAST_PRECISION)
         root[i, i:] /= np.sqrt(root[i, i])
         root[i + 1 :, i + 1 :] -= root[i, i + 1 : -1, None] * root[i, i + 1 :]
-    return Step(root, centre[:lasting], sds)
+    return YearGuide(root, centre[:lasting], sds)

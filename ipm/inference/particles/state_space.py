@@ -23,11 +23,11 @@ from ipm.parts.distributions import Distribution
 from ipm.parts.forecasts import Gaussian
 from ipm.parts.prior import at_scores
 from ipm.parts.variables import score_count
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 
 class Year(NamedTuple):
-    """Each series' data, those with a figure to score, and the priors of what is not known."""
+    """Each series' data, those with a value to score, and the priors of what is not known."""
 
     records: dict[str, Named]
     seen: list[Series]
@@ -35,7 +35,7 @@ class Year(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """A year at some points, and each of its figures with the distribution that it has there."""
+    """A year at some points, and each of its values with the distribution that it has there."""
 
     year: ModelYear
     figures: dict[str, tuple[Array, Distribution]]
@@ -44,7 +44,9 @@ class Outcome(NamedTuple):
 def can_be_filtered(timeline: Timeline) -> bool:
     """Rings depend on all earlier years. A user's own observation is held to PyMC's rules."""
     spec = timeline.spec
-    if not isinstance(spec, Spec) or any(isinstance(x.kind, Cumulative) for x in spec.scored):
+    if not isinstance(spec, ThetaLogisticSpec) or any(
+        isinstance(x.kind, Cumulative) for x in spec.scored
+    ):
         return False
     return not spec.has_user_code and score_count(spec.parameters) > 0
 
@@ -57,8 +59,8 @@ class StateSpace:
     spread: float = 1
 
     @property
-    def spec(self) -> Spec:
-        return cast(Spec, self.timeline.spec)
+    def spec(self) -> ThetaLogisticSpec:
+        return cast(ThetaLogisticSpec, self.timeline.spec)
 
     @cached_property
     def score_counts(self) -> tuple[int, int]:
@@ -88,7 +90,8 @@ class StateSpace:
     def years(self) -> list[Year]:
         timeline = self.timeline
         columns = {name: timeline.data(series) for name, series in self._series.items()}
-        scored, assumed = timeline.spec.scored, timeline.unreported
+        scored = timeline.spec.scored
+        assumed = timeline.unreported
         found = []
         for row, year in enumerate(timeline.years):
             records: dict[str, Named] = {
@@ -152,7 +155,8 @@ class StateSpace:
         """The log of the prior's density over that normal's."""
         if self._initial.family != "gamma":
             return 0.0
-        (shape, rate), (mean, sd) = self._initial.parameters, self.first
+        (shape, rate) = self._initial.parameters
+        (mean, sd) = self.first
         gamma = shape * (log_size + np.log(rate)) - rate * np.exp(log_size) - special.gammaln(shape)
         return gamma - Gaussian(log_size, mean, sd**2).log_density
 
@@ -162,7 +166,8 @@ class StateSpace:
         if row:
             sds[0] = process.process_sd
         else:
-            sds[0], sds[1 : self.lasting] = self.first[1], 0
+            sds[0] = self.first[1]
+            sds[1 : self.lasting] = 0
         return sds
 
     def outcome(self, row: int, process: Process, points: Array) -> Outcome:
@@ -193,8 +198,10 @@ class StateSpace:
 
     def posterior(self, scores: Array, path: list[Array], chains: int) -> xr.Dataset:
         """The variables that a fit keeps. The draws of each chain stand together."""
-        timeline, spec = self.timeline, self.spec
-        process, size = spec.process(parameters := self.parameters(scores)), scores.shape[1]
+        timeline = self.timeline
+        spec = self.spec
+        process = spec.process(parameters := self.parameters(scores))
+        size = scores.shape[1]
         outcomes = [self.outcome(row, process, points) for row, points in enumerate(path)]
 
         def table(rows: list[Named]) -> Array:

@@ -11,7 +11,6 @@ from scipy.linalg import block_diag
 from ipm.biology import Array
 from ipm.decision.threads import in_threads
 from ipm.inference.budget import Budget
-from ipm.inference.guess import guessed_log_sizes
 from ipm.inference.importance import (
     Mixture,
     Proposal,
@@ -21,21 +20,27 @@ from ipm.inference.importance import (
     normal_around,
     truncated,
 )
+from ipm.inference.initial_values import initial_log_sizes
 from ipm.inference.particles.filtering import IMPOSSIBLE, by_year, estimate
 from ipm.inference.particles.state_space import StateSpace
 
 DRAWS_AT_ONCE = 2000
-FEWEST_PARTICLES, MOST_PARTICLES = 12, 400  # of the limit on a draw's
-FIRST_SPREAD, LEAST_SPREAD = 0.1, 1e-3
+# of the limit on a draw's
+FEWEST_PARTICLES = 12
+MOST_PARTICLES = 400
+FIRST_SPREAD = 0.1
+LEAST_SPREAD = 1e-3
 # With more parameters of the series than this, each is well enough known to be about normal.
 MOST_MIXED_IN = 4
 BENT = 2  # directions of those, in which it may bend all the same
 # A normal that is fitted to a bent ridge shrinks to one stretch of it, unless it is kept wide.
-STRETCH, UNSURE = 1.1, 0.3
+STRETCH = 1.1
+UNSURE = 0.3
 FLAT_SHARE = 0.15  # of the draws, that stay effective for the covariance
 DEGREES = 4  # of freedom, for tails that reach past the draws seen so far
 # The fitted proposal, a wider one, and the prior, which bounds the weights.
-SHARES, WIDER = (0.85, 0.14, 0.01), 1.2
+SHARES = (0.85, 0.14, 0.01)
+WIDER = 1.2
 
 
 class NoProgressError(Exception):
@@ -83,9 +88,11 @@ class Tuning:
 
     @classmethod
     def first(cls, model: StateSpace) -> Self:
-        size, starts = model.score_counts[1], model.starts
-        trend, spreads = np.zeros((starts[-1], 1 + size)), np.ones(starts[-1])
-        trend[starts[:-1], 0] = guessed_log_sizes(model.timeline)
+        size = model.score_counts[1]
+        starts = model.starts
+        trend = np.zeros((starts[-1], 1 + size))
+        spreads = np.ones(starts[-1])
+        trend[starts[:-1], 0] = initial_log_sizes(model.timeline)
         spreads[starts[:-1]] = FIRST_SPREAD
         return cls(model, Proposal(np.zeros(size), np.eye(size)), np.eye(size), trend, spreads)
 
@@ -122,9 +129,12 @@ class Tuning:
     def following(self, drawn: Weighted, weights: Array) -> Self:
         """With the paths and the particles that suit the draws which carry the `weights`."""
         used = weights > 1e-6 * weights.max()
-        weights, path = weights[used] / weights[used].sum(), drawn.path[:, used]
-        mean, level = drawn.scores[:, used] @ weights, path @ weights
-        scores, path = drawn.scores[:, used] - mean[:, None], path - level[:, None]
+        weights = weights[used] / weights[used].sum()
+        path = drawn.path[:, used]
+        mean = drawn.scores[:, used] @ weights
+        level = path @ weights
+        scores = drawn.scores[:, used] - mean[:, None]
+        path = path - level[:, None]
         covariance = scores * weights @ scores.T
         ridge = np.diag(covariance.diagonal() / effective_size(weights) + 1e-12)
         slopes = np.linalg.solve(covariance + ridge, scores * weights @ path.T).T
@@ -167,7 +177,8 @@ class Tuning:
         whole = normal_around(drawn.scores, flat := truncated(flat), 1.05, self.axes)
         fitted = self.following(drawn, flat)
         weights, power = flattened(drawn.log_weights, fewest)
-        bending, widening = fitted._bending(whole), 1 + (1 - power) * UNSURE
+        bending = fitted._bending(whole)
+        widening = 1 + (1 - power) * UNSURE
         close = mixture_around(drawn.scores, truncated(weights), whole, bending, widening, rng)
         parts = [
             *(part._replace(degrees=DEGREES + size) for part in close.parts),

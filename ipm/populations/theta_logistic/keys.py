@@ -87,7 +87,8 @@ class Species(Section):
 
     def life_history(self, make: Variables) -> dict[str, Array]:
         """Survival, growth rate and theta. A stated one is used by those that follow it."""
-        xp, age = make.xp, self.age_at_first_breeding
+        xp = make.xp
+        age = self.age_at_first_breeding
         if self.survival is not None:
             survival = make.stated("survival", self.survival)
         else:
@@ -138,7 +139,7 @@ class Population(Calendar):
 
     @property
     def starts_in_spring(self) -> bool:
-        """Whether sizes are breeding-season figures, as against autumn or winter ones."""
+        """Whether sizes are breeding-season values, as against autumn or winter ones."""
         return 1 < self.year_starts <= self.breeds
 
 
@@ -165,7 +166,7 @@ class ConstantRate(Section):
         return self
 
 
-class Spec(BaseSpec):
+class ThetaLogisticSpec(BaseSpec):
     """A whole model file of the theta-logistic kind."""
 
     kind: Literal["theta_logistic"] = "theta_logistic"
@@ -214,7 +215,7 @@ class Spec(BaseSpec):
         name = self.constant_rate.series if self.constant_rate else None
         if name is None:
             return self
-        remedy = "Name one made in November to February, or list the figures as counts"
+        remedy = "Name one made in November to February, or list the values as counts"
         if name not in self.counts:
             raise ValueError(f"constant_rate.series: {name!r} is not a count series. {remedy}")
         if self.counts[name].month not in MIDWINTER:

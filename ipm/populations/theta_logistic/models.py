@@ -132,7 +132,8 @@ def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
     count = min(count, len(np.unique(features, axis=0)))
     centres = kmeans2(features, count, minit="++", rng=0)[0]
     shares = np.bincount(vq(features, centres)[0], minlength=count) / len(draws)
-    rows, shares = vq(centres, features)[0][shares > 0], shares[shares > 0]
+    rows = vq(centres, features)[0][shares > 0]
+    shares = shares[shares > 0]
     moments = np.hstack([features, variances / (2 * np.sqrt(variances.mean(axis=0)) + 1e-12)])
     weights = _matching(shares, moments[rows] - moments.mean(axis=0))
     models = draws.table.iloc[rows].assign(weight=weights)
@@ -141,7 +142,8 @@ def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
 
 def _features(draws: ModelSet) -> tuple[Array, Array]:
     """A row for each draw: changes of size, as shares of it; and their squares about the mean."""
-    goal, process = draws.spec.objective.goal, draws.process()
+    goal = draws.spec.objective.goal
+    process = draws.process()
     present = np.median(draws.columns.get("population", goal))
     growth = Growth(draws, np.array([*(goal * np.array(GAUGED_AT)), present]))
     multiples = growth.typical / growth.sizes

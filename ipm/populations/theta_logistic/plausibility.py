@@ -1,4 +1,4 @@
-"""Warnings about figures that can be read but are unlikely to be meant."""
+"""Warnings about values that can be read but are unlikely to be meant."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from ipm.tables import Table
 from ipm.text import exact, listing, number, year_spans
 
 if TYPE_CHECKING:
-    from ipm.populations.theta_logistic.keys import Spec, Species
+    from ipm.populations.theta_logistic.keys import Species, ThetaLogisticSpec
 
 
-def warnings(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
+def warnings(spec: ThetaLogisticSpec, table: Table, timeline: Timeline) -> Iterator[str]:
     """Each names the cell or key. Only what the timeline uses is examined."""
     known = known_before(spec, table.values, timeline.year)
     yield from _scale(spec, table, timeline, _steadied(spec, known))
@@ -38,7 +38,8 @@ def warnings(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
 def _piled_up(survival: Prior | None) -> Iterator[str]:
     if survival and survival.family == "beta" and survival.parameters[1] < 1:
         mean, sd = survival.stated
-        low, high = max(mean - 1.645 * sd, mean / 2), min(mean + sd, (2 + mean) / 3)
+        low = max(mean - 1.645 * sd, mean / 2)
+        high = min(mean + sd, (2 + mean) / 3)
         yield (
             f"species.survival: a mean of {mean:g} with an sd of {sd:g} makes a U- or J-shaped "
             f"prior that piles up at 1 (its median is {survival.median:.3f}), and the fit may "
@@ -46,7 +47,7 @@ def _piled_up(survival: Prior | None) -> Iterator[str]:
         )
 
 
-def _covariates(spec: Spec) -> Iterator[str]:
+def _covariates(spec: ThetaLogisticSpec) -> Iterator[str]:
     seen = [count.covariate for count in spec.counts.values()]
     for rate, effects in spec.effects.items():
         for name, slope in effects.slopes.items():
@@ -79,8 +80,11 @@ def _greatest_growth(species: Species) -> float:
     return float(np.log(allometry.finite_growth(survival, age)))
 
 
-def _leaps(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) -> Iterator[str]:
-    growth, process = _greatest_growth(spec.species), spec.population.process_sd.quantile(0.9)
+def _leaps(
+    spec: ThetaLogisticSpec, table: Table, timeline: Timeline, known: pd.DataFrame
+) -> Iterator[str]:
+    growth = _greatest_growth(spec.species)
+    process = spec.population.process_sd.quantile(0.9)
     bags = known[list(spec.harvest)].sum(axis=1)
     for name, series in spec.counts.items():
         counts = known[name].dropna()
@@ -91,7 +95,8 @@ def _leaps(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
         logs, variance = (pd.Series(x, dated.calendar_year(timeline.years)) for x in wide)
         spike = None
         for before, year in pairwise(counts.index):
-            gap, factor = year - before, np.exp(logs[year] - logs[before])
+            gap = year - before
+            factor = np.exp(logs[year] - logs[before])
             allowed = gap * growth + 3 * np.sqrt(
                 variance[before] + variance[year] + gap * process**2
             )
@@ -109,30 +114,36 @@ def _leaps(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
                 )
 
 
-def _steadied(spec: Spec, counts: pd.DataFrame) -> pd.DataFrame:
+def _steadied(spec: ThetaLogisticSpec, counts: pd.DataFrame) -> pd.DataFrame:
     """A small count that is below its series' mean, or 0, says little of the size."""
     small = [name for name, series in spec.counts.items() if series.may_be_zero]
     return counts.assign(**{n: counts[n].clip(lower=max(counts[n].mean(), 0.5)) for n in small})
 
 
-def _sizes(spec: Spec, timeline: Timeline, coverage_quantile: float = 0.5) -> pd.Series:
+def _sizes(
+    spec: ThetaLogisticSpec, timeline: Timeline, coverage_quantile: float = 0.5
+) -> pd.Series:
     """A rough abundance for each model year, from the counts alone."""
     coverage = [float(s.coverage.quantile(coverage_quantile)) for s in spec.counts.values()]
     return (_steadied(spec, timeline.counts) / coverage).max(axis=1).interpolate().bfill()
 
 
-def _scale(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) -> Iterator[str]:
+def _scale(
+    spec: ThetaLogisticSpec, table: Table, timeline: Timeline, known: pd.DataFrame
+) -> Iterator[str]:
     """Counts on another scale are at odds with much else, and that is said once."""
     odd = {name: list(_odds(spec, timeline, known[name].dropna())) for name in spec.counts}
     odd = {name: found for name, found in odd.items() if found}
-    settings, harvests = list(_far_settings(spec, timeline)), list(_harvests(spec, table, timeline))
+    settings = list(_far_settings(spec, timeline))
+    harvests = list(_harvests(spec, table, timeline))
     for name, found in odd.items():
-        series, first = spec.counts[name], known[name].dropna()
+        series = spec.counts[name]
+        first = known[name].dropna()
         if len(odd) == len(spec.counts):
             found += [*settings, *["the harvests"] * bool(harvests)]
         ratio = first.iloc[0] / spec.population.initial_size.median
         index = (
-            f"If it is an index, or a count of a part, it needs a coverage (its figure over the "
+            f"If it is an index, or a count of a part, it needs a coverage (its value over the "
             f"true number): under [counts.{name}], add a wide range such as coverage = {{ low = "
             f"{ratio / 3:.2g}, high = {ratio * 3:.2g} }}. "
         )
@@ -149,11 +160,12 @@ def _scale(spec: Spec, table: Table, timeline: Timeline, known: pd.DataFrame) ->
             yield f"the population (about {size}) is far from {listing(settings)}. {SAME_UNITS}"
 
 
-def _odds(spec: Spec, timeline: Timeline, counts: pd.Series) -> Iterator[str]:
+def _odds(spec: ThetaLogisticSpec, timeline: Timeline, counts: pd.Series) -> Iterator[str]:
     """The priors that a series' first count is far from."""
     if counts.empty:
         return
-    capacity, initial = spec.population.carrying_capacity, spec.population.initial_size
+    capacity = spec.population.carrying_capacity
+    initial = spec.population.initial_size
     series = spec.series[str(counts.name)]
     low, high = counts.iloc[0] / spec.counts[series.name].coverage.quantile([0.95, 0.05])
     slack = 5 if series.model_year(counts.index[0]) == timeline.years[0] else 50
@@ -165,7 +177,7 @@ def _odds(spec: Spec, timeline: Timeline, counts: pd.Series) -> Iterator[str]:
         yield f"population.carrying_capacity (whose middle is {number(capacity.median)})"
 
 
-def _harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
+def _harvests(spec: ThetaLogisticSpec, table: Table, timeline: Timeline) -> Iterator[str]:
     sizes = _sizes(spec, timeline, coverage_quantile=0.05)
     totals = timeline.harvest.sum(axis=1).loc[timeline.counts.first_valid_index() :]
     if len(years := totals.index[totals > sizes[totals.index]]):
@@ -175,7 +187,7 @@ def _harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
         yield (
             f"{series.cell(table, years[0])}: the year's harvest, {exact(totals[years[0]])} in "
             f"all, is larger than the population (about {number(sizes[years[0]])}){others}. Check "
-            f"the figure and its units{index}"
+            f"the value and its units{index}"
         )
     usual = totals[totals > 0].median()
     if usual < _sizes(spec, timeline, coverage_quantile=0.95).median() / 2000:
@@ -185,7 +197,7 @@ def _harvests(spec: Spec, table: Table, timeline: Timeline) -> Iterator[str]:
         )
 
 
-def _far_settings(spec: Spec, timeline: Timeline) -> Iterator[str]:
+def _far_settings(spec: ThetaLogisticSpec, timeline: Timeline) -> Iterator[str]:
     low, high = (_sizes(spec, timeline, q).iloc[-1] for q in (0.95, 0.05))
     for key, value, least in (
         ("objective.goal", spec.objective.goal, low / 30),
@@ -195,7 +207,7 @@ def _far_settings(spec: Spec, timeline: Timeline) -> Iterator[str]:
             yield f"{key} ({exact(value)})"
 
 
-def _objective(spec: Spec) -> Iterator[str]:
+def _objective(spec: ThetaLogisticSpec) -> Iterator[str]:
     objective = spec.objective
     if objective.edge > objective.goal / 2:
         yield (

@@ -16,7 +16,7 @@ from ipm.biology.age_structured import AgeModel
 from ipm.parts import Effects, ModelYear, Process
 
 if TYPE_CHECKING:
-    from ipm.populations.theta_logistic.keys import Spec  # noqa: F401
+    from ipm.populations.theta_logistic.keys import ThetaLogisticSpec  # noqa: F401
 
 SCALAR_PARAMETERS = ["growth_rate", "theta", "carrying_capacity", "process_sd"]
 # The share of a year's starting population below which `_remaining` bends away from zero.
@@ -24,10 +24,11 @@ LEAST_SHARE = 1e-3
 # Stands in for a size of zero, which has no logarithm.
 TINY = 1e-100
 # Bounds on d and on kill rates, which keep the odds of a young bird finite.
-FEWEST_YOUNG, MOST_KILLED = 0.001, 0.99
+FEWEST_YOUNG = 0.001
+MOST_KILLED = 0.99
 
 
-class ThetaLogistic(Process["Spec"]):
+class ThetaLogistic(Process["ThetaLogisticSpec"]):
     """A year's `rates` are its damping D, and the effect on each rate that has any."""
 
     @property
@@ -149,7 +150,8 @@ class ThetaLogistic(Process["Spec"]):
         return self._remaining(year, grown, self._bag_by(year, month, shares))
 
     def _bag_by(self, year: ModelYear, month: int, shares: Named) -> Array:
-        into_year, harvest = self.spec.into_year, self.spec.harvest
+        into_year = self.spec.into_year
+        harvest = self.spec.harvest
         opened = [name for name in year.bags if into_year(harvest[name].opens) < into_year(month)]
         return sum((year.bags[name] * shares.get(name, 1.0) for name in opened), 0.0)
 

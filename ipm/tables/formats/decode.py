@@ -38,7 +38,8 @@ def _as_unicode(content: bytes) -> str | None:
         if content.startswith(mark):
             return content.decode(encoding, errors="replace")
     # Digits and separators in UTF-16 have a zero byte each, always on the same side.
-    even, odd = content[:_SAMPLE:2].count(0), content[1:_SAMPLE:2].count(0)
+    even = content[:_SAMPLE:2].count(0)
+    odd = content[1:_SAMPLE:2].count(0)
     if abs(even - odd) > min(len(content), _SAMPLE) / 5:
         return content.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
     try:

@@ -29,7 +29,7 @@ def aligned_grids(origin: str, lines: Sequence[str]) -> Iterator[TextGrid]:
     for cells in _by_position(lines):
         yield TextGrid(origin, make_rows(origin, cells))
     yield TextGrid(origin, make_rows(origin, (_split(line, _PHRASE) for line in lines)), " ")
-    # Beside wider gaps, the space in 666 666 does not part two figures.
+    # Beside wider gaps, the space in 666 666 does not part two values.
     pattern = _WORD_OR_GROUPED if any(_gaps(x) and _GROUPED.search(x) for x in lines) else _WORD
     yield TextGrid(origin, make_rows(origin, (_split(line, pattern) for line in lines)), " ")
 
@@ -47,7 +47,7 @@ def _by_position(lines: Sequence[str]) -> Iterator[list[list[str]]]:
     start = _longest_run(filled, body)
     below = [n for n in filled if n in body and n >= start]
     above = [n for n in filled if n < start]
-    # The header is above the figures, perhaps with units between; or is itself a line of years.
+    # The header is above the values, perhaps with units between; or is itself a line of years.
     for top in (above[-1:], above[-2:], []) if below else ():
         table = [lines[n] for n in (*top, *below)]
         cuts = _cuts(table)

@@ -1,7 +1,7 @@
 """What calamine does not tell about xlsx, ods and xls sheets.
 
 It gives an error cell, or a formula that was never calculated, as an empty cell, which would pass
-for a missing figure. It also fills memory with every cell up to the farthest one in use.
+for a missing value. It also fills memory with every cell up to the farthest one in use.
 
 An xls file holds records ([MS-XLS]) in a stream of a compound file ([MS-CFB]).
 """
@@ -34,7 +34,8 @@ class Survey:
         return self.rows * self.columns
 
     def add(self, row: int, column: int, fault: str = "") -> None:
-        self.rows, self.columns = max(self.rows, row + 1), max(self.columns, column + 1)
+        self.rows = max(self.rows, row + 1)
+        self.columns = max(self.columns, column + 1)
         if fault:
             self.faults[row, column] = fault
 
@@ -60,9 +61,11 @@ def survey_xlsx(archive: ZipFile) -> list[Survey]:
 
 
 def _xlsx_sheet(file: IO[bytes], stale: bool) -> Survey:
-    survey, row = Survey(), -1
+    survey = Survey()
+    row = -1
     for element in _elements(file, "row"):
-        row, column = int(element.get("r", row + 2)) - 1, -1
+        row = int(element.get("r", row + 2)) - 1
+        column = -1
         for cell in element:
             reference = cell.get("r")
             at, column = _position(reference) if reference else (row, column + 1)
@@ -83,7 +86,8 @@ def _position(reference: str) -> tuple[int, int]:
 
 def _xlsx_fault(cell: Element, stale: bool) -> str:
     parts = {_local(part.tag): part.text or "" for part in cell}
-    value, kind = parts.get("v"), cell.get("t")
+    value = parts.get("v")
+    kind = cell.get("t")
     if kind == "e":
         return value if value and value.startswith("#") else "#ERROR"
     calculated = "is" in parts or value or (value == "" and kind == "str")
@@ -93,11 +97,13 @@ def _xlsx_fault(cell: Element, stale: bool) -> str:
 
 
 def survey_ods(archive: ZipFile) -> list[Survey]:
-    surveys, row = [Survey()], 0
+    surveys = [Survey()]
+    row = 0
     with archive.open("content.xml") as file:
         for element in _elements(file, "table-row", "table"):
             if _local(element.tag) == "table":
-                surveys, row = [*surveys, Survey()], 0
+                surveys = [*surveys, Survey()]
+                row = 0
                 continue
             rows = int(_attributes(element).get("number-rows-repeated", 1))
             _ods_row(surveys[-1], element, range(row, row + rows))
@@ -109,7 +115,8 @@ def _ods_row(survey: Survey, element: Element, rows: range) -> None:
     end = 0
     for cell in element:
         attributes = _attributes(cell)
-        start, end = end, end + int(attributes.get("number-columns-repeated", 1))
+        start = end
+        end = end + int(attributes.get("number-columns-repeated", 1))
         text = "".join(t for p in cell if _local(p.tag) == "p" for t in p.itertext())
         if not (text or attributes.keys() & {"value-type", "formula"}):
             continue
@@ -147,8 +154,13 @@ def _attributes(element: Element) -> dict[str, str]:
     return {_local(name): value for name, value in element.attrib.items()}
 
 
-_SHEET, _BEGIN, _END, _PASSWORD = 0x0085, 0x0809, 0x000A, 0x002F
-_FORMULA, _BOOLEAN_OR_ERROR, _SEVERAL_NUMBERS = 0x0006, 0x0205, 0x00BD
+_SHEET = 0x0085
+_BEGIN = 0x0809
+_END = 0x000A
+_PASSWORD = 0x002F
+_FORMULA = 0x0006
+_BOOLEAN_OR_ERROR = 0x0205
+_SEVERAL_NUMBERS = 0x00BD
 _CELLS = {_FORMULA, _BOOLEAN_OR_ERROR, _SEVERAL_NUMBERS, 0x00D6, 0x00FD, 0x0203, 0x0204, 0x027E}
 _ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 42: "#N/A"}
 _LAST_SECTOR = 0xFFFFFFFA

@@ -24,7 +24,8 @@ from ipm.tables.grid import (
 from ipm.tables.words import fold
 
 MAX_SECONDS = 20
-_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
 
 
 class Sheet(NamedTuple):
@@ -82,7 +83,8 @@ def _survey(origin: str, content: bytes) -> tuple[list[Survey], bool]:
 
 def _over_the_limit(surveys: list[Survey]) -> list[int]:
     """The limit holds for the whole workbook. The largest sheets are the ones left out."""
-    unread, total = [], 0
+    unread = []
+    total = 0
     for number, survey in sorted(enumerate(surveys), key=lambda pair: pair[1].cells):
         total += survey.cells
         if total > MAX_CELLS or survey.rows > MAX_ROWS:

@@ -26,7 +26,7 @@ from ipm.tables.words import is_missing, is_subject, is_total
 from ipm.tables.years import look_like_years, split_year, year_label
 
 
-class Header(NamedTuple):
+class YearHeader(NamedTuple):
     """`labels` has each column's year, and `stems` the words that go with it."""
 
     row: Row
@@ -45,7 +45,8 @@ class Header(NamedTuple):
 
 def years_across(grid: TextGrid, names: Names) -> Layout:
     """The rows name the series."""
-    layout, rows = Layout(grid), grid.rows
+    layout = Layout(grid)
+    rows = grid.rows
     column = name_column(rows, names)
     if column is None:
         return layout
@@ -64,7 +65,8 @@ def years_across(grid: TextGrid, names: Names) -> Layout:
 
 def measures_across(grid: TextGrid, names: Names) -> Layout:
     """The headings name the series, or `where` has chosen its rows."""
-    layout, rows = Layout(grid), grid.rows
+    layout = Layout(grid)
+    rows = grid.rows
     top = next((n for n, row in enumerate(rows[:200]) if _years_in(row, 0) > 1), None)
     if top is None or any(is_number(x) and not year_label(x) for x in rows[top].cells):
         return layout
@@ -82,7 +84,7 @@ def measures_across(grid: TextGrid, names: Names) -> Layout:
 
 
 def name_column(rows: Sequence[Row], names: Names) -> int | None:
-    """The column that names most series, in rows that hold figures."""
+    """The column that names most series, in rows that hold values."""
     named = {
         (column, series)
         for row in rows
@@ -94,14 +96,14 @@ def name_column(rows: Sequence[Row], names: Names) -> int | None:
     return max(counts, key=counts.__getitem__, default=None)
 
 
-def _split(row: Row) -> Header:
+def _split(row: Row) -> YearHeader:
     """Beside plain years, a heading such as "Change 2023" is no year's."""
     plain = sum(year_label(cell) is not None for cell in row.cells) > 1
     pairs = [("", cell) if plain else split_year(cell) for cell in row.cells]
     if not plain and sum(bool(stem) for stem, _ in pairs) < 2:
         pairs = [("", cell) for cell in row.cells]
     stems, labels = zip(*pairs, strict=True)
-    return Header(row, Row(row.number, labels), Row(row.number, stems))
+    return YearHeader(row, Row(row.number, labels), Row(row.number, stems))
 
 
 def _years_in(row: Row, column: int) -> int:
@@ -110,7 +112,7 @@ def _years_in(row: Row, column: int) -> int:
     return sum(year_label(cell) is not None for cell in cells) if look_like_years(cells) else 0
 
 
-def header_of_years(rows: Sequence[Row], place: int, column: int) -> Header:
+def header_of_years(rows: Sequence[Row], place: int, column: int) -> YearHeader:
     """Years and measures may have a row each, the upper one merged over the lower."""
     row = rows[place]
     if year_label(split_year(row.at(column))[1]):
@@ -123,14 +125,14 @@ def header_of_years(rows: Sequence[Row], place: int, column: int) -> Header:
     worded = not any(is_figure(x) or is_missing(x) for x in measures)
     if len(set(years)) > 1 and len(measures) > 1 and worded:
         labels = filled_right([*header.labels.cells, *[""] * len(below.cells)][: len(below.cells)])
-        return Header(row, Row(row.number, labels), below)
+        return YearHeader(row, Row(row.number, labels), below)
     if place and len(set(years)) < len(years) and not any(header.stems.cells):
         above = [rows[place - 1].at(c) for c in range(len(row.cells))]
         return header._replace(stems=Row(row.number, filled_right(above)))
     return header
 
 
-def _with_merged_labels(body: Sequence[Row], header: Header) -> list[Row]:
+def _with_merged_labels(body: Sequence[Row], header: YearHeader) -> list[Row]:
     """Only a further label can show that a row goes on from the one above."""
     first = min(header.dated, default=0)
     labels = fill_merged([Row(x.number, [*x.cells[:first], "0"]) for x in body], range(first - 1))
@@ -152,7 +154,7 @@ def _header_places(rows: Sequence[Row], column: int, names: Names) -> list[int]:
     repeated = len(named) > len({rows[n].at(column) for n in named})
     if repeated and (years[top] < 2 or any(has_year_heading(row, names) for row in between)):
         return []
-    # Any later row of years heads what follows it, so that no figure gets another table's year.
+    # Any later row of years heads what follows it, so that no value gets another table's year.
     later = (n for n in range(top + 1, len(rows)) if n != first and _years_in(rows[n], column))
     return [top, *(n for n in later if _heads(rows[n], rows[top], column, names))]
 
@@ -167,24 +169,25 @@ def _heads(row: Row, top: Row, column: int, names: Names) -> bool:
 
 def _read_block(
     layout: Layout,
-    header: Header,
+    header: YearHeader,
     own: Mapping[str, Sequence[Row]],
     named_in: int | None,
     names: Names,
 ) -> None:
     """`own` has each series' rows, and `named_in` is the column that names them."""
-    first, width = min(header.dated, default=0), len(header.labels.cells)
+    first = min(header.dated, default=0)
+    width = len(header.labels.cells)
     rows = list({row.number: row for each in own.values() for row in each}.values())
     refused, short = check_lengths(layout, header.labels, rows, range(named_in or 0, width))
     keyed = {key_name(header.row, c): c for c in range(first) if c != named_in}
-    # Figures before the first year are refused as having none, unless they are codes.
+    # Values before the first year are refused as having none, unless they are codes.
     coded = named_in is None or all(is_subject(key) for key in keyed)
     start = first if coded else (named_in or 0) + 1
     layout.keys |= keyed.keys()
     for series, each in own.items():
         measure = _measure(layout, header, series, each[0], named_in, names)
         if measure and series not in names.series_of(measure):
-            layout.note(f"the figures are taken from the columns of {quoted(measure)}")
+            layout.note(f"the values are taken from the columns of {quoted(measure)}")
         for row in (row for row in each if row.number not in refused and measure is not None):
             keys = {heading: row.at(c) for heading, c in keyed.items()}
             for at in range(start, max(width, len(row.cells))):
@@ -198,10 +201,11 @@ def _read_block(
 
 
 def _measure(
-    layout: Layout, header: Header, series: str, row: Row, named_in: int | None, names: Names
+    layout: Layout, header: YearHeader, series: str, row: Row, named_in: int | None, names: Names
 ) -> str | None:
     """The words in the headings of a series' columns. None if the user must choose."""
-    measures, column = header.measures, names.columns[series]
+    measures = header.measures
+    column = names.columns[series]
     places = names.match(measures).get(series, ())
     if len(places) == 1 or len(measures) < 2:
         return measures[places[0] if places else 0] if measures else ""

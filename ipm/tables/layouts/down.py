@@ -24,7 +24,7 @@ from ipm.tables.words import fold
 from ipm.tables.years import look_like_years, year_label
 
 
-class Header(NamedTuple):
+class SeriesHeader(NamedTuple):
     index: int  # type: ignore[assignment]
     row: Row
     series: dict[str, list[int]]
@@ -34,7 +34,8 @@ class Header(NamedTuple):
 
 
 def years_down(grid: TextGrid, names: Names) -> Layout:
-    layout, rows = Layout(grid), grid.rows
+    layout = Layout(grid)
+    rows = grid.rows
     headers = _headers(grid, names)
     ends = [*(header.index for header in headers[1:]), len(rows)]
     for header, end in zip(headers, ends, strict=False):
@@ -48,7 +49,7 @@ def years_down(grid: TextGrid, names: Names) -> Layout:
     return layout
 
 
-def _headers(grid: TextGrid, names: Names) -> list[Header]:
+def _headers(grid: TextGrid, names: Names) -> list[SeriesHeader]:
     starts = [n for n, row in enumerate(grid.rows) if _may_be_header(row, names)]
     found = [_header(grid, a, b, names) for a, b in pairwise([*starts, len(grid.rows)])]
     # A title or a footnote may name a series too, but it heads no years.
@@ -67,8 +68,9 @@ def _may_be_header(row: Row, names: Names) -> bool:
     return has_year_heading(row, names) or not any(map(is_figure, others))
 
 
-def _header(grid: TextGrid, index: int, end: int, names: Names) -> Header:
-    row, body = grid.rows[index], grid.rows[index + 1 : end]
+def _header(grid: TextGrid, index: int, end: int, names: Names) -> SeriesHeader:
+    row = grid.rows[index]
+    body = grid.rows[index + 1 : end]
     if grid.separator and _has_row_names(row, body, names):
         row = Row(row.number, ["", *row.cells])
     elif index:
@@ -77,7 +79,7 @@ def _header(grid: TextGrid, index: int, end: int, names: Names) -> Header:
     years = year_columns(row, body, {c for places in series.values() for c in places}, names)
     named = any(names.year_rank(row.at(column)) is not None for column in years)
     dated = any(year_label(below.at(column)) for column in years for below in body)
-    return Header(index, row, series, years, named, dated)
+    return SeriesHeader(index, row, series, years, named, dated)
 
 
 def _has_row_names(header: Row, body: Sequence[Row], names: Names) -> bool:
@@ -104,7 +106,7 @@ def _with_upper_headings(row: Row, upper: Row, names: Names) -> Row:
     return Row(row.number, [cell or Row(0, spare).at(c) for c, cell in enumerate(row.cells)])
 
 
-def _read_block(layout: Layout, header: Header, body: Sequence[Row], names: Names) -> None:
+def _read_block(layout: Layout, header: SeriesHeader, body: Sequence[Row], names: Names) -> None:
     top = header.row
     layout.headings += top.filled
     columns = _series_columns(layout, header, body, names)
@@ -133,9 +135,10 @@ def _read_block(layout: Layout, header: Header, body: Sequence[Row], names: Name
 
 
 def _series_columns(
-    layout: Layout, header: Header, body: Sequence[Row], names: Names
+    layout: Layout, header: SeriesHeader, body: Sequence[Row], names: Names
 ) -> dict[str, int]:
-    top, columns = header.row, {}
+    top = header.row
+    columns = {}
     under = body[0] if body and not any(map(is_figure, body[0].cells)) else Row(0, [])
     for series, (column, *others) in header.series.items():
         layout.take(series, top.at(column), names)
@@ -160,16 +163,16 @@ def _series_columns(
         elif stray := _figures_beside(header, body, column):
             layout.refuse(
                 top,
-                f"{quoted(top.at(column))} has no figures, and column {column_letters(stray)} "
-                "beside it has figures but no heading. Move the heading, or give that column one",
+                f"{quoted(top.at(column))} has no values, and column {column_letters(stray)} "
+                "beside it has values but no heading. Move the heading, or give that column one",
             )
         else:
             columns[series] = column
     return columns
 
 
-def _figures_beside(header: Header, body: Sequence[Row], column: int) -> int | None:
-    """The unheaded neighbour that holds an empty column's figures, as after merging cells."""
+def _figures_beside(header: SeriesHeader, body: Sequence[Row], column: int) -> int | None:
+    """The unheaded neighbour that holds an empty column's values, as after merging cells."""
     if any(is_number(row.at(column)) for row in body):
         return None
     beside = (c for c in (column - 1, column + 1) if c > 0 and c not in header.years)
@@ -195,7 +198,7 @@ def _until_another_table(
     return body
 
 
-def _check_above(layout: Layout, header: Header) -> None:
+def _check_above(layout: Layout, header: SeriesHeader) -> None:
     """Sorting a sheet can leave its header among the years."""
     columns = [places[0] for places in header.series.values()]
     for row in layout.grid.rows[: header.index]:
@@ -203,6 +206,6 @@ def _check_above(layout: Layout, header: Header) -> None:
         if year_label(label) and any(is_number(row.at(column)) for column in columns):
             layout.refuse(
                 row,
-                f"figures for {quoted(label)} stand above the header in row {header.row.number}. "
+                f"values for {quoted(label)} stand above the header in row {header.row.number}. "
                 "Move the header to the top, and keep other tables on sheets of their own",
             )

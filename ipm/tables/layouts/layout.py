@@ -17,7 +17,7 @@ from ipm.tables.years import look_like_years, year_label
 
 
 class Slot(NamedTuple):
-    """A series' cell. `short` marks a row with too few cells, whose figures may have slipped."""
+    """A series' cell. `short` marks a row with too few cells, whose values may have slipped."""
 
     series: str
     row: int
@@ -50,7 +50,7 @@ class Layout:
     warnings: list[str] = field(default_factory=list)
     questions: list[Question] = field(default_factory=list)
     year_heading: str = ""
-    value_heading: str = ""  # of a long table's figures
+    value_heading: str = ""  # of a long table's values
     keys: set[str] = field(default_factory=set)  # headings that tell some year's rows apart
     narrowed: Narrowed | None = None
 
@@ -139,7 +139,8 @@ def check_lengths(
     layout: Layout, header: Row, rows: Sequence[Row], used: Collection[int]
 ) -> tuple[set[int], set[int]]:
     """Refuse rows that cannot be trusted. Give their numbers, and those of doubtful short rows."""
-    separator, width = layout.grid.separator, len(header.cells)
+    separator = layout.grid.separator
+    width = len(header.cells)
     refused: set[int] = set()
     short: set[int] = set()
     if not separator:
@@ -177,10 +178,10 @@ def _split_number(cells: Sequence[str]) -> bool:
 
 def _problem(row: Row, width: int, separator: str) -> str:
     remedy = {
-        " ": "Write NA for a missing figure and no spaces in a cell, or save the table as CSV",
-        ",": 'Give it a cell for each column, and put quotes around a figure such as "37,500"',
+        " ": "Write NA for a missing value and no spaces in a cell, or save the table as CSV",
+        ",": 'Give it a cell for each column, and put quotes around a value such as "37,500"',
     }.get(separator, "Give it a cell for each column")
     return (
         f"{quoted(separator.join(row.cells))} has {len(row.cells)} cells and the header has "
-        f"{width}, so its figures may be in the wrong columns. {remedy}"
+        f"{width}, so its values may be in the wrong columns. {remedy}"
     )

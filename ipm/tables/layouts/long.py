@@ -30,7 +30,8 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
     start = None if column is None else _header_place(grid.rows, column, names)
     if column is None or start is None:
         return layout
-    header, body = grid.rows[start], grid.rows[start + 1 :]
+    header = grid.rows[start]
+    body = grid.rows[start + 1 :]
     found = list(dict.fromkeys(row.at(column) for row in body if any(map(is_figure, row.cells))))
     if grid.separator and has_row_names(header, body):
         header = Row(header.number, ["", *header.cells])
@@ -56,11 +57,13 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
     layout.keys = {key for key, c in keyed.items() if _differs_within_a_year(body, year, c)}
     summed = any(names.columns[series].combine for series in layout.series)
     if (keyed or summed) and words.fold(header.at(value)) not in words.VALUE:
-        layout.note(f"the figures are taken from column {columns_named(header, choice)}")
+        layout.note(f"the values are taken from column {columns_named(header, choice)}")
     refused, _ = check_lengths(layout, header, own, {year, column, value})
     others: dict[str, None] = {}
     for row in body:
-        name, label, text = row.at(column), row.at(year), row.at(value)
+        name = row.at(column)
+        label = row.at(year)
+        text = row.at(value)
         if name in series_of and row.number not in refused:
             slots = [Slot(series, row.number, value, name, text) for series in series_of[name]]
             keys = {heading: row.at(c) for heading, c in keyed.items()}
@@ -107,7 +110,7 @@ def _series_by_name(found: Sequence[str], names: Names) -> dict[str, Sequence[st
 
 
 def _value_columns(header: Row, rows: Sequence[Row], taken: set[int]) -> list[int]:
-    """Those that could hold the figures, the likeliest first.
+    """Those that could hold the values, the likeliest first.
 
     A heading such as "value" settles it only beside codes, errors and the like: it may be money.
     """
@@ -139,11 +142,11 @@ def _ask_for_column(
     names: Names,
 ) -> None:
     if not choice:
-        layout.refuse(header, 'no column holds the figures. Add one, headed "value"')
+        layout.refuse(header, 'no column holds the values. Add one, headed "value"')
         return
     doubt = (
         f"{layout.grid.origin}, row {header.number}: columns {columns_named(header, choice)} "
-        "could each hold the figures"
+        "could each hold the values"
     )
     first_names = {series: name for name in reversed([*series_of]) for series in series_of[name]}
     for series, wanted in names.columns.items():

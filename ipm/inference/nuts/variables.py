@@ -21,7 +21,8 @@ from ipm.parts import Prior
 # The step of ln K for one of the sampler's, where density bites.
 FINEST = 0.05
 # In the sampler's steps: how gradually those of ln K lengthen, and how far past the largest size.
-EASING, CLEARANCE = 2.0, 4.0
+EASING = 2.0
+CLEARANCE = 4.0
 
 
 class Capacity(Transform):
@@ -39,7 +40,9 @@ class Capacity(Transform):
         else:  # the log sd of the lognormal with the same moments
             wide = math.sqrt(math.log1p((prior.stated[1] / prior.stated[0]) ** 2))
         fine = wide * FINEST / math.hypot(wide, FINEST)
-        self.mean, self.bend, self.product = (wide + fine) / 2, (wide - fine) / 2, wide * fine
+        self.mean = (wide + fine) / 2
+        self.bend = (wide - fine) / 2
+        self.product = wide * fine
         self.knee = log_largest - self._rise(-CLEARANCE, np)
 
     def _rise(self, value: Array, xp: ModuleType) -> Array:
@@ -118,7 +121,8 @@ class RandomVariables:
         if prior.is_fixed or self.log_largest is None:
             return self.stated(name, prior)
         prior = prior.widened(self.spread)
-        bent, figures = Capacity(prior, self.log_largest), _doubles(prior.parameters)
+        bent = Capacity(prior, self.log_largest)
+        figures = _doubles(prior.parameters)
         variable = _DISTRIBUTIONS[prior.family](name, *figures, default_transform=bent)
         return self.starting(variable, bent.free(prior.median))
 
@@ -150,14 +154,16 @@ class RandomVariables:
         return self.starting(pm.Flat(name, shape=shape), np.zeros(shape))
 
     def beta(self, name: str, a: float, b: float) -> Array:
-        a, b = a / self.spread**2, b / self.spread**2
+        a = a / self.spread**2
+        b = b / self.spread**2
         return self.starting(pm.Beta(name, a, b), special.logit(a / (a + b)))
 
     def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
         how = {}
         # A range is part of the prior, and a lone bound is a limit of nature.
         if upper is not None:
-            lower, upper = lower * self.spread, upper * self.spread
+            lower = lower * self.spread
+            upper = upper * self.spread
             if lower == -upper and self.log_largest is not None:
                 how["default_transform"] = Probit(upper)
         variable = pm.TruncatedNormal(name, 0, sd * self.spread, lower=lower, upper=upper, **how)

@@ -16,11 +16,11 @@ import pytensor.tensor as pt
 
 from ipm.biology import Array, Named, three_stage
 from ipm.biology.three_stage import STAGES
+from ipm.inference.nuts.variables import RandomVariables
 from ipm.inference.predictive import Design
-from ipm.inference.variables import RandomVariables
 from ipm.parts import ModelYear, Process, Timeline
 from ipm.parts.distributions import Binomial, logit
-from ipm.populations.stages import InitialStage, StagesSpec
+from ipm.populations.three_stage import InitialStage, ThreeStageSpec
 
 
 class ThreeStageStates:
@@ -34,7 +34,7 @@ class ThreeStageStates:
 
     def __init__(self, timeline: Timeline, plain: bool) -> None:
         self.timeline = timeline
-        self.spec = cast(StagesSpec, timeline.spec)
+        self.spec = cast(ThreeStageSpec, timeline.spec)
 
     def years(
         self, process: Process, bags: Named, designs: Sequence[Design], make: RandomVariables
@@ -43,7 +43,9 @@ class ThreeStageStates:
         initial = [_initial(name, prior, make) for name, prior in self.spec.initial.items()]
         rows = [[*a, *b, *c] for a, b, c in self._years(process, initial, make)]
         table = pt.stack([pt.stack(row) for row in rows]).T
-        sizes, grown, rates = table[:3], table[3:6], table[6:]
+        sizes = table[:3]
+        grown = table[3:6]
+        rates = table[6:]
         pm.modelcontext(None).add_coord("stage", STAGES)
         pm.Deterministic("stages", sizes.T, dims=("year", "stage"))
         named = {name: rates[i] for i, name in enumerate(self.spec.rates)}
@@ -54,7 +56,9 @@ class ThreeStageStates:
         self, process: Process, sizes: Array, make: RandomVariables
     ) -> Iterator[tuple[Array, Array, Array]]:
         """Each year's census, its stages before the season, and its rates."""
-        spec, drawn, bags = self.spec, process.parameters, self.timeline.harvest.sum(axis=1)
+        spec = self.spec
+        drawn = process.parameters
+        bags = self.timeline.harvest.sum(axis=1)
         if count := len(bags):
             covariates = {name: x.to_numpy()[:-1] for name, x in self.timeline.covariates.items()}
             logits = {
@@ -86,7 +90,7 @@ class ThreeStageStates:
             sizes = three_stage.harvested(grown, bag, spec.population.young_vulnerability, pt)
         if log_densities:
             pm.Potential("years", pt.stack(log_densities).sum())
-        # No figure is in yet from the advised year's season, so its growth is never read.
+        # No value is in yet from the advised year's season, so its growth is never read.
         yield sizes, sizes, [drawn[name] for name in spec.rates]
 
 
@@ -157,7 +161,8 @@ class YearlyReproduction:
         by_total = seen * (self.raised / total / self.slope) ** 2 / (total_sd**2 + 1 / total)
         self.sd = drawn["reproduction_yearly_sd"]
         variance = 1 / (1 / self.sd**2 + by_young + by_total)
-        self.pull, self.total_pull = (by_young + by_total) * variance, by_total * variance
+        self.pull = (by_young + by_total) * variance
+        self.total_pull = by_total * variance
         self.width = pt.sqrt(variance)
         self.free = make.free("reproduction_score", seen.shape)
 

@@ -1,4 +1,4 @@
-"""The keys with which any series says where its figures are."""
+"""The keys with which any series says where its values are."""
 
 from typing import Annotated, Any, Literal
 
@@ -8,10 +8,10 @@ from ipm.parts.fields import Month, Section, Whole, as_list
 from ipm.tables.column import Place, TableSettings
 
 
-class Whereabouts(Section):
+class SourceKeys(Section):
     column: str | None = None
     """Its heading, or its name in a long or wide table; by default, NAME. With `where`, the heading
-    of the figures."""
+    of the values."""
     year_offset: Annotated[Whole, Field(ge=-10, le=10)] | None = None
     """Added to the row's year, as for a table whose row 2015 holds March 2016."""
     file: str | None = None
@@ -28,7 +28,7 @@ class Whereabouts(Section):
     """Only these rows, in any case: `{ Area = ["North", "Islands"] }`. A number matches codes such
     as `0301`. A column with no heading is `"column A"`."""
     combine: Literal["sum", "mean"] | None = None
-    """`"sum"` or `"mean"`, to make one figure of a year's several rows."""
+    """`"sum"` or `"mean"`, to make one value of a year's several rows."""
     months: Annotated[tuple[Month, ...], BeforeValidator(as_list)] | None = None
     """With dated rows, only these months."""
 

@@ -1,4 +1,4 @@
-"""One figure for each year and series, or a question. Nothing here chooses between two figures."""
+"""One value for each year and series, or a question. Nothing here chooses between two values."""
 
 import math
 from collections import defaultdict
@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from ipm.tables import words
 from ipm.tables.column import Column, Columns
-from ipm.tables.figures import Figure
 from ipm.tables.grid import quoted, some
 from ipm.tables.layouts.layout import Layout
 from ipm.tables.numbers import is_number
 from ipm.tables.parts import by_year, cells_under, combined, key_headings, telling_headings
 from ipm.tables.questions import Question, line, where_line
 from ipm.tables.rows import matching
+from ipm.tables.values import Value
 from ipm.text import listing, year_spans
 
 
@@ -23,7 +23,7 @@ class Reading(NamedTuple):
 
     layout: Layout
     address: str
-    rows: Sequence[Figure]
+    rows: Sequence[Value]
 
     @property
     def cells(self) -> set[tuple[str, int, int]]:
@@ -31,12 +31,15 @@ class Reading(NamedTuple):
         return {(self.layout.grid.origin, slot.row, slot.place) for slot in slots}
 
 
-def settle(name: str, readings: Sequence[Reading], columns: Columns) -> dict[int, Figure]:
+def resolve_duplicates(
+    name: str, readings: Sequence[Reading], columns: Columns
+) -> dict[int, Value]:
     """Tables may go on from one another, and overlap where they agree.
 
     Doubts are added to their layouts.
     """
-    column, first = columns[name], readings[0].layout
+    column = columns[name]
+    first = readings[0].layout
     rows = [row for reading in readings for row in reading.rows]
     dates = [{(x.entry.record.label, x.entry.month) for x in each.rows} for each in readings]
     if column.combine and len(set().union(*dates)) == sum(map(len, dates)):
@@ -55,7 +58,7 @@ def settle(name: str, readings: Sequence[Reading], columns: Columns) -> dict[int
     return {year: (_known(each) or each)[0] for year, each in years.items()}
 
 
-def _in_one_table(reading: Reading, column: Column, columns: Columns) -> list[Figure]:
+def _in_one_table(reading: Reading, column: Column, columns: Columns) -> list[Value]:
     layout, _, figures = reading
     if column.combine:
         return combined(layout, column, figures)
@@ -74,17 +77,17 @@ def _in_one_table(reading: Reading, column: Column, columns: Columns) -> list[Fi
         layout.problems += [_conflict(*pair) for pair in clashes.values()]
     elif repeated := [year for year, rows in years.items() if len(rows) > 1]:
         layout.note(
-            f"{year_spans(repeated)}: listed more than once. No figures conflict, so each is "
+            f"{year_spans(repeated)}: listed more than once. No values conflict, so each is "
             "used once"
         )
     return [(_known(rows) or rows)[0] for rows in years.values()]
 
 
-def _known(figures: Sequence[Figure]) -> list[Figure]:
+def _known(figures: Sequence[Value]) -> list[Value]:
     return [figure for figure in figures if not math.isnan(figure.value)]
 
 
-def _are_parts(rows: Sequence[Figure], headings: Sequence[str]) -> bool:
+def _are_parts(rows: Sequence[Value], headings: Sequence[str]) -> bool:
     kinds: list[list] = [
         [row.entry.month for row in rows],
         *(cells_under(x, rows) for x in headings),
@@ -92,29 +95,30 @@ def _are_parts(rows: Sequence[Figure], headings: Sequence[str]) -> bool:
     return any(row.value for row in rows) and any(len(set(each)) > 1 for each in kinds)
 
 
-def _clash(figures: Sequence[Figure]) -> tuple[Figure, Figure] | None:
+def _clash(figures: Sequence[Value]) -> tuple[Value, Value] | None:
     known = _known(figures)
     return next(((known[0], other) for other in known if other.value != known[0].value), None)
 
 
-def _conflict(first: Figure, second: Figure) -> str:
-    one, other = first.entry.cell, second.entry.cell
+def _conflict(first: Value, second: Value) -> str:
+    one = first.entry.cell
+    other = second.entry.cell
     place = f"row {one.row}" if one.file == other.file else f"{one.file}, row {one.row}"
     return (
         f"{other}: the year is listed twice, and {place} has {one.text!r}. "
-        "Keep one figure, or correct the year"
+        "Keep one value, or correct the year"
     )
 
 
 def _which_rows(
-    layout: Layout, column: Column, rows: Sequence[Figure], headings: Sequence[str]
+    layout: Layout, column: Column, rows: Sequence[Value], headings: Sequence[str]
 ) -> Question:
     """`rows` are those of one year."""
     kinds = {heading: list(dict.fromkeys(cells_under(heading, rows))) for heading in headings}
     dated = len({(row.entry.month, row.entry.record.label) for row in rows}) > 1
     by = [f"{heading} ({some(list(map(quoted, each)), 4)})" for heading, each in kinds.items()]
     numbers = some(list(dict.fromkeys(str(row.entry.cell.row) for row in rows)), 4)
-    doubt = f"{layout.grid.origin}: a year has several figures, as in rows {numbers}"
+    doubt = f"{layout.grid.origin}: a year has several values, as in rows {numbers}"
     doubt += f", which differ in {listing([*by, *['date'] * dated])}" if by or dated else ""
     adds_up = column.is_harvest or (column.is_count and not dated)
     usual, other = ("sum", "mean") if adds_up else ("mean", "sum")
@@ -134,12 +138,13 @@ def _which_rows(
     return Question(doubt, column.section, remedy)
 
 
-def _check_splices(layouts: Sequence[Layout], column: Column, figures: Sequence[Figure]) -> None:
+def _check_splices(layouts: Sequence[Layout], column: Column, figures: Sequence[Value]) -> None:
     """One region's years must not be joined to another's, unless `where` lists both.
 
     A label that changes for good, and that is not known for a key, may be only a change of method.
     """
-    known, chosen = _known(figures), [heading for heading, _ in column.place.where]
+    known = _known(figures)
+    chosen = [heading for heading, _ in column.place.where]
     origins = some([layout.grid.origin for layout in layouts])
     for heading in (x for x in key_headings(known) if not matching(x, chosen)):
         years = defaultdict(list)

@@ -20,15 +20,15 @@ MAX_COVARIATES = 3
 MAX_ACTIONS = 201
 
 
-class StagedPopulation(Calendar):
+class CensusBasedPopulation(Calendar):
     """The model year starts with the census, which follows the hunting season."""
 
     young_vulnerability: Annotated[Positive, Field(le=100)]
     """How many times as likely a young bird is to be shot."""
 
 
-class StagedSpec(BaseSpec):
-    population: StagedPopulation
+class CensusBasedSpec(BaseSpec):
+    population: CensusBasedPopulation
     """`year_starts` is the month of the census."""
     counts: dict[str, Census]
     """The census."""
@@ -128,7 +128,7 @@ class StagedSpec(BaseSpec):
         for year in bags.index[bags > totals.reindex(bags.index)]:
             yield (
                 f"{self.series[timeline.harvest.loc[year].idxmax()].cell(table, year)}: the year's "
-                "harvest is larger than the count before it. Check the figure and its units"
+                "harvest is larger than the count before it. Check the value and its units"
             )
         size = f"the population (about {number(totals.iloc[-1])}). {SAME_UNITS}"
         if not goal / 10 < totals.iloc[-1] < goal * 10:

@@ -1,4 +1,4 @@
-"""Turn each entry's text into a figure, or say why it is none."""
+"""Turn each entry's text into a value, or say why it is none."""
 
 import math
 import re
@@ -21,14 +21,14 @@ _LARGEST = 1e100
 _CODES = (-99.0, -99.9, -999.0, -999.9, -9999.0, -99999.0)
 
 
-class Figure(NamedTuple):
+class Value(NamedTuple):
     entry: Entry
     value: float  # NaN if missing
 
 
 def read_figures(
     layout: Layout, entries: Sequence[Entry], columns: Columns, decimal: str | None
-) -> list[Figure]:
+) -> list[Value]:
     """Faulty cells are left out, and added to the layout's problems."""
     texts = defaultdict(list)
     for entry in entries:
@@ -42,7 +42,7 @@ def read_figures(
         except ValueError as error:
             layout.problems.append(f"{entry.cell}: {error}")
         else:
-            read.append(Figure(entry, value))
+            read.append(Value(entry, value))
     read = _without_codes(layout, read)
     _explain_marks(layout, read, verdicts)
     _explain_dashes(layout, entries, columns)
@@ -71,15 +71,15 @@ def _value(entry: Entry, decimal: str | None, verdicts: Mapping[Group, Verdict])
 
 def _why_no_number(text: str) -> str:
     if re.match(r"#[A-Z#]|Err:\d", text):
-        return "is a spreadsheet error. Mend the formula, or empty the cell if there is no figure"
+        return "is a spreadsheet error. Mend the formula, or empty the cell if there is no value"
     if text.startswith("="):
         return (
             "is a formula with no stored result. Open the file in a spreadsheet, recalculate and "
-            "save it, or type the figure"
+            "save it, or type the value"
         )
     if (label := year_label(text)) and label.kind == "date":
-        return "is a date, which a spreadsheet may have made from a figure. Type the figure again"
-    return "is not a number. Write the figure alone, or leave the cell empty if there is none"
+        return "is a date, which a spreadsheet may have made from a value. Type the value again"
+    return "is not a number. Write the value alone, or leave the cell empty if there is none"
 
 
 def _check_range(value: float, column: Column) -> None:
@@ -89,26 +89,27 @@ def _check_range(value: float, column: Column) -> None:
             "unknown"
         )
     if abs(value) > _LARGEST:
-        raise ValueError("is too large to be a figure. Correct it")
+        raise ValueError("is too large to be a value. Correct it")
 
 
-def _without_codes(layout: Layout, read: Sequence[Figure]) -> list[Figure]:
+def _without_codes(layout: Layout, read: Sequence[Value]) -> list[Value]:
     """A code is missing if it lies far below all else in its series."""
     lowest: dict[str, float] = defaultdict(float)
     for entry, value in (each for each in read if each.value < 0 and each.value not in _CODES):
         lowest[entry.series] = min(lowest[entry.series], value)
-    found, years = [], defaultdict(list)
+    found = []
+    years = defaultdict(list)
     for entry, value in read:
         if is_code := value in _CODES and value < 2 * lowest[entry.series]:
             years[entry.cell.column, entry.cell.text].append(entry.cell.year)
-        found.append(Figure(entry, math.nan if is_code else value))
+        found.append(Value(entry, math.nan if is_code else value))
     for (column, text), each in years.items():
         layout.note(f"{quoted(text)} in {quoted(column)} is read as missing, in {year_spans(each)}")
     return found
 
 
 def _explain_marks(
-    layout: Layout, read: Sequence[Figure], verdicts: Mapping[Group, Verdict]
+    layout: Layout, read: Sequence[Value], verdicts: Mapping[Group, Verdict]
 ) -> None:
     examples: dict[Group, str] = {}
     for entry, value in read if verdicts else ():
@@ -135,8 +136,8 @@ def _explain_dashes(layout: Layout, entries: Sequence[Entry], columns: Columns) 
         )
 
 
-def _check_short_rows(layout: Layout, read: Sequence[Figure]) -> None:
-    """A short row lacks its last cells, or one before them. Only its figures can tell which."""
+def _check_short_rows(layout: Layout, read: Sequence[Value]) -> None:
+    """A short row lacks its last cells, or one before them. Only its values can tell which."""
     usual: dict[str, tuple[float, float]] = {}
     for entry, value in read:
         if not entry.slot.short and value > 0:
@@ -146,7 +147,7 @@ def _check_short_rows(layout: Layout, read: Sequence[Figure]) -> None:
         low, high = usual.get(entry.series, (0, math.inf))
         if entry.slot.short and value > 0 and not low / 3 <= value <= high * 3:
             layout.problems.append(
-                f"{entry.cell}: the row has too few cells, and this figure is unlike the column's "
+                f"{entry.cell}: the row has too few cells, and this value is unlike the column's "
                 f"others ({exact(low)} to {exact(high)}), so it may belong to another. Give the "
                 "row a cell for each column, also the empty ones"
             )

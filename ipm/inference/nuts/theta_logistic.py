@@ -23,9 +23,9 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 
 from ipm.biology import Array, Named
-from ipm.inference.guess import guessed_log_sizes
+from ipm.inference.initial_values import initial_log_sizes
+from ipm.inference.nuts.variables import RandomVariables, distribution
 from ipm.inference.predictive import Design
-from ipm.inference.variables import RandomVariables, distribution
 from ipm.observations.covariates import true_covariates
 from ipm.parts import ModelYear, Process, Timeline
 from ipm.parts.forecasts import Gaussian
@@ -45,7 +45,7 @@ class ThetaLogisticStates:
         self.kept = ["harvest"]
         self.initial = timeline.spec.initial["population"]
         self.known = int(self.initial.is_fixed)
-        self.guess = guessed_log_sizes(timeline)
+        self.guess = initial_log_sizes(timeline)
         if self.known:
             self.guess[0] = np.log(self.initial.median)
         self.log_largest = None if plain else float(self.guess.max())
@@ -55,7 +55,8 @@ class ThetaLogisticStates:
     ) -> ModelYear:
         """Add the sizes to the model in context."""
         counts = [design for design in designs if design.series.section == "counts"]
-        covariates, shocks = self._covariates(make), self._shocks(process, make)
+        covariates = self._covariates(make)
+        shocks = self._shocks(process, make)
 
         def year(log_size: Array) -> ModelYear:
             return process.year(pt.exp(log_size)[None], covariates, shocks, bags)
@@ -100,7 +101,8 @@ class ThetaLogisticStates:
 
     def _shocks(self, process: Process, make: RandomVariables) -> Array | None:
         """Each year's scores, and for each walk where it stands in the advised year."""
-        count, rows = len(self.guess), {}
+        count = len(self.guess)
+        rows = {}
         for name in process.spec.shocks:
             if not name.endswith("_drift"):
                 rows[name] = make.scores(f"{name}_scores", (count,))
@@ -123,7 +125,8 @@ class ThetaLogisticStates:
         process_sd: Array,
     ) -> Array:
         """Of ln N from the guess. `rows` has the year of each count that `expected` gives."""
-        guess, known = pt.as_tensor(self.guess), self.known
+        guess = pt.as_tensor(self.guess)
+        known = self.known
         following, counted = expected(guess)
         nudged = expected(guess + NUDGE)
         carried = 1 + _within((nudged[0] - following) / NUDGE - 1, 1)
@@ -168,6 +171,7 @@ def _within(value: Array, bound: float) -> Array:
 
 def _tridiagonal(diagonal: Array, beside: Array, size: int) -> Array:
     row, column = np.indices((size, size))
-    distance, first = np.abs(row - column), np.minimum(row, column)
+    distance = np.abs(row - column)
+    first = np.minimum(row, column)
     source = np.where(distance <= 1, 1 + distance * size + first, 0)
     return pt.concatenate([[0.0], diagonal, beside])[source]

@@ -19,21 +19,21 @@ import numpy as np
 from ipm.biology import Array
 from ipm.decision import mdp
 from ipm.decision.grid import Values
-from ipm.parts import Restraints
-from ipm.parts.restraints import most_change
+from ipm.parts import Constraints
+from ipm.parts.constraints import most_change
 
 
 def solve_together(
-    rewards: Sequence[Values], expect: mdp.Expectations, horizon: int, restraints: Restraints
+    rewards: Sequence[Values], expect: mdp.Expectations, horizon: int, constraints: Constraints
 ) -> list[mdp.Solution]:
     """As in `mdp`. `policy` and `value` are for a first decision with no quota in force."""
-    if not restraints.remembers:
+    if not constraints.remembers:
         return mdp.solve_together(rewards, expect, horizon)
     by_action = np.stack([reward.T for reward in rewards], axis=1)
     values = np.zeros(by_action.shape[1:])
     for _ in range(horizon - 1):
         later = np.stack([each.T for each in expect(values)], axis=1)
-        values = np.ascontiguousarray(best_by_last(by_action + later, restraints).swapaxes(0, 1))
+        values = np.ascontiguousarray(best_by_last(by_action + later, constraints).swapaxes(0, 1))
     firsts = (reward + later for reward, later in zip(rewards, expect(values), strict=True))
     return [
         mdp.Solution(mdp.best_action(first), first.max(axis=1), value, horizon)
@@ -41,20 +41,21 @@ def solve_together(
     ]
 
 
-def solve(problem: mdp.Problem, horizon: int, restraints: Restraints) -> mdp.Solution:
+def solve(problem: mdp.Problem, horizon: int, constraints: Constraints) -> mdp.Solution:
     def expect(values: Values) -> list[Values]:
         return [problem.expect(values[0])]
 
-    return solve_together([problem.reward], expect, horizon, restraints)[0]
+    return solve_together([problem.reward], expect, horizon, constraints)[0]
 
 
-def best_by_last(values: Values, restraints: Restraints) -> Values:
+def best_by_last(values: Values, constraints: Constraints) -> Values:
     """V from W, with the quotas on the first axis. Those that are safe run from 0 up."""
-    options, offered = restraints.options, restraints.offered
+    options = constraints.options
+    offered = constraints.offered
     allowed = most_change(options, offered.max_change, offered.step) * (1 + 1e-9)
     lowest = np.searchsorted(options, options - allowed)
     highest = np.searchsorted(options, options + allowed, side="right") - 1
-    cost = (restraints.price * options).reshape(-1, *[1] * (values.ndim - 1))
+    cost = (constraints.price * options).reshape(-1, *[1] * (values.ndim - 1))
     lower = _running_max(values + cost, lowest)
     higher = _running_max((values - cost)[::-1], len(options) - 1 - highest[::-1])[::-1]
     best = np.maximum(lower - cost, higher + cost)
@@ -70,54 +71,57 @@ def _running_max(values: Values, firsts: Array) -> Values:
 
     A window is the rows before a `split`, whose maxima up to it are kept, and those since.
     """
-    out, before = np.empty_like(values), np.empty_like(values)
-    since, split = np.full(values.shape[1:], -np.inf), 0
+    out = np.empty_like(values)
+    before = np.empty_like(values)
+    since = np.full(values.shape[1:], -np.inf)
+    split = 0
     for row, first in enumerate(firsts):
         np.maximum(since, values[row], out=since)
         if first > split:
             before[row] = values[row]
             for earlier in range(row - 1, first - 1, -1):
                 np.maximum(before[earlier + 1], values[earlier], out=before[earlier])
-            since[:], split = -np.inf, row + 1
+            since[:] = -np.inf
+            split = row + 1
         np.maximum(since, before[first] if first < split else since, out=out[row])
     return out
 
 
-def for_other_actions(continuation: Values, restraints: Restraints, actions: Values) -> Values:
+def for_other_actions(continuation: Values, constraints: Constraints, actions: Values) -> Values:
     """The values that follow any quotas, from those that follow the ones on offer."""
     if continuation.ndim == 1:
         return continuation
-    options = restraints.options
+    options = constraints.options
     shares = np.transpose([np.interp(actions, options, unit) for unit in np.eye(len(options))])
     beyond = np.maximum(actions - options[-1], 0)[:, None]
-    return shares @ continuation - restraints.price * beyond
+    return shares @ continuation - constraints.price * beyond
 
 
-def choose(safe: Values, last: Array | None, restraints: Restraints) -> Values:
+def choose(safe: Values, last: Array | None, constraints: Constraints) -> Values:
     """The best action on offer, from values that are -inf where risk or closure rule one out."""
-    return restraints.options[mdp.best_action(restraints.net(safe, last))]
+    return constraints.options[mdp.best_action(constraints.net(safe, last))]
 
 
 @dataclass(frozen=True)
-class Policy:
+class ActionTable:
     """`choose` for many runs at once, from a table of (states, actions)."""
 
     safe: Values = field(repr=False)
-    restraints: Restraints
+    constraints: Constraints
 
     @cached_property
     def _free(self) -> Values:
-        return choose(self.safe, None, self.restraints)
+        return choose(self.safe, None, self.constraints)
 
     @cached_property
     def _by_last(self) -> Values:
-        return np.array([choose(self.safe, x, self.restraints) for x in self.restraints.options])
+        return np.array([choose(self.safe, x, self.constraints) for x in self.constraints.options])
 
     def at(self, states: Array, last: Array | None) -> Values:
-        if last is None or not self.restraints.remembers:
+        if last is None or not self.constraints.remembers:
             return self._free[states]
-        options = self.restraints.options
+        options = self.constraints.options
         places = np.searchsorted(options[:-1], last)
         if (options[places] == last).all():
             return self._by_last[places, states]
-        return choose(self.safe[states], last, self.restraints)
+        return choose(self.safe[states], last, self.constraints)

@@ -22,12 +22,12 @@ from ipm.parts import (
     group_draws,
 )
 from ipm.parts.fields import NonNegative, Positive, Section
-from ipm.populations.staged import StagedPopulation, StagedSpec
+from ipm.populations.census_based import CensusBasedPopulation, CensusBasedSpec
 from ipm.tables import Table
 from ipm.text import listing
 
 
-class ThreeStages(Process["StagesSpec"]):
+class ThreeStages(Process["ThreeStageSpec"]):
     shocks = 5  # for the two rates, and then for births and deaths in each stage
 
     def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
@@ -84,12 +84,12 @@ class InitialSize(Section):
     """The adults, with the same keys."""
 
 
-class ThreeStagePopulation(StagedPopulation):
+class ThreeStagePopulation(CensusBasedPopulation):
     initial_size: InitialSize
     """Each stage at the first census."""
 
 
-class StagesSpec(StagedSpec):
+class ThreeStageSpec(CensusBasedSpec):
     kind: Literal["stages"]
     """Three stages, whose rates are fitted."""
     population: ThreeStagePopulation

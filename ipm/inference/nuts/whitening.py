@@ -46,7 +46,8 @@ def _climbed(density: ValueAndGradient, start: Vector, basis: Vector) -> Vector:
         value, gradient = _descent(start + basis @ z, density)
         return value, gradient @ basis
 
-    origin, options = np.zeros(basis.shape[1]), {"maxiter": 200, "gtol": 1e-3}
+    origin = np.zeros(basis.shape[1])
+    options = {"maxiter": 200, "gtol": 1e-3}
     found = optimize.minimize(descent, origin, method="L-BFGS-B", jac=True, options=options)
     return start + basis @ found.x
 

@@ -10,7 +10,7 @@ from ipm.parts import Timeline
 Vector = NDArray[np.float64]
 
 
-def guessed_log_sizes(timeline: Timeline) -> Vector:
+def initial_log_sizes(timeline: Timeline) -> Vector:
     """ln N in each year, from the counts and the medians of their priors."""
     spec: Any = timeline.spec
     parts = []
@@ -29,7 +29,9 @@ def guessed_log_sizes(timeline: Timeline) -> Vector:
 def _smoothed(logs: Vector, in_year: Vector, error_sd: Vector, step_sd: float) -> Vector:
     """A random walk through the counts, which gives a wild one little weight (Cauchy)."""
     steps = np.diff(np.eye(in_year.shape[1]), axis=0) / step_sd
-    walk, weight = steps.T @ steps, np.full(len(logs), 0.01 / step_sd**2)  # stiff at first
+    # stiff at first
+    walk = steps.T @ steps
+    weight = np.full(len(logs), 0.01 / step_sd**2)
     for _ in range(10):
         guess = np.linalg.solve(walk + in_year.T * weight @ in_year, in_year.T @ (weight * logs))
         weight = 1 / (error_sd**2 + ((logs - in_year @ guess) / 2) ** 2)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ipm.inference.budget import Budget, OutOfTimeError
 from ipm.inference.mixing import Sampled, UnmixedError, diagnosed, faults, max_rhat
-from ipm.inference.samplers import Sampler, SamplerError, Target, prepare
+from ipm.inference.nuts.engines import Sampler, SamplerError, Target, prepare
 from ipm.inference.settings import CHAINS, MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,8 @@ CARE = ((0.95, 400), (0.99, 500), (0.999, 1000))
 # Bounds the time of a fit whose trajectories are long. A usual draw takes about 15.
 GRADIENTS_PER_DRAW = 100
 # In each chain. The first batch shows how many more are needed.
-FEWEST_DRAWS, MOST_AT_FIRST = 500, 2000
+FEWEST_DRAWS = 500
+MOST_AT_FIRST = 2000
 STUCK_RHAT = 1.2
 STOCK_IS_SLOWER = 10
 
@@ -58,7 +59,8 @@ def _until_mixed(
     most = settings.max_draws // CHAINS
     first = min(max(settings.min_ess, FEWEST_DRAWS), MOST_AT_FIRST, most)
     gradients = GRADIENTS_PER_DRAW * settings.max_draws
-    care, draws = 0, first
+    care = 0
+    draws = first
     batches: list[tuple[xr.Dataset, xr.Dataset]] = []
     posterior: xr.Dataset | None = None
     found: Diagnostics | None = None
@@ -94,7 +96,9 @@ def _until_mixed(
         ):
             cause = "A chain was stuck" if stuck else f"{found.divergences} of the draws diverged"
             log.info("%s; retrying with more care", cause)
-            care, draws, batches = care + 1, first, []
+            care = care + 1
+            draws = first
+            batches = []
             continue
         if stuck:
             found = replace(found, max_rhat=latest)

@@ -15,11 +15,11 @@ import xarray as xr
 from ipm.biology import Array
 from ipm.decision.threads import THREADS
 from ipm.errors import InputError
+from ipm.inference.arviz_compat import load_quietly
 from ipm.inference.budget import Budget, OutOfTimeError
 from ipm.inference.mixing import STATISTICS
+from ipm.inference.nuts.whitening import Vector, whiten
 from ipm.inference.settings import CHAINS
-from ipm.inference.stack import load_quietly
-from ipm.inference.whitening import Vector, whiten
 
 log = logging.getLogger(__name__)
 

@@ -30,7 +30,8 @@ KEPT = 2.5  # draws for each effective one
 LEAST_ESS = 700
 LEAST_IN_A_REFIT = 400  # with fewer, chance alone moves a quota by several steps
 MARGIN = 1.15  # since the least of many estimates of one effective size is below it
-MOST_MOVES, MOST_ROUNDS = 50, 60
+MOST_MOVES = 50
+MOST_ROUNDS = 60
 EFFECTIVE = 0.15  # the share of a move's draws that flattening leaves so
 NEAR = 0.5  # a power of the weights, from which on a mixture is fitted
 POOLED = 4  # rounds that a proposal is fitted to
@@ -38,9 +39,12 @@ HEAVY = 0.01  # one draw's share of the weight
 WELL_FITTED = 3000  # effective draws, past which a new proposal gains little
 MOST_HELD = 100_000_000  # numbers in the paths
 # If it takes more rounds than usual, the particles' luck may be the cause.
-USUAL_ROUNDS, MORE_CARE, MOST_CARE = 10, 1.15, 8
+USUAL_ROUNDS = 10
+MORE_CARE = 1.15
+MOST_CARE = 8
 # Effective draws for each one made. A long catch history can still recover from so few, if early.
-LATE_ROUND, HOPELESS = 17, 0.003
+LATE_ROUND = 17
+HOPELESS = 0.003
 FOR_A_REFIT = 3000  # draws
 
 Watch = Callable[[xr.Dataset], xr.Dataset]
@@ -174,8 +178,10 @@ def effective(places: Array) -> float:
 
 
 def _judged(tuning: Tuning, drawn: Weighted, places: Array, watch: Watch | None) -> Sampled:
-    model, kept = tuning.model, drawn.taken(places)
-    dims, shape = ("chain", "draw"), (CHAINS, len(places) // CHAINS)
+    model = tuning.model
+    kept = drawn.taken(places)
+    dims = ("chain", "draw")
+    shape = (CHAINS, len(places) // CHAINS)
     coords = {dim: range(size) for dim, size in zip(dims, shape, strict=True)}
     posterior = model.posterior(kept.scores, by_year(model, kept.path), CHAINS)
     # Stored years have always had NUTS's statistics. With no trajectories, most are 0.

@@ -12,8 +12,8 @@ from scipy import stats
 import ipm
 from ipm import ConvergenceError, InputError
 from ipm.inference.budget import Budget
-from ipm.inference.samplers import Target, prepare
-from ipm.inference.sampling import sample
+from ipm.inference.nuts.engines import Target, prepare
+from ipm.inference.nuts.retries import sample
 from ipm.inference.settings import Diagnostics, Sampling
 from ipm.tape import Density
 from tests.staged import STAGES, case, geese

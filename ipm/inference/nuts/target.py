@@ -12,13 +12,13 @@ import pytensor.tensor as pt
 
 from ipm.biology import Array
 from ipm.errors import InputError, blamed, name_of
+from ipm.inference.nuts.engines import Target
+from ipm.inference.nuts.theta_logistic import ThetaLogisticStates
+from ipm.inference.nuts.three_stage import ThreeStageStates
+from ipm.inference.nuts.variables import RandomVariables
 from ipm.inference.predictive import Design, designs
 from ipm.inference.priors import as_stored
 from ipm.inference.result import UNWATCHED
-from ipm.inference.samplers import Target
-from ipm.inference.states.theta_logistic import ThetaLogisticStates
-from ipm.inference.states.three_stage import ThreeStageStates
-from ipm.inference.variables import RandomVariables
 from ipm.observations.bags import true_bags
 from ipm.parts import ModelYear, Timeline
 from ipm.text import listing
@@ -54,8 +54,9 @@ def build(
 
 
 def _observe(design: Design, years: ModelYear) -> Array:
-    """Add a series to the likelihood. Gives each figure's log density."""
-    name, value = design.series.variable, design.data["value"]
+    """Add a series to the likelihood. Gives each value's log density."""
+    name = design.series.variable
+    value = design.data["value"]
     distribution = design.expect(years)
     with blamed(design.series.culprit):
         if (exact := distribution.exact_log_density(value, pt)) is not None:

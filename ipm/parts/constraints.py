@@ -19,7 +19,7 @@ def most_change(last: Array, share: float | None, step: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Restraints:
+class Constraints:
     objective: Goal
     offered: Quota
 
@@ -55,7 +55,9 @@ class Restraints:
 
     def broken(self, actions: Array, size: Array, risks: Array, last: Array) -> dict[str, Array]:
         """For each limit that is given, whether each action breaks it. `last` may be None."""
-        offered, most, found = self.offered, self.objective.max_risk, {}
+        offered = self.offered
+        most = self.objective.max_risk
+        found = {}
         if offered.close_below is not None:
             found["close_below"] = (np.expand_dims(size, -1) < offered.close_below) & (actions > 0)
         if most is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ipm.inference.result import Fit
 from ipm.parts.distributions import at_least_half
-from ipm.populations.theta_logistic.keys import Spec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import exact, listing, number
 
 # A trend is sought over each of these numbers of years, up to the last count.
@@ -21,7 +21,7 @@ RECENT = 5  # seasons
 
 
 def cautions(fit: Fit, quota: float) -> Iterator[str]:
-    spec = cast(Spec, fit.spec)
+    spec = cast(ThetaLogisticSpec, fit.spec)
     yield from _more_than_a_falling_bag(fit, spec, quota)
     yield from _set_aside(fit, spec, quota)
     if bred := [name for name in spec.counts_without_peak if fit.timeline.counts[name].any()]:
@@ -32,7 +32,7 @@ def cautions(fit: Fit, quota: float) -> Iterator[str]:
         )
 
 
-def _set_aside(fit: Fit, spec: Spec, quota: float) -> Iterator[str]:
+def _set_aside(fit: Fit, spec: ThetaLogisticSpec, quota: float) -> Iterator[str]:
     """Student's t takes a real crash for a wild count, until later counts bear it out."""
     latest = fit.timeline.counts.last_valid_index()
     residuals = fit.residuals.set_index(["series", "year"])["residual"]
@@ -40,7 +40,7 @@ def _set_aside(fit: Fit, spec: Spec, quota: float) -> Iterator[str]:
         year = spec.series[name].calendar_year(latest)
         if quota and count.family == "student_t" and residuals.get((name, year), 0) < -CLEAR:
             yield (
-                f"The latest figure of {name} ({year}) is far below its prediction, and the model "
+                f"The latest value of {name} ({year}) is far below its prediction, and the model "
                 "has largely set it aside as a poor count. If the fall is real, as after a "
                 "disease, this quota is unsafe. For the analyst: see what distribution = "
                 '"lognormal" advises.'
@@ -60,7 +60,7 @@ def trend(counts: pd.DataFrame) -> tuple[float, float]:
     return float(slope), float(np.sqrt(((y - slope * x) ** 2).sum() / freedom / (x @ x)))
 
 
-def _more_than_a_falling_bag(fit: Fit, spec: Spec, quota: float) -> Iterator[str]:
+def _more_than_a_falling_bag(fit: Fit, spec: ThetaLogisticSpec, quota: float) -> Iterator[str]:
     counts = fit.timeline.counts.loc[: fit.timeline.counts.last_valid_index()]
     bags = np.median(fit.years.bag + 0 * fit.years.total, axis=1)[:-1]
     if not len(bags) or quota <= WELL_ABOVE * (usual := bags[-RECENT:].mean()):

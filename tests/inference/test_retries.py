@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 import pytest
 
 from ipm import ConvergenceError
-from ipm.inference.samplers import Target
-from ipm.inference.sampling import sample
+from ipm.inference.nuts.engines import Target
+from ipm.inference.nuts.retries import sample
 from ipm.inference.settings import Sampling
 
 
