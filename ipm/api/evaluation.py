@@ -47,8 +47,8 @@ def _belief(
         return beliefs.from_posterior(fitted), fitted
     if data is not None:
         raise InputError("the priors use no data. Leave out --prior or --data")
-    if (spec := any_spec_of(model)).EXACT:
-        raise InputError("rival hypotheses start from the last census. Leave out --prior")
+    spec = any_spec_of(model)
+    spec.require_sampled("they have no priors, and start from the last census. Leave out --prior")
     return beliefs.from_priors(spec, counts=True), None
 
 

@@ -257,10 +257,8 @@ def calibrate(
         raise InputError(f"runs is {runs:,}. Give 2 to {MAX_DATA_SETS:,}")
     case = case_of(model)
     sampling = Sampling(seed, min_ess, max_draws)
-    if case.spec.EXACT:
-        raise InputError(
-            "rival hypotheses are weighed exactly, so there is no sampler to calibrate. Use ipm "
-            "check or simulate with them"
-        )
+    case.spec.require_sampled(
+        "there is no sampler to calibrate. Use ipm check or simulate with them"
+    )
     pool = Workers(workers, scheduler)
     return calibration.calibrate(case.timeline(), runs, sampling, all_checks, pool)

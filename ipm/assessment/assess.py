@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ipm.assessment import adoptable, findings
+from ipm.assessment import adoptable
 from ipm.assessment.advice import Advice, Assumed, Cycle, InForce, Interval, Provenance
+from ipm.assessment.findings import FINDINGS, Made
 from ipm.assessment.in_force import Standing
 from ipm.assessment.inputs import originals
 from ipm.decision import outlook
-from ipm.decision.scalar import ScalarStrategy
 from ipm.decision.strategy import Strategy
 from ipm.errors import ConvergenceError, name_of
 from ipm.inference import fitting
@@ -151,10 +151,7 @@ def assess(
             extend=name_of(fit.extend) if fit.extend else None,
         ),
     )
-    if isinstance(strategy, ScalarStrategy):
-        advice = findings.of_theta_logistic(advice, case, fit, decision, runs)
-    else:
-        advice = findings.of_stages(advice, fit, action)
+    advice = FINDINGS[spec.kind].added(advice, Made(case, fit, decision, runs, action))
     log.info("Comparing ways to set the quota")
     advice = adoptable.completed(advice, fit, decision, action)
     # A slip in the input comes first, as it may be the cause of the rest.

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from ipm.assessment.advice import Active, Advice, Interval, RuleQuota
 from ipm.biology.two_stage import stabilising_rate
 from ipm.decision import outlook, scalar
 from ipm.decision.outcomes import OUTCOMES, cases, outcomes
-from ipm.decision.strategy import State
 from ipm.decision.threads import in_threads
 from ipm.evaluation import beliefs
 from ipm.evaluation.constant_rate import rule_quota
@@ -22,6 +21,7 @@ from ipm.inference.predictive import PRIOR_REPLICATES
 from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import QUANTILES, Fit, summarise
 from ipm.inputs.case import Case
+from ipm.inputs.model_file import theta_logistic
 from ipm.parts import BaseSpec, Draws, known_before
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogistic
@@ -29,6 +29,16 @@ from ipm.populations.three_stage import ThreeStageSpec
 from ipm.text import exact, year_spans
 
 CLASSES = ["low", "middle", "high"]
+
+
+class Made(NamedTuple):
+    """What an advice was made from. `action` is the one that is advised, or that stands."""
+
+    case: Case
+    fit: Fit
+    decision: Decision
+    runs: outlook.Runs
+    action: float
 
 
 def class_weights(prior: pd.DataFrame, posterior: pd.DataFrame) -> pd.DataFrame:
@@ -46,15 +56,16 @@ def class_weights(prior: pd.DataFrame, posterior: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 
 
-def require_solvable(spec: ThetaLogisticSpec) -> None:
+def _require_scalar_solver(any_spec: BaseSpec) -> None:
     """The priors fill as many cells as a posterior is likely to."""
+    spec = theta_logistic(any_spec)
     draws = beliefs.from_priors(spec)(np.random.default_rng(0), PRIOR_REPLICATES)
     scalar.require_solvable(len(spec.weighted_models(draws)), spec.objective, spec.offered)
 
 
-def of_theta_logistic(
-    advice: Advice, case: Case, fit: Fit, decision: Decision, runs: outlook.Runs
-) -> Advice:
+def _of_theta_logistic(advice: Advice, made: Made) -> Advice:
+    case, fit, decision, runs, _ = made
+    spec = theta_logistic(fit.spec)
     strategy = cast(scalar.ScalarStrategy, decision.strategy)
     # Each draws at length from the priors, on one core.
     parts: list[Callable[[], Any]] = [partial(_classes, fit), partial(_constant_rate, case, fit)]
@@ -65,7 +76,7 @@ def of_theta_logistic(
         kill=_kill(fit, advice.quota),
         constant_rate=rule,
         cautions=[*optimism_warnings.cautions(fit, advice.quota), *advice.cautions],
-        rates=vital_rates(fit).to_dict("records") if is_integrated(fit.spec) else [],
+        rates=vital_rates(fit).to_dict("records") if spec.effects or spec.splitting else [],
     )
     if (found := decision.active) is None:
         return advice
@@ -81,11 +92,6 @@ def of_theta_logistic(
     )
     points = table.assign(quota=found.strategy).to_dict("records")
     return advice.changed(strategy=points, active=active)
-
-
-def is_integrated(spec: BaseSpec) -> bool:
-    """Whether it is a theta-logistic model with effects on its rates, or with data on them."""
-    return isinstance(spec, ThetaLogisticSpec) and bool(spec.effects or spec.splitting)
 
 
 def vital_rates(fit: Fit) -> pd.DataFrame:
@@ -133,17 +139,25 @@ def _constant_rate(case: Case, fit: Fit) -> RuleQuota | None:
     )
 
 
-def of_stages(advice: Advice, fit: Fit, action: float) -> Advice:
-    spec = fit.spec
-    state = cast(State, fit.state)
-    advice = advice.changed(
-        stages=summarise(pd.DataFrame(state.sizes.T, columns=spec.STAGES)).to_dict("index"),
+def _with_stages(advice: Advice, fit: Fit) -> Advice:
+    sizes = pd.DataFrame(fit.stages[:, -1].T, columns=fit.spec.STAGES)
+    return advice.changed(stages=summarise(sizes).to_dict("index"))
+
+
+def _of_three_stages(advice: Advice, made: Made) -> Advice:
+    fit = made.fit
+    cautions = [*advice.cautions, *_stages_cautions(fit, cast(ThreeStageSpec, fit.spec))]
+    return _with_stages(advice, fit).changed(cautions=cautions)
+
+
+def _of_hypotheses(advice: Advice, made: Made) -> Advice:
+    fit = made.fit
+    pulses = _pulses(advice, fit.spec.offered.max)
+    return _with_stages(advice, fit).changed(
+        harvest_rate=made.action,
+        stabilising_rate=_stabilising_rate(fit),
+        cautions=[*advice.cautions, *_hypotheses_cautions(fit), *pulses],
     )
-    if isinstance(spec, ThreeStageSpec):
-        return advice.changed(cautions=[*advice.cautions, *_stages_cautions(fit, spec)])
-    cautions = [*advice.cautions, *_hypotheses_cautions(fit), *_pulses(advice, spec.offered.max)]
-    steady = _stabilising_rate(fit)
-    return advice.changed(harvest_rate=action, stabilising_rate=steady, cautions=cautions)
 
 
 def _stabilising_rate(fit: Fit) -> Interval:
@@ -195,3 +209,18 @@ def _stages_cautions(fit: Fit, spec: ThreeStageSpec) -> Iterator[str]:
                 f"The model finds that the more birds there are, the better they do ({name} is "
                 "above zero). That may be only a trend in time, but the advice relies on it."
             )
+
+
+class Findings(NamedTuple):
+    """`added` completes an advice. `require_solvable` refuses a problem before any fit is made."""
+
+    added: Callable[[Advice, Made], Advice]
+    require_solvable: Callable[[BaseSpec], None] = lambda spec: None
+
+
+# By the kind of model file.
+FINDINGS = {
+    "theta_logistic": Findings(_of_theta_logistic, _require_scalar_solver),
+    "hypotheses": Findings(_of_hypotheses),
+    "stages": Findings(_of_three_stages),
+}

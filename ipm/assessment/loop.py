@@ -13,7 +13,7 @@ from ipm.assessment import archive, decisions
 from ipm.assessment.advice import Advice, InForce
 from ipm.assessment.assess import Assessment, assess, fit_timeline, vetted
 from ipm.assessment.changes import compare
-from ipm.assessment.findings import require_solvable
+from ipm.assessment.findings import FINDINGS
 from ipm.assessment.in_force import Earlier, Standing, passed_over, stale_key
 from ipm.assessment.past import past
 from ipm.assessment.stored import StoredYear, files_of, open_year
@@ -22,7 +22,6 @@ from ipm.inference.advising import decide
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
 from ipm.parts import Timeline, advice_years
-from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 log = logging.getLogger(__name__)
 
@@ -81,8 +80,7 @@ def plan(
     """Bad input, and then a bad archive, are refused here: before the fit."""
     timeline = vetted(case, year)
     spec = case.spec
-    if isinstance(spec, ThetaLogisticSpec):
-        require_solvable(spec)
+    FINDINGS[spec.kind].require_solvable(spec)
     archive.require_writable(root)
     earlier = earlier_in(root)
     standing = earlier.standing(spec, timeline.year)

@@ -108,7 +108,8 @@ class StoredYear:
         advice = self.advice
         timeline = self.case.timeline(advice.year)
         how = advice.provenance.sampling, advice.diagnostics, self.extend
-        return (ExactFit if self.spec.EXACT else Fit)(self.spec, timeline, groups, *how)
+        kind = Fit if self.spec.stated_models() is None else ExactFit
+        return kind(self.spec, timeline, groups, *how)
 
     @property
     def extend(self) -> Callable | None:

@@ -3,9 +3,3 @@
 Each takes numbers, NumPy arrays or symbolic tensors. Where arithmetic is not enough, `xp` is the
 module that supplies `exp`, `log` and the like, so that one definition serves fit and solver.
 """
-
-from collections.abc import Mapping
-from typing import Any, TypeAlias
-
-Array: TypeAlias = Any
-Named: TypeAlias = Mapping[str, Array]

@@ -20,7 +20,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ipm.biology import Array, theta_logistic
+from ipm.arrays import Numeric
+from ipm.biology import theta_logistic
 
 # Of the Dirichlet distribution from which an unknown age structure is drawn.
 CONCENTRATION = 100
@@ -30,12 +31,14 @@ def class_count(age_at_first_breeding: int) -> int:
     return max(age_at_first_breeding, 2)
 
 
-def at_midwinter(breeding_size: Array, survival: Array) -> Array:
+def at_midwinter(breeding_size: Numeric, survival: Numeric) -> Numeric:
     """The size half a year of natural mortality before the breeding season."""
     return breeding_size / np.sqrt(survival)
 
 
-def shares_spared(quota: Array, young: Array, older: Array, vulnerability: Array) -> Array:
+def shares_spared(
+    quota: Numeric, young: Numeric, older: Numeric, vulnerability: Numeric
+) -> Numeric:
     """The shares of the young and of the older classes that a quota leaves.
 
     Once one of the two is used up, the rest of the quota falls on the other.
@@ -55,20 +58,20 @@ class AgeModel:
     """
 
     age_at_first_breeding: int
-    survival: Array
-    growth_rate: Array
-    theta: Array
-    carrying_capacity: Array
-    process_sd: Array
+    survival: Numeric
+    growth_rate: Numeric
+    theta: Numeric
+    carrying_capacity: Numeric
+    process_sd: Numeric
     vulnerability: float
-    spared: Array = 1.0
+    spared: Numeric = 1.0
 
     @property
     def classes(self) -> int:
         return len(self.survival)
 
     @cached_property
-    def stable_shares(self) -> Array:
+    def stable_shares(self) -> Numeric:
         """p, the eigenvector of M whose eigenvalue is 1 + r."""
         finite = 1 + self.growth_rate
         sizes = np.ones_like(self.survival)
@@ -77,19 +80,19 @@ class AgeModel:
         return sizes / sizes.sum(axis=0)
 
     @cached_property
-    def reproductive_rate(self) -> Array:
+    def reproductive_rate(self) -> Numeric:
         """Gamma: the young for each surviving breeder that make M's eigenvalue 1 + r."""
         shares = self.stable_shares
         return (1 + self.growth_rate) * shares[0] / self._breeders(shares * self.survival)
 
     @cached_property
-    def class_capacities(self) -> Array:
+    def class_capacities(self) -> Numeric:
         return self.stable_shares * self.carrying_capacity
 
-    def _breeders(self, survivors: Array) -> Array:
+    def _breeders(self, survivors: Numeric) -> Numeric:
         return survivors.sum(axis=0) if self.age_at_first_breeding == 1 else survivors[-1]
 
-    def projected(self, sizes: Array) -> Array:
+    def projected(self, sizes: Numeric) -> Numeric:
         """M N: next midwinter's classes, with neither density dependence nor harvest."""
         survivors = sizes * self.survival
         following = np.empty_like(survivors)
@@ -98,7 +101,7 @@ class AgeModel:
         following[-1] += survivors[-1]
         return following
 
-    def autumn(self, sizes: Array) -> Array:
+    def autumn(self, sizes: Numeric) -> Numeric:
         """F: the classes after net growth, and before harvest."""
         change = self.projected(sizes) - sizes
         with np.errstate(over="ignore", invalid="ignore"):  # far above capacity, D is -inf
@@ -107,18 +110,18 @@ class AgeModel:
         autumn = np.maximum(sizes + np.where((damping < 0) & (change <= 0), 0, damped), 0)
         return autumn * self.spared
 
-    def exposed(self, autumn: Array) -> Array:
+    def exposed(self, autumn: Numeric) -> Numeric:
         """v Y + J + A: the number that a harvest rate multiplies."""
         return self.vulnerability * autumn[0] + autumn[1:].sum(axis=0)
 
-    def harvested(self, autumn: Array, quota: Array) -> Array:
+    def harvested(self, autumn: Numeric, quota: Numeric) -> Numeric:
         """The classes that a quota leaves."""
         young, older = shares_spared(quota, autumn[0], autumn[1:].sum(axis=0), self.vulnerability)
         left = autumn * older
         left[0] = autumn[0] * young
         return left
 
-    def draw_shares(self, rng: np.random.Generator) -> Array:
+    def draw_shares(self, rng: np.random.Generator) -> Numeric:
         """For each model, an age structure near its stable one."""
         weights = rng.gamma(CONCENTRATION * self.stable_shares)
         return weights / weights.sum(axis=0)

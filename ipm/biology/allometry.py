@@ -13,7 +13,7 @@ from types import ModuleType
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 
 SURVIVORS_BETA = (3.34, 101.24)  # p
 LIFESPAN_ERROR_SD = 0.087**0.5  # e
@@ -21,26 +21,26 @@ THETA_ERROR_SD = 0.942**0.5  # u
 THETA_ERROR_BOUND = 1.5
 
 
-def _mean_log_lifespan(mass: Array, xp: ModuleType) -> Array:
+def _mean_log_lifespan(mass: Numeric, xp: ModuleType) -> Numeric:
     return 3.22 + 0.24 * xp.log(mass)
 
 
-def least_lifespan_error(mass: Array, age: Array, xp: ModuleType = np) -> Array:
+def least_lifespan_error(mass: Numeric, age: Numeric, xp: ModuleType = np) -> Numeric:
     """The e below which an animal would die of old age before it first bred."""
     return xp.log(age) - _mean_log_lifespan(mass, xp)
 
 
-def survival(mass: Array, age: Array, p: Array, e: Array, xp: ModuleType = np) -> Array:
+def survival(mass: Numeric, age: Numeric, p: Numeric, e: Numeric, xp: ModuleType = np) -> Numeric:
     breeding_years = xp.exp(_mean_log_lifespan(mass, xp) + e) - age
     # Production divides by survival, which underflows as the breeding years near zero.
     return xp.exp(xp.maximum(xp.log(p) / breeding_years, -30.0))
 
 
-def finite_growth(survival: Array, age: Array, xp: ModuleType = np) -> Array:
+def finite_growth(survival: Numeric, age: Numeric, xp: ModuleType = np) -> Numeric:
     """Lambda, the most that a population can multiply by in a year."""
     a = survival * age - survival + age + 1
     return (a + xp.sqrt(a**2 - 4 * survival * age**2)) / (2 * age)
 
 
-def theta(growth_rate: Array, u: Array, xp: ModuleType = np) -> Array:
+def theta(growth_rate: Numeric, u: Numeric, xp: ModuleType = np) -> Numeric:
     return xp.exp(1.129 - 1.824 * growth_rate + u)

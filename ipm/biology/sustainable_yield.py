@@ -7,12 +7,12 @@
 Source: Johnson et al. 2018, Ecological Applications 28:427-441.
 """
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 
 
-def msy_rate(growth_rate: Array, theta: Array) -> Array:
+def msy_rate(growth_rate: Numeric, theta: Numeric) -> Numeric:
     return growth_rate * theta / (theta + 1)
 
 
-def msy_size(carrying_capacity: Array, theta: Array) -> Array:
+def msy_size(carrying_capacity: Numeric, theta: Numeric) -> Numeric:
     return carrying_capacity * (theta + 1) ** (-1 / theta)

@@ -17,45 +17,47 @@ from types import ModuleType
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 
 
-def damping(abundance: Array, carrying_capacity: Array, theta: Array) -> Array:
+def damping(abundance: Numeric, carrying_capacity: Numeric, theta: Numeric) -> Numeric:
     """D: the share of its greatest growth that a population of this size achieves."""
     return 1 - (abundance / carrying_capacity) ** theta
 
 
-def grown(abundance: Array, growth_rate: Array, damping: Array) -> Array:
+def grown(abundance: Numeric, growth_rate: Numeric, damping: Numeric) -> Numeric:
     """Abundance after net growth: r over a year, or `seasonal_growth` over part of one."""
     return abundance * (1 + growth_rate * damping)
 
 
-def production(growth_rate: Array, survival: Array) -> Array:
+def production(growth_rate: Numeric, survival: Numeric) -> Numeric:
     """Delta: the young that each survivor must add to give this growth rate."""
     return (1 + growth_rate) / survival - 1
 
 
-def seasonal_growth(growth_rate: Array, survival: Array, months: Array, bred: Array) -> Array:
+def seasonal_growth(
+    growth_rate: Numeric, survival: Numeric, months: Numeric, bred: Numeric
+) -> Numeric:
     """Undamped net growth so many months into the year; `bred` is 1 after breeding, else 0."""
     return survival ** (months / 12) * (1 + bred * production(growth_rate, survival)) - 1
 
 
 def reproduction(
-    growth_rate: Array, survival: Array, damping: Array, factor: Array, xp: ModuleType = np
-) -> Array:
+    growth_rate: Numeric, survival: Numeric, damping: Numeric, factor: Numeric, xp: ModuleType = np
+) -> Numeric:
     """d. Below zero it stands for deaths from crowding, which no factor changes."""
     young = production(growth_rate * damping, survival)
     return young + xp.maximum(young, 0) * (factor - 1)
 
 
-def shifted(survival: Array, effect: Array) -> Array:
+def shifted(survival: Numeric, effect: Numeric) -> Numeric:
     """With `effect` added to its logit."""
     return survival / (survival + (1 - survival) * np.exp(-effect))
 
 
 def realised(
-    growth_rate: Array, survival: Array, actual_survival: Array, factor: Array
-) -> tuple[Array, Array]:
+    growth_rate: Numeric, survival: Numeric, actual_survival: Numeric, factor: Numeric
+) -> tuple[Numeric, Numeric]:
     """The a and b for which these effects give G = N (1 + a - b (N / K)^theta), while d > 0."""
     scale = actual_survival * factor / survival
     return actual_survival * (1 - factor) + scale * (1 + growth_rate) - 1, scale * growth_rate

@@ -12,28 +12,28 @@ from types import ModuleType
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 
 STAGES = ("young", "subadults", "adults")
 # Far less than one bird. It keeps roots, logarithms and their slopes finite.
 NONE_LEFT = 1e-6
 
 
-def densities(sizes: Array) -> dict[str, Array]:
+def densities(sizes: Numeric) -> dict[str, Numeric]:
     """The numbers that a rate may depend on."""
     older = sizes[1] + sizes[2]
     return {"total": sizes[0] + older, "older": older, "adults": sizes[2]}
 
 
-def expected(sizes: Array, survival: Array, reproduction: Array) -> list[Array]:
+def expected(sizes: Numeric, survival: Numeric, reproduction: Numeric) -> list[Numeric]:
     """The mean of each stage after winter and breeding."""
     young, subadults, adults = sizes
     return [survival * reproduction * adults, survival * young, survival * (subadults + adults)]
 
 
 def before_season(
-    sizes: Array, survival: Array, reproduction: Array, luck: Array, xp: ModuleType = np
-) -> list[Array]:
+    sizes: Numeric, survival: Numeric, reproduction: Numeric, luck: Numeric, xp: ModuleType = np
+) -> list[Numeric]:
     """With a standard normal score for each stage: normals stand in for Poisson and binomial."""
     means = expected(sizes, survival, reproduction)
     variances = means[0], means[1] * (1 - survival), means[2] * (1 - survival)
@@ -43,12 +43,14 @@ def before_season(
     ]
 
 
-def exposed(sizes: Array, vulnerability: float) -> Array:
+def exposed(sizes: Numeric, vulnerability: float) -> Numeric:
     """d Y + S + A: the bag over this is the harvest rate of the older birds."""
     return vulnerability * sizes[0] + sizes[1] + sizes[2] + NONE_LEFT
 
 
-def harvested(sizes: Array, bag: Array, vulnerability: float, xp: ModuleType = np) -> list[Array]:
+def harvested(
+    sizes: Numeric, bag: Numeric, vulnerability: float, xp: ModuleType = np
+) -> list[Numeric]:
     """The stages that a bag leaves."""
     rate = bag / exposed(sizes, vulnerability)
     spared = 1 - vulnerability * rate, 1 - rate, 1 - rate

@@ -13,30 +13,30 @@ Source: Johnson, Jensen and Madsen 2013, as given by Baveco, Goedhart and Melman
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 
 STAGES = ("young", "older")
 
 
-def densities(sizes: Array) -> dict[str, Array]:
+def densities(sizes: Numeric) -> dict[str, Numeric]:
     """The numbers that a rate may depend on."""
     return {"total": sizes[0] + sizes[1], "older": sizes[1]}
 
 
-def unharvested(total: Array, survival: Array, young_share: Array) -> Array:
+def unharvested(total: Numeric, survival: Numeric, young_share: Numeric) -> Numeric:
     """The next census, if the season is closed."""
     older = total * survival
     return np.stack(np.broadcast_arrays(older * young_share / (1 - young_share), older))
 
 
-def harvested(sizes: Array, rate: Array, vulnerability: float) -> tuple[Array, Array]:
+def harvested(sizes: Numeric, rate: Numeric, vulnerability: float) -> tuple[Numeric, Numeric]:
     """The next census and the bag, from the `unharvested` sizes."""
     left = sizes * (1 - rate)
     young_rate = vulnerability * rate
     return left, sizes[1] * rate + left[0] * young_rate / (1 - young_rate)
 
 
-def rate_for_bag(sizes: Array, bag: Array, vulnerability: float) -> Array:
+def rate_for_bag(sizes: Numeric, bag: Numeric, vulnerability: float) -> Numeric:
     """The inverse of `harvested`: the smaller root of a quadratic, and at most 1."""
     young, older = sizes
     linear = older + vulnerability * (young + bag)
@@ -44,6 +44,6 @@ def rate_for_bag(sizes: Array, bag: Array, vulnerability: float) -> Array:
     return np.minimum(2 * bag / (linear + np.sqrt(discriminant) + 1e-300), 1)
 
 
-def stabilising_rate(survival: Array, young_share: Array) -> Array:
+def stabilising_rate(survival: Numeric, young_share: Numeric) -> Numeric:
     """The rate that leaves the total as it is. Below zero, the total falls even if unhunted."""
     return 1 - (1 - young_share) / survival

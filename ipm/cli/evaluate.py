@@ -147,7 +147,7 @@ def _conditions(result: "Simulation") -> Iterator[str]:
 def _show_simulation(result: "Simulation", prior: bool) -> None:
     trial = result.trial
     spec = result.spec
-    truth = f"{trial.truth} " if spec.kind == "theta_logistic" else ""
+    truth = f"{trial.truth} " if spec.supports("age-structured") else ""
     terminal.say(
         f"{spec.name}\n{trial.runs:,} runs of {trial.years} years, on {truth}populations "
         f"drawn from the {'priors' if prior else 'posterior'}. "

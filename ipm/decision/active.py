@@ -22,7 +22,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.constants import golden
 
-from ipm.biology import Named
+from ipm.arrays import Named
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import constrained, kernels, mdp, scalar
 from ipm.decision.grid import Values

@@ -8,7 +8,8 @@ import numba
 import numpy as np
 
 from ipm import compiled
-from ipm.biology import Array, age_structured
+from ipm.arrays import Numeric
+from ipm.biology import age_structured
 
 _compiled = compiled.njit(nogil=True, error_model="numpy")
 _shares_spared = numba.njit(inline="always", error_model="numpy")(age_structured.shares_spared)
@@ -17,8 +18,8 @@ _BLOCK = 256
 
 @_compiled
 def locate_classes(
-    shape: tuple[int, ...], axes: Array, autumn: Array, quotas: Array, vulnerability: float
-) -> tuple[Array, Array]:
+    shape: tuple[int, ...], axes: Numeric, autumn: Numeric, quotas: Numeric, vulnerability: float
+) -> tuple[Numeric, Numeric]:
     """The cell that holds what each quota leaves of each state, and how far along each axis.
 
     Those are (choices,) and (classes, choices), where the quotas change fastest. They must rise.
@@ -48,7 +49,7 @@ def locate_classes(
 
 
 @_compiled
-def read_classes(table: Array, cells: Array, towards_next: Array, out: Array) -> None:
+def read_classes(table: Numeric, cells: Numeric, towards_next: Numeric, out: Numeric) -> None:
     """`table` has an axis for each class. `out` is flat."""
     last = table.ndim - 1
     flat = table.ravel()
@@ -80,7 +81,7 @@ def read_classes(table: Array, cells: Array, towards_next: Array, out: Array) ->
 
 @_compiled
 def read_totals(
-    table: Array, top: float, autumn: Array, quotas: Array, vulnerability: float, out: Array
+    table: Numeric, top: float, autumn: Numeric, quotas: Numeric, vulnerability: float, out: Numeric
 ) -> None:
     """`table` is evenly spaced over the total (0 to `top`) and the squared shares' sum (0 to 1)."""
     rows = table.shape[0] - 1

@@ -21,7 +21,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.biology.age_structured import AgeModel
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import age_kernels, mdp
@@ -165,7 +165,7 @@ class AgeProblem:
         chunks = _chunks(len(autumn))
         given = np.ascontiguousarray(kills), self.model.vulnerability
 
-        def locate(rows: slice) -> tuple[Array, Array]:
+        def locate(rows: slice) -> tuple[Numeric, Numeric]:
             return age_kernels.locate_classes(grid.shape, grid.padded_axes, autumn[rows], *given)
 
         jobs = list(zip(chunks, in_threads(locate, chunks), strict=True))
@@ -173,7 +173,7 @@ class AgeProblem:
         def read(table: Values) -> Values:
             out = np.empty((len(autumn), len(kills)))
 
-            def fill(job: tuple[slice, tuple[Array, Array]]) -> None:
+            def fill(job: tuple[slice, tuple[Numeric, Numeric]]) -> None:
                 age_kernels.read_classes(table, *job[1], out[job[0]].reshape(-1))
 
             list(in_threads(fill, jobs))

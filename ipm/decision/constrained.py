@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.decision import mdp
 from ipm.decision.grid import Values
 from ipm.parts import Constraints
@@ -66,7 +66,7 @@ def best_by_last(values: Values, constraints: Constraints) -> Values:
     return best
 
 
-def _running_max(values: Values, firsts: Array) -> Values:
+def _running_max(values: Values, firsts: Numeric) -> Values:
     """Each row's greatest of the rows from its `firsts` up to itself. `firsts` never falls.
 
     A window is the rows before a `split`, whose maxima up to it are kept, and those since.
@@ -97,7 +97,7 @@ def for_other_actions(continuation: Values, constraints: Constraints, actions: V
     return shares @ continuation - constraints.price * beyond
 
 
-def choose(safe: Values, last: Array | None, constraints: Constraints) -> Values:
+def choose(safe: Values, last: Numeric | None, constraints: Constraints) -> Values:
     """The best action on offer, from values that are -inf where risk or closure rule one out."""
     return constraints.options[mdp.best_action(constraints.net(safe, last))]
 
@@ -117,7 +117,7 @@ class ActionTable:
     def _by_last(self) -> Values:
         return np.array([choose(self.safe, x, self.constraints) for x in self.constraints.options])
 
-    def at(self, states: Array, last: Array | None) -> Values:
+    def at(self, states: Numeric, last: Numeric | None) -> Values:
         if last is None or not self.constraints.remembers:
             return self._free[states]
         options = self.constraints.options

@@ -12,10 +12,9 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtri
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.decision.grid import Values
-from ipm.observations.covariates import Covariate
-from ipm.parts import ModelSet
+from ipm.parts import CovariateSeries, ModelSet
 from ipm.parts.prior import at_scores
 
 # The nodes of each, by the number of unknown covariates.
@@ -30,10 +29,10 @@ class Cases:
     def __len__(self) -> int:
         return len(self.chances)
 
-    def at(self, index: Array) -> dict[str, Values]:
+    def at(self, index: Numeric) -> dict[str, Values]:
         return {name: values[index] for name, values in self.values.items()}
 
-    def shares(self, given: Named) -> Array:
+    def shares(self, given: Named) -> Numeric:
         """(cases, runs): how linear interpolation mixes the cases into each run's covariates."""
         shares = np.ones((len(self), 1))
         for name, values in self.values.items():
@@ -42,7 +41,7 @@ class Cases:
         return shares
 
 
-def quadrature(covariate: Covariate, count: int) -> tuple[Values, Values]:
+def quadrature(covariate: CovariateSeries, count: int) -> tuple[Values, Values]:
     values, chances = covariate.chances
     scores = (values - covariate.mean) / covariate.sd
     powers = np.vander(scores, min(count, len(values)), increasing=True)
@@ -52,7 +51,7 @@ def quadrature(covariate: Covariate, count: int) -> tuple[Values, Values]:
 
 
 def cases(
-    covariates: Mapping[str, Covariate], known: Mapping[str, float], refinement: float = 1
+    covariates: Mapping[str, CovariateSeries], known: Mapping[str, float], refinement: float = 1
 ) -> Cases:
     """Every combination of the covariates that are not `known`, beside those that are."""
     count = round(NODES[len(covariates.keys() - known.keys())] * refinement)
@@ -74,16 +73,16 @@ class Outcomes:
     """Each is a row of `models`, its shocks as a column of `shocks`, and a chance."""
 
     models: ModelSet
-    rows: Array
-    shocks: Array
-    chances: Array
+    rows: Numeric
+    shocks: Numeric
+    chances: Numeric
 
     def of_model(self, row: int) -> "Outcomes":
         own = self.rows == row
         even = np.full(own.sum(), 1 / own.sum())
         return Outcomes(self.models, self.rows[own], self.shocks[:, own], even)
 
-    def grow(self, sizes: Array, covariates: Named) -> tuple[Array, Named]:
+    def grow(self, sizes: Numeric, covariates: Named) -> tuple[Numeric, Named]:
         """As `Process.grow`, with the outcomes on the last axis, and less any other take."""
         process = self.models.process(self.rows)
         grown, rates = process.grow(sizes, covariates, self.shocks[: process.shocks])

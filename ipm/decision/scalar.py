@@ -21,7 +21,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ipm.biology import Named
+from ipm.arrays import Named
 from ipm.decision import constrained, kernels, mdp
 from ipm.decision.banded import Banded
 from ipm.decision.grid import NOISE_REACH, Grid, Values
@@ -51,9 +51,7 @@ def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> 
     rate = models.columns["growth_rate"]
     capacity = process.capacity(process.effects())
     largest = (capacity * (1 + rate)).max()
-    return _grid(
-        objective, capacity.min(), max(largest, reach), process.process_sd.max(), refinement
-    )
+    return _grid(objective, capacity.min(), max(largest, reach), process.noise.sd.max(), refinement)
 
 
 def _grid(objective: Objective, least: float, largest: float, sd: float, refinement: float) -> Grid:

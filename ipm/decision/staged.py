@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.decision import constrained, mdp
 from ipm.decision.grid import Values
 from ipm.decision.outcomes import OUTCOMES, Cases, Outcomes, cases, outcomes
@@ -104,7 +104,7 @@ class StagedProblem:
         share = reward / self.models.spec.offered.years
         return mdp.Problem(through(share, share), expect)
 
-    def _through(self, sizes: Values, given: Cases) -> Callable[[Values, Array], Array]:
+    def _through(self, sizes: Values, given: Cases) -> Callable[[Values, Numeric], Numeric]:
         """The expectation of a result of the last season, plus one of each season before it."""
         if (years := self.models.spec.offered.years) == 1:
             pooled = self.growth(sizes, given, self.outcomes)
@@ -112,7 +112,7 @@ class StagedProblem:
         weights = self.models.weights
         firsts = [self.growth(sizes, given, self.outcomes.of_model(m)) for m in range(len(weights))]
 
-        def chained(last: Values, earlier: Array, later: sparse.csr_array) -> Values:
+        def chained(last: Values, earlier: Numeric, later: sparse.csr_array) -> Values:
             for _ in range(years - 1):
                 last = earlier + (self.held_harvest @ (later @ last).ravel()).reshape(last.shape)
             return last
@@ -142,7 +142,7 @@ class StagedStrategy(Strategy):
         """As (size, action), averaged over the covariates that are not known."""
         return self._values_and_risks(sizes, known)[0]
 
-    def _values_and_risks(self, sizes: Values, known: Named, actions: Array = None) -> Values:
+    def _values_and_risks(self, sizes: Values, known: Named, actions: Numeric = None) -> Values:
         reach = sizes.sum(axis=0).max()
         solved = self
         if reach > self.season.grid.top / 2:  # past the grid's top, all actions would look alike
@@ -160,7 +160,7 @@ class StagedStrategy(Strategy):
             given.chances, np.reshape(both, (2, len(given), sizes.shape[1], -1)), (0, 1)
         )
 
-    def _choose(self, both: Values, sizes: Values, last: Array | None) -> Values:
+    def _choose(self, both: Values, sizes: Values, last: Numeric | None) -> Values:
         constraints = self.spec.constraints
         return constrained.choose(
             constraints.safe(both[0], sizes.sum(axis=0), both[1]), last, constraints
@@ -181,7 +181,7 @@ class StagedStrategy(Strategy):
                 )
         return self._choose(both, known.sizes, known.last_quota)
 
-    def prospects(self, state: State, actions: Array | None = None) -> Prospects:
+    def prospects(self, state: State, actions: Numeric | None = None) -> Prospects:
         sizes = state.typical()
         values, risks = self._values_and_risks(sizes, state.known, actions).mean(axis=1)
         # The tie would close the season on a population that is far too large.
@@ -212,7 +212,7 @@ class StagedStrategy(Strategy):
             table = table.assign(quota=[float(f"{bag:.3g}") for bag in bags], harvest_rate=actions)
         return table.assign(**dict(zip(self.spec.STAGES, sizes, strict=True)))
 
-    def expected_bag(self, sizes: Values, known: Named, action: Array) -> Values:
+    def expected_bag(self, sizes: Values, known: Named, action: Numeric) -> Values:
         """This season's, from each size."""
         models = self.season.models
         chance = outcomes(models, 8 * OUTCOMES)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.decision import mdp
 from ipm.parts import BaseSpec, Constraints, HarvestRule, Unit
 
@@ -23,10 +23,10 @@ class State:
     `sizes` is (stages, draws).
     """
 
-    sizes: Array
+    sizes: Numeric
     known: Named
 
-    def typical(self) -> Array:
+    def typical(self) -> Numeric:
         """The draws at even quantiles of the total."""
         order = np.argsort(self.sizes.sum(axis=0))
         count = min(QUANTILES, len(order))
@@ -39,11 +39,11 @@ class Prospects(NamedTuple):
     The `values` leave out this year's price of change. `size` is the median total.
     """
 
-    values: Array
-    risks: Array
+    values: Numeric
+    risks: Numeric
     size: float
 
-    def net(self, constraints: Constraints) -> Array:
+    def net(self, constraints: Constraints) -> Numeric:
         """Of the options, from the quota in force. Those that are not on offer are -inf."""
         return constraints.net(
             constraints.safe(self.values, self.size, self.risks), constraints.offered.last
@@ -73,7 +73,7 @@ class Strategy(HarvestRule):
         return self.spec.offered.UNIT
 
     @abstractmethod
-    def prospects(self, state: Any, actions: Array | None = None) -> Prospects:
+    def prospects(self, state: Any, actions: Numeric | None = None) -> Prospects:
         """Of the actions on offer, or of any other quotas or harvest rates."""
 
     def best_action(self, state: Any) -> float:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
 from ipm.inference.result import Fit
@@ -71,7 +71,7 @@ def with_realised(belief: Belief, spec: ThetaLogisticSpec) -> Belief:
     return lambda rng, size: realised(belief(rng, size), spec)
 
 
-def growth_of(draws: pd.DataFrame) -> tuple[Array, Array]:
+def growth_of(draws: pd.DataFrame) -> tuple[Numeric, Numeric]:
     """The r and K that decide the yield. With no carrying capacity, K has no limit."""
     rate = draws.get("realised_growth_rate", draws["growth_rate"])
     return rate, draws.get("realised_capacity", draws.get("carrying_capacity", np.inf))

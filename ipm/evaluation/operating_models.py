@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.decision.seasons import retrieved
 from ipm.errors import blamed
 from ipm.evaluation.beliefs import Belief, draw_age_models
@@ -35,7 +35,7 @@ class OperatingModel(NamedTuple):
     """A block of runs, with all their chance. `monitoring_seed` is for the errors of their data."""
 
     process: Process
-    sizes: Array
+    sizes: Numeric
     chance: Chance
     monitoring_seed: int
 
@@ -109,7 +109,7 @@ class Monitoring:
         self,
         season: int,
         year: ModelYear,
-        bag: Array | None,
+        bag: Numeric | None,
         rng: np.random.Generator,
         memory: dict[str, Any] | None = None,
     ) -> Records:
@@ -181,7 +181,7 @@ class Monitored(Observer):
         year = self.believed.year(known.sizes, self.seen)
         return known._replace(exposed=self.believed.exposed(year), covariates=year.covariates)
 
-    def after_season(self, bag: Array) -> None:
+    def after_season(self, bag: Numeric) -> None:
         late = {n: {"value": x} for n, x in self.year.covariates.items() if n not in self.seen}
         records = self.monitoring.records(self.season, self.year, bag, self.rng, self.memory)
         self.estimation.observe({**records, **late})

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.decision.strategy import Strategy
 from ipm.decision.threads import in_threads
 from ipm.evaluation.operating_models import OperatingModel
@@ -59,7 +59,7 @@ class Prices(NamedTuple):
 class Blurred(Observer):
     """Shows the true sizes times a `factor` for each season and run."""
 
-    factors: Array
+    factors: Numeric
 
     def knowledge(self) -> Knowledge:
         known = super().knowledge()
@@ -71,7 +71,7 @@ class _Bench:
     """Runs on which policies are tried."""
 
     runs: OperatingModel
-    factors: Array
+    factors: Numeric
 
     @classmethod
     def of(cls, fit: Fit, runs: int, years: int, stream: int) -> "_Bench":
@@ -84,7 +84,7 @@ class _Bench:
     def manage(self, rule: HarvestRule) -> Paths:
         return self.runs.manage(rule, Blurred(self.factors))
 
-    def rewards(self, rules: HarvestRule, count: int) -> Array:
+    def rewards(self, rules: HarvestRule, count: int) -> Numeric:
         """The mean reward of each of so many rules, which act on an axis before the runs."""
         sizes = self.runs.sizes[:, None].repeat(count, axis=1)
         paths = replace(self, runs=self.runs._replace(sizes=sizes)).manage(rules)
@@ -93,7 +93,7 @@ class _Bench:
 
 @dataclass(frozen=True)
 class _Rates(HarvestRule):
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         return RATES[:, None] * known.sizes.sum(axis=0)
 
 
@@ -101,12 +101,12 @@ class _Rates(HarvestRule):
 class _Lines(HarvestRule):
     """Rules that rise from no quota. `sizes` is (3, rules, 1), and `quotas` has the last two's."""
 
-    sizes: Array
-    quotas: Array
+    sizes: Numeric
+    quotas: Numeric
     max_change: float | None
     step: float
 
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         size = known.sizes.sum(axis=0)
         (first, middle, last) = self.sizes
         wanted = self.quotas[0] * np.clip((size - first) / (middle - first), 0, 1)
@@ -156,7 +156,7 @@ def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
     step = _round_step(max(most, unit)) if spec.sets_rate else offered.step
     least = np.ceil((offered.close_below or 0) / unit) * unit
 
-    def lines(genes: Array) -> _Lines:
+    def lines(genes: Numeric) -> _Lines:
         """From the first size and the two widths, in goals; and the two slopes."""
         parts = np.maximum(np.round(genes[:3] * goal / unit) * unit, [[least], [unit], [unit]])
         quotas = np.round((genes[3:] ** 2 * parts[1:]).cumsum(axis=0) / step) * step
@@ -188,7 +188,7 @@ def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
     return StatedRule.model_construct(points=pairs, max_change=offered.max_change)
 
 
-def _likeness(table: pd.DataFrame, goal: float) -> Array:
+def _likeness(table: pd.DataFrame, goal: float) -> Numeric:
     """The genes of a rule that is like the strategy's table, from which the search starts."""
     sizes = table["population"] / goal
     quotas = table["quota"].cummax() / goal

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.decision import active
 from ipm.decision.simplex import MODELS
 from ipm.evaluation.beliefs import mean_age_model
@@ -21,7 +21,6 @@ from ipm.inference.filter import Filter, Records, triangular
 from ipm.inference.result import Fit
 from ipm.parts import HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Process
 from ipm.parts.distributions import LogNormal
-from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import TINY, AgeClasses
 
 FILTERS = 100 * MODELS
@@ -35,8 +34,8 @@ class Start:
     """
 
     models: ModelSet
-    mean: Array
-    root: Array
+    mean: Numeric
+    root: Numeric
 
     @classmethod
     def of(cls, belief: ModelSet) -> Self:
@@ -50,7 +49,7 @@ class Start:
         fitted = scores @ np.linalg.lstsq(scores, logs, rcond=None)[0]
         root = triangular((logs - fitted).T / np.sqrt(len(logs)))
         rows = np.arange(FILTERS)
-        if isinstance(spec, ThetaLogisticSpec):
+        if spec.supports("active"):  # which weighs thirds of the models, by their productivity
             rows = active.spread_rows(belief, FILTERS)
         return cls(belief.rows(rows), fitted[rows].T, root)
 
@@ -83,7 +82,7 @@ class FastLearner:
         spread = np.sqrt((weights * variance).sum(axis=0))
         return Knowledge(season, np.exp(mean), weights=self._by_thirds(weights), spread=spread)
 
-    def _by_thirds(self, weights: Array) -> Array:
+    def _by_thirds(self, weights: Numeric) -> Numeric:
         """(runs, thirds). As its walks move, a model may leave the third in which it began."""
         bank = self.filter
         process = self.filter.process
@@ -114,7 +113,7 @@ class WeighedState(Observer):
         weights = softmax(self.log_weights + 0 * self.year.total, axis=0)
         return super().knowledge()._replace(weights=weights.T)
 
-    def after_season(self, bag: Array) -> None:
+    def after_season(self, bag: Numeric) -> None:
         process = self.process
         sizes = self.year.total[None, None]
         medians = [
@@ -122,7 +121,7 @@ class WeighedState(Observer):
             for shocks in (None, *np.eye(process.shocks)[: process.shocks - process.walks])
         ]
         yearly = sum(np.log(each / medians[0]) ** 2 for each in medians[1:])
-        self.expected = LogNormal(medians[0], np.sqrt(process.process_sd**2 + yearly))
+        self.expected = LogNormal(medians[0], np.sqrt(process.noise.sd**2 + yearly))
 
 
 @dataclass(frozen=True)
@@ -145,11 +144,7 @@ class Management:
         counted = self.monitoring is not None
         if name in ADAPTIVE and self.fit is not None:
             return Resolving(name, spec)
-        if (
-            name in ADAPTIVE
-            and isinstance(spec, ThetaLogisticSpec)
-            and (counted or name != "passive")
-        ):
+        if name in ADAPTIVE and spec.supports("active") and (counted or name != "passive"):
             return by_weights(name, spec, self.draws, learns=counted)
         return named_rule(name, spec, self.draws)
 

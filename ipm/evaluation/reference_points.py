@@ -12,7 +12,8 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, theta_logistic
+from ipm.arrays import Numeric
+from ipm.biology import theta_logistic
 from ipm.biology.sustainable_yield import msy_rate, msy_size
 from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
@@ -76,7 +77,7 @@ def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
     return points
 
 
-def autumn_size(draws: pd.DataFrame, size: Array) -> Array:
+def autumn_size(draws: pd.DataFrame, size: Numeric) -> Numeric:
     """After a year's net growth. With no carrying capacity, growth is the greatest possible."""
     growth_rate, capacity = beliefs.growth_of(draws)
     # One that falls at any size has no capacity, and is taken to fall as it would uncrowded.
@@ -178,7 +179,7 @@ def past_from_counts(spec: ThetaLogisticSpec, timeline: Timeline, seed: int) -> 
     return _table(rows, timeline)
 
 
-def _row(draws: pd.DataFrame, size: Array, bag: Array) -> list[float]:
+def _row(draws: pd.DataFrame, size: Numeric, bag: Numeric) -> list[float]:
     """Medians, but for the rate's 90% interval and the chance that it passed the MSY rate."""
     harvest = bag / retrieved(draws)
     rate = harvest / size

@@ -16,6 +16,7 @@ from ipm.decision.simplex import MODELS, Simplex
 from ipm.errors import InputError
 from ipm.evaluation.beliefs import mean_age_model
 from ipm.inference.advising import decide, solve_passive
+from ipm.inputs.model_file import theta_logistic
 from ipm.parts import (
     BaseSpec,
     ByStatedRule,
@@ -107,8 +108,9 @@ def named_rule(name: str, spec: BaseSpec, draws: pd.DataFrame) -> HarvestRule:
     """A strategy that does not learn, solved where need be for what `draws` says."""
     if name not in SOLVED:
         return fixed_rule(name, spec)
-    if not isinstance(spec, ThetaLogisticSpec):
+    if not spec.supports("scalar"):
         return solve_passive(ModelSet(spec, spec.weighted_models(draws)))
+    spec = theta_logistic(spec)
     objective = spec.objective
     quota = spec.quota
     reach = draws["population"].quantile(0.99)
@@ -227,11 +229,11 @@ class Resolving(HarvestRule):
         last = None if known.last_quota is None else known.last_quota[:1]  # all runs are alike
         if last is not None and spec.uses_last:
             spec = spec.with_quota(last=last.item())
-        if isinstance(spec, ThetaLogisticSpec) and self.name == "projection":
+        if self.name == "projection":
             logs = np.log(fit.population)[:, None]
             estimate = Knowledge(0, np.exp(logs.mean(axis=0))[None], spread=logs.std(axis=0))
             estimate = estimate._replace(covariates=fit.timeline.known, last_quota=last)
-            rule = by_weights(self.name, spec, fit.belief.table, learns=False)
+            rule = by_weights(self.name, theta_logistic(spec), fit.belief.table, learns=False)
             action = rule.action(estimate).item()
         else:
             action = decide(replace(fit, spec=spec.with_objective(strategy=self.name))).action

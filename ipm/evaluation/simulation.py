@@ -24,6 +24,7 @@ from ipm.evaluation.refitting import refitted
 from ipm.evaluation.rules import SOLVED, fixed_rule
 from ipm.evaluation.tally import Histogram, Tally, run_rewards
 from ipm.inference.result import Fit
+from ipm.inputs.model_file import theta_logistic
 from ipm.jobs import Workers
 from ipm.limits import MAX_REFITTED_RUNS, MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
 from ipm.parts import BaseSpec, FunctionRule, HarvestRule, Paths, Prior
@@ -92,29 +93,40 @@ class Trial:
             try:
                 if name not in (*SOLVED, *self.functions):
                     fixed_rule(name, spec)
-                if not isinstance(spec, ThetaLogisticSpec):
-                    yield from self._theta_logistic_only(name, spec)
+                if lacking := list(self._lacking(name, spec)):
+                    yield from lacking
                     continue
-                if "age-structured" in (name, self.truth):
-                    age = beliefs.whole_age(spec.species)
                 if name == "active" and spec.packages:
                     yield "the active strategy cannot be solved with packages. Use passive"
-                if name == "age-structured":
-                    yield from _beyond_the_age_solver(spec)
-                    require_solvable(class_count(age), spec.quota)
+                if "age-structured" in (name, self.truth):
+                    yield from self._beyond_age_classes(name, theta_logistic(spec))
             except InputError as error:
                 yield from error.problems
 
-    def _theta_logistic_only(self, strategy: str, spec: BaseSpec) -> Iterator[str]:
+    def _lacking(self, strategy: str, spec: BaseSpec) -> Iterator[str]:
         asked = {
-            f"the strategy {strategy}": strategy in SOLVED[1:],
-            "the age-structured truth": self.truth == "age-structured",
-            "a growth factor": self.growth_factor != 1,
-            "a population weight": spec.EXACT and self.population_weight is not None,
-            "unreported kill": spec.EXACT and self.unreported_kill,
+            f"the strategy {strategy}": strategy in SOLVED[1:] and strategy,
+            "the age-structured truth": self.truth == "age-structured" and self.truth,
+            "a growth factor": self.growth_factor != 1 and "growth factor",
+            "a population weight": self.population_weight is not None and "population weight",
+            "unreported kill": self.unreported_kill > 0 and "unreported kill",
         }
-        for what in filter(asked.get, asked):
-            yield f'{what} has no meaning for a model file of kind = "{spec.kind}". Leave it out'
+        for what, option in asked.items():
+            if option and not spec.supports(option):
+                kind = f'kind = "{spec.kind}"'
+                yield f"{what} has no meaning for a model file of {kind}. Leave it out"
+
+    def _beyond_age_classes(self, strategy: str, spec: ThetaLogisticSpec) -> Iterator[str]:
+        in_spring = spec.population.starts_in_spring
+        if self.learner == "real" and self.truth == "age-structured" and in_spring:
+            yield (
+                "the age-structured truth has midwinter sizes, which the real learner cannot add "
+                "to data whose year starts in spring. Use the fast learner, or the scalar truth"
+            )
+        age = beliefs.whole_age(spec.species)
+        if strategy == "age-structured":
+            yield from _beyond_the_age_solver(spec)
+            require_solvable(class_count(age), spec.quota)
 
     def _unobservable(self, spec: BaseSpec) -> Iterator[str]:
         if self.observe not in ("state", "counts"):
@@ -127,19 +139,13 @@ class Trial:
                 "the model file. Add them, or use --observe state"
             )
         if self.learner == "real":
-            yield from self._unfittable(spec)
+            yield from self._unfittable()
 
-    def _unfittable(self, spec: BaseSpec) -> Iterator[str]:
+    def _unfittable(self) -> Iterator[str]:
         if self.observe == "state":
             yield "the real learner fits counts. Add --observe counts"
         if self.start is not None:
             yield "the real learner carries on from the fitted size. Leave out --start"
-        in_spring = isinstance(spec, ThetaLogisticSpec) and spec.population.starts_in_spring
-        if self.truth == "age-structured" and in_spring:
-            yield (
-                "the age-structured truth has midwinter sizes, which the real learner cannot add "
-                "to data whose year starts in spring. Use the fast learner, or the scalar truth"
-            )
         if (runs := self.runs * len(self.strategies)) > MAX_REFITTED_RUNS:
             yield (
                 f"the real learner would make {runs:,} runs, and its limit is "
@@ -216,7 +222,8 @@ def simulate(
         spec = spec.with_objective(population_weight=trial.population_weight)
     if trial.start is not None:
         belief = beliefs.with_population(belief, Prior("fixed", (float(trial.start),)))
-    if isinstance(spec, ThetaLogisticSpec) and "age-structured" in (trial.truth, *trial.strategies):
+    if "age-structured" in (trial.truth, *trial.strategies):
+        spec = theta_logistic(spec)
         beliefs.warn_of_rounding(spec.species)
         if trial.truth == "age-structured":
             belief = beliefs.in_midwinter(belief, spec)

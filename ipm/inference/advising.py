@@ -1,5 +1,6 @@
 """From weighted models to a strategy, and from a fit to this year's action."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,17 @@ from ipm.decision.active import ActiveAdvice
 from ipm.decision.strategy import Prospects, State, Strategy
 from ipm.inference.result import Fit
 from ipm.parts import ModelSet
-from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
+
+# By the kind of model file.
+SOLVERS: dict[str, Callable[[ModelSet], Strategy]] = {
+    "theta_logistic": scalar.solve,
+    "hypotheses": staged.solve,
+    "stages": staged.solve,
+}
 
 
 def solve_passive(models: ModelSet) -> Strategy:
-    return (
-        scalar.solve(models) if isinstance(models.spec, ThetaLogisticSpec) else staged.solve(models)
-    )
+    return SOLVERS[models.spec.kind](models)
 
 
 class Decision(NamedTuple):
@@ -32,7 +37,7 @@ def decide(fit: Fit) -> Decision:
     spec = fit.spec
     strategy = solve_passive(ModelSet(spec, fit.weighted_models()))
     prospects = strategy.prospects(fit.state)
-    if not isinstance(spec, ThetaLogisticSpec) or spec.objective.strategy == "passive":
+    if not spec.objective.plans_to_learn:
         return Decision(strategy, prospects.best(spec.constraints), prospects)
     sizes = table_of(fit, strategy)["population"]
     found = active.advise(fit.belief, fit.population, sizes, fit.timeline.known)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.errors import InputError, IpmError
 from ipm.inference import fitting, predictive
 from ipm.inference.checks import run_checks
@@ -34,7 +34,7 @@ class Simulated:
     """A data set and its truth: one draw of each variable. `redrawn` sets collapsed before it."""
 
     timeline: Timeline
-    truth: dict[str, Array]
+    truth: dict[str, Numeric]
     redrawn: int
 
 
@@ -55,7 +55,7 @@ def simulated(timeline: Timeline, rng: np.random.Generator) -> Simulated:
     )
 
 
-def _quantities(years: ModelYear) -> dict[str, Array]:
+def _quantities(years: ModelYear) -> dict[str, Numeric]:
     spec = years.process.spec
     sizes = {"initial_size": years.total[0], "population": years.total[-1]}
     effects = {f"last effect on {name}": years.rates[name][-1] for name in spec.effects}

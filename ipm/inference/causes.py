@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.inference.priors import COMPARED_DRAWS, from_stored, kept
 from ipm.parts import Draws, Timeline
 from ipm.text import number
@@ -31,7 +31,7 @@ def remedy(timeline: Timeline, rough: Named | None) -> str:
     )
 
 
-def _labelled(timeline: Timeline, parameters: Named) -> dict[str, Array]:
+def _labelled(timeline: Timeline, parameters: Named) -> dict[str, Numeric]:
     return kept(timeline.spec, parameters, "counts.{series}.{key}")
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.errors import ConvergenceError
 from ipm.inference.filter import Filter, one_step_ahead
 from ipm.inference.importance import Proposal, around, effective_size, prior_weights
@@ -45,22 +45,22 @@ class Evidence:
 
     figures: list[Observed]
     models: ModelSet
-    log_priors: Array
-    means: Array
-    log_densities: Array
+    log_priors: Numeric
+    means: Numeric
+    log_densities: Numeric
 
     @cached_property
-    def log_weights(self) -> Array:
+    def log_weights(self) -> Numeric:
         """The log of prior weight times likelihood: before each value, and after the last."""
         return np.vstack([self.log_priors, self.log_densities]).cumsum(axis=0)
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Numeric:
         """Before each value, and after the last."""
         return softmax(self.log_weights, axis=1)
 
     @property
-    def log_scores(self) -> Array:
+    def log_scores(self) -> Numeric:
         """Each value's log density, given those before it. They sum to the marginal likelihood."""
         return np.diff(logsumexp(self.log_weights, axis=1))
 
@@ -69,10 +69,9 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
     """With enough draws after the last value, or `throughout`. Raises ConvergenceError."""
     spec = timeline.spec
     rng = np.random.default_rng([seed, 5])
-    if spec.EXACT:
+    if (models := spec.stated_models()) is not None:
         stated = {name: x.item() for name, x in spec.parameters(Scored(iter(()), 1)).items()}
-        models = spec.weighted_models(pd.DataFrame()).assign(**stated)
-        return _filtered(timeline, ModelSet(spec, models))
+        return _filtered(timeline, ModelSet(spec, models.assign(**stated)))
     size = score_count(spec.parameters)
     proposals = [Proposal(np.zeros(size), np.eye(size))]
     scores = np.empty((size, 0))
@@ -120,7 +119,7 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
     )
 
 
-def _pooled(batches: list[Evidence], log_priors: Array) -> Evidence:
+def _pooled(batches: list[Evidence], log_priors: Numeric) -> Evidence:
     tables = pd.concat([batch.models.table for batch in batches], ignore_index=True)
     return Evidence(
         figures=batches[0].figures,

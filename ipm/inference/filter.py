@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.parts import Cumulative, ModelYear, Process, Series, Timeline
 from ipm.parts.forecasts import Forecast, Gaussian
 from ipm.parts.prior import at_scores
@@ -35,7 +35,9 @@ class Filter:
     The covariates that are `unsure` are chance until they come in.
     """
 
-    def __init__(self, process: Process, mean: Array, root: Array, unsure: Collection[str]) -> None:
+    def __init__(
+        self, process: Process, mean: Numeric, root: Numeric, unsure: Collection[str]
+    ) -> None:
         self.process = process
         self.spec = spec = process.spec
         self.stages = len(mean)
@@ -46,9 +48,7 @@ class Filter:
         carried = [s.name for s in self.scored if isinstance(s.kind, Cumulative)]
         self.carried = {name: self.walks.stop + i for i, name in enumerate(carried)}
         lasting = self.walks.stop + len(carried)
-        self.yearly = slice(
-            lasting, lasting + (0 if spec.EXACT else process.shocks - process.walks)
-        )
+        self.yearly = slice(lasting, lasting + process.filtered_shocks)
         slots = [(s.name, key) for s in self.scored for key in s.kind.yearly_priors()]
         slots += [(name, "") for name in unsure]
         self.slots = {slot: self.yearly.stop + i for i, slot in enumerate(slots)}
@@ -68,7 +68,7 @@ class Filter:
         mean = np.multiply.outer(middle, np.ones((models, 1)))
         return cls(process, mean, np.diag(high - low)[..., None, None] / 2, unsure)
 
-    def _start(self, mean: Array, root: Array) -> None:
+    def _start(self, mean: Numeric, root: Numeric) -> None:
         """From the first so many of the quantities that last. The others start at 0."""
         size = self.yearly.stop + len(self.slots)
         given = len(mean)
@@ -84,7 +84,7 @@ class Filter:
         self.records |= records
         made = [s for s in self.scored if s.name in records]
         forecasts = [(s, self._update(s)) for s in made]
-        if self.spec.EXACT and made:
+        if self.process.exact_counts and made:
             sizes = self.process.counted({name: data["value"] for name, data in records.items()})
             with np.errstate(divide="ignore"):  # there may be no young
                 logs = np.log(sizes).reshape(self.stages, 1, -1)
@@ -102,14 +102,14 @@ class Filter:
         ]
         following = np.concatenate([logs, points[self.walks], *carried])
         noise = np.multiply.outer(np.eye(len(following), self.walks.stop), np.ones(logs.shape[2:]))
-        noise[: self.stages] *= self.process.process_sd
+        noise[: self.stages] *= self.process.noise.sd
         rows = np.concatenate([_slopes(following.swapaxes(0, 1)).swapaxes(0, 1), noise], axis=1)
         sizes = rows[: self.stages]
         sizes /= np.maximum(_length(sizes.swapaxes(0, 1)) / MOST_SD, 1)[:, None]
         self._start(following.mean(axis=1), triangular(rows))
         self.records = {}
 
-    def _year(self) -> tuple[ModelYear, Array]:
+    def _year(self) -> tuple[ModelYear, Numeric]:
         """The year at each of the points, which are on the axis after the stages; and those."""
         points = self.mean[:, None] + np.concatenate([self.root, -self.root], axis=1)
         covariates = {name: self._covariate(name, points) for name in self.spec.used_covariates}
@@ -118,14 +118,14 @@ class Filter:
         sizes = np.exp(points[: self.stages])
         return self.process.year(sizes, covariates, shocks if len(shocks) else None, bags), points
 
-    def _covariate(self, name: str, points: Array) -> Array:
+    def _covariate(self, name: str, points: Numeric) -> Numeric:
         if name in self.records:
             return self.records[name]["value"]
         covariate = self.spec.used_covariates[name]
         slot = self.slots.get((name, ""))
         return covariate.mean + (covariate.sd * points[slot] if slot else 0.0)
 
-    def _bag(self, name: str, points: Array) -> Array:
+    def _bag(self, name: str, points: Numeric) -> Numeric:
         record = self.records[name]
         slot = self.slots.get((name, ""))
         if "prior" in record:
@@ -135,7 +135,7 @@ class Filter:
         own = self.series[name].own(self.process.parameters)
         return self.spec.harvest[name].true(own, record, points[slot])
 
-    def _data(self, series: Series, points: Array) -> Named:
+    def _data(self, series: Series, points: Numeric) -> Named:
         """A series' record, with the quantities that the state holds for it."""
         data = dict(self.records.get(series.name, {}))
         for key, prior in series.kind.yearly_priors().items():
@@ -151,7 +151,7 @@ class Filter:
         seen, means, error = distribution.as_normal(data["value"])
         normal = Gaussian(seen, np.broadcast_to(means, points.shape[1:]), error)
 
-        def moments(quantity: Array) -> tuple[Array, Array]:
+        def moments(quantity: Numeric) -> tuple[Numeric, Numeric]:
             if np.ndim(quantity) < normal.mean.ndim:  # it does not depend on the state
                 return quantity, 0.0
             return quantity.mean(axis=0), (_slopes(quantity) ** 2).sum(axis=0)
@@ -167,16 +167,16 @@ class Filter:
         return forecast
 
 
-def _slopes(at_points: Array) -> Array:
+def _slopes(at_points: Numeric) -> Numeric:
     half = len(at_points) // 2
     return (at_points[:half] - at_points[half:]) / 2
 
 
-def _length(vectors: Array) -> Array:
+def _length(vectors: Numeric) -> Numeric:
     return np.sqrt((vectors**2).sum(axis=0))
 
 
-def triangular(rows: Array) -> Array:
+def triangular(rows: Numeric) -> Numeric:
     """A square root of `rows` times its transpose, on the first two axes (Gram and Schmidt)."""
     columns = []
     for i in range(len(rows)):
@@ -199,7 +199,12 @@ def one_step_ahead(
     columns = {name: timeline.data(series) for name, series in spec.series.items()}
     for row, year in enumerate(timeline.years):
         records = {name: {k: x[row] for k, x in data.items()} for name, data in columns.items()}
-        made = {n: data for n, data in records.items() if spec.EXACT or np.isfinite(data["value"])}
+        # A census that is missing makes the sizes of an exact model unknown.
+        made = {
+            name: data
+            for name, data in records.items()
+            if np.isfinite(data["value"]) or name in bank.process.exact_counts
+        }
         if bags is None:
             made |= {name: {"prior": prior} for (y, name), prior in assumed.items() if y == year}
         else:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import softmax
 
-from ipm.biology import Named
+from ipm.arrays import Named
 from ipm.errors import ConvergenceError, InputError, name_of
 from ipm.inference import causes, predictive
 from ipm.inference.arviz_compat import load_quietly
@@ -39,10 +39,10 @@ SLOWER = (
 def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) -> Fit:
     """From the model file's priors and all data so far. Raises ConvergenceError."""
     spec = timeline.spec
-    if spec.EXACT:
-        if extend:
-            raise InputError("rival hypotheses have no PyMC model to add to. Leave out extend")
-        return _weighed(timeline, settings)
+    if extend:
+        spec.require_sampled("they have no PyMC model to add to. Leave out extend")
+    if (models := spec.stated_models()) is not None:
+        return _weighed(timeline, models, settings)
     rng = np.random.default_rng([settings.seed, 1])
     make = Draws(rng, PRIOR_REPLICATES)
     before = predictive.prior_years(timeline, make)
@@ -70,8 +70,8 @@ def refit(earlier: Fit, timeline: Timeline, spread: float = 1) -> Fit:
     prior, to see how much they matter.
     """
     settings = replace(earlier.sampling, min_ess=min(earlier.sampling.min_ess, REFIT_ESS))
-    if timeline.spec.EXACT:
-        return _weighed(timeline, settings)
+    if (models := timeline.spec.stated_models()) is not None:
+        return _weighed(timeline, models, settings)
     return _sampled(timeline, settings, earlier.extend, spread, earlier)
 
 
@@ -168,9 +168,8 @@ def _prior_group(years: ModelYear, posterior: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, {**posterior.drop_dims(list(draws)).coords, **draws})
 
 
-def _weighed(timeline: Timeline, settings: Sampling) -> ExactFit:
+def _weighed(timeline: Timeline, models: pd.DataFrame, settings: Sampling) -> ExactFit:
     """Bayes' rule over rival hypotheses, on how each predicts a total from the last census."""
-    models = timeline.spec.weighted_models(pd.DataFrame())
 
     def weighed(log_likelihoods: np.ndarray) -> ExactFit:
         weights = softmax(np.log(models["weight"].to_numpy()) + log_likelihoods.cumsum(0), axis=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, log_softmax, logsumexp, softmax
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 
 # A batch is this much wider than the draws that it follows, so that it covers their tails.
 WIDENING = 1.2
@@ -22,22 +22,22 @@ class Proposal(NamedTuple):
     `root` is a Cholesky factor.
     """
 
-    mean: Array
-    root: Array
+    mean: Numeric
+    root: Numeric
     degrees: float | None = None
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def draw(self, rng: np.random.Generator, size: int) -> Numeric:
         noise = rng.standard_normal((len(self.mean), size))
         if self.degrees:
             noise /= np.sqrt(rng.chisquare(self.degrees, size) / self.degrees)
         return self.mean[:, None] + self.root @ noise
 
-    def stretched(self, axes: Array, by: Array) -> "Proposal":
+    def stretched(self, axes: Numeric, by: Numeric) -> "Proposal":
         """With its standard scores along the orthonormal `axes` multiplied `by` a matrix."""
         root = self.root + self.root @ axes @ (by - np.eye(len(by))) @ axes.T
         return self._replace(root=np.linalg.cholesky(root @ root.T))
 
-    def log_density(self, scores: Array) -> Array:
+    def log_density(self, scores: Numeric) -> Numeric:
         """But for a constant that all proposals share."""
         standard = np.linalg.inv(self.root) @ (scores - self.mean[:, None])
         halves = np.einsum("ij,ij->j", standard, standard) / 2
@@ -50,17 +50,17 @@ class Proposal(NamedTuple):
         return constant - (shape + half_size) * np.log1p(halves / shape) - volume
 
 
-def prior_weights(proposals: Sequence["Proposal | Mixture"], scores: Array) -> Array:
+def prior_weights(proposals: Sequence["Proposal | Mixture"], scores: Numeric) -> Numeric:
     """In logs, for as many draws of each proposal. The first is the prior."""
     densities = [proposal.log_density(scores) for proposal in proposals]
     return log_softmax(densities[0] - logsumexp(densities, axis=0))
 
 
-def effective_size(weights: Array) -> Array:
+def effective_size(weights: Numeric) -> Numeric:
     return 1 / (weights**2).sum(axis=-1)
 
 
-def around(scores: Array, log_weights: Array) -> Proposal:
+def around(scores: Numeric, log_weights: Numeric) -> Proposal:
     """The largest weights are clipped, so that enough draws show a covariance.
 
     Among many parameters so few would shrink it too fast, and the weights are flattened instead.
@@ -74,7 +74,7 @@ def around(scores: Array, log_weights: Array) -> Proposal:
     return normal_around(scores, weights, WIDENING, np.eye(len(scores)))
 
 
-def normal_around(scores: Array, weights: Array, widening: float, axes: Array) -> Proposal:
+def normal_around(scores: Numeric, weights: Numeric, widening: float, axes: Numeric) -> Proposal:
     """Correlations that rest on few draws are shrunk, along `axes`: a Cholesky factor."""
     covariance = np.atleast_2d(np.cov(np.linalg.inv(axes) @ scores, aweights=weights, bias=True))
     doubt = len(scores) / (len(scores) + effective_size(weights))
@@ -82,7 +82,7 @@ def normal_around(scores: Array, weights: Array, widening: float, axes: Array) -
     return Proposal(scores @ weights, widening * axes @ np.linalg.cholesky(covariance))
 
 
-def flattened(log_weights: Array, effective: float) -> tuple[Array, float]:
+def flattened(log_weights: Numeric, effective: float) -> tuple[Numeric, float]:
     """The weights to the highest power, at most 1, that leaves so many `effective`; and that."""
     gaps = log_weights - log_weights.max()
     # of the power's logarithm
@@ -97,7 +97,7 @@ def flattened(log_weights: Array, effective: float) -> tuple[Array, float]:
     return softmax(np.exp(low) * gaps), float(np.exp(low))
 
 
-def truncated(weights: Array) -> Array:
+def truncated(weights: Numeric) -> Numeric:
     """So that a few draws do not decide a proposal's shape."""
     weights = np.minimum(weights, 0.4 / np.sqrt(len(weights)))
     return weights / weights.sum()
@@ -107,26 +107,26 @@ class Mixture(NamedTuple):
     """Of proposals, for a posterior that is bent or skewed."""
 
     parts: Sequence[Proposal]
-    shares: Array
+    shares: Numeric
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def draw(self, rng: np.random.Generator, size: int) -> Numeric:
         sizes = rng.multinomial(size, self.shares)
         drawn = np.hstack([part.draw(rng, n) for part, n in zip(self.parts, sizes, strict=True)])
         return drawn[:, rng.permutation(size)]
 
-    def log_densities(self, scores: Array) -> Array:
+    def log_densities(self, scores: Numeric) -> Numeric:
         """Each part's, times its share."""
         return np.log(self.shares)[:, None] + [part.log_density(scores) for part in self.parts]
 
-    def log_density(self, scores: Array) -> Array:
+    def log_density(self, scores: Numeric) -> Numeric:
         return logsumexp(self.log_densities(scores), axis=0)
 
 
 def mixture_around(
-    scores: Array,
-    weights: Array,
+    scores: Numeric,
+    weights: Numeric,
     whole: Proposal,
-    axes: Array,
+    axes: Numeric,
     widening: float,
     rng: np.random.Generator,
 ) -> Mixture:
@@ -143,7 +143,7 @@ def mixture_around(
     return Mixture(parts, np.sqrt(found.shares) / np.sqrt(found.shares).sum())
 
 
-def _mixture(scores: Array, weights: Array, rng: np.random.Generator) -> Mixture:
+def _mixture(scores: Numeric, weights: Numeric, rng: np.random.Generator) -> Mixture:
     """Of standard scores, by expectation maximisation. Parts with few draws lean on the rest."""
     unit = np.eye(len(scores))
     per_score = effective_size(weights) / len(scores)

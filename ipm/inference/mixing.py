@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.decision.threads import in_threads
 from ipm.errors import ConvergenceError
 from ipm.inference.arviz_compat import mixing_measures
@@ -48,8 +48,10 @@ def min_ess(posterior: xr.Dataset) -> float:
     return min(_each(mixing_measures().ess, posterior, 0.0), default=0.0)
 
 
-def _each(measure: Callable[[Array], Array], posterior: xr.Dataset, failed: float) -> list[float]:
-    def measured(draws: Array) -> float:
+def _each(
+    measure: Callable[[Numeric], Numeric], posterior: xr.Dataset, failed: float
+) -> list[float]:
+    def measured(draws: Numeric) -> float:
         if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).any():
             return failed
         with np.errstate(all="ignore"):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.errors import InputError, blamed
 from ipm.observations.bags import true_bags
 from ipm.parts import Chance, Cumulative, Draws, ModelYear, Series, Timeline, Variables, project
@@ -24,10 +24,10 @@ class Design(NamedTuple):
     """One series' `data`, in the `rows` of the timeline that have a value."""
 
     series: Series
-    rows: Array
+    rows: Numeric
     data: Named
 
-    def expect(self, years: ModelYear, **other_data: Array) -> Distribution:
+    def expect(self, years: ModelYear, **other_data: Numeric) -> Distribution:
         series = self.series
         data = {**self.data, **other_data}
         if isinstance(series.kind, Cumulative):
@@ -55,7 +55,7 @@ class Sample(NamedTuple):
     """Draws of all that a fit estimates. Each stage's sizes, and each bag, are (years, draws)."""
 
     parameters: Named
-    sizes: Array
+    sizes: Numeric
     bags: Named
 
 
@@ -78,7 +78,7 @@ def forwards(timeline: Timeline, sample: Sample, rng: np.random.Generator) -> Mo
     return process.year(sizes, chance.covariates, chance.shocks.swapaxes(0, 1), sample.bags)
 
 
-def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Array]:
+def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Numeric]:
     """Each series as (years, draws), with NaN where the timeline has no value."""
     found = _drawn(timeline, years, make, lambda each, shape: {"value": each.draw(make.rng, shape)})
     return {name: columns["value"] for name, columns in found.items()}
@@ -99,8 +99,8 @@ def _drawn(
     years: ModelYear,
     make: Draws,
     draw: Callable[[Distribution, tuple[int, int]], Named],
-) -> dict[str, dict[str, Array]]:
-    found: dict[str, dict[str, Array]] = {}
+) -> dict[str, dict[str, Numeric]]:
+    found: dict[str, dict[str, Numeric]] = {}
     for design in designs(timeline, make):
         series = design.series
         rows = design.rows
@@ -114,7 +114,7 @@ def _drawn(
     return found
 
 
-def _in_rows(values: Array, rows: Array, timeline: Timeline) -> Array:
+def _in_rows(values: Numeric, rows: Numeric, timeline: Timeline) -> Numeric:
     whole = np.full((len(timeline.years), values.shape[1]), np.nan)
     whole[rows] = values
     return whole

@@ -9,7 +9,7 @@ from types import ModuleType
 import numpy as np
 import xarray as xr
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.observations.counts import Count
 from ipm.parts import BaseSpec, Draws
 from ipm.populations.theta_logistic.keys import Species
@@ -24,7 +24,7 @@ def _stacked(spec: BaseSpec) -> dict[str, tuple[str, str]]:
     return {s.parameter(key): (s.name, key) for s in counts for key in s.kind.priors()}
 
 
-def kept(spec: BaseSpec, parameters: Named, label: str) -> dict[str, Array]:
+def kept(spec: BaseSpec, parameters: Named, label: str) -> dict[str, Numeric]:
     """Those that a fit keeps. The counts' are called by `label`, such as "{series} {key}"."""
     labels = {name: label.format(series=s, key=key) for name, (s, key) in _stacked(spec).items()}
     bags = [spec.series[name] for name in spec.harvest]
@@ -32,7 +32,7 @@ def kept(spec: BaseSpec, parameters: Named, label: str) -> dict[str, Array]:
     return {labels.get(name, name): x for name, x in parameters.items() if name not in dropped}
 
 
-def as_stored(spec: BaseSpec, parameters: Named, xp: ModuleType = np) -> dict[str, Array]:
+def as_stored(spec: BaseSpec, parameters: Named, xp: ModuleType = np) -> dict[str, Numeric]:
     """A count series that lacks one of the others' parameters has zero for it."""
     stacked = _stacked(spec)
     found = kept(spec, {name: x for name, x in parameters.items() if name not in stacked}, "")
@@ -44,7 +44,7 @@ def as_stored(spec: BaseSpec, parameters: Named, xp: ModuleType = np) -> dict[st
     return found
 
 
-def from_stored(spec: BaseSpec, group: Named, make: Draws) -> dict[str, Array]:
+def from_stored(spec: BaseSpec, group: Named, make: Draws) -> dict[str, Numeric]:
     """The inverse of `as_stored`. What was not kept is drawn from its prior."""
     order = list(spec.counts)
     found = {name: group[key][order.index(s)] for name, (s, key) in _stacked(spec).items()}

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.decision.strategy import State
 from ipm.errors import InputError
 from ipm.inference.arviz_compat import inference_data, load_quietly
@@ -82,8 +82,6 @@ class Fit:
 
         ArviZ's plots and summaries run on it as it is: `az.plot_trace(fit.sampled_parameters())`.
         """
-        if self.spec.EXACT:
-            raise InputError("rival hypotheses have no sampled parameters. See the fit's weights")
         named = {**kept(self.spec, self.sample.parameters, "{series}_{key}"), **self.parameters}
         shape = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
         draws = {
@@ -98,8 +96,6 @@ class Fit:
     @property
     def model(self) -> Any:
         """A new copy of the PyMC model that was sampled."""
-        if self.spec.EXACT:
-            raise AttributeError("rival hypotheses are weighed exactly, and have no PyMC model")
         return (
             load_quietly("ipm.inference.nuts.target").build(self.timeline, extend=self.extend).model
         )
@@ -159,7 +155,7 @@ class Fit:
         return pd.DataFrame(rows, columns=["series", "year", "residual"])
 
     @cached_property
-    def _flat(self) -> dict[str, Array]:
+    def _flat(self) -> dict[str, Numeric]:
         """The posterior's variables with their axes reversed, so that the draws come last."""
         draws = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
         return {str(n): x.values.reshape(draws, *x.shape[2:]).T for n, x in self.posterior.items()}
@@ -204,13 +200,20 @@ class Fit:
         bank = Filter.first(self.timeline, at_first.process(rows[:, None]), len(rows), False)
         return list(one_step_ahead(self.timeline, bank, bags))
 
-    def log_weights(self, model_year: int) -> Array:
+    def log_weights(self, model_year: int) -> Numeric:
         """Of the models of `forecasts`, before that year's values."""
         return -np.log(len(self.forecasts[0][2].mean))
 
 
 class ExactFit(Fit):
     """Of rival hypotheses. Its posterior has one draw, in which the counts are the true sizes."""
+
+    def sampled_parameters(self) -> Any:
+        raise InputError("rival hypotheses have no sampled parameters. See the fit's weights")
+
+    @property
+    def model(self) -> Any:
+        raise AttributeError("rival hypotheses are weighed exactly, and have no PyMC model")
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -234,5 +237,5 @@ class ExactFit(Fit):
         shared = super().belief.table.iloc[0].to_dict()
         return ModelSet(self.spec, models.assign(**shared))
 
-    def log_weights(self, model_year: int) -> Array:
+    def log_weights(self, model_year: int) -> Numeric:
         return np.log(np.maximum(self.weights.loc[model_year - 1].to_numpy(), 1e-300))

@@ -77,7 +77,7 @@ def register(section: str, kind: type[Observation]) -> None:
     """
     if not (isinstance(kind, type) and issubclass(kind, Observation)):
         raise InputError(f"{kind!r} is not a subclass of ipm.Observation. Give the class itself")
-    taken = (section in spec.model_fields or hasattr(spec, section) for spec in KINDS.values())
+    taken = (section in spec.model_fields for spec in KINDS.values())
     if not re.fullmatch("[a-z][a-z0-9_]*", str(section)) or any(taken):
         raise InputError(f"{section!r} is taken, or is not a plain word. Choose another section")
     REGISTERED[section] = kind

@@ -16,7 +16,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 from pydantic import model_validator
 
-from ipm.biology import Named
+from ipm.arrays import Named
 from ipm.parts import BaseSpec, Companion, Fault, ModelYear, Observation, Series
 from ipm.parts.distributions import Binomial, Distribution, LogitNormal
 from ipm.parts.fields import AmountPrior, Month

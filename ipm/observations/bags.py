@@ -16,11 +16,12 @@ from pydantic import (
     model_validator,
 )
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.observations.estimates import Estimate
 from ipm.parts import (
     BaseSpec,
     Fault,
+    HarvestSeries,
     ModelYear,
     Prior,
     Series,
@@ -73,7 +74,7 @@ class Unreported(Section):
         )
 
 
-class Bag(Estimate):
+class Bag(Estimate, HarvestSeries):
     opens: Month
     """The month in which the season opens. Counts in later months of the model year come after
     it."""
@@ -81,9 +82,6 @@ class Bag(Estimate):
     """What to assume for an empty cell, which is otherwise an error. It may differ by calendar
     years, ends included: `[{ until = 2013, low = 2500, high = 9000 }, { from = 2014, value = 0
     }]`."""
-
-    role = "harvest"
-    scored = False  # a fit takes the report as given, and the true bag as uncertain: see `true`
 
     @field_validator("unreported")
     @classmethod
@@ -100,7 +98,7 @@ class Bag(Estimate):
     def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
         return self.around(year.bag * data["share"], own, data)
 
-    def true(self, own: Named, data: Named, score: Array) -> Array:
+    def true(self, own: Named, data: Named, score: Numeric) -> Numeric:
         """The bag behind a report whose error has this standard normal score."""
         return self.around(data["value"], own, data).at(score)
 
@@ -135,7 +133,7 @@ class ExactBag(Bag):
         return MISSING
 
 
-def true_bags(timeline: Timeline, parameters: Named, make: Variables) -> dict[str, Array]:
+def true_bags(timeline: Timeline, parameters: Named, make: Variables) -> dict[str, Numeric]:
     """Each series' bag in each model year, given the reports. The advised year's is zero."""
     found = {}
     assumed = timeline.unreported

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ipm.biology import Named
+from ipm.arrays import Named
 from ipm.parts import BaseSpec, Fault, ModelYear, Observation, Series
 from ipm.parts.distributions import Binomial, Distribution, LogNormal, Normal, Poisson
 from ipm.parts.fields import PositivePrior

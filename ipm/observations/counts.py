@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.observations.estimates import Estimate
 from ipm.parts import BaseSpec, Companion, ModelYear, Prior, centred
 from ipm.parts.distributions import (
@@ -30,7 +30,7 @@ IF_ZERO = (
     "a count cannot be zero, as its error is on the log scale. If none were seen, keep the 0 and "
     'add distribution = "negative_binomial" to this series. Empty it only if no count was made'
 )
-FAMILIES: dict[str, Callable[[Array, Array], Distribution]] = {
+FAMILIES: dict[str, Callable[[Numeric, Numeric], Distribution]] = {
     "lognormal": LogNormal,
     "student_t": LogStudentT,
     "negative_binomial": NegativeBinomial,
@@ -70,7 +70,7 @@ class Count(Estimate):
     def may_be_zero(self) -> bool:
         return self.family == "negative_binomial"
 
-    def on_log_scale(self, own: Named, data: Named) -> tuple[Array, Array]:
+    def on_log_scale(self, own: Named, data: Named) -> tuple[Numeric, Numeric]:
         """Each count's logarithm, and its rough variance."""
         counts = at_least_half(data["value"])
         return np.log(counts), self.around(1.0, own, data).sd ** 2 + self.may_be_zero / counts

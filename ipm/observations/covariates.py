@@ -9,28 +9,24 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy import special
 
-from ipm.biology import Array
-from ipm.parts import BaseSpec, Fault, Observation, Prior, Series, Timeline, Variables, placed
+from ipm.arrays import Numeric
+from ipm.parts import BaseSpec, CovariateSeries, Fault, Prior, Series, Timeline, Variables, placed
 from ipm.parts.fields import Month, Number, Positive, Whole
 from ipm.tables import Table
 from ipm.text import exact, year_spans
 
 
-class Covariate(Observation):
+class Covariate(CovariateSeries):
     """`mean` and `sd` describe the years to come, and any past year that has no value."""
 
     month: Month
     """When it is known."""
     mean: Number
-    """Of the years to come, which are independent and normal."""
+    """The mean of the covariate in future years. Those years are independent and normal."""
     sd: Positive
-    """Of the years to come."""
+    """The standard deviation of the covariate in future years."""
     out_of: Annotated[Whole, Field(ge=2, le=1000)] | None = None
     """Makes it a beta-binomial count, such as days out of 31."""
-
-    role = "covariate"
-    signed = True
-    scored = False
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -61,10 +57,6 @@ class Covariate(Observation):
         return k, special.softmax(
             special.betaln(k + a, n - k + b) - special.betaln(k + 1, n - k + 1)
         )
-
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> NDArray[np.float64]:
-        values, chances = self.chances
-        return rng.choice(values, shape, p=chances)
 
     def reading(self, spec: BaseSpec) -> dict[str, Any]:
         return {"window": "closes", "is_covariate": True}
@@ -106,7 +98,7 @@ def require_plain_names(names: Iterable[str]) -> None:
         )
 
 
-def true_covariates(timeline: Timeline, make: Variables) -> dict[str, Array]:
+def true_covariates(timeline: Timeline, make: Variables) -> dict[str, Numeric]:
     """Each used covariate in each model year, with a normal variable in each gap."""
     found = {}
     for name, covariate in timeline.spec.used_covariates.items():

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.parts import Companion, Fault, Observation, Series
 from ipm.parts.distributions import LogNormal
 from ipm.parts.fields import AmountPrior
@@ -57,7 +57,7 @@ class Estimate(Observation):
     def has_error(self) -> bool:
         return self._has_error_sd or self._key is not None
 
-    def around(self, median: Array, own: Named, data: Named) -> LogNormal:
+    def around(self, median: Numeric, own: Named, data: Named) -> LogNormal:
         sd = own.get("error_sd", 0.0)
         return LogNormal(median, np.sqrt(data["sampling_variance"] + sd**2) if self._key else sd)
 

@@ -19,7 +19,7 @@ import pandas as pd
 from pydantic import model_validator
 from scipy.special import gammaln
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.errors import InputError
 from ipm.parts import Cumulative, ModelYear, Series
 from ipm.parts.distributions import Distribution, Gaussian, NegativeBinomial
@@ -59,11 +59,11 @@ class Recoveries(Cumulative):
     def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
         return NegativeBinomial((data["carried"] + data[RELEASED]) * _recovery(year, own), 0.0)
 
-    def carry(self, year: ModelYear, data: Named) -> Array:
+    def carry(self, year: ModelYear, data: Named) -> Numeric:
         """The ringed birds that are expected to be alive."""
         return (data["carried"] + data.get(RELEASED, 0.0)) * year.survival
 
-    def over_years(self, years: ModelYear, own: Named, data: Named, rows: Array) -> Distribution:
+    def over_years(self, years: ModelYear, own: Named, data: Named, rows: Numeric) -> Distribution:
         return MArray(years.survival, _recovery(years, own), rows, data)
 
     def simulate(
@@ -111,19 +111,19 @@ class Recoveries(Cumulative):
             )
 
 
-def _recovery(year: ModelYear, own: Named) -> Array:
+def _recovery(year: ModelYear, own: Named) -> Numeric:
     return year.kill_rate() * year.process.retrieved * own["reporting"] + LEAST_RECOVERY
 
 
 def _season(
-    alive: Array, survival: Array, recovery: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
+    alive: Numeric, survival: Numeric, recovery: Numeric, rng: np.random.Generator
+) -> tuple[Numeric, Numeric]:
     """Those that are recovered, and those that live through the year."""
     recovered = rng.binomial(alive, recovery)
     return recovered, rng.binomial(alive - recovered, np.minimum(survival / (1 - recovery), 1))
 
 
-def _by_age(recovered: Array) -> dict[str, Array]:
+def _by_age(recovered: Numeric) -> dict[str, Numeric]:
     return {f"{AFTER}{age}": 1.0 * each for age, each in enumerate(recovered)}
 
 
@@ -135,12 +135,12 @@ class MArray(Distribution):
     Sums over years are products with matrices, which serve NumPy and PyMC alike.
     """
 
-    survival: Array
-    recovery: Array
-    rows: Array
+    survival: Numeric
+    recovery: Numeric
+    rows: Numeric
     data: Named
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         return np.array([1.0 * each[0] for each in self._seasons(rng, shape[1], pooled=True)])
 
     def record(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Named:
@@ -149,12 +149,12 @@ class MArray(Distribution):
             cells[: len(recovered), row] = recovered
         return {"value": np.nansum(cells, axis=0), **_by_age(cells)}
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         ringed, reported = self._logs()
         at_risk = (np.isfinite(self._cells).T * self._released) @ np.exp(-ringed)
         return NegativeBinomial(at_risk * np.exp(reported), 0.0).as_normal(value)
 
-    def exact_log_density(self, value: Array, special: ModuleType) -> Array:
+    def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric:
         """A cell that has no value counts among the birds that were never reported."""
         ringed, reported = self._logs()
         cells = np.nan_to_num(self._cells)
@@ -166,11 +166,11 @@ class MArray(Distribution):
         return ways + cells @ reported - recovered * ringed + never * np.log1p(-ever)
 
     @property
-    def _released(self) -> Array:
+    def _released(self) -> Numeric:
         return np.ravel(self.data[RELEASED])
 
     @property
-    def _cells(self) -> Array:
+    def _cells(self) -> Numeric:
         """The m-array itself: (ringed, season)."""
         ages = self.rows - self.rows[:, None]
         cells = np.full(ages.shape, np.nan)
@@ -178,13 +178,13 @@ class MArray(Distribution):
             cells = np.where(ages == age, np.ravel(self.data.get(f"{AFTER}{age}", np.nan)), cells)
         return cells
 
-    def _logs(self) -> tuple[Array, Array]:
+    def _logs(self) -> tuple[Numeric, Numeric]:
         """Of the chances of living from the first season to each, and of being reported in it."""
         years = np.arange(self.rows[0], self.rows[-1] + 1)
         lived = (1.0 * (years < self.rows[:, None])) @ np.log(self.survival[years])
         return lived, lived + np.log(self.recovery[self.rows])
 
-    def _seasons(self, rng: np.random.Generator, runs: int, pooled: bool) -> Iterator[Array]:
+    def _seasons(self, rng: np.random.Generator, runs: int, pooled: bool) -> Iterator[Numeric]:
         """Each season's recoveries, by the years since ringing or else all in one row."""
         released = dict(zip(self.rows, self._released.astype(int), strict=True))
         alive = np.zeros((0, runs), int)

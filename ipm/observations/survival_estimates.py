@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import model_validator
 
-from ipm.biology import Named
+from ipm.arrays import Named
 from ipm.parts import BaseSpec, Companion, Fault, ModelYear, Observation, Series
 from ipm.parts.distributions import Distribution, LogitNormal
 from ipm.parts.fields import AmountPrior

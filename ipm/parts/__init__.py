@@ -1,10 +1,9 @@
-"""What every model is made of: process, rate, observation, model set and harvest rule.
-
-Sizes have the stages on their first axis, and draws or runs on their last.
-"""
+"""What every model is made of: process, rate, observation, model set and harvest rule."""
 
 from ipm.parts.aims import Goal, Objective, Package, Packages, Quota, Unit
+from ipm.parts.calendar import Calendar
 from ipm.parts.constraints import Constraints
+from ipm.parts.drivers import CovariateSeries, HarvestSeries
 from ipm.parts.model_set import ModelSet, group_draws
 from ipm.parts.observation import Companion, Cumulative, Fault, Observation, Series
 from ipm.parts.prior import Prior, centred
@@ -19,7 +18,7 @@ from ipm.parts.rule import (
     Knowledge,
     Situation,
 )
-from ipm.parts.spec import FORMAT, BaseSpec, Calendar
+from ipm.parts.spec import FORMAT, BaseSpec
 from ipm.parts.stated_rule import ByStatedRule, StatedRule
 from ipm.parts.timeline import (
     SAME_UNITS,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 from scipy.special import expit, ndtr
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.limits import MAX_QUOTAS
 from ipm.parts.fields import (
     AmountPrior,
@@ -40,15 +40,20 @@ class Goal(Section):
     average year's reward."""
 
     @abstractmethod
-    def reward(self, size: Array, bag: Array, most: float) -> Array:
+    def reward(self, size: Numeric, bag: Numeric, most: float) -> Numeric:
         """Of a season that gives `bag` and leaves `size`. `most` is the largest action on offer."""
 
-    def satisfied(self, size: Array) -> Array:
+    def satisfied(self, size: Numeric) -> Numeric:
         """Whether a size is in the goal band, or above it where that does no harm."""
         return (size >= self.band[0]) & ((size <= self.band[1]) | self.above_is_good)
 
     @property
     def above_is_good(self) -> bool:
+        return False
+
+    @property
+    def plans_to_learn(self) -> bool:
+        """Whether the strategy is active adaptive."""
         return False
 
     @property
@@ -83,18 +88,22 @@ class Objective(Goal):
     def above_is_good(self) -> bool:
         return not self.penalise_above
 
-    def utility(self, size: Array) -> Array:
+    @property
+    def plans_to_learn(self) -> bool:
+        return self.strategy == "active"
+
+    def utility(self, size: Numeric) -> Numeric:
         """Near 1 inside the goal band, a half at its ends, and near 0 outside."""
         shortfall = self.goal - size
         distance = np.abs(shortfall) if self.penalise_above else shortfall
         return expit((self.tolerance - distance) / self.edge)
 
-    def weighed(self, utility: Array, harvest_share: Array) -> Array:
+    def weighed(self, utility: Numeric, harvest_share: Numeric) -> Numeric:
         """The reward. `harvest_share` is the bag over the largest quota on offer."""
         valued = harvest_share if self.harvest == "maximise" else 1 - harvest_share
         return self.population_weight * utility + (1 - self.population_weight) * valued
 
-    def reward(self, size: Array, bag: Array, most: float) -> Array:
+    def reward(self, size: Numeric, bag: Numeric, most: float) -> Numeric:
         return self.weighed(self.utility(size), bag / most)
 
 
@@ -171,7 +180,7 @@ class Quota(Section):
         total = sum(self.allocation.values())
         return {name: float(f"{quota * s / total:.12g}") for name, s in self.allocation.items()}
 
-    def bag(self, action: Array, size: Array) -> Array:
+    def bag(self, action: Numeric, size: Numeric) -> Numeric:
         """What is expected of an action from a population of that size."""
         return action
 
@@ -200,13 +209,13 @@ class Package(Section):
             raise ValueError("give either rate, a share of the population, or bag")
         return self
 
-    def takes(self, size: Array, score: Array) -> Array:
+    def takes(self, size: Numeric, score: Numeric) -> Numeric:
         """In a year with that standard normal score."""
         prior = self.rate or self.bag
         assert prior is not None
         return prior.quantile(ndtr(score)) * (size if self.rate else np.ones_like(size))
 
-    def expected(self, size: Array) -> Array:
+    def expected(self, size: Numeric) -> Numeric:
         scores, weights = np.polynomial.hermite_e.hermegauss(15)
         return weights @ self.takes(1.0, scores) / weights.sum() * (size if self.rate else 1.0)
 
@@ -225,7 +234,7 @@ class Packages(Quota):
     def name(self, action: float) -> str:
         return list(self.packages)[int(action)]
 
-    def bag(self, action: Array, size: Array, score: Array | None = None) -> Array:
+    def bag(self, action: Numeric, size: Numeric, score: Numeric | None = None) -> Numeric:
         """With a `score`, the bag of such a year in place of the expected one."""
         each = self.packages.values()
         bags = [x.expected(size) if score is None else x.takes(size, score) for x in each]

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.parts.aims import Goal, Quota
 
 
-def most_change(last: Array, share: float | None, step: float) -> Array:
+def most_change(last: Numeric, share: float | None, step: float) -> Numeric:
     """One step is always allowed, or a closed season could never open."""
     return np.inf if share is None else np.maximum(share * last, step)
 
@@ -24,7 +24,7 @@ class Constraints:
     offered: Quota
 
     @cached_property
-    def options(self) -> Array:
+    def options(self) -> Numeric:
         return self.offered.options
 
     @property
@@ -53,7 +53,9 @@ class Constraints:
         }
         return [key for key, value in given.items() if value is not None]
 
-    def broken(self, actions: Array, size: Array, risks: Array, last: Array) -> dict[str, Array]:
+    def broken(
+        self, actions: Numeric, size: Numeric, risks: Numeric, last: Numeric
+    ) -> dict[str, Numeric]:
         """For each limit that is given, whether each action breaks it. `last` may be None."""
         offered = self.offered
         most = self.objective.max_risk
@@ -68,13 +70,13 @@ class Constraints:
             found["max_change"] = np.abs(actions - last) > allowed
         return found
 
-    def safe(self, values: Array, size: Array, risks: Array) -> Array:
+    def safe(self, values: Numeric, size: Numeric, risks: Numeric) -> Numeric:
         """The `values` of the options, with -inf for those that risk or closure rule out."""
         for broken in self.broken(self.options, size, risks, None).values():
             values = np.where(broken, -np.inf, values)
         return values
 
-    def net(self, safe: Array, last: Array | None) -> Array:
+    def net(self, safe: Numeric, last: Numeric | None) -> Numeric:
         """`safe` values, less the price of change. Those that are not on offer are -inf."""
         if last is None or not self.remembers:
             return safe

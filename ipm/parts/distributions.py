@@ -13,11 +13,11 @@ import numpy as np
 import scipy.special
 from scipy.special import expit, softmax
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.parts.forecasts import CountForecast, Forecast, Gaussian, Moments, Tails, negative_binomial
 
 
-def logit(share: Array) -> Array:
+def logit(share: Numeric) -> Numeric:
     return np.log(share) - np.log1p(-share)
 
 
@@ -27,14 +27,14 @@ class Distribution(ABC):
     tails: ClassVar[Tails | None] = None
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         """Values that might be recorded, in an array of `shape`."""
 
     @abstractmethod
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         """The error of `value`, or a normal approximation of it."""
 
-    def forecast(self, value: Array, normal: Gaussian, moments: Moments) -> Forecast:
+    def forecast(self, value: Numeric, normal: Gaussian, moments: Moments) -> Forecast:
         """Where its arguments are uncertain. `normal` is what `as_normal` gives for `value`."""
         return Forecast(
             normal.value, *moments(normal.mean), moments(normal.variance)[0], self.tails
@@ -44,17 +44,17 @@ class Distribution(ABC):
         """A `draw` as `value`, with any other columns that are drawn along with it."""
         return {"value": self.draw(rng, shape)}
 
-    def exact_log_density(self, value: Array, special: ModuleType) -> Array | None:
+    def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric | None:
         """Of `value`. None if `as_normal` is the likelihood. `special` supplies `gammaln`."""
         return None
 
-    def log_jacobian(self, value: Array) -> Array:
+    def log_jacobian(self, value: Numeric) -> Numeric:
         """Of the change from a value to its scale in `as_normal`."""
         return 0.0
 
-    def log_density(self, value: Array) -> Array:
+    def log_density(self, value: Numeric, special: ModuleType = scipy.special) -> Numeric:
         """Of `value` as it was recorded, so that it can be compared between distributions."""
-        if (exact := self.exact_log_density(value, scipy.special)) is not None:
+        if (exact := self.exact_log_density(value, special)) is not None:
             return exact
         return self.as_normal(value).log_density + self.log_jacobian(value)
 
@@ -63,13 +63,13 @@ class Distribution(ABC):
 class Normal(Distribution):
     """A value that misses `mean` by an error of standard deviation `sd`."""
 
-    mean: Array
-    sd: Array
+    mean: Numeric
+    sd: Numeric
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         return rng.normal(self.mean, self.sd, shape)
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         return Gaussian(value, self.mean, self.sd**2)
 
 
@@ -77,20 +77,20 @@ class Normal(Distribution):
 class LogNormal(Distribution):
     """A positive value around `median`, with `sd` on the log scale."""
 
-    median: Array
-    sd: Array
+    median: Numeric
+    sd: Numeric
 
-    def at(self, score: Array) -> Array:
+    def at(self, score: Numeric) -> Numeric:
         """The value whose error is `score` standard deviations."""
         return self.median * np.exp(self.sd * score)
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         return self.at(rng.standard_normal(shape))
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         return Gaussian(np.log(value), np.log(self.median), self.sd**2)
 
-    def log_jacobian(self, value: Array) -> Array:
+    def log_jacobian(self, value: Numeric) -> Numeric:
         return -np.log(value)
 
 
@@ -106,18 +106,18 @@ _PRECISION_CHANCES = softmax(DEGREES / 2 * (np.log(_PRECISIONS) - _PRECISIONS))
 class LogStudentT(Distribution):
     """A positive value that is now and then wild. Its log has Student's t, with the scale `sd`."""
 
-    median: Array
-    sd: Array
+    median: Numeric
+    sd: Numeric
 
     tails = Tails(1 / (_AS_INFORMATIVE * _PRECISIONS), _PRECISION_CHANCES)
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         return self.median * np.exp(self.sd * rng.standard_t(DEGREES, shape))
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         return Gaussian(np.log(value), np.log(self.median), _AS_INFORMATIVE * self.sd**2)
 
-    def exact_log_density(self, value: Array, special: ModuleType) -> Array:
+    def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric:
         score = (np.log(value) - np.log(self.median)) / self.sd
         constant = scipy.special.betaln(DEGREES / 2, 0.5) + np.log(DEGREES) / 2 + np.log(value)
         return -(DEGREES + 1) / 2 * np.log1p(score**2 / DEGREES) - np.log(self.sd) - constant
@@ -127,22 +127,22 @@ class LogStudentT(Distribution):
 class NegativeBinomial(Distribution):
     """A small count with this `mean`, and the variance mean + (sd x mean)^2."""
 
-    mean: Array
-    sd: Array
+    mean: Numeric
+    sd: Numeric
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         mean = self.mean * rng.gamma(1 / self.sd**2, self.sd**2, shape)
         return 1.0 * rng.poisson(np.minimum(mean, 1e15))
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         # The half allows a count of none. The floor is for a mean that is next to none.
         variance = (self.mean + (self.sd * self.mean) ** 2 + 0.01) / (self.mean + 0.5) ** 2
         return Gaussian(np.log(value + 0.5), np.log(self.mean + 0.5) - variance / 2, variance)
 
-    def exact_log_density(self, value: Array, special: ModuleType) -> Array:
+    def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric:
         return negative_binomial(value, self.mean, self.sd, special)
 
-    def forecast(self, value: Array, normal: Gaussian, moments: Moments) -> Forecast:
+    def forecast(self, value: Numeric, normal: Gaussian, moments: Moments) -> Forecast:
         usual = super().forecast(value, normal, moments)
         log_mean, spread = moments(np.log(self.mean + 1e-9))
         spread = np.minimum(spread, 4)  # a collapse within reach would give no limit
@@ -161,16 +161,16 @@ class NegativeBinomial(Distribution):
 class LogitNormal(Distribution):
     """A share around `median`, with `sd` on the logit scale."""
 
-    median: Array
-    sd: Array
+    median: Numeric
+    sd: Numeric
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         return expit(rng.normal(logit(_inside(self.median)), self.sd, shape))
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         return Gaussian(logit(value), logit(_inside(self.median)), self.sd**2)
 
-    def log_jacobian(self, value: Array) -> Array:
+    def log_jacobian(self, value: Numeric) -> Numeric:
         return -np.log(value * (1 - value))
 
 
@@ -182,18 +182,18 @@ class Poisson(Distribution):
     of some tens or more.
     """
 
-    mean: Array
-    sd: Array | None = None
+    mean: Numeric
+    sd: Numeric | None = None
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         mean = LogNormal(self.mean, _or_zero(self.sd)).draw(rng, shape)
         return 1.0 * rng.poisson(np.minimum(mean, 1e15))
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         some = at_least_half(value)
         return Gaussian(np.log(some), np.log(self.mean), _or_zero(self.sd) ** 2 + 1 / some)
 
-    def exact_log_density(self, value: Array, special: ModuleType) -> Array | None:
+    def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric | None:
         if self.sd is not None:
             return None
         # Around its peak, so that large counts lose no digits.
@@ -201,7 +201,7 @@ class Poisson(Distribution):
         peak = value * np.log(some) - value - _log_factorial(value)
         return value * np.log(self.mean / some) - self.mean + value + peak
 
-    def log_jacobian(self, value: Array) -> Array:
+    def log_jacobian(self, value: Numeric) -> Numeric:
         return -np.log(at_least_half(value))
 
 
@@ -212,45 +212,45 @@ class Binomial(Distribution):
     `sd` adds an error to the logit of the share. The likelihood is then normal in the log odds.
     """
 
-    trials: Array
-    share: Array
-    sd: Array | None = None
+    trials: Numeric
+    share: Numeric
+    sd: Numeric | None = None
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Numeric:
         share = LogitNormal(self.share, _or_zero(self.sd)).draw(rng, shape)
         return 1.0 * rng.binomial(np.rint(self.trials).astype(int), share)
 
-    def as_normal(self, value: Array) -> Gaussian:
+    def as_normal(self, value: Numeric) -> Gaussian:
         # The halves allow none, or all.
         some = value + 0.5
         others = self.trials - value + 0.5
         variance = _or_zero(self.sd) ** 2 + 1 / some + 1 / others
         return Gaussian(np.log(some / others), logit(_inside(self.share)), variance)
 
-    def exact_log_density(self, value: Array, special: ModuleType) -> Array | None:
+    def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric | None:
         if self.sd is not None:
             return None
         others = self.trials - value
         ways = _log_factorial(self.trials) - _log_factorial(value) - _log_factorial(others)
         return ways + value * np.log(self.share) + others * np.log1p(-self.share)
 
-    def log_jacobian(self, value: Array) -> Array:
+    def log_jacobian(self, value: Numeric) -> Numeric:
         return np.log(1 / (value + 0.5) + 1 / (self.trials - value + 0.5))
 
 
-def at_least_half(counts: Array) -> Array:
+def at_least_half(counts: Numeric) -> Numeric:
     """A count of none, in whole animals, is taken as half of one where its log is needed."""
     return np.where(counts == 0, 0.5, counts)
 
 
-def _log_factorial(data: Array) -> Array:
+def _log_factorial(data: Numeric) -> Numeric:
     return scipy.special.gammaln(data + 1)
 
 
-def _inside(share: Array) -> Array:
+def _inside(share: Numeric) -> Numeric:
     """A collapsed population can give a share of just 0 or 1, whose logit is not finite."""
     return 1e-12 + (1 - 2e-12) * share
 
 
-def _or_zero(sd: Array | None) -> Array:
+def _or_zero(sd: Numeric | None) -> Numeric:
     return 0.0 if sd is None else sd

@@ -10,15 +10,15 @@ import numpy as np
 import scipy.special
 from scipy.special import betainc, gammaln, log_ndtr, logsumexp, ndtri, ndtri_exp, softmax
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 
 # Gives the mean and the variance of a quantity that depends on an uncertain state.
-Moments = Callable[[Array], tuple[Array, Array]]
+Moments = Callable[[Numeric], tuple[Numeric, Numeric]]
 
 
 def negative_binomial(
-    count: Array, mean: Array, sd: Array, special: ModuleType = scipy.special
-) -> Array:
+    count: Numeric, mean: Numeric, sd: Numeric, special: ModuleType = scipy.special
+) -> Numeric:
     """The log chance of a count whose variance is mean + (sd x mean)^2."""
     size = 1 / sd**2
     odds = mean * sd**2
@@ -29,20 +29,20 @@ def negative_binomial(
 class Gaussian(NamedTuple):
     """A value on the scale where its error is normal, with its mean and variance there."""
 
-    value: Array
-    mean: Array
-    variance: Array
+    value: Numeric
+    mean: Numeric
+    variance: Numeric
 
     @property
-    def score(self) -> Array:
+    def score(self) -> Numeric:
         return (self.value - self.mean) / np.sqrt(self.variance)
 
     @property
-    def log_density(self) -> Array:
+    def log_density(self) -> Numeric:
         return -(self.score**2 + np.log(2 * np.pi * self.variance)) / 2
 
 
-def mixture_score(scores: Array, log_weights: Array) -> Array:
+def mixture_score(scores: Numeric, log_weights: Numeric) -> Numeric:
     """The normal score under a mixture, from those under its parts (the first axis)."""
     # By the nearer tail and in logs, so that a wild count keeps its size.
     below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
@@ -52,8 +52,8 @@ def mixture_score(scores: Array, log_weights: Array) -> Array:
 class Tails(NamedTuple):
     """A heavy-tailed error as a mixture of normal ones: multiples of a variance, and chances."""
 
-    factors: Array
-    chances: Array
+    factors: Numeric
+    chances: Numeric
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,10 @@ class Forecast:
     `error` is the variance of the value's own error.
     """
 
-    value: Array
-    mean: Array
-    spread: Array
-    error: Array
+    value: Numeric
+    mean: Numeric
+    spread: Numeric
+    error: Numeric
     tails: Tails | None = None
 
     def of_one_run(self) -> Self:
@@ -75,7 +75,7 @@ class Forecast:
         return replace(self, **{name: x[:, 0] for name, x in arrays.items() if np.ndim(x) == 2})
 
     @cached_property
-    def _parts(self) -> tuple[Gaussian, Array]:
+    def _parts(self) -> tuple[Gaussian, Numeric]:
         """A normal forecast for each part of the mixture (the first axis), and its log chance."""
         factors, chances = (np.reshape(x, (-1,) + (1,) * self.mean.ndim) for x in self.tails or ())
         return Gaussian(self.value, self.mean, self.spread + factors * self.error), np.log(chances)
@@ -90,13 +90,13 @@ class Forecast:
         return Gaussian(self.value, self.mean, 1 / precision.sum(axis=0))
 
     @property
-    def score(self) -> Array:
+    def score(self) -> Numeric:
         if self.tails is None:
             return self.normal.score
         return mixture_score(self._parts[0].score, self._parts[1])
 
     @property
-    def log_density(self) -> Array:
+    def log_density(self) -> Numeric:
         if self.tails is None:
             return self.normal.log_density
         return logsumexp(self._parts[0].log_density + self._parts[1], axis=0)
@@ -109,9 +109,9 @@ class CountForecast(Forecast):
     `sd` has the doubt about the `expected` number, as well as the count's own error.
     """
 
-    count: Array = field(kw_only=True)
-    expected: Array = field(kw_only=True)
-    sd: Array = field(kw_only=True)
+    count: Numeric = field(kw_only=True)
+    expected: Numeric = field(kw_only=True)
+    sd: Numeric = field(kw_only=True)
 
     @property
     def normal(self) -> Gaussian:
@@ -122,16 +122,16 @@ class CountForecast(Forecast):
         return Gaussian(self.mean + miss, self.mean, self.spread + self.error)
 
     @cached_property
-    def _log_chance(self) -> Array:
+    def _log_chance(self) -> Numeric:
         return negative_binomial(self.count, self.expected, self.sd)
 
     @property
-    def score(self) -> Array:
+    def score(self) -> Numeric:
         """From the chance of a lower count, and half the chance of this one."""
         size = 1 / self.sd**2
         at_most = betainc(size, self.count + 1, size / (size + self.expected))
         return ndtri(np.clip(at_most - np.exp(self._log_chance) / 2, 1e-15, 1 - 1e-15))
 
     @property
-    def log_density(self) -> Array:
+    def log_density(self) -> Numeric:
         return self._log_chance + self.value

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.errors import InputError
 from ipm.parts.process import Process
 from ipm.parts.spec import BaseSpec
@@ -56,17 +56,17 @@ class ModelSet:
         return {str(name): column.to_numpy() for name, column in self.table.items()}
 
     @property
-    def weights(self) -> Array:
+    def weights(self) -> Numeric:
         weights = self.columns.get("weight", np.ones(len(self)))
         return weights / weights.sum()
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> Numeric:
         """(stages, models). The stages give the shares, and `population` the total."""
         stages = np.array([self.columns[name] for name in self.spec.STAGES], float)
         return stages / stages.sum(axis=0) * self.columns["population"]
 
-    def process(self, rows: Array = slice(None)) -> Process:
+    def process(self, rows: Numeric = slice(None)) -> Process:
         """With the parameters of these rows, in their shape."""
         return self.spec.process({name: values[rows] for name, values in self.columns.items()})
 
@@ -76,7 +76,7 @@ class ModelSet:
         numbers = self.table.select_dtypes("number")
         return self.spec.process(dict(zip(numbers, self.weights @ numbers.to_numpy(), strict=True)))
 
-    def rows(self, places: Array) -> Self:
+    def rows(self, places: Numeric) -> Self:
         """Some of the models, by their places."""
         return type(self)(self.spec, self.table.iloc[places])
 
@@ -85,7 +85,7 @@ class ModelSet:
         return type(self)(self.spec, self.spec.weighted_models(self.table, levels))
 
     @property
-    def order(self) -> Array:
+    def order(self) -> Numeric:
         """The rows sorted by their cells, for a method whose rounding depends on their order."""
         keys = [*sorted(self.table.columns.drop("weight")), "weight"]
         return self.table.reset_index(drop=True).sort_values(keys).index.to_numpy()

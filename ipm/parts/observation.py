@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.errors import InputError, blamed
 from ipm.parts.distributions import Distribution
 from ipm.parts.prior import Prior
@@ -138,11 +138,11 @@ class Cumulative(Observation):
     """
 
     @abstractmethod
-    def carry(self, year: ModelYear, data: Named) -> Array:
+    def carry(self, year: ModelYear, data: Named) -> Numeric:
         """Next year's `carried`. In a year with no value, `data` has nothing else."""
 
     @abstractmethod
-    def over_years(self, years: ModelYear, own: Named, data: Named, rows: Array) -> Distribution:
+    def over_years(self, years: ModelYear, own: Named, data: Named, rows: Numeric) -> Distribution:
         """The joint distribution of the values in these `rows` of all the `years`."""
 
     @abstractmethod
@@ -250,10 +250,10 @@ class Series:
             **{field: getattr(own, field) for field in rows},
         )
 
-    def calendar_year(self, model_year: Array) -> Array:
+    def calendar_year(self, model_year: Numeric) -> Numeric:
         return self.spec.population.calendar_year(model_year + self.kind.lag(self.spec), self.month)
 
-    def model_year(self, calendar_year: Array) -> Array:
+    def model_year(self, calendar_year: Numeric) -> Numeric:
         return self.spec.population.model_year(calendar_year, self.month) - self.kind.lag(self.spec)
 
     def cell(self, table: Table, model_year: int, key: str = "value") -> str:

@@ -1,16 +1,22 @@
 """A population's year: it grows, it is hunted, and chance acts on what is left.
 
-The fit, the solvers, the filter and the projection all take their equations from here.
+    G  = grow(N, covariates, shocks)        the sizes that harvest acts on
+    L  = killed(G, bag / (1 - c))           what the hunt leaves; c is the share not retrieved
+    N' = L exp(process_sd z)                z is standard normal, for each stage
+
+Sizes are (stages, ...), and the other axes hold years, draws or runs. The PyMC model, the samplers,
+the filter, the solvers and the projection all take these steps from here.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from types import ModuleType
-from typing import TYPE_CHECKING, Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
+from ipm.parts.distributions import LogNormal
 from ipm.text import month_name
 
 if TYPE_CHECKING:
@@ -19,11 +25,22 @@ if TYPE_CHECKING:
 Keys = TypeVar("Keys", bound="BaseSpec")
 
 
+class Transition(Protocol):
+    """The distribution of what chance makes of a year, with a value for each stage."""
+
+    def at(self, score: Numeric) -> Numeric:
+        """The outcome that has these standard normal scores."""
+
+    def log_density(self, value: Numeric, special: ModuleType = ...) -> Numeric:
+        """Of each stage's outcome. `special` supplies `gammaln`."""
+
+
 @dataclass(frozen=True)
 class Process(ABC, Generic[Keys]):
     """A model file's equations with values for their `parameters`: one set, or one for each run.
 
     Parameters broadcast against a stage's sizes. If they are PyMC's, `tensors` is PyTensor.
+    A kind of process supplies `grow`, `killed` and `exposed`.
     """
 
     spec: Keys
@@ -33,18 +50,32 @@ class Process(ABC, Generic[Keys]):
     @property
     def shocks(self) -> int:
         """How many normal scores a year's growth takes."""
-        return 0
+        return len(self.shock_names)
+
+    @property
+    def shock_names(self) -> list[str]:
+        return self.spec.shocks
 
     @property
     def walks(self) -> int:
         """How many of those, the last, are sums of standard normal steps from 0."""
-        return 0
+        return len(self.spec.walks)
+
+    @property
+    def filtered_shocks(self) -> int:
+        """How many of the others a filter must estimate in each year."""
+        return self.shocks - self.walks
+
+    @property
+    def exact_counts(self) -> tuple[str, ...]:
+        """The series, if any, that are taken as the true sizes. See `counted`."""
+        return ()
 
     def year(
         self,
-        sizes: Array,
+        sizes: Numeric,
         covariates: Named | None = None,
-        shocks: Array | None = None,
+        shocks: Numeric | None = None,
         bags: Named | None = None,
     ) -> "ModelYear":
         """The year that starts from `sizes`. With no `shocks`, it is a typical one."""
@@ -53,15 +84,17 @@ class Process(ABC, Generic[Keys]):
         return ModelYear(self, sizes, grown, rates, covariates, bags or {})
 
     @abstractmethod
-    def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
+    def grow(
+        self, sizes: Numeric, covariates: Named, shocks: Numeric | None
+    ) -> tuple[Numeric, Named]:
         """The sizes that harvest acts on, and the year's rates."""
 
     @abstractmethod
-    def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
+    def killed(self, grown: Numeric, kill: Numeric) -> tuple[Numeric, Numeric]:
         """The sizes that a kill leaves, and as much of it as could be taken."""
 
     @abstractmethod
-    def exposed(self, year: "ModelYear") -> Array:
+    def exposed(self, year: "ModelYear") -> Numeric:
         """The number that a harvest rate multiplies."""
 
     @property
@@ -69,44 +102,60 @@ class Process(ABC, Generic[Keys]):
         return self.tensors or np
 
     @property
-    def retrieved(self) -> Array:
+    def retrieved(self) -> Numeric:
         """The share of the kill that reaches the bag."""
         return 1 - self.parameters.get("unretrieved", 0.0)
 
     @property
-    def process_sd(self) -> Array:
-        """Of lognormal noise on each stage, after the harvest."""
-        return self.parameters.get("process_sd", 0.0)
+    def noise(self) -> LogNormal:
+        """The factor by which chance multiplies each stage, after the harvest."""
+        return LogNormal(1.0, self.parameters.get("process_sd", 0.0))
 
-    def harvested(self, grown: Array, quota: Array) -> tuple[Array, Array]:
+    def kill(self, bag: Numeric) -> Numeric:
+        """The animals that die for this bag."""
+        return bag / self.retrieved
+
+    def harvested(self, grown: Numeric, quota: Numeric) -> tuple[Numeric, Numeric]:
         """The sizes that a quota leaves, and its bag."""
-        left, kill = self.killed(grown, quota / self.retrieved)
+        left, kill = self.killed(grown, self.kill(quota))
         return left, kill * self.retrieved
 
-    def act(self, grown: Array, action: Array) -> tuple[Array, Array]:
+    def act(self, grown: Numeric, action: Numeric) -> tuple[Numeric, Numeric]:
         """As `harvested`, for one of the model file's own actions, which may be a harvest rate."""
         return self.harvested(grown, action)
 
-    def following(self, year: "ModelYear") -> Array:
+    def following(self, year: "ModelYear") -> Numeric:
         """Next year's median sizes, given this year's bags. They stay above zero."""
         return self.harvested(year.grown, year.bag)[0]
 
-    def survival(self, year: "ModelYear") -> Array:
+    def transition(self, year: "ModelYear") -> Transition:
+        """The distribution of the year's outcome. By default, that is next year's sizes."""
+        return replace(self.noise, median=self.following(year))
+
+    def next_sizes(self, outcome: Numeric, bag: Numeric) -> Numeric:
+        """Next year's sizes, after that outcome of `transition` and the year's whole bag."""
+        return outcome
+
+    def with_outcomes(self, years: "ModelYear", outcomes: Numeric) -> "ModelYear":
+        """All the `years`, given the outcomes of all but the last, as (stages, years - 1, ...)."""
+        return years
+
+    def survival(self, year: "ModelYear") -> Numeric:
         return year.rates["survival"] * self.following(year)[-1] / year.grown[-1]
 
-    def present(self, year: "ModelYear", month: int, shares: Named) -> Array:
+    def present(self, year: "ModelYear", month: int, shares: Named) -> Numeric:
         if month != (census := self.spec.population.year_starts):
             raise ValueError(f"this kind of model has sizes for {month_name(census)} alone")
         return year.total
 
-    def young_share(self, year: "ModelYear") -> Array:
+    def young_share(self, year: "ModelYear") -> Numeric:
         raise ValueError("this kind of model has its young as a stage")
 
-    def kill_rate(self, year: "ModelYear", month: int | None) -> Array:
+    def kill_rate(self, year: "ModelYear", month: int | None) -> Numeric:
         raise ValueError("this kind of model gives survival, and no kill rate")
 
-    def counted(self, values: Named) -> Array:
-        """The sizes that a census gives outright, if the model file is of an `EXACT` kind."""
+    def counted(self, values: Named) -> Numeric:
+        """The sizes that these values of the `exact_counts` give."""
         raise NotImplementedError
 
 
@@ -119,8 +168,8 @@ class ModelYear:
     """
 
     process: Process = field(repr=False)
-    sizes: Array
-    grown: Array = field(repr=False)
+    sizes: Numeric
+    grown: Numeric = field(repr=False)
     rates: Named = field(repr=False)
     covariates: Named
     bags: Named
@@ -131,7 +180,7 @@ class ModelYear:
         return self.process.parameters
 
     @property
-    def total(self) -> Array:
+    def total(self) -> Numeric:
         """The population at the start of the model year."""
         return self.sizes.sum(axis=0)
 
@@ -144,32 +193,32 @@ class ModelYear:
         return {name: self.sizes[i] for i, name in enumerate(names)}
 
     @property
-    def bag(self) -> Array:
+    def bag(self) -> Numeric:
         """The year's true bag, over all harvest series."""
         return sum(self.bags.values(), 0.0)
 
     @property
-    def survival(self) -> Array:
+    def survival(self) -> Numeric:
         """The share of the oldest stage that lives through the year, hunting included."""
         return self.process.survival(self)
 
     @property
-    def young_share(self) -> Array:
+    def young_share(self) -> Numeric:
         """The share of young after breeding, and before the season."""
         return self.process.young_share(self)
 
-    def kill_rate(self, month: int | None = None) -> Array:
+    def kill_rate(self, month: int | None = None) -> Numeric:
         """The share of the older animals that is killed by `month`, or in the whole year."""
         return self.process.kill_rate(self, month)
 
-    def present(self, month: int, shares: Named | None = None) -> Array:
+    def present(self, month: int, shares: Named | None = None) -> Numeric:
         """The number alive in `month`, 1 to 12.
 
         Seasons that have opened by then are over, but for any `shares` of their bags.
         """
         return self.process.present(self, month, shares or {})
 
-    def at(self, rows: Array) -> Self:
+    def at(self, rows: Numeric) -> Self:
         """Some of many years, which are on the axis after the stages."""
         named: Named = {
             key: {name: values[rows] for name, values in getattr(self, key).items()}

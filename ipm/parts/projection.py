@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, cast
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.parts.aims import Packages, Unit
 from ipm.parts.process import ModelYear, Process
 from ipm.parts.rule import FixedAction, HarvestRule, Knowledge
@@ -22,10 +22,10 @@ class Chance(NamedTuple):
     """
 
     covariates: Named
-    shocks: Array
-    noise: Array
-    misses: Array
-    other_take: Array | None = None
+    shocks: Numeric
+    noise: Numeric
+    misses: Numeric
+    other_take: Numeric | None = None
 
     @classmethod
     def draw(
@@ -44,7 +44,7 @@ class Chance(NamedTuple):
         runs = shape[1]
         spec = process.spec
         missed = future and (spec.offered.error_sd or spec.packages)
-        noise = np.exp(process.process_sd * rng.standard_normal((years, *shape)))
+        noise = process.noise.at(rng.standard_normal((years, *shape)))
         misses = rng.normal(0, 1 if missed else 0, (years, runs if missed else 1))
         covariates = {
             n: c.draw(rng, (years, runs)) for n, c in process.spec.used_covariates.items()
@@ -68,12 +68,12 @@ class Paths(NamedTuple):
     Under a harvest rate the quota is the bag that it gave, and under a package the one expected.
     """
 
-    quota: Array
-    harvest: Array
-    sizes: Array
+    quota: Numeric
+    harvest: Numeric
+    sizes: Numeric
 
     @property
-    def population(self) -> Array:
+    def population(self) -> Numeric:
         return self.sizes.sum(axis=1)
 
 
@@ -96,13 +96,13 @@ class Observer:
             name: self.year.covariates[name] for name in self.year.process.spec.early_covariates
         }
 
-    def after_season(self, bag: Array) -> None:
+    def after_season(self, bag: Numeric) -> None:
         pass
 
 
 def project(
     process: Process,
-    sizes: Array,
+    sizes: Numeric,
     chance: Chance,
     rule: HarvestRule,
     cycle: int = 1,
@@ -142,8 +142,8 @@ def project(
 
 
 def _hunted(
-    year: ModelYear, grown: Array, action: Array, unit: Unit, miss: Array
-) -> tuple[Array, Array, Array]:
+    year: ModelYear, grown: Numeric, action: Numeric, unit: Unit, miss: Numeric
+) -> tuple[Numeric, Numeric, Numeric]:
     """What an action leaves, its bag, and the quota that it stands for."""
     process = year.process
     offered = process.spec.offered

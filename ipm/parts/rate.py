@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 from scipy.special import expit, ndtr
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.parts.distributions import logit
 from ipm.parts.fields import Number, Positive, PositivePrior, Section, SharePrior
 from ipm.parts.prior import Prior, centred
@@ -22,7 +22,9 @@ class Rate(Section):
     slopes: dict[str, Any]  # by predictor: a covariate, or a number of animals
 
     @abstractmethod
-    def value(self, name: str, parameters: Named, predictors: Named, score: Array | None) -> Array:
+    def value(
+        self, name: str, parameters: Named, predictors: Named, score: Numeric | None
+    ) -> Numeric:
         """The rate called `name`, in a year with that standard normal score, or a typical one."""
 
 
@@ -47,7 +49,7 @@ class Varying(Section):
         stated = {f"{name}_{key}": prior for key, prior in self if isinstance(prior, Prior)}
         return stated | {f"{name}_per_{x}": centred(slope.sd) for x, slope in self.slopes.items()}
 
-    def shift(self, name: str, parameters: Named, predictors: Named) -> Array:
+    def shift(self, name: str, parameters: Named, predictors: Named) -> Numeric:
         """What these predictors add to the logit or the log."""
         return sum(
             parameters[f"{name}_per_{x}"] * (predictors[x] - slope.centre)
@@ -66,7 +68,9 @@ class FittedRate(Varying, Rate):
         terms = super().priors(name)
         return {name: terms.pop(f"{name}_rate"), **terms}
 
-    def value(self, name: str, parameters: Named, predictors: Named, score: Array | None) -> Array:
+    def value(
+        self, name: str, parameters: Named, predictors: Named, score: Numeric | None
+    ) -> Numeric:
         yearly = 0 if score is None else parameters.get(f"{name}_yearly_sd", 0) * score
         return expit(logit(parameters[name]) + self.shift(name, parameters, predictors) + yearly)
 
@@ -87,7 +91,7 @@ class Effects(Varying):
             raise ValueError(f"about {prior.median:.2g} is too large. For 30%, write 0.3")
         return prior
 
-    def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Array:
+    def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Numeric:
         """The sum of the terms. `scores` has any `NAME_yearly` and `NAME_drift`, a sum of steps."""
         total = parameters.get(f"{name}_walk", 0.0) + self.shift(name, parameters, covariates)
         for term in (f"{name}_yearly", f"{name}_drift"):
@@ -102,7 +106,7 @@ class ScaledEffects(Effects):
     factor: PositivePrior | None = None
     """Multiplies the rate in all years."""
 
-    def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Array:
+    def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Numeric:
         total = super().effect(name, parameters, covariates, scores)
         return total + np.log(parameters[f"{name}_factor"]) if self.factor else total
 
@@ -126,9 +130,11 @@ class Hypothesis(Rate):
             raise ValueError("give either rate, or an intercept with its slopes")
         return self
 
-    def value(self, name: str, parameters: Named, predictors: Named, score: Array | None) -> Array:
+    def value(
+        self, name: str, parameters: Named, predictors: Named, score: Numeric | None
+    ) -> Numeric:
         if self.rate is None:
-            shift: Array = sum(slope * predictors[x] for x, slope in self.slopes.items())
+            shift: Numeric = sum(slope * predictors[x] for x, slope in self.slopes.items())
             return expit(shift + self.intercept).clip(1e-12, 1 - 1e-12)  # far out, it would round
         if score is not None:
             return self.rate.quantile(ndtr(score))

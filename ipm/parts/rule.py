@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.errors import InputError, blamed, name_of
 from ipm.parts.aims import Unit
 
@@ -26,12 +26,12 @@ class Knowledge(NamedTuple):
     """
 
     season: int
-    sizes: Array
-    exposed: Array = None
+    sizes: Numeric
+    exposed: Numeric = None
     covariates: Named = MappingProxyType({})
-    last_quota: Array = None
-    weights: Array = None
-    spread: Array = None
+    last_quota: Numeric = None
+    weights: Numeric = None
+    spread: Numeric = None
     fit: Any = None
 
 
@@ -48,7 +48,7 @@ class HarvestRule(ABC):
         return self.unit == "rate"
 
     @abstractmethod
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         """For each run."""
 
 
@@ -63,7 +63,7 @@ class FixedAction(HarvestRule):
     def unit(self) -> Unit:
         return self.given_as
 
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         return np.full(known.sizes.shape[1], self.amount)
 
 
@@ -73,7 +73,7 @@ class FixedRate(HarvestRule):
 
     rate: float
 
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         return self.rate * known.exposed
 
 
@@ -81,9 +81,9 @@ class FixedRate(HarvestRule):
 class Schedule(HarvestRule):
     """Bags that are given, as (seasons, runs)."""
 
-    bags: Array
+    bags: Numeric
 
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         return self.bags[known.season]
 
 
@@ -117,7 +117,7 @@ class FunctionRule(HarvestRule):
     function: Callable[[Situation], float]
     stages: tuple[str, ...]
 
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         totals = known.sizes.sum(axis=0).tolist()
         stages = dict(zip(self.stages, known.sizes, strict=True)) if len(self.stages) > 1 else {}
         last = [None] * len(totals) if known.last_quota is None else known.last_quota.tolist()

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.parts.aims import as_share_of_last
 from ipm.parts.constraints import most_change
 from ipm.parts.fields import NonNegative, Section
@@ -57,10 +57,10 @@ class StatedRule(Section):
         return self
 
     @property
-    def pairs(self) -> Array:
+    def pairs(self) -> Numeric:
         return np.transpose(self.points or self.steps or ())
 
-    def wanted(self, size: Array) -> Array:
+    def wanted(self, size: Numeric) -> Numeric:
         """The quota before any limit on change."""
         sizes, amounts = self.pairs
         if self.points:
@@ -70,7 +70,7 @@ class StatedRule(Section):
         return amount * size if self.rates else amount
 
 
-def held_near(quota: Array, last: Array | None, share: float | None, step: float) -> Array:
+def held_near(quota: Numeric, last: Numeric | None, share: float | None, step: float) -> Numeric:
     """The quota, moved to within the limit on its change."""
     if last is None or share is None:
         return quota
@@ -85,6 +85,6 @@ class ByStatedRule(HarvestRule):
     rule: StatedRule
     step: float
 
-    def action(self, known: Knowledge) -> Array:
+    def action(self, known: Knowledge) -> Numeric:
         wanted = self.rule.wanted(known.sizes.sum(axis=0))
         return held_near(wanted, known.last_quota, self.rule.max_change, self.step)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.errors import InputError
 from ipm.limits import MAX_YEARS
 from ipm.parts import harvest_warnings
@@ -79,7 +79,7 @@ class Timeline:
             if (prior := bag.unreported_in(self.spec.population.calendar_year(year, bag.opens)))
         }
 
-    def data(self, series: Series) -> dict[str, Array]:
+    def data(self, series: Series) -> dict[str, Numeric]:
         """A series' columns, with the `whole` that it may be a part of."""
         data = {str(key): x.to_numpy(float) for key, x in self.records[series.name].items()}
         if whole := series.kind.part_of(self.spec):

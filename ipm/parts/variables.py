@@ -9,23 +9,23 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.parts.prior import Prior
 
 
 class Variables(Protocol):
     @property
     def xp(self) -> ModuleType: ...
-    def stated(self, name: str, prior: Prior) -> Array: ...
-    def capacity(self, name: str, prior: Prior) -> Array: ...
-    def stacked(self, name: str, priors: Sequence[Prior]) -> Array: ...
-    def known(self, values: Array) -> Array:
+    def stated(self, name: str, prior: Prior) -> Numeric: ...
+    def capacity(self, name: str, prior: Prior) -> Numeric: ...
+    def stacked(self, name: str, priors: Sequence[Prior]) -> Numeric: ...
+    def known(self, values: Numeric) -> Numeric:
         """Data, shaped as `stacked` variables are."""
 
-    def beta(self, name: str, a: float, b: float) -> Array: ...
+    def beta(self, name: str, a: float, b: float) -> Numeric: ...
     def truncated_normal(
-        self, name: str, sd: float, lower: Array, upper: float | None
-    ) -> Array: ...
+        self, name: str, sd: float, lower: Numeric, upper: float | None
+    ) -> Numeric: ...
 
 
 @dataclass(frozen=True)
@@ -36,21 +36,23 @@ class Draws:
     size: int
     xp: ModuleType = np
 
-    def stated(self, name: str, prior: Prior) -> Array:
+    def stated(self, name: str, prior: Prior) -> Numeric:
         return prior.draw(self.rng, self.size)
 
     capacity = stated
 
-    def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
+    def stacked(self, name: str, priors: Sequence[Prior]) -> Numeric:
         return np.reshape([self.stated(name, prior) for prior in priors], (-1, self.size))
 
-    def known(self, values: Array) -> Array:
+    def known(self, values: Numeric) -> Numeric:
         return np.asarray(values, float)[:, None]
 
-    def beta(self, name: str, a: float, b: float) -> Array:
+    def beta(self, name: str, a: float, b: float) -> Numeric:
         return self.rng.beta(a, b, self.size)
 
-    def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
+    def truncated_normal(
+        self, name: str, sd: float, lower: Numeric, upper: float | None
+    ) -> Numeric:
         return _truncated_normal(self.rng.random(self.size), sd, lower, upper)
 
 
@@ -58,33 +60,35 @@ class Draws:
 class Scored:
     """Each uncertain variable at the quantiles that the next row of normal `scores` gives."""
 
-    scores: Iterator[Array]
+    scores: Iterator[Numeric]
     size: int
     spread: float = 1  # multiplies the width of every prior
     xp: ModuleType = np
 
-    def stated(self, name: str, prior: Prior) -> Array:
+    def stated(self, name: str, prior: Prior) -> Numeric:
         prior = prior.widened(self.spread)
         return prior.quantile(np.zeros(self.size) if prior.is_fixed else self._levels())
 
     capacity = stated
 
-    def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
+    def stacked(self, name: str, priors: Sequence[Prior]) -> Numeric:
         return np.array([self.stated(name, prior) for prior in priors])
 
-    def known(self, values: Array) -> Array:
+    def known(self, values: Numeric) -> Numeric:
         return np.asarray(values, float)[:, None]
 
-    def beta(self, name: str, a: float, b: float) -> Array:
+    def beta(self, name: str, a: float, b: float) -> Numeric:
         return special.betaincinv(a / self.spread**2, b / self.spread**2, self._levels())
 
-    def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
+    def truncated_normal(
+        self, name: str, sd: float, lower: Numeric, upper: float | None
+    ) -> Numeric:
         if upper is not None:  # a range is part of the prior, and a lone bound is a limit of nature
             lower = lower * self.spread
             upper = upper * self.spread
         return _truncated_normal(self._levels(), sd * self.spread, lower, upper)
 
-    def _levels(self) -> Array:
+    def _levels(self) -> Numeric:
         return special.ndtr(next(self.scores).clip(-8, 8))  # further out, it would round to 1
 
 
@@ -95,14 +99,14 @@ def score_count(variables: Callable[[Variables], object]) -> int:
     return next(taken)
 
 
-def _truncated_normal(levels: Array, sd: float, lower: Array, upper: float | None) -> Array:
+def _truncated_normal(levels: Numeric, sd: float, lower: Numeric, upper: float | None) -> Numeric:
     # By the upper tail, which keeps its precision when `lower` is far above zero.
     above_lower = special.ndtr(-lower / sd)
     above_upper = 0.0 if upper is None else special.ndtr(-upper / sd)
     return -sd * special.ndtri(above_upper + (above_lower - above_upper) * levels)
 
 
-def placed(name: str, priors: Sequence[Prior], where: Array, make: Variables) -> Array:
+def placed(name: str, priors: Sequence[Prior], where: Numeric, make: Variables) -> Numeric:
     """A variable for each true entry of `where`, with zero at the others."""
     if not priors:
         return 0.0

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from ipm.biology import Array, Named, two_stage
+from ipm.arrays import Named, Numeric
+from ipm.biology import two_stage
 from ipm.observations.census import ExactCensus
 from ipm.parts import Goal, Hypothesis, ModelYear, Process, Quota, Variables
 from ipm.parts.fields import Positive
@@ -19,9 +20,22 @@ RATES = ["survival", "young_share"]
 class TwoStages(Process["HypothesesSpec"]):
     """Its parameters, `survival` and `young_share`, are the names of hypotheses."""
 
-    shocks = len(RATES)
+    @property
+    def shock_names(self) -> list[str]:
+        return RATES
 
-    def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
+    @property
+    def filtered_shocks(self) -> int:
+        """None, since the total's `error_sd` stands for all that a prediction can miss by."""
+        return 0
+
+    @property
+    def exact_counts(self) -> tuple[str, ...]:
+        return tuple(self.spec.counts)
+
+    def grow(
+        self, sizes: Numeric, covariates: Named, shocks: Numeric | None
+    ) -> tuple[Numeric, Named]:
         predictors = {**covariates, **two_stage.densities(sizes)}
         rates = {}
         for key, score in zip(RATES, [None, None] if shocks is None else shocks, strict=True):
@@ -30,15 +44,15 @@ class TwoStages(Process["HypothesesSpec"]):
             rates[key] = np.select([self.parameters[key] == name for name in rivals], values)
         return two_stage.unharvested(sizes.sum(axis=0), *rates.values()), rates
 
-    def act(self, grown: Array, action: Array) -> tuple[Array, Array]:
+    def act(self, grown: Numeric, action: Numeric) -> tuple[Numeric, Numeric]:
         return two_stage.harvested(grown, action, self.spec.population.young_vulnerability)
 
-    def _left(self, grown: Array, bag: Array) -> Array:
+    def _left(self, grown: Numeric, bag: Numeric) -> Numeric:
         rate = two_stage.rate_for_bag(grown, bag, self.spec.population.young_vulnerability)
         # A bag that a model cannot supply refutes it, but its logarithm must stay finite.
         return grown * np.maximum(1 - rate, 1e-9)
 
-    def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
+    def killed(self, grown: Numeric, kill: Numeric) -> tuple[Numeric, Numeric]:
         """Past the largest rate on offer, the rest of a kill falls on all that are left alike.
 
         The share of young is that after the season, so the equations alone would supply any bag.
@@ -48,13 +62,13 @@ class TwoStages(Process["HypothesesSpec"]):
         rest = np.minimum(kill - usual, total := left.sum(axis=0))
         return np.maximum(left * (1 - rest / (total + 1e-300)), 1e-100), usual + rest
 
-    def following(self, year: ModelYear) -> Array:
+    def following(self, year: ModelYear) -> Numeric:
         return self._left(year.grown, year.bag)
 
-    def exposed(self, year: ModelYear) -> Array:
+    def exposed(self, year: ModelYear) -> Numeric:
         return year.total
 
-    def counted(self, values: Named) -> Array:
+    def counted(self, values: Named) -> Numeric:
         young = values[self.spec.young]
         return np.array([young, values[self.spec.total] - young])
 
@@ -65,7 +79,7 @@ class GaussianObjective(Goal):
     tolerance: Positive
     """The sd in the reward. The report's goal band is one tolerance to each side."""
 
-    def reward(self, size: Array, bag: Array, most: float) -> Array:
+    def reward(self, size: Numeric, bag: Numeric, most: float) -> Numeric:
         return bag * np.exp(-(((size - self.goal) / self.tolerance) ** 2) / 2)
 
 
@@ -100,7 +114,6 @@ class HypothesesSpec(CensusBasedSpec):
     harvest_rate: HarvestRate
     """As `[quota]`, for the share of older birds to take. `allocation` splits the expected bag."""
 
-    EXACT = True
     PROCESS = TwoStages
     STAGES = two_stage.STAGES
     AIMS = ("objective", "harvest_rate")
@@ -151,7 +164,10 @@ class HypothesesSpec(CensusBasedSpec):
         models.insert(0, "weight", weights / weights.sum())
         return models
 
-    def process_parameters(self, make: Variables) -> dict[str, Array]:
+    def stated_models(self) -> pd.DataFrame:
+        return self.models
+
+    def process_parameters(self, make: Variables) -> dict[str, Numeric]:
         """The coefficients are stated."""
         return {}
 

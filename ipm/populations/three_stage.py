@@ -8,7 +8,8 @@ import pandas as pd
 from pydantic import Field, model_validator
 from scipy.special import ndtr, ndtri
 
-from ipm.biology import Array, Named, three_stage
+from ipm.arrays import Named, Numeric
+from ipm.biology import three_stage
 from ipm.observations.covariates import require_plain_names
 from ipm.observations.survival_estimates import SurvivalEstimate
 from ipm.parts import (
@@ -28,9 +29,14 @@ from ipm.text import listing
 
 
 class ThreeStages(Process["ThreeStageSpec"]):
-    shocks = 5  # for the two rates, and then for births and deaths in each stage
+    @property
+    def shock_names(self) -> list[str]:
+        """For the two rates, and then for births and deaths in each stage."""
+        return ["survival_yearly", "reproduction_yearly", *three_stage.STAGES]
 
-    def grow(self, sizes: Array, covariates: Named, shocks: Array | None) -> tuple[Array, Named]:
+    def grow(
+        self, sizes: Numeric, covariates: Named, shocks: Numeric | None
+    ) -> tuple[Numeric, Named]:
         scores = np.zeros(self.shocks) if shocks is None else shocks
         predictors = {**covariates, **three_stage.densities(sizes)}
         rates = {
@@ -41,12 +47,12 @@ class ThreeStages(Process["ThreeStageSpec"]):
         grown = np.array(three_stage.before_season(sizes, survival, reproduction, scores[2:]))
         return grown, {name: np.broadcast_to(rate, grown.shape[1:]) for name, rate in rates.items()}
 
-    def killed(self, grown: Array, kill: Array) -> tuple[Array, Array]:
+    def killed(self, grown: Numeric, kill: Numeric) -> tuple[Numeric, Numeric]:
         vulnerability = self.spec.population.young_vulnerability
         left = self.xp.stack(three_stage.harvested(grown, kill, vulnerability, self.xp))
         return left, self.xp.maximum(grown.sum(axis=0) - left.sum(axis=0), 0)
 
-    def exposed(self, year: ModelYear) -> Array:
+    def exposed(self, year: ModelYear) -> Numeric:
         return three_stage.exposed(year.grown, self.spec.population.young_vulnerability)
 
 
@@ -66,12 +72,12 @@ class InitialStage(Section):
             raise ValueError(f"least ({self.least:g}) is not below mean ({self.mean:g}). Lower it")
         return self
 
-    def quantile(self, probability: Array) -> Array:
+    def quantile(self, probability: Numeric) -> Numeric:
         return self.mean - self.sd * ndtri(
             (1 - probability) * ndtr((self.mean - self.least) / self.sd)
         )
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
+    def draw(self, rng: np.random.Generator, size: int) -> Numeric:
         return self.quantile(rng.random(size))
 
 
@@ -110,6 +116,7 @@ class ThreeStageSpec(CensusBasedSpec):
     PROCESS = ThreeStages
     STAGES = three_stage.STAGES
     DENSITIES = ("total", "older", "adults")
+    OPTIONS = ("population weight", "unreported kill")
     DECISIVE = ("survival", "reproduction")
     MISFIT = "Give the counts an error_sd and the rates a yearly_sd, or widen those that they have."
 
@@ -148,7 +155,7 @@ class ThreeStageSpec(CensusBasedSpec):
             )
         yield from super().warnings(table, timeline)
 
-    def process_parameters(self, make: Variables) -> dict[str, Array]:
+    def process_parameters(self, make: Variables) -> dict[str, Numeric]:
         priors = (item for name, rate in self.rates.items() for item in rate.priors(name).items())
         return {name: make.stated(name, prior) for name, prior in priors}
 

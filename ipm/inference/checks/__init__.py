@@ -1,9 +1,11 @@
 """Acceptance checks: one list for every kind of model. Each is a function of a fit."""
 
+from functools import singledispatch
+
 from ipm.errors import ConvergenceError
-from ipm.inference.checks import decline, fit_to_data, priors, refits
+from ipm.inference.checks import decline, fit_to_data, hypotheses, priors, refits
 from ipm.inference.checks.verdict import Check, Verdict, convergence
-from ipm.inference.result import Fit
+from ipm.inference.result import ExactFit, Fit
 
 __all__ = ["NAMES", "WITH_REFITS", "Check", "Verdict", "run_checks", "without_a_fit"]
 
@@ -23,13 +25,19 @@ WITH_REFITS = ("prior_sensitivity", "retrospective", "hindcast")
 NAMES = (*(check.__name__ for check in WITHOUT_REFITS), *WITH_REFITS)
 
 
+@singledispatch
 def run_checks(fit: Fit, refit: bool = True, standing: float | None = None) -> list[Check]:
     """`standing` is the quota that holds from earlier in a cycle, if that is known."""
     checks = [check(fit) for check in WITHOUT_REFITS]
-    if not (refit or fit.spec.EXACT):  # whose weights only ever look back
+    if not refit:
         return checks + [Check(name, "skipped", None, NEEDS_REFITS) for name in WITH_REFITS]
     sensitivity = refits.prior_sensitivity(fit, standing)
     return [*checks, sensitivity, *refits.retrospective_and_hindcast(fit)]
+
+
+@run_checks.register
+def _of_hypotheses(fit: ExactFit, refit: bool = True, standing: float | None = None) -> list[Check]:
+    return hypotheses.checks(fit)
 
 
 def without_a_fit(error: ConvergenceError) -> list[Check]:

@@ -6,6 +6,7 @@ same file, with reproduction that may be below its maximum and may drift.
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -14,12 +15,11 @@ from ipm.errors import ConvergenceError
 from ipm.inference.checks.verdict import Check
 from ipm.inference.evidence import Evidence, weigh
 from ipm.inference.result import Fit
-from ipm.parts import Prior, ScaledEffects, Timeline
+from ipm.parts import Timeline
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import ThetaLogistic
 from ipm.text import number
 
-ADDED = {"factor": Prior("lognormal", (0.3, 1.1)), "drift_sd": Prior("lognormal", (0.02, 0.2))}
 # Under the usual 3, since a missed decline costs more than a second run. See docs/checks.md.
 FAVOURED = 2
 MUCH_LESS = 0.5
@@ -30,22 +30,10 @@ REMEDY = (
 )
 
 
-def challenger(spec: ThetaLogisticSpec) -> ThetaLogisticSpec:
-    """Its two priors replace any that the file has. It keeps the file's equation for counts."""
-    given = spec.reproduction or ScaledEffects()
-    kept = _counting(spec, spec.density_acts_on)
-    return kept.model_copy(update={"reproduction": given.model_copy(update=ADDED)})
-
-
 def _fails_with_the_peak(timeline: Timeline, spec: ThetaLogisticSpec, seed: int) -> bool:
     """The challenger can also win by bringing back an autumn peak that the model leaves out."""
-    mended = replace(timeline, spec=_counting(spec, "reproduction"))
+    mended = replace(timeline, spec=spec.with_density_acting_on("reproduction"))
     return challenged(mended, seed).verdict != "pass"
-
-
-def _counting(spec: ThetaLogisticSpec, density_acts_on: str) -> ThetaLogisticSpec:
-    population = spec.population.model_copy(update={"density_acts_on": density_acts_on})
-    return spec.model_copy(update={"population": population})
 
 
 def sustainable_bag(evidence: Evidence) -> float:
@@ -64,11 +52,12 @@ def decline(fit: Fit) -> Check:
 
 def challenged(timeline: Timeline, seed: int) -> Check:
     """The Bayes factor for the challenger. It matters if that would support much less harvest."""
-    if not isinstance(spec := timeline.spec, ThetaLogisticSpec):
+    if (challenger := timeline.spec.challenger()) is None:
         return Check("decline", "skipped", None, "It is for the theta-logistic model.")
+    spec = cast(ThetaLogisticSpec, timeline.spec)
     if spec.allows_decline:
         return Check("decline", "skipped", None, "The model already allows for a decline.")
-    timelines = timeline, replace(timeline, spec=challenger(spec))
+    timelines = timeline, replace(timeline, spec=challenger)
     try:
         own, rival = (weigh(each, seed) for each in timelines)
     except ConvergenceError as error:

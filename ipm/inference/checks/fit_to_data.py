@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ipm.biology import Array
-from ipm.inference.checks.verdict import Check, no_priors, two_sided, worst_of
+from ipm.arrays import Numeric
+from ipm.inference.checks.verdict import Check, two_sided, worst_of
 from ipm.inference.result import Fit
 from ipm.parts.distributions import at_least_half
 
@@ -19,13 +19,13 @@ FEWEST_FOR_BIAS = 5
 FEWEST_FOR_RUNS = 8  # with fewer, no order of signs is rare enough to warn of
 
 
-def _unevenness(logs: Array) -> Array:
+def _unevenness(logs: Numeric) -> Numeric:
     """The median, so that neither one wild count nor a replicate's collapse decides it."""
     return np.median(np.abs(np.diff(logs, n=2)), axis=-1)
 
 
 # Features of a series of log counts: the counts that each needs, and its words if low and high.
-_FEATURES: dict[str, tuple[Callable[[Array], Array], int, str, str]] = {
+_FEATURES: dict[str, tuple[Callable[[Numeric], Numeric], int, str, str]] = {
     "level": (lambda logs: logs.mean(axis=-1), 1, "are lower", "are higher"),
     # The priors allow a collapse, and so any low level, but hardly in the first years.
     "start": (lambda logs: logs[..., 0], 2, "start lower", "start higher"),
@@ -65,23 +65,19 @@ def _called(fit: Fit, name: str) -> str:
     )
 
 
-def _too_few(name: str, needed: str) -> Check:
+def too_few(name: str, needed: str) -> Check:
     return Check(name, "skipped", None, f"It needs {needed}. Keep counting.")
 
 
 def prior_predictive(fit: Fit) -> Check:
-    if fit.spec.EXACT:
-        return no_priors("prior_predictive")
     passed = "The priors alone could have given these counts."
     remedy = "That is with the priors alone: check their units and ranges."
     return worst_of("prior_predictive", list(_features(fit, "prior_predictive")), passed, remedy)
 
 
 def posterior_predictive(fit: Fit) -> Check:
-    if fit.spec.EXACT:
-        return _spread_of_misses(fit)
     if fit.timeline.counts.count().sum() < FEWEST_COUNTS:
-        return _too_few("posterior_predictive", f"{FEWEST_COUNTS} counts")
+        return too_few("posterior_predictive", f"{FEWEST_COUNTS} counts")
     passed = "Counts replicated from the fit resemble the real ones."
     return worst_of(
         "posterior_predictive",
@@ -89,20 +85,6 @@ def posterior_predictive(fit: Fit) -> Check:
         passed,
         fit.spec.MISFIT,
     )
-
-
-def _spread_of_misses(fit: Fit) -> Check:
-    """A chi-squared test that the misses are no larger than the error that weighs the models."""
-    squares = fit.residuals["residual"] ** 2
-    if len(squares) < FEWEST_COUNTS:
-        return _too_few("posterior_predictive", "more counts")
-    row = {
-        "root_mean_square": float(np.sqrt(squares.mean())),
-        "p": float(special.chdtrc(len(squares), squares.sum())),
-        "finding": "The counts miss the weighted predictions by more than error_sd allows.",
-    }
-    passed = "The counts lie as near the weighted predictions as error_sd expects."
-    return worst_of("posterior_predictive", [row], passed, fit.spec.MISFIT)
 
 
 def _by_series(fit: Fit, fewest: int) -> dict[str, pd.Series]:
@@ -120,13 +102,13 @@ def residual_bias(fit: Fit) -> Check:
         finding = f"The {_called(fit, series)}s keep coming in {side} their predictions."
         rows.append({"series": series, "mean": mean, "p": float(p), "finding": finding})
     if not rows:
-        return _too_few("residual_bias", f"a series of over {FEWEST_FOR_BIAS} counts")
+        return too_few("residual_bias", f"a series of over {FEWEST_FOR_BIAS} counts")
     passed = "No series is steadily above or below its predictions."
     remedy = "Revisit the growth priors, any kill that is not reported, and any coverage."
     return worst_of("residual_bias", rows, passed, remedy)
 
 
-def chance_of_so_few_runs(signs: Array) -> tuple[int, float]:
+def chance_of_so_few_runs(signs: Numeric) -> tuple[int, float]:
     """The runs of equal signs, and the exact chance of no more (Wald and Wolfowitz 1940)."""
     a = int(np.sum(signs))
     b = int(np.sum(~signs))
@@ -155,7 +137,7 @@ def residual_runs(fit: Fit) -> Check:
         )
         rows.append({"series": series, "runs": runs, "p": p, "finding": finding})
     if not rows:
-        return _too_few("residual_runs", f"a series of over {FEWEST_FOR_RUNS} counts")
+        return too_few("residual_runs", f"a series of over {FEWEST_FOR_RUNS} counts")
     passed = "The misses show no long spells on one side."
     remedy = "Ask whether conditions or the way of counting changed then."
     return worst_of("residual_runs", rows, passed, remedy, can_fail=False)
@@ -174,7 +156,7 @@ def residual_outliers(fit: Fit) -> Check:
         for series, year, residual in fit.residuals.itertuples(index=False)
     ]
     if len(rows) + 1 < FEWEST_COUNTS:
-        return _too_few("residual_outliers", f"{FEWEST_COUNTS} counts")
+        return too_few("residual_outliers", f"{FEWEST_COUNTS} counts")
     remedy = (
         "Check it, and the count and harvest before it. Empty the cell if it was not a full count."
     )

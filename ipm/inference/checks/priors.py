@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from ipm.biology import Array
-from ipm.inference.checks.verdict import Check, no_priors, worst_of
+from ipm.arrays import Numeric
+from ipm.inference.checks.verdict import Check, worst_of
 from ipm.inference.priors import COMPARED_DRAWS, kept
 from ipm.inference.result import Fit
 from ipm.text import listing
@@ -18,7 +18,7 @@ NEXT_TO_NOTHING = 0.15
 FEW_COUNTS = 5
 
 
-def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
+def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Numeric]]:
     """For each uncertain quantity, the share of its prior that lies below each posterior draw."""
     spec = fit.spec
     label = "counts.{series}.{key}"
@@ -38,8 +38,6 @@ def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Array]]:
 
 def prior_conflict(fit: Fit) -> Check:
     """The chance that a draw from the prior lies further out than one from the posterior."""
-    if fit.spec.EXACT:
-        return no_priors("prior_conflict")
     rows = []
     for name, places in _places_in_prior(fit):
         below = float(places.mean())
@@ -54,8 +52,6 @@ def prior_conflict(fit: Fit) -> Check:
 
 def information(fit: Fit) -> Check:
     """The share of each prior's variance that the data removed, on a scale where it is normal."""
-    if fit.spec.EXACT:
-        return no_priors("information")
     taught = {name: float(1 - ndtri(places).var()) for name, places in _places_in_prior(fit)}
     rows = [{"parameter": name, "variance_removed": share} for name, share in taught.items()]
     # A factor on reproduction is learnt in the growth rate's place.

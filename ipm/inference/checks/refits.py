@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.errors import ConvergenceError
 from ipm.inference import fitting
 from ipm.inference.advising import decide
@@ -17,7 +17,6 @@ from ipm.inference.checks.verdict import (
     WARN_BELOW,
     Check,
     Verdict,
-    no_priors,
 )
 from ipm.inference.predictive import designs
 from ipm.inference.result import QUANTILES, Fit
@@ -54,8 +53,6 @@ def prior_sensitivity(fit: Fit, standing: float | None = None) -> Check:
     """
     spec = fit.spec
     timeline = fit.timeline
-    if spec.EXACT:
-        return no_priors("prior_sensitivity")
     since = timeline.year - spec.offered.decided_in(timeline.year)
     lost = fit.extend or spec.constraints.remembers  # the earlier quota in force is not kept
     if since and (lost or timeline.counts.iloc[:-since].isna().all(axis=None)):
@@ -101,9 +98,6 @@ def peeled(timeline: Timeline, year: int) -> Timeline:
 def retrospective_and_hindcast(fit: Fit) -> list[Check]:
     """Both use the same refits, each without one more year of counts."""
     names = ("retrospective", "hindcast")
-    if fit.spec.EXACT:
-        revised = Check(names[0], "skipped", None, "Counts are taken as exact, and never revised.")
-        return [revised, _exact_hindcast(fit)]
     if fit.extend:
         reason = "What was added to the model by hand cannot be withheld year by year."
         return [Check(name, "skipped", None, reason) for name in names]
@@ -151,26 +145,14 @@ def _forecasts(fit: Fit, peel: Fit, year: int) -> Iterator[dict[str, Any]]:
             count = design.data["value"]
             draws = forecast.draw(make.rng, (-(-FORECAST_DRAWS // make.size), make.size))
             of_log = forecast.log_density(count) + np.log(at_least_half(count))
-            yield _row(fit, design.series, year, draws, special.logsumexp(of_log, b=1 / make.size))
+            yield forecast_row(
+                fit, design.series, year, draws, special.logsumexp(of_log, b=1 / make.size)
+            )
 
 
-def _exact_hindcast(fit: Fit) -> Check:
-    made = [each for each in fit.forecasts if np.isfinite(each[2].score).all()][-PEELS:]
-    if len(made) < PEELS:
-        needs = f"It needs {PEELS} counts that each follow another. Keep counting."
-        return Check("hindcast", "skipped", None, needs)
-    rows = []
-    for series, year, forecast in made:
-        chances = special.softmax(fit.log_weights(year))
-        rng = np.random.default_rng([fit.sampling.seed, 2])
-        picked = rng.choice(len(chances), FORECAST_DRAWS, p=chances)
-        draws = rng.lognormal(forecast.mean[picked], np.sqrt(forecast.normal.variance[picked]))
-        score = special.logsumexp(forecast.log_density, b=chances)
-        rows.append(_row(fit, series, year, draws, score))
-    return hindcast(rows)
-
-
-def _row(fit: Fit, series: Series, year: int, draws: Array, log_score: float) -> dict[str, Any]:
+def forecast_row(
+    fit: Fit, series: Series, year: int, draws: Numeric, log_score: float
+) -> dict[str, Any]:
     """A count against `draws` of its forecast, and beside the count before it."""
     counts = fit.timeline.counts[series.name]
     earlier = counts.loc[: year - 1].dropna()

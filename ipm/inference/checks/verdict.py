@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.inference.result import Fit
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT
 
@@ -36,11 +36,7 @@ class Check:
         return pd.DataFrame(self.details)
 
 
-def no_priors(name: str) -> Check:
-    return Check(name, "skipped", None, "The coefficients are stated, and have no priors.")
-
-
-def two_sided(observed: float, replicates: Array) -> float:
+def two_sided(observed: float, replicates: Numeric) -> float:
     """The chance of a replicate at least as far out, on either side."""
     nearer = min(np.mean(replicates <= observed), np.mean(replicates >= observed))
     return float(min(2 * nearer, 1))

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow
 import xarray as xr
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.decision.threads import THREADS
 from ipm.errors import InputError
 from ipm.inference.arviz_compat import load_quietly
@@ -34,9 +34,9 @@ class Target:
     """
 
     model: Any
-    start: Mapping[str, Array]
+    start: Mapping[str, Numeric]
     names: Sequence[str]
-    ridge: Sequence[Mapping[str, Array]] = ()
+    ridge: Sequence[Mapping[str, Numeric]] = ()
 
 
 nutpie = load_quietly("nutpie")
@@ -44,7 +44,7 @@ pm = load_quietly("pymc")
 tape = load_quietly("ipm.tape")
 
 JITTER = 0.5
-Draws = dict[str, Array]  # each as (chain, draw, ...)
+Draws = dict[str, Numeric]  # each as (chain, draw, ...)
 
 
 class SamplerError(Exception):
@@ -84,7 +84,7 @@ class Sampler(ABC):
 class Nuts(Sampler):
     """A point holds the value variables end to end. Chains start around `centre`."""
 
-    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
+    def __init__(self, target: Target, start: Mapping[str, Numeric]) -> None:
         self.target = target
         self.start = start
         self.centre = self._flat({})
@@ -97,7 +97,7 @@ class Nuts(Sampler):
     @abstractmethod
     def value_and_gradient(self, point: Vector) -> tuple[float, Vector]: ...
 
-    def _flat(self, changes: Mapping[str, Array]) -> Vector:
+    def _flat(self, changes: Mapping[str, Numeric]) -> Vector:
         parts = (np.broadcast_to(changes.get(name, x), x.shape) for name, x in self.start.items())
         return np.concatenate([part.ravel() for part in parts], dtype=float)
 
@@ -112,7 +112,7 @@ class Nuts(Sampler):
 class TapeSampler(Nuts):
     name = "tape"
 
-    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
+    def __init__(self, target: Target, start: Mapping[str, Numeric]) -> None:
         self.density = tape.Density.of(target.model, start, target.names)
         super().__init__(target, start)
         if self.basis is None:
@@ -161,7 +161,7 @@ def _finished(running: Any, budget: Budget) -> Any:
             return running.wait(timeout=1)
 
 
-def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]) -> Array:
+def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]) -> Numeric:
     """The last draws in each chain's Arrow table."""
     if not all(shape):
         return np.empty((CHAINS, draws, *shape))
@@ -174,7 +174,7 @@ def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]
 class PymcSampler(Nuts):
     name = "pymc"
 
-    def __init__(self, target: Target, start: Mapping[str, Array]) -> None:
+    def __init__(self, target: Target, start: Mapping[str, Numeric]) -> None:
         log.info("Compiling the model for PyMC's own sampler, which can take minutes")
         model = target.model
         self.function = model.logp_dlogp_function(ravel_inputs=True, initial_point=start)
@@ -191,7 +191,7 @@ class PymcSampler(Nuts):
     def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
         return self.function(point)
 
-    def _first_point(self, rng: np.random.Generator) -> dict[str, Array]:
+    def _first_point(self, rng: np.random.Generator) -> dict[str, Numeric]:
         tries = (self._jittered(rng) for _ in range(100))
         point = next((x for x in tries if np.isfinite(self.function(x)[0])), self.centre)
         layout = pm.blocking.DictToArrayBijection.map(self.start)._replace(data=point)

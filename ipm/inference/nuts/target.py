@@ -10,7 +10,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.errors import InputError, blamed, name_of
 from ipm.inference.nuts.engines import Target
 from ipm.inference.nuts.theta_logistic import ThetaLogisticStates
@@ -53,7 +53,7 @@ def build(
     return Target(model, make.start, names, states.ridge)
 
 
-def _observe(design: Design, years: ModelYear) -> Array:
+def _observe(design: Design, years: ModelYear) -> Numeric:
     """Add a series to the likelihood. Gives each value's log density."""
     name = design.series.variable
     value = design.data["value"]

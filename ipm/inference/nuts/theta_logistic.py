@@ -22,7 +22,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.inference.initial_values import initial_log_sizes
 from ipm.inference.nuts.variables import RandomVariables, distribution
 from ipm.inference.predictive import Design
@@ -58,13 +58,13 @@ class ThetaLogisticStates:
         covariates = self._covariates(make)
         shocks = self._shocks(process, make)
 
-        def year(log_size: Array) -> ModelYear:
+        def year(log_size: Numeric) -> ModelYear:
             return process.year(pt.exp(log_size)[None], covariates, shocks, bags)
 
-        def following(years: ModelYear) -> Array:
+        def following(years: ModelYear) -> Numeric:
             return pt.log(process.following(years)[0, :-1])
 
-        def expected(log_size: Array) -> tuple[Array, Gaussian]:
+        def expected(log_size: Numeric) -> tuple[Numeric, Gaussian]:
             years = year(log_size)
             each = [design.expect(years).as_normal(design.data["value"]) for design in counts]
             each = [g._replace(variance=g.variance + np.zeros(len(g.value))) for g in each]
@@ -75,13 +75,13 @@ class ThetaLogisticStates:
             z = make.free("state", (size,))
             rows = np.concatenate([design.rows for design in counts])
             # Small steps from the guess are slower, but steadier where the model bends sharply.
-            offset = 0.05 * z if self.plain else self._offset(z, expected, rows, process.process_sd)
+            offset = 0.05 * z if self.plain else self._offset(z, expected, rows, process.noise.sd)
             log_size += pt.concatenate([np.zeros(self.known), offset])
         if not self.known:
             prior = distribution(self.initial.widened(make.spread))
             pm.Potential("initial_size", pm.logp(prior, pt.exp(log_size[0])) + log_size[0])
         years = year(log_size)
-        noise = pm.Normal.dist(following(years), process.process_sd)
+        noise = pm.Normal.dist(following(years), process.noise.sd)
         pm.Potential("process", pm.logp(noise, log_size[1:]).sum())
         coords = {"harvest_year": self.timeline.harvest.index, "harvest_series": list(bags)}
         pm.modelcontext(None).add_coords(coords)
@@ -99,7 +99,7 @@ class ThetaLogisticStates:
             self._keep("covariates", "covariate", covariates)
         return covariates
 
-    def _shocks(self, process: Process, make: RandomVariables) -> Array | None:
+    def _shocks(self, process: Process, make: RandomVariables) -> Numeric | None:
         """Each year's scores, and for each walk where it stands in the advised year."""
         count = len(self.guess)
         rows = {}
@@ -119,11 +119,11 @@ class ThetaLogisticStates:
 
     def _offset(
         self,
-        z: Array,
-        expected: Callable[[Array], tuple[Array, Gaussian]],
-        rows: Array,
-        process_sd: Array,
-    ) -> Array:
+        z: Numeric,
+        expected: Callable[[Numeric], tuple[Numeric, Gaussian]],
+        rows: Numeric,
+        process_sd: Numeric,
+    ) -> Numeric:
         """Of ln N from the guess. `rows` has the year of each count that `expected` gives."""
         guess = pt.as_tensor(self.guess)
         known = self.known
@@ -138,7 +138,7 @@ class ThetaLogisticStates:
         process = 1 / (process_sd**2 + (BEND * (carried - 1) ** 2) ** 2)
         count = 1 / (counted.variance + (BEND * (seen - 1) ** 2) ** 2)
 
-        def by_year(start: float, arriving: Array, leaving: Array, counts: Array) -> Array:
+        def by_year(start: float, arriving: Numeric, leaving: Numeric, counts: Numeric) -> Numeric:
             """Each year's total from its prior or last year, next year, and its counts."""
             steps = pt.concatenate([[start], arriving]) + pt.concatenate([leaving, [0.0]])
             return (steps + counts @ np.eye(len(self.guess))[rows])[known:]
@@ -164,12 +164,12 @@ def _waves(steps: int) -> Vector:
     return waves / (np.sqrt(2 * steps + 1) * np.sin(angles / 2))
 
 
-def _within(value: Array, bound: float) -> Array:
+def _within(value: Numeric, bound: float) -> Numeric:
     """Smoothly bounded, since a draw that leaves nothing after harvest has wild slopes."""
     return value / pt.sqrt(1 + (value / bound) ** 2)
 
 
-def _tridiagonal(diagonal: Array, beside: Array, size: int) -> Array:
+def _tridiagonal(diagonal: Numeric, beside: Numeric, size: int) -> Numeric:
     row, column = np.indices((size, size))
     distance = np.abs(row - column)
     first = np.minimum(row, column)

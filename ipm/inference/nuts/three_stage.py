@@ -14,7 +14,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ipm.biology import Array, Named, three_stage
+from ipm.arrays import Named, Numeric
+from ipm.biology import three_stage
 from ipm.biology.three_stage import STAGES
 from ipm.inference.nuts.variables import RandomVariables
 from ipm.inference.predictive import Design
@@ -53,8 +54,8 @@ class ThreeStageStates:
         return ModelYear(process, sizes, grown, named, covariates, bags)
 
     def _years(
-        self, process: Process, sizes: Array, make: RandomVariables
-    ) -> Iterator[tuple[Array, Array, Array]]:
+        self, process: Process, sizes: Numeric, make: RandomVariables
+    ) -> Iterator[tuple[Numeric, Numeric, Numeric]]:
         """Each year's census, its stages before the season, and its rates."""
         spec = self.spec
         drawn = process.parameters
@@ -94,7 +95,7 @@ class ThreeStageStates:
         yield sizes, sizes, [drawn[name] for name in spec.rates]
 
 
-def _initial(stage: str, prior: InitialStage, make: RandomVariables) -> Array:
+def _initial(stage: str, prior: InitialStage, make: RandomVariables) -> Numeric:
     """Bounded by a softplus. PyMC's exponential would make a wall that the sampler diverges at."""
     sd = prior.sd * make.spread
     mean = (prior.mean - prior.least) / sd
@@ -105,26 +106,30 @@ def _initial(stage: str, prior: InitialStage, make: RandomVariables) -> Array:
     return prior.least + sd * above
 
 
-def _normal(sizes: Array, survival: Array, reproduction: Array, z: Array) -> tuple[Array, Array]:
+def _normal(
+    sizes: Numeric, survival: Numeric, reproduction: Numeric, z: Numeric
+) -> tuple[Numeric, Numeric]:
     """The stages before the season, and the log density of their scores."""
     return three_stage.before_season(sizes, survival, reproduction, z, pt), -(z**2).sum() / 2
 
 
-def _exact(sizes: Array, survival: Array, reproduction: Array, z: Array) -> tuple[Array, Array]:
+def _exact(
+    sizes: Numeric, survival: Numeric, reproduction: Numeric, z: Numeric
+) -> tuple[Numeric, Numeric]:
     means = pt.stack(three_stage.expected(sizes, survival, reproduction))
     young, births = _poisson(means[0], z[0])
     older, deaths = _binomial(means[1:] / survival, survival, z[1:])
     return [young, older[0], older[1]], births + deaths.sum()
 
 
-def _poisson(mean: Array, z: Array) -> tuple[Array, Array]:
+def _poisson(mean: Numeric, z: Numeric) -> tuple[Numeric, Numeric]:
     """A number about z standard deviations from its mean, and the log density of z."""
     width = 1 / pt.sqrt(mean + 1)
     k = mean * pt.exp(width * z)
     return k, k * pt.log(mean) - mean - pt.gammaln(k + 1) + pt.log(width * k)
 
 
-def _binomial(n: Array, p: Array, z: Array) -> tuple[Array, Array]:
+def _binomial(n: Numeric, p: Numeric, z: Numeric) -> tuple[Numeric, Numeric]:
     """As `_poisson`, and never more than n."""
     width = 1 / pt.sqrt(n * p * (1 - p) + 1)
     k = n * pt.sigmoid(logit(p) + width * z)
@@ -166,7 +171,9 @@ class YearlyReproduction:
         self.width = pt.sqrt(variance)
         self.free = make.free("reproduction_score", seen.shape)
 
-    def around(self, mean: Array, year: int, survival: Array, sizes: Array) -> tuple[Array, Array]:
+    def around(
+        self, mean: Numeric, year: int, survival: Numeric, sizes: Numeric
+    ) -> tuple[Numeric, Numeric]:
         """The logit that follows the census `sizes`, and the log density of its score."""
         suggested = self.suggested[year] - self.slope[year] * pt.log(survival * sizes[-1])
         lacking = (self.present[year] - survival * sum(sizes)) / self.raised[year] - 1

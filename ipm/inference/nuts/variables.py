@@ -15,7 +15,7 @@ from pymc.distributions import transforms
 from pymc.logprob.transforms import Transform
 from scipy import special
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.parts import Prior
 
 # The step of ln K for one of the sampler's, where density bites.
@@ -45,21 +45,21 @@ class Capacity(Transform):
         self.product = wide * fine
         self.knee = log_largest - self._rise(-CLEARANCE, np)
 
-    def _rise(self, value: Array, xp: ModuleType) -> Array:
+    def _rise(self, value: Numeric, xp: ModuleType) -> Numeric:
         return self.mean * value + self.bend * xp.sqrt(value**2 + EASING**2)
 
-    def free(self, capacity: Array, xp: ModuleType = np) -> Array:
+    def free(self, capacity: Numeric, xp: ModuleType = np) -> Numeric:
         rise = xp.log(capacity) - self.knee
         root = xp.sqrt(rise**2 + self.product * EASING**2)
         return (self.mean * rise - self.bend * root) / self.product
 
-    def forward(self, value: Array, *inputs: Array) -> Array:
+    def forward(self, value: Numeric, *inputs: Numeric) -> Numeric:
         return self.free(value, pt)
 
-    def backward(self, value: Array, *inputs: Array) -> Array:
+    def backward(self, value: Numeric, *inputs: Numeric) -> Numeric:
         return pt.exp(self.knee + self._rise(value, pt))
 
-    def log_jac_det(self, value: Array, *inputs: Array) -> Array:
+    def log_jac_det(self, value: Numeric, *inputs: Numeric) -> Numeric:
         slope = self.mean + self.bend * value / pt.sqrt(value**2 + EASING**2)
         return self.knee + self._rise(value, pt) + pt.log(slope)
 
@@ -72,13 +72,13 @@ class Probit(Transform):
     def __init__(self, bound: float) -> None:
         self.bound = np.float64(bound)
 
-    def forward(self, value: Array, *inputs: Array) -> Array:
+    def forward(self, value: Numeric, *inputs: Numeric) -> Numeric:
         return math.sqrt(2) * pt.erfinv(value / self.bound)
 
-    def backward(self, value: Array, *inputs: Array) -> Array:
+    def backward(self, value: Numeric, *inputs: Numeric) -> Numeric:
         return self.bound * pt.erf(value / math.sqrt(2))
 
-    def log_jac_det(self, value: Array, *inputs: Array) -> Array:
+    def log_jac_det(self, value: Numeric, *inputs: Numeric) -> Numeric:
         return math.log(self.bound * math.sqrt(2 / math.pi)) - value**2 / 2
 
 
@@ -90,12 +90,12 @@ _DISTRIBUTIONS = {
 }
 
 
-def _doubles(figures: Array) -> list[Array]:
+def _doubles(figures: Numeric) -> list[Numeric]:
     """PyTensor would store a round Python number in single precision, and compute in it."""
     return [pt.as_tensor(np.asarray(figure, dtype=float)) for figure in figures]
 
 
-def distribution(prior: Prior) -> Array:
+def distribution(prior: Prior) -> Numeric:
     """The prior of a quantity that is not itself sampled."""
     return _DISTRIBUTIONS[prior.family].dist(*_doubles(prior.parameters))
 
@@ -110,14 +110,14 @@ class RandomVariables:
     spread: float = 1  # multiplies the width of every prior
     # The log of the largest size in the data. Without it, K and theta have PyMC's own transforms.
     log_largest: float | None = None
-    start: dict[str, Array] = field(default_factory=dict)
+    start: dict[str, Numeric] = field(default_factory=dict)
     xp: ModuleType = pt
 
-    def stated(self, name: str, prior: Prior) -> Array:
+    def stated(self, name: str, prior: Prior) -> Numeric:
         prior = prior.widened(self.spread)
         return self._of_one_family(name, prior.family, prior.parameters, prior.median)
 
-    def capacity(self, name: str, prior: Prior) -> Array:
+    def capacity(self, name: str, prior: Prior) -> Numeric:
         if prior.is_fixed or self.log_largest is None:
             return self.stated(name, prior)
         prior = prior.widened(self.spread)
@@ -126,7 +126,7 @@ class RandomVariables:
         variable = _DISTRIBUTIONS[prior.family](name, *figures, default_transform=bent)
         return self.starting(variable, bent.free(prior.median))
 
-    def stacked(self, name: str, priors: Sequence[Prior]) -> Array:
+    def stacked(self, name: str, priors: Sequence[Prior]) -> Numeric:
         """A vector with one variable for each family, however many the priors."""
         priors = [prior.widened(self.spread) for prior in priors]
         groups: dict[str, list[int]] = {}
@@ -143,22 +143,24 @@ class RandomVariables:
         ]
         return pt.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
 
-    def known(self, values: Array) -> Array:
+    def known(self, values: Numeric) -> Numeric:
         return np.asarray(values, float)
 
-    def scores(self, name: str, shape: tuple[int, ...]) -> Array:
+    def scores(self, name: str, shape: tuple[int, ...]) -> Numeric:
         return self.starting(pm.Normal(name, shape=shape), np.zeros(shape))
 
-    def free(self, name: str, shape: tuple[int, ...]) -> Array:
+    def free(self, name: str, shape: tuple[int, ...]) -> Numeric:
         """A coordinate whose density the caller adds."""
         return self.starting(pm.Flat(name, shape=shape), np.zeros(shape))
 
-    def beta(self, name: str, a: float, b: float) -> Array:
+    def beta(self, name: str, a: float, b: float) -> Numeric:
         a = a / self.spread**2
         b = b / self.spread**2
         return self.starting(pm.Beta(name, a, b), special.logit(a / (a + b)))
 
-    def truncated_normal(self, name: str, sd: float, lower: Array, upper: float | None) -> Array:
+    def truncated_normal(
+        self, name: str, sd: float, lower: Numeric, upper: float | None
+    ) -> Numeric:
         how = {}
         # A range is part of the prior, and a lone bound is a limit of nature.
         if upper is not None:
@@ -169,11 +171,11 @@ class RandomVariables:
         variable = pm.TruncatedNormal(name, 0, sd * self.spread, lower=lower, upper=upper, **how)
         return self.starting(variable, 0.0)
 
-    def starting(self, variable: Array, unconstrained: Array) -> Array:
+    def starting(self, variable: Numeric, unconstrained: Numeric) -> Numeric:
         self.start[pm.modelcontext(None).rvs_to_values[variable].name] = np.asarray(unconstrained)
         return variable
 
-    def _of_one_family(self, name: str, family: str, figures: Array, median: Array) -> Array:
+    def _of_one_family(self, name: str, family: str, figures: Numeric, median: Numeric) -> Numeric:
         if family == "fixed":
             return _doubles(figures)[0]
         if family == "normal":  # as a score, since a slope's scale can be anything

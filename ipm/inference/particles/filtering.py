@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.inference.particles.guide import YearGuide, guide
 from ipm.inference.particles.state_space import StateSpace
 
@@ -24,20 +24,20 @@ WORST_YEAR = 4.0
 class Estimates(NamedTuple):
     """For each draw. `path` has all years' points end to end, as (points, draws)."""
 
-    log_likelihoods: Array
-    path: Array
-    wanted: Array  # particles
+    log_likelihoods: Numeric
+    path: Numeric
+    wanted: Numeric  # particles
 
 
-def by_year(model: StateSpace, path: Array) -> list[Array]:
+def by_year(model: StateSpace, path: Numeric) -> list[Numeric]:
     return np.split(path, model.starts[1:-1])
 
 
 def estimate(
     model: StateSpace,
-    scores: Array,
-    centres: Array,
-    spreads: Array,
+    scores: Numeric,
+    centres: Numeric,
+    spreads: Numeric,
     care: float,
     most: int,
     rng: np.random.Generator,
@@ -64,7 +64,7 @@ def estimate(
     return Estimates(likelihoods, path, wanted)
 
 
-def _enough_for(noise: Array) -> Array:
+def _enough_for(noise: Numeric) -> Numeric:
     """Particles, to leave a variance of a half or so: beyond that, more draws do more good.
 
     A large `noise` comes with rare, huge weights, and so needs more than its due.
@@ -72,7 +72,7 @@ def _enough_for(noise: Array) -> Array:
     return 1.2 * np.sqrt(noise) + 1.5 * noise * (1 + noise / 70)
 
 
-def _parts(particles: Array) -> Iterator[slice]:
+def _parts(particles: Numeric) -> Iterator[slice]:
     ends = np.flatnonzero(np.diff(particles.cumsum() // PARTICLES_AT_ONCE)) + 1
     return map(slice, [0, *ends], [*ends, len(particles)])
 
@@ -81,7 +81,7 @@ class _Particles:
     """So many for each draw, moved a year at a time."""
 
     def __init__(
-        self, model: StateSpace, parameters: Named, steps: list[YearGuide], counts: Array
+        self, model: StateSpace, parameters: Named, steps: list[YearGuide], counts: Numeric
     ) -> None:
         self.model = model
         self.steps = steps
@@ -94,7 +94,7 @@ class _Particles:
         # The log of how well each particle is placed for the values to come.
         self.promise = np.zeros(counts.sum())
 
-    def advance(self, row: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    def advance(self, row: int, rng: np.random.Generator) -> tuple[Numeric, Numeric]:
         """The year's points, and the logs of their weights."""
         model = self.model
         points, weights = self.step.draw(self.mean, rng.standard_normal(self.step.sds.shape))
@@ -109,14 +109,14 @@ class _Particles:
             weights += self.promise
         return points, np.where(np.isfinite(weights), weights, IMPOSSIBLE)
 
-    def keep(self, which: Array) -> None:
+    def keep(self, which: Numeric) -> None:
         self.mean = self.mean[:, which]
         self.promise = self.promise[which]
 
 
 def _noise(
     model: StateSpace, parameters: Named, steps: list[YearGuide], rng: np.random.Generator
-) -> Array:
+) -> Numeric:
     """Roughly the variance of the log likelihood, were it estimated with one particle."""
     draws = steps[0].sds.shape[1]
     pairs = _Particles(model, parameters, steps, np.full(draws, 2))
@@ -135,9 +135,9 @@ def _filtered(
     model: StateSpace,
     parameters: Named,
     steps: list[YearGuide],
-    counts: Array,
+    counts: Numeric,
     rng: np.random.Generator,
-) -> tuple[Array, Array]:
+) -> tuple[Numeric, Numeric]:
     particles = _Particles(model, parameters, steps, counts)
     starts = counts.cumsum() - counts
     total = np.zeros(len(counts))
@@ -157,8 +157,8 @@ def _filtered(
 
 
 def resampled(
-    log_weights: Array, counts: Array, starts: Array, shifts: Array
-) -> tuple[Array, Array]:
+    log_weights: Numeric, counts: Numeric, starts: Numeric, shifts: Numeric
+) -> tuple[Numeric, Numeric]:
     """The log of each draw's mean weight, and the particles that go on: a systematic sample."""
     top = np.maximum.reduceat(log_weights, starts)
     weights = np.exp(log_weights - top.repeat(counts))

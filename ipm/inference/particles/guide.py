@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.inference.particles.state_space import StateSpace
 from ipm.parts import Process
 from ipm.parts.distributions import DEGREES, Distribution
@@ -29,14 +29,14 @@ class YearGuide(NamedTuple):
     `centre`, `root` @ (w, d, 1) is about standard normal. `root` is upper triangular.
     """
 
-    root: Array
-    centre: Array
-    sds: Array
+    root: Numeric
+    centre: Numeric
+    sds: Numeric
 
-    def repeated(self, times: Array) -> "YearGuide":
+    def repeated(self, times: Numeric) -> "YearGuide":
         return YearGuide(*(x.repeat(times, axis=-1) for x in self))
 
-    def misses(self, mean: Array) -> Array:
+    def misses(self, mean: Numeric) -> Numeric:
         """How far this mean is from what this year's values and the later ones suggest."""
         size = len(self.sds)
         lasting = len(mean)
@@ -49,7 +49,7 @@ class YearGuide(NamedTuple):
             ]
         )
 
-    def draw(self, mean: Array, noise: Array) -> tuple[Array, Array]:
+    def draw(self, mean: Numeric, noise: Numeric) -> tuple[Numeric, Numeric]:
         """Points for standard normal `noise`, and the log of the model's density over ours."""
         size = len(self.sds)
         root = self.root
@@ -65,7 +65,7 @@ class YearGuide(NamedTuple):
 
 
 def guide(
-    model: StateSpace, process: Process, centres: list[Array], spreads: list[Array]
+    model: StateSpace, process: Process, centres: list[Numeric], spreads: list[Numeric]
 ) -> list[YearGuide]:
     """`centres` has each year's likely point for each draw, and `spreads` its rough sds."""
     steps: list[YearGuide] = []
@@ -87,7 +87,7 @@ def guide(
     return steps[::-1]
 
 
-def _probes(centre: Array, spread: Array, reach: Array) -> Array:
+def _probes(centre: Numeric, spread: Numeric, reach: Numeric) -> Numeric:
     """The centre; a step up each axis; and in ln N a step down, and the reach up and down."""
     size = len(centre)
     points = centre[:, None].repeat(size + 4, axis=1)
@@ -98,7 +98,7 @@ def _probes(centre: Array, spread: Array, reach: Array) -> Array:
     return points
 
 
-def _miss(value: Array, distribution: Distribution) -> Array:
+def _miss(value: Numeric, distribution: Distribution) -> Numeric:
     """In standard deviations. Where the error has heavy tails, a wild value pulls less."""
     score = distribution.as_normal(value).score
     if distribution.tails is None:
@@ -106,7 +106,7 @@ def _miss(value: Array, distribution: Distribution) -> Array:
     return np.copysign(np.sqrt(DEGREES * np.log1p(score**2 / DEGREES)), score)
 
 
-def _lines(misses: Array, spread: Array, reach: Array) -> tuple[Array, Array]:
+def _lines(misses: Numeric, spread: Numeric, reach: Numeric) -> tuple[Numeric, Numeric]:
     """Each miss at the centre, and its slopes. Both shrink as the miss departs from a line.
 
     Near carrying capacity growth rises and then falls with N, so a value can fit two sizes. A
@@ -130,7 +130,9 @@ def _lines(misses: Array, spread: Array, reach: Array) -> tuple[Array, Array]:
     return levels, slopes
 
 
-def _solved(levels: Array, slopes: Array, centre: Array, sds: Array, lasting: int) -> YearGuide:
+def _solved(
+    levels: Numeric, slopes: Numeric, centre: Numeric, sds: Numeric, lasting: int
+) -> YearGuide:
     size = len(sds)
     at_mean = levels - (slopes[:, lasting:] * centre[lasting:]).sum(axis=1)
     rows = np.concatenate([slopes * sds, slopes[:, :lasting], at_mean[:, None]], axis=1)

@@ -16,7 +16,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.inference.budget import Budget
 from ipm.inference.importance import Mixture, Proposal, effective_size, flattened
 from ipm.inference.mixing import STATISTICS, Sampled, diagnosed, faults
@@ -166,18 +166,18 @@ def _as_one(rounds: list[Round]) -> Weighted:
     return drawn._replace(log_weights=drawn.log_posterior - logsumexp(densities, axis=0))
 
 
-def repeated(log_weights: Array, count: int, rng: np.random.Generator) -> Array:
+def repeated(log_weights: Numeric, count: int, rng: np.random.Generator) -> Numeric:
     """So many places among the weights, in order: a systematic sample."""
     ends = softmax(log_weights).cumsum()
     return np.searchsorted(ends, (np.arange(count) + rng.random()) / count * ends[-1])
 
 
-def effective(places: Array) -> float:
+def effective(places: Numeric) -> float:
     """The draws are independent, so only their repeats make them alike."""
     return float(effective_size(np.bincount(places) / len(places)))
 
 
-def _judged(tuning: Tuning, drawn: Weighted, places: Array, watch: Watch | None) -> Sampled:
+def _judged(tuning: Tuning, drawn: Weighted, places: Numeric, watch: Watch | None) -> Sampled:
     model = tuning.model
     kept = drawn.taken(places)
     dims = ("chain", "draw")

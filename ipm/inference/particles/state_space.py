@@ -15,15 +15,24 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.inference.priors import as_stored
+from ipm.observations.age_ratios import AgeRatio
+from ipm.observations.bags import Bag
+from ipm.observations.counts import Count
 from ipm.observations.covariates import Covariate
-from ipm.parts import Cumulative, ModelYear, Prior, Process, Scored, Series, Timeline
+from ipm.observations.survival_estimates import SurvivalEstimate
+from ipm.parts import ModelYear, Prior, Process, Scored, Series, Timeline
 from ipm.parts.distributions import Distribution
 from ipm.parts.forecasts import Gaussian
 from ipm.parts.prior import at_scores
 from ipm.parts.variables import score_count
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
+from ipm.populations.theta_logistic.process import ThetaLogistic
+
+# Tests hold the particles to the PyMC model for each of these. Rings are not among them, since they
+# depend on all earlier years.
+KNOWN_PARTS = {ThetaLogistic, Count, Bag, Covariate, AgeRatio, SurvivalEstimate}
 
 
 class Year(NamedTuple):
@@ -38,17 +47,14 @@ class Outcome(NamedTuple):
     """A year at some points, and each of its values with the distribution that it has there."""
 
     year: ModelYear
-    figures: dict[str, tuple[Array, Distribution]]
+    figures: dict[str, tuple[Numeric, Distribution]]
 
 
 def can_be_filtered(timeline: Timeline) -> bool:
-    """Rings depend on all earlier years. A user's own observation is held to PyMC's rules."""
+    """Whether the particles know every part of the model. If they do not, NUTS fits it."""
     spec = timeline.spec
-    if not isinstance(spec, ThetaLogisticSpec) or any(
-        isinstance(x.kind, Cumulative) for x in spec.scored
-    ):
-        return False
-    return not spec.has_user_code and score_count(spec.parameters) > 0
+    parts = {spec.PROCESS, *(type(series.kind) for series in spec.series.values())}
+    return parts <= KNOWN_PARTS and score_count(spec.parameters) > 0
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,7 @@ class StateSpace:
         return [self._in_every_year + len(year.unknown) for year in self.years]
 
     @cached_property
-    def starts(self) -> Array:
+    def starts(self) -> Numeric:
         """Where each year's point starts in a path, and last where the path ends."""
         return np.cumsum([0, *self.sizes])
 
@@ -132,12 +138,12 @@ class StateSpace:
         """Of one particle's path, roughly in proportion to its time."""
         return sum(size + len(year.seen) for size, year in zip(self.sizes, self.years, strict=True))
 
-    def is_exact_at(self, scores: Array, path: Array) -> bool:
+    def is_exact_at(self, scores: Numeric, path: Numeric) -> bool:
         """Priors are read at scores up to 8, and a year's up to 6. Data can push them further."""
         rows = [i for a, b in pairwise(self.starts) for i in range(a + self._in_every_year, b)]
         return bool(np.abs(scores).max() < 7.5 and np.abs(path[rows]).max(initial=0) < 6)
 
-    def parameters(self, scores: Array) -> Named:
+    def parameters(self, scores: Numeric) -> Named:
         """`scores` is (parameters, draws)."""
         return self.spec.parameters(Scored(iter(scores), scores.shape[1], self.spread))
 
@@ -151,7 +157,7 @@ class StateSpace:
         low, middle, high = np.log(self._initial.quantile(special.ndtr([-1, 0, 1])))
         return middle, (high - low) / 2
 
-    def first_correction(self, log_size: Array) -> Array:
+    def first_correction(self, log_size: Numeric) -> Numeric:
         """The log of the prior's density over that normal's."""
         if self._initial.family != "gamma":
             return 0.0
@@ -160,17 +166,17 @@ class StateSpace:
         gamma = shape * (log_size + np.log(rate)) - rate * np.exp(log_size) - special.gammaln(shape)
         return gamma - Gaussian(log_size, mean, sd**2).log_density
 
-    def sds(self, row: int, process: Process) -> Array:
+    def sds(self, row: int, process: Process) -> Numeric:
         """Of a year's point, around what the year before hands on: (size, draws)."""
-        sds = np.ones((self.sizes[row], len(process.process_sd)))
+        sds = np.ones((self.sizes[row], len(process.noise.sd)))
         if row:
-            sds[0] = process.process_sd
+            sds[0] = process.noise.sd
         else:
             sds[0] = self.first[1]
             sds[1 : self.lasting] = 0
         return sds
 
-    def outcome(self, row: int, process: Process, points: Array) -> Outcome:
+    def outcome(self, row: int, process: Process, points: Numeric) -> Outcome:
         year = self.years[row]
         records = dict(year.records)
         unknown = zip(year.unknown.items(), points[self._in_every_year :], strict=True)
@@ -186,17 +192,17 @@ class StateSpace:
         }
         return Outcome(made, figures)
 
-    def _bag(self, name: str, record: Named, process: Process) -> Array:
+    def _bag(self, name: str, record: Named, process: Process) -> Numeric:
         if "score" not in record:
             return record["value"]
         own = self._series[name].own(process.parameters)
         return process.spec.harvest[name].true(own, record, record["score"])
 
-    def following(self, year: ModelYear, points: Array) -> Array:
+    def following(self, year: ModelYear, points: Numeric) -> Numeric:
         """The mean of what lasts into next year."""
         return np.concatenate([np.log(year.process.following(year)), points[1 : self.lasting]])
 
-    def posterior(self, scores: Array, path: list[Array], chains: int) -> xr.Dataset:
+    def posterior(self, scores: Numeric, path: list[Numeric], chains: int) -> xr.Dataset:
         """The variables that a fit keeps. The draws of each chain stand together."""
         timeline = self.timeline
         spec = self.spec
@@ -204,11 +210,11 @@ class StateSpace:
         size = scores.shape[1]
         outcomes = [self.outcome(row, process, points) for row, points in enumerate(path)]
 
-        def table(rows: list[Named]) -> Array:
+        def table(rows: list[Named]) -> Numeric:
             cells = [np.broadcast_to(x, size) for row in rows for x in row.values()]
             return np.reshape(cells, (len(rows), len(cells) // max(len(rows), 1), size))
 
-        variables: dict[str, tuple[tuple[str, ...], Array]] = {
+        variables: dict[str, tuple[tuple[str, ...], Numeric]] = {
             name: (("count_series",)[: x.ndim - 1], x)
             for name, x in as_stored(spec, parameters).items()
         }
@@ -249,5 +255,5 @@ class StateSpace:
         )
 
 
-def _by_chain(draws: Array, chains: int) -> Array:
+def _by_chain(draws: Numeric, chains: int) -> Numeric:
     return np.moveaxis(draws, -1, 0).reshape(chains, draws.shape[-1] // chains, *draws.shape[:-1])

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg import block_diag
 
-from ipm.biology import Array
+from ipm.arrays import Numeric
 from ipm.decision.threads import in_threads
 from ipm.inference.budget import Budget
 from ipm.inference.importance import (
@@ -53,17 +53,17 @@ class NoProgressError(Exception):
 class Weighted(NamedTuple):
     """Draws of the parameters' scores, with the log posterior but for a constant."""
 
-    scores: Array
-    log_posterior: Array
-    log_weights: Array
-    path: Array
-    wanted: Array
+    scores: Numeric
+    log_posterior: Numeric
+    log_weights: Numeric
+    path: Numeric
+    wanted: Numeric
 
     @property
-    def points(self) -> tuple[Array, Array]:
+    def points(self) -> tuple[Numeric, Numeric]:
         return self.scores, self.path
 
-    def taken(self, which: Array | slice) -> "Weighted":
+    def taken(self, which: Numeric | slice) -> "Weighted":
         return Weighted(*(x[..., which] for x in self))
 
 
@@ -80,9 +80,9 @@ class Tuning:
 
     model: StateSpace
     proposal: Proposal | Mixture
-    axes: Array
-    trend: Array
-    spreads: Array
+    axes: Numeric
+    trend: Numeric
+    spreads: Numeric
     most: int = FEWEST_PARTICLES
     care: float = 1
 
@@ -107,7 +107,7 @@ class Tuning:
         return replace(self, model=model, trend=fresh.trend, spreads=fresh.spreads, care=1)
 
     def draw(self, size: int, rng: np.random.Generator, budget: Budget) -> Weighted:
-        def work(job: tuple[Array, np.random.Generator]) -> Weighted:
+        def work(job: tuple[Numeric, np.random.Generator]) -> Weighted:
             if budget.is_spent:
                 raise NoProgressError(self)
             scores, own = job
@@ -126,7 +126,7 @@ class Tuning:
             raise NoProgressError(self)
         return drawn
 
-    def following(self, drawn: Weighted, weights: Array) -> Self:
+    def following(self, drawn: Weighted, weights: Numeric) -> Self:
         """With the paths and the particles that suit the draws which carry the `weights`."""
         used = weights > 1e-6 * weights.max()
         weights = weights[used] / weights[used].sum()
@@ -147,7 +147,7 @@ class Tuning:
             most=int(np.clip(4 * wanted, FEWEST_PARTICLES, MOST_PARTICLES * self.care)),
         )
 
-    def _bending(self, around: Proposal) -> Array:
+    def _bending(self, around: Proposal) -> Numeric:
         """Orthonormal columns: where the posterior may be far from normal, in that one's scores.
 
         The series' parameters meet the process's only through the sizes. So of theirs, it is the
@@ -159,7 +159,7 @@ class Tuning:
         moves = self.trend[self.model.starts[:-1], 1:] @ around.root
         return block_diag(np.eye(of_process), np.linalg.svd(moves[:, of_process:])[2][:BENT].T)
 
-    def moved(self, drawn: Weighted, weights: Array, power: float) -> Self:
+    def moved(self, drawn: Weighted, weights: Numeric, power: float) -> Self:
         """A step towards the posterior. Weights flattened by that `power` need few particles."""
         moved = self.following(drawn, weights)
         proposal = normal_around(drawn.scores, weights, 1 + 0.6 / len(self.axes), self.axes)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from ipm.biology import Array, Named, allometry
+from ipm.arrays import Named, Numeric
+from ipm.biology import allometry
 from ipm.observations.age_ratios import AgeRatio
 from ipm.observations.bags import Bag
 from ipm.observations.counts import Count
@@ -35,6 +36,7 @@ from ipm.parts.fields import (
     Share,
     SharePrior,
 )
+from ipm.parts.spec import Option
 from ipm.populations.theta_logistic import plausibility
 from ipm.populations.theta_logistic.models import THIS_YEAR, grouped
 from ipm.populations.theta_logistic.process import ThetaLogistic
@@ -46,6 +48,8 @@ MIDWINTER = (11, 12, 1, 2)
 RATES = ("reproduction", "survival", "capacity")
 # The sections that need survival and reproduction apart.
 SPLITTING = ("reproduction", "survival", "age_ratios", "survival_estimates", "recoveries")
+# The terms of reproduction with which a population can decline, even with no harvest.
+DECLINING = {"factor": Prior("lognormal", (0.3, 1.1)), "drift_sd": Prior("lognormal", (0.02, 0.2))}
 
 
 class Species(Section):
@@ -85,7 +89,7 @@ class Species(Section):
             raise ValueError(f"add {listing(missing)}, or give both survival and growth_rate")
         return self
 
-    def life_history(self, make: Variables) -> dict[str, Array]:
+    def life_history(self, make: Variables) -> dict[str, Numeric]:
         """Survival, growth rate and theta. A stated one is used by those that follow it."""
         xp = make.xp
         age = self.age_at_first_breeding
@@ -204,6 +208,7 @@ class ThetaLogisticSpec(BaseSpec):
 
     PROCESS = ThetaLogistic
     STAGES = ("population",)
+    OPTIONS = get_args(Option)
     DECISIVE = ("growth_rate", "theta", "carrying_capacity")
     MISFIT = (
         "Look at the predictive plot, and revisit that series' own keys, such as error_sd, and the "
@@ -287,6 +292,16 @@ class ThetaLogisticSpec(BaseSpec):
             return False
         return bool(effects.factor.quantile(0.05) < 0.65 or effects.drift_sd.quantile(0.95) > 0.09)
 
+    def challenger(self) -> Self:
+        """Its two priors replace any that the file has. It keeps the file's equation for counts."""
+        effects = (self.reproduction or ScaledEffects()).model_copy(update=DECLINING)
+        kept = self.with_density_acting_on(self.density_acts_on)
+        return kept.model_copy(update={"reproduction": effects})
+
+    def with_density_acting_on(self, rates: str) -> Self:
+        population = self.population.model_copy(update={"density_acts_on": rates})
+        return self.model_copy(update={"population": population})
+
     @property
     def effects(self) -> dict[str, Effects]:
         """Of the sections that have any term."""
@@ -295,7 +310,6 @@ class ThetaLogisticSpec(BaseSpec):
 
     @property
     def shocks(self) -> list[str]:
-        """The names of a year's scores: the yearly effects', and then the walks'."""
         effects = self.effects.items()
         terms = ("yearly", "drift")
         return [f"{n}_{term}" for term in terms for n, x in effects if getattr(x, f"{term}_sd")]
@@ -309,7 +323,7 @@ class ThetaLogisticSpec(BaseSpec):
     def ring_files(self) -> dict[str, RingFile]:
         return {name: series.ring_file for name, series in self.recoveries.items()}
 
-    def process_parameters(self, make: Variables) -> dict[str, Array]:
+    def process_parameters(self, make: Variables) -> dict[str, Numeric]:
         found = self.species.life_history(make)
         population = self.population
         found["carrying_capacity"] = make.capacity(

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.cluster.vq import kmeans2, vq
 from scipy.optimize import nnls
 
-from ipm.biology import Array, Named
+from ipm.arrays import Named, Numeric
 from ipm.parts import ModelSet, group_draws
 from ipm.parts.prior import at_scores
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
@@ -30,7 +30,7 @@ class Growth:
     """
 
     models: ModelSet
-    sizes: Array
+    sizes: Numeric
     known: Named = field(default_factory=dict)
 
     @cached_property
@@ -45,7 +45,7 @@ class Growth:
         drawn = other is not None and not other.is_fixed
         return process.shocks - process.walks + len(self._unknown) + drawn
 
-    def at(self, scores: Array) -> Array:
+    def at(self, scores: Numeric) -> Numeric:
         """`scores` is (dimensions, points, models or 1, sizes or 1). Gives a G for each point."""
         process = self.models.process(np.arange(len(self.models))[:, None])
         yearly = process.shocks - process.walks
@@ -60,21 +60,21 @@ class Growth:
         return np.maximum(grown, 0)
 
     @cached_property
-    def typical(self) -> Array:
+    def typical(self) -> Numeric:
         return self.at(np.zeros((self.dimensions, 1, 1, 1)))[0]
 
     @cached_property
-    def _either_side(self) -> tuple[Array, Array]:
+    def _either_side(self) -> tuple[Numeric, Numeric]:
         units = np.eye(self.dimensions)[..., None, None]
         return self.at(units), self.at(-units)
 
     @property
-    def slopes(self) -> Array:
+    def slopes(self) -> Numeric:
         """Of G in each score."""
         up, down = self._either_side
         return (up - down)[: self.dimensions] / 2
 
-    def outcomes(self, count: int) -> tuple[Array, Array]:
+    def outcomes(self, count: int) -> tuple[Numeric, Numeric]:
         """So many values of G, and their chances: Gauss-Hermite nodes along its steepest slope.
 
         That is all of the chance where it acts on one rate. Where it acts on several, the other
@@ -90,7 +90,7 @@ class Growth:
         return np.maximum(along[2:] + bend_across, 0), weights / weights.sum()
 
 
-def this_year(models: ModelSet) -> dict[str, Array]:
+def this_year(models: ModelSet) -> dict[str, Numeric]:
     """The advised year's covariates that the models carry, each as (models, 1)."""
     columns = {name: THIS_YEAR + name for name in models.spec.used_covariates}
     return {n: models.columns[key][:, None] for n, key in columns.items() if key in models.columns}
@@ -140,7 +140,7 @@ def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
     return models[weights > 0].reset_index(drop=True).rename_axis("model")
 
 
-def _features(draws: ModelSet) -> tuple[Array, Array]:
+def _features(draws: ModelSet) -> tuple[Numeric, Numeric]:
     """A row for each draw: changes of size, as shares of it; and their squares about the mean."""
     goal = draws.spec.objective.goal
     process = draws.process()
@@ -149,12 +149,12 @@ def _features(draws: ModelSet) -> tuple[Array, Array]:
     multiples = growth.typical / growth.sizes
     chance = np.clip(growth.slopes / growth.sizes, -0.5, 0.5)
     lost = draws.columns["growth_rate"].mean() / process.retrieved + np.zeros(len(draws))
-    noise = process.process_sd[:, None] ** 2 + (chance**2).sum(axis=0)
-    features = np.column_stack([multiples, *chance[..., -1], process.process_sd, lost])
+    noise = process.noise.sd[:, None] ** 2 + (chance**2).sum(axis=0)
+    features = np.column_stack([multiples, *chance[..., -1], process.noise.sd, lost])
     return features, (multiples - multiples.mean(axis=0)) ** 2 + noise
 
 
-def _matching(shares: Array, misses: Array) -> Array:
+def _matching(shares: Numeric, misses: Numeric) -> Numeric:
     """The weights nearest to `shares` under which each column of `misses` averages about zero."""
     scale = 1 / np.sqrt(shares)
     matrix = np.vstack([np.diag(scale), misses.T / MATCHED_TO, np.full(len(shares), 1e3)])

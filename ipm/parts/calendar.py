@@ -1,0 +1,44 @@
+"""The keys of `[population]` that every kind of model has: its calendar, and any catastrophe."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ipm.arrays import Numeric
+from ipm.parts.fields import Month, Section, Share, Whole
+
+
+class Catastrophe(Section):
+    """In a future year, with this `chance`, the share `loss` of what the harvest leaves dies."""
+
+    chance: Share
+    """Its chance in each future year."""
+    loss: Annotated[Share, Field(le=0.99)]
+    """The share that dies, of what the harvest leaves."""
+
+
+class Calendar(Section):
+    year_starts: Month
+    """The month in which the model year starts. Sizes and the goal refer to it."""
+    first_year: Annotated[Whole, Field(ge=1000, le=2999)] | None = None
+    """The first model year; by default, the first with a count. Earlier rows are left out, and bags
+    from it on are used."""
+    catastrophe: Catastrophe | None = None
+    """A mass death, which the decision allows for. The fit does not use it."""
+
+    @property
+    def fates(self) -> tuple[list[float], list[float]]:
+        """The shares of the animals that a catastrophe, or none, may spare; and their chances."""
+        if (blow := self.catastrophe) is None:
+            return [1.0], [1.0]
+        return [1.0, 1 - blow.loss], [1 - blow.chance, blow.chance]
+
+    def months_into_year(self, month: int) -> int:
+        return (month - self.year_starts) % 12
+
+    def model_year(self, calendar_year: Numeric, month: int) -> Numeric:
+        """A model year is named for the calendar year in which it starts."""
+        return calendar_year - (month < self.year_starts)
+
+    def calendar_year(self, model_year: Numeric, month: int) -> Numeric:
+        return model_year + (month < self.year_starts)

@@ -1,0 +1,65 @@
+"""The series that act on the population, as a process needs them: bags and covariates.
+
+They are not in the likelihood. `ipm.observations` has their keys.
+"""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ipm.arrays import Floats, Named, Numeric
+from ipm.parts.observation import Observation
+from ipm.parts.prior import Prior
+
+
+class HarvestSeries(Observation):
+    """Reported bags. A fit takes each report as given, and the true bag as uncertain."""
+
+    role = "harvest"
+    scored = False
+
+    if TYPE_CHECKING:
+
+        @property
+        def opens(self) -> int: ...
+        @property
+        def has_error(self) -> bool: ...
+
+    @abstractmethod
+    def unreported_in(self, calendar_year: int) -> Prior | None:
+        """The prior of a bag that is missing in that year, if the model file gives one."""
+
+    @abstractmethod
+    def true(self, own: Named, data: Named, score: Numeric) -> Numeric:
+        """The bag behind a report whose error has this standard normal score."""
+
+
+class CovariateSeries(Observation):
+    """Values that are seen without error, and on which a rate may depend."""
+
+    role = "covariate"
+    signed = True
+    scored = False
+
+    if TYPE_CHECKING:
+
+        @property
+        def mean(self) -> float: ...
+        @property
+        def sd(self) -> float: ...
+
+    @property
+    def if_missing(self) -> Prior:
+        """The prior of a year that has no value."""
+        return Prior("normal", (self.mean, self.sd))
+
+    @property
+    @abstractmethod
+    def chances(self) -> tuple[Floats, Floats]:
+        """The values that a future year may have, and the chance of each."""
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        """The values of future years."""
+        values, chances = self.chances
+        return rng.choice(values, shape, p=chances)
