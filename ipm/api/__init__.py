@@ -4,6 +4,7 @@ from ipm.api.annual import figures, history, replay, rerun, update, update_each
 from ipm.api.evaluation import quota, reference_points, simulate, value
 from ipm.api.meeting import decide, options
 from ipm.api.steps import calibrate, check, compare, fit, priors, solve, weighted_models
+from ipm.api.with_pymc import from_posterior, pymc_model
 from ipm.assessment.advice import Advice, Interval
 from ipm.assessment.decisions import Choice
 from ipm.assessment.options import Options
@@ -26,9 +27,9 @@ from ipm.parts.fields import Month, PositivePrior, SharePrior
 
 __all__ = [  # noqa: RUF022
     # Verbs
-    "calibrate", "check", "compare", "decide", "figures", "fit", "history", "load", "open_year",
-    "options", "priors", "quota", "reference_points", "register", "replay", "rerun", "simulate",
-    "solve", "update", "update_each", "value", "weighted_models",
+    "calibrate", "check", "compare", "decide", "figures", "fit", "from_posterior", "history",
+    "load", "open_year", "options", "priors", "pymc_model", "quota", "reference_points", "register",
+    "replay", "rerun", "simulate", "solve", "update", "update_each", "value", "weighted_models",
     # Their results
     "Advice", "Calibration", "Case", "Check", "Choice", "ExactFit", "Fit", "Interval", "Options",
     "RateQuota", "ReferencePoints", "Simulation", "Skill", "State", "StoredYear", "Strategy",

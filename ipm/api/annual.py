@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ipm.api.arguments import Extension, Model, case_of
+from ipm.api.arguments import Extension, Model, Priors, case_of
 from ipm.assessment import batches, loop
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
@@ -59,6 +59,7 @@ def update(
     scheduler: str | None = None,
     sampler: SamplerName = Sampling.sampler,
     extend: Extension | None = None,
+    priors: Priors | None = None,
 ) -> StoredYear:
     """Make a year's advice and store it, with its report.
 
@@ -86,6 +87,9 @@ def update(
         "auto"; or "tape" for NUTS, or "pymc" for stock PyMC: the same posterior, more slowly.
     extend
         A function that is given the PyMC model, inside its context, and adds to it.
+    priors
+        Priors by parameter, in place of the model file's. Each is a PyMC distribution or a number:
+        `{"process_sd": pm.HalfNormal.dist(0.02)}`.
 
     Returns
     -------
@@ -103,7 +107,7 @@ def update(
     >>> stored.advice.year, stored.report.name
     (2012, 'report.html')
     """
-    case = case_of(model, data)
+    case = case_of(model, data, priors)
     sampling = Sampling(seed, min_ess, max_draws, sampler)
     root = archive_of(case, out)
     planned = loop.plan(case, year, root, sampling, all_checks, extend=extend)

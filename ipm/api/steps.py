@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ipm.api.arguments import Extension, Model, any_spec_of, case_of, spec_of
+from ipm.api.arguments import Extension, Model, Priors, any_spec_of, case_of, spec_of
 from ipm.assessment.assess import fit_timeline, vetted
 from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
@@ -61,6 +61,7 @@ def fit(
     max_draws: int = Sampling.max_draws,
     sampler: SamplerName = Sampling.sampler,
     extend: Extension | None = None,
+    priors: Priors | None = None,
 ) -> Fit:
     """Fit to what was known when a season opened.
 
@@ -80,6 +81,9 @@ def fit(
         "auto"; or "tape" for NUTS, or "pymc" for stock PyMC: the same posterior, more slowly.
     extend
         A function that is given the PyMC model, inside its context, and adds to it.
+    priors
+        Priors by parameter, in place of the model file's. Each is a PyMC distribution or a number:
+        `{"process_sd": pm.HalfNormal.dist(0.02)}`.
 
     Returns
     -------
@@ -98,7 +102,7 @@ def fit(
     ['q05', 'median', 'q95']
     """
     sampling = Sampling(seed, min_ess, max_draws, sampler)
-    case = case_of(model)
+    case = case_of(model, priors=priors)
     return fit_timeline(case, vetted(case, year), sampling, extend)
 
 

@@ -242,10 +242,11 @@ def outlook_sentence(advice: Advice) -> str:
 
 
 def check_value(check: Check) -> str:
-    if check.value is None:
+    # The message has the convergence measures that suit its sampler, and the value need not.
+    if check.value is None or check.name == "convergence":
         return ""
     if check.name == "prior_sensitivity":
         return exact(check.value)
     if 0 <= check.value < 0.001:
         return "<0.001"
-    return number(check.value, 4 if check.name == "convergence" else 2)
+    return number(check.value, 2)

@@ -8,9 +8,11 @@ The bag is then split in proportion to d Y, S and A, where d is the vulnerabilit
 Source: Baveco, Goedhart and Melman 2013, Appendix A.
 """
 
+from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
+import scipy.special
 
 from ipm.arrays import Numeric
 
@@ -25,22 +27,60 @@ def densities(sizes: Numeric) -> dict[str, Numeric]:
     return {"total": sizes[0] + older, "older": older, "adults": sizes[2]}
 
 
-def expected(sizes: Numeric, survival: Numeric, reproduction: Numeric) -> list[Numeric]:
-    """The mean of each stage after winter and breeding."""
-    young, subadults, adults = sizes
-    return [survival * reproduction * adults, survival * young, survival * (subadults + adults)]
+@dataclass(frozen=True)
+class BirthsAndDeaths:
+    """The distribution of the stages before the season, given the census `sizes` and the rates.
 
+    If `exact`, its density is the Poisson and binomial one, made continuous by the gamma function.
+    Otherwise, and in all draws, normals with the same means and variances stand in for those.
+    """
 
-def before_season(
-    sizes: Numeric, survival: Numeric, reproduction: Numeric, luck: Numeric, xp: ModuleType = np
-) -> list[Numeric]:
-    """With a standard normal score for each stage: normals stand in for Poisson and binomial."""
-    means = expected(sizes, survival, reproduction)
-    variances = means[0], means[1] * (1 - survival), means[2] * (1 - survival)
-    return [
-        xp.maximum(means[i] + luck[i] * xp.sqrt(variances[i]), NONE_LEFT)
-        for i in range(len(STAGES))
-    ]
+    sizes: Numeric
+    survival: Numeric
+    reproduction: Numeric
+    exact: bool = False
+    xp: ModuleType = np
+
+    @property
+    def trials(self) -> list[Numeric]:
+        """The birds that may become subadults, and those that may be adults."""
+        return [self.sizes[0], self.sizes[1] + self.sizes[2]]
+
+    @property
+    def means(self) -> list[Numeric]:
+        young = self.survival * self.reproduction * self.sizes[2]
+        return [young, *(self.survival * birds for birds in self.trials)]
+
+    def _moments(self) -> list[tuple[Numeric, Numeric]]:
+        young, *older = self.means
+        return [(young, young), *((mean, mean * (1 - self.survival)) for mean in older)]
+
+    def at(self, score: Numeric) -> Numeric:
+        """The stages that have these standard normal scores. A very small one may be below 0."""
+        stages = [
+            mean + score[i] * self.xp.sqrt(variance)
+            for i, (mean, variance) in enumerate(self._moments())
+        ]
+        return self.xp.stack(stages)
+
+    def log_density(self, value: Numeric, special: ModuleType = scipy.special) -> Numeric:
+        """Of each stage."""
+        if not self.exact:
+            stages = [
+                -((value[i] - mean) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+                for i, (mean, variance) in enumerate(self._moments())
+            ]
+            return self.xp.stack(stages)
+        young = self.means[0]
+        births = value[0] * np.log(young) - young - special.gammaln(value[0] + 1)
+        stages = [self.xp.where(value[0] > 0, births, -np.inf)]
+        for i, trials in enumerate(self.trials, 1):
+            dead = trials - value[i]
+            ways = special.gammaln(trials + 1) - special.gammaln(value[i] + 1)
+            ways = ways - special.gammaln(dead + 1)
+            deaths = ways + value[i] * np.log(self.survival) + dead * np.log1p(-self.survival)
+            stages.append(self.xp.where((value[i] > 0) & (dead >= 0), deaths, -np.inf))
+        return self.xp.stack(stages)
 
 
 def exposed(sizes: Numeric, vulnerability: float) -> Numeric:

@@ -75,7 +75,7 @@ def priors(
 
 
 def _rough_size(mean: float | None, sd: float | None) -> "Prior | None":
-    from ipm.parts.prior import parse_prior
+    from ipm.parts.prior_forms import parse_prior
 
     if mean is None and sd is not None:
         raise InputError("--population-sd has no size to go with. Add --population")

@@ -3,7 +3,6 @@
 import logging
 import warnings
 from collections.abc import Mapping
-from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
@@ -26,16 +25,13 @@ def _not_about_the_compiler(record: logging.LogRecord) -> bool:
     return "g++" not in record.getMessage()
 
 
-@cache
-def mixing_measures() -> Any:
-    """Has `rhat` and `ess` of a (chain, draw) array. ArviZ 1 offers them without its plots."""
-    if version("arviz").startswith("0."):
-        return load_quietly("arviz")
+def array_stats() -> Any:
+    """ArviZ's statistics of plain arrays, without its plots. It is loaded when first needed."""
     return import_module("arviz_stats.base").array_stats
 
 
 def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """ArviZ's own container: InferenceData before ArviZ 1, and a DataTree since."""
-    if (arviz := load_quietly("arviz")).__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
+    if version("arviz").startswith("0."):
+        return load_quietly("ipm.inference.arviz_0").InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))

@@ -1,10 +1,9 @@
 """What in a model file or its data most likely kept a fit from converging."""
 
 import numpy as np
-import xarray as xr
 
 from ipm.arrays import Named, Numeric
-from ipm.inference.priors import COMPARED_DRAWS, from_stored, kept
+from ipm.inference.priors import COMPARED_DRAWS, kept
 from ipm.parts import Draws, Timeline
 from ipm.text import number
 
@@ -15,12 +14,6 @@ IN_GENERAL = (
     "Then narrow the widest priors, keep process_sd and error_sd away from zero, "
     "or raise --max-draws"
 )
-
-
-def parameters_in(posterior: xr.Dataset, timeline: Timeline) -> Named:
-    size = posterior.sizes["chain"] * posterior.sizes["draw"]
-    flat = {str(name): x.values.reshape(size, *x.shape[2:]).T for name, x in posterior.items()}
-    return from_stored(timeline.spec, flat, Draws(np.random.default_rng(0), size))
 
 
 def remedy(timeline: Timeline, rough: Named | None) -> str:

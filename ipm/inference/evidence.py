@@ -1,9 +1,12 @@
 """How well a model file forecasts its own data, with its parameters learnt as they come in.
 
-The filter gives each value's density under fixed parameters. Draws of those are then weighed by
-importance sampling, which needs no fit. The first batch is from the priors. While too few draws
-carry the weight, another is made around those that do, and all count as draws of the batches'
-mixture. Source: Cornuet et al. 2012, Scandinavian Journal of Statistics 39:798-812.
+The Kalman filter gives each observation's density under fixed parameters x, given those before it.
+With draws of x from `importance`, which needs no fit, and w = prior / proposal:
+
+    Z[n] = mean of w p(y[1] | x) ... p(y[n] | y[1], ..., y[n - 1], x)
+
+That is the marginal likelihood of the first n observations, and Z[n] / Z[n - 1] is the density of
+the forecast of the n-th.
 """
 
 from dataclasses import dataclass, replace
@@ -14,10 +17,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.errors import ConvergenceError
 from ipm.inference.filter import Filter, one_step_ahead
-from ipm.inference.importance import Proposal, around, effective_size, prior_weights
+from ipm.inference.importance import (
+    POOLED,
+    ImportanceSampler,
+    Round,
+    Weighted,
+    log_mixture,
+    log_prior,
+)
+from ipm.inference.proposals import Proposal, effective_size
 from ipm.parts import ModelSet, Scored, Series, Timeline
 from ipm.parts.variables import score_count
 
@@ -38,31 +49,35 @@ class Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """`means` and `log_densities` are each model's forecasts of the `figures`: (values, models).
+    """Each model's forecasts: `means` and `log_densities`, as (observations, models).
 
     The `models` have their walks as they stand at the end. `log_priors` are their weights at first.
     """
 
-    figures: list[Observed]
+    observations: list[Observed]
     models: ModelSet
-    log_priors: Numeric
-    means: Numeric
-    log_densities: Numeric
+    log_priors: Floats
+    means: Floats
+    log_densities: Floats
 
     @cached_property
-    def log_weights(self) -> Numeric:
+    def log_weights(self) -> Floats:
         """The log of prior weight times likelihood: before each value, and after the last."""
         return np.vstack([self.log_priors, self.log_densities]).cumsum(axis=0)
 
     @property
-    def weights(self) -> Numeric:
+    def weights(self) -> Floats:
         """Before each value, and after the last."""
         return softmax(self.log_weights, axis=1)
 
     @property
-    def log_scores(self) -> Numeric:
-        """Each value's log density, given those before it. They sum to the marginal likelihood."""
+    def log_scores(self) -> Floats:
+        """Each value's log density, given those before it. It needs draws `throughout`."""
         return np.diff(logsumexp(self.log_weights, axis=1))
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        return float(logsumexp(self.log_weights[-1]))
 
 
 def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
@@ -73,28 +88,38 @@ def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
         stated = {name: x.item() for name, x in spec.parameters(Scored(iter(()), 1)).items()}
         return _filtered(timeline, ModelSet(spec, models.assign(**stated)))
     size = score_count(spec.parameters)
-    proposals = [Proposal(np.zeros(size), np.eye(size))]
-    scores = np.empty((size, 0))
-    batches = []
-    sums = []
+    of_process = score_count(spec.process_parameters)
+    sampler = ImportanceSampler(Proposal.standard(size), np.eye(size), of_process)
+    rounds: list[Round] = []
+    batches: list[Evidence] = []
     for _ in range(MOST_BATCHES):
-        new = proposals[-1].draw(rng, BATCH)
-        drawn = pd.DataFrame(spec.parameters(Scored(iter(new), BATCH)))
+        scores = sampler.proposal.draw(rng, BATCH)
+        drawn = pd.DataFrame(spec.parameters(Scored(iter(scores), BATCH)))
         batches.append(_filtered(timeline, ModelSet(spec, drawn)))
-        scores = np.hstack([scores, new])
-        log_priors = prior_weights(proposals, scores)
-        so_far = np.pad(batches[-1].log_densities, ((1, 0), (0, 0))).cumsum(axis=0)
-        # With many values, to weigh after each one costs more than the filter does.
-        sums.append(so_far if throughout else so_far[-1:].copy())
-        log_weights = log_priors + np.hstack(sums)
+        log_likelihoods = batches[-1].log_densities.sum(axis=0)
+        rounds.append(Round(sampler.proposal, sampler.weighed(scores, log_likelihoods)))
+        scores = np.hstack([each.drawn.scores for each in rounds])
+        log_priors = log_prior(scores) - log_mixture(rounds) - np.log(scores.shape[1])
+        log_weights = log_priors + np.hstack([_sums(each, throughout) for each in batches])
         effective = effective_size(softmax(log_weights, axis=1))
-        if effective[worst := effective.argmin()] >= ENOUGH:
+        if effective.min() >= ENOUGH:
             return _pooled(batches, log_priors)
-        proposals.append(around(scores, log_weights[worst]))
+        if effective[-1] < ENOUGH:
+            sampler = sampler.improved(rounds[-POOLED:], rng)
+        else:  # the posterior after some earlier observation lacks draws
+            worst = log_weights[effective.argmin()]
+            sampler = sampler.fitted_to(Weighted(scores, worst, worst), rng)
     raise ConvergenceError(
-        f"of {scores.shape[1]:,} draws of the parameters, only {effective[worst]:.0f} bear on "
+        f"of {scores.shape[1]:,} draws of the parameters, only {effective.min():.0f} bear on "
         "these data. Narrow the widest priors, and give each count an error_sd"
     )
+
+
+def _sums(batch: Evidence, throughout: bool) -> Floats:
+    """Each draw's log likelihood of all the observations, or of none, one and so on up to all."""
+    if not throughout:  # with many observations, that would cost more than the filter does
+        return batch.log_densities.sum(axis=0, keepdims=True)
+    return np.pad(batch.log_densities, ((1, 0), (0, 0))).cumsum(axis=0)
 
 
 def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
@@ -111,7 +136,7 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
         for name, score in zip(timeline.spec.walks, bank.mean[bank.walks], strict=True)
     }
     return Evidence(
-        figures=[Observed(series, year, float(each.value)) for series, year, each in made],
+        observations=[Observed(series, year, float(each.value)) for series, year, each in made],
         models=replace(models, table=models.table.assign(**walks)),
         log_priors=np.log(models.weights),
         means=np.reshape([each.mean for *_, each in made], densities.shape),
@@ -119,10 +144,10 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
     )
 
 
-def _pooled(batches: list[Evidence], log_priors: Numeric) -> Evidence:
+def _pooled(batches: list[Evidence], log_priors: Floats) -> Evidence:
     tables = pd.concat([batch.models.table for batch in batches], ignore_index=True)
     return Evidence(
-        figures=batches[0].figures,
+        observations=batches[0].observations,
         models=replace(batches[0].models, table=tables),
         log_priors=log_priors,
         means=np.hstack([batch.means for batch in batches]),

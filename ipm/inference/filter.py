@@ -17,7 +17,8 @@ from scipy.special import ndtr
 from ipm.arrays import Named, Numeric
 from ipm.parts import Cumulative, ModelYear, Process, Series, Timeline
 from ipm.parts.forecasts import Forecast, Gaussian
-from ipm.parts.prior import at_scores
+from ipm.parts.prior import STANDARD_NORMAL, Prior, at_scores
+from ipm.parts.unknowns import records_by_year
 
 # Of a log size. Where a harvest may empty the population, the linear form would give no limit.
 MOST_SD = 1.0
@@ -31,7 +32,7 @@ Records = Mapping[str, Named]
 class Filter:
     """`mean` is (stages, ...), and `root` (stages, stages, ...). The rest meet the parameters.
 
-    Bags that are `unsure` have their series' errors, or come as a `prior` in place of a `value`.
+    Bags that are `unsure` have their series' errors, or come with a prior as their `value`.
     The covariates that are `unsure` are chance until they come in.
     """
 
@@ -127,13 +128,14 @@ class Filter:
 
     def _bag(self, name: str, points: Numeric) -> Numeric:
         record = self.records[name]
-        slot = self.slots.get((name, ""))
-        if "prior" in record:
-            return at_scores(record["prior"], points[slot])
-        if not slot:
+        if not (slot := self.slots.get((name, ""))):
             return record["value"]
-        own = self.series[name].own(self.process.parameters)
-        return self.spec.harvest[name].true(own, record, points[slot])
+        # A bag is either missing or has an error, so one score serves both.
+        data = {
+            key: at_scores(x, points[slot]) if isinstance(x, Prior) else x
+            for key, x in {"error": STANDARD_NORMAL, **record}.items()
+        }
+        return self.spec.harvest[name].true(self.series[name].own(self.process.parameters), data)
 
     def _data(self, series: Series, points: Numeric) -> Named:
         """A series' record, with the quantities that the state holds for it."""
@@ -194,21 +196,17 @@ def one_step_ahead(
     `bank` is `Filter.first`. Unless it takes reports, `bags` has the true ones as (years, models).
     A forecast is NaN where an exact model has no census to go on.
     """
-    spec = timeline.spec
-    assumed = timeline.unreported
-    columns = {name: timeline.data(series) for name, series in spec.series.items()}
-    for row, year in enumerate(timeline.years):
-        records = {name: {k: x[row] for k, x in data.items()} for name, data in columns.items()}
+    for row, (year, records) in enumerate(
+        zip(timeline.years, records_by_year(timeline), strict=True)
+    ):
         # A census that is missing makes the sizes of an exact model unknown.
-        made = {
+        made: dict[str, Named] = {
             name: data
             for name, data in records.items()
-            if np.isfinite(data["value"]) or name in bank.process.exact_counts
+            if name in (*timeline.spec.harvest, *bank.process.exact_counts)
+            or not (isinstance(data["value"], Prior) or np.isnan(data["value"]))
         }
-        if bags is None:
-            made |= {name: {"prior": prior} for (y, name), prior in assumed.items() if y == year}
-        else:
-            made |= {name: {"value": values[row][:, None]} for name, values in bags.items()}
+        made |= {name: {"value": values[row][:, None]} for name, values in (bags or {}).items()}
         for series, forecast in bank.observe(made):
             yield series, year, forecast.of_one_run()
         bank.advance()

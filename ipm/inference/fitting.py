@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,15 @@ from ipm.errors import ConvergenceError, InputError, name_of
 from ipm.inference import causes, predictive
 from ipm.inference.arviz_compat import load_quietly
 from ipm.inference.budget import Budget
-from ipm.inference.mixing import Sampled, UnmixedError
+from ipm.inference.mixing import UnmixedError
 from ipm.inference.particles import rounds
 from ipm.inference.particles.state_space import StateSpace, can_be_filtered
 from ipm.inference.particles.tuning import NoProgressError, Tuning
+from ipm.inference.posterior import AUXILIARY, Posterior, flat, free_dims
 from ipm.inference.predictive import PRIOR_REPLICATES, by_series
 from ipm.inference.priors import as_stored
-from ipm.inference.result import UNWATCHED, ExactFit, Fit
-from ipm.inference.settings import CHAINS, Sampling
+from ipm.inference.result import ExactFit, Fit
+from ipm.inference.settings import CHAINS, Diagnostics, Sampling
 from ipm.parts import Draws, ModelYear, Timeline
 
 log = logging.getLogger(__name__)
@@ -36,6 +38,22 @@ SLOWER = (
 )
 
 
+class Drawn(NamedTuple):
+    """What a sampler gives. `added` has any variables that a user added to the model."""
+
+    posterior: Posterior
+    statistics: xr.Dataset
+    diagnostics: Diagnostics
+    tuning: Tuning | None = None
+    added: xr.Dataset | None = None
+
+    def as_fit(self, settings: Sampling, extend: Callable | None) -> Fit:
+        timeline = self.posterior.timeline
+        posterior = self.posterior.group().assign(self.added or {})
+        groups = {"posterior": posterior, "sample_stats": self.statistics}
+        return Fit(timeline.spec, timeline, groups, settings, self.diagnostics, extend, self.tuning)
+
+
 def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) -> Fit:
     """From the model file's priors and all data so far. Raises ConvergenceError."""
     spec = timeline.spec
@@ -43,24 +61,32 @@ def fit(timeline: Timeline, settings: Sampling, extend: Callable | None = None) 
         spec.require_sampled("they have no PyMC model to add to. Leave out extend")
     if (models := spec.stated_models()) is not None:
         return _weighed(timeline, models, settings)
+    return completed(timeline, settings, extend, lambda: _sampled(timeline, settings, extend))
+
+
+def completed(
+    timeline: Timeline, settings: Sampling, extend: Callable | None, sample: Callable[[], Drawn]
+) -> Fit:
+    """A fit with all of ArviZ's groups. Impossible data are refused before `sample` is called."""
     rng = np.random.default_rng([settings.seed, 1])
     make = Draws(rng, PRIOR_REPLICATES)
     before = predictive.prior_years(timeline, make)
     predictive.require_possible(timeline, before, make)
     from_priors = predictive.replicates(timeline, before, make)
 
-    fitted = _sampled(timeline, settings, extend)
-    groups = fitted.groups
-    densities = fitted.posterior["log_likelihood"]
-    groups["log_likelihood"] = _log_likelihood(timeline, densities)
-    groups["posterior"] = fitted.posterior.drop_dims([densities.dims[-1]])
+    drawn = sample()
+    fitted = drawn.as_fit(settings, extend)
     after = predictive.forwards(timeline, fitted.sample, rng)
     from_posterior = predictive.replicates(timeline, after, Draws(rng, len(fitted.population)))
-    groups["observed_data"] = by_series(timeline, timeline.values(spec.series))
-    groups["prior"] = _prior_group(before, fitted.posterior)
-    groups["prior_predictive"] = by_series(timeline, from_priors, chains=1)
-    groups["posterior_predictive"] = by_series(timeline, from_posterior, CHAINS)
-    return fitted
+    groups = {
+        AUXILIARY: drawn.posterior.auxiliary(),
+        "log_likelihood": drawn.posterior.log_likelihood(),
+        "observed_data": by_series(timeline, timeline.values(timeline.spec.series)),
+        "prior": _prior_group(before, fitted.posterior),
+        "prior_predictive": by_series(timeline, from_priors, chains=1),
+        "posterior_predictive": by_series(timeline, from_posterior, drawn.posterior.chains),
+    }
+    return replace(fitted, groups=fitted.groups | groups)
 
 
 def refit(earlier: Fit, timeline: Timeline, spread: float = 1) -> Fit:
@@ -72,7 +98,9 @@ def refit(earlier: Fit, timeline: Timeline, spread: float = 1) -> Fit:
     settings = replace(earlier.sampling, min_ess=min(earlier.sampling.min_ess, REFIT_ESS))
     if (models := timeline.spec.stated_models()) is not None:
         return _weighed(timeline, models, settings)
-    return _sampled(timeline, settings, earlier.extend, spread, earlier)
+    return _sampled(timeline, settings, earlier.extend, spread, earlier).as_fit(
+        settings, earlier.extend
+    )
 
 
 def _sampled(
@@ -81,11 +109,7 @@ def _sampled(
     extend: Callable | None,
     spread: float = 1,
     earlier: Fit | None = None,
-) -> Fit:
-    def fit_of(sampled: Sampled, tuning: Tuning | None = None) -> Fit:
-        groups = {"posterior": sampled[0], "sample_stats": sampled[1]}
-        return Fit(timeline.spec, timeline, groups, settings, sampled[2], extend, tuning)
-
+) -> Drawn:
     budget = Budget(settings.seconds, WORK_PER_SECOND * settings.seconds)
     rough = None
     allowed = settings.sampler == "auto" and not extend and rounds.has_room(settings)
@@ -96,17 +120,13 @@ def _sampled(
         if not earlier:
             log.info("Sampling for %s effective draws", f"{settings.min_ess:,}")
         try:
-            return fit_of(*rounds.sample(start, None if earlier else _estimates, settings, budget))
+            return Drawn(*rounds.sample(start, settings, budget, is_refit=bool(earlier)))
         except NoProgressError as error:
             if not budget.is_spent:
                 log.info(SLOWER)
             if tried := error.tuning:
                 rough = model.parameters(tried.proposal.draw(np.random.default_rng(0), 1000))
-    return fit_of(_by_nuts(timeline, settings, extend, spread, budget, rough))
-
-
-def _estimates(posterior: xr.Dataset) -> xr.Dataset:
-    return posterior.drop_vars(UNWATCHED, errors="ignore")
+    return _by_nuts(timeline, settings, extend, spread, budget, rough)
 
 
 def _by_nuts(
@@ -116,18 +136,17 @@ def _by_nuts(
     spread: float,
     budget: Budget,
     rough: Named | None,
-) -> Sampled:
+) -> Drawn:
     """`rough` has draws of the parameters from an earlier try, to explain a failure by."""
     # PyMC takes seconds to import, so it waits until it is sure to be needed.
     build = partial(
         load_quietly("ipm.inference.nuts.target").build, timeline, spread, extend=extend
     )
     target = build()
-    watched = [name for name in target.names if name not in UNWATCHED]
     plain = None if target.ridge else partial(build, plain=True)
     try:
-        return load_quietly("ipm.inference.nuts.retries").sample(
-            target, watched, settings, plain, budget
+        draws, statistics, diagnostics = load_quietly("ipm.inference.nuts.retries").sample(
+            target, target.watched, settings, plain, budget
         )
     except Exception as error:  # PyMC finds most faults only when it evaluates the model
         if extend:
@@ -139,20 +158,14 @@ def _by_nuts(
         if error.only_short:
             raise ConvergenceError(f"{error}. Lower --min-ess or raise --max-draws") from None
         if error.draws is not None:
-            rough = causes.parameters_in(error.draws, timeline)
+            rough = _posterior(timeline, error.draws).years.parameters
         raise ConvergenceError(f"{error}. {causes.remedy(timeline, rough)}") from None
+    posterior = _posterior(timeline, draws)
+    return Drawn(posterior, statistics, diagnostics, added=draws[list(target.added)])
 
 
-def _log_likelihood(timeline: Timeline, densities: xr.DataArray) -> xr.Dataset:
-    """One variable, so that ArviZ needs no name for it. Each value has its series and year."""
-    designs = predictive.designs(timeline, Draws(np.random.default_rng(0), 1))
-    series = [design.series.name for design in designs for _ in design.rows]
-    years = np.concatenate([d.series.calendar_year(timeline.years[d.rows]) for d in designs])
-    figures = densities.rename({densities.dims[-1]: "figure"}).assign_coords(
-        series=("figure", series), year=("figure", years)
-    )
-    # A value that no parameter bears on leaves nothing out, and would spoil ArviZ's smoothing.
-    return xr.Dataset({"figures": figures[..., np.ptp(figures.values, axis=(0, 1)) > 0]})
+def _posterior(timeline: Timeline, draws: xr.Dataset) -> Posterior:
+    return Posterior.at(timeline, flat(draws[list(free_dims(timeline))]), CHAINS)
 
 
 def _prior_group(years: ModelYear, posterior: xr.Dataset) -> xr.Dataset:

@@ -1,169 +1,172 @@
-"""Proposals for importance sampling, on the scale where the prior is standard normal."""
+"""Adaptive importance sampling of the parameters. It serves the particle fit and the evidence.
+
+The parameters are taken as normal scores x, whose prior p is standard normal. Draws come in rounds,
+each from a proposal q, and have the weights
+
+    w = likelihood(x) p(x) / q(x)
+
+After a round the proposal is improved. While few draws carry the weight, a normal proposal moves
+towards the posterior, on weights that are flattened to a power under 1 (Korba and Portier 2022,
+Proceedings of AISTATS 151:11503-11527). Then a mixture is fitted. For that, the draws of several
+rounds count as draws of the mixture of their proposals (Cornuet et al. 2012, Scandinavian Journal
+of Statistics 39:798-812).
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import gammaln, log_softmax, logsumexp, softmax
+from numpy.typing import NDArray
+from scipy.special import logsumexp
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats, Indices
+from ipm.inference.proposals import (
+    Mixture,
+    Proposal,
+    flattened,
+    mixture_around,
+    normal_around,
+    truncated,
+)
 
-# A batch is this much wider than the draws that it follows, so that it covers their tails.
-WIDENING = 1.2
-MANY = 20  # parameters
-FEWEST_PARTS = 2
-MOST_PARTS = 16
-EM_STEPS = 10
+EFFECTIVE = 0.15  # the share of a round's draws that flattening leaves effective
+POOLED = 4  # rounds that a mixture is fitted to
+NEAR = 0.5  # a power of the weights, from which on a mixture is fitted
+# With more parameters of the series than this, each is well enough known to be about normal.
+MOST_MIXED_IN = 4
+# A normal that is fitted to a bent ridge shrinks to one stretch of it, unless it is kept wide.
+STRETCH = 1.1
+UNSURE = 0.3
+DEGREES = 4  # of freedom, for tails that reach past the draws seen so far
+# Of the fitted proposal, a wider one, and the prior, which bounds the weights.
+SHARES = (0.85, 0.14, 0.01)
+WIDER = 1.2
 
 
-class Proposal(NamedTuple):
-    """Of the parameters' scores: normal, or Student's t with so many `degrees` of freedom.
+def log_prior(scores: Floats) -> Floats:
+    """But for the constant that `Proposal.log_density` leaves out too."""
+    return -(scores**2).sum(axis=0) / 2
 
-    `root` is a Cholesky factor.
+
+class Weighted(NamedTuple):
+    """Draws of the scores. Each array, those of the `details` too, has the draws on its last axis.
+
+    `details` are whatever else came out when the likelihoods were worked out.
     """
 
-    mean: Numeric
-    root: Numeric
-    degrees: float | None = None
+    scores: Floats
+    log_posterior: Floats
+    log_weights: Floats
+    details: tuple[NDArray, ...] = ()
 
-    def draw(self, rng: np.random.Generator, size: int) -> Numeric:
-        noise = rng.standard_normal((len(self.mean), size))
-        if self.degrees:
-            noise /= np.sqrt(rng.chisquare(self.degrees, size) / self.degrees)
-        return self.mean[:, None] + self.root @ noise
+    @property
+    def size(self) -> int:
+        return len(self.log_weights)
 
-    def stretched(self, axes: Numeric, by: Numeric) -> "Proposal":
-        """With its standard scores along the orthonormal `axes` multiplied `by` a matrix."""
-        root = self.root + self.root @ axes @ (by - np.eye(len(by))) @ axes.T
-        return self._replace(root=np.linalg.cholesky(root @ root.T))
-
-    def log_density(self, scores: Numeric) -> Numeric:
-        """But for a constant that all proposals share."""
-        standard = np.linalg.inv(self.root) @ (scores - self.mean[:, None])
-        halves = np.einsum("ij,ij->j", standard, standard) / 2
-        volume = np.log(self.root.diagonal()).sum()
-        if not self.degrees:
-            return -halves - volume
-        shape = self.degrees / 2
-        half_size = len(scores) / 2
-        constant = gammaln(shape + half_size) - gammaln(shape) - half_size * np.log(shape)
-        return constant - (shape + half_size) * np.log1p(halves / shape) - volume
+    def taken(self, which: Indices | slice) -> "Weighted":
+        scores, log_posterior, log_weights, details = self
+        some = tuple(x[..., which] for x in details)
+        return Weighted(scores[:, which], log_posterior[which], log_weights[which], some)
 
 
-def prior_weights(proposals: Sequence["Proposal | Mixture"], scores: Numeric) -> Numeric:
-    """In logs, for as many draws of each proposal. The first is the prior."""
-    densities = [proposal.log_density(scores) for proposal in proposals]
-    return log_softmax(densities[0] - logsumexp(densities, axis=0))
+def together(parts: Sequence[Weighted]) -> Weighted:
+    scores, log_posterior, log_weights, details = zip(*parts, strict=True)
+    joined = tuple(np.concatenate(each, axis=-1) for each in zip(*details, strict=True))
+    return Weighted(np.hstack(scores), np.hstack(log_posterior), np.hstack(log_weights), joined)
 
 
-def effective_size(weights: Numeric) -> Numeric:
-    return 1 / (weights**2).sum(axis=-1)
+class Round(NamedTuple):
+    """The draws from one proposal."""
+
+    proposal: Proposal | Mixture
+    drawn: Weighted
 
 
-def around(scores: Numeric, log_weights: Numeric) -> Proposal:
-    """The largest weights are clipped, so that enough draws show a covariance.
+def log_mixture(rounds: Sequence[Round]) -> Floats:
+    """At the draws of all the rounds, the log density of the mixture of their proposals."""
+    scores = np.hstack([each.drawn.scores for each in rounds])
+    shares = np.array([each.drawn.size for each in rounds]) / scores.shape[1]
+    densities = [each.proposal.log_density(scores) for each in rounds]
+    return logsumexp(densities, b=shares[:, None], axis=0)
 
-    Among many parameters so few would shrink it too fast, and the weights are flattened instead.
 
-    Source: Koblents and Miguez 2015, Statistics and Computing 25:407-425.
+def as_one(rounds: Sequence[Round]) -> Weighted:
+    """The draws of all the rounds, weighed as draws of the mixture of their proposals."""
+    drawn = together([each.drawn for each in rounds])
+    return drawn._replace(log_weights=drawn.log_posterior - log_mixture(rounds))
+
+
+@dataclass(frozen=True)
+class ImportanceSampler:
+    """A proposal, and how to improve it.
+
+    Attributes
+    ----------
+    proposal
+        A normal one at first, and a mixture once it is near the posterior.
+    axes
+        The proposal's, as a Cholesky factor.
+    of_process
+        How many of the parameters, the first, are the process's. The others are the series'.
     """
-    if len(scores) > MANY:
-        weights = flattened(log_weights, 8 * len(scores))[0]
-        return normal_around(scores, weights, 1.05, np.eye(len(scores)))
-    weights = softmax(np.minimum(log_weights, np.sort(log_weights)[-(20 + 2 * len(scores))]))
-    return normal_around(scores, weights, WIDENING, np.eye(len(scores)))
 
+    proposal: Proposal | Mixture
+    axes: Floats
+    of_process: int
 
-def normal_around(scores: Numeric, weights: Numeric, widening: float, axes: Numeric) -> Proposal:
-    """Correlations that rest on few draws are shrunk, along `axes`: a Cholesky factor."""
-    covariance = np.atleast_2d(np.cov(np.linalg.inv(axes) @ scores, aweights=weights, bias=True))
-    doubt = len(scores) / (len(scores) + effective_size(weights))
-    covariance = (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal())
-    return Proposal(scores @ weights, widening * axes @ np.linalg.cholesky(covariance))
+    @property
+    def is_near(self) -> bool:
+        return isinstance(self.proposal, Mixture)
 
+    def weighed(
+        self, scores: Floats, log_likelihoods: Floats, details: tuple[NDArray, ...] = ()
+    ) -> Weighted:
+        """For `scores` that were drawn from the proposal."""
+        posterior = log_likelihoods + log_prior(scores)
+        return Weighted(scores, posterior, posterior - self.proposal.log_density(scores), details)
 
-def flattened(log_weights: Numeric, effective: float) -> tuple[Numeric, float]:
-    """The weights to the highest power, at most 1, that leaves so many `effective`; and that."""
-    gaps = log_weights - log_weights.max()
-    # of the power's logarithm
-    low = -40.0
-    high = 0.0
-    if effective_size(weights := softmax(gaps)) >= effective:
-        return weights, 1.0
-    for _ in range(12):
-        middle = (low + high) / 2
-        enough = effective_size(softmax(np.exp(middle) * gaps)) >= effective
-        low, high = (middle, high) if enough else (low, middle)
-    return softmax(np.exp(low) * gaps), float(np.exp(low))
+    def improved(self, rounds: Sequence[Round], rng: np.random.Generator) -> Self:
+        """With a proposal that is nearer to the posterior. It made the last of the `rounds`."""
+        if self.is_near:
+            return self.fitted_to(as_one(rounds), rng)
+        drawn = rounds[-1].drawn
+        weights, power = flattened(drawn.log_weights, EFFECTIVE * drawn.size)
+        return self.fitted_to(drawn, rng) if power >= NEAR else self.moved(drawn, weights, power)
 
+    def moved(self, drawn: Weighted, weights: Floats, power: float) -> Self:
+        """A normal proposal's step, on `weights` that were flattened by that `power`."""
+        moved = self.following(drawn, weights)
+        proposal = normal_around(drawn.scores, weights, 1 + 0.6 / len(self.axes), self.axes)
+        if (bending := moved.bending(proposal)).shape[1] < len(self.axes):
+            proposal = proposal.stretched(bending, STRETCH * np.eye(bending.shape[1]))
+        return replace(moved, proposal=proposal, axes=proposal.root)
 
-def truncated(weights: Numeric) -> Numeric:
-    """So that a few draws do not decide a proposal's shape."""
-    weights = np.minimum(weights, 0.4 / np.sqrt(len(weights)))
-    return weights / weights.sum()
+    def fitted_to(self, drawn: Weighted, rng: np.random.Generator) -> Self:
+        """With a mixture for its proposal."""
+        size = len(self.axes)
+        fewest = 10 * size + 30
+        # The covariance has many numbers to learn, and so takes flatter weights than the parts do.
+        flat = truncated(flattened(drawn.log_weights, max(fewest, EFFECTIVE * drawn.size))[0])
+        whole = normal_around(drawn.scores, flat, 1.05, self.axes)
+        fitted = self.following(drawn, flat)
+        weights, power = flattened(drawn.log_weights, fewest)
+        bending = fitted.bending(whole)
+        widening = 1 + (1 - power) * UNSURE
+        close = mixture_around(drawn.scores, truncated(weights), whole, bending, widening, rng)
+        parts = [
+            *(part._replace(degrees=DEGREES + size) for part in close.parts),
+            whole._replace(root=WIDER * whole.root, degrees=DEGREES),
+            Proposal.standard(size),
+        ]
+        proposal = Mixture(parts, np.append(SHARES[0] * close.shares, SHARES[1:]))
+        return replace(fitted, proposal=proposal, axes=whole.root)
 
+    def following(self, drawn: Weighted, weights: Floats) -> Self:
+        """For a subclass that learns more than the proposal from the weighted draws."""
+        return self
 
-class Mixture(NamedTuple):
-    """Of proposals, for a posterior that is bent or skewed."""
-
-    parts: Sequence[Proposal]
-    shares: Numeric
-
-    def draw(self, rng: np.random.Generator, size: int) -> Numeric:
-        sizes = rng.multinomial(size, self.shares)
-        drawn = np.hstack([part.draw(rng, n) for part, n in zip(self.parts, sizes, strict=True)])
-        return drawn[:, rng.permutation(size)]
-
-    def log_densities(self, scores: Numeric) -> Numeric:
-        """Each part's, times its share."""
-        return np.log(self.shares)[:, None] + [part.log_density(scores) for part in self.parts]
-
-    def log_density(self, scores: Numeric) -> Numeric:
-        return logsumexp(self.log_densities(scores), axis=0)
-
-
-def mixture_around(
-    scores: Numeric,
-    weights: Numeric,
-    whole: Proposal,
-    axes: Numeric,
-    widening: float,
-    rng: np.random.Generator,
-) -> Mixture:
-    """Its parts differ from the `whole` only along `axes`, which are in its standard scores."""
-    standard = np.linalg.inv(whole.root) @ (scores - whole.mean[:, None])
-    found = _mixture(axes.T @ standard, weights, rng)
-    parts = [
-        whole.stretched(axes, widening * part.root)._replace(
-            mean=whole.mean + whole.root @ axes @ part.mean
-        )
-        for part in found.parts
-    ]
-    # The small parts are the tails, which are the least well known.
-    return Mixture(parts, np.sqrt(found.shares) / np.sqrt(found.shares).sum())
-
-
-def _mixture(scores: Numeric, weights: Numeric, rng: np.random.Generator) -> Mixture:
-    """Of standard scores, by expectation maximisation. Parts with few draws lean on the rest."""
-    unit = np.eye(len(scores))
-    per_score = effective_size(weights) / len(scores)
-    leaning = 2 / per_score
-    count = int(np.clip(np.sqrt(per_score) / 1.5, FEWEST_PARTS, MOST_PARTS))
-    # Light draws are thinned at random, which spares time and leaves the weights' sums.
-    weights = np.maximum(weights, (least := 0.1 / effective_size(weights))) * (
-        rng.random(len(weights)) * least < weights
-    )
-    scores = scores[:, weights > 0]
-    weights = weights[weights > 0] / weights.sum()
-    centres = rng.choice(scores.T, count, p=np.sqrt(weights) / np.sqrt(weights).sum())
-    found = Mixture([Proposal(x, unit / 2) for x in centres], np.full(count, 1 / count))
-    for _ in range(EM_STEPS):
-        owned = softmax(found.log_densities(scores), axis=0) * weights + 1e-300
-        shares = owned.sum(axis=1)
-        means = owned @ scores.T / shares[:, None]
-        gaps = scores - means[..., None]
-        scatters = gaps * owned[:, None] @ gaps.swapaxes(1, 2)
-        usual = 0.9 * scatters.sum(axis=0) + 0.1 * unit
-        roots = np.linalg.cholesky((scatters + leaning * usual) / (shares + leaning)[:, None, None])
-        found = Mixture(list(map(Proposal, means, roots)), shares / shares.sum())
-    return found
+    def bending(self, around: Proposal) -> Floats:
+        """Orthonormal columns: where the posterior may be far from normal, in that one's scores."""
+        size = len(self.axes)
+        return np.eye(size, size if size - self.of_process <= MOST_MIXED_IN else self.of_process)

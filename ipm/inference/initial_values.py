@@ -1,16 +1,25 @@
-"""A first guess of the yearly sizes, from the counts alone. Both samplers start from it."""
+"""A first guess of the yearly sizes, from the counts alone. Every sampler starts from it."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ipm.arrays import Floats
 from ipm.parts import Timeline
 
-Vector = NDArray[np.float64]
+
+class Guess(NamedTuple):
+    """`values` of the process's outcomes, as (stages, years - 1).
+
+    `step` is a change of their logarithms that is small enough to do no harm.
+    """
+
+    values: Floats
+    step: float
 
 
-def initial_log_sizes(timeline: Timeline) -> Vector:
+def initial_log_sizes(timeline: Timeline) -> Floats:
     """ln N in each year, from the counts and the medians of their priors."""
     spec: Any = timeline.spec
     parts = []
@@ -26,7 +35,7 @@ def initial_log_sizes(timeline: Timeline) -> Vector:
     return _smoothed(logs[made], in_year, error_sd[made], step_sd)
 
 
-def _smoothed(logs: Vector, in_year: Vector, error_sd: Vector, step_sd: float) -> Vector:
+def _smoothed(logs: Floats, in_year: Floats, error_sd: Floats, step_sd: float) -> Floats:
     """A random walk through the counts, which gives a wild one little weight (Cauchy)."""
     steps = np.diff(np.eye(in_year.shape[1]), axis=0) / step_sd
     # stiff at first
@@ -36,3 +45,30 @@ def _smoothed(logs: Vector, in_year: Vector, error_sd: Vector, step_sd: float) -
         guess = np.linalg.solve(walk + in_year.T * weight @ in_year, in_year.T @ (weight * logs))
         weight = 1 / (error_sd**2 + ((logs - in_year @ guess) / 2) ** 2)
     return guess
+
+
+def _theta_logistic(timeline: Timeline) -> Guess:
+    return Guess(np.exp(initial_log_sizes(timeline))[None, 1:], 0.05)
+
+
+def _three_stages(timeline: Timeline) -> Guess:
+    """Clearly fewer survivors than there were birds, and young enough to make up each total."""
+    spec: Any = timeline.spec
+    process = spec.process({})
+    totals = timeline.counts[spec.total].interpolate(limit_direction="both").to_numpy()
+    sizes = np.array([prior.median for prior in spec.initial.values()])
+    outcomes: list[Floats] = []
+    for total, bag in zip(totals[1:], timeline.bags, strict=True):
+        # The first sizes are uncertain, and a sampler may start with smaller ones.
+        older = (0.9 if outcomes else 0.6) * np.array([sizes[0], sizes[1] + sizes[2]])
+        young = max(total + bag - older.sum(), 0.05 * older.sum())
+        outcomes.append(np.array([young, *older]))
+        sizes = process.next_sizes(outcomes[-1], bag)
+    return Guess(np.transpose(outcomes), 0.01)
+
+
+# By the kind of model file.
+INITIAL_OUTCOMES: dict[str, Callable[[Timeline], Guess]] = {
+    "theta_logistic": _theta_logistic,
+    "stages": _three_stages,
+}

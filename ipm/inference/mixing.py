@@ -13,7 +13,7 @@ import xarray as xr
 from ipm.arrays import Numeric
 from ipm.decision.threads import in_threads
 from ipm.errors import ConvergenceError
-from ipm.inference.arviz_compat import mixing_measures
+from ipm.inference.arviz_compat import array_stats
 from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT, Diagnostics, Sampling
 
 # By nutpie's name for each: PyMC's name, and the type.
@@ -41,11 +41,11 @@ class UnmixedError(ConvergenceError):
 
 
 def max_rhat(posterior: xr.Dataset) -> float:
-    return max(_each(mixing_measures().rhat, posterior, math.inf), default=math.inf)
+    return max(_each(array_stats().rhat, posterior, math.inf), default=math.inf)
 
 
 def min_ess(posterior: xr.Dataset) -> float:
-    return min(_each(mixing_measures().ess, posterior, 0.0), default=0.0)
+    return min(_each(array_stats().ess, posterior, 0.0), default=0.0)
 
 
 def _each(
@@ -76,7 +76,7 @@ def diagnosed(
 
 
 def faults(found: Diagnostics, settings: Sampling) -> list[str]:
-    wrong = []
+    wrong = found.weight_faults
     if found.max_rhat > MAX_RHAT:
         wrong.append(f"the chains disagree (R-hat {found.max_rhat:.3f}, above {MAX_RHAT})")
     if found.min_ess < settings.min_ess:

@@ -13,10 +13,10 @@ import xarray as xr
 
 from ipm.arrays import Named, Numeric
 from ipm.errors import InputError, blamed
-from ipm.observations.bags import true_bags
 from ipm.parts import Chance, Cumulative, Draws, ModelYear, Series, Timeline, Variables, project
 from ipm.parts.distributions import Distribution
 from ipm.parts.rule import Schedule
+from ipm.parts.unknowns import true_bags, unknowns
 from ipm.text import year_spans
 
 
@@ -42,8 +42,7 @@ def designs(timeline: Timeline, make: Variables) -> list[Design]:
         columns = timeline.data(series)
         if len(rows := np.flatnonzero(np.isfinite(columns["value"]))):
             data = {key: make.known(values[rows]) for key, values in columns.items()}
-            for key, prior in series.kind.yearly_priors().items():
-                data[key] = make.stacked(series.parameter(key), [prior] * len(rows))
+            data |= {unknown.key: make.yearly(unknown) for unknown in unknowns(timeline, series)}
             found.append(Design(series, rows, data))
     return found
 
@@ -139,7 +138,7 @@ def by_series(timeline: Timeline, values: Named, chains: int = 0) -> xr.Dataset:
     dataset = xr.Dataset()
     for series in timeline.spec.scored:
         if (made := timeline.records[series.name]["value"].notna().to_numpy()).any():
-            dim = f"{series.variable}_year"
+            dim = series.dim
             kept = np.asarray(values[series.name])[made].T
             shaped = ("chain", "draw", dim), kept.reshape(chains or 1, -1, made.sum())
             dataset[series.variable] = shaped if chains else (dim, kept)

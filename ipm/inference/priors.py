@@ -44,11 +44,16 @@ def as_stored(spec: BaseSpec, parameters: Named, xp: ModuleType = np) -> dict[st
     return found
 
 
+def unstacked(spec: BaseSpec, vectors: Named) -> dict[str, Numeric]:
+    """The count series' parameters by their own names, from the `vectors` of `as_stored`."""
+    order = list(spec.counts)
+    return {name: vectors[key][order.index(s)] for name, (s, key) in _stacked(spec).items()}
+
+
 def from_stored(spec: BaseSpec, group: Named, make: Draws) -> dict[str, Numeric]:
     """The inverse of `as_stored`. What was not kept is drawn from its prior."""
-    order = list(spec.counts)
-    found = {name: group[key][order.index(s)] for name, (s, key) in _stacked(spec).items()}
-    found = {name: draws for name, draws in group.items() if draws.ndim == 1} | found
+    found = {name: draws for name, draws in group.items() if draws.ndim == 1}
+    found |= unstacked(spec, group)
     for series in spec.series.values():
         for key, prior in series.kind.priors().items():
             if series.parameter(key) not in found:

@@ -15,11 +15,11 @@ from ipm.decision.strategy import State
 from ipm.errors import InputError
 from ipm.inference.arviz_compat import inference_data, load_quietly
 from ipm.inference.filter import Filter, one_step_ahead
+from ipm.inference.posterior import AUXILIARY, Posterior, constant_data, flat, free_dims
 from ipm.inference.predictive import Sample
 from ipm.inference.priors import COMPARED_DRAWS, from_stored, kept
 from ipm.inference.settings import Diagnostics, Sampling
-from ipm.observations.bags import true_bags
-from ipm.parts import BaseSpec, Draws, ModelSet, ModelYear, Series, Timeline
+from ipm.parts import BaseSpec, Draws, ModelSet, ModelYear, Series, Timeline, true_bags
 from ipm.parts.forecasts import Forecast, mixture_score
 
 if TYPE_CHECKING:
@@ -27,8 +27,6 @@ if TYPE_CHECKING:
 
 QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 FILTERED_DRAWS = 1000
-# Kept from each draw, but no estimates whose convergence is judged.
-UNWATCHED = ("harvest", "covariates", "shocks", "log_likelihood")
 
 
 def summarise(draws: pd.DataFrame) -> pd.DataFrame:
@@ -74,8 +72,30 @@ class Fit:
 
     @property
     def idata(self) -> Any:
-        """InferenceData before ArviZ 1, and a DataTree since."""
-        return inference_data(self.groups)
+        """The `groups` in a new container: InferenceData before ArviZ 1, and a DataTree since.
+
+        It is laid out as PyMC's functions expect. Its posterior has every free variable of `model`.
+        """
+        groups = dict(self.groups)
+        if AUXILIARY in groups:
+            groups["posterior"] = self.posterior.assign(groups.pop(AUXILIARY))
+            groups["constant_data"] = constant_data(self.timeline)
+        return inference_data(groups)
+
+    def pointwise(self) -> Any:
+        """As `idata`, with all series but rings in one variable, `observations`, for `az.loo_pit`.
+
+        Its replicates are drawn around the fitted yearly sizes, as its log likelihood is.
+        """
+        if AUXILIARY not in self.groups:
+            raise InputError(
+                "this fit lacks some of the PyMC model's variables, as those of earlier releases "
+                "do. Fit it again, with ipm.fit or ipm.rerun"
+            )
+        free = flat(self.posterior.assign(self.groups[AUXILIARY])[list(free_dims(self.timeline))])
+        posterior = Posterior.at(self.timeline, free, self.posterior.sizes["chain"])
+        groups = posterior.pointwise(np.random.default_rng([self.sampling.seed, 3]))
+        return inference_data({"posterior": self.posterior, **groups})
 
     def sampled_parameters(self) -> Any:
         """As `idata`, with a variable for each parameter that is not fixed, and for nothing else.
@@ -95,10 +115,8 @@ class Fit:
 
     @property
     def model(self) -> Any:
-        """A new copy of the PyMC model that was sampled."""
-        return (
-            load_quietly("ipm.inference.nuts.target").build(self.timeline, extend=self.extend).model
-        )
+        """A new copy of the generative PyMC model, whose posterior this is."""
+        return load_quietly("ipm.inference.pymc_model.model").build(self.timeline, self.extend)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -157,8 +175,7 @@ class Fit:
     @cached_property
     def _flat(self) -> dict[str, Numeric]:
         """The posterior's variables with their axes reversed, so that the draws come last."""
-        draws = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
-        return {str(n): x.values.reshape(draws, *x.shape[2:]).T for n, x in self.posterior.items()}
+        return flat(self.posterior)
 
     @cached_property
     def sample(self) -> Sample:
@@ -173,11 +190,13 @@ class Fit:
 
     @cached_property
     def years(self) -> ModelYear:
-        """All the model years as they were fitted. A staged model's growth is a typical year's."""
+        """All the model years as they were fitted. A staged model has typical births and deaths."""
         parameters, sizes, bags = self.sample
         given = self._flat.get("covariates", self.timeline.covariates.to_numpy().T[..., None])
         covariates = dict(zip(self.spec.used_covariates, given, strict=True))
-        return self.spec.process(parameters).year(sizes, covariates, self._flat.get("shocks"), bags)
+        process = self.spec.process(parameters)
+        scores = dict(zip(self.spec.shocks, self._flat.get("shocks", ()), strict=False))
+        return process.year(sizes, covariates, process.shocks_from(scores), bags)
 
     @cached_property
     def belief(self) -> ModelSet:
@@ -210,6 +229,9 @@ class ExactFit(Fit):
 
     def sampled_parameters(self) -> Any:
         raise InputError("rival hypotheses have no sampled parameters. See the fit's weights")
+
+    def pointwise(self) -> Any:
+        raise InputError("rival hypotheses have no draws to leave values out of. Use ipm.compare")
 
     @property
     def model(self) -> Any:

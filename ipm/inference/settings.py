@@ -8,6 +8,10 @@ from ipm.errors import InputError
 CHAINS = 4
 MAX_RHAT = 1.01
 MAX_DIVERGENT_SHARE = 0.005
+MAX_PARETO_K = 0.7
+MAX_WEIGHT = 0.02  # of one draw, so that none makes up half of a 5% tail
+LEAST_TAIL_SHARE = 0.25  # a tail's effective size, over that of the bulk
+PARTICLES = "particles"
 CALIBRATION_RUNS = 200
 CALIBRATION_ESS = 400
 USUAL_ESS = 2_000
@@ -49,10 +53,22 @@ class Sampling:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """R-hat and bulk ESS are the worst over the parameters and the yearly abundances.
+    """How a sampler did. Each is the worst over the parameters and the yearly abundances.
 
-    `sampler` is the one that ran: "particles", "tape" or "pymc". The first has no trajectories to
-    diverge, and no `target_accept`: both are 0. Its refits go by their weights, and have no R-hat.
+    Attributes
+    ----------
+    max_rhat, divergences, target_accept
+        Of Markov chains. The particles have no chains and no trajectories, so there they are
+        numbers with no meaning.
+    min_ess
+        The bulk effective sample size.
+    draws
+        How many were kept.
+    sampler
+        The one that ran: "particles", "tape" or "pymc". It is "user" after `ipm.from_posterior`.
+    pareto_k, largest_weight, tail_ess
+        Of the particles' importance weights: how heavy their tail is, the largest as a share of
+        all, and the effective size at the 5% and 95% quantiles. They are None for other samplers.
     """
 
     max_rhat: float
@@ -61,7 +77,22 @@ class Diagnostics:
     draws: int
     target_accept: float
     sampler: str = "tape"
+    pareto_k: float | None = None
+    largest_weight: float | None = None
+    tail_ess: float | None = None
 
     @property
     def divergent_share(self) -> float:
         return self.divergences / self.draws
+
+    @property
+    def weight_faults(self) -> list[str]:
+        """What is wrong with the importance weights, if there are any."""
+        if self.pareto_k is None or self.largest_weight is None or self.tail_ess is None:
+            return []
+        faults = {
+            f"the Pareto k is above {MAX_PARETO_K}": not self.pareto_k <= MAX_PARETO_K,
+            f"one draw has over {MAX_WEIGHT:.0%} of the weight": self.largest_weight > MAX_WEIGHT,
+            "a tail rests on too few draws": self.tail_ess < LEAST_TAIL_SHARE * self.min_ess,
+        }
+        return [fault for fault, found in faults.items() if found]

@@ -116,7 +116,7 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
     counts = _counts(timeline)
     places = {name: place for place, name in enumerate(sorted(counts, key=counts.__getitem__))}
     rows = {}
-    each = evidence.figures, evidence.means, evidence.weights[:-1], evidence.log_scores
+    each = evidence.observations, evidence.means, evidence.weights[:-1], evidence.log_scores
     for (series, model_year, value), means, weights, score in zip(*each, strict=True):
         year = series.calendar_year(model_year)
         made = dict(counts.get(series.name, ()))

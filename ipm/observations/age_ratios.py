@@ -39,7 +39,7 @@ class AgeRatio(Observation):
     def _usable(self) -> Self:
         if self.month is None and self.of == "field":
             raise ValueError('month is missing. Add it, or of = "bag" if these are wings')
-        if self.error_sd.stated == (0,) and self.sample is None:
+        if self.error_sd.is_fixed_at(0) and self.sample is None:
             raise ValueError("error_sd is 0. Give a number above 0, or name a column as sample")
         return self
 

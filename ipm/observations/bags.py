@@ -23,12 +23,7 @@ from ipm.parts import (
     Fault,
     HarvestSeries,
     ModelYear,
-    Prior,
     Series,
-    Timeline,
-    Variables,
-    centred,
-    placed,
 )
 from ipm.parts.distributions import Distribution
 from ipm.parts.fields import AmountPrior, Month, Section, Whole, as_list
@@ -66,6 +61,9 @@ class Unreported(Section):
         given = {key: year for key, year in years.items() if year is not None}
         return {**given, **(prior if isinstance(prior, dict) else {"value": prior})}
 
+    def covers(self, calendar_year: Numeric) -> Numeric:
+        return (self.span[0] <= calendar_year) & (calendar_year <= self.span[1])
+
     @property
     def span(self) -> tuple[float, float]:
         return (
@@ -91,16 +89,19 @@ class Bag(Estimate, HarvestSeries):
             raise ValueError("two periods share a year. Set from and until so that none overlap")
         return periods
 
-    def unreported_in(self, calendar_year: int) -> Prior | None:
-        periods = (p for p in self.unreported if p.span[0] <= calendar_year <= p.span[1])
-        return next((period.prior for period in periods), None)
+    @property
+    def periods(self) -> dict[str, Unreported]:
+        if len(self.unreported) == 1:
+            return {"unreported": self.unreported[0]}
+        return {f"unreported_{n}": period for n, period in enumerate(self.unreported, 1)}
 
     def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
         return self.around(year.bag * data["share"], own, data)
 
-    def true(self, own: Named, data: Named, score: Numeric) -> Numeric:
-        """The bag behind a report whose error has this standard normal score."""
-        return self.around(data["value"], own, data).at(score)
+    def true(self, own: Named, data: Named) -> Numeric:
+        if "error" not in data:
+            return data["value"]
+        return self.around(data["value"], own, data).at(data["error"])
 
     def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
         yield from super().faults(series, data)
@@ -131,21 +132,3 @@ class ExactBag(Bag):
 
     def _if_missing(self, name: str) -> str:
         return MISSING
-
-
-def true_bags(timeline: Timeline, parameters: Named, make: Variables) -> dict[str, Numeric]:
-    """Each series' bag in each model year, given the reports. The advised year's is zero."""
-    found = {}
-    assumed = timeline.unreported
-    for name, bag in timeline.spec.harvest.items():
-        series = timeline.spec.series[name]
-        data = {key: np.nan_to_num(values) for key, values in timeline.data(series).items()}
-        doubtful = (data["value"] > 0) & bag.has_error
-        scores = placed(series.parameter("error"), [centred(1)] * doubtful.sum(), doubtful, make)
-        given = {key: make.known(values) for key, values in data.items()}
-        missing = np.array([(year, name) in assumed for year in timeline.years])
-        priors = [assumed[year, name] for year in timeline.years[missing]]
-        found[name] = bag.true(series.own(parameters), given, scores) + placed(
-            series.parameter("unreported"), priors, missing, make
-        )
-    return found

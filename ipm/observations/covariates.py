@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy import special
 
-from ipm.arrays import Numeric
-from ipm.parts import BaseSpec, CovariateSeries, Fault, Prior, Series, Timeline, Variables, placed
+from ipm.parts import BaseSpec, CovariateSeries, Fault, Series
 from ipm.parts.fields import Month, Number, Positive, Whole
 from ipm.tables import Table
 from ipm.text import exact, year_spans
@@ -96,15 +95,3 @@ def require_plain_names(names: Iterable[str]) -> None:
             f"{slashed[0]}: parameters are named after it, so it can hold no / or ::. "
             "Rename the section, and give the heading as its column"
         )
-
-
-def true_covariates(timeline: Timeline, make: Variables) -> dict[str, Numeric]:
-    """Each used covariate in each model year, with a normal variable in each gap."""
-    found = {}
-    for name, covariate in timeline.spec.used_covariates.items():
-        values = timeline.covariates[name].to_numpy()
-        gaps = np.isnan(values)
-        priors = [Prior("normal", (covariate.mean, covariate.sd))] * gaps.sum()
-        filled = placed(f"{name}_missing", priors, gaps, make)
-        found[name] = make.known(np.nan_to_num(values)) + filled
-    return found

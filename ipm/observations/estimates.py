@@ -51,7 +51,7 @@ class Estimate(Observation):
 
     @property
     def _has_error_sd(self) -> bool:
-        return self.error_sd is not None and self.error_sd.stated != (0,)
+        return self.error_sd is not None and not self.error_sd.is_fixed_at(0)
 
     @property
     def has_error(self) -> bool:

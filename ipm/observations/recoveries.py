@@ -19,7 +19,7 @@ import pandas as pd
 from pydantic import model_validator
 from scipy.special import gammaln
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Indices, Named, Numeric
 from ipm.errors import InputError
 from ipm.parts import Cumulative, ModelYear, Series
 from ipm.parts.distributions import Distribution, Gaussian, NegativeBinomial
@@ -48,7 +48,7 @@ class Recoveries(Cumulative):
         for key in sorted(SourceKeys.model_fields.keys() - {"file", "sheet", "year_offset"}):
             if getattr(self, key) is not None:
                 raise ValueError(f"{key}: an m-array is read whole. Leave it out")
-        if self.reporting.stated == (0,):
+        if self.reporting.is_fixed_at(0):
             raise ValueError("reporting is 0. Give the share of bagged rings that are reported")
         return self
 
@@ -164,6 +164,18 @@ class MArray(Distribution):
         ever = (1.0 * np.isfinite(self._cells)) @ np.exp(reported) * np.exp(-ringed)
         ways, recovered, never = (x.reshape(np.shape(value)) for x in (ways, recovered, never))
         return ways + cells @ reported - recovered * ringed + never * np.log1p(-ever)
+
+    def birds_by_fate(self) -> Indices:
+        """(ringed, seasons + 1): those reported in each season, and last those never reported."""
+        cells = np.nan_to_num(self._cells)
+        return np.column_stack([cells, self._released - cells.sum(axis=1)]).astype(int)
+
+    def chances_of_fates(self, xp: ModuleType) -> Numeric:
+        """Of each cell of `birds_by_fate`."""
+        ringed, reported = self._logs()
+        # A chance of just 0 would have no gradient.
+        cells = np.exp(reported[None] - ringed[:, None]) * np.isfinite(self._cells) + 1e-100
+        return xp.concatenate([cells, 1 - cells.sum(axis=1, keepdims=True)], axis=1)
 
     @property
     def _released(self) -> Numeric:

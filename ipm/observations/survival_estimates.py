@@ -29,7 +29,7 @@ class SurvivalEstimate(Observation):
 
     @model_validator(mode="after")
     def _has_an_error(self) -> Self:
-        if self.error_sd.stated == (0,) and self.se is None:
+        if self.error_sd.is_fixed_at(0) and self.se is None:
             raise ValueError("error_sd is 0. Give a number above 0, or name a column as se")
         return self
 
@@ -59,7 +59,7 @@ class SurvivalEstimate(Observation):
         if errors.isna().all():
             problem = f"no year of {series.name} has a standard error. Enter some, or drop se"
             yield Fault(errors.isna()[:1], problem, "se")
-        if self.error_sd.stated == (0,):
+        if self.error_sd.is_fixed_at(0):
             yield Fault(
                 errors == 0, "with an error_sd of 0, this must be above 0. Correct one", "se"
             )

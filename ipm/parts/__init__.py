@@ -29,4 +29,5 @@ from ipm.parts.timeline import (
     remarks,
     warnings,
 )
-from ipm.parts.variables import Draws, Scored, Variables, placed
+from ipm.parts.unknowns import true_bags, true_covariates
+from ipm.parts.variables import Draws, Scored, Variables

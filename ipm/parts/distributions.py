@@ -198,7 +198,7 @@ class Poisson(Distribution):
             return None
         # Around its peak, so that large counts lose no digits.
         some = at_least_half(value)
-        peak = value * np.log(some) - value - _log_factorial(value)
+        peak = value * np.log(some) - value - special.gammaln(value + 1)
         return value * np.log(self.mean / some) - self.mean + value + peak
 
     def log_jacobian(self, value: Numeric) -> Numeric:
@@ -231,7 +231,8 @@ class Binomial(Distribution):
         if self.sd is not None:
             return None
         others = self.trials - value
-        ways = _log_factorial(self.trials) - _log_factorial(value) - _log_factorial(others)
+        ways = special.gammaln(self.trials + 1) - special.gammaln(value + 1)
+        ways = ways - special.gammaln(others + 1)
         return ways + value * np.log(self.share) + others * np.log1p(-self.share)
 
     def log_jacobian(self, value: Numeric) -> Numeric:
@@ -240,11 +241,7 @@ class Binomial(Distribution):
 
 def at_least_half(counts: Numeric) -> Numeric:
     """A count of none, in whole animals, is taken as half of one where its log is needed."""
-    return np.where(counts == 0, 0.5, counts)
-
-
-def _log_factorial(data: Numeric) -> Numeric:
-    return scipy.special.gammaln(data + 1)
+    return counts + 0.5 * (counts <= 0)
 
 
 def _inside(share: Numeric) -> Numeric:

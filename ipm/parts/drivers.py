@@ -4,13 +4,22 @@ They are not in the likelihood. `ipm.observations` has their keys.
 """
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from ipm.arrays import Floats, Named, Numeric
 from ipm.parts.observation import Observation
 from ipm.parts.prior import Prior
+
+
+class Period(Protocol):
+    """Calendar years in which a missing bag has one prior."""
+
+    @property
+    def prior(self) -> Prior: ...
+    def covers(self, calendar_year: Numeric) -> Numeric: ...
 
 
 class HarvestSeries(Observation):
@@ -26,13 +35,18 @@ class HarvestSeries(Observation):
         @property
         def has_error(self) -> bool: ...
 
+    @property
     @abstractmethod
+    def periods(self) -> Mapping[str, Period]:
+        """The priors of missing bags, by the names that they have among the series' variables."""
+
     def unreported_in(self, calendar_year: int) -> Prior | None:
         """The prior of a bag that is missing in that year, if the model file gives one."""
+        return next((x.prior for x in self.periods.values() if x.covers(calendar_year)), None)
 
     @abstractmethod
-    def true(self, own: Named, data: Named, score: Numeric) -> Numeric:
-        """The bag behind a report whose error has this standard normal score."""
+    def true(self, own: Named, data: Named) -> Numeric:
+        """The true bag. `data` has the report as `value`, and any normal score of its `error`."""
 
 
 class CovariateSeries(Observation):

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
-from ipm.parts.prior import Prior, parse_prior
+from ipm.parts.prior import Prior
+from ipm.parts.prior_forms import parse_prior
 from ipm.text import MONTHS
 
 
@@ -44,7 +45,7 @@ def parse_month(written: Any) -> int:
     raise ValueError(f'{written!r} is not a month. Write an English name, such as "{example}"')
 
 
-_as_written = PlainSerializer(Prior.as_written)
+_as_written = PlainSerializer(lambda prior: prior.as_written())
 
 Month = Annotated[int, PlainValidator(parse_month), PlainSerializer(lambda m: MONTHS[m - 1])]
 PositivePrior = Annotated[

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.special
-from scipy.special import betainc, gammaln, log_ndtr, logsumexp, ndtri, ndtri_exp, softmax
+from scipy.special import betainc, log_ndtr, logsumexp, ndtri, ndtri_exp, softmax
 
 from ipm.arrays import Numeric
 
@@ -22,7 +22,7 @@ def negative_binomial(
     """The log chance of a count whose variance is mean + (sd x mean)^2."""
     size = 1 / sd**2
     odds = mean * sd**2
-    ways = special.gammaln(count + size) - special.gammaln(size) - gammaln(count + 1)
+    ways = special.gammaln(count + size) - special.gammaln(size) - special.gammaln(count + 1)
     return ways + count * np.log(odds) - (count + size) * np.log1p(odds)
 
 

@@ -199,6 +199,11 @@ class Series:
         return _plain(f"{'count' if self.section == 'counts' else self.section}_{self.name}")
 
     @property
+    def dim(self) -> str:
+        """The name of the dimension that has the years of its values."""
+        return f"{self.variable}_year"
+
+    @property
     def column(self) -> Column:
         kind = self.kind
         first = self.spec.population.first_year

@@ -1,40 +1,63 @@
-"""Uncertain quantities as a model file states them, and the distributions that they mean."""
+"""Uncertain quantities as a model file states them, and the distributions that they mean.
+
+    a number           fixed
+    { low, high }      a central 90% range: lognormal, or logit-normal for a share
+    { mean, sd }       gamma, or beta for a share
+
+`families` has the priors whose distribution is given by its name.
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from statistics import NormalDist
-from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
-Family = Literal["fixed", "lognormal", "logitnormal", "gamma", "beta", "normal"]
-Domain = Literal["positive", "non-negative", "share", "closed share"]
+from ipm.arrays import Floats
 
 Z_90 = NormalDist().inv_cdf(0.95)
-SCORES = np.linspace(-6, 6, 121)
-FORMS = "a number, { low = ..., high = ... } or { mean = ..., sd = ... }"
+# A cubic spline through the quantiles at these normal scores is good to about nine digits.
+SCORES = np.linspace(-6, 6, 1201)
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A fixed value, a central 90% range (low, high), or moments (mean, sd), in `stated`."""
+    """A fixed value, a central 90% range (low, high), or moments (mean, sd), in `stated`.
 
-    family: Family
+    `family` is "fixed", "lognormal", "logit_normal", "gamma", "beta" or "normal".
+    """
+
+    family: str
     stated: tuple[float, ...]
 
     @property
     def is_fixed(self) -> bool:
         return self.family == "fixed"
 
+    def is_fixed_at(self, value: float) -> bool:
+        return self.is_fixed and self.stated[0] == value
+
+    @property
+    def stated_moments(self) -> tuple[float, ...] | None:
+        """The mean and the sd, if it was given by those."""
+        return self.stated if self.family in ("gamma", "beta", "normal") else None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the largest value that it can have."""
+        lower, upper = self.quantile([0, 1])
+        return float(lower), float(upper)
+
     @cached_property
     def parameters(self) -> tuple[float, ...]:
         """(value,), (mu, sigma) on the normal's scale, (shape, rate) or (alpha, beta)."""
         if self.family in ("fixed", "normal"):
             return self.stated
-        if self.family in ("lognormal", "logitnormal"):
+        if self.family in ("lognormal", "logit_normal"):
             link = np.log if self.family == "lognormal" else special.logit
             low, high = map(float, link(self.stated))
             return (low + high) / 2, (high - low) / (2 * Z_90)
@@ -48,7 +71,7 @@ class Prior:
     def median(self) -> float:
         return float(self.quantile(0.5))
 
-    def quantile(self, probability: ArrayLike) -> NDArray[np.float64]:
+    def quantile(self, probability: ArrayLike) -> Floats:
         q = np.asarray(probability, dtype=float)
         if self.is_fixed:
             return np.full(q.shape, self.stated[0])
@@ -62,24 +85,31 @@ class Prior:
         inverse_link = np.exp if self.family == "lognormal" else special.expit
         return inverse_link(a + b * special.ndtri(q))
 
-    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> NDArray[np.float64]:
+    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Floats:
         if self.family in ("gamma", "beta"):  # their quantiles are slow
             a, b = self.parameters
             return rng.gamma(a, 1 / b, size) if self.family == "gamma" else rng.beta(a, b, size)
         return self.quantile(rng.random(size))
 
+    def log_density_of_log(self, log_value: Floats) -> Floats:
+        """The log density that the logarithm of a positive quantity has."""
+        a, b = self.parameters
+        if self.family == "gamma":
+            return a * (log_value + np.log(b)) - b * np.exp(log_value) - special.gammaln(a)
+        return -(((log_value - a) / b) ** 2 + np.log(2 * np.pi * b**2)) / 2
+
     def widened(self, factor: float) -> "Prior":
         """The same centre, with the spread multiplied by `factor`."""
         if self.is_fixed or factor == 1:
             return self
-        if self.family in ("gamma", "beta", "normal"):
-            mean, sd = self.stated
+        if self.stated_moments:
+            mean, sd = self.stated_moments
             widest = 0.9 * math.sqrt(mean * (1 - mean)) if self.family == "beta" else math.inf
             return Prior(self.family, (mean, min(sd * factor, max(widest, sd))))
         ends = self.quantile(special.ndtr([-Z_90 * factor, Z_90 * factor]))
         return Prior(self.family, tuple(ends.tolist()))
 
-    def as_written(self) -> float | dict[str, float]:
+    def as_written(self) -> float | dict[str, float | str]:
         """The form that a model file gives it."""
         if self.is_fixed:
             return self.stated[0]
@@ -87,18 +117,29 @@ class Prior:
         return dict(zip(keys, self.stated, strict=True))
 
 
-def at_scores(prior: Prior, scores: ArrayLike) -> NDArray[np.float64]:
+def at_scores(prior: Prior, scores: ArrayLike) -> Floats:
     """Its quantiles at standard normal scores. Those that are slow to work out are from a table."""
     scores = np.asarray(scores, float)
-    if prior.family not in ("normal", "lognormal"):
-        return np.interp(scores, SCORES, _tabled(prior))
-    mean, sd = prior.parameters
-    return mean + sd * scores if prior.family == "normal" else np.exp(mean + sd * scores)
+    links: dict[str, Callable] = {
+        "normal": np.asarray,
+        "lognormal": np.exp,
+        "logit_normal": special.expit,
+    }
+    if prior.is_fixed:
+        return prior.quantile(scores)
+    if type(prior) is Prior and prior.family in links:
+        mean, sd = prior.parameters
+        return links[prior.family](mean + sd * scores)
+    return _tabled(prior)(scores)
 
 
 @cache
-def _tabled(prior: Prior) -> NDArray[np.float64]:
-    return prior.quantile(special.ndtr(SCORES))
+def _tabled(prior: Prior) -> Callable[[Floats], Floats]:
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    quantiles = prior.quantile(special.ndtr(SCORES))
+    spline = CubicSpline(SCORES, quantiles)
+    return lambda scores: spline(scores.clip(*SCORES[[0, -1]])).clip(*quantiles[[0, -1]])
 
 
 def centred(sd: float) -> Prior:
@@ -106,42 +147,4 @@ def centred(sd: float) -> Prior:
     return Prior("normal", (0.0, sd))
 
 
-def parse_prior(written: Any, domain: Domain = "positive") -> Prior:
-    """Read a model file's value. Raises ValueError, saying what to mend."""
-    if isinstance(written, Prior):
-        return written
-    if not isinstance(written, dict):
-        return Prior("fixed", (_within(written, domain, "the value"),))
-    share = domain.endswith("share")
-    inner: Domain = "share" if share else "positive"
-    if written.keys() == {"low", "high"}:
-        low, high = (_within(written[key], inner, key) for key in ("low", "high"))
-        if low > high:
-            raise ValueError(f"low ({low:g}) is above high ({high:g}). Swap or correct them")
-        if low == high:
-            return Prior("fixed", (low,))
-        return Prior("logitnormal" if share else "lognormal", (low, high))
-    if written.keys() == {"mean", "sd"}:
-        mean = _within(written["mean"], inner, "mean")
-        sd = _within(written["sd"], "non-negative", "sd")
-        if mean + sd == mean:  # zero, or lost in rounding: its square could not be divided by
-            return Prior("fixed", (mean,))
-        if share and sd**2 >= mean * (1 - mean):
-            widest = math.sqrt(mean * (1 - mean))
-            raise ValueError(f"sd is too large for a share of {mean:g}. Keep it below {widest:.3g}")
-        return Prior("beta" if share else "gamma", (mean, sd))
-    raise ValueError(f"has the keys {{ {', '.join(written)} }}. Write {FORMS}")
-
-
-def _within(value: Any, domain: Domain, label: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
-        raise ValueError(f"{label} is {value!r}, not a number. Write {FORMS}, with no quotes")
-    if domain == "share" and not 0 < value < 1:
-        raise ValueError(f"{label} is {value:g}. Give a share between 0 and 1, such as 0.85")
-    if domain == "closed share" and not 0 <= value <= 1:
-        raise ValueError(f"{label} is {value:g}. Give a share from 0 to 1, such as 0.25")
-    if domain == "positive" and value < 1e-100:
-        raise ValueError(f"{label} is {value:g}. Give a number above 0, however small")
-    if value < 0:
-        raise ValueError(f"{label} is {value:g}. Give 0 or more")
-    return float(value)
+STANDARD_NORMAL = centred(1.0)

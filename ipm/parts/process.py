@@ -11,7 +11,7 @@ the filter, the solvers and the projection all take these steps from here.
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from types import ModuleType
-from typing import TYPE_CHECKING, Generic, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -47,6 +47,9 @@ class Process(ABC, Generic[Keys]):
     parameters: Named
     tensors: ModuleType | None = None
 
+    # The name that the outcomes of `transition` have in the PyMC model.
+    OUTCOME: ClassVar[str] = "later_abundance"
+
     @property
     def shocks(self) -> int:
         """How many normal scores a year's growth takes."""
@@ -55,6 +58,10 @@ class Process(ABC, Generic[Keys]):
     @property
     def shock_names(self) -> list[str]:
         return self.spec.shocks
+
+    def shocks_from(self, scores: Named) -> list[Numeric]:
+        """As `year` takes them, from those that have names. Any others are 0."""
+        return [scores.get(name, 0.0) for name in self.shock_names]
 
     @property
     def walks(self) -> int:

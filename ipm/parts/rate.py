@@ -1,6 +1,5 @@
 """Vital rates: fitted to the data, moved by effects, or stated as a hypothesis."""
 
-from abc import abstractmethod
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy.special import expit, ndtr
 from ipm.arrays import Named, Numeric
 from ipm.parts.distributions import logit
 from ipm.parts.fields import Number, Positive, PositivePrior, Section, SharePrior
-from ipm.parts.prior import Prior, centred
+from ipm.parts.prior import Prior
 
 # Past these, a prior's median is far more likely a percentage than a belief.
 LARGEST = {"factor": 5, "yearly_sd": 2, "drift_sd": 1}
@@ -21,20 +20,20 @@ class Rate(Section):
 
     slopes: dict[str, Any]  # by predictor: a covariate, or a number of animals
 
-    @abstractmethod
-    def value(
-        self, name: str, parameters: Named, predictors: Named, score: Numeric | None
-    ) -> Numeric:
-        """The rate called `name`, in a year with that standard normal score, or a typical one."""
-
 
 class Slope(Section):
-    """The rate's logit or log gains slope x (predictor - centre), where slope ~ Normal(0, sd)."""
+    """The rate's logit or log gains slope x (predictor - centre), where the slope is normal."""
 
     centre: Number
     """A usual value of the predictor. The rate's own prior holds there."""
     sd: Positive
-    """The slope's prior is Normal(0, sd)."""
+    """The standard deviation of the slope's normal prior."""
+    mean: Number = 0.0
+    """The mean of that prior."""
+
+    @property
+    def prior(self) -> Prior:
+        return Prior("normal", (self.mean, self.sd))
 
 
 class Varying(Section):
@@ -47,7 +46,7 @@ class Varying(Section):
 
     def priors(self, name: str) -> dict[str, Prior]:
         stated = {f"{name}_{key}": prior for key, prior in self if isinstance(prior, Prior)}
-        return stated | {f"{name}_per_{x}": centred(slope.sd) for x, slope in self.slopes.items()}
+        return stated | {f"{name}_per_{x}": slope.prior for x, slope in self.slopes.items()}
 
     def shift(self, name: str, parameters: Named, predictors: Named) -> Numeric:
         """What these predictors add to the logit or the log."""
@@ -68,11 +67,10 @@ class FittedRate(Varying, Rate):
         terms = super().priors(name)
         return {name: terms.pop(f"{name}_rate"), **terms}
 
-    def value(
-        self, name: str, parameters: Named, predictors: Named, score: Numeric | None
-    ) -> Numeric:
-        yearly = 0 if score is None else parameters.get(f"{name}_yearly_sd", 0) * score
-        return expit(logit(parameters[name]) + self.shift(name, parameters, predictors) + yearly)
+    def logit(self, name: str, parameters: Named, predictors: Named, score: Numeric) -> Numeric:
+        """Of the rate called `name`, in a year with that standard normal score."""
+        usual = logit(parameters[name]) + self.shift(name, parameters, predictors)
+        return usual + parameters[f"{name}_yearly_sd"] * score if self.yearly_sd else usual
 
 
 class Effects(Varying):
@@ -130,12 +128,11 @@ class Hypothesis(Rate):
             raise ValueError("give either rate, or an intercept with its slopes")
         return self
 
-    def value(
-        self, name: str, parameters: Named, predictors: Named, score: Numeric | None
-    ) -> Numeric:
+    def value(self, predictors: Named, score: Numeric | None) -> Numeric:
+        """The rate in a year with that standard normal score, or in a typical one."""
         if self.rate is None:
             shift: Numeric = sum(slope * predictors[x] for x, slope in self.slopes.items())
             return expit(shift + self.intercept).clip(1e-12, 1 - 1e-12)  # far out, it would round
         if score is not None:
             return self.rate.quantile(ndtr(score))
-        return self.rate.stated[0] if self.rate.family == "beta" else self.rate.median
+        return moments[0] if (moments := self.rate.stated_moments) else self.rate.median

@@ -12,6 +12,7 @@ from ipm.arrays import Named, Numeric
 from ipm.errors import InputError
 from ipm.parts.aims import Package
 from ipm.parts.fields import Whole, as_list
+from ipm.parts.prior import Prior
 from ipm.parts.process import Process
 from ipm.parts.rate import Effects
 from ipm.parts.spec_aims import WithAims
@@ -118,13 +119,11 @@ class BaseSpec(WithAims, WithSeries):
         """The joint prior of all that holds for all years: the process's, then each series'."""
         found = self.process_parameters(make)
         priors = [(s, s.kind.priors()) for s in self.series.values()]
-        # One variable for each key, so that many series cost little more to build than one.
         for key in dict.fromkeys(key for _, own in priors for key in own):
             named = {series.parameter(key): own[key] for series, own in priors if key in own}
             if taken := named.keys() & found.keys():
                 raise InputError(f"two parameters are called {listing(taken)}. Rename that series")
-            stacked = make.stacked(key, list(named.values()))
-            found |= {name: stacked[i] for i, name in enumerate(named)}
+            found |= make.each(key, named)
         return found
 
     @abstractmethod
@@ -146,7 +145,7 @@ class BaseSpec(WithAims, WithSeries):
         return models
 
     @property
-    def initial(self) -> Mapping[str, Any]:
+    def initial(self) -> Mapping[str, Prior]:
         """The prior of each stage's first size."""
         return {}
 

@@ -40,7 +40,7 @@ class TwoStages(Process["HypothesesSpec"]):
         rates = {}
         for key, score in zip(RATES, [None, None] if shocks is None else shocks, strict=True):
             rivals = getattr(self.spec, key)
-            values = [each.value(key, {}, predictors, score) for each in rivals.values()]
+            values = [each.value(predictors, score) for each in rivals.values()]
             rates[key] = np.select([self.parameters[key] == name for name in rivals], values)
         return two_stage.unharvested(sizes.sum(axis=0), *rates.values()), rates
 

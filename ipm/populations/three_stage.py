@@ -1,51 +1,81 @@
 """The three-stage model, whose rates are fitted to the census and the bags."""
 
-from collections.abc import Iterator
-from typing import Literal, Self
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
-from scipy.special import ndtr, ndtri
+from pydantic import Field, PlainSerializer, WrapValidator, model_validator
+from scipy import special
 
 from ipm.arrays import Named, Numeric
 from ipm.biology import three_stage
+from ipm.biology.three_stage import BirthsAndDeaths
 from ipm.observations.covariates import require_plain_names
 from ipm.observations.survival_estimates import SurvivalEstimate
 from ipm.parts import (
     FittedRate,
     ModelYear,
     Objective,
+    Prior,
     Process,
     Quota,
     Timeline,
     Variables,
     group_draws,
 )
+from ipm.parts.families import NamedPrior
 from ipm.parts.fields import NonNegative, Positive, Section
+from ipm.parts.prior_forms import parse_prior
 from ipm.populations.census_based import CensusBasedPopulation, CensusBasedSpec
 from ipm.tables import Table
 from ipm.text import listing
 
 
 class ThreeStages(Process["ThreeStageSpec"]):
+    OUTCOME = "before_season"
+
     @property
     def shock_names(self) -> list[str]:
         """For the two rates, and then for births and deaths in each stage."""
         return ["survival_yearly", "reproduction_yearly", *three_stage.STAGES]
 
+    def logit(self, rate: str, sizes: Numeric, covariates: Named, score: Numeric) -> Numeric:
+        """Of survival or of reproduction, in a year with that standard normal score."""
+        predictors = {**covariates, **three_stage.densities(sizes)}
+        return self.spec.rates[rate].logit(rate, self.parameters, predictors, score)
+
+    def births_and_deaths(self, sizes: Numeric, rates: Named) -> BirthsAndDeaths:
+        # Counts with no error push births and deaths far into their tails, where normals go wrong.
+        exact = not all(series.error_sd for series in self.spec.counts.values())
+        return BirthsAndDeaths(sizes, rates["survival"], rates["reproduction"], exact, self.xp)
+
     def grow(
         self, sizes: Numeric, covariates: Named, shocks: Numeric | None
     ) -> tuple[Numeric, Named]:
         scores = np.zeros(self.shocks) if shocks is None else shocks
-        predictors = {**covariates, **three_stage.densities(sizes)}
+        expit = (self.tensors or special).expit
         rates = {
-            name: rate.value(name, self.parameters, predictors, scores[i])
-            for i, (name, rate) in enumerate(self.spec.rates.items())
+            name: expit(self.logit(name, sizes, covariates, scores[i]))
+            for i, name in enumerate(self.spec.rates)
         }
-        survival, reproduction = rates.values()
-        grown = np.array(three_stage.before_season(sizes, survival, reproduction, scores[2:]))
-        return grown, {name: np.broadcast_to(rate, grown.shape[1:]) for name, rate in rates.items()}
+        grown = self._above_zero(self.births_and_deaths(sizes, rates).at(scores[2:]))
+        return grown, {name: rate + self.xp.zeros_like(grown[0]) for name, rate in rates.items()}
+
+    def _above_zero(self, sizes: Numeric) -> Numeric:
+        return self.xp.maximum(sizes, three_stage.NONE_LEFT)
+
+    def transition(self, year: ModelYear) -> BirthsAndDeaths:
+        """A year's outcome is the stages before the season. The bag then leaves no more chance."""
+        return self.births_and_deaths(year.sizes, year.rates)
+
+    def next_sizes(self, outcome: Numeric, bag: Numeric) -> Numeric:
+        return self.harvested(self._above_zero(outcome), bag)[0]
+
+    def with_outcomes(self, years: ModelYear, outcomes: Numeric) -> ModelYear:
+        grown = self.xp.concatenate([self._above_zero(outcomes), years.grown[:, -1:]], axis=1)
+        return replace(years, grown=grown)
 
     def killed(self, grown: Numeric, kill: Numeric) -> tuple[Numeric, Numeric]:
         vulnerability = self.spec.population.young_vulnerability
@@ -72,21 +102,29 @@ class InitialStage(Section):
             raise ValueError(f"least ({self.least:g}) is not below mean ({self.mean:g}). Lower it")
         return self
 
-    def quantile(self, probability: Numeric) -> Numeric:
-        return self.mean - self.sd * ndtri(
-            (1 - probability) * ndtr((self.mean - self.least) / self.sd)
-        )
+    @property
+    def prior(self) -> Prior:
+        return NamedPrior("normal", (self.mean, self.sd), lower=self.least)
 
-    def draw(self, rng: np.random.Generator, size: int) -> Numeric:
-        return self.quantile(rng.random(size))
+
+def _named_or_normal(written: Any, as_normal: Callable[[Any], InitialStage]) -> Any:
+    is_named = isinstance(written, dict) and "distribution" in written
+    return parse_prior(written) if is_named else as_normal(written)
+
+
+def _as_written(stage: InitialStage | Prior) -> Any:
+    return stage.as_written() if isinstance(stage, Prior) else stage.model_dump()
+
+
+FirstStage = Annotated[InitialStage, WrapValidator(_named_or_normal), PlainSerializer(_as_written)]
 
 
 class InitialSize(Section):
-    young: InitialStage
+    young: FirstStage
     """The young."""
-    subadults: InitialStage
+    subadults: FirstStage
     """The subadults, with the same keys."""
-    adults: InitialStage
+    adults: FirstStage
     """The adults, with the same keys."""
 
 
@@ -136,8 +174,13 @@ class ThreeStageSpec(CensusBasedSpec):
         return {"survival": self.survival, "reproduction": self.reproduction}
 
     @property
-    def initial(self) -> dict[str, InitialStage]:
-        return dict(self.population.initial_size)
+    def initial(self) -> dict[str, Prior]:
+        stages = self.population.initial_size
+        return {name: each if isinstance(each, Prior) else each.prior for name, each in stages}
+
+    @property
+    def shocks(self) -> list[str]:
+        return [f"{name}_yearly" for name, rate in self.rates.items() if rate.yearly_sd]
 
     @property
     def density_slopes(self) -> list[str]:

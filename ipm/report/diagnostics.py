@@ -108,7 +108,7 @@ def _predictive(fit: Fit, group: xr.Dataset, source: str) -> Figure:
         label = series.role.capitalize()
         if series.section == "counts":
             coverage = getattr(series.kind, "coverage", None)
-            units = "its own units" if coverage and coverage.stated != (1,) else fit.spec.units
+            units = "its own units" if coverage and not coverage.is_fixed_at(1) else fit.spec.units
             label = style.labelled(label, units)
             axes.set_ylim(bottom=0)
         style.amounts(axes.yaxis, label, ticks=4)

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from ipm import InputError
 from ipm.inputs.model_file import read_model_file, to_toml, validate
-from ipm.parts.prior import parse_prior
+from ipm.parts.prior_forms import parse_prior
 from tests.support import PINK, TAIGA, document
 
 

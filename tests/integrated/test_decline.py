@@ -161,7 +161,7 @@ def test_the_marginal_likelihood_of_a_random_walk():
             logs
         )
 
-    found = evidence.weigh(make_case(PINK, data, **WALK).timeline(), 1).log_scores.sum()
+    found = evidence.weigh(make_case(PINK, data, **WALK).timeline(), 1).log_marginal_likelihood
     assert found == pytest.approx(np.log(integrate.quad(joint, -5, 0)[0]), abs=0.3)
 
 

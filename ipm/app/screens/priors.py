@@ -21,7 +21,7 @@ from ipm.app.state import AppState
 from ipm.errors import InputError
 from ipm.inputs.draft import extent, suggested
 from ipm.inputs.unfilled import MARK, series_in
-from ipm.parts.prior import parse_prior
+from ipm.parts.prior_forms import parse_prior
 
 
 def _field(key: str, kind: Any = "number", **keys: Any) -> Field:

@@ -4,7 +4,8 @@ from functools import singledispatch
 
 from ipm.errors import ConvergenceError
 from ipm.inference.checks import decline, fit_to_data, hypotheses, priors, refits
-from ipm.inference.checks.verdict import Check, Verdict, convergence
+from ipm.inference.checks.convergence import convergence
+from ipm.inference.checks.verdict import Check, Verdict
 from ipm.inference.result import ExactFit, Fit
 
 __all__ = ["NAMES", "WITH_REFITS", "Check", "Verdict", "run_checks", "without_a_fit"]

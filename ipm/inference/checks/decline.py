@@ -62,12 +62,12 @@ def challenged(timeline: Timeline, seed: int) -> Check:
         own, rival = (weigh(each, seed) for each in timelines)
     except ConvergenceError as error:
         return Check("decline", "warn", None, f"The check could not be made: {error}. {REMEDY}")
-    log_factor = rival.log_scores.sum() - own.log_scores.sum()
+    log_factor = rival.log_marginal_likelihood - own.log_marginal_likelihood
     factor = MOST_SHOWN if log_factor > np.log(MOST_SHOWN) else float(np.exp(log_factor))
     hoped = sustainable_bag(own)
     feared = sustainable_bag(rival)
     rows = [
-        {"model": name, "log_marginal_likelihood": float(each.log_scores.sum()), "msy_bag": bag}
+        {"model": name, "log_marginal_likelihood": each.log_marginal_likelihood, "msy_bag": bag}
         for name, each, bag in (("as given", own, hoped), ("challenger", rival, feared))
     ]
     if factor <= FAVOURED:

@@ -31,12 +31,15 @@ class Target:
     `start` has unconstrained values, by the names of value variables. Any that it lacks start at
     PyMC's own initial point. If the posterior is a thin ridge, `ridge` has sets of changes to
     `start`: the mode is sought from the best of them, and the sampler follows the curvature there.
+    Of the `names`, convergence is judged by those that are `watched`, and a user `added` some.
     """
 
     model: Any
     start: Mapping[str, Numeric]
     names: Sequence[str]
     ridge: Sequence[Mapping[str, Numeric]] = ()
+    watched: Sequence[str] = ()
+    added: Sequence[str] = ()
 
 
 nutpie = load_quietly("nutpie")
@@ -44,6 +47,8 @@ pm = load_quietly("pymc")
 tape = load_quietly("ipm.tape")
 
 JITTER = 0.5
+# How the names of standard deviations end, among the value variables.
+SCALES = ("_sd_log__", "_sd_interval__", "_sd_softplus__")
 Draws = dict[str, Numeric]  # each as (chain, draw, ...)
 
 
@@ -90,7 +95,7 @@ class Nuts(Sampler):
         self.centre = self._flat({})
         self.basis: Vector | None = None
         if target.ridge:
-            held = [np.full(x.size, name.endswith("_sd_log__")) for name, x in start.items()]
+            held = [np.full(x.size, name.endswith(SCALES)) for name, x in start.items()]
             points = map(self._flat, target.ridge)
             self.centre, self.basis = whiten(self.value_and_gradient, points, np.concatenate(held))
 

@@ -1,86 +1,90 @@
-"""The PyMC model of any sampled kind: priors, true bags, yearly states, and observations.
+"""The model of `definition` in the form that NUTS samples.
 
-PyMC cannot simulate it forwards, since its states are in coordinates that suit the sampler.
-`predictive` does that, from the same parts.
+Its states are in coordinates that suit the sampler, and their density is a `Potential`. So PyMC
+cannot simulate from this form. It has the same posterior as the generative model, whose free
+variables it holds under the same names.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Protocol
 
 import pymc as pm
 import pytensor.tensor as pt
 
-from ipm.arrays import Numeric
-from ipm.errors import InputError, blamed, name_of
+from ipm.errors import blamed
+from ipm.inference import definition
+from ipm.inference.definition import Inputs, States
 from ipm.inference.nuts.engines import Target
-from ipm.inference.nuts.theta_logistic import ThetaLogisticStates
-from ipm.inference.nuts.three_stage import ThreeStageStates
-from ipm.inference.nuts.variables import RandomVariables
-from ipm.inference.predictive import Design, designs
+from ipm.inference.nuts.theta_logistic import ThetaLogisticCoordinates
+from ipm.inference.nuts.three_stage import ThreeStageCoordinates
+from ipm.inference.nuts.variables import SamplerVariables
+from ipm.inference.posterior import free_dims
 from ipm.inference.priors import as_stored
-from ipm.inference.result import UNWATCHED
-from ipm.observations.bags import true_bags
-from ipm.parts import ModelYear, Timeline
-from ipm.text import listing
+from ipm.inference.pymc_model.extension import added_by
+from ipm.inference.pymc_model.model import empty_model
+from ipm.parts import Timeline
 
-STATES: dict[str, Any] = {"theta_logistic": ThetaLogisticStates, "stages": ThreeStageStates}
-# A user's variable of such a name would be taken for part of the model.
-RESERVED = ("weight", "population", "unretrieved", "process_sd", "stages", *UNWATCHED)
+
+class Coordinates(Protocol):
+    """For one kind of process. `log_largest` is as `SamplerVariables` takes it."""
+
+    log_largest: float | None
+
+    def states(self, make: SamplerVariables, inputs: Inputs) -> States:
+        """Add the states and their density to the model in context."""
+
+    def ridge(self, make: SamplerVariables) -> Sequence[Mapping[str, float]]:
+        """As `Target` takes it."""
+
+
+# By the kind of model file. Each takes the timeline, and whether to be `plain`.
+COORDINATES: dict[str, Callable[[Timeline, bool], Coordinates]] = {
+    "theta_logistic": ThetaLogisticCoordinates,
+    "stages": ThreeStageCoordinates,
+}
 
 
 def build(
     timeline: Timeline, spread: float = 1, plain: bool = False, extend: Callable | None = None
 ) -> Target:
-    """`spread` multiplies the width of every prior. `plain` coordinates are slow but steady."""
+    """The model, and where its chains start.
+
+    Parameters
+    ----------
+    timeline
+        The model file and its data.
+    spread
+        Multiplies the width of every prior.
+    plain
+        Whether to use coordinates that are slow but steady.
+    extend
+        A user's function that adds to the model.
+    """
     spec = timeline.spec
-    states = STATES[spec.kind](timeline, plain)
-    make = RandomVariables(spread, states.log_largest)
-    with pm.Model(coords={"year": timeline.years, "count_series": list(spec.counts)}) as model:
-        parameters = spec.parameters(make)
-        stored = as_stored(spec, parameters, pt)
-        for name, variable in stored.items():
-            if name not in model.named_vars:
-                pm.Deterministic(name, variable, dims="count_series" if variable.ndim else None)
-        bags = true_bags(timeline, parameters, make)
-        observed = designs(timeline, make)
-        years = states.years(spec.process(parameters, pt), bags, observed, make)
-        pm.Deterministic("abundance", years.total, dims="year")
-        each = [_observe(design, years) for design in observed]
-        pm.Deterministic("log_likelihood", pt.concatenate(each))
-        names = [*stored, "abundance", *states.kept, "log_likelihood"]
-        if extend:
-            names += _added_by(extend, model, {*RESERVED, *spec.STAGES, *spec.walks})
-    return Target(model, make.start, names, states.ridge)
+    coordinates = COORDINATES[spec.kind](timeline, plain)
+    make = SamplerVariables(spread, coordinates.log_largest)
+    with empty_model(timeline) as model:
+        states_of = partial(_with_free_variables, coordinates, make)
+        years, designs = definition.model_years(timeline, make, states_of)
+        for design in designs:
+            distribution = design.expect(years)
+            with blamed(design.series.culprit):
+                densities = distribution.log_density(design.data["value"], pt)
+                pm.Potential(design.series.variable, pt.sum(densities))
+        added = added_by(extend, model, spec) if extend else []
+    stages = ["stages"] if "stages" in model.named_vars else []
+    watched = [*as_stored(spec, years.parameters, pt), "abundance", *stages, *spec.walks, *added]
+    names = list(dict.fromkeys([*watched, *free_dims(timeline)]))
+    return Target(model, make.start, names, coordinates.ridge(make), watched, added)
 
 
-def _observe(design: Design, years: ModelYear) -> Numeric:
-    """Add a series to the likelihood. Gives each value's log density."""
-    name = design.series.variable
-    value = design.data["value"]
-    distribution = design.expect(years)
-    with blamed(design.series.culprit):
-        if (exact := distribution.exact_log_density(value, pt)) is not None:
-            pm.Potential(name, pt.sum(exact))
-            return exact
-        normal = distribution.as_normal(value)
-        pm.Normal(name, normal.mean, pt.sqrt(normal.variance), observed=normal.value)
-        return normal.log_density + distribution.log_jacobian(value)
-
-
-def _added_by(extend: Callable, model: pm.Model, reserved: set[str]) -> list[str]:
-    """Let a user's function add to the model. Gives the new variables that are worth keeping."""
-    before = set(model.named_vars)
-    culprit = f"extend={name_of(extend)}"
-    with blamed(culprit):
-        returned = extend(model)
-    added = [name for name in model.named_vars if name not in before]
-    if not added or not (
-        returned is None or returned is model or isinstance(returned, pt.Variable)
-    ):
-        raise InputError(
-            f"{culprit} added {len(added)} variables to the model, and gave {returned!r:.40}. Make "
-            "it add to the model that it is given, and return nothing"
-        )
-    if taken := reserved.intersection(added):
-        raise InputError(f"{culprit}: {listing(taken)} has a meaning of its own here. Rename it")
-    return [x.name for x in (*model.free_RVs, *model.deterministics) if x.name in added]
+def _with_free_variables(
+    coordinates: Coordinates, make: SamplerVariables, inputs: Inputs
+) -> States:
+    states = coordinates.states(make, inputs)
+    dims = definition.yearly_dims(inputs.timeline)
+    for name, value in definition.free_states(inputs.timeline, states).items():
+        if name in dims:
+            make.derived(name, value, dims[name])
+    return states

@@ -15,125 +15,122 @@ principal components. Data tell much of its slow waves and little of its fast on
 one wave to another, as they would its steps.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Indices, Named, Numeric
+from ipm.inference import definition
+from ipm.inference.definition import Inputs, States
 from ipm.inference.initial_values import initial_log_sizes
-from ipm.inference.nuts.variables import RandomVariables, distribution
-from ipm.inference.predictive import Design
-from ipm.observations.covariates import true_covariates
-from ipm.parts import ModelYear, Process, Timeline
+from ipm.inference.nuts.variables import SamplerVariables
+from ipm.inference.pymc_model import priors
+from ipm.parts import ModelYear, Timeline
+from ipm.parts.families import NamedPrior
 from ipm.parts.forecasts import Gaussian
-
-Vector = NDArray[np.float64]
 
 BEND = 0.3
 NUDGE = 0.01  # of ln N, to measure the model's slopes
+PLAIN_STEP = 0.05  # of ln N
 
 
-class ThetaLogisticStates:
-    ridge = ()
-
+class ThetaLogisticCoordinates:
     def __init__(self, timeline: Timeline, plain: bool) -> None:
-        self.timeline = timeline
         self.plain = plain
-        self.kept = ["harvest"]
         self.initial = timeline.spec.initial["population"]
-        self.known = int(self.initial.is_fixed)
+        # 1 if the first size is not among the z. A named prior may have bounds, which would be
+        # walls there, and so its variable has a transform of its own.
+        self.given = int(self.initial.is_fixed or isinstance(self.initial, NamedPrior))
         self.guess = initial_log_sizes(timeline)
-        if self.known:
+        if self.initial.is_fixed:
             self.guess[0] = np.log(self.initial.median)
         self.log_largest = None if plain else float(self.guess.max())
 
-    def years(
-        self, process: Process, bags: Named, designs: Sequence[Design], make: RandomVariables
-    ) -> ModelYear:
-        """Add the sizes to the model in context."""
-        counts = [design for design in designs if design.series.section == "counts"]
-        covariates = self._covariates(make)
-        shocks = self._shocks(process, make)
+    def ridge(self, make: SamplerVariables) -> list[dict[str, float]]:
+        return []
 
-        def year(log_size: Numeric) -> ModelYear:
-            return process.year(pt.exp(log_size)[None], covariates, shocks, bags)
+    def states(self, make: SamplerVariables, inputs: Inputs) -> States:
+        process = inputs.process
+        drawn = {shock: self._scores(shock, make) for shock in process.spec.shocks}
+        scores = definition.named_scores(drawn, make)
+        log_sizes = self._log_sizes(make, inputs, scores)
+        sizes = pt.exp(log_sizes)[None]
+        if not self.given:
+            distribution, arguments = priors.uncut(
+                self.initial.family, self.initial.widened(make.spread).parameters
+            )
+            first = make.derived("initial_size", sizes[0, 0])
+            density = pm.logp(distribution.dist(**arguments), first) + log_sizes[0]
+            pm.Potential("initial_size_prior", density)
+        past = inputs.years(sizes, scores).at(slice(-1))
+        densities = process.transition(past).log_density(sizes[:, 1:], pt)
+        pm.Potential("process", densities.sum() + log_sizes[1:].sum())
+        return States(sizes[:, 0], scores, sizes[:, 1:])
 
-        def following(years: ModelYear) -> Numeric:
-            return pt.log(process.following(years)[0, :-1])
+    def _scores(self, shock: str, make: SamplerVariables) -> Numeric:
+        years = len(self.guess)
+        if not definition.is_walk(shock):
+            return make.scores(f"{shock}_normals", (years,))
+        waves = make.scores(f"{shock}_waves", (years - 1,)) if years > 1 else np.zeros(0)
+        return pt.as_tensor(_waves(years - 1) @ waves)
 
-        def expected(log_size: Numeric) -> tuple[Numeric, Gaussian]:
-            years = year(log_size)
+    def _log_sizes(self, make: SamplerVariables, inputs: Inputs, scores: Named) -> Numeric:
+        counts = [design for design in inputs.designs if design.series.section == "counts"]
+
+        def expected(log_sizes: Numeric) -> tuple[Numeric, Gaussian]:
+            years = inputs.years(pt.exp(log_sizes)[None], scores)
             each = [design.expect(years).as_normal(design.data["value"]) for design in counts]
             each = [g._replace(variance=g.variance + np.zeros(len(g.value))) for g in each]
-            return following(years), Gaussian(*map(pt.concatenate, zip(*each, strict=True)))
+            return _following(years), Gaussian(*map(pt.concatenate, zip(*each, strict=True)))
 
-        log_size = pt.as_tensor(self.guess)
-        if size := len(self.guess) - self.known:
-            z = make.free("state", (size,))
-            rows = np.concatenate([design.rows for design in counts])
-            # Small steps from the guess are slower, but steadier where the model bends sharply.
-            offset = 0.05 * z if self.plain else self._offset(z, expected, rows, process.noise.sd)
-            log_size += pt.concatenate([np.zeros(self.known), offset])
-        if not self.known:
-            prior = distribution(self.initial.widened(make.spread))
-            pm.Potential("initial_size", pm.logp(prior, pt.exp(log_size[0])) + log_size[0])
-        years = year(log_size)
-        noise = pm.Normal.dist(following(years), process.noise.sd)
-        pm.Potential("process", pm.logp(noise, log_size[1:]).sum())
-        coords = {"harvest_year": self.timeline.harvest.index, "harvest_series": list(bags)}
-        pm.modelcontext(None).add_coords(coords)
-        table = pt.stack(list(bags.values())) if bags else np.zeros((0, len(self.guess)))
-        pm.Deterministic("harvest", pt.as_tensor(table).T[:-1], dims=list(coords))
-        return years
+        first = pt.zeros(0, "float64")
+        if self.given:
+            first = pt.log(make.stated("initial_size", self.initial))[None] - self.guess[0]
+        if not (size := len(self.guess) - self.given):
+            return self.guess + first
+        z = make.free("state", (size,))
+        if self.plain:  # small steps are slower, but steadier where the model bends sharply
+            pm.Potential("state_jacobian", pt.as_tensor(size * np.log(PLAIN_STEP)))
+            return self.guess + pt.concatenate([first, PLAIN_STEP * z])
+        rows = np.concatenate([design.rows for design in counts])
+        offsets = self._offsets(z, first, expected, rows, inputs.process.noise.sd)
+        return self.guess + pt.concatenate([first, offsets])
 
-    def _keep(self, name: str, dimension: str, rows: Named) -> None:
-        pm.modelcontext(None).add_coord(dimension, list(rows))
-        pm.Deterministic(name, pt.stack(list(rows.values())).T, dims=("year", dimension))
-        self.kept.append(name)
-
-    def _covariates(self, make: RandomVariables) -> Named:
-        if covariates := true_covariates(self.timeline, make):
-            self._keep("covariates", "covariate", covariates)
-        return covariates
-
-    def _shocks(self, process: Process, make: RandomVariables) -> Numeric | None:
-        """Each year's scores, and for each walk where it stands in the advised year."""
-        count = len(self.guess)
-        rows = {}
-        for name in process.spec.shocks:
-            if not name.endswith("_drift"):
-                rows[name] = make.scores(f"{name}_scores", (count,))
-                continue
-            waves = make.scores(f"{name}_scores", (count - 1,)) if count > 1 else np.zeros(0)
-            rows[name] = pt.as_tensor(_waves(count - 1) @ waves)
-            walk = f"{name.removesuffix('_drift')}_walk"
-            pm.Deterministic(walk, process.parameters[f"{name}_sd"] * rows[name][-1])
-            self.kept.append(walk)
-        if not rows:
-            return None
-        self._keep("shocks", "shock", rows)
-        return list(rows.values())
-
-    def _offset(
+    def _offsets(
         self,
         z: Numeric,
+        first: Numeric,
         expected: Callable[[Numeric], tuple[Numeric, Gaussian]],
-        rows: Numeric,
+        rows: Indices,
         process_sd: Numeric,
     ) -> Numeric:
-        """Of ln N from the guess. `rows` has the year of each count that `expected` gives."""
+        """Of ln N from the guess, in the years that have a `z`.
+
+        Parameters
+        ----------
+        z
+            The free coordinates.
+        first
+            The first year's offset if that is given, and otherwise empty.
+        expected
+            Takes ln N in all years to the means of next year's ln N, and of the counts.
+        rows
+            The year of each of those counts.
+        process_sd
+            Of the process's noise.
+        """
         guess = pt.as_tensor(self.guess)
-        known = self.known
+        given = self.given
         following, counted = expected(guess)
         nudged = expected(guess + NUDGE)
         carried = 1 + _within((nudged[0] - following) / NUDGE - 1, 1)
         seen = 1 + _within((nudged[1].mean - counted.mean) / NUDGE - 1, 0.5)
         drift = _within(following - guess[1:], 1)
+        drift += carried * pt.concatenate([first, np.zeros(len(self.guess) - 1 - given)])
         low, middle, high = np.log(self.initial.quantile([0.16, 0.5, 0.84]))
-        first = 0.0 if known else 4 / (high - low) ** 2
+        prior = 0.0 if given else 4 / (high - low) ** 2
         # Where density bites, the model bends and a straight line says little about it.
         process = 1 / (process_sd**2 + (BEND * (carried - 1) ** 2) ** 2)
         count = 1 / (counted.variance + (BEND * (seen - 1) ** 2) ** 2)
@@ -141,23 +138,27 @@ class ThetaLogisticStates:
         def by_year(start: float, arriving: Numeric, leaving: Numeric, counts: Numeric) -> Numeric:
             """Each year's total from its prior or last year, next year, and its counts."""
             steps = pt.concatenate([[start], arriving]) + pt.concatenate([leaving, [0.0]])
-            return (steps + counts @ np.eye(len(self.guess))[rows])[known:]
+            return (steps + counts @ np.eye(len(self.guess))[rows])[given:]
 
-        diagonal = by_year(first, process, process * carried**2, count * seen**2)
+        diagonal = by_year(prior, process, process * carried**2, count * seen**2)
         pull = by_year(
-            first * (middle - self.guess[0]),
+            prior * (middle - self.guess[0]),
             process * drift,
             -process * carried * drift,
             count * seen * (counted.value - counted.mean),
         )
-        size = len(self.guess) - known
-        lower = pt.linalg.cholesky(_tridiagonal(diagonal, (-process * carried)[known:], size))
+        size = len(self.guess) - given
+        lower = pt.linalg.cholesky(_tridiagonal(diagonal, (-process * carried)[given:], size))
         centre = pt.linalg.solve_triangular(lower, pull, lower=True)
         pm.Potential("state_jacobian", -pt.log(pt.diagonal(lower)).sum())
         return pt.linalg.solve_triangular(lower.T, centre + z, lower=False)
 
 
-def _waves(steps: int) -> Vector:
+def _following(years: ModelYear) -> Numeric:
+    return pt.log(years.process.following(years)[0, :-1])
+
+
+def _waves(steps: int) -> Floats:
     """The matrix that takes standard normal scores to a walk of so many unit steps from 0."""
     angles = (2 * np.arange(steps) + 1) * np.pi / (2 * steps + 1)
     waves = np.sin(np.outer(np.arange(steps + 1), angles))

@@ -1,12 +1,15 @@
-"""The three-stage model's yearly sizes.
+"""Coordinates for the three-stage model's yearly sizes.
 
-Births and deaths keep their Poisson and binomial densities, made continuous by the gamma function;
-where both counts have an error, normals with the same mean and variance stand in for them.
-The sampler moves their scores, and the stages follow from those year by year: as states, they
-would be tied to each other far more tightly than the counts place them.
+The sampler moves the scores of births and deaths, and the stages follow from those year by year. As
+states, they would be tied to each other far more tightly than the counts place them. Where births
+and deaths have their exact densities, a score z stands for
+
+    young       mean x exp(w z)                          w = 1 / sqrt(mean + 1)
+    survivors   n x logistic(logit(s) + w z)             w = 1 / sqrt(n s (1 - s) + 1)
+
+so that no number is negative, and no more birds survive than there were.
 """
 
-from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, cast
 
@@ -15,126 +18,86 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ipm.arrays import Named, Numeric
-from ipm.biology import three_stage
-from ipm.biology.three_stage import STAGES
-from ipm.inference.nuts.variables import RandomVariables
-from ipm.inference.predictive import Design
-from ipm.parts import ModelYear, Process, Timeline
+from ipm.biology.three_stage import STAGES, BirthsAndDeaths
+from ipm.inference import definition
+from ipm.inference.definition import Inputs, States
+from ipm.inference.nuts.variables import SamplerVariables
+from ipm.parts import Timeline
 from ipm.parts.distributions import Binomial, logit
-from ipm.populations.three_stage import InitialStage, ThreeStageSpec
+from ipm.populations.three_stage import ThreeStages
 
 
-class ThreeStageStates:
-    kept = ("stages",)
-    log_largest = None
-    # A coarse net of rates. From those under which the birds die out, no slope leads back.
-    ridge = tuple(
-        {"survival_logodds__": survival, "reproduction_logodds__": reproduction}
-        for survival, reproduction in product(np.arange(-1, 5.5, 0.5), np.arange(-4, 3.5, 0.5))
-    )
+class ThreeStageCoordinates:
+    log_largest: float | None = None
 
     def __init__(self, timeline: Timeline, plain: bool) -> None:
         self.timeline = timeline
-        self.spec = cast(ThreeStageSpec, timeline.spec)
 
-    def years(
-        self, process: Process, bags: Named, designs: Sequence[Design], make: RandomVariables
-    ) -> ModelYear:
-        """Add the sizes to the model in context."""
-        initial = [_initial(name, prior, make) for name, prior in self.spec.initial.items()]
-        rows = [[*a, *b, *c] for a, b, c in self._years(process, initial, make)]
-        table = pt.stack([pt.stack(row) for row in rows]).T
-        sizes = table[:3]
-        grown = table[3:6]
-        rates = table[6:]
-        pm.modelcontext(None).add_coord("stage", STAGES)
-        pm.Deterministic("stages", sizes.T, dims=("year", "stage"))
-        named = {name: rates[i] for i, name in enumerate(self.spec.rates)}
-        covariates = {name: x.to_numpy() for name, x in self.timeline.covariates.items()}
-        return ModelYear(process, sizes, grown, named, covariates, bags)
+    def ridge(self, make: SamplerVariables) -> list[dict[str, float]]:
+        """A coarse net of rates. From those under which the birds die out, no slope leads back."""
+        names = [make.value_names.get(rate, "") for rate in ("survival", "reproduction")]
+        net = product(np.arange(-1, 5.5, 0.5), np.arange(-4, 3.5, 0.5))
+        return [dict(zip(names, logits, strict=True)) for logits in net]
 
-    def _years(
-        self, process: Process, sizes: Numeric, make: RandomVariables
-    ) -> Iterator[tuple[Numeric, Numeric, Numeric]]:
-        """Each year's census, its stages before the season, and its rates."""
-        spec = self.spec
-        drawn = process.parameters
-        bags = self.timeline.harvest.sum(axis=1)
-        if count := len(bags):
-            covariates = {name: x.to_numpy()[:-1] for name, x in self.timeline.covariates.items()}
-            logits = {
-                name: logit(drawn[name]) + rate.shift(name, drawn, covariates) + np.zeros(count)
-                for name, rate in spec.rates.items()
-            }
-            if spec.survival.yearly_sd:
-                scores = make.scores("survival_score", (count,))
-                logits["survival"] += drawn["survival_yearly_sd"] * scores
-            varied = spec.reproduction.yearly_sd and YearlyReproduction(self.timeline, drawn, make)
-            z = make.free("stage_scores", (count, len(STAGES)))
-        # Counts with no error push births and deaths far into their tails, where normals go wrong.
-        chance = _normal if all(series.error_sd for series in spec.counts.values()) else _exact
+    def states(self, make: SamplerVariables, inputs: Inputs) -> States:
+        process = cast(ThreeStages, inputs.process)
+        spec = process.spec
+        steps = len(self.timeline.years) - 1
+        priors = zip(definition.first_names(spec), spec.initial.values(), strict=True)
+        first = pt.stack([make.stated(name, prior) for name, prior in priors])
+        living = make.scores("survival_normals", (steps + 1,)) if spec.survival.yearly_sd else None
+        varied = None
+        if spec.reproduction.yearly_sd and steps:
+            varied = YearlyReproduction(self.timeline, process.parameters, make)
+        z = make.free("stage_scores", (steps, len(STAGES))) if steps else np.zeros(0)
+
+        sizes = first
+        outcomes = []
+        breeding_scores = []
         log_densities = []
-        for year, bag in enumerate(bags.to_numpy()):
-            densities = three_stage.densities(sizes)
-            living, breeding = (
-                logits[name][year] + rate.shift(name, drawn, densities)
-                for name, rate in spec.rates.items()
-            )
-            survival = pt.sigmoid(living)
+        for year, bag in enumerate(self.timeline.bags):
+            covariates = {name: x[year] for name, x in inputs.covariates.items()}
+            score = 0.0 if living is None else living[year]
+            survival = pt.sigmoid(process.logit("survival", sizes, covariates, score))
+            breeding = process.logit("reproduction", sizes, covariates, 0.0)
             if varied:
-                breeding, log_density = varied.around(breeding, year, survival, sizes)
+                score, log_density = varied.score(breeding, year, survival, sizes)
+                breeding = process.logit("reproduction", sizes, covariates, score)
+                breeding_scores.append(score)
                 log_densities.append(log_density)
-            reproduction = pt.sigmoid(breeding)
-            grown, log_density = chance(sizes, survival, reproduction, z[year])
+            rates = {"survival": survival, "reproduction": pt.sigmoid(breeding)}
+            outcome, log_density = _outcome(process.births_and_deaths(sizes, rates), z[year])
+            outcomes.append(outcome)
             log_densities.append(log_density)
-            yield sizes, grown, (survival, reproduction)
-            sizes = three_stage.harvested(grown, bag, spec.population.young_vulnerability, pt)
+            sizes = process.next_sizes(outcome, bag)
         if log_densities:
             pm.Potential("years", pt.stack(log_densities).sum())
-        # No value is in yet from the advised year's season, so its growth is never read.
-        yield sizes, sizes, [drawn[name] for name in spec.rates]
+
+        scores = {} if living is None else {"survival_yearly": living}
+        if spec.reproduction.yearly_sd:
+            last = make.scores("last_reproduction_score", ())
+            scores["reproduction_yearly"] = pt.stack([*breeding_scores, last])
+        table = pt.stack(outcomes).T if outcomes else pt.zeros((len(STAGES), 0), "float64")
+        return States(first, definition.named_scores(scores, make), table)
 
 
-def _initial(stage: str, prior: InitialStage, make: RandomVariables) -> Numeric:
-    """Bounded by a softplus. PyMC's exponential would make a wall that the sampler diverges at."""
-    sd = prior.sd * make.spread
-    mean = (prior.mean - prior.least) / sd
-    free = make.starting(pm.Flat(f"initial_{stage}"), np.float64(mean))
-    above = pt.softplus(free)
-    density = -((above - mean) ** 2) / 2 - pt.softplus(-free)
-    pm.Potential(f"initial_{stage}_prior", density)
-    return prior.least + sd * above
-
-
-def _normal(
-    sizes: Numeric, survival: Numeric, reproduction: Numeric, z: Numeric
-) -> tuple[Numeric, Numeric]:
-    """The stages before the season, and the log density of their scores."""
-    return three_stage.before_season(sizes, survival, reproduction, z, pt), -(z**2).sum() / 2
-
-
-def _exact(
-    sizes: Numeric, survival: Numeric, reproduction: Numeric, z: Numeric
-) -> tuple[Numeric, Numeric]:
-    means = pt.stack(three_stage.expected(sizes, survival, reproduction))
-    young, births = _poisson(means[0], z[0])
-    older, deaths = _binomial(means[1:] / survival, survival, z[1:])
-    return [young, older[0], older[1]], births + deaths.sum()
-
-
-def _poisson(mean: Numeric, z: Numeric) -> tuple[Numeric, Numeric]:
-    """A number about z standard deviations from its mean, and the log density of z."""
+def _outcome(chance: BirthsAndDeaths, z: Numeric) -> tuple[Numeric, Numeric]:
+    """The stages before the season, and the log density of their scores `z`."""
+    if not chance.exact:
+        return chance.at(z), _standard_normal(z).sum()
+    mean = chance.means[0]
     width = 1 / pt.sqrt(mean + 1)
-    k = mean * pt.exp(width * z)
-    return k, k * pt.log(mean) - mean - pt.gammaln(k + 1) + pt.log(width * k)
+    young = mean * pt.exp(width * z[0])
+    trials = pt.stack(chance.trials)
+    widths = 1 / pt.sqrt(trials * chance.survival * (1 - chance.survival) + 1)
+    older = trials * pt.sigmoid(logit(chance.survival) + widths * z[1:])
+    log_jacobian = pt.log(width * young) + pt.log(widths * older * (1 - older / trials)).sum()
+    outcome = pt.concatenate([young[None], older])
+    return outcome, chance.log_density(outcome, pt).sum() + log_jacobian
 
 
-def _binomial(n: Numeric, p: Numeric, z: Numeric) -> tuple[Numeric, Numeric]:
-    """As `_poisson`, and never more than n."""
-    width = 1 / pt.sqrt(n * p * (1 - p) + 1)
-    k = n * pt.sigmoid(logit(p) + width * z)
-    ways = pt.gammaln(n + 1) - pt.gammaln(k + 1) - pt.gammaln(n - k + 1)
-    return k, ways + k * pt.log(p) + (n - k) * pt.log1p(-p) + pt.log(width * k * (n - k) / n)
+def _standard_normal(score: Numeric) -> Numeric:
+    return -(score**2 + np.log(2 * np.pi)) / 2
 
 
 class YearlyReproduction:
@@ -146,7 +109,7 @@ class YearlyReproduction:
     counted, and would have made up the total that was counted.
     """
 
-    def __init__(self, timeline: Timeline, drawn: Named, make: RandomVariables) -> None:
+    def __init__(self, timeline: Timeline, drawn: Named, make: SamplerVariables) -> None:
         spec: Any = timeline.spec
         counts = timeline.counts[[spec.total, spec.young]][1:]
         seen = counts.notna().all(axis=1).to_numpy()
@@ -171,12 +134,14 @@ class YearlyReproduction:
         self.width = pt.sqrt(variance)
         self.free = make.free("reproduction_score", seen.shape)
 
-    def around(
+    def score(
         self, mean: Numeric, year: int, survival: Numeric, sizes: Numeric
     ) -> tuple[Numeric, Numeric]:
-        """The logit that follows the census `sizes`, and the log density of its score."""
+        """The standard normal score of the year after the census `sizes`, and the log density of
+        its coordinate. `mean` is the logit in a typical year.
+        """
         suggested = self.suggested[year] - self.slope[year] * pt.log(survival * sizes[-1])
-        lacking = (self.present[year] - survival * sum(sizes)) / self.raised[year] - 1
+        lacking = (self.present[year] - survival * sizes.sum()) / self.raised[year] - 1
         # Bounded, since far from the counts the linear guess would overshoot.
         to_total = self.slope[year] * lacking / pt.sqrt(1 + (lacking / 2) ** 2)
         deviation = (
@@ -184,4 +149,5 @@ class YearlyReproduction:
             + self.total_pull[year] * to_total
             + self.width[year] * self.free[year]
         )
-        return mean + deviation, pt.log(self.width[year] / self.sd) - (deviation / self.sd) ** 2 / 2
+        score = deviation / self.sd
+        return score, _standard_normal(score) + pt.log(self.width[year] / self.sd)

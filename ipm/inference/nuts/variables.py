@@ -1,22 +1,25 @@
-"""A model file's priors as PyMC random variables.
+"""The model's parameters and yearly unknowns, in coordinates for NUTS.
 
 K and theta have transforms under which NUTS explores them easily. The priors are unchanged.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions import transforms
 from pymc.logprob.transforms import Transform
 from scipy import special
 
-from ipm.arrays import Numeric
-from ipm.parts import Prior
+from ipm.arrays import Floats, Numeric
+from ipm.inference.pymc_model import priors
+from ipm.inference.pymc_model.variables import PymcVariables
+from ipm.parts import Prior, Series
+from ipm.parts.families import NamedPrior
+from ipm.parts.unknowns import Unknown
 
 # The step of ln K for one of the sampler's, where density bites.
 FINEST = 0.05
@@ -82,69 +85,79 @@ class Probit(Transform):
         return math.log(self.bound * math.sqrt(2 / math.pi)) - value**2 / 2
 
 
-_DISTRIBUTIONS = {
-    "lognormal": pm.LogNormal,
-    "logitnormal": pm.LogitNormal,
-    "gamma": pm.Gamma,
-    "beta": pm.Beta,
-}
-
-
-def _doubles(figures: Numeric) -> list[Numeric]:
-    """PyTensor would store a round Python number in single precision, and compute in it."""
-    return [pt.as_tensor(np.asarray(figure, dtype=float)) for figure in figures]
-
-
-def distribution(prior: Prior) -> Numeric:
-    """The prior of a quantity that is not itself sampled."""
-    return _DISTRIBUTIONS[prior.family].dist(*_doubles(prior.parameters))
-
-
 @dataclass
-class RandomVariables:
-    """Adds variables to the PyMC model in context, and notes where the chains should start.
+class SamplerVariables(PymcVariables):
+    """Notes where the chains should start, since PyMC would compile a function to find that.
 
-    PyMC would compile a function to find those starts, at each fit.
+    Attributes
+    ----------
+    spread
+        Multiplies the width of every prior.
+    log_largest
+        The log of the largest size in the data. Without it, K and theta have the usual transforms.
+    start
+        Unconstrained values, by the names of PyMC's value variables.
+    value_names
+        For each parameter that is sampled on its own, the name of its value variable.
     """
 
-    spread: float = 1  # multiplies the width of every prior
-    # The log of the largest size in the data. Without it, K and theta have PyMC's own transforms.
+    spread: float = 1
     log_largest: float | None = None
-    start: dict[str, Numeric] = field(default_factory=dict)
-    xp: ModuleType = pt
+    start: dict[str, Floats] = field(default_factory=dict)
+    value_names: dict[str, str] = field(default_factory=dict)
 
     def stated(self, name: str, prior: Prior) -> Numeric:
+        if prior.is_fixed:
+            return super().stated(name, prior)
+        return self._uncertain(name, prior, ())
+
+    def yearly(self, unknown: Unknown) -> Numeric:
+        if unknown.prior.is_fixed:
+            return super().yearly(unknown)
+        return self._uncertain(unknown.name, unknown.prior, (unknown.dim,))
+
+    def _uncertain(self, name: str, prior: Prior, dims: tuple[str, ...]) -> Numeric:
+        model = pm.modelcontext(None)
+        shape = tuple(len(model.coords[dim]) for dim in dims)
         prior = prior.widened(self.spread)
-        return self._of_one_family(name, prior.family, prior.parameters, prior.median)
+        if prior.support[0] == -math.inf:  # as a score, since a slope's scale can be anything
+            mean, sd = priors.doubles(prior.parameters)
+            return self.derived(name, mean + sd * self.scores(f"{name}_score", shape), dims)
+        if isinstance(prior, NamedPrior) and prior.stretch != 1:
+            unstretched = self._sampled(name, f"unstretched_{name}", prior, shape)
+            return self.derived(name, prior.stretched(unstretched), dims)
+        return self._sampled(name, name, prior, shape)
+
+    def _sampled(self, name: str, called: str, prior: Prior, shape: tuple[int, ...]) -> Numeric:
+        variable = priors.variable(called, prior, shape=shape)
+        self.value_names[name] = pm.modelcontext(None).rvs_to_values[variable].name
+        start = priors.unconstrained(prior).free(prior.median)  # a stretch leaves the median
+        return self.starting(variable, np.full(shape, start))
 
     def capacity(self, name: str, prior: Prior) -> Numeric:
-        if prior.is_fixed or self.log_largest is None:
+        if prior.is_fixed or isinstance(prior, NamedPrior) or self.log_largest is None:
             return self.stated(name, prior)
         prior = prior.widened(self.spread)
         bent = Capacity(prior, self.log_largest)
-        figures = _doubles(prior.parameters)
-        variable = _DISTRIBUTIONS[prior.family](name, *figures, default_transform=bent)
+        variable = priors.variable(name, prior, default_transform=bent)
         return self.starting(variable, bent.free(prior.median))
 
-    def stacked(self, name: str, priors: Sequence[Prior]) -> Numeric:
-        """A vector with one variable for each family, however many the priors."""
-        priors = [prior.widened(self.spread) for prior in priors]
-        groups: dict[str, list[int]] = {}
-        for index, prior in enumerate(priors):
-            groups.setdefault(prior.family, []).append(index)
-        parts = [
-            self._of_one_family(
-                f"{family}_{name}",
-                family,
-                np.transpose([priors[i].parameters for i in members]),
-                np.array([priors[i].median for i in members]),
-            )
-            for family, members in groups.items()
-        ]
-        return pt.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
+    def each(self, key: str, named: Mapping[str, Prior]) -> dict[str, Numeric]:
+        """Ranges are one vector, so that many series cost little more to build than one."""
+        ranges = {
+            name: prior.widened(self.spread)
+            for name, prior in named.items()
+            if prior.family == "lognormal" and not isinstance(prior, NamedPrior)
+        }
+        found = {}
+        if ranges:
+            mu, sigma = np.transpose([prior.parameters for prior in ranges.values()])
+            vector = self.starting(pm.LogNormal(f"lognormal_{key}", mu, sigma), mu)
+            found = {name: self.derived(name, vector[i]) for i, name in enumerate(ranges)}
+        return {n: found[n] if n in found else self.stated(n, x) for n, x in named.items()}
 
-    def known(self, values: Numeric) -> Numeric:
-        return np.asarray(values, float)
+    def reported(self, series: Series, values: Floats) -> Numeric:
+        return self.known(values)
 
     def scores(self, name: str, shape: tuple[int, ...]) -> Numeric:
         return self.starting(pm.Normal(name, shape=shape), np.zeros(shape))
@@ -154,8 +167,7 @@ class RandomVariables:
         return self.starting(pm.Flat(name, shape=shape), np.zeros(shape))
 
     def beta(self, name: str, a: float, b: float) -> Numeric:
-        a = a / self.spread**2
-        b = b / self.spread**2
+        a, b = np.array([a, b]) / self.spread**2
         return self.starting(pm.Beta(name, a, b), special.logit(a / (a + b)))
 
     def truncated_normal(
@@ -174,17 +186,3 @@ class RandomVariables:
     def starting(self, variable: Numeric, unconstrained: Numeric) -> Numeric:
         self.start[pm.modelcontext(None).rvs_to_values[variable].name] = np.asarray(unconstrained)
         return variable
-
-    def _of_one_family(self, name: str, family: str, figures: Numeric, median: Numeric) -> Numeric:
-        if family == "fixed":
-            return _doubles(figures)[0]
-        if family == "normal":  # as a score, since a slope's scale can be anything
-            mean, sd = _doubles(figures)
-            return mean + sd * self.scores(f"{name}_score", np.shape(median))
-        # Named, because PyMC 6 gives the logit-normal no transform of its own.
-        positive = family in ("lognormal", "gamma")
-        transform, link = (
-            (transforms.log, np.log) if positive else (transforms.logodds, special.logit)
-        )
-        variable = _DISTRIBUTIONS[family](name, *_doubles(figures), default_transform=transform)
-        return self.starting(variable, link(median))

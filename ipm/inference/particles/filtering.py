@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Indices, Named
 from ipm.inference.particles.guide import YearGuide, guide
 from ipm.inference.particles.state_space import StateSpace
 
@@ -24,20 +24,20 @@ WORST_YEAR = 4.0
 class Estimates(NamedTuple):
     """For each draw. `path` has all years' points end to end, as (points, draws)."""
 
-    log_likelihoods: Numeric
-    path: Numeric
-    wanted: Numeric  # particles
+    log_likelihoods: Floats
+    path: Floats
+    wanted: Indices  # particles
 
 
-def by_year(model: StateSpace, path: Numeric) -> list[Numeric]:
+def by_year(model: StateSpace, path: Floats) -> list[Floats]:
     return np.split(path, model.starts[1:-1])
 
 
 def estimate(
     model: StateSpace,
-    scores: Numeric,
-    centres: Numeric,
-    spreads: Numeric,
+    scores: Floats,
+    centres: Floats,
+    spreads: Floats,
     care: float,
     most: int,
     rng: np.random.Generator,
@@ -64,7 +64,7 @@ def estimate(
     return Estimates(likelihoods, path, wanted)
 
 
-def _enough_for(noise: Numeric) -> Numeric:
+def _enough_for(noise: Floats) -> Floats:
     """Particles, to leave a variance of a half or so: beyond that, more draws do more good.
 
     A large `noise` comes with rare, huge weights, and so needs more than its due.
@@ -72,7 +72,7 @@ def _enough_for(noise: Numeric) -> Numeric:
     return 1.2 * np.sqrt(noise) + 1.5 * noise * (1 + noise / 70)
 
 
-def _parts(particles: Numeric) -> Iterator[slice]:
+def _parts(particles: Indices) -> Iterator[slice]:
     ends = np.flatnonzero(np.diff(particles.cumsum() // PARTICLES_AT_ONCE)) + 1
     return map(slice, [0, *ends], [*ends, len(particles)])
 
@@ -81,7 +81,7 @@ class _Particles:
     """So many for each draw, moved a year at a time."""
 
     def __init__(
-        self, model: StateSpace, parameters: Named, steps: list[YearGuide], counts: Numeric
+        self, model: StateSpace, parameters: Named, steps: list[YearGuide], counts: Indices
     ) -> None:
         self.model = model
         self.steps = steps
@@ -94,12 +94,12 @@ class _Particles:
         # The log of how well each particle is placed for the values to come.
         self.promise = np.zeros(counts.sum())
 
-    def advance(self, row: int, rng: np.random.Generator) -> tuple[Numeric, Numeric]:
+    def advance(self, row: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The year's points, and the logs of their weights."""
         model = self.model
         points, weights = self.step.draw(self.mean, rng.standard_normal(self.step.sds.shape))
-        year, figures = model.outcome(row, self.process, points)
-        for value, distribution in figures.values():
+        year, observations = model.outcome(row, self.process, points)
+        for value, distribution in observations:
             weights += distribution.log_density(value)
         weights -= self.promise if row else -model.first_correction(points[0])
         if row + 1 < len(self.steps):
@@ -109,14 +109,14 @@ class _Particles:
             weights += self.promise
         return points, np.where(np.isfinite(weights), weights, IMPOSSIBLE)
 
-    def keep(self, which: Numeric) -> None:
+    def keep(self, which: Indices) -> None:
         self.mean = self.mean[:, which]
         self.promise = self.promise[which]
 
 
 def _noise(
     model: StateSpace, parameters: Named, steps: list[YearGuide], rng: np.random.Generator
-) -> Numeric:
+) -> Floats:
     """Roughly the variance of the log likelihood, were it estimated with one particle."""
     draws = steps[0].sds.shape[1]
     pairs = _Particles(model, parameters, steps, np.full(draws, 2))
@@ -135,9 +135,9 @@ def _filtered(
     model: StateSpace,
     parameters: Named,
     steps: list[YearGuide],
-    counts: Numeric,
+    counts: Indices,
     rng: np.random.Generator,
-) -> tuple[Numeric, Numeric]:
+) -> tuple[Floats, Floats]:
     particles = _Particles(model, parameters, steps, counts)
     starts = counts.cumsum() - counts
     total = np.zeros(len(counts))
@@ -157,8 +157,8 @@ def _filtered(
 
 
 def resampled(
-    log_weights: Numeric, counts: Numeric, starts: Numeric, shifts: Numeric
-) -> tuple[Numeric, Numeric]:
+    log_weights: Floats, counts: Indices, starts: Indices, shifts: Floats
+) -> tuple[Floats, Indices]:
     """The log of each draw's mean weight, and the particles that go on: a systematic sample."""
     top = np.maximum.reduceat(log_weights, starts)
     weights = np.exp(log_weights - top.repeat(counts))

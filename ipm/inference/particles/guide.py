@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats, Indices
 from ipm.inference.particles.state_space import StateSpace
 from ipm.parts import Process
 from ipm.parts.distributions import DEGREES, Distribution
@@ -29,14 +29,14 @@ class YearGuide(NamedTuple):
     `centre`, `root` @ (w, d, 1) is about standard normal. `root` is upper triangular.
     """
 
-    root: Numeric
-    centre: Numeric
-    sds: Numeric
+    root: Floats
+    centre: Floats
+    sds: Floats
 
-    def repeated(self, times: Numeric) -> "YearGuide":
+    def repeated(self, times: Indices) -> "YearGuide":
         return YearGuide(*(x.repeat(times, axis=-1) for x in self))
 
-    def misses(self, mean: Numeric) -> Numeric:
+    def misses(self, mean: Floats) -> Floats:
         """How far this mean is from what this year's values and the later ones suggest."""
         size = len(self.sds)
         lasting = len(mean)
@@ -49,7 +49,7 @@ class YearGuide(NamedTuple):
             ]
         )
 
-    def draw(self, mean: Numeric, noise: Numeric) -> tuple[Numeric, Numeric]:
+    def draw(self, mean: Floats, noise: Floats) -> tuple[Floats, Floats]:
         """Points for standard normal `noise`, and the log of the model's density over ours."""
         size = len(self.sds)
         root = self.root
@@ -65,7 +65,7 @@ class YearGuide(NamedTuple):
 
 
 def guide(
-    model: StateSpace, process: Process, centres: list[Numeric], spreads: list[Numeric]
+    model: StateSpace, process: Process, centres: list[Floats], spreads: list[Floats]
 ) -> list[YearGuide]:
     """`centres` has each year's likely point for each draw, and `spreads` its rough sds."""
     steps: list[YearGuide] = []
@@ -78,8 +78,8 @@ def guide(
             centre[0] - centres[max(row - 1, 0)][0]
         )
         points = _probes(centre, spread, reach)
-        year, figures = model.outcome(row, process, points)
-        misses = [np.broadcast_to(_miss(*each), points.shape[1:]) for each in figures.values()]
+        year, observations = model.outcome(row, process, points)
+        misses = [np.broadcast_to(_miss(*each), points.shape[1:]) for each in observations]
         if steps:
             misses.extend(steps[-1].misses(model.following(year, points)))
         lines = _lines(np.reshape(misses, (-1, *points.shape[1:])), spread, reach)
@@ -87,7 +87,7 @@ def guide(
     return steps[::-1]
 
 
-def _probes(centre: Numeric, spread: Numeric, reach: Numeric) -> Numeric:
+def _probes(centre: Floats, spread: Floats, reach: Floats) -> Floats:
     """The centre; a step up each axis; and in ln N a step down, and the reach up and down."""
     size = len(centre)
     points = centre[:, None].repeat(size + 4, axis=1)
@@ -98,7 +98,7 @@ def _probes(centre: Numeric, spread: Numeric, reach: Numeric) -> Numeric:
     return points
 
 
-def _miss(value: Numeric, distribution: Distribution) -> Numeric:
+def _miss(value: float, distribution: Distribution) -> Floats:
     """In standard deviations. Where the error has heavy tails, a wild value pulls less."""
     score = distribution.as_normal(value).score
     if distribution.tails is None:
@@ -106,7 +106,7 @@ def _miss(value: Numeric, distribution: Distribution) -> Numeric:
     return np.copysign(np.sqrt(DEGREES * np.log1p(score**2 / DEGREES)), score)
 
 
-def _lines(misses: Numeric, spread: Numeric, reach: Numeric) -> tuple[Numeric, Numeric]:
+def _lines(misses: Floats, spread: Floats, reach: Floats) -> tuple[Floats, Floats]:
     """Each miss at the centre, and its slopes. Both shrink as the miss departs from a line.
 
     Near carrying capacity growth rises and then falls with N, so a value can fit two sizes. A
@@ -114,7 +114,7 @@ def _lines(misses: Numeric, spread: Numeric, reach: Numeric) -> tuple[Numeric, N
     """
     middle = misses[:, 0]
     up = misses[:, 1]
-    (down, far_up, far_down) = misses[:, -3:].swapaxes(0, 1)
+    down, far_up, far_down = misses[:, -3:].swapaxes(0, 1)
     bend = up + down - 2 * middle
     slopes = misses[:, 1:-3] - middle[:, None]
     slopes[:, 0] -= bend / 2
@@ -130,9 +130,7 @@ def _lines(misses: Numeric, spread: Numeric, reach: Numeric) -> tuple[Numeric, N
     return levels, slopes
 
 
-def _solved(
-    levels: Numeric, slopes: Numeric, centre: Numeric, sds: Numeric, lasting: int
-) -> YearGuide:
+def _solved(levels: Floats, slopes: Floats, centre: Floats, sds: Floats, lasting: int) -> YearGuide:
     size = len(sds)
     at_mean = levels - (slopes[:, lasting:] * centre[lasting:]).sum(axis=1)
     rows = np.concatenate([slopes * sds, slopes[:, :lasting], at_mean[:, None]], axis=1)

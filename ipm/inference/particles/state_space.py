@@ -2,21 +2,22 @@
 
 A year's point has what lasts from year to year: ln N and each random walk. Then come standard
 normal scores for all else that is unknown in it: yearly effects, true bags and missing covariates.
-Points are (size, ..., draws), and meet parameters that are (draws,).
+Points are (size, ..., draws), and meet parameters that are (draws,). Given last year's, each entry
+of a point is normal, with the mean that `following` gives, or 0, and the sd that `sds` gives.
 """
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
-import xarray as xr
 from scipy import special
 
-from ipm.arrays import Named, Numeric
-from ipm.inference.priors import as_stored
+from ipm.arrays import Floats, Indices, Named
+from ipm.inference.definition import States, free_states
+from ipm.inference.posterior import free_dims
 from ipm.observations.age_ratios import AgeRatio
 from ipm.observations.bags import Bag
 from ipm.observations.counts import Count
@@ -26,6 +27,7 @@ from ipm.parts import ModelYear, Prior, Process, Scored, Series, Timeline
 from ipm.parts.distributions import Distribution
 from ipm.parts.forecasts import Gaussian
 from ipm.parts.prior import at_scores
+from ipm.parts.unknowns import records_by_year, unknowns
 from ipm.parts.variables import score_count
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import ThetaLogistic
@@ -36,18 +38,21 @@ KNOWN_PARTS = {ThetaLogistic, Count, Bag, Covariate, AgeRatio, SurvivalEstimate}
 
 
 class Year(NamedTuple):
-    """Each series' data, those with a value to score, and the priors of what is not known."""
+    """Each series' data, those with a value to score, and the priors of what is not known.
 
-    records: dict[str, Named]
+    `unknown` is by the series' name and the key in its data.
+    """
+
+    records: Mapping[str, Named]
     seen: list[Series]
     unknown: dict[tuple[str, str], Prior]
 
 
 class Outcome(NamedTuple):
-    """A year at some points, and each of its values with the distribution that it has there."""
+    """A year at some points, and each of its observations with the distribution that it has."""
 
     year: ModelYear
-    figures: dict[str, tuple[Numeric, Distribution]]
+    observations: list[tuple[float, Distribution]]
 
 
 def can_be_filtered(timeline: Timeline) -> bool:
@@ -88,28 +93,26 @@ class StateSpace:
         return [self._in_every_year + len(year.unknown) for year in self.years]
 
     @cached_property
-    def starts(self) -> Numeric:
+    def starts(self) -> Indices:
         """Where each year's point starts in a path, and last where the path ends."""
         return np.cumsum([0, *self.sizes])
 
     @cached_property
     def years(self) -> list[Year]:
-        timeline = self.timeline
-        columns = {name: timeline.data(series) for name, series in self._series.items()}
-        scored = timeline.spec.scored
-        assumed = timeline.unreported
-        found = []
-        for row, year in enumerate(timeline.years):
-            records: dict[str, Named] = {
-                n: {key: x[row] for key, x in data.items()} for n, data in columns.items()
-            }
-            seen = [series for series in scored if np.isfinite(records[series.name]["value"])]
-            unreported = {name: prior for (when, name), prior in assumed.items() if when == year}
-            priors = self._unknown(records, seen, unreported)
-            for name in timeline.spec.harvest:  # the advised year's is zero
-                records[name] = {key: np.nan_to_num(x) for key, x in records[name].items()}
-            found.append(Year(records, seen, {key: x.widened(self.spread) for key, x in priors}))
-        return found
+        scored = self.spec.scored
+        return [
+            Year(
+                records,
+                [series for series in scored if np.isfinite(records[series.name]["value"])],
+                {
+                    (name, key): prior.widened(self.spread)
+                    for name, data in records.items()
+                    for key, prior in data.items()
+                    if isinstance(prior, Prior)
+                },
+            )
+            for records in records_by_year(self.timeline)
+        ]
 
     @cached_property
     def _series(self) -> dict[str, Series]:
@@ -119,31 +122,17 @@ class StateSpace:
     def _covariates(self) -> dict[str, Covariate]:
         return self.spec.used_covariates
 
-    def _unknown(
-        self, records: dict[str, Named], seen: list[Series], unreported: dict[str, Prior]
-    ) -> Iterator[tuple[tuple[str, str], Prior]]:
-        for name, bag in self.spec.harvest.items():
-            if name in unreported:
-                yield (name, "value"), unreported[name]
-            elif records[name]["value"] > 0 and bag.has_error:
-                yield (name, "score"), Prior("normal", (0.0, 1.0))
-        for name, covariate in self._covariates.items():
-            if np.isnan(records[name]["value"]):
-                yield (name, "value"), Prior("normal", (covariate.mean, covariate.sd))
-        for series in seen:
-            yield from (((series.name, key), x) for key, x in series.kind.yearly_priors().items())
-
     @cached_property
     def cost(self) -> int:
         """Of one particle's path, roughly in proportion to its time."""
         return sum(size + len(year.seen) for size, year in zip(self.sizes, self.years, strict=True))
 
-    def is_exact_at(self, scores: Numeric, path: Numeric) -> bool:
+    def is_exact_at(self, scores: Floats, path: Floats) -> bool:
         """Priors are read at scores up to 8, and a year's up to 6. Data can push them further."""
         rows = [i for a, b in pairwise(self.starts) for i in range(a + self._in_every_year, b)]
         return bool(np.abs(scores).max() < 7.5 and np.abs(path[rows]).max(initial=0) < 6)
 
-    def parameters(self, scores: Numeric) -> Named:
+    def parameters(self, scores: Floats) -> Named:
         """`scores` is (parameters, draws)."""
         return self.spec.parameters(Scored(iter(scores), scores.shape[1], self.spread))
 
@@ -157,16 +146,13 @@ class StateSpace:
         low, middle, high = np.log(self._initial.quantile(special.ndtr([-1, 0, 1])))
         return middle, (high - low) / 2
 
-    def first_correction(self, log_size: Numeric) -> Numeric:
+    def first_correction(self, log_size: Floats) -> Floats | float:
         """The log of the prior's density over that normal's."""
-        if self._initial.family != "gamma":
-            return 0.0
-        (shape, rate) = self._initial.parameters
-        (mean, sd) = self.first
-        gamma = shape * (log_size + np.log(rate)) - rate * np.exp(log_size) - special.gammaln(shape)
-        return gamma - Gaussian(log_size, mean, sd**2).log_density
+        mean, sd = self.first
+        normal = Gaussian(log_size, mean, sd**2).log_density
+        return self._initial.log_density_of_log(log_size) - normal if sd else 0.0
 
-    def sds(self, row: int, process: Process) -> Numeric:
+    def sds(self, row: int, process: Process) -> Floats:
         """Of a year's point, around what the year before hands on: (size, draws)."""
         sds = np.ones((self.sizes[row], len(process.noise.sd)))
         if row:
@@ -176,84 +162,48 @@ class StateSpace:
             sds[1 : self.lasting] = 0
         return sds
 
-    def outcome(self, row: int, process: Process, points: Numeric) -> Outcome:
+    def _records(self, row: int, points: Floats) -> dict[str, Named]:
+        """The year's data, with what is unknown in them as the points have it."""
         year = self.years[row]
         records = dict(year.records)
         unknown = zip(year.unknown.items(), points[self._in_every_year :], strict=True)
         for ((name, key), prior), score in unknown:
             records[name] = {**records[name], key: at_scores(prior, score)}
-        bags = {name: self._bag(name, records[name], process) for name in process.spec.harvest}
-        covariates = {name: records[name]["value"] for name in self._covariates}
-        shocks = [*points[self.lasting : self._in_every_year], *points[1 : self.lasting]]
-        made = process.year(np.exp(points[:1]), covariates, shocks or None, bags)
-        figures = {
-            series.name: (records[series.name]["value"], series.expect(made, records[series.name]))
-            for series in year.seen
+        return records
+
+    def _shocks(self, points: Floats) -> list[Floats]:
+        """In the order of `spec.shocks`."""
+        return [*points[self.lasting : self._in_every_year], *points[1 : self.lasting]]
+
+    def outcome(self, row: int, process: Process, points: Floats) -> Outcome:
+        records = self._records(row, points)
+        bags = {
+            name: bag.true(self._series[name].own(process.parameters), records[name])
+            for name, bag in process.spec.harvest.items()
         }
-        return Outcome(made, figures)
+        covariates = {name: records[name]["value"] for name in self._covariates}
+        made = process.year(np.exp(points[:1]), covariates, self._shocks(points) or None, bags)
+        observations = [
+            (records[series.name]["value"], series.expect(made, records[series.name]))
+            for series in self.years[row].seen
+        ]
+        return Outcome(made, observations)
 
-    def _bag(self, name: str, record: Named, process: Process) -> Numeric:
-        if "score" not in record:
-            return record["value"]
-        own = self._series[name].own(process.parameters)
-        return process.spec.harvest[name].true(own, record, record["score"])
-
-    def following(self, year: ModelYear, points: Numeric) -> Numeric:
+    def following(self, year: ModelYear, points: Floats) -> Floats:
         """The mean of what lasts into next year."""
         return np.concatenate([np.log(year.process.following(year)), points[1 : self.lasting]])
 
-    def posterior(self, scores: Numeric, path: list[Numeric], chains: int) -> xr.Dataset:
-        """The variables that a fit keeps. The draws of each chain stand together."""
-        timeline = self.timeline
-        spec = self.spec
-        process = spec.process(parameters := self.parameters(scores))
-        size = scores.shape[1]
-        outcomes = [self.outcome(row, process, points) for row, points in enumerate(path)]
-
-        def table(rows: list[Named]) -> Numeric:
-            cells = [np.broadcast_to(x, size) for row in rows for x in row.values()]
-            return np.reshape(cells, (len(rows), len(cells) // max(len(rows), 1), size))
-
-        variables: dict[str, tuple[tuple[str, ...], Numeric]] = {
-            name: (("count_series",)[: x.ndim - 1], x)
-            for name, x in as_stored(spec, parameters).items()
-        }
-        variables["abundance"] = ("year",), np.exp([points[0] for points in path])
-        bags = table([each.year.bags for each in outcomes])[:-1]
-        variables["harvest"] = ("harvest_year", "harvest_series"), bags
-        if self._covariates:
-            covariates = table([each.year.covariates for each in outcomes])
-            variables["covariates"] = ("year", "covariate"), covariates
-        for name, score in zip(spec.walks, path[-1][1:], strict=False):
-            variables[name] = (), parameters[f"{name.removesuffix('_walk')}_drift_sd"] * score
-        if spec.shocks:
-            order = np.roll(np.arange(1, self._in_every_year), 1 - self.lasting)
-            variables["shocks"] = ("year", "shock"), np.array([points[order] for points in path])
-        densities = [
-            np.broadcast_to(distribution.log_density(value), size)
-            for series in sorted(spec.scored, key=lambda series: series.order[2])
-            for each in outcomes
-            if series.name in each.figures
-            for value, distribution in [each.figures[series.name]]
-        ]
-        variables["log_likelihood"] = ("figure",), np.array(densities)
-        coords = {
-            "count_series": list(spec.counts),
-            "year": list(timeline.years),
-            "harvest_year": list(timeline.years[:-1]),
-            "harvest_series": list(spec.harvest),
-            "covariate": list(self._covariates),
-            "shock": spec.shocks,
-        }
-        used = {dim for dims, _ in variables.values() for dim in dims}
-        return xr.Dataset(
-            {
-                name: (("chain", "draw", *dims), _by_chain(x, chains))
-                for name, (dims, x) in variables.items()
-            },
-            {dim: labels for dim, labels in coords.items() if dim in used},
-        )
-
-
-def _by_chain(draws: Numeric, chains: int) -> Numeric:
-    return np.moveaxis(draws, -1, 0).reshape(chains, draws.shape[-1] // chains, *draws.shape[:-1])
+    def free_variables(self, scores: Floats, path: list[Floats]) -> dict[str, Floats]:
+        """Those of the PyMC model, from the parameters' `scores` and each year's point."""
+        make = Scored(iter(scores), scores.shape[1], self.spread)
+        self.spec.parameters(make)
+        sizes = np.exp([points[0] for points in path])
+        shocks = zip(*map(self._shocks, path), strict=True)
+        by_name = {name: np.array(x) for name, x in zip(self.spec.shocks, shocks, strict=True)}
+        found = make.made | {"initial_size": sizes[0]}
+        found |= free_states(self.timeline, States(sizes[:1], by_name, sizes[None, 1:]))
+        records = [self._records(row, points) for row, points in enumerate(path)]
+        for name, series in self._series.items():
+            for variable, key, _, rows in unknowns(self.timeline, series):
+                found[variable] = np.array([records[row][name][key] for row in rows])
+        return {name: found[name] for name in free_dims(self.timeline)}

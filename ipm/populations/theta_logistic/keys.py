@@ -72,8 +72,8 @@ class Species(Section):
     @field_validator("mass_kg")
     @classmethod
     def _mass_has_a_logarithm(cls, mass: Prior | None) -> Prior | None:
-        if mass and mass.family == "gamma":
-            mean, sd = mass.stated
+        if mass and mass.stated_moments:
+            mean, sd = mass.stated_moments
             if sd > 10 * mean:  # draws would round to zero
                 raise ValueError(f"sd ({sd:g}) is over ten times mean ({mean:g}). Give both in kg")
         return mass
@@ -101,20 +101,21 @@ class Species(Section):
             p = make.beta("p", *allometry.SURVIVORS_BETA)
             least = allometry.least_lifespan_error(mass, age, xp)
             e = make.truncated_normal("e", allometry.LIFESPAN_ERROR_SD, least, None)
-            survival = allometry.survival(mass, age, p, e, xp)
+            survival = make.derived("survival", allometry.survival(mass, age, p, e, xp))
 
         if self.growth_rate is not None:
             growth_rate = make.stated("growth_rate", self.growth_rate)
         else:
             finite = allometry.finite_growth(survival, age, xp)
-            growth_rate = xp.log(finite) if self.growth_from_lambda == "log" else finite - 1
+            rate = xp.log(finite) if self.growth_from_lambda == "log" else finite - 1
+            growth_rate = make.derived("growth_rate", rate)
 
         if self.theta is not None:
             theta = make.stated("theta", self.theta)
         else:
             bound = allometry.THETA_ERROR_BOUND
             u = make.truncated_normal("u", allometry.THETA_ERROR_SD, -bound, bound)
-            theta = allometry.theta(growth_rate, u, xp)
+            theta = make.derived("theta", allometry.theta(growth_rate, u, xp))
         return {"survival": survival, "growth_rate": growth_rate, "theta": theta}
 
 
@@ -137,7 +138,7 @@ class Population(Calendar):
     @field_validator("unretrieved")
     @classmethod
     def _some_are_retrieved(cls, share: Prior | None) -> Prior | None:
-        if share and share.stated[0] == 1:
+        if share and share.is_fixed_at(1):
             raise ValueError("a share of 1 would leave no bag at all. Give one below 1")
         return share
 

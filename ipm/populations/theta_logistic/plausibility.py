@@ -36,8 +36,8 @@ def warnings(spec: ThetaLogisticSpec, table: Table, timeline: Timeline) -> Itera
 
 
 def _piled_up(survival: Prior | None) -> Iterator[str]:
-    if survival and survival.family == "beta" and survival.parameters[1] < 1:
-        mean, sd = survival.stated
+    if survival and survival.stated_moments and survival.parameters[1] < 1:
+        mean, sd = survival.stated_moments
         low = max(mean - 1.645 * sd, mean / 2)
         high = min(mean + sd, (2 + mean) / 3)
         yield (

@@ -1,0 +1,110 @@
+"""Priors that are given from Python, in place of those of the model file."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from ipm.errors import InputError
+from ipm.inputs.model_file import as_document, validate
+from ipm.parts import BaseSpec, Prior
+from ipm.parts.fields import nearest
+from ipm.parts.rate import Slope
+from ipm.populations.three_stage import InitialStage
+
+# The keys that lead to a prior in a model file. A number is a place in a list.
+Place = tuple[str | int, ...]
+
+# A file that does not state these has allometric priors for them.
+ALLOMETRIC = ("survival", "growth_rate", "theta")
+
+
+def with_priors(spec: BaseSpec, priors: Mapping[str, Any]) -> BaseSpec:
+    """The same model file with other priors, so that all that reads it has them.
+
+    Parameters
+    ----------
+    spec
+        The model file.
+    priors
+        By the names of the PyMC model's variables, each as a model file would write it.
+    """
+    document = as_document(spec)
+    known = places(spec)
+    for name, written in priors.items():
+        if name not in known:
+            guess = nearest(str(name), known)
+            raise InputError(
+                f"priors: {name!r} has no prior that can be replaced in this model. "
+                + (f"Did you mean {guess}? " if guess else "")
+                + f"The names are {', '.join(known)}"
+            )
+        for place in known[name]:
+            _write(document, place, written)
+    return validate(document, "priors")
+
+
+def places(spec: BaseSpec) -> dict[str, list[Place]]:
+    """Where each parameter's prior stands. `error_sd` and `coverage` are all count series'."""
+    found: dict[str, list[Place]] = {}
+    for section, keys in spec:
+        if section not in (*spec.AIMS, "packages", *spec.sections):
+            for place in _priors_in(keys, (section,)):
+                found[_name(place)] = [place]
+    if "species" in type(spec).model_fields:
+        found |= {name: [("species", name)] for name in ALLOMETRIC}
+    for name, series in spec.series.items():
+        for place in _priors_in(series.kind, ()):
+            key = "_".join(map(str, place))
+            if name in spec.harvest and isinstance(period := place[-2:][0], int):
+                key = list(spec.harvest[name].periods)[period]
+            found[series.parameter(key)] = [(series.section, name, *place)]
+            if series.section == "counts" and key in ("error_sd", "coverage"):
+                found.setdefault(key, []).append((series.section, name, *place))
+    return found
+
+
+def _priors_in(value: Any, place: Place) -> Iterator[Place]:
+    if isinstance(value, Prior | Slope | InitialStage):
+        yield place
+    elif isinstance(value, BaseModel | dict | tuple):
+        items = enumerate(value) if isinstance(value, tuple) else dict(value).items()
+        for key, inner in items:
+            yield from _priors_in(inner, (*place, key))
+
+
+def _name(place: Place) -> str:
+    """Of a parameter of the process."""
+    match place:
+        case ("population", "initial_size", stage):
+            return f"initial_{stage}"
+        case ("species" | "population", key) | (key, "rate"):
+            return str(key)
+        case (rate, "slopes", predictor):
+            return f"{rate}_per_{predictor}"
+    return "_".join(map(str, place))
+
+
+def _write(document: dict[str, Any], place: Place, written: Any) -> None:
+    *sections, key = place
+    table: Any = document
+    for section in sections:
+        table = table[section]
+    if sections[-1] == "slopes":
+        table[key] |= _as_slope(place, written)
+    elif key == "prior":  # of a missing bag, which stands beside its years
+        years = {x: table[x] for x in ("from", "until") if x in table}
+        table.clear()
+        table |= years | (written if isinstance(written, dict) else {"value": written})
+    else:
+        table[key] = written
+
+
+def _as_slope(place: Place, written: Any) -> dict[str, float]:
+    is_normal = isinstance(written, dict) and written.get("distribution", "normal") == "normal"
+    if not is_normal or written.keys() - {"distribution"} != {"mean", "sd"}:
+        raise InputError(
+            f"priors: {_name(place)} is a slope, whose prior is normal. Give one such as "
+            "pm.Normal.dist(0.05, 0.02)"
+        )
+    return {"mean": written["mean"], "sd": written["sd"]}
