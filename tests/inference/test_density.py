@@ -80,8 +80,8 @@ def test_log_density_equals_a_plain_calculation(seed):
         stats.norm(np.log((n * (1 + r * d))[:-1] - finland - others), process_sd).logpdf(
             np.log(n[1:])
         ),
-        stats.norm(np.log(n[list(march)]), v["error_sd"][0]).logpdf(np.log(list(march.values()))),
-        stats.norm(np.log(october), v["error_sd"][1]).logpdf(np.log([70100, 64800])),
+        stats.lognorm(v["error_sd"][0], scale=n[list(march)]).logpdf(list(march.values())),
+        stats.lognorm(v["error_sd"][1], scale=october).logpdf([70100, 64800]),
         log_jacobian(model, point),
     ]
     assert finland[7:10].tolist() == [0, 0, 0]

@@ -12,11 +12,12 @@ from scipy import special, stats
 import ipm
 from ipm.inference import budget, fitting
 from ipm.inference.evidence import weigh
-from ipm.inference.importance import Proposal, effective_size
+from ipm.inference.importance import Round, Weighted
 from ipm.inference.particles import rounds
 from ipm.inference.particles.filtering import estimate, resampled
 from ipm.inference.particles.state_space import StateSpace
-from ipm.inference.particles.tuning import NoProgressError, Tuning, Weighted
+from ipm.inference.particles.tuning import NoProgressError, Tuning
+from ipm.inference.proposals import Proposal, effective_size
 from ipm.inference.settings import Sampling
 from tests.support import (
     FISH,
@@ -159,7 +160,7 @@ def test_it_agrees_with_nuts_on_many_indices():
 def test_the_proposal_bends_with_all_coverages_together():
     """The differences between them are known whatever the population does."""
     tuning = ipm.fit(many_indices(8, 30), min_ess=400)._tuning
-    bending = tuning._bending(Proposal(0, tuning.axes))
+    bending = tuning.bending(Proposal(0, tuning.axes))
     # The scores are the process's, then the errors' and the coverages'.
     first = (tuning.axes @ bending)[-16:, tuning.model.score_counts[0]]
     together = np.repeat([0, 8**-0.5], 8)
@@ -184,11 +185,11 @@ def test_a_heavy_weight_is_dropped_only_once_a_later_proposal_covers_it(later_de
 
     def round_at(score, weights, proposal):
         logs, scores = np.log(weights), np.full((1, len(weights)), score)
-        return rounds.Round(proposal, Weighted(scores, logs, logs, scores, logs))
+        return Round(proposal, Weighted(scores, logs, logs))
 
     later = SimpleNamespace(log_density=lambda scores: scores[0] * np.log(later_density))
-    rounds = [round_at(1, [100, *[1] * 199], None), round_at(0, [1] * 1000, later)]
-    assert len(rounds._best_pool(rounds).log_weights) == kept
+    made = [round_at(1, [100, *[1] * 199], None), round_at(0, [1] * 1000, later)]
+    assert rounds.best_pool(made).size == kept
 
 
 def test_a_refit_forgets_where_it_started(pink_fit):
@@ -266,7 +267,7 @@ def test_a_refit_to_an_impossible_count_is_no_fit(pink_fit):
         StateSpace(pink_fit.timeline.with_values({"november": counts}))
     )
     with pytest.raises(NoProgressError):
-        rounds.sample(start, None, Sampling(min_ess=400), budget.Budget(300))
+        rounds.sample(start, Sampling(min_ess=400), budget.Budget(300), is_refit=True)
 
 
 def test_very_many_draws_need_no_other_sampler():
@@ -295,5 +296,5 @@ def test_hopeless_weights_are_given_up_long_before_the_budget_ends(pink_fit, mon
     monkeypatch.setattr(rounds, "LATE_ROUND", 5)
     left = budget.Budget(300, work=3e9)
     with pytest.raises(NoProgressError):
-        rounds.sample(pink_fit._tuning, None, Sampling(min_ess=400), left)
+        rounds.sample(pink_fit._tuning, Sampling(min_ess=400), left, is_refit=True)
     assert left.work > 2.9e9

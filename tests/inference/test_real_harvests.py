@@ -52,21 +52,21 @@ def test_every_key_at_once_against_a_plain_calculation():
     model, start = built(case)
     point = near(start, 0)
     v = values_at(model, point)
-    bag = np.array([1, 0, 2, 1]) * np.exp(0.2 * np.insert(v["normal_catch_error_score"], 1, 0))
+    bag = np.array([1, 0, 2, 1]) * np.exp(0.2 * np.insert(v["catch_error"], 1, 0))
     kill, n, r = bag / (1 - v["unretrieved"]), v["abundance"], v["growth_rate"]
     d = 1 - n[:4] / v["carrying_capacity"]
     present = (
         n[:4] * (1 + (0.7 ** (7 / 12) * (1 + r) / 0.7 - 1) * d)
-        - v["logitnormal_survey_share_before_catch"] * kill
+        - v["survey_share_before_catch"] * kill
     )
     expected = [
-        stats.norm(
-            np.log(present) + v["coverage_slope"] * stats.zscore(FROST), v["error_sd"][0]
-        ).logpdf(np.log([9, 8, 9, 10])),
+        stats.lognorm(
+            v["error_sd"][0], scale=present * np.exp(v["coverage_slope"] * stats.zscore(FROST))
+        ).logpdf([9, 8, 9, 10]),
         stats.norm(np.log(n[:4] * (1 + r * d) - kill), v["process_sd"]).logpdf(np.log(n[1:])),
         stats.norm.logpdf(v["coverage_slope"] / 0.25),
     ]
-    names = "count_survey", "process", "normal_coverage_slope_score"
+    names = "count_survey", "process", "survey_coverage_slope_score"
     found = evaluate(model, [model.logp([model[name]]) for name in names], point)
     np.testing.assert_allclose(found, [terms.sum() for terms in expected], rtol=1e-6)
     assert_tape_matches_pymc(case)

@@ -100,7 +100,7 @@ A, B = (15000, 11000, 54000), (8000, 7000, 45000)
 def four_years(sizes, survival, reproduction, rate=None, bags=None):
     taken = []
     for year in range(4):
-        grown = three_stage.expected(sizes, survival, reproduction)
+        grown = three_stage.BirthsAndDeaths(sizes, survival, reproduction).means
         taken.append(bags[year] if bags else rate * three_stage.exposed(grown, 2))
         sizes = three_stage.harvested(grown, taken[-1], 2)
     return sum(sizes), taken

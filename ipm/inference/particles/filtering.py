@@ -77,7 +77,7 @@ def _parts(particles: Indices) -> Iterator[slice]:
     return map(slice, [0, *ends], [*ends, len(particles)])
 
 
-class _Particles:
+class Particles:
     """So many for each draw, moved a year at a time."""
 
     def __init__(
@@ -119,7 +119,7 @@ def _noise(
 ) -> Floats:
     """Roughly the variance of the log likelihood, were it estimated with one particle."""
     draws = steps[0].sds.shape[1]
-    pairs = _Particles(model, parameters, steps, np.full(draws, 2))
+    pairs = Particles(model, parameters, steps, np.full(draws, 2))
     total = np.zeros(draws)
     firsts = np.arange(0, 2 * draws, 2)
     for row in range(len(steps)):
@@ -138,7 +138,7 @@ def _filtered(
     counts: Indices,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
-    particles = _Particles(model, parameters, steps, counts)
+    particles = Particles(model, parameters, steps, counts)
     starts = counts.cumsum() - counts
     total = np.zeros(len(counts))
     history = []

@@ -148,9 +148,11 @@ class StateSpace:
 
     def first_correction(self, log_size: Floats) -> Floats | float:
         """The log of the prior's density over that normal's."""
+        if self._initial.is_fixed:
+            return 0.0
         mean, sd = self.first
         normal = Gaussian(log_size, mean, sd**2).log_density
-        return self._initial.log_density_of_log(log_size) - normal if sd else 0.0
+        return self._initial.log_density_of_log(log_size) - normal
 
     def sds(self, row: int, process: Process) -> Floats:
         """Of a year's point, around what the year before hands on: (size, draws)."""

@@ -139,7 +139,7 @@ class AroundGuess(Transform):
     log scale often sticks in a false mode, above the carrying capacity.
     """
 
-    name = "around_guess"
+    name = "centred"  # PyMC allows no underscore here
 
     def __init__(self, guess: Floats, step: float) -> None:
         self.log_guess = np.log(guess)
