@@ -23,8 +23,8 @@ def _entry(editor: Editor) -> dict[str, Any] | None:
     return next((x for x in entries if x.get("added") and "file" in x), None)
 
 
-def added_figures(editor: Editor) -> dict[tuple[int, str], float]:
-    """By year and heading."""
+def added_values(editor: Editor) -> dict[tuple[int, str], float]:
+    """The values that were typed in before, by year and heading."""
     if (entry := _entry(editor)) is None:
         return {}
     path = folder.table_at(editor.path, str(entry["file"]))
@@ -43,11 +43,14 @@ def added_figures(editor: Editor) -> dict[tuple[int, str], float]:
         ) from None
 
 
-def with_figures(editor: Editor, figures: dict[tuple[int, str], float | None]) -> Editor:
-    """Saves them, and the model file that reads them; or nothing. None removes a value."""
+def with_values(editor: Editor, values: dict[tuple[int, str], float | None]) -> Editor:
+    """Save the values and the model file that reads them, or neither if they are refused.
+
+    `values` is keyed by year and series. None removes the value that was added there.
+    """
     if editor.changed_outside():
         editor.saved()  # refuses, and says why
-    merged = added_figures(editor) | {(year, csv_text(x)): v for (year, x), v in figures.items()}
+    merged = added_values(editor) | {(year, csv_text(x)): v for (year, x), v in values.items()}
     kept = {cell: value for cell, value in merged.items() if value is not None}
     if entry := _entry(editor):
         path = folder.table_at(editor.path, str(entry["file"]))
@@ -64,7 +67,7 @@ def with_figures(editor: Editor, figures: dict[tuple[int, str], float | None]) -
     write_whole(path, to_csv(pd.Series(kept).unstack().sort_index()).encode())
     try:
         # A removal is never refused, since it may be one step in mending the data.
-        if any(x is not None for x in figures.values()) and (seen := preview(editor)).table is None:
+        if any(x is not None for x in values.values()) and (seen := preview(editor)).table is None:
             raise InputError(*seen.unread)
         return editor.saved()
     except Exception:

@@ -18,28 +18,28 @@ DRAWS = 2000
 MOST_NAMED = 8
 
 
-def _points(axes: Axes, figures: pd.DataFrame, line: str) -> None:
-    looks = zip(figures.items(), cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
+def _points(axes: Axes, table: pd.DataFrame, line: str) -> None:
+    looks = zip(table.items(), cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
     for number, ((name, values), colour, marker) in enumerate(looks):
         label = f" {str(name)[:30]}" if number < MOST_NAMED else None  # a leading _ would hide it
         axes.plot(values, marker=marker, ls=line, lw=1, ms=5, color=colour, label=label)
 
 
-def _described(figures: pd.DataFrame) -> str:
-    return "; ".join(f"{name} has {extent(values)}" for name, values in figures.items())
+def _described(table: pd.DataFrame) -> str:
+    return "; ".join(f"{name} has {extent(values)}" for name, values in table.items())
 
 
 @style.styled
 def series(groups: Mapping[str, pd.DataFrame]) -> Figure:
     """A panel for each group of series, under its title."""
-    alt = ". ".join(f"{title}: {_described(figures)}" for title, figures in groups.items())
+    alt = ". ".join(f"{title}: {_described(table)}" for title, table in groups.items())
     figure = style.new_figure(alt, height=0.6 + 1.6 * len(groups))
-    for (title, figures), axes in zip(
+    for (title, table), axes in zip(
         groups.items(), style.panels(figure, len(groups), 1), strict=True
     ):
-        _points(axes, figures, "-")
-        axes.set_xlim(figures.index.min() - 0.5, figures.index.max() + 0.5)
-        axes.set_ylim(min(0, figures.min().min()), 1.1 * figures.max().max() or 1)
+        _points(axes, table, "-")
+        axes.set_xlim(table.index.min() - 0.5, table.index.max() + 0.5)
+        axes.set_ylim(min(0, table.min().min()), 1.1 * table.max().max() or 1)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         style.years(axes.xaxis, "")
         style.amounts(axes.yaxis, title, ticks=4)

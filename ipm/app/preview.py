@@ -42,18 +42,18 @@ class Preview:
         """All that an update would refuse."""
         return [*self.faults, *self.unread, *self.left]
 
-    def figures(self, section: str) -> pd.DataFrame:
-        """A column for each of its series that was read."""
+    def values_of(self, section: str) -> pd.DataFrame:
+        """A table with a column for each of the section's series that was read."""
         values = pd.DataFrame() if self.table is None else self.table.values
         return values[[name for name in series_in(self.document, section) if name in values]]
 
     def year_among(self, stored: Collection[int]) -> int:
-        """The latest that the data reach. A later one rests on figures that were taken out."""
+        """The latest that the data reach. A later one rests on values that were taken out."""
         reached = (x for x in stored if self.timeline is None or x <= self.timeline.year)
         return max(reached, default=max(stored))
 
     def gave(self, stored: StoredYear) -> bool:
-        """Whether that year rests on these settings and figures."""
+        """Whether that year rests on these settings and data."""
         case = self.case
         advice = stored.advice
         if case is None or self.timeline is None:

@@ -130,7 +130,7 @@ def quota_slider(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> 
 
 
 def _areas(outcomes: Sequence[QuotaOutcome]) -> Tag:
-    """The three chances, stacked. A figure's margins would not line up with the slider."""
+    """The three chances, stacked. A plot's margins would not line up with the slider."""
     across = np.linspace(0, 100, len(outcomes))
     tops = {
         "above": [1.0 for _ in outcomes],

@@ -137,7 +137,11 @@ def _on_standing(fit: Fit, decision: Decision, action: float) -> Iterator[str]:
 
 
 def _on_inertia(fit: Fit, quota: float, unlimited: float | None) -> Iterator[str]:
-    """Where the goal is out of reach nothing repays a change, so a quota could stay for ever."""
+    """A caution if the season stays open only because changes of quota are limited or penalised.
+
+    Where the goal is out of reach, the gain from a lower quota never outweighs the penalty for
+    changing it, so a quota could stay for ever. `unlimited` is the advice with no such limits.
+    """
     below = np.median(fit.population) < fit.spec.objective.band[0]
     if fit.spec.constraints.remembers and below and quota > 0 == unlimited:
         yield (

@@ -215,11 +215,11 @@ def _sentences(change: Comparison, now: Assessment) -> Iterator[str]:
     moved = f"stayed at {size}" if was == size else f"went from {was} to {size}"
     yield f"The population estimate {moved}."
     if change.new_figures:
-        new = (f"{_figure(c.after)} ({c.series}, {c.year})" for c in change.new_figures)
+        new = (f"{_cell_text(c.after)} ({c.series}, {c.year})" for c in change.new_figures)
         yield f"New values: {listing(new)}."
     for cell in change.revised_figures:
-        figures = f"from {_figure(cell.before)} to {_figure(cell.after)}"
-        yield f"Revised: {cell.series} {cell.year}, {figures}."
+        values = f"from {_cell_text(cell.before)} to {_cell_text(cell.after)}"
+        yield f"Revised: {cell.series} {cell.year}, {values}."
     for item in change.settings:
         values = f"from {item.before or 'none'} to {item.after or 'none'}"
         yield f"Setting changed: {item.key}, {values}."
@@ -229,5 +229,5 @@ def _step(cause: str, step: float) -> str:
     return f"{cause} {'added' if step > 0 else 'took off'} {exact(abs(step))}"
 
 
-def _figure(value: float | None) -> str:
+def _cell_text(value: float | None) -> str:
     return "empty" if value is None else exact(value)

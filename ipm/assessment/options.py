@@ -92,7 +92,7 @@ def options(
         if max_risk == objective.max_risk and (best := strategy.advise(fit.state)) > (largest or 0):
             log.warning(
                 "the strategy's %s is within max_risk by the weighted models, but has a risk of "
-                "%.1f%% by the whole posterior, which these values use",
+                "%.1f%% by the whole posterior, which these options use",
                 exact(best),
                 100 * risk(sizes(best)),
             )

@@ -11,7 +11,7 @@ from ipm.parts import Timeline
 def past(
     advices: Sequence[Advice], chosen: Mapping[int, float], timeline: Timeline | None
 ) -> list[PastAdvice]:
-    """`timeline` has the latest values."""
+    """`timeline` has the latest data."""
     bags, counts = ({}, {}) if timeline is None else _by_season(timeline)
     return [
         PastAdvice(

@@ -51,7 +51,7 @@ def compare(
     seed: options.Seed = Sampling.seed,
     json: options.Json = False,
 ) -> None:
-    """Score model files on how well they forecast each count from the values before it."""
+    """Score model files on how well they forecast each count from the data before it."""
     with terminal.progress():
         result = ipm.compare(models, seed=seed)
     summary = result.summary
@@ -60,7 +60,7 @@ def compare(
         rows = summary.reset_index().to_dict("records")
         terminal.say_json(models=rows, forecasts=forecasts, notes=result.notes)
         return
-    terminal.say(f"Forecasts of {forecasts} counts, each from the values before it.\n")
+    terminal.say(f"Forecasts of {forecasts} counts, each from the data before it.\n")
     terminal.say_table(
         ["Model", "Mean log score", "Standard error", "MASE"],
         (

@@ -29,7 +29,7 @@ MaxDraws = Annotated[
     int, Option(min=40, metavar="N", help="Give up, with exit status 3, after this many draws.")
 ]
 Prior = Annotated[bool, Option("--prior", help="Use the priors alone, with no fit.")]
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Save the value: .png, .svg or .pdf.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Save the plot: .png, .svg or .pdf.")]
 AllChecks = Annotated[bool, Option("--all-checks", help="Add the checks that need refits.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Workers = Annotated[

@@ -58,7 +58,7 @@ def init(
         return
     for path in files:
         terminal.say(f"Wrote {path}")
-    first = "Next" if example else "Replace the placeholders and enter your values. Then"
+    first = "Next" if example else "Replace the placeholders and enter your data. Then"
     has_data = any(path.suffix == ".csv" for path in files)
     terminal.say(f"{first}: ipm {'update' if has_data else 'priors'} {files[0]}")
 

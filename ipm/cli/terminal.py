@@ -49,7 +49,7 @@ def say_json(document: Any = None, /, **fields: Any) -> None:
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """The first column is text, and the others are figures."""
+    """The first column is text, and the others are numbers."""
     table = Table(box=None, pad_edge=False)
     for position, title in enumerate(header):
         table.add_column(
@@ -130,7 +130,7 @@ FORMATS = (".png", ".svg", ".pdf")
 def check_plot(path: Path | None) -> None:
     """Fail before the slow part, and not after it."""
     if path and path.suffix.lower() not in FORMATS:
-        raise InputError(f"--plot {path}: not a figure's name. End it in {', '.join(FORMATS)}")
+        raise InputError(f"--plot {path}: not a name for a plot. End it in {', '.join(FORMATS)}")
     if path and not path.parent.is_dir():
         raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it first")
 

@@ -61,17 +61,17 @@ def start_draft(name: str, tables: Sequence[Path], folder: Path) -> Draft:
     keys = {name: _keys(name, each, len(files) > 1) for name, each in series.items()}
     # One at a time, so that a faulty column does not hide the others.
     readings = {name: _read(name, series[name], keys[name], files) for name in series}
-    figures = {name: values for name, (values, _) in readings.items()}
+    observed = {name: read for name, (read, _) in readings.items()}
     problems = tuple(dict.fromkeys(x for _, each in readings.values() for x in each))
     for each, own in keys.items():
-        own |= _keys_for(series[each], figures[each])
-    found = [_described(each, series[each], figures[each]) for each in series]
+        own |= _keys_for(series[each], observed[each])
+    found = [_described(each, series[each], observed[each]) for each in series]
     if unused := [quoted(each.title) for each in candidates if each.section == UNUSED]:
         found.append(f"Not used, as neither counts nor bags: {some(unused, 20)}")
     top = [line("name", name), *([line("data", *files)] if len(files) == 1 else [])]
     if any("Set decimal under [table]" in problem for problem in problems):
         top.append(f"\n[table]\n{line('decimal', MARK)}   # {WANTED['decimal']}")
-    text = _written(top, "\n".join(_sections(series, keys, figures)), _values(series, figures))
+    text = _written(top, "\n".join(_sections(series, keys, observed)), _values(series, observed))
     write_new({path: text + "".join(f"\n{_comment(x)}" for x in found[len(series) :])})
     return Draft(path, found, left_to_do(tomllib.loads(text)), problems)
 
@@ -132,18 +132,18 @@ def _read(
     return values.get(name, pd.Series()), ()
 
 
-def _keys_for(each: Candidate, figures: pd.Series) -> dict[str, Any]:
-    """Those that depend on what kind of values it has."""
+def _keys_for(each: Candidate, observed: pd.Series) -> dict[str, Any]:
+    """The keys that depend on the series' values, such as on whether it has gaps."""
     if each.section == "counts":
         return {"error_sd": ERROR_SD} | ({"coverage": MARK} if "index" in each.words else {})
-    last = figures.last_valid_index()
-    gaps = figures.loc[:last].isna().any()
+    last = observed.last_valid_index()
+    gaps = observed.loc[:last].isna().any()
     return {"unreported": MARK} if each.section == "harvest" and gaps else {}
 
 
-def extent(figures: pd.Series) -> str:
+def extent(observed: pd.Series) -> str:
     """Such as "5,100 to 6,590, in 2014 to 2023"."""
-    known = figures.dropna()
+    known = observed.dropna()
     if known.empty:
         return "no values read yet"
     years = dict.fromkeys([known.index[0], known.index[-1]])
@@ -151,10 +151,10 @@ def extent(figures: pd.Series) -> str:
     return f"{' to '.join(sizes)}, in {' to '.join(map(str, years))}"
 
 
-def _described(name: str, each: Candidate, figures: pd.Series) -> str:
+def _described(name: str, each: Candidate, observed: pd.Series) -> str:
     kind = {"counts": "Count", "harvest": "Harvest", UNDECIDED: "Undecided"}[each.section]
     sheet = f" on sheet {quoted(each.block.sheet)}" if each.block.sheet else ""
-    return f"{kind}: {name}, from {quoted(each.title or name)}{sheet} ({extent(figures)})"
+    return f"{kind}: {name}, from {quoted(each.title or name)}{sheet} ({extent(observed)})"
 
 
 def suggested(counts: pd.Series) -> dict[str, Any]:
@@ -179,21 +179,21 @@ def _rounded(value: float) -> float:
 
 
 def _values(
-    series: Mapping[str, Candidate], figures: Mapping[str, pd.Series]
+    series: Mapping[str, Candidate], observed: Mapping[str, pd.Series]
 ) -> dict[str, tuple[Any, str]]:
     """For each key that the template cannot know, its value or the mark, and a comment."""
     values: dict[str, tuple[Any, str]] = {key: (MARK, f"Give {WANTED[key]}") for key in _OWN}
     counts = [name for name, each in series.items() if each.section == "counts"]
     bags = [name for name, each in series.items() if each.section == "harvest"]
     for names, keys in ((counts, ("carrying_capacity", "goal")), (bags, ("max",))):
-        seen = "".join(f". {name} has {extent(figures[name])}" for name in names)
+        seen = "".join(f". {name} has {extent(observed[name])}" for name in names)
         values |= {key: (MARK, values[key][1] + seen) for key in keys}
-    if main := max(counts, key=lambda name: figures[name].count(), default=None):
+    if main := max(counts, key=lambda name: observed[name].count(), default=None):
         if month := series[main].month:
             values["year_starts"] = MONTHS[month - 1], "Sizes and the goal refer to this month"
-        first = min(counts, key=lambda name: figures[name].first_valid_index() or math.inf)
+        first = min(counts, key=lambda name: observed[name].first_valid_index() or math.inf)
         if not any("index" in series[name].words for name in counts):
-            for key, value in suggested(figures[first]).items():
+            for key, value in suggested(observed[first]).items():
                 values[key] = (
                     value,
                     f"Assumed from the size of {first}: {WANTED[key].split(', as')[0]}",
@@ -209,7 +209,7 @@ def _comment(text: str) -> str:
 def _sections(
     series: Mapping[str, Candidate],
     keys: Mapping[str, Mapping[str, Any]],
-    figures: Mapping[str, pd.Series],
+    observed: Mapping[str, pd.Series],
 ) -> Iterator[str]:
     present = {each.section for each in series.values()}
     for section in ("counts", "harvest", UNDECIDED):
@@ -219,10 +219,10 @@ def _sections(
             yield _lacking(section, series)
         for name, each in ((n, x) for n, x in series.items() if x.section == section):
             lines = (
-                _comment(_hint(key, value, each, figures[name])) + line(key, value) + "\n"
+                _comment(_hint(key, value, each, observed[name])) + line(key, value) + "\n"
                 for key, value in keys[name].items()
             )
-            described = _comment(_described(name, each, figures[name]))
+            described = _comment(_described(name, each, observed[name]))
             yield f"{described}[{section}.{name}]\n{''.join(lines)}"
 
 
@@ -242,7 +242,7 @@ def _lacking(section: str, taken: Mapping[str, object]) -> str:
     return f"{_comment(said)}[{section}.{name}]\n{lines}"
 
 
-def _hint(key: str, value: Any, each: Candidate, figures: pd.Series) -> str:
+def _hint(key: str, value: Any, each: Candidate, observed: pd.Series) -> str:
     if key == "where" and (labels := [label for label, x in value.items() if x == MARK]):
         choices = (f"{x}: {some([quoted(v) for v in each.block.values(x)], 30)}" for x in labels)
         return f'Choose the rows, or list several and add combine = "sum". {". ".join(choices)}'
@@ -250,7 +250,7 @@ def _hint(key: str, value: Any, each: Candidate, figures: pd.Series) -> str:
         return ""
     more = {
         "year_column": f": {some([quoted(x) for x in each.block.year_columns])}",
-        "unreported": f", or enter them: {year_spans(figures.index[figures.isna()])}",
+        "unreported": f", or enter them: {year_spans(observed.index[observed.isna()])}",
         "combine": ". Add months = [...] to use only some" * (each.months != {None}),
     }
     return f"Give {WANTED[key]}{more.get(key, '')}"

@@ -1,4 +1,4 @@
-"""Which of a table's values are counts and which are bags, as far as its own words say.
+"""Which of a table's series are counts and which are bags, as far as its own words say.
 
 A bag taken for a count gives a wrong quota that looks right. So a series gets a section only if
 its words allow one reading, and no other series could be the same thing. The rest is undecided.
@@ -30,13 +30,13 @@ _COUNT = words.folded(
     "räkning tælling bestand telling zählung comptage effectif censo"
 )
 _ERROR = words.folded("se sd stderr")
-# Of values that are neither animals present nor animals taken.
+# Words for quantities that are neither animals present nor animals taken.
 _NEITHER = words.folded(
     "quota quotas limit share rate ratio percent proportion survival temp temperature thaw "
     "days effort hunters licences licenses permits cv ci lcl ucl lat lon latitude "
     "longitude price kg weight"
 )
-# Of values that may be a part, a model's output, or on another scale.
+# Words for quantities that may be a part, a model's output, or on another scale.
 _DOUBTFUL = words.folded(
     "young juvenile juveniles juv adult adults calf calves chick chicks male males female females "
     "pair pairs nest nests brood broods per log ln thousand thousands million millions k change "

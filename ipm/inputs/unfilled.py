@@ -124,7 +124,7 @@ def _column(section: str, name: str, keys: Mapping[str, Any]) -> Column:
         month = parse_month(keys.get("opens" if is_harvest else "month"))
     return Column(
         name,
-        {"counts": "count", "harvest": "harvest"}.get(section, "figure"),
+        {"counts": "count", "harvest": "harvest"}.get(section, "value"),
         month,
         f"{section}.{name}",
         kind.column,

@@ -1,1 +1,1 @@
-"""Figures and the HTML page, from finished results."""
+"""Plots and the HTML page, from finished results."""

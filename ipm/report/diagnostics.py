@@ -1,4 +1,4 @@
-"""Figures that show whether the model fits, and whether the fit can be trusted."""
+"""Plots that show whether the model fits, and whether the fit can be trusted."""
 
 from itertools import cycle
 from typing import cast
@@ -102,7 +102,7 @@ def _predictive(fit: Fit, group: xr.Dataset, source: str) -> Figure:
         q05, q25, q75, q95 = np.quantile(drawn, [0.05, 0.25, 0.75, 0.95], axis=0)
         style.bars(axes, years, q05, q95, 0.7, color=BLUE, alpha=0.2, label="90% of replicates")
         style.bars(axes, years, q25, q75, 0.7, color=BLUE, alpha=0.45, label="50% of replicates")
-        axes.plot(years, counts, "o", color="black", ms=5, label="Real figure")
+        axes.plot(years, counts, "o", color="black", ms=5, label="Observed")
         axes.set(title=series.name, xlim=(years[0] - 1, years[-1] + 1))
         style.years(axes.xaxis, ticks=4 if len(shown) > 1 else 7)
         label = series.role.capitalize()
@@ -146,8 +146,8 @@ def residuals(fit: Fit) -> Figure:
     table = fit.residuals
     outside = int((table["residual"].abs() > 1.96).sum())
     figure = style.new_figure(
-        f"How far each figure was from its prediction. {outside} of {len(table)} lie outside the "
-        "range expected of 95%.",
+        f"How far each observation was from its prediction. {outside} of {len(table)} lie "
+        "outside the range expected of 95%.",
         height=3,
     )
     axes = style.panel(figure)

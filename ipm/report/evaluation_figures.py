@@ -1,4 +1,4 @@
-"""Figures of simulations, the constant-rate rule and reference points."""
+"""Plots of simulations, the constant-rate rule and reference points."""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle

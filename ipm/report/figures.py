@@ -96,7 +96,7 @@ def trajectory(fit: Fit) -> Figure:
         (colour, marker) = next(looks)
         label = f"Count: {name}" + (f" ÷ {number(coverage[i], 2)}" if coverage[i] != 1 else "")
         when = counts.index + spec.into_year(spec.series[name].month) / 12
-        listed = len(counts) and i < 9  # more would crowd out the figure
+        listed = len(counts) and i < 9  # more would crowd out the plot
         axes.plot(
             when, counts / coverage[i], marker, color=colour, ms=5, label=label if listed else None
         )

@@ -64,7 +64,7 @@ OWN_FIGURES: dict[str, dict[str, Callable[[Any], Figure]]] = {
 
 
 def all_figures(advice: Advice, fit: Fit, earlier: Sequence[Advice]) -> dict[str, Figure]:
-    """Every figure that has something to show, by name."""
+    """Every plot that has something to show, by name."""
     return _of_the_year(advice, fit) | _of_all_years([*earlier, advice], fit.spec)
 
 
@@ -107,7 +107,7 @@ def _pictures(drawn: dict[str, Figure]) -> Pictures:
 
 
 def draw(assessment: Assessment) -> Pictures:
-    """The figures that need no earlier year, as `render` takes them."""
+    """The plots that need no earlier year, as `render` takes them."""
     return _pictures(_of_the_year(assessment.advice, assessment.fit))
 
 

@@ -1,4 +1,4 @@
-"""Figures of an objective, and of the strategies that a simulation solved for it."""
+"""Plots of an objective, and of the strategies that a simulation solved for it."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -105,7 +105,7 @@ def quota_by_class(simulation: Simulation, young: Sequence[float]) -> Figure:
     manager = simulation.managers.get("age-structured")
     spec = simulation.spec
     if not isinstance(manager, ByClass) or manager.strategy.decision.model.classes != 3:
-        raise InputError("this figure needs a simulated age-structured strategy with three classes")
+        raise InputError("this plot needs a simulated age-structured strategy with three classes")
     capacities = manager.strategy.decision.model.class_capacities.ravel()
     juveniles, adults = np.meshgrid(*(np.linspace(0, 1.2 * top, 60) for top in capacities[1:]))
     figure = style.new_figure(

@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The look that all plots share."""
 
 import functools
 import io

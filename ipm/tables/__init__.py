@@ -1,4 +1,4 @@
-"""Users' tables, as they keep them, into one value for each calendar year and series."""
+"""Read users' tables, as they keep them, into one value for each calendar year and series."""
 
 from ipm.tables.column import Column
 from ipm.tables.read import read_table

@@ -15,7 +15,7 @@ from ipm.tables import words
 from ipm.tables.files import File
 from ipm.tables.grid import Row, TextGrid
 from ipm.tables.layouts.across import header_of_years
-from ipm.tables.layouts.layout import has_year_heading, is_figure, year_columns
+from ipm.tables.layouts.layout import has_year_heading, is_value, year_columns
 from ipm.tables.layouts.locate import with_distinct_headings
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
@@ -96,7 +96,7 @@ def _blocks(grid: TextGrid, sheet: str | None) -> list[Block]:
 
 
 def _is_worded(row: Row) -> bool:
-    return len(row.filled) > 1 and not any(map(is_figure, row.cells))
+    return len(row.filled) > 1 and not any(map(is_value, row.cells))
 
 
 def _title(rows: Sequence[Row]) -> str:
@@ -110,7 +110,7 @@ def _down(rows: Sequence[Row], sheet: str | None) -> Iterator[Block]:
         n for n in named if n - 1 not in named or len(rows[n - 1].filled) < len(rows[n].filled)
     ]
     if not starts:
-        first = next((n for n, x in enumerate(rows) if sum(map(is_figure, x.cells)) > 1), 0)
+        first = next((n for n, x in enumerate(rows) if sum(map(is_value, x.cells)) > 1), 0)
         starts = [n for n in range(first) if len(rows[n].filled) > 1 or not rows[n].at(0)][-1:]
     for start, end in pairwise([*starts, len(rows)]):
         body = rows[start + 1 : end]
@@ -141,19 +141,19 @@ def _block_down(
     dated = [(row, label.year) for row in body if (label := year_label(row.at(year)))]
     rows = [row for row, _ in dated]
     others = [c for c in range(width) if c not in years and not _is_of_time(header.at(c), rows, c)]
-    figures = [c for c in others if _holds_figures(header.at(c), [row.at(c) for row in rows])]
-    labels = [c for c in others if c not in figures and _tells_rows_apart(header, dated, c)]
+    with_values = [c for c in others if _holds_values(header.at(c), [row.at(c) for row in rows])]
+    labels = [c for c in others if c not in with_values and _tells_rows_apart(header, dated, c)]
     months = _months(header, rows, year)
     entries = [
         Found(header.at(c), tuple(row.at(x) for x in labels), row_year, month)
         for (row, row_year), month in zip(dated, months, strict=True)
-        for c in figures
+        for c in with_values
         if not words.is_missing(row.at(c))
     ]
     return Block(
         sheet,
         title,
-        tuple(dict.fromkeys(header.at(c) for c in figures)),
+        tuple(dict.fromkeys(header.at(c) for c in with_values)),
         tuple(key_name(header, c) for c in labels),
         entries,
         tuple(header.at(c) for c in years),
@@ -167,7 +167,7 @@ def _is_of_time(heading: str, rows: Sequence[Row], column: int) -> bool:
     return bool(cells) and dates and _NO_NAMES.year_rank(heading) is not None
 
 
-def _holds_figures(heading: str, cells: Sequence[str]) -> bool:
+def _holds_values(heading: str, cells: Sequence[str]) -> bool:
     """A column that is still empty may be a series too, whose values are unknown."""
     filled = [cell for cell in cells if not words.is_missing(cell)]
     if not heading or words.is_subject(heading):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ipm.tables import words
 from ipm.tables.column import Column, Columns
 from ipm.tables.grid import quoted, shorten, some
-from ipm.tables.layouts.layout import Layout, Record, Slot, is_figure
+from ipm.tables.layouts.layout import Layout, Record, Slot, is_value
 from ipm.tables.months import are_calendar_years, months_in, year_shifts
 from ipm.tables.numbers import OTHER_MARK, is_number, readings
 from ipm.tables.questions import Question, line
@@ -188,10 +188,10 @@ def _account_for_undated(layout: Layout, pairs: Sequence[tuple[Record, Label | N
         within = bool(places) and places[0] < n < places[-1]
         # Among the years, or under what looks like a mistyped one, "ca 4000" is a value too.
         strict = within or (len(record.label) < 10 and _digits(record.label) >= 3)
-        figures = [s for s in record.slots if is_number(s.text) or (strict and _digits(s.text))]
-        excused = words.is_total(title) or words.is_note(title) or _is_sum(figures, sums)
-        if figures and not excused:
-            layout.problems.append(_no_year(layout, record, figures[0]))
+        numbers = [s for s in record.slots if is_number(s.text) or (strict and _digits(s.text))]
+        excused = words.is_total(title) or words.is_note(title) or _is_sum(numbers, sums)
+        if numbers and not excused:
+            layout.problems.append(_no_year(layout, record, numbers[0]))
         elif _is_unsplit_row(title):
             layout.problems.append(
                 f"{layout.grid.origin}, {record.place}: {quoted(title)} has several values in one "
@@ -210,8 +210,8 @@ def _digits(text: str) -> int:
 def _is_unsplit_row(text: str) -> bool:
     """A row added with another separator, such as 2014;38000 in a file of commas."""
     parts = re.findall(r'[^\s,;|"]+', text[:200])
-    figures = [part for part in parts if is_figure(part)]
-    return len(figures) > max(1, len(parts) / 2) and any(map(year_label, figures))
+    numbers = [part for part in parts if is_value(part)]
+    return len(numbers) > max(1, len(parts) / 2) and any(map(year_label, numbers))
 
 
 def _sums(records: Sequence[Record]) -> dict[tuple[str, str], list[float]]:
@@ -225,21 +225,21 @@ def _sums(records: Sequence[Record]) -> dict[tuple[str, str], list[float]]:
     return {key: [sum(values), len(values)] for key, values in terms.items()}
 
 
-def _is_sum(figures: Sequence[Slot], sums: dict[tuple[str, str], list[float]]) -> bool:
+def _is_sum(numbers: Sequence[Slot], sums: dict[tuple[str, str], list[float]]) -> bool:
     """A total under no label, or one in another language, is known by adding up."""
     for mark in OTHER_MARK:
         found = [
-            (readings(s.text).get(mark, -1), *sums.get((s.series, mark), (0, 0))) for s in figures
+            (readings(s.text).get(mark, -1), *sums.get((s.series, mark), (0, 0))) for s in numbers
         ]
         if all(math.isclose(x, total) for x, total, _ in found) and any(n > 2 for *_, n in found):
             return True
     return False
 
 
-def _no_year(layout: Layout, record: Record, figure: Slot) -> str:
+def _no_year(layout: Layout, record: Record, slot: Slot) -> str:
     cause = f"{quoted(record.label)} is not a year" if record.label else "the year is empty"
     return (
-        f"{layout.grid.origin}, {record.place}: {cause}, yet {quoted(figure.column)} has "
-        f"{quoted(figure.text)}. Write the year with four digits, as 1997, 1997/98 or a date; "
+        f"{layout.grid.origin}, {record.place}: {cause}, yet {quoted(slot.column)} has "
+        f"{quoted(slot.text)}. Write the year with four digits, as 1997, 1997/98 or a date; "
         'or label a summary "Total"'
     )

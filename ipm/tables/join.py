@@ -1,4 +1,4 @@
-"""The settled values of all series as one table, with where each came from."""
+"""Join the yearly values of all series into one table, with the source of each."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,22 +14,22 @@ from ipm.tables.resolve_duplicates import Reading
 from ipm.tables.values import Value
 from ipm.text import listing, month_name, year_spans
 
-Figures = Mapping[str, Mapping[int, Value]]
+Observations = Mapping[str, Mapping[int, Value]]
 
 
-def join(figures: Figures, columns: Columns) -> pd.DataFrame:
-    years = sorted({year for each in figures.values() for year in each})
-    found = [figures.get(name, {}) for name in columns]
+def join(observations: Observations, columns: Columns) -> pd.DataFrame:
+    years = sorted({year for each in observations.values() for year in each})
+    found = [observations.get(name, {}) for name in columns]
     rows = [[each[year].value if year in each else np.nan for each in found] for year in years]
     index = pd.Index(years, name="year", dtype="int64")
     return pd.DataFrame(rows, index=index, columns=list(columns), dtype=float)
 
 
-def add(figures: dict[str, dict[int, Value]], added: Sequence[tuple[str, Value]]) -> list[str]:
+def add(observations: dict[str, dict[int, Value]], added: Sequence[tuple[str, Value]]) -> list[str]:
     """Fills gaps and later years. Gives a problem for each value that is there and differs."""
     problems = []
     for name, new in (each for each in added if not math.isnan(each[1].value)):
-        years = figures.setdefault(name, {})
+        years = observations.setdefault(name, {})
         old = years.get(new.entry.cell.year)
         if old is None or math.isnan(old.value):
             years[new.entry.cell.year] = new
@@ -41,8 +41,8 @@ def add(figures: dict[str, dict[int, Value]], added: Sequence[tuple[str, Value]]
     return problems
 
 
-def too_long(figures: Figures) -> Iterator[str]:
-    cells = [figure.entry.cell for each in figures.values() for figure in each.values()]
+def too_long(observations: Observations) -> Iterator[str]:
+    cells = [x.entry.cell for each in observations.values() for x in each.values()]
     if cells:
         first, last = (pick(cells, key=lambda cell: cell.year) for pick in (min, max))
         if last.year - first.year >= MAX_YEARS:
@@ -62,23 +62,25 @@ def before_founding(values: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     return early & values.columns.isin(leading)
 
 
-def founding_notes(early: pd.DataFrame, figures: Figures) -> Iterator[str]:
+def founding_notes(early: pd.DataFrame, observations: Observations) -> Iterator[str]:
     for name in early.columns[early.any()]:
         years = early.index[early[name]]
         yield (
-            f"{figures[name][years[0]].entry.cell.file}: {quoted(name)} is 0 in "
+            f"{observations[name][years[0]].entry.cell.file}: {quoted(name)} is 0 in "
             f"{year_spans(years)}, before any animal was counted or taken. Those zeros are left "
             "out, and the fit starts with the first count above 0. If animals were there but "
             'unseen, add distribution = "negative_binomial" to that series'
         )
 
 
-def refused_zeros(values: pd.DataFrame, figures: Figures, columns: Columns) -> Iterator[str]:
+def refused_zeros(
+    values: pd.DataFrame, observations: Observations, columns: Columns
+) -> Iterator[str]:
     for name, column in columns.items():
         if column.if_zero and len(years := values.index[values[name] == 0]):
             others = f" (nor in {year_spans(years[1:])})" * (len(years) > 1)
             first, _, rest = column.if_zero.partition(", ")
-            yield f"{figures[name][years[0]].entry.cell}: {first}{others}, {rest}"
+            yield f"{observations[name][years[0]].entry.cell}: {first}{others}, {rest}"
 
 
 def provenance(column: Column, readings: Sequence[Reading]) -> str:

@@ -114,7 +114,7 @@ def _is_remark(row: Row, header: _Header) -> bool:
 
 def _cohort(header: _Header, row: Row, year: int) -> tuple[list[float], list[str]]:
     """The number released and each season's recoveries, and the row's faults."""
-    figures = []
+    counts = []
     problems = []
 
     def refuse(column: int, fault: str) -> None:
@@ -123,22 +123,22 @@ def _cohort(header: _Header, row: Row, year: int) -> tuple[list[float], list[str
 
     for season, column in [(year, header.released), *header.seasons]:
         text = row.at(column)
-        figure = _whole(text)
+        count = _whole(text)
         blank = words.is_missing(text) or words.is_dash(text)
-        if season < year and figure > 0:
+        if season < year and count > 0:
             refuse(column, "a recovery before its ringing. Check that the row is not shifted")
         elif season >= year and blank:
             refuse(column, "is empty. Enter the number of birds, or 0 if there were none")
-        elif np.isnan(figure) and not blank:
+        elif np.isnan(count) and not blank:
             refuse(column, "is not a number of birds. Give a whole number, 0 or more")
-        figures.append(np.nan if season < year else figure)
-    if (recovered := np.nansum(figures[1:])) > figures[0]:
+        counts.append(np.nan if season < year else count)
+    if (recovered := np.nansum(counts[1:])) > counts[0]:
         refuse(header.released, f"fewer than the {exact(recovered)} recovered. Correct the row")
     if header.seasons and year < min(header.seasons)[0]:
         refuse(header.year, f"no column is headed {year}. Add that season, or drop the row")
     if any(row.cells[len(header.row.cells) :]):
         refuse(header.year, "the row is longer than the headings. Check that it is not shifted")
-    return figures, problems
+    return counts, problems
 
 
 def _whole(text: str) -> float:

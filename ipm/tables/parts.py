@@ -21,23 +21,23 @@ Part = tuple[int | None, tuple[str, ...]]
 _VARIES = -1  # in place of a part's usual number of rows
 
 
-def by_year(figures: Sequence[Value]) -> dict[int, list[Value]]:
+def by_year(observations: Sequence[Value]) -> dict[int, list[Value]]:
     found = defaultdict(list)
-    for figure in figures:
-        found[figure.entry.cell.year].append(figure)
+    for observation in observations:
+        found[observation.entry.cell.year].append(observation)
     return found
 
 
-def cells_under(heading: str, figures: Sequence[Value]) -> list[str]:
-    return [figure.entry.record.keys.get(heading, "") for figure in figures]
+def cells_under(heading: str, observations: Sequence[Value]) -> list[str]:
+    return [observation.entry.record.keys.get(heading, "") for observation in observations]
 
 
-def key_headings(figures: Sequence[Value]) -> list[str]:
+def key_headings(observations: Sequence[Value]) -> list[str]:
     """Of the columns that could say what a row is of: words or codes, but no dates or remarks."""
-    headings = dict.fromkeys(key for figure in figures for key in figure.entry.record.keys)
+    headings = dict.fromkeys(key for x in observations for key in x.entry.record.keys)
     found = []
     for heading in (x for x in headings if not words.is_time(x) and not words.is_remark(x)):
-        cells = set(cells_under(heading, figures))
+        cells = set(cells_under(heading, observations))
         worded = not any(map(is_number, cells)) and not all(map(words.is_missing, cells))
         remarks = all(words.is_remark(cell) or not cell for cell in cells)
         if len(cells) > 1 and not remarks and (worded or words.is_subject(heading)):
@@ -45,30 +45,32 @@ def key_headings(figures: Sequence[Value]) -> list[str]:
     return [heading for *_, heading in sorted(found, key=lambda each: each[:2])]
 
 
-def telling_headings(figures: Sequence[Value]) -> list[str]:
+def telling_headings(observations: Sequence[Value]) -> list[str]:
     """As few as tell apart the rows of one date."""
-    rows: list[tuple] = [(x.entry.record.label, x.entry.month) for x in figures]
+    rows: list[tuple] = [(x.entry.record.label, x.entry.month) for x in observations]
     chosen = []
-    for heading in key_headings(figures):
-        finer = list(zip(rows, cells_under(heading, figures), strict=True))
+    for heading in key_headings(observations):
+        finer = list(zip(rows, cells_under(heading, observations), strict=True))
         if len(set(finer)) > len(set(rows)):
             rows = finer
             chosen.append(heading)
     return chosen
 
 
-def combined(layout: Layout, column: Column, figures: Sequence[Value]) -> list[Value]:
+def combined(layout: Layout, column: Column, observations: Sequence[Value]) -> list[Value]:
     """One value for each year. It is missing where a sum would have to take a gap for zero."""
-    headings = telling_headings(figures)
-    layout.questions += islice(_not_parts(layout, column, figures, headings), 1)
+    headings = telling_headings(observations)
+    layout.questions += islice(_not_parts(layout, column, observations, headings), 1)
 
-    def part(figure: Value) -> Part:
-        return figure.entry.month, tuple(figure.entry.record.keys.get(x, "") for x in headings)
+    def part(observation: Value) -> Part:
+        return observation.entry.month, tuple(
+            observation.entry.record.keys.get(x, "") for x in headings
+        )
 
     # Where one district goes on from another, neither is lacking outside its own years.
-    spans = _successions([(part(x)[1], x.entry.cell.year) for x in figures if x.value >= 0])
+    spans = _successions([(part(x)[1], x.entry.cell.year) for x in observations if x.value >= 0])
     current = [
-        x for x in figures if x.entry.cell.year in spans.get(part(x)[1], [x.entry.cell.year])
+        x for x in observations if x.entry.cell.year in spans.get(part(x)[1], [x.entry.cell.year])
     ]
     years = by_year(current)
     parts = {
@@ -92,7 +94,7 @@ def combined(layout: Layout, column: Column, figures: Sequence[Value]) -> list[V
         known = Counter({x: usual.get(x, _VARIES) for each in parts.values() for x in each})
         rare_are_fine = column.is_harvest and not headings
         extra = {y: _fewer(known if rare_are_fine else usual, x) for y, x in parts.items()}
-        labels = list(dict.fromkeys(part(figure)[1] for figure in figures))
+        labels = list(dict.fromkeys(part(observation)[1] for observation in observations))
         doubts = *_on_gaps(column, gaps, lacking, extra), *_on_totals(column, years, labels)
         layout.warnings += (f"{layout.grid.origin}: {quoted(column.name)} {x}" for x in doubts)
         if headings:
@@ -114,9 +116,9 @@ def _successions(reported: Sequence[tuple[tuple[str, ...], int]]) -> dict[tuple[
     return {label: span for label, span in spans.items() if changes & {span.start, span.stop}}
 
 
-def beside_known(companions: Sequence[Value], figures: Sequence[Value]) -> list[Value]:
+def beside_known(companions: Sequence[Value], observations: Sequence[Value]) -> list[Value]:
     """A part that has no value adds no error or sample either."""
-    empty = {(x.entry.slot.row, x.entry.record.label) for x in figures if math.isnan(x.value)}
+    empty = {(x.entry.slot.row, x.entry.record.label) for x in observations if math.isnan(x.value)}
     return [x for x in companions if (x.entry.slot.row, x.entry.record.label) not in empty]
 
 
@@ -191,7 +193,7 @@ def _on_totals(
     nested = sorted(codes & {code[:-2] for code in codes})
     remedy = f"Choose the rows with where, under [{column.section}]"
     if len(labels) > 2 and len(ratios) > 2 and any(levels):
-        largest = max(next(iter(years.values())), key=lambda figure: figure.value)
+        largest = max(next(iter(years.values())), key=lambda observation: observation.value)
         yield (
             f"may count its values twice: each year has one, as in row {largest.entry.cell.row}, "
             f"that is the total of the others. {remedy}"
@@ -201,25 +203,25 @@ def _on_totals(
 
 
 def _not_parts(
-    layout: Layout, column: Column, figures: Sequence[Value], telling: Sequence[str]
+    layout: Layout, column: Column, observations: Sequence[Value], telling: Sequence[str]
 ) -> Iterator[Question]:
     """Rows that only a label such as "Total", "SE" or "provisional" tells from others."""
     origin = layout.grid.origin
     chosen = [heading for heading, _ in column.place.where]
-    tables = [{x.entry.record.header for x in rows} for rows in by_year(figures).values()]
+    tables = [{x.entry.record.header for x in rows} for rows in by_year(observations).values()]
     if sum(len(each) > 1 for each in tables) > len(tables) / 2 and not telling:
         places = some([str(row) for row in sorted(set().union(*tables))])
         doubt = f"{origin}: the tables headed in rows {places} have the same years"
         yield Question(doubt, column.section, "give a file or sheet that has only one of them")
-    for heading in dict.fromkeys(key for figure in figures for key in figure.entry.record.keys):
-        cells = cells_under(heading, figures)
+    for heading in dict.fromkeys(key for x in observations for key in x.entry.record.keys):
+        cells = cells_under(heading, observations)
         odd = [x for x in dict.fromkeys(cells) if not x[:1].isdecimal() or " " in x]
         odd = list(filter(words.is_no_part, odd))
         if not odd or matching(heading, chosen) or words.is_month(heading):
             continue
-        others = [cells_under(each, figures) for each in telling if each != heading]
+        others = [cells_under(each, observations) for each in telling if each != heading]
         rows = list(
-            zip(((x.entry.record.label, x.entry.month) for x in figures), *others, strict=True)
+            zip(((x.entry.record.label, x.entry.month) for x in observations), *others, strict=True)
         )
         marked = {row for row, cell in zip(rows, cells, strict=True) if cell == odd[0]}
         if rest := {

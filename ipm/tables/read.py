@@ -5,8 +5,14 @@ A series is looked for in its own file and sheet, or else in all of `data`, amon
 value, or `combine` must say how to make one. No two series may share a cell. Wherever two things
 could be meant, the reader asks.
 
-    bytes -> grids of text -> rows -> records -> entries -> values -> a year's one -> the table
-          formats          rows    layouts    entries    values    settle, parts   join
+    Module                       Gives
+    formats                      grids of text, from a file's bytes
+    rows                         the rows that `where` leaves
+    layouts                      records
+    entries                      cells with their years
+    values                       numbers
+    resolve_duplicates, parts    one value for each year
+    join                         the table
 
 No stage stops at a fault that a later one can work around, so the user hears of all at once.
 """
@@ -42,7 +48,7 @@ from ipm.tables.resolve_duplicates import (
 )
 from ipm.tables.rows import spelt_otherwise, unmatched
 from ipm.tables.table import Table, read_source
-from ipm.tables.values import Value, read_figures
+from ipm.tables.values import Value, read_values
 from ipm.text import csv_text, listing, printable
 
 Data: TypeAlias = str | Path | pd.DataFrame
@@ -239,12 +245,14 @@ class _Reader:
             # Away from its series, a companion has no part in that one's rows.
             columns[name] = replace(columns[name], months=None, combine=None)
         rows = defaultdict(list)
-        for row in read_figures(layout, dated_entries(layout, columns), columns, decimal):
+        for row in read_values(layout, dated_entries(layout, columns), columns, decimal):
             rows[row.entry.series].append(row)
-        for name, figures in rows.items():
+        for name, observations in rows.items():
             if columns[name].is_companion and columns[name].combine:
-                figures = beside_known(figures, rows.get(owners[columns[name].section], []))
-            self.readings[name].append(Reading(layout, address, figures))
+                observations = beside_known(
+                    observations, rows.get(owners[columns[name].section], [])
+                )
+            self.readings[name].append(Reading(layout, address, observations))
 
     def _check_where(self, place: Place, columns: Columns, layouts: Sequence[Layout]) -> None:
         narrowed = [layout.narrowed for layout in layouts if layout.narrowed]
@@ -261,27 +269,33 @@ class _Reader:
         columns = self.columns
         readings = beside_their_series(unclaimed(self.readings, columns), columns)
         layouts = list({id(x): x for each in self.searched.values() for _, x in each}.values())
-        figures = {name: resolve_duplicates(name, each, columns) for name, each in readings.items()}
-        self.problems += join.add(figures, self.added)
+        observations = {
+            name: resolve_duplicates(name, each, columns) for name, each in readings.items()
+        }
+        self.problems += join.add(observations, self.added)
         origins = {name: join.provenance(columns[name], each) for name, each in readings.items()}
         for name, cell in ((n, x.entry.cell) for n, x in self.added if not math.isnan(x.value)):
             origins[name] = f"{origins.get(name, '')}; {cell.year} from {cell.file}"
         questions = [question for layout in layouts for question in layout.questions]
-        values = join.join(figures, columns)
+        values = join.join(observations, columns)
         early = join.before_founding(values, columns)
         values = values.mask(early)
         self.problems += [
             *self._absent(),
             *asked(questions or self._shared_cells(readings)),
-            *join.refused_zeros(values, figures, columns),
+            *join.refused_zeros(values, observations, columns),
             *(problem for layout in layouts for problem in layout.problems),
-            *join.too_long(figures),
+            *join.too_long(observations),
         ]
         notes = [note for layout in layouts for note in layout.notes]
         return Table(
             values,
-            {(y, name): x.entry.cell for name, each in figures.items() for y, x in each.items()},
-            _distinct([*self.notes, *notes, *join.founding_notes(early, figures)]),
+            {
+                (y, name): x.entry.cell
+                for name, each in observations.items()
+                for y, x in each.items()
+            },
+            _distinct([*self.notes, *notes, *join.founding_notes(early, observations)]),
             tuple(file.source for file in self.files.values() if file),
             _distinct([x for each in layouts for x in (*each.headings, *each.other_headings)]),
             origins={name: printable(origin) for name, origin in origins.items()},

@@ -46,7 +46,7 @@ def resolve_duplicates(
         return {x.entry.cell.year: x for x in combined(first, column, rows)}
     years = by_year([x for each in readings for x in _in_one_table(each, column, columns)])
     if pair := next(filter(None, map(_clash, years.values())), None):
-        one, other = (figure.entry.cell for figure in pair)
+        one, other = (observation.entry.cell for observation in pair)
         doubt = (
             f"Two tables hold {quoted(other.column)}, and differ: for {one.year}, {one.file}, row "
             f"{one.row} has {one.text!r} and {other.file}, row {other.row} has {other.text!r}"
@@ -59,12 +59,12 @@ def resolve_duplicates(
 
 
 def _in_one_table(reading: Reading, column: Column, columns: Columns) -> list[Value]:
-    layout, _, figures = reading
+    layout, _, observations = reading
     if column.combine:
-        return combined(layout, column, figures)
-    years = by_year(figures)
+        return combined(layout, column, observations)
+    years = by_year(observations)
     clashes = {year: pair for year, rows in years.items() if (pair := _clash(rows))}
-    headings = telling_headings(figures) if len(years) < len(figures) else []
+    headings = telling_headings(observations) if len(years) < len(observations) else []
     layout.keys |= set(headings)
     # Equal bags of two months are two bags; but beside counts, one that stands on each count's row.
     of_bags = all(columns[x].is_harvest or columns[x].is_companion for x in layout.series)
@@ -83,8 +83,8 @@ def _in_one_table(reading: Reading, column: Column, columns: Columns) -> list[Va
     return [(_known(rows) or rows)[0] for rows in years.values()]
 
 
-def _known(figures: Sequence[Value]) -> list[Value]:
-    return [figure for figure in figures if not math.isnan(figure.value)]
+def _known(observations: Sequence[Value]) -> list[Value]:
+    return [observation for observation in observations if not math.isnan(observation.value)]
 
 
 def _are_parts(rows: Sequence[Value], headings: Sequence[str]) -> bool:
@@ -95,8 +95,8 @@ def _are_parts(rows: Sequence[Value], headings: Sequence[str]) -> bool:
     return any(row.value for row in rows) and any(len(set(each)) > 1 for each in kinds)
 
 
-def _clash(figures: Sequence[Value]) -> tuple[Value, Value] | None:
-    known = _known(figures)
+def _clash(observations: Sequence[Value]) -> tuple[Value, Value] | None:
+    known = _known(observations)
     return next(((known[0], other) for other in known if other.value != known[0].value), None)
 
 
@@ -138,18 +138,20 @@ def _which_rows(
     return Question(doubt, column.section, remedy)
 
 
-def _check_splices(layouts: Sequence[Layout], column: Column, figures: Sequence[Value]) -> None:
+def _check_splices(
+    layouts: Sequence[Layout], column: Column, observations: Sequence[Value]
+) -> None:
     """One region's years must not be joined to another's, unless `where` lists both.
 
     A label that changes for good, and that is not known for a key, may be only a change of method.
     """
-    known = _known(figures)
+    known = _known(observations)
     chosen = [heading for heading, _ in column.place.where]
     origins = some([layout.grid.origin for layout in layouts])
     for heading in (x for x in key_headings(known) if not matching(x, chosen)):
         years = defaultdict(list)
-        for cell, figure in zip(cells_under(heading, known), known, strict=True):
-            years[cell].append(figure.entry.cell.year)
+        for cell, observation in zip(cells_under(heading, known), known, strict=True):
+            years[cell].append(observation.entry.cell.year)
         labels = [cell for cell in years if cell]
         few = len(labels) <= max(2, len(known) / 2)
         if len(set(map(words.fold, labels))) < 2 or (not few and all(map(is_number, labels))):

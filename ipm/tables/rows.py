@@ -16,7 +16,7 @@ from ipm.tables.years import split_year, year_label
 
 
 class Narrowed(NamedTuple):
-    """`seen` has all the values under each heading, and `grid` no rows if none was kept."""
+    """`seen` has all the labels under each heading, and `grid` no rows if none was kept."""
 
     grid: TextGrid
     seen: Mapping[str, Collection[str]]
@@ -48,7 +48,7 @@ def narrow(grid: TextGrid, where: Where) -> Narrowed | None:
         if filled != list(body):
             notes.append("an empty label is taken to repeat the one above")
         # The layouts must see where another table starts, or a wide one goes on.
-        is_wide = _has_figures(header) or is_row_of_years(header)
+        is_wide = _has_values(header) or is_row_of_years(header)
         heads = {x.number for x in filled if _is_worded(x) or (is_wide and is_row_of_years(x))}
         data = [row for row in filled if row.number not in heads]
         wanted = []
@@ -63,10 +63,10 @@ def narrow(grid: TextGrid, where: Where) -> Narrowed | None:
 
 def _is_worded(row: Row) -> bool:
     """Words up to its last cell, as a header has."""
-    return not words.is_missing(row.cells[-1]) and len(row.filled) > 1 and not _has_figures(row)
+    return not words.is_missing(row.cells[-1]) and len(row.filled) > 1 and not _has_values(row)
 
 
-def _has_figures(row: Row) -> bool:
+def _has_values(row: Row) -> bool:
     return any(is_number(cell) or year_label(cell) for cell in reversed(row.cells))
 
 
@@ -81,7 +81,7 @@ def _headers(rows: Sequence[Row], headings: Sequence[str]) -> Iterator[tuple[int
     """The place of each row that has all the headings, and their columns."""
     places: Iterable[int]
     if all(re.fullmatch("column [A-Z]+", heading) for heading in headings):
-        first = next((n for n, row in enumerate(rows) if _has_figures(row) and row.filled[1:]), 0)
+        first = next((n for n, row in enumerate(rows) if _has_values(row) and row.filled[1:]), 0)
         places = [first if not first or is_row_of_years(rows[first]) else first - 1][: len(rows)]
     else:
         # Most rows are ruled out by one look at a set.
@@ -167,7 +167,7 @@ def fill_merged(rows: Sequence[Row], columns: Iterable[int]) -> list[Row]:
             above = filled[n - 1]
             later = (c for c in range(column + 1, len(row.cells)) if row.at(c) != above.at(c))
             goes_on = not cells[n] and any(_is_label(row.at(c), above.at(c)) for c in later)
-            if goes_on and _has_figures(row) and not any(map(words.is_total, row.filled[:1])):
+            if goes_on and _has_values(row) and not any(map(words.is_total, row.filled[:1])):
                 merged = [*row.cells[:column], above.at(column), *row.cells[column + 1 :]]
                 filled[n] = Row(row.number, merged)
     return filled
@@ -195,7 +195,7 @@ def unmatched(where: Where, tables: Sequence[Narrowed]) -> Iterator[str]:
 
 
 def spelt_otherwise(where: Where, table: Narrowed) -> Iterator[str]:
-    """Values that were left out, though they differ from a wanted one only in accents or marks."""
+    """Labels that were left out, though they differ from a wanted one only in accents or marks."""
     for heading, values in where:
         cells = table.seen[heading]
         taken = {cell for value in values for cell in matching(value, cells)}

@@ -26,7 +26,7 @@ class Value(NamedTuple):
     value: float  # NaN if missing
 
 
-def read_figures(
+def read_values(
     layout: Layout, entries: Sequence[Entry], columns: Columns, decimal: str | None
 ) -> list[Value]:
     """Faulty cells are left out, and added to the layout's problems."""
@@ -78,8 +78,8 @@ def _why_no_number(text: str) -> str:
             "save it, or type the value"
         )
     if (label := year_label(text)) and label.kind == "date":
-        return "is a date, which a spreadsheet may have made from a value. Type the value again"
-    return "is not a number. Write the value alone, or leave the cell empty if there is none"
+        return "is a date, which a spreadsheet may have made from a number. Type the number again"
+    return "is not a number. Write the number alone, or leave the cell empty if there is none"
 
 
 def _check_range(value: float, column: Column) -> None:
@@ -89,7 +89,7 @@ def _check_range(value: float, column: Column) -> None:
             "unknown"
         )
     if abs(value) > _LARGEST:
-        raise ValueError("is too large to be a value. Correct it")
+        raise ValueError("is too large. Correct it")
 
 
 def _without_codes(layout: Layout, read: Sequence[Value]) -> list[Value]:

@@ -57,7 +57,8 @@ _REMARK = _STATUS | folded(
     "observer observers method weather updated huom lähde anm anmerkning merknad kommentar källa "
     "kilde bemerkung anmerkung quelle opmerking bron remarque fuente"
 )
-# Values that go with a value, and could not be the value: in any heading, and as all of one.
+# Words for columns that accompany a series, such as its standard error, and cannot be the series.
+# The first set counts anywhere in a heading, and the second only as a whole heading.
 _ERROR = folded("se sd cv ci lcl ucl lci uci lower upper error err std stderr variance")
 _AUXILIARY = folded(
     "low high min max var q p quantile sample size sites effort week day row lat lon latitude "
@@ -86,7 +87,7 @@ _MISSING = folded(
     "na nan nat <na> null nd nc ka nv missing unknown no_data no_count not_counted not_available "
     "not_reported unreported puuttuu saknas mangler fehlt нд"
 )
-# Statistical offices print a dash for nil; many others, for no value.
+# Statistical offices print a dash for zero; many others print it for a missing value.
 _DASH = re.compile(r"[-\u2010-\u2015\u2212]+|none", re.IGNORECASE)
 
 

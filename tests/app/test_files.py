@@ -84,7 +84,7 @@ def test_a_fault_stands_beside_its_field_in_the_command_lines_words(key, typed):
     assert f"{PINK}: {beside(FIELDS, preview(editor).faults)[field.id]}" == str(refusal.value)
 
 
-def test_added_figures_join_series_that_are_kept_anywhere():
+def test_added_values_join_series_that_are_kept_anywhere():
     rows = "".join(f"{y}/{y - 1999},North,{y - 1000}\n" for y in range(2009, 2012))
     Path("data/bags.csv").write_text(f"Season,Area,Shot\n{rows}")
     editor = Editor.of(PINK).with_key(("population", "first_year"), 2009)
@@ -92,23 +92,23 @@ def test_added_figures_join_series_that_are_kept_anywhere():
     for key, value in place.items():
         editor = editor.with_key(("harvest", "bag", key), value)
     before = {path: path.read_bytes() for path in Path("data").iterdir()}
-    editor = added.with_figures(editor, {(2012, "november"): 81_600, (2012, "bag"): 1.125})
+    editor = added.with_values(editor, {(2012, "november"): 81_600, (2012, "bag"): 1.125})
     assert ipm.load(PINK).data.loc[2011:].to_numpy().tolist() == [[80_000, 1011], [81_600, 1.125]]
     assert all(path.read_bytes() == content for path, content in before.items())
 
-    editor = added.with_figures(editor, {(2012, "november"): None, (2012, "bag"): None})
+    editor = added.with_values(editor, {(2012, "november"): None, (2012, "bag"): None})
     assert ipm.load(PINK).data.index[-1] == 2011
     assert {*Path("data").iterdir()} == {*before}
 
 
 @pytest.mark.parametrize(
-    ("figure", "refusal"),
+    ("values", "refusal"),
     [({(2011, "november"): 5}, "differs from"), ({(2012, "bag"): -5}, "cannot be negative")],
 )
-def test_a_refused_figure_leaves_no_trace(figure, refusal):
+def test_a_refused_value_leaves_no_trace(values, refusal):
     before = {path: path.read_bytes() for path in Path().glob("*/*")}
     with pytest.raises(ipm.InputError, match=refusal):
-        added.with_figures(Editor.of(PINK), figure)
+        added.with_values(Editor.of(PINK), values)
     assert {path: path.read_bytes() for path in Path().glob("*/*")} == before
 
 
@@ -119,7 +119,7 @@ def test_a_refused_figure_leaves_no_trace(figure, refusal):
         *[("15 000", 15_000), ("0.125", 0.125), ("1.1250", 1.125), ("1500.125", 1500.125)],
     ],
 )
-def test_a_figure_with_two_readings_is_not_taken_for_one_of_them(typed, read):
+def test_a_value_with_two_readings_is_not_taken_for_one_of_them(typed, read):
     assert number_in(typed) == read
 
 
@@ -143,27 +143,27 @@ def with_data(written):
     return Editor.of(PINK)
 
 
-def test_added_figures_come_and_go_without_the_other_entries_or_their_comments():
+def test_added_values_come_and_go_without_the_other_entries_or_their_comments():
     editor = with_data('[\n  # the census\n  "../data/pink_footed_goose.csv",  # checked\n]')
-    changed = added.with_figures(editor, {(2012, "november"): 81_600})
+    changed = added.with_values(editor, {(2012, "november"): 81_600})
     assert comments(changed.text) == comments(editor.text)
     Path("data/more.csv").write_text("year,bag\n2012,900\n")
     changed = changed.with_entry({"file": "../data/more.csv", "added": True}, wanted=True)
-    changed = added.with_figures(changed, {(2012, "november"): None})
+    changed = added.with_values(changed, {(2012, "november"): None})
     assert comments(changed.text) == comments(editor.text)
     assert ipm.load(PINK).data.loc[2012].dropna().to_dict() == {"bag": 900}
 
 
-def test_added_figures_that_look_like_years_are_read_and_go_with_a_stored_year():
-    added.with_figures(Editor.of(PINK), {(2012, "november"): 2013, (2012, "bag"): 2014})
+def test_added_values_that_look_like_years_are_read_and_go_with_a_stored_year():
+    added.with_values(Editor.of(PINK), {(2012, "november"): 2013, (2012, "bag"): 2014})
     case = ipm.load(PINK)
     assert case.data.loc[2012].tolist() == [2013, 2014]
     assert "originals/pink_footed_goose_added.csv" in originals(case)
     assert [x.added for x in standalone(case.spec).data] == [None]
 
 
-def test_other_data_do_not_drop_added_figures_in_silence():
-    added.with_figures(Editor.of(PINK), {(2012, "november"): 81_600})
+def test_other_data_do_not_drop_added_values_in_silence():
+    added.with_values(Editor.of(PINK), {(2012, "november"): 81_600})
     notes = ipm.load(PINK, "data/pink_footed_goose.csv").table.notes
     assert any("pink_footed_goose_added.csv" in note for note in notes)
 

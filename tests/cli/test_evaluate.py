@@ -18,7 +18,7 @@ def run(line, *more):
     return CliRunner().invoke(app, arguments, catch_exceptions=False)
 
 
-def test_simulate_prints_one_document_and_saves_its_figure(tmp_path):
+def test_simulate_prints_one_document_and_saves_its_plot(tmp_path):
     line = "simulate PAPER --prior --strategy passive --strategy quota:500 --years 3 --json"
     result = run(line, "--plot", tmp_path / "runs.png")
     document = json.loads(result.stdout)

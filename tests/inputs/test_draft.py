@@ -62,7 +62,7 @@ LAYOUTS = {
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_a_filled_in_draft_reads_the_tables_figures(tmp_path, layout):
+def test_a_filled_in_draft_reads_the_tables_values(tmp_path, layout):
     drafted(tmp_path, LAYOUTS[layout])
     case = filled_in(tmp_path / "models/deer.toml")
     ((count, keys),), (bag,) = case.spec.counts.items(), case.spec.harvest

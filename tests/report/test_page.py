@@ -55,7 +55,7 @@ def test_the_options_download_with_every_digit(stored):
     assert float(rows[3]["next_year_within"]) == stored.advice.options[3].next_year.within
 
 
-def test_figures_come_singly_and_show_the_data(stored):
+def test_plots_come_singly_and_show_the_data(stored):
     figures = ipm.figures(stored.folder)
     (axes,) = figures["trajectory"].axes
     counts = next(line for line in axes.lines if line.get_label() == "Count: november")

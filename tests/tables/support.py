@@ -12,7 +12,7 @@ from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 ERROR_SD = {"low": 0.03, "high": 0.2}
 ROWS = [["year", "autumn", "bag"], [2011, 31200, 2150], [2012, None, 0], [2013, 36400, 1875]]
-FIGURES = {2011: (31200, 2150), 2012: (None, 0), 2013: (36400, 1875)}
+VALUES = {2011: (31200, 2150), 2012: (None, 0), 2013: (36400, 1875)}
 PLAIN = "year,autumn,bag\n2011,31200,2150\n2012,,0\n2013,36400,1875\n"
 
 
@@ -40,7 +40,7 @@ def model(size=30_000, counts=None, harvest=None, **keys):
     )
 
 
-def figures(table):
+def values_by_year(table):
     rows = zip(table.values.index, table.values.to_numpy().tolist(), strict=True)
     return {year: tuple(None if math.isnan(x) else x for x in row) for year, row in rows}
 

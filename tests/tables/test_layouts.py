@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.tables.support import FIGURES, PLAIN, figures
+from tests.tables.support import PLAIN, VALUES, values_by_year
 
 BODY = PLAIN.partition("\n")[2]
 ACROSS = "series,2011,2012,2013\nautumn,31200,,36400\nbag,2150,0,1875\n"
@@ -45,7 +45,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_layouts(read, form):
-    assert figures(read(FORMS[form])) == FIGURES
+    assert values_by_year(read(FORMS[form])) == VALUES
 
 
 REFUSED = {
@@ -91,7 +91,7 @@ def test_refusals(refusal, form):
 @pytest.mark.parametrize("row", ["Total,,4025", "Yhteensä,,4000", "Mean 2011-2013,33800,1342"])
 def test_a_total_is_skipped_with_a_note(read, row):
     table = read(f"{PLAIN}{row}\n")
-    assert figures(table) == FIGURES
+    assert values_by_year(table) == VALUES
     assert "skipped row 5" in table.notes[0]
 
 
@@ -108,7 +108,7 @@ def test_other_series_of_a_long_table_are_named(read):
 def test_settings_choose_between_columns(read):
     content = "year,Talvi,autumn,bag,Bag\n2024,2011,31200,1,2150\n"
     table = read(content, table={"year_column": "talvi"}, harvest={"bag": {"column": "Bag"}})
-    assert figures(table) == {2011: (31200, 2150)}
+    assert values_by_year(table) == {2011: (31200, 2150)}
 
 
 def test_a_year_column_that_is_named_must_exist(refusal):

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from ipm.tables.formats import workbook
-from tests.tables.support import FIGURES, PLAIN, ROWS, edited, figures, ods, xls, xlsx
+from tests.tables.support import PLAIN, ROWS, VALUES, edited, ods, values_by_year, xls, xlsx
 
 FAR_CELL = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
 REPEATED = (
@@ -39,7 +39,7 @@ def test_past_a_limit(refusal, kind):
 
 def test_the_empty_rows_of_a_whole_sheet_take_no_time(read):
     start = time.process_time()
-    assert figures(read(PLAIN + ",,\n" * 1_048_000)) == FIGURES
+    assert values_by_year(read(PLAIN + ",,\n" * 1_048_000)) == VALUES
     assert time.process_time() - start < 10
 
 
@@ -48,7 +48,7 @@ def test_the_most_years_and_series(read):
     rows = [["year", *names], *([year, *range(year, year + 100)] for year in range(1521, 2021))]
     content = "\n".join(",".join(map(str, row)) for row in rows)
     table = read(content, counts={name: {} for name in names}, harvest={})
-    assert figures(table) == {row[0]: tuple(row[1:]) for row in rows[1:]}
+    assert values_by_year(table) == {row[0]: tuple(row[1:]) for row in rows[1:]}
 
 
 def test_a_huge_sheet_does_not_hide_the_table_on_another(read):
@@ -58,7 +58,7 @@ def test_a_huge_sheet_does_not_hide_the_table_on_another(read):
         b"1</v></c></row>" + FAR_CELL,
     )
     table = read(book)
-    assert figures(table) == FIGURES
+    assert values_by_year(table) == VALUES
     assert "too large" in table.notes[0]
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from ipm.errors import InputError
 from ipm.tables import read_table
-from tests.tables.support import FIGURES, PLAIN, ROWS, figures, model
+from tests.tables.support import PLAIN, ROWS, VALUES, model, values_by_year
 
 FRAME = pd.DataFrame(ROWS[1:], columns=ROWS[0])
 
@@ -28,13 +28,13 @@ def test_files_join_on_year_each_with_its_settings(tmp_path):
     (tmp_path / "data/simulated_bags.csv").write_text("year;bag\n2012;1,500\n2011;2,150\n")
     files = ["data\\simulated_counts.csv", {"file": "data/simulated_bags.csv", "decimal": ","}]
     table = read_table(model(data=files, table={"decimal": "."}), tmp_path)
-    assert figures(table) == {2011: (31200, 2.15), 2012: (None, 1.5), 2013: (36400, None)}
+    assert values_by_year(table) == {2011: (31200, 2.15), 2012: (None, 1.5), 2013: (36400, None)}
     assert len(table.sources) == 2
 
 
-def test_a_year_may_be_repeated_if_its_figures_agree(read, refusal):
+def test_a_year_may_be_repeated_if_its_values_agree(read, refusal):
     table = read(PLAIN + "2011,31200,\n")
-    assert figures(table) == FIGURES
+    assert values_by_year(table) == VALUES
     assert "2011: listed more than once" in table.notes[0]
     assert "row 2 has '31200'" in refusal(PLAIN + "2011,31300,2150\n")
 
@@ -57,7 +57,7 @@ def test_a_year_may_be_repeated_if_its_figures_agree(read, refusal):
     ],
 )
 def test_frames_replace_the_models_data(tmp_path, frame):
-    assert figures(read_table(model(data="absent.csv"), tmp_path, frame)) == FIGURES
+    assert values_by_year(read_table(model(data="absent.csv"), tmp_path, frame)) == VALUES
 
 
 def test_a_frames_source_is_its_csv(tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from ipm.tables.table import to_csv
-from tests.tables.support import WORKBOOKS, figures
+from tests.tables.support import WORKBOOKS, values_by_year
 
 SEEDED = settings(
     derandomize=True,
@@ -91,7 +91,7 @@ def test_delimited_text(read, table, write, data):
         quoting=data.draw(one_of(csv.QUOTE_MINIMAL, csv.QUOTE_ALL)),
     ).writerows(surrounded(data, data.draw(cells(rows, write))))
     encoding = data.draw(one_of("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"))
-    assert figures(read(text.getvalue().encode(encoding), size=size)) == rows
+    assert values_by_year(read(text.getvalue().encode(encoding), size=size)) == rows
 
 
 @settings(SEEDED, max_examples=80)
@@ -103,7 +103,7 @@ def test_aligned_text(read, table, write, data):
     pad, gap = data.draw(one_of(str.ljust, str.rjust)), " " * data.draw(st.integers(2, 4))
     aligned = [[gap.join(map(pad, line, widths))] for line in lines]
     text = "\n".join(" ".join(line) for line in surrounded(data, aligned))
-    assert figures(read(text, size=size)) == rows
+    assert values_by_year(read(text, size=size)) == rows
 
 
 @settings(SEEDED, max_examples=18)
@@ -111,7 +111,7 @@ def test_aligned_text(read, table, write, data):
 def test_workbooks(read, table, write, save, data):
     size, rows = table
     lines = surrounded(data, data.draw(cells(rows, write)))
-    assert figures(read(save(about=[["Read me"]], data=lines), size=size)) == rows
+    assert values_by_year(read(save(about=[["Read me"]], data=lines), size=size)) == rows
 
 
 AWKWARD = ["=bag", "-bag", "bag", "bág", "b-ag", "b ag", "bag (1)", "Year!", "season", "2011", "%"]
@@ -133,4 +133,4 @@ def test_what_ipm_writes(read, names, data):
     text = to_csv(pd.DataFrame(list(rows.values()), list(rows), names, dtype=float))
     left_over = {"decimal": ".", "year_column": "Vuosi", "sheet": "Data", "encoding": "cp1251"}
     table = read(text, counts={}, harvest={name: {} for name in names}, table=left_over)
-    assert figures(table) == rows
+    assert values_by_year(table) == rows

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.tables.support import FIGURES, PLAIN, figures
+from tests.tables.support import PLAIN, VALUES, values_by_year
 
 FORMS = {
     "title with commas over semicolons": "Autumn, bag\n" + PLAIN.replace(",", ";"),
@@ -35,7 +35,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_forms_of_text(read, form):
-    assert figures(read(FORMS[form])) == FIGURES
+    assert values_by_year(read(FORMS[form])) == VALUES
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_forms_of_text(read, form):
 def test_the_heading_tells_the_encoding(read, encoding, heading):
     content = PLAIN.replace("autumn", heading).encode(encoding)
     table = read(content, counts={"autumn": {"column": heading}})
-    assert figures(table) == FIGURES
+    assert values_by_year(table) == VALUES
     assert table.cells[2011, "autumn"].column == heading
 
 
@@ -67,13 +67,13 @@ def test_a_stray_byte_leaves_the_rest_as_utf8(read):
         b"Caf\xe9\n"
         + PLAIN.replace("31200", "31\u202f200").replace("36400", "36\u202f400").encode()
     )
-    assert figures(read(content)) == FIGURES
+    assert values_by_year(read(content)) == VALUES
 
 
 def test_the_encoding_setting(read, refusal):
     content = PLAIN.replace("31200", "31\xa0200").encode("cp437")
     assert "is not a number" in refusal(content)
-    assert figures(read(content, table={"encoding": "cp437"})) == FIGURES
+    assert values_by_year(read(content, table={"encoding": "cp437"})) == VALUES
     assert "not a known encoding" in refusal(content, table={"encoding": "hex"})
     assert "does not fit" in refusal(content, table={"encoding": "utf-8"})
 
@@ -82,7 +82,7 @@ def test_the_encoding_setting(read, refusal):
     "row",
     ["2014,38,500,1900", "2014,38,500,", "2014,,38500,1900", "2014,38500,1900,5", "2014,1900"],
 )
-def test_a_row_whose_figures_may_have_slipped_is_refused(refusal, row):
+def test_a_row_whose_values_may_have_slipped_is_refused(refusal, row):
     message = refusal(f"{PLAIN}{row}\n")
     assert "row 5" in message
     assert "a cell for each column" in message
@@ -93,19 +93,19 @@ def test_unquoted_thousands_in_every_row_are_refused(refusal):
     assert "row 2" in refusal("period no,autumn,bag\n2011,31,200,950\n2012,33,100,870\n")
 
 
-def test_a_figure_that_slips_into_the_remarks_is_refused(refusal):
+def test_a_value_that_slips_into_the_remarks_is_refused(refusal):
     assert "row 2" in refusal("year,autumn,bag,remark\n2011,31,200,2150,\n")
 
 
 def test_a_row_that_only_lacks_its_last_cell_is_read_with_a_note(read):
     table = read(PLAIN + "2014,38500\n")
-    assert figures(table)[2014] == (38500, None)
+    assert values_by_year(table)[2014] == (38500, None)
     assert "too few cells in row 5" in table.notes[0]
 
 
 def test_spaced_thousands_do_not_fill_a_blank(read):
     content = "Geese, as counted\nyear     2011   2012\nautumn          666 666\n"
-    assert figures(read(content, harvest={})) == {2011: (None,), 2012: (666_666,)}
+    assert values_by_year(read(content, harvest={})) == {2011: (None,), 2012: (666_666,)}
 
 
 def test_a_gap_that_single_spaces_cannot_place_is_refused(refusal):

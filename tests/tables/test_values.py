@@ -3,7 +3,7 @@
 import pytest
 
 from ipm.errors import InputError
-from tests.tables.support import PLAIN, figures, xlsx
+from tests.tables.support import PLAIN, values_by_year, xlsx
 
 
 def column(*texts, name="autumn"):
@@ -61,7 +61,7 @@ def test_notations(read, text):
         "x",
     ],
 )
-def test_what_is_no_figure_is_refused_by_place(refusal, text):
+def test_what_is_no_number_is_refused_by_place(refusal, text):
     message = refusal(column("31200", text), harvest={})
     assert f"simulated.csv, row 3, year 2012, column autumn ({text!r})" in message
 
@@ -69,13 +69,13 @@ def test_what_is_no_figure_is_refused_by_place(refusal, text):
 @pytest.mark.parametrize("text", ["", "NA", "n/a", "N.A.", "NaN", "null", ".", "..", "…", ":", "–"])
 def test_missing_values(read, text):
     table = read(column(text), harvest={})
-    assert figures(table) == {2011: (None,)}
+    assert values_by_year(table) == {2011: (None,)}
     assert table.cells[2011, "autumn"].text == text
 
 
 def test_a_dash_for_a_harvest_is_missing_and_the_user_is_told(read):
     table = read(PLAIN.replace(",0", ",-"))
-    assert figures(table)[2012] == (None, None)
+    assert values_by_year(table)[2012] == (None, None)
     assert "missing, not as zero, in 2012" in table.notes[0]
 
 
@@ -98,7 +98,7 @@ def test_the_model_settles_a_count(read, mark, size, coverage, expected):
     table = read(
         column(f"37{mark}500"), size=size, counts={"autumn": {"coverage": coverage}}, harvest={}
     )
-    assert figures(table) == {2011: (expected,)}
+    assert values_by_year(table) == {2011: (expected,)}
     assert f"as {expected}" in table.notes[0]
 
 
@@ -120,8 +120,8 @@ def test_an_index_with_decimals_does_not_shrink_the_bag(refusal):
 
 def test_the_counts_settle_the_bag(read):
     content = "year;autumn;bag\n2011;31.200;150.000\n"
-    assert figures(read(content)) == {2011: (31_200, 150_000)}
-    assert figures(read(content, size=30)) == {2011: (31.2, 150)}
+    assert values_by_year(read(content)) == {2011: (31_200, 150_000)}
+    assert values_by_year(read(content, size=30)) == {2011: (31.2, 150)}
 
 
 def test_a_bag_alone(read):
@@ -157,4 +157,4 @@ def test_the_decimal_setting_is_obeyed(read, refusal):
 
 def test_a_stored_number_is_never_in_doubt(read):
     book = xlsx(data=[["year", "autumn"], [2011, 37.125]])
-    assert figures(read(book, harvest={}, table={"decimal": ","})) == {2011: (37.125,)}
+    assert values_by_year(read(book, harvest={}, table={"decimal": ","})) == {2011: (37.125,)}

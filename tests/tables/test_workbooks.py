@@ -2,7 +2,7 @@ import datetime
 
 import pytest
 
-from tests.tables.support import FIGURES, ROWS, WORKBOOKS, edited, figures, ods, xlsx
+from tests.tables.support import ROWS, VALUES, WORKBOOKS, edited, ods, values_by_year, xlsx
 
 OTHER = [ROWS[0], [2020, 50_000, 3000]]
 
@@ -10,7 +10,7 @@ OTHER = [ROWS[0], [2020, 50_000, 3000]]
 @pytest.mark.parametrize("write", WORKBOOKS)
 def test_the_sheet_and_the_row_are_found(read, write):
     table = read(write(about=[["Bag", "yearly"]], data=[[], [], *([None, *r] for r in ROWS)]))
-    assert figures(table) == FIGURES
+    assert values_by_year(table) == VALUES
     assert "sheet 'data', row 6, year 2013, column bag ('1875')" in table.where(2013, "bag")
 
 
@@ -20,42 +20,42 @@ def test_a_failed_cell_is_not_missing(read, refusal, write, cell, cause):
     message = refusal(write(about=[["Title"]], data=[*ROWS, [2014, 38_000, cell]]))
     assert "row 5, year 2014, column bag" in message
     assert f"is a {cause}" in message
-    assert figures(read(write(data=[[*row, cell] for row in ROWS]))) == FIGURES
+    assert values_by_year(read(write(data=[[*row, cell] for row in ROWS]))) == VALUES
 
 
 def test_the_results_of_formulas(read, refusal):
     book = xlsx(data=[ROWS[0], [2011, 31_200, "=1+2"]])
     cell = b'<c r="C2"><f>1+2</f><v /></c>'
-    assert figures(read(edited(book, b"<v />", b"<v>3</v>"))) == {2011: (31_200, 3)}
+    assert values_by_year(read(edited(book, b"<v />", b"<v>3</v>"))) == {2011: (31_200, 3)}
     blank = b'<c r="C2" t="str"><f>""</f><v></v></c>'
-    assert figures(read(edited(book, cell, blank))) == {2011: (31_200, None)}
+    assert values_by_year(read(edited(book, cell, blank))) == {2011: (31_200, None)}
     # A zero is a placeholder only in a file that asks to be recalculated.
     zero = edited(book, b"<v />", b"<v>0</v>")
     assert "no stored result" in refusal(zero)
-    assert figures(read(edited(zero, b'fullCalcOnLoad="1"', b""))) == {2011: (31_200, 0)}
+    assert values_by_year(read(edited(zero, b'fullCalcOnLoad="1"', b""))) == {2011: (31_200, 0)}
 
 
 def test_dates(read, refusal):
     day = datetime.datetime(2011, 10, 15)
-    assert figures(read(xlsx(data=[ROWS[0], [day, 31_200, 5]]))) == {2011: (31_200, 5)}
+    assert values_by_year(read(xlsx(data=[ROWS[0], [day, 31_200, 5]]))) == {2011: (31_200, 5)}
     assert "is a date" in refusal(xlsx(data=[ROWS[0], [2011, 31_200, day]]))
 
 
 def test_sheets_with_different_series_are_joined(read):
     book = xlsx(counts=[row[:2] for row in ROWS], bags=[row[::2] for row in ROWS])
-    assert figures(read(book)) == FIGURES
+    assert values_by_year(read(book)) == VALUES
 
 
 def test_rival_sheets_are_the_users_to_choose(read, refusal):
     book = xlsx(Forecast=OTHER, Räkning=ROWS)
     assert "Name the right one with sheet" in refusal(book)
-    assert figures(read(book, table={"sheet": "rakning"})) == FIGURES
+    assert values_by_year(read(book, table={"sheet": "rakning"})) == VALUES
     assert "'Forecast' and 'Räkning'" in refusal(book, table={"sheet": "Data"})
 
 
 def test_a_copy_or_a_hidden_sheet_is_no_rival(read):
     table = read(xlsx(hidden=["old"], old=OTHER, data=ROWS, copy=ROWS))
-    assert figures(table) == FIGURES
+    assert values_by_year(table) == VALUES
     assert "read sheet 'data', and not 'old' and 'copy'" in table.notes[0]
 
 
@@ -65,7 +65,7 @@ def test_the_empty_rows_with_which_ods_fills_a_sheet(read):
         b'<table:table-cell table:number-columns-repeated="16384"/></table:table-row>'
     )
     book = edited(ods(data=ROWS), b"</table:table>", filler + b"</table:table>")
-    assert figures(read(book)) == FIGURES
+    assert values_by_year(read(book)) == VALUES
 
 
 @pytest.mark.parametrize("write", WORKBOOKS)

@@ -1,7 +1,7 @@
 import pytest
 
 from ipm.tables.years import year_label
-from tests.tables.support import figures
+from tests.tables.support import values_by_year
 
 SPRING = {"spring": {"month": "march"}}
 SEASONS = "season,spring,bag\n1998/99,31200,2150\n1999/00,36400,1875\n"
@@ -37,12 +37,12 @@ def test_january_to_june_fall_in_a_seasons_second_year(read, month, year):
 
 def test_an_offset_replaces_the_rule_for_seasons(read):
     table = read(SEASONS, counts={"spring": {"month": "march", "year_offset": 0}})
-    assert figures(table) == {1998: (31200, 2150), 1999: (36400, 1875)}
+    assert values_by_year(table) == {1998: (31200, 2150), 1999: (36400, 1875)}
 
 
 def test_an_offset_shifts_plain_years(read):
     table = read("year,autumn,bag\n2015,31200,2150\n", counts={"autumn": {"year_offset": 1}})
-    assert figures(table) == {2015: (None, 2150), 2016: (31200, None)}
+    assert values_by_year(table) == {2015: (None, 2150), 2016: (31200, None)}
     assert "row 2, year 2016 (listed as 2015), column autumn" in table.where(2016, "autumn")
 
 

@@ -210,7 +210,7 @@ def _read(seen: Preview) -> Iterator[TagChild]:
         yield widgets.message("bad", title, seen.unread)
     if seen.table is None:
         return
-    groups = {title: seen.figures(section) for section, title in PANELS.items()}
+    groups = {title: seen.values_of(section) for section, title in PANELS.items()}
     if groups := {title: each for title, each in groups.items() if each.count().sum()}:
         yield widgets.picture(plots.series(groups))
     values = seen.table.values

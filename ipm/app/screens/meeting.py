@@ -208,11 +208,11 @@ def _sections(stored: "ipm.StoredYear", typed: Mapping[str, list[str]]) -> dict[
     for limit in _limits():
         section, key = _key(limit, stored)
         sections.setdefault(section, {})[key] = limit.value(typed[limit.id])
-    start, end, quota = figures = [field.value(typed[field.id]) for field in RULE]
-    if None not in figures:
+    start, end, quota = numbers = [field.value(typed[field.id]) for field in RULE]
+    if None not in numbers:
         sections["rules"] = {TRIED_RULE: {"points": [[start, 0], [end, quota]]}}
-    elif figures != [None] * len(RULE):
-        raise InputError("A rule needs all three of its figures. Give them, or empty them all")
+    elif numbers != [None] * len(RULE):
+        raise InputError("A rule needs all three of its numbers. Give them, or empty them all")
     return sections
 
 

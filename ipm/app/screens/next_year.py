@@ -1,4 +1,4 @@
-"""Add the new values, run again, and see what changed."""
+"""Add the new counts and bags, run again, and see what changed."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -65,10 +65,10 @@ def connect(state: AppState, inputs: Inputs) -> None:
                 name,
                 exact(x),
                 widgets.button(
-                    "Remove", "remove_figure", year, name, aria_label=f"Remove {name} of {year}"
+                    "Remove", "remove_value", year, name, aria_label=f"Remove {name} of {year}"
                 ),
             ]
-            for (year, name), x in sorted(added.added_figures(editor).items())
+            for (year, name), x in sorted(added.added_values(editor).items())
         ]
         newer = (
             widgets.upload(f"Choose a newer {Path(file).name}…", "replace_table", file)
@@ -93,7 +93,7 @@ def connect(state: AppState, inputs: Inputs) -> None:
     def add_row(typed: Mapping[str, list[str]]) -> None:
         case = state.preview().case
         assert case is not None  # or there would be no form
-        figures = {}
+        values = {}
         problems = {}
         for name, fields in _fields(case).items():
             year, value = (field.value(typed[field.id]) for field in fields)
@@ -106,19 +106,19 @@ def connect(state: AppState, inputs: Inputs) -> None:
             ):
                 problems[fields[0].id] = "Write the year with four digits"
             elif value is not None:
-                figures[year, name] = value
+                values[year, name] = value
         if problems:
             state.form_problems.set(problems)
-        elif not figures:
+        elif not values:
             raise InputError("No value was given. Type at least one")
         else:
-            state.show(added.with_figures(state.current, figures))
+            state.show(added.with_values(state.current, values))
             if doubts := [*state.preview().unread, *state.preview().doubts]:
                 state.notice.set(widgets.message("warn", "Added. Check these", doubts))
 
     @state.on
-    def remove_figure(year: int, name: str) -> None:
-        state.show(added.with_figures(state.current, {(year, name): None}))
+    def remove_value(year: int, name: str) -> None:
+        state.show(added.with_values(state.current, {(year, name): None}))
 
     @state.on
     def replace_table(old: str, files: list[str]) -> None:
@@ -151,7 +151,7 @@ def _fields(case: "ipm.Case") -> dict[str, tuple[Field, Field]]:
 
 
 def _next_year(case: "ipm.Case", name: str, advised: int | None) -> int | None:
-    """The first that has no value, and the first that the last advice could not have seen.
+    """The first year that has no value, and the first that the last advice could not have seen.
 
     If those differ, the user must say which is meant.
     """

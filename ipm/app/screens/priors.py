@@ -46,7 +46,7 @@ def connect(state: AppState, inputs: Inputs) -> None:
     @state.output
     def priors_form() -> TagChild:
         state.layout()
-        inputs.screen()  # the hints quote the figures, which the other screen may have changed
+        inputs.screen()  # the hints quote the data, which the other screen may have changed
         with reactive.isolate():
             seen = state.preview()
         offer = widgets.button("Suggest some from the counts", "suggest")
@@ -99,14 +99,14 @@ def _series_fields(seen: Preview) -> Iterator[Field]:
         at = "counts", name
         hint = "0.1 is about 10%."
         yield Field((*at, "error_sd"), f"Usual error of “{name}”", "prior", hint, required=True)
-        hint = "Its figure over the true number. Leave it empty if all are counted."
+        hint = "The count divided by the true number. Leave it empty if all are counted."
         label = f"Share that “{name}” sees"
         yield Field((*at, "coverage"), label, "prior", hint, folded="coverage" not in keys)
         kinds = {"student_t": "Now and then far off", "negative_binomial": "Small, and can be 0"}
         label = f"The counts of “{name}” are"
         key = (*at, "distribution")
         yield Field(key, label, "choice", choices=kinds, empty="Ordinary", folded=True)
-    bags = seen.figures("harvest")
+    bags = seen.values_of("harvest")
     for name in series_in(seen.document, "harvest"):
         hint = "What to assume in a year whose cell is empty."
         gaps = name in bags and bags[name].iloc[:-1].isna().any()
@@ -122,7 +122,7 @@ def _card(state: AppState, seen: Preview, title: str, fields: list[Field]) -> Ta
         # Of another kind of model, the form knows only the keys that the file shares with it.
         if value is not None or _is_usual_kind(seen):
             place = folded if field.folded and value != MARK else shown
-            place.append(_with_figures(field, seen).shown(value))
+            place.append(_with_data_range(field, seen).shown(value))
     more = widgets.folded("More", title, tags.div(*folded, class_="fields")) if folded else None
     return widgets.card(title, tags.div(*shown, class_="fields"), more) if shown or more else None
 
@@ -131,16 +131,16 @@ def _is_usual_kind(seen: Preview) -> bool:
     return seen.document.get("kind", "theta_logistic") == "theta_logistic"
 
 
-def _with_figures(field: Field, seen: Preview) -> Field:
-    """Its hint gains the range of the figures that bear on it."""
-    figures = [*seen.figures(field.quotes).items()][:3]
-    said = (f"Your “{name}” has {extent(x)}." for name, x in figures if x.count())
+def _with_data_range(field: Field, seen: Preview) -> Field:
+    """The field, with the range of the series that bear on it added to its hint."""
+    series = [*seen.values_of(field.quotes).items()][:3]
+    said = (f"Your “{name}” has {extent(x)}." for name, x in series if x.count())
     return replace(field, hint=" ".join([field.hint, *said]).strip())
 
 
 def _as_sizes(seen: Preview) -> pd.DataFrame:
     """The counts over their coverage. One whose coverage is not given yet has no such size."""
-    counts = seen.figures("counts")
+    counts = seen.values_of("counts")
     sizes = {}
     for name in counts:
         with suppress(ValueError):

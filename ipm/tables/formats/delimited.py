@@ -29,7 +29,7 @@ def aligned_grids(origin: str, lines: Sequence[str]) -> Iterator[TextGrid]:
     for cells in _by_position(lines):
         yield TextGrid(origin, make_rows(origin, cells))
     yield TextGrid(origin, make_rows(origin, (_split(line, _PHRASE) for line in lines)), " ")
-    # Beside wider gaps, the space in 666 666 does not part two values.
+    # Beside wider gaps, the space in 666 666 does not separate two numbers.
     pattern = _WORD_OR_GROUPED if any(_gaps(x) and _GROUPED.search(x) for x in lines) else _WORD
     yield TextGrid(origin, make_rows(origin, (_split(line, pattern) for line in lines)), " ")
 
@@ -43,7 +43,7 @@ def _by_position(lines: Sequence[str]) -> Iterator[list[list[str]]]:
     if len(lines) * max(map(len, lines)) > 2 * MAX_CELLS or any("\t" in line for line in lines):
         return
     filled = [n for n, line in enumerate(lines) if line]
-    body = {n for n in filled if _holds_figures(lines[n]) and not _is_prose(lines[n])}
+    body = {n for n in filled if _holds_values(lines[n]) and not _is_prose(lines[n])}
     start = _longest_run(filled, body)
     below = [n for n in filled if n in body and n >= start]
     above = [n for n in filled if n < start]
@@ -52,7 +52,7 @@ def _by_position(lines: Sequence[str]) -> Iterator[list[list[str]]]:
         table = [lines[n] for n in (*top, *below)]
         cuts = _cuts(table)
         header, *rows = (_cut(line, cuts) for line in table)
-        overlap = any(_gaps(cell) and _holds_figures(cell) for row in rows for cell in row)
+        overlap = any(_gaps(cell) and _holds_values(cell) for row in rows for cell in row)
         if len(header) > 1 and all(header[1:]) and not overlap:
             yield [
                 [line] if n not in top and _is_prose(line) else _cut(line, cuts)
@@ -64,17 +64,17 @@ def _gaps(line: str) -> bool:
     return "  " in line.strip()
 
 
-def _figures(line: str) -> list[bool]:
+def _are_numbers(line: str) -> list[bool]:
     return [bool(is_number(t) or year_label(t) or words.is_missing(t)) for t in line.split()]
 
 
-def _holds_figures(line: str) -> bool:
-    figures = _figures(line)
-    return any(figures) and (2 * sum(figures) >= len(figures) or (figures[0] and _gaps(line)))
+def _holds_values(line: str) -> bool:
+    numeric = _are_numbers(line)
+    return any(numeric) and (2 * sum(numeric) >= len(numeric) or (numeric[0] and _gaps(line)))
 
 
 def _is_prose(line: str) -> bool:
-    return " " in line.strip() and not _gaps(line) and sum(_figures(line)) < 2
+    return " " in line.strip() and not _gaps(line) and sum(_are_numbers(line)) < 2
 
 
 def _longest_run(filled: Sequence[int], body: set[int]) -> int:
@@ -165,7 +165,7 @@ def _hides_rows(row: Row, separator: str) -> bool:
     inner = (line for cell in row.cells if "\n" in cell for line in cell.split("\n")[1:])
     for line in inner:
         cells = [cell.strip(' "') for cell in line.split(separator)]
-        figures = sum(is_number(cell) or bool(year_label(cell)) for cell in cells)
-        if figures >= 2 and len(cells) >= len(row.cells) - 1:
+        numeric = sum(is_number(cell) or bool(year_label(cell)) for cell in cells)
+        if numeric >= 2 and len(cells) >= len(row.cells) - 1:
             return True
     return False

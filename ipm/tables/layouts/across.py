@@ -16,7 +16,7 @@ from ipm.tables.layouts.layout import (
     Slot,
     check_lengths,
     has_year_heading,
-    is_figure,
+    is_value,
 )
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
@@ -88,7 +88,7 @@ def name_column(rows: Sequence[Row], names: Names) -> int | None:
     named = {
         (column, series)
         for row in rows
-        if names.in_any(row.cells) and any(map(is_figure, row.cells))
+        if names.in_any(row.cells) and any(map(is_value, row.cells))
         for column, cell in enumerate(row.cells)
         for series in names.series_of(cell)
     }
@@ -122,7 +122,7 @@ def header_of_years(rows: Sequence[Row], place: int, column: int) -> YearHeader:
     years = [header.labels.at(c) for c in header.dated]
     below = rows[place + 1] if place + 1 < len(rows) else row
     measures = set(below.cells[header.dated[0] :]) - {""} if years else set()
-    worded = not any(is_figure(x) or is_missing(x) for x in measures)
+    worded = not any(is_value(x) or is_missing(x) for x in measures)
     if len(set(years)) > 1 and len(measures) > 1 and worded:
         labels = filled_right([*header.labels.cells, *[""] * len(below.cells)][: len(below.cells)])
         return YearHeader(row, Row(row.number, labels), below)
@@ -144,7 +144,7 @@ def _with_merged_labels(body: Sequence[Row], header: YearHeader) -> list[Row]:
 
 def _header_places(rows: Sequence[Row], column: int, names: Names) -> list[int]:
     named = [n for n, row in enumerate(rows) if names.series_of(row.at(column))]
-    first = next(n for n in named if any(map(is_figure, rows[n].cells)))
+    first = next(n for n in named if any(map(is_value, rows[n].cells)))
     years = {n: _years_in(rows[n], column) for n in range(first) if n != named[0]}
     if not any(years.values()):
         return []

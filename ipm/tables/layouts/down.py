@@ -12,7 +12,7 @@ from ipm.tables.layouts.layout import (
     check_lengths,
     columns_named,
     has_year_heading,
-    is_figure,
+    is_value,
     keys_of,
     settle_year_column,
     year_columns,
@@ -65,7 +65,7 @@ def _may_be_header(row: Row, names: Names) -> bool:
     if not names.in_any(row.cells) or len(row.cells) < 2:
         return False
     others = (cell for cell in row.filled if not names.series_of(cell))
-    return has_year_heading(row, names) or not any(map(is_figure, others))
+    return has_year_heading(row, names) or not any(map(is_value, others))
 
 
 def _header(grid: TextGrid, index: int, end: int, names: Names) -> SeriesHeader:
@@ -99,7 +99,7 @@ def _has_row_names(header: Row, body: Sequence[Row], names: Names) -> bool:
 
 def _with_upper_headings(row: Row, upper: Row, names: Names) -> Row:
     """A heading merged over two rows is kept in the upper one."""
-    if upper.number != row.number - 1 or len(upper.filled) < 2 or any(map(is_figure, upper.cells)):
+    if upper.number != row.number - 1 or len(upper.filled) < 2 or any(map(is_value, upper.cells)):
         return row
     own = names.match(row.cells).keys()
     spare = ["" if own & set(names.series_of(cell)) else cell for cell in upper.cells]
@@ -139,7 +139,7 @@ def _series_columns(
 ) -> dict[str, int]:
     top = header.row
     columns = {}
-    under = body[0] if body and not any(map(is_figure, body[0].cells)) else Row(0, [])
+    under = body[0] if body and not any(map(is_value, body[0].cells)) else Row(0, [])
     for series, (column, *others) in header.series.items():
         layout.take(series, top.at(column), names)
         if others:
@@ -160,7 +160,7 @@ def _series_columns(
                 f"{column_letters(column)} on. Give the heading of one as the series' column, "
                 "after the upper one if it is not alone of its name",
             )
-        elif stray := _figures_beside(header, body, column):
+        elif stray := _values_beside(header, body, column):
             layout.refuse(
                 top,
                 f"{quoted(top.at(column))} has no values, and column {column_letters(stray)} "
@@ -171,7 +171,7 @@ def _series_columns(
     return columns
 
 
-def _figures_beside(header: SeriesHeader, body: Sequence[Row], column: int) -> int | None:
+def _values_beside(header: SeriesHeader, body: Sequence[Row], column: int) -> int | None:
     """The unheaded neighbour that holds an empty column's values, as after merging cells."""
     if any(is_number(row.at(column)) for row in body):
         return None

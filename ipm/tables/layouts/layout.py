@@ -66,7 +66,8 @@ class Layout:
             self.note(f"{quoted(heading)} is read as the series {quoted(series)}")
 
 
-def is_figure(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number, a year or a date, and so is not a word."""
     return is_number(cell) or year_label(cell) is not None
 
 
@@ -159,7 +160,7 @@ def check_lengths(
                 or (bool(row.cells[width]) and is_missing(row.cells[width]))
                 or (separator in ", " and _split_number(row.cells[: max(used) + 2]))
             )
-        elif len(row.cells) <= last and sum(map(is_figure, row.cells)) > 1:
+        elif len(row.cells) <= last and sum(map(is_value, row.cells)) > 1:
             unnamed = any(cell and not header.at(c) for c, cell in enumerate(row.cells) if c)
             slipped = separator == " " or unnamed
             short.add(row.number)
@@ -179,7 +180,7 @@ def _split_number(cells: Sequence[str]) -> bool:
 def _problem(row: Row, width: int, separator: str) -> str:
     remedy = {
         " ": "Write NA for a missing value and no spaces in a cell, or save the table as CSV",
-        ",": 'Give it a cell for each column, and put quotes around a value such as "37,500"',
+        ",": 'Give it a cell for each column, and put quotes around a number such as "37,500"',
     }.get(separator, "Give it a cell for each column")
     return (
         f"{quoted(separator.join(row.cells))} has {len(row.cells)} cells and the header has "

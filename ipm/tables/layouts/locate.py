@@ -7,7 +7,7 @@ from ipm.tables.column import Where
 from ipm.tables.grid import Row, TextGrid
 from ipm.tables.layouts.across import measures_across, years_across
 from ipm.tables.layouts.down import years_down
-from ipm.tables.layouts.layout import Layout, is_figure
+from ipm.tables.layouts.layout import Layout, is_value
 from ipm.tables.layouts.long import long_table
 from ipm.tables.names import Names
 from ipm.tables.rows import filled_right, narrow
@@ -36,7 +36,7 @@ def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout
     best = max(tried, key=_merit)
     if best.series:
         return best
-    best = max(tried, key=lambda layout: (layout.narrowed is not None, _figures(layout.grid)))
+    best = max(tried, key=lambda layout: (layout.narrowed is not None, _count_values(layout.grid)))
     faults = {problem: None for layout in tried for problem in layout.grid.problems}
     measures = [x for layout in tried if layout.grid is best.grid for x in layout.headings]
     headings = [*measures, *_likely_headings(best.grid)]
@@ -49,9 +49,9 @@ def with_distinct_headings(grid: TextGrid) -> TextGrid:
         zip(grid.rows, grid.rows[1:50], grid.rows[2:], strict=False), 1
     ):
         twice = {cell for cell in row.filled if row.cells.count(cell) > 1 and not is_time(cell)}
-        if any(map(is_figure, [*upper.cells, *row.cells])) or len(upper.filled) < 2 or not twice:
+        if any(map(is_value, [*upper.cells, *row.cells])) or len(upper.filled) < 2 or not twice:
             continue
-        if any(map(is_figure, below.cells)):
+        if any(map(is_value, below.cells)):
             groups = filled_right([upper.at(column) for column in range(len(row.cells))])
             cells = [
                 f"{x} {y}".strip() if y in twice else y
@@ -73,17 +73,17 @@ def _merit(layout: Layout) -> tuple[bool, int, bool]:
     return has_years(layout), len(layout.series), not layout.problems
 
 
-def _figures(grid: TextGrid) -> int:
-    return sum(is_figure(cell) for row in grid.rows[:200] for cell in row.cells[:200])
+def _count_values(grid: TextGrid) -> int:
+    return sum(is_value(cell) for row in grid.rows[:200] for cell in row.cells[:200])
 
 
 def _likely_headings(grid: TextGrid) -> list[str]:
     rows = grid.rows[:200]
     for n, row in enumerate(rows):
-        if len(row.filled) > 1 and any(map(is_figure, row.cells)):
+        if len(row.filled) > 1 and any(map(is_value, row.cells)):
             if len(row.filled) > 3 and look_like_years(row.cells[1:]):
                 return [below.filled[0] for below in rows[n + 1 :]]
             if n and len(rows[n - 1].filled) > 1:
-                texts = (c for r in rows[n:] for c in r.filled[:2] if not is_figure(c))
+                texts = (c for r in rows[n:] for c in r.filled[:2] if not is_value(c))
                 return [*rows[n - 1].filled, *(texts if len(rows[n - 1].filled) == 3 else ())]
     return max((row.filled for row in rows), key=len, default=[])

@@ -12,7 +12,7 @@ from ipm.tables.layouts.layout import (
     check_lengths,
     columns_named,
     has_year_heading,
-    is_figure,
+    is_value,
     keys_of,
     settle_year_column,
     year_columns,
@@ -32,7 +32,7 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
         return layout
     header = grid.rows[start]
     body = grid.rows[start + 1 :]
-    found = list(dict.fromkeys(row.at(column) for row in body if any(map(is_figure, row.cells))))
+    found = list(dict.fromkeys(row.at(column) for row in body if any(map(is_value, row.cells))))
     if grid.separator and has_row_names(header, body):
         header = Row(header.number, ["", *header.cells])
     body = fill_merged(body, label_columns(header, body, column + (not grid.separator)))
@@ -85,12 +85,12 @@ def _header_place(rows: Sequence[Row], column: int, names: Names) -> int | None:
     first = next(
         n
         for n, row in enumerate(rows)
-        if names.series_of(row.at(column)) and any(map(is_figure, row.cells))
+        if names.series_of(row.at(column)) and any(map(is_value, row.cells))
     )
     above = [
         n
         for n, row in enumerate(rows[:first])
-        if len(row.filled) >= 2 and len(row.cells) >= 3 and not any(map(is_figure, row.cells))
+        if len(row.filled) >= 2 and len(row.cells) >= 3 and not any(map(is_value, row.cells))
     ]
     named = [n for n in above if has_year_heading(rows[n], names)]
     # Of two lines that name the year, one under the other, the lower gives units.
