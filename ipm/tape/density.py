@@ -1,4 +1,11 @@
-"""From a PyMC model to tapes, and from those to nutpie."""
+"""The log density of a PyMC model as a tape, in the form that nutpie samples.
+
+Let u be the point, and x_i = T_i(u_i) each free variable after its transform. The tape computes
+
+    log p(u) = sum_i log p(x_i | parents) + sum_i log |det T_i'(u_i)| + potentials,
+
+where the first sum also runs over the observed variables. This equals `model.logp()`.
+"""
 
 import dataclasses
 import warnings
@@ -12,7 +19,8 @@ import pytensor.tensor as pt
 
 from ipm.tape import play
 from ipm.tape.graph import UnknownOperationError, record
-from ipm.tape.layout import Tape, Vector
+from ipm.tape.layout import Tape
+from ipm.tape.play import Floats
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,15 +64,20 @@ class Density:
             raise UnknownOperationError(f"a part of this model ({error!r})") from error
         return cls(logp, kept, dict(zip(names, kept.shapes, strict=True)))
 
-    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """The log density at a point of shape (size,), and its gradient, of the same shape."""
         return self.logp.value_and_gradient(point)
 
-    def rebased(self, centre: Vector, basis: Vector) -> Self:
-        """The same density and variables as functions of z, at the point centre + basis @ z."""
+    def rebased(self, centre: Floats, basis: Floats) -> Self:
+        """The same density and variables as functions of z, at the point centre + basis @ z.
+
+        `centre` has shape (size,) and `basis` (size, size). The constant log |det basis| is left
+        out, since it does not affect sampling.
+        """
         logp, kept = (tape.rebased(centre, basis) for tape in (self.logp, self.kept))
         return dataclasses.replace(self, logp=logp, kept=kept)
 
-    def for_nutpie(self, start: Callable[[int], Vector]) -> Any:
+    def for_nutpie(self, start: Callable[[int], Floats]) -> Any:
         """What `nutpie.sample` takes. `start` turns a seed into a chain's first point.
 
         Empty variables are left out of the trace.

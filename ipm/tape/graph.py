@@ -9,8 +9,9 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pytensor.compile.builders import OpFromGraph
-from pytensor.graph import Constant
+from pytensor.graph import Apply, Constant, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.blockwise import Blockwise
@@ -19,7 +20,7 @@ from pytensor.tensor.math import Dot
 
 from ipm.tape.layout import Tape
 from ipm.tape.play import Op
-from ipm.tape.steps import Array, Recorder, Slots
+from ipm.tape.steps import Operand, Recorder, Slots
 
 # Operations that only move numbers about, and which of their inputs hold those numbers.
 _MOVES = {
@@ -37,19 +38,32 @@ class UnknownOperationError(NotImplementedError):
 
 
 def record(
-    groups: Sequence[Sequence[Array]],
-    shapes: Mapping[Array, tuple[int, ...]],
-    replaced: Mapping[Array, Array] | None = None,
+    groups: Sequence[Sequence[Variable]],
+    shapes: Mapping[Variable, tuple[int, ...]],
+    replaced: Mapping[Variable, Variable] | None = None,
 ) -> list[Tape]:
-    """A tape for each group of outputs, as functions of the inputs in `shapes` laid end to end.
+    """Record a tape for each group of outputs.
 
-    Each variable in `replaced` stands for its entry there, which may use the ones before it.
+    Parameters
+    ----------
+    groups
+        The variables that each tape is to compute.
+    shapes
+        The shape of each input. The point is these inputs, flattened and laid end to end.
+    replaced
+        An expression to use in place of each of these variables. It may use the earlier ones.
+
+    Raises
+    ------
+    UnknownOperationError
+        If an output needs an operation that a tape cannot express.
     """
-    known = {}
+    known: dict[Variable, Operand] = {}
     size = 0
     for variable, shape in shapes.items():
-        known[variable] = Slots(size + np.arange(int(np.prod(shape))).reshape(shape))
-        size += known[variable].at.size
+        count = int(np.prod(shape))
+        known[variable] = Slots(size + np.arange(count).reshape(shape))
+        size += count
     tape = Recorder(size)
     with np.errstate(all="ignore"):  # branches that are not taken may hold log(0)
         for variable, meaning in (replaced or {}).items():
@@ -57,8 +71,12 @@ def record(
         return [tape.finish(_evaluate(tape, outputs, known)) for outputs in groups]
 
 
-def _evaluate(tape: Recorder, outputs: Sequence[Array], known: dict[Array, Array]) -> list[Array]:
-    def operand(variable: Array) -> Array:
+def _evaluate(
+    tape: Recorder, outputs: Sequence[Variable], known: dict[Variable, Operand]
+) -> list[Operand]:
+    """The outputs' slots or values. `known` gains every variable that is met on the way."""
+
+    def operand(variable: Variable) -> Operand:
         if variable in known:
             return known[variable]
         return variable.data if isinstance(variable, Constant) else variable.get_value()
@@ -69,7 +87,8 @@ def _evaluate(tape: Recorder, outputs: Sequence[Array], known: dict[Array, Array
     return [operand(variable) for variable in outputs]
 
 
-def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
+def _results(tape: Recorder, node: Apply, operands: list[Operand]) -> Sequence[Operand]:
+    """Record one node of the graph, and give the slots or values of its outputs."""
     op = node.op
     # Linear algebra comes wrapped, for batches, which only a product can take here.
     if isinstance(op, Blockwise) and (isinstance(op.core_op, Dot) or not op.batch_ndim(node)):
@@ -82,7 +101,7 @@ def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
     if isinstance(op, CheckAndRaise):
         checked, *conditions = operands
         met = _elementwise(tape, "MUL", [1.0, *conditions])
-        if met.at == tape.one:
+        if tape.slots(met) == tape.one:
             return [checked]
         if getattr(op, "can_be_replaced_by_ninf", False):  # as PyMC treats an invalid parameter
             return [_elementwise(tape, "SWITCH", [met, checked, -np.inf])]
@@ -103,7 +122,7 @@ def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
     if name in ("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"):
         return [_written(tape, node, *operands)]
     if name == "Sum" or (name == "All" and node.inputs[0].dtype == "bool"):
-        at = operands[0].at
+        at = tape.slots(operands[0])
         axes = tuple(range(at.ndim)) if op.axis is None else op.axis
         at = np.moveaxis(at, axes, range(-len(axes), 0))
         kept = at.shape[: at.ndim - len(axes)]
@@ -115,22 +134,29 @@ def _results(tape: Recorder, node: Any, operands: list[Array]) -> list[Array]:
     if name == "Dot":
         return [_product(tape, *operands)]
     if name == "Cholesky" and op.lower and node.outputs[0].ndim == 2:
-        return [tape.cholesky(operands[0].at)]
+        return [tape.cholesky(tape.slots(operands[0]))]
     if name == "SolveTriangular" and not op.unit_diagonal and node.outputs[0].ndim == 1:
         return [tape.substitute(tape.slots(operands[0]), tape.slots(operands[1]), op.lower)]
     raise UnknownOperationError(str(op))
 
 
-def _perform(node: Any, operands: list[Array]) -> list[Array]:
+def _perform(node: Apply, operands: list[Operand]) -> list[NDArray[Any]]:
+    """Compute a node now, with PyTensor's own code. No operand may be `Slots`."""
     if isinstance(node.op, Elemwise) and node.outputs[0].dtype.startswith("float"):
         # PyTensor holds a 2 as an int8, of which NumPy gives 0 as the reciprocal, and a rough log.
         operands = [np.asarray(operand, float) for operand in operands]
-    storage: list[list[Array]] = [[None] for _ in node.outputs]
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.perform(node, operands, storage)
     return [cell[0] for cell in storage]
 
 
-def _moved(tape: Recorder, node: Any, operands: list[Array], carrying: slice) -> list[Array]:
+def _moved(
+    tape: Recorder, node: Apply, operands: list[Operand], carrying: slice
+) -> Sequence[Operand]:
+    """Index, reshape or join, by applying the node to slot numbers in place of values.
+
+    `carrying` picks the operands that hold the values. The others, such as indices, must be known.
+    """
     name = type(node.op).__name__
     positions = range(len(operands))[carrying]
     if name == "Join" and node.inputs[0].ndim == 0:  # older PyTensor passes the axis first
@@ -146,7 +172,7 @@ def _moved(tape: Recorder, node: Any, operands: list[Array], carrying: slice) ->
     return results if name.startswith("Shape") else [Slots(np.asarray(results[0]).astype(int))]
 
 
-def _written(tape: Recorder, node: Any, whole: Array, part: Array, *index: Array) -> Slots:
+def _written(tape: Recorder, node: Apply, whole: Operand, part: Operand, *index: Operand) -> Slots:
     """`whole`, with `part` set or added at the index."""
     if any(isinstance(i, Slots) for i in index):
         raise UnknownOperationError(f"{node.op} at a place that depends on the point")
@@ -164,7 +190,7 @@ def _written(tape: Recorder, node: Any, whole: Array, part: Array, *index: Array
     return tape.apply(Op.ADD, whole, tape.combine(parts.ravel(), matrix))
 
 
-def _product(tape: Recorder, left: Array, right: Array) -> Slots:
+def _product(tape: Recorder, left: Operand, right: Operand) -> Slots:
     """A matrix product, of which one side is data."""
     if isinstance(left, Slots) and isinstance(right, Slots):
         raise UnknownOperationError("a product of two matrices that depend on the point")
@@ -177,14 +203,16 @@ def _product(tape: Recorder, left: Array, right: Array) -> Slots:
     return tape.combine(a, b) if isinstance(left, Slots) else tape.combine(b, a)
 
 
-def _elementwise(tape: Recorder, name: str, operands: list[Array]) -> Array:
+def _elementwise(tape: Recorder, name: str, operands: list[Operand]) -> Operand:
+    """Record the scalar operation that PyTensor calls `name`, in terms of a tape's own."""
     do = tape.apply
-    match name.removeprefix("SCALAR"), *operands:
-        case ("ADD" | "MUL" | "MAXIMUM") as name, *terms:
+    name = name.removeprefix("SCALAR")
+    match name, *operands:
+        case (("ADD" | "MUL" | "MAXIMUM"), *terms):
             return reduce(lambda x, y: do(Op[name], x, y), terms)
         case "POW", x, y if not isinstance(y, Slots) and np.size(y) == 1 and np.ravel(y)[0] == 2:
             return do(Op.MUL, x, x)
-        case name, *xs if name in Op.__members__:
+        case _, *xs if name in Op.__members__:
             return do(Op[name], *xs)
         case "SWITCH", condition, x, y if not isinstance(condition, Slots):
             return Slots(np.where(condition, tape.slots(x), tape.slots(y)))

@@ -1,36 +1,51 @@
-"""A tape, and its layout in memory for the compiled loop."""
+"""A tape, and its layout in memory for the compiled loop.
+
+Steps are recorded in the order in which the graph was walked. Here they are sorted by their depth
+in the graph and then by operation, so that the loop in `play` meets long runs of one operation.
+The slots are then renumbered in that order, and constants that no step reads are dropped.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ipm.tape import native
-from ipm.tape.play import Op, quickly
-
-Integers = NDArray[np.int64]
-Vector = NDArray[np.float64]
+from ipm.tape.play import Codes, Floats, Indices, Op, quickly
 
 
 @dataclass(frozen=True)
 class Tape:
-    """The first `size` slots hold the point, and `initial` has a value for every slot.
+    """A function of a point, as a list of scalar steps.
 
-    `steps` has a row (operation, result, x, y) of slots for each. A LINEAR step sums `terms` x to
-    y, each times its coefficient.
+    Attributes
+    ----------
+    size
+        The length of the point, which fills the first slots.
+    initial
+        The value of each slot before any step, with shape (slots,). It supplies the constants.
+    steps
+        A row (operation, result, x, y) for each step, with shape (steps, 4). The last three are
+        slots, except that a LINEAR step sums `coefficients[x:y]` times the slots `terms[x:y]`.
+    terms, coefficients
+        The terms of all LINEAR steps, end to end, each with shape (terms,).
+    outputs
+        The slot of each element of the outputs, flattened and end to end.
+    shapes
+        The shape of each output.
     """
 
     size: int
-    initial: Vector
-    steps: Integers
-    terms: Integers
-    coefficients: Vector
-    outputs: Integers
-    shapes: tuple[tuple[int, ...], ...]  # of the outputs
+    initial: Floats
+    steps: Indices
+    terms: Indices
+    coefficients: Floats
+    outputs: Indices
+    shapes: tuple[tuple[int, ...], ...]
 
     @cached_property
-    def arrays(self) -> tuple[Vector, NDArray[np.uint32]]:
+    def arrays(self) -> tuple[Floats, Codes]:
         """`numbers` and `codes`, as `play` describes them."""
         kinds = self._depths() * (len(Op) + 1) + self.steps[:, 0]
         order = np.argsort(kinds, kind="stable")
@@ -54,12 +69,12 @@ class Tape:
 
     @property
     def address(self) -> list[int]:
-        """What a callback needs to find this tape."""
+        """The address and length of each of `arrays`, by which a callback finds this tape."""
         return [n for array in self.arrays for n in (array.ctypes.data, len(array))]
 
     @property
     def machine_code(self) -> int:
-        """Its address, for a tape with one output. 0 if there is none."""
+        """The address of the machine code of a tape with one output, or 0 if it has none."""
         return self._translated.address if self._translated else 0
 
     @cached_property
@@ -76,12 +91,13 @@ class Tape:
         ]
         return native.translated(self.size, self.initial.tolist(), steps, self.outputs.item())
 
-    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """The tape's one output at a point of shape (size,), and its gradient."""
         point = np.ascontiguousarray(point, float).reshape(self.size)
         gradient = np.empty(self.size)
         return quickly(point, gradient, *self.arrays, self.machine_code), gradient
 
-    def rebased(self, centre: Vector, basis: Vector) -> "Tape":
+    def rebased(self, centre: Floats, basis: Floats) -> "Tape":
         """The tape whose value at z is this one's at centre + basis @ z."""
         # The new point and a slot that holds 1 come first, and the old slots move up behind them.
         size = self.size
@@ -103,9 +119,10 @@ class Tape:
             self.shapes,
         )
 
-    def _depths(self) -> Integers:
-        """Each step lies deeper than those that it reads, so steps of one depth are independent.
+    def _depths(self) -> Indices:
+        """The depth of each step, with shape (steps,).
 
+        Each step lies deeper than those that it reads, so steps of one depth are independent.
         The elements of one vector operation share a depth, which makes for long runs.
         """
         depth = [0] * len(self.initial)

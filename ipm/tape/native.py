@@ -1,5 +1,6 @@
 """A tape and its gradient as straight machine code, which runs twice as fast as it can be played.
 
+The forward and backward passes of `play` are written out as one function with no loops.
 LLVM, which numba brings, translates it without optimising, in about a tenth of a second. The code
 does not keep a NaN in a branch not taken out of the gradient, as `play` does: so wherever it gives
 a number that is not finite, `play` works that point again.
@@ -121,7 +122,11 @@ def _forwards(code: _Writer, step: Instruction, operands: list[str]) -> list[str
 def _passed(
     code: _Writer, step: Instruction, which: int, operands: list[str], found: list[str], pull: str
 ) -> tuple[str, int]:
-    """What a step passes back to one of its operands, and with which sign."""
+    """What a step adds to the adjoint of its operand number `which`, and with which sign.
+
+    `found` is what `_forwards` gave for the step, and `pull` is the adjoint of its result. Each
+    string names a value in the assembly.
+    """
     match step.op, which:
         case Op.LINEAR, _:
             return code.times(pull, _constant(step.coefficients[which])), 1
@@ -158,6 +163,7 @@ def _sloping(step: Instruction) -> Iterator[tuple[int, int]]:
 def _written(
     size: int, initial: Sequence[float], steps: Sequence[Instruction], output: int
 ) -> list[str]:
+    """The assembly that returns the slot `output`, and stores its gradient."""
     code = _Writer()
     value = list(map(_constant, initial))
     found = {}
@@ -186,7 +192,11 @@ def _written(
 def translated(
     size: int, initial: Sequence[float], steps: Sequence[Instruction], output: int
 ) -> Code | None:
-    """None if the tape is too long."""
+    """The machine code of a tape, or None if the tape is too long.
+
+    `size` is the length of the point, `initial` has a value for every slot, and `output` is the
+    slot whose value and gradient are wanted.
+    """
     if len(lines := _written(size, initial, steps, output)) > MOST_INSTRUCTIONS:
         return None
     declared = (f"declare double @{name}(double)" for name in _FUNCTIONS.values())

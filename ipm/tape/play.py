@@ -1,5 +1,15 @@
-"""The compiled loop that plays a tape.
+"""The compiled loop that plays a tape: reverse-mode automatic differentiation.
 
+The forward pass computes v[k] = f(v[a], v[b]) for each step in turn. The backward pass starts from
+an adjoint of 1 for the output, and takes the steps in reverse:
+
+    adjoint[a] += adjoint[k] * df/dv[a]
+    adjoint[b] += adjoint[k] * df/dv[b]
+
+The adjoints of the point's slots are then the gradient. The code calls adjoint[k] the `pull` of a
+step, and a partial derivative a `slope`.
+
+A tape is passed as two flat arrays, so that a C callback can find it from their addresses.
 `numbers` has the constants, then the coefficients of the linear terms. `codes` has the number of
 constants, runs and steps; a row (operation, first step, end) for each run of like steps; the slots
 of all first operands, then of all second ones; the slot of each linear term; and that of each
@@ -9,18 +19,27 @@ sums the terms from its first operand to its second.
 
 import math
 from enum import IntEnum, auto
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
+from numpy.typing import NDArray
 
 from ipm import compiled
 
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+Codes: TypeAlias = NDArray[np.uint32]
+
 
 class Op(IntEnum):
-    """Named as PyTensor names its scalar operations, where it has them."""
+    """Named as PyTensor names its scalar operations, where it has them.
+
+    LINEAR is a weighted sum of slots. KEEP_IF gives its first operand where the second is not
+    zero, and otherwise 0. The comparisons must come last, since the loop tells them by their order.
+    """
 
     LINEAR = auto()
     ADD = auto()
@@ -53,12 +72,13 @@ _compiled = compiled.njit(error_model="numpy")
 
 @_compiled
 def _digamma(x: float) -> float:
+    """The derivative of log gamma, by recurrence up to 10 and then by its asymptotic series."""
     if not x > 0:
         return math.nan
     total = 0.0
     while x < 10:
-        total = total - 1 / x
-        x = x + 1
+        total -= 1 / x
+        x += 1
     s = 1 / (x * x)
     return total + math.log(x) - 0.5 / x - s * (1 / 12 - s * (1 / 120 - s * (1 / 252 - s / 240)))
 
@@ -104,7 +124,7 @@ def _special(op: int, x: float, y: float) -> tuple[float, float, float]:
 
 
 @numba.njit(inline="always")
-def _parts(numbers: Any, codes: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
+def _parts(numbers: Floats, codes: Codes) -> tuple[Floats, Floats, Codes, Codes, Codes, Codes]:
     """The constants, coefficients, runs, first operands, second operands and linear terms."""
     constants = codes[0]
     runs = codes[1]
@@ -121,8 +141,12 @@ def _parts(numbers: Any, codes: Any) -> tuple[Any, Any, Any, Any, Any, Any]:
 
 
 @_compiled
-def forwards(point: Any, numbers: Any, codes: Any) -> tuple[Any, Any]:
-    """The value of every slot, and the slopes of the costlier steps in their two operands."""
+def forwards(point: Floats, numbers: Floats, codes: Codes) -> tuple[Floats, Floats]:
+    """The value of every slot, and the slopes of the costlier steps in their two operands.
+
+    `point` has shape (size,). The values have shape (slots,) and the slopes (steps, 2). The slopes
+    of other steps are left unset, since the backward pass works them out as it goes.
+    """
     constants, coefficients, runs, a, b, terms = _parts(numbers, codes)
     value = np.empty(len(point) + len(constants) + len(a))
     slope = np.empty((len(a), 2))
@@ -174,14 +198,16 @@ def forwards(point: Any, numbers: Any, codes: Any) -> tuple[Any, Any]:
 
 
 @numba.njit(inline="always")
-def _pass_back(adjoint: Any, pull: float, a: int, b: int, slope_a: float, slope_b: float) -> None:
+def _pass_back(
+    adjoint: Floats, pull: float, a: int, b: int, slope_a: float, slope_b: float
+) -> None:
     if pull != 0:  # keeps a NaN in a branch not taken out of the gradient
         adjoint[a] += pull * slope_a
         adjoint[b] += pull * slope_b
 
 
 @_compiled
-def value_and_gradient(point: Any, gradient: Any, numbers: Any, codes: Any) -> float:
+def value_and_gradient(point: Floats, gradient: Floats, numbers: Floats, codes: Codes) -> float:
     """The one output of a tape. Its gradient at `point` is written to `gradient`."""
     value, slope = forwards(point, numbers, codes)
     _, coefficients, runs, a, b, terms = _parts(numbers, codes)
@@ -248,7 +274,9 @@ def _call(_: Any, address: Any, point: Any, gradient: Any) -> Any:
 
 
 @_compiled
-def quickly(point: Any, gradient: Any, numbers: Any, codes: Any, machine_code: int) -> float:
+def quickly(
+    point: Floats, gradient: Floats, numbers: Floats, codes: Codes, machine_code: int
+) -> float:
     """`value_and_gradient`, by the tape's machine code if it has any, and if that is finite."""
     if machine_code:
         value = _call(machine_code, point.ctypes.data, gradient.ctypes.data)
@@ -272,7 +300,7 @@ def special_callback(op: int, x: float, y: float, slope_x: Any, slope_y: Any) ->
 
 
 @_compiled
-def _tape_at(tapes: Any, which: int) -> tuple[Any, Any]:
+def _tape_at(tapes: Any, which: int) -> tuple[Floats, Codes]:
     """`tapes` has the address and length of each tape's two arrays, then that of machine code."""
     at = numba.carray(tapes, (2, 4), np.int64)[which]
     numbers = numba.carray(_pointer(at[0]), at[1], np.float64)
@@ -283,7 +311,7 @@ def _tape_at(tapes: Any, which: int) -> tuple[Any, Any]:
 def logp_callback(size: int, point: Any, gradient: Any, logp: Any, tapes: Any) -> int:
     """What nutpie calls, from many threads and without Python. 1 rejects the point."""
     slopes = numba.carray(gradient, size)
-    (numbers, codes) = _tape_at(tapes, 0)
+    numbers, codes = _tape_at(tapes, 0)
     machine_code = numba.carray(tapes, 9, np.int64)[8]
     logp[0] = quickly(numba.carray(point, size), slopes, numbers, codes, machine_code)
     return 0 if math.isfinite(logp[0] + slopes.sum()) else 1

@@ -1,16 +1,19 @@
-"""Scalar steps, collected into a tape."""
+"""Scalar steps, collected into a tape and simplified as they come.
+
+No step is recorded if its operands are constants, if it was recorded before, or if its result is
+plain, as that of x + 0 is. Logarithms and powers of exponentials are rewritten, as in
+log(exp(a) exp(b)) = a + b and exp(a)^b = exp(a b). Linear algebra is unrolled into scalar steps.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from ipm.tape.layout import Tape
-from ipm.tape.play import Op
-
-Array: TypeAlias = Any  # a NumPy array, a tensor or Slots
+from ipm.tape.play import Indices, Op
 
 _FOLDED: dict[Op, Callable[[float, float], float]] = {
     Op.ADD: np.add,
@@ -34,10 +37,16 @@ _KEEPING_POSITIVE = {Op.ADD, Op.MUL, Op.TRUEDIV, Op.MAXIMUM}
 class Slots:
     """An array that depends on the point: the slot of each of its elements."""
 
-    at: NDArray[np.int64]
+    at: Indices
+
+
+# An array that depends on the point, or one whose values are known already.
+Operand: TypeAlias = Slots | ArrayLike
 
 
 class Recorder:
+    """Collects the steps of functions of a point that has `size` elements."""
+
     def __init__(self, size: int) -> None:
         self._size = size
         self._initial: list[float] = [0.0] * size
@@ -52,7 +61,8 @@ class Recorder:
         self.zero = self._constant(0.0)
         self.one = self._constant(1.0)
 
-    def slots(self, operand: Array) -> NDArray[np.int64]:
+    def slots(self, operand: Operand) -> Indices:
+        """The slot of each element, in the operand's shape. Known values become constants."""
         if isinstance(operand, Slots):
             return operand.at
         values = np.asarray(operand, dtype=float)
@@ -76,13 +86,17 @@ class Recorder:
                 self._positive.add(slot)
         return self._seen[op, a, b]
 
-    def apply(self, op: Op, x: Array, y: Array = 0.0) -> Slots:
+    def apply(self, op: Op, x: Operand, y: Operand = 0.0) -> Slots:
+        """The operation on each pair of elements, after broadcasting. Unary ones ignore `y`."""
         xs, ys = np.broadcast_arrays(self.slots(x), self.slots(y))
         pairs = zip(xs.ravel().tolist(), ys.ravel().tolist(), strict=True)
         return Slots(np.array([self.step(op, a, b) for a, b in pairs], int).reshape(xs.shape))
 
-    def combine(self, at: NDArray[np.int64], coefficients: Array = 1.0) -> Slots:
-        """The sums over the last axis of coefficients times slots."""
+    def combine(self, at: Indices, coefficients: ArrayLike = 1.0) -> Slots:
+        """The sums over the last axis of coefficients times slots.
+
+        The two broadcast to a shape (..., terms), and the result has shape (...).
+        """
         at, coefficients = np.broadcast_arrays(at, coefficients)
         results = np.empty(at.shape[:-1], dtype=int)
         for index in np.ndindex(results.shape):
@@ -91,7 +105,7 @@ class Recorder:
             results[index] = self._linear(tuple(terms))
         return Slots(results)
 
-    def finish(self, outputs: Sequence[Array]) -> Tape:
+    def finish(self, outputs: Sequence[Operand]) -> Tape:
         """The tape of the steps that the outputs need."""
         arrays = [self.slots(output) for output in outputs]
         results = np.array([slot for array in arrays for slot in array.flat], int)
@@ -113,7 +127,10 @@ class Recorder:
         )
 
     def _known(self, op: Op, a: int, b: int) -> int | None:
-        """Much of a vector's arithmetic is idle for some elements, such as growth in no months."""
+        """The slot that holds the result already, or None if a step is needed.
+
+        Much of a vector's arithmetic is idle for some elements, such as growth in no months.
+        """
         zero = self.zero
         one = self.one
         if op in _FOLDED and a in self._constants and b in self._constants:
@@ -149,7 +166,7 @@ class Recorder:
         return None
 
     def _is_power(self, slot: int) -> bool:
-        """Of e: an exponential, or a constant above zero."""
+        """Whether the slot is a power of e: an exponential, or a constant above zero."""
         if slot in self._constants:
             return slot in self._positive
         return slot in self._powers and self._powers[slot][0] == Op.EXP
@@ -181,8 +198,11 @@ class Recorder:
             self._terms += terms
         return self._seen[terms]
 
-    def cholesky(self, matrix: NDArray[np.int64]) -> Slots:
-        """The lower factor. Zeros are skipped, so a banded matrix takes few steps."""
+    def cholesky(self, matrix: Indices) -> Slots:
+        """The lower Cholesky factor of a matrix of slots. Both have shape (n, n).
+
+        Zeros are skipped, so a banded matrix takes few steps.
+        """
         lower = np.where(np.tri(len(matrix), dtype=bool), matrix, self.zero)
         for j in range(len(lower)):
             lower[j, j] = self.step(Op.SQRT, lower[j, j], self.zero)
@@ -193,10 +213,11 @@ class Recorder:
                     lower[i, k] = self._less_product(lower[i, k], lower[i, j], lower[k, j])
         return Slots(lower)
 
-    def substitute(
-        self, triangle: NDArray[np.int64], vector: NDArray[np.int64], lower: bool
-    ) -> Slots:
-        """The x for which triangle @ x is the vector."""
+    def substitute(self, triangle: Indices, vector: Indices, lower: bool) -> Slots:
+        """The x for which triangle @ x is the vector, by forward or back substitution.
+
+        `triangle` has shape (n, n), and `lower` says which half is filled. `vector` has shape (n,).
+        """
         x = vector.copy()
         order = np.arange(len(vector))[:: 1 if lower else -1]
         for done, i in enumerate(order):
