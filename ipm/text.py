@@ -29,7 +29,7 @@ def with_range(q05: float, median: float, q95: float) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """To the error's first digit or two, since further ones are chance."""
+    """A value and its standard error, rounded to the error's first digit or two: 0.81 (0.03)."""
     if math.isnan(value):
         return "-"
     if not error > 1e-6 * abs(value):
@@ -44,7 +44,7 @@ def exact(value: float) -> str:
 
 
 def chance(probability: float) -> str:
-    """Simulation cannot show that something is certain, or impossible."""
+    """A percentage, but never 0% or 100%: simulation cannot show that something is certain."""
     return (
         "<1%" if probability <= 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
     )

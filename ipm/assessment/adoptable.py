@@ -22,9 +22,13 @@ COSTLY_HARVEST = 0.15
 
 
 def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Advice:
-    """`action` is the one that holds this year: the decision's, or a standing one."""
+    """The advice, with its range of near-best quotas, other policies and cautions added.
+
+    `action` is the one that holds this year: the decision's, or one that stands from earlier in
+    a cycle.
+    """
     spec = fit.spec
-    offered = fit.spec.offered
+    offered = spec.offered
     found = policies.prices(fit, decision.strategy)
     results, errors = (x.to_dict("index") for x in (found.summary, found.standard_errors))
     decided = not advice.cycle or advice.cycle.first == advice.year
@@ -69,7 +73,7 @@ def near_best(fit: Fit, decision: Decision) -> Range:
 
 
 def quota_of(rule: HarvestRule, fit: Fit) -> float:
-    """At the median size."""
+    """The quota that a rule gives at the median population size, rounded if it is not whole."""
     size = np.full((1, 1), np.median(fit.population))
     quota = rule.action(Knowledge(0, size, last_quota=fit.spec.offered.last)).item()
     return float(f"{quota:.3g}" if round(quota, 9) % 1 else f"{quota:.12g}")
@@ -78,7 +82,7 @@ def quota_of(rule: HarvestRule, fit: Fit) -> float:
 def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
     """Where a limit decided the advice outright, or could not be kept."""
     constraints = fit.spec.constraints
-    (_, risks, size) = decision.prospects
+    _, risks, size = decision.prospects
     offered = constraints.offered
     objective = constraints.objective
     options = constraints.options
@@ -126,7 +130,7 @@ def _on_limits(fit: Fit, decision: Decision) -> Iterator[str]:
 def _on_standing(fit: Fit, decision: Decision, action: float) -> Iterator[str]:
     """Within a cycle the action stands, whatever has become of the population."""
     constraints = fit.spec.constraints
-    (_, risks, size) = decision.prospects
+    _, risks, size = decision.prospects
     actions = np.r_[action]
     broken = constraints.broken(actions, size, np.interp(actions, constraints.options, risks), None)
     if keys := [key for key, each in broken.items() if each.any()]:
@@ -153,7 +157,7 @@ def _on_inertia(fit: Fit, quota: float, unlimited: float | None) -> Iterator[str
 
 def _on_size(fit: Fit, quota: float, action: float) -> Iterator[str]:
     spec = fit.spec
-    offered = fit.spec.offered
+    offered = spec.offered
     bags = fit.timeline.bags
     size = float(np.median(fit.population))
     rates = bags / fit.abundance.median()[bags.index]

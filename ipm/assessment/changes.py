@@ -45,9 +45,10 @@ def compare(earlier: StoredYear, now: Assessment) -> Comparison:
     if before.year == now.advice.year:
         runs = (asdict(advice.provenance.sampling) for advice in (before, now.advice))
         settings += changed_settings(*runs)
-    was = before.provenance.extend
-    extend = now.advice.provenance.extend
-    settings += [SettingChange(key="extend", before=was, after=extend)] * (was != extend)
+    old_extend = before.provenance.extend
+    new_extend = now.advice.provenance.extend
+    if old_extend != new_extend:
+        settings.append(SettingChange(key="extend", before=old_extend, after=new_extend))
     causes = _causes(earlier, now)
     split = now.advice.had_all_checks and causes and before.year < now.advice.year
     comparison = Comparison(
@@ -113,13 +114,16 @@ def _with_aims(spec: BaseSpec, aims: dict[str, Any]) -> BaseSpec:
 
 
 def _advised(spec: BaseSpec, aims: dict[str, Any], models: pd.DataFrame, now: Assessment) -> float:
-    """On this year's state."""
+    """The quota that these weighted models and aims would advise at this year's state."""
     models = spec.for_this_year(models, now.fit.timeline.known)
     return solve_passive(ModelSet(_with_aims(spec, aims), models)).advise(now.fit.state)
 
 
 def _causes(earlier: StoredYear, now: Assessment) -> dict[str, float]:
-    """Move from the earlier quota to this one in steps, changing one thing in each."""
+    """Move from the earlier quota to this one in steps, changing one thing in each.
+
+    The result has the change in quota that is due to each cause. These add up to the whole change.
+    """
     old = earlier.spec
     new = now.case.spec
     if now.advice.cycle and now.advice.cycle.first < now.advice.year:

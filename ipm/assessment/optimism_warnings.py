@@ -48,7 +48,11 @@ def _set_aside(fit: Fit, spec: ThetaLogisticSpec, quota: float) -> Iterator[str]
 
 
 def trend(counts: pd.DataFrame) -> tuple[float, float]:
-    """The yearly slope that the log counts of all series share, and its standard error."""
+    """The yearly slope that the log counts of all series share, and its standard error.
+
+    `counts` has a row for each year and a column for each series. Each series has an intercept of
+    its own. With too few years, the slope is 0 and its standard error is infinite.
+    """
     made = counts.stack().dropna()
     years = pd.Series(made.index.get_level_values(0), made.index)
     logs = pd.Series(np.log(at_least_half(made)), made.index)

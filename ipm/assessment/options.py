@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ipm.arrays import Floats
 from ipm.assessment.advice import Chances, Frozen, Interval
 from ipm.decision import outlook
 from ipm.decision.strategy import Strategy
@@ -57,7 +58,11 @@ class Options(Frozen):
 def options(
     fit: Fit, strategy: Strategy, quotas: Sequence[float], max_risk: float | None
 ) -> Options:
-    """They meet the same runs as the options of the advice do."""
+    """What each of the `quotas` would do, and the largest quota whose risk is within `max_risk`.
+
+    With no `max_risk`, the model file's is used. The projections use the same random draws as the
+    options in the advice, so the two can be compared.
+    """
     spec = fit.spec
     year = fit.timeline.year
     offered = spec.offered
@@ -65,10 +70,11 @@ def options(
     seasons = offered.decided_in(year) + offered.years - year
     runs = outlook.Runs(fit.belief, fit.sampling.seed, seasons, fit.timeline.covariates.iloc[-1:])
 
-    def sizes(quota: float) -> np.ndarray:
+    def sizes(quota: float) -> Floats:
+        """The projected population, with shape (years, runs)."""
         return runs.project(strategy, quota, seasons, outlook.YEARS_AHEAD, "quota").population
 
-    def risk(ahead: np.ndarray) -> float:
+    def risk(ahead: Floats) -> float:
         return float(np.mean(ahead[0] < objective.too_few))
 
     outcomes = [
@@ -107,7 +113,7 @@ def options(
 
 
 def usual_quotas(fit: Fit, strategy: Strategy) -> list[float]:
-    """None, the best and the one in force; or each package's expected bag."""
+    """A closed season, the best quota, and the one in force or each package's expected bag."""
     offered = fit.spec.offered
     others = _quotas_on_offer(fit, strategy) if offered.UNIT == "package" else [offered.last or 0.0]
     return sorted({0.0, strategy.advise(fit.state), *others})
@@ -118,12 +124,16 @@ def _quotas_on_offer(fit: Fit, strategy: Strategy) -> list[float]:
     return sorted(strategy.quota_for(fit.state, action) for action in fit.spec.offered.options)
 
 
-def _interval(sizes: np.ndarray) -> Interval:
+def _interval(sizes: Floats) -> Interval:
     return Interval(**{name: np.quantile(sizes, level) for name, level in QUANTILES.items()})
 
 
-def _as_actions(fit: Fit, strategy: Strategy, quotas: Sequence[float]) -> np.ndarray:
-    """For a model that sets a rate, the rate whose expected bag it is. NaN past the largest."""
+def _as_actions(fit: Fit, strategy: Strategy, quotas: Sequence[float]) -> Floats:
+    """The action for each quota, with shape (quotas,).
+
+    That is the quota itself, unless the model sets a harvest rate. Then it is the rate whose
+    expected bag is that quota, or NaN if even the largest rate gives less.
+    """
     if not strategy.sets_rate:
         return np.array(quotas, float)
     rates = np.linspace(0, fit.spec.offered.max, 9)

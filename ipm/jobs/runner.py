@@ -38,9 +38,26 @@ def run_jobs(
 ) -> dict[Key, Any]:
     """What `work` makes of each job, or else the IpmError that stopped that job.
 
-    A result must suit JSON, and depend on its job alone. Or `store`, which runs in this process,
-    puts it away and gives a receipt in its place; `is_stored` checks an interrupted batch's.
-    Jobs that hold a user's code are not `resumable`, since that may have changed in between.
+    Parameters
+    ----------
+    work
+        Runs one job. Its result must depend on that job alone, and must suit JSON unless `store`
+        is given.
+    jobs
+        The jobs, by key. The returned dictionary has the same keys, in the same order.
+    workers
+        Where the jobs run.
+    noun
+        What the progress messages call the jobs, in the plural.
+    store
+        Saves a result, in this process, and returns a receipt that takes the result's place.
+    is_stored
+        Says whether a receipt from an interrupted batch is still good. If not, its job runs again.
+    in_order
+        Whether to handle the results in the order of `jobs`, and not as they arrive.
+    resumable
+        Whether the results of an interrupted batch may be reused. Give False for jobs that hold a
+        user's code, since that may have changed in between.
     """
     names = {
         key: journal.name_of(work, job) if resumable else uuid4().hex for key, job in jobs.items()
@@ -63,7 +80,7 @@ def run_jobs(
             elif not isinstance(outcome, IpmError):
                 journal.write(names[key], {"result": outcome})
             outcomes[key] = outcome
-            failed = failed + isinstance(outcome, IpmError)
+            failed += isinstance(outcome, IpmError)
             left = (time.monotonic() - began) / done * (len(waiting) - done)
             log.info(_progress(len(outcomes), len(jobs), noun, failed, left))
     if not any(isinstance(outcome, WorkerError) for outcome in outcomes.values()):
@@ -92,6 +109,7 @@ def _resumed(
 
 
 def _ordered(outcomes: Iterator[tuple[Key, Any]], keys: Iterable[Key]) -> Iterator[tuple[Key, Any]]:
+    """The outcomes in the order of `keys`. Those that come early are held back."""
     early: dict[Key, Any] = {}
     for key in keys:
         while key not in early:
@@ -111,6 +129,7 @@ def _finished(work: Callable[[Job], Any], jobs: Mapping[Key, Job], workers: Work
 def _on_pool(
     work: Callable[[Job], Any], jobs: Mapping[Key, Job], pool: Pool
 ) -> Iterator[tuple[Key, Any]]:
+    """Each job's key and outcome, as it ends. A job whose worker dies is tried again."""
     queue = deque(jobs)
     losses = Counter[Key]()
     running: dict[Future, Key] = {}
@@ -122,9 +141,8 @@ def _on_pool(
             if running and any(losses[key] for key in (queue[0], *running.values())):
                 break
             key = queue.popleft()
-            running[pool.submit(task.perform, cloudpickle.dumps((work, jobs[key])), software())] = (
-                key
-            )
+            message = cloudpickle.dumps((work, jobs[key]))
+            running[pool.submit(task.perform, message, software())] = key
         ended = wait(running, PATIENCE_SECONDS, FIRST_COMPLETED).done
         if not ended and not size:
             log.warning("The scheduler has no workers. The job goes on when one joins")

@@ -112,8 +112,8 @@ def _predictive(fit: Fit, group: xr.Dataset, source: str) -> Figure:
             label = style.labelled(label, units)
             axes.set_ylim(bottom=0)
         style.amounts(axes.yaxis, label, ticks=4)
-        held = held + int(((q05 <= counts) & (counts <= q95)).sum())
-        total = total + len(years)
+        held += int(((q05 <= counts) & (counts <= q95)).sum())
+        total += len(years)
     if len(shown) < len(names):
         figure.suptitle(f"The first {len(shown)} of {len(names)} series")
     figure.set_label(

@@ -66,11 +66,11 @@ def cumulative(*simulations: Simulation, measures: Sequence[str] = tuple(MEASURE
 
 def _cumulative_panel(axes: Axes, simulation: Simulation, measure: str, ticks: int) -> None:
     spec = simulation.spec
-    top = simulation.spec.offered.step
+    top = spec.offered.step
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.DASHES))
     for name, distributions in simulation.distributions.items():
         shares = distributions[measure].cumulative()
-        (colour, dashes) = next(looks)
+        colour, dashes = next(looks)
         if shares.empty:  # one year has no change of quota
             continue
         end = float(distributions[measure].quantile(0.998))

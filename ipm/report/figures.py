@@ -93,7 +93,7 @@ def trajectory(fit: Fit) -> Figure:
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
     for i, name in enumerate(spec.counts):
         counts = fit.timeline.counts[name].dropna()
-        (colour, marker) = next(looks)
+        colour, marker = next(looks)
         label = f"Count: {name}" + (f" ÷ {number(coverage[i], 2)}" if coverage[i] != 1 else "")
         when = counts.index + spec.into_year(spec.series[name].month) / 12
         listed = len(counts) and i < 9  # more would crowd out the plot

@@ -73,7 +73,7 @@ def quota_by_total(*simulations: Simulation) -> Figure:
             if isinstance(manager, ByTotal):
                 label = f"{name}, {simulation.aim}"
                 quotas = manager.strategy.quota_at(sizes)
-                (colour, dashes) = next(looks)
+                colour, dashes = next(looks)
                 axes.step(sizes, quotas, where="mid", color=colour, ls=dashes, label=label)
     style.goal_band(axes, spec.objective, upright=True)
     axes.set_xlim(0, sizes[-1])

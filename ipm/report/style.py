@@ -17,8 +17,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ipm.arrays import Floats
 from ipm.parts import Goal
 from ipm.text import exact
 
@@ -67,7 +68,7 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
 class Panel(Axes):
     """Measures its labels once for each drawing. The layout asks twice, and that is slow."""
 
-    _overhang: NDArray[np.float64] | None = None
+    _overhang: Floats | None = None
 
     def get_tightbbox(
         self, *args: Any, for_layout_only: bool = False, **kwargs: Any

@@ -58,7 +58,7 @@ _REMARK = _STATUS | folded(
     "kilde bemerkung anmerkung quelle opmerking bron remarque fuente"
 )
 # Words for columns that accompany a series, such as its standard error, and cannot be the series.
-# The first set counts anywhere in a heading, and the second only as a whole heading.
+# The first set counts anywhere in a heading, and the second only if no other word is unknown.
 _ERROR = folded("se sd cv ci lcl ucl lci uci lower upper error err std stderr variance")
 _AUXILIARY = folded(
     "low high min max var q p quantile sample size sites effort week day row lat lon latitude "

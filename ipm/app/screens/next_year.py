@@ -156,7 +156,7 @@ def _next_year(case: "ipm.Case", name: str, advised: int | None) -> int | None:
     If those differ, the user must say which is meant.
     """
     spec = case.spec
-    series = case.spec.dated_by[name]
+    series = spec.dated_by[name]
     last = case.data[name].last_valid_index()
     years = [] if last is None else [last + 1]
     if advised is not None:
