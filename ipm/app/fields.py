@@ -6,10 +6,12 @@ Nothing is judged here. What is typed goes into the file's keys, and their valid
 import hashlib
 import math
 import re
+import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+import tomlkit
 from htmltools import Tag, TagChild, tags
 
 from ipm.inputs.unfilled import MARK
@@ -21,6 +23,8 @@ MONTH_CHOICES = {month: month.capitalize() for month in MONTHS}
 # The ways to write an uncertain quantity: its keys, and the words for the two boxes.
 FORMS = {"range": ("low", "high"), "mean": ("mean", "sd"), "exact": ()}
 FORM_NAMES = {"range": "90% sure between", "mean": "Mean and SD", "exact": "Exactly"}
+# A prior that names its distribution has no boxes. It is a further choice, whose value is its TOML.
+AS_WRITTEN = "As in the model file"
 # In much of Europe a point marks thousands.
 _TWO_READINGS = r"[1-9]\d{0,2}\.\d{3}"
 _SPACED = r"\d{1,3}(\s\d{3})+(\.\d*)?"
@@ -41,7 +45,7 @@ def number_in(text: str) -> Any:
 
 
 def explained(problem: str) -> str:
-    """With the ways to write a value that it refuses for having two readings."""
+    """The problem, with advice added if it refuses a number such as 37.500 as ambiguous."""
     if found := re.search(f"'({_TWO_READINGS})'", problem):
         whole = found[1].replace(".", "")
         return f"{problem}. Write {whole} if the point marks thousands, and {found[1]}0 if not"
@@ -49,7 +53,7 @@ def explained(problem: str) -> str:
 
 
 def id_of(*parts: object) -> str:
-    """Whatever a series is called."""
+    """An HTML id for these parts, which is valid whatever a series is called."""
     return "f" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
 
@@ -65,14 +69,20 @@ class Field:
     choices: Mapping[str, str] = field(default_factory=dict)
     empty: str = "Choose…"
     folded: bool = False
-    quotes: str = ""  # the section whose values bear on it
+    quotes: str = ""  # the section whose series' ranges are added to the hint
 
     @property
     def id(self) -> str:
         return id_of(*self.key)
 
     def value(self, typed: Sequence[str]) -> Any:
+        """The key's value, from the text of each of the field's boxes. None leaves the key out.
+
+        For a prior, the first text says in which form it is given.
+        """
         texts = [str(text).strip() for text in typed]
+        if self.kind == "prior" and texts and texts[0] not in FORMS:
+            return tomllib.loads(f"prior = {texts[0]}")["prior"]
         filled = [text for text in (texts[1:] if self.kind == "prior" else texts) if text]
         if not filled:
             return MARK if self.required else None
@@ -121,16 +131,33 @@ class Field:
 
     def _prior(self, value: Any, described: dict[str, Any]) -> Tag:
         keys = set(value) if isinstance(value, dict) else set()
+        if "distribution" in keys:
+            written = _as_toml(value)
+            choices = {written: AS_WRITTEN, **FORM_NAMES}
+            note = tags.code(written, class_="written")
+            return self._prior_boxes(choices, written, None, None, described, note)
         form = next((name for name, own in FORMS.items() if set(own) == keys), None)
         if isinstance(value, list) or form is None:
             return tags.div("Set in the model file, and kept as it is.", class_="kept")
         form = "range" if value is None else form
         first, second = [value[key] for key in FORMS[form]] if keys else (value, None)
+        return self._prior_boxes(FORM_NAMES, form, first, second, described)
+
+    def _prior_boxes(
+        self,
+        choices: Mapping[str, str],
+        chosen: str,
+        first: Any,
+        second: Any,
+        described: dict[str, Any],
+        note: TagChild = None,
+    ) -> Tag:
         return tags.div(
-            select(FORM_NAMES, form, {"aria-label": f"{self.label}: how it is given"}),
+            select(choices, chosen, {"aria-label": f"{self.label}: how it is given"}),
             _box(first, True, described, id=self.id),
             tags.span("and"),
             _box(second, True, described, aria_label=f"{self.label}: second value"),
+            note,
             class_="boxes",
         )
 
@@ -146,6 +173,12 @@ def beside(fields: Sequence[Field], problems: Sequence[str]) -> dict[str, str]:
             if re.search(rf"(?:^|: )(?:{own}[:.\[ ]|{section}: .*\b{key}\b)", problem):
                 placed.setdefault(each.id, problem)
     return placed
+
+
+def _as_toml(table: Mapping[str, Any]) -> str:
+    inline = tomlkit.inline_table()
+    inline.update(table)
+    return f"{{ {inline.as_string()[1:-1]} }}"
 
 
 def _month(written: Any) -> Any:

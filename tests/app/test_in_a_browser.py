@@ -259,6 +259,29 @@ def test_saving_keeps_comments_and_notices_another_editor(app, page):
     assert model.read_text() == theirs.replace("step = 1000", "step = 500")
 
 
+def test_a_prior_that_names_its_distribution_stays_until_it_is_replaced(app, page):
+    written = '{ distribution = "uniform", min = 80000, max = 300000 }'
+    text = re.sub(r"(?m)^(carrying_capacity = )\{.*?\}", rf"\1{written}", PINK.read_text())
+    model = opened(app, page, "named", text)
+    before = model.read_text()
+    go(page, "Assumptions")
+    label = "Size with no hunting (carrying capacity)"
+    save = page.get_by_role("button", name="Save", exact=True)
+    expect(page.locator(".written", has_text=written)).to_be_visible()
+    expect(box(page, label)).to_have_count(0)
+    box(page, "Goal").fill("61000")
+    save.click()
+    expect(page.locator("#saved")).to_be_visible()
+    assert model.read_text() == before.replace("goal = 60000", "goal = 61000")
+
+    box(page, f"{label}: how it is given").select_option("exact")
+    expect(page.locator(".written", has_text=written)).to_be_hidden()
+    box(page, label).fill("150000")
+    save.click()
+    expect(page.locator("#saved")).to_be_visible()
+    assert tomllib.loads(model.read_text())["population"]["carrying_capacity"] == 150_000
+
+
 def test_an_example_opens_and_a_name_is_shown_as_text(app, page):
     markup = '"><img src=x onerror=alert(1)>'
     page.get_by_role("button", name="Pink-footed goose, Svalbard population", exact=True).click()
