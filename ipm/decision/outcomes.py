@@ -82,6 +82,11 @@ class Outcomes:
         even = np.full(own.sum(), 1 / own.sum())
         return Outcomes(self.models, self.rows[own], self.shocks[:, own], even)
 
+    def of_models(self, rows: Numeric) -> "Outcomes":
+        """The outcomes of these models. Their probabilities add up to the models' weight."""
+        own = np.isin(self.rows, rows)
+        return Outcomes(self.models, self.rows[own], self.shocks[:, own], self.chances[own])
+
     def grow(self, sizes: Numeric, covariates: Named) -> tuple[Numeric, Named]:
         """As `Process.grow`, with the outcomes on the last axis, and less any other take."""
         process = self.models.process(self.rows)

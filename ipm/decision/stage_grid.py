@@ -18,11 +18,13 @@ SHARE_POINTS = {2: 9, 3: 4}
 # The total's axis is evenly spaced within about this share of the goal, and coarser beyond.
 FINE_WIDTH = 0.3
 FINE_STEP = 1 / 80
+# Stands in for a divisor of zero.
+TINY = 1e-300
 
 
 def coordinates(sizes: Values) -> list[Values]:
     remaining = np.cumsum(sizes[::-1], axis=0)[::-1]
-    return [remaining[0], *(sizes[:-1] / np.maximum(remaining[:-1], 1e-300))]
+    return [remaining[0], *(sizes[:-1] / np.maximum(remaining[:-1], TINY))]
 
 
 @dataclass(frozen=True)

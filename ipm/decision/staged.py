@@ -1,19 +1,21 @@
 """The harvest decision when the state is the stages at the census, and this year's covariates.
 
-A year has two steps. Growth depends on the model and on chance, but not on the action; harvest
-depends on the action alone. So with W the value of a census before its covariates are seen,
+A year has two steps. Growth depends on the model and on chance, but not on the action. Harvest and
+noise follow, and are the same for all the models in one of the `harvest_classes`. Let W be the
+value of a census before its covariates are seen. Then
 
-    action value = Growth (reward + Harvest W)
+    action value = sum over the classes c of  Growth_c (reward_c + Harvest_c Noise_c W)
 
-where both are sparse matrices, and the models are averaged once, inside Growth. An action that
-holds for several seasons earns the mean of their rewards: the seasons are chained within each
-model, and only then averaged. The horizon and the ties are those of the scalar problem.
+Growth, Harvest and Noise are sparse matrices. Growth_c includes the weights of the models in c, so
+they are averaged only once. An action that holds for several seasons earns the mean of their
+rewards: the seasons are chained within each model, and only then averaged. The horizon and the
+rule for ties are the same as in `scalar`.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import pandas as pd
@@ -22,8 +24,9 @@ from scipy import sparse
 from ipm.arrays import Named, Numeric
 from ipm.decision import constrained, mdp
 from ipm.decision.grid import Values
+from ipm.decision.harvest_classes import HarvestClass, harvest_classes
 from ipm.decision.outcomes import OUTCOMES, Cases, Outcomes, cases, outcomes
-from ipm.decision.stage_grid import StageGrid, covering_grid
+from ipm.decision.stage_grid import TINY, StageGrid, covering_grid
 from ipm.decision.strategy import HORIZON, Prospects, State, Strategy
 from ipm.errors import InputError
 from ipm.parts import BaseSpec, Knowledge, ModelSet
@@ -42,28 +45,19 @@ class StagedProblem:
     outcomes: Outcomes
 
     @cached_property
-    def _hunted(self) -> tuple[Values, Values]:
-        """Each action from each grown size: what each fate leaves (the last axis), and the bag."""
-        spec = self.models.spec
-        left, bag = self.models.process(0).act(self.grid.sizes[..., None], spec.offered.options)
-        return left[..., None] * spec.population.fates[0], bag
-
-    @cached_property
-    def harvest(self) -> tuple[sparse.csr_array, Values]:
-        """The reader of what is left, and the reward."""
-        spec = self.models.spec
-        (left, bag) = self._hunted
-        chances = np.array(spec.population.fates[1])
-        reward = spec.reward(left.sum(axis=0), bag[..., None]) @ chances
-        return self.grid.reader(left.reshape(len(left), -1, len(chances)), chances), reward
+    def classes(self) -> list[HarvestClass]:
+        return harvest_classes(self.models, self.grid)
 
     def risks(self, sizes: Values, given: Cases) -> Values:
         """The chance of too few animals at the next census. Zero if no limit asks."""
         spec = self.models.spec
         if spec.objective.max_risk is None:
             return np.zeros((len(given) * sizes.shape[1], len(spec.offered.options)))
-        too_few = self._hunted[0].sum(axis=0) < spec.objective.too_few
-        return self.growth(sizes, given, self.outcomes) @ (too_few @ spec.population.fates[1])
+        parts = (
+            self.growth(sizes, given, self.outcomes.of_models(each.rows)) @ each.risk
+            for each in self.classes
+        )
+        return reduce(np.add, parts)
 
     def growth(self, sizes: Values, given: Cases, chance: Outcomes) -> sparse.csr_array:
         blocks = np.array_split(sizes, -(-sizes[0].size * len(chance.rows) // BLOCK), axis=1)
@@ -84,43 +78,43 @@ class StagedProblem:
             for model in models
         ]
 
-    @cached_property
-    def held_harvest(self) -> sparse.csr_array:
-        """Harvest, for values that have a column for each action because it is held."""
-        reader = self.harvest[0].tocoo()
-        actions = len(self.models.spec.offered.options)
-        places = reader.row, reader.col * actions + reader.row % actions
-        return sparse.csr_array((reader.data, places), shape=(reader.shape[0],) * 2)
-
     def problem(self, sizes: Values, given: Cases) -> mdp.Problem:
-        reader, reward = self.harvest
-        through = self._through(sizes, given)
+        years = self.models.spec.offered.years
+        cycles = [(each, self._through_cycle(each, sizes, given)) for each in self.classes]
 
         def expect(value: Values) -> Values:
-            unseen = self.future.chances @ value.reshape(*value.shape[:-1], len(self.future), -1)
-            left = reader @ unseen if value.ndim == 1 else self.held_harvest @ unseen.T.ravel()
-            return through(left.reshape(reward.shape), 0.0)
+            by_case = value.reshape(*value.shape[:-1], len(self.future), -1)
+            unseen = (self.future.chances @ by_case).T
+            return reduce(np.add, (through(each.expect(unseen), 0.0) for each, through in cycles))
 
-        share = reward / self.models.spec.offered.years
-        return mdp.Problem(through(share, share), expect)
+        rewards = (through(each.reward / years, each.reward / years) for each, through in cycles)
+        return mdp.Problem(reduce(np.add, rewards), expect)
 
-    def _through(self, sizes: Values, given: Cases) -> Callable[[Values, Numeric], Numeric]:
-        """The expectation of a result of the last season, plus one of each season before it."""
+    def _through_cycle(
+        self, harvest: HarvestClass, sizes: Values, given: Cases
+    ) -> Callable[[Values, float | Values], Values]:
+        """One class's part of an expectation over all the seasons of an action.
+
+        Returns
+        -------
+        Callable
+            It takes a result of the last season, and a result that each earlier season adds, both
+            as (grown sizes, actions). It gives their expected sum, times the weight of the class.
+        """
         if (years := self.models.spec.offered.years) == 1:
-            pooled = self.growth(sizes, given, self.outcomes)
+            pooled = self.growth(sizes, given, self.outcomes.of_models(harvest.rows))
             return lambda last, _: pooled @ last
         weights = self.models.weights
-        firsts = [self.growth(sizes, given, self.outcomes.of_model(m)) for m in range(len(weights))]
+        firsts = {
+            row: self.growth(sizes, given, self.outcomes.of_model(row)) for row in harvest.rows
+        }
 
-        def chained(last: Values, earlier: Numeric, later: sparse.csr_array) -> Values:
+        def chained(row: int, last: Values, earlier: float | Values) -> Values:
             for _ in range(years - 1):
-                last = earlier + (self.held_harvest @ (later @ last).ravel()).reshape(last.shape)
-            return last
+                last = earlier + harvest.expect(self.later_growth[row] @ last)
+            return weights[row] * (firsts[row] @ last)
 
-        return lambda last, earlier: sum(
-            weight * (first @ chained(last, earlier, later))
-            for weight, first, later in zip(weights, firsts, self.later_growth, strict=True)
-        )
+        return lambda last, earlier: reduce(np.add, (chained(row, last, earlier) for row in firsts))
 
 
 @dataclass(frozen=True, repr=False)
@@ -218,22 +212,25 @@ class StagedStrategy(Strategy):
         chance = outcomes(models, 8 * OUTCOMES)
         given = cases(self.spec.used_covariates, known)
         grown = (chance.grow(sizes[..., None], given.at(case))[0] for case in range(len(given)))
-        bags = [models.process(0).act(each, np.asarray(action)[..., None])[1] for each in grown]
+        process = models.process(chance.rows)
+        bags = [process.act(each, np.asarray(action)[..., None])[1] for each in grown]
         return given.chances @ (np.array(bags) @ chance.chances)
 
 
 def _usual_sizes(future: Cases, chance: Outcomes) -> Values:
     """Stage structures that the models settle into at the goal, before and after harvests."""
     rng = np.random.default_rng(0)
+    noise_rng = np.random.default_rng(1)
     count = len(chance.rows)
     process = chance.models.process(chance.rows)
     actions = process.spec.offered.options
     sizes = np.ones((len(process.spec.STAGES), count))
     for _ in range(12):
         given = future.at(rng.choice(len(future), count, p=future.chances))
-        sizes = sizes * process.spec.objective.goal / np.maximum(sizes.sum(axis=0), 1e-300)
+        sizes = sizes * process.spec.objective.goal / np.maximum(sizes.sum(axis=0), TINY)
         grown = process.grow(sizes, given, rng.permuted(chance.shocks[: process.shocks], axis=1))[0]
         sizes = process.act(grown, rng.choice(actions[: len(actions) // 2 + 1], count))[0]
+        sizes = sizes * process.noise.at(noise_rng.standard_normal(sizes.shape))
     return np.hstack([grown, sizes])
 
 
