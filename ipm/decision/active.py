@@ -26,11 +26,11 @@ from ipm.arrays import Named
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import constrained, kernels, mdp, scalar
 from ipm.decision.grid import Values
-from ipm.decision.seasons import Season, before_harvest, retrieved
+from ipm.decision.seasons import Season, before_harvest
 from ipm.decision.simplex import MODELS, Simplex, add_learned_values
 from ipm.decision.strategy import Prospects
 from ipm.errors import InputError
-from ipm.parts import ModelSet, Objective
+from ipm.parts import BaseSpec, ModelSet, Objective
 from ipm.text import exact
 
 PARTS = 12
@@ -38,6 +38,14 @@ PARTS = 12
 NEGLIGIBLE = 1e-8
 # Each move takes 40 bytes, and is visited for every point of the lattice in every year.
 MAX_MOVES = 5_000_000
+
+
+def can_rank(spec: BaseSpec) -> bool:
+    """Whether this kind of model has a `productivity` by which its draws can be ordered.
+
+    The active strategy is built on that order, so the same kinds of model have both.
+    """
+    return spec.supports("active")
 
 
 def aim_of(draws: ModelSet) -> float:
@@ -52,11 +60,11 @@ def aim_of(draws: ModelSet) -> float:
 def productivity(draws: ModelSet) -> Values:
     """The bag that each sustains at that size: what the parameters, together, mean for a quota."""
     aim = aim_of(draws)
-    return (before_harvest(draws, np.array([aim]))[:, 0] - aim) * retrieved(draws.table)
+    return (before_harvest(draws, np.array([aim]))[:, 0] - aim) * draws.process().retrieved
 
 
 def _by_productivity(draws: ModelSet) -> NDArray[np.intp]:
-    return np.lexsort((draws.columns["process_sd"], productivity(draws)))
+    return np.lexsort((draws.process().noise.sd, productivity(draws)))
 
 
 def thirds(draws: ModelSet) -> NDArray[np.intp]:
@@ -81,7 +89,7 @@ def weighted_rows(draws: ModelSet, count: int) -> tuple[NDArray[np.intp], Values
     cuts = np.unique(np.rint(len(draws) * np.sin(np.linspace(0, np.pi / 2, count + 1)) ** 2))
     strata = np.split(_by_productivity(draws), cuts[1:-1].astype(np.intp))
     places = (0.5 + golden * np.arange(len(strata))) % 1
-    sd = draws.columns["process_sd"]
+    sd = draws.process().noise.sd
     rows = [
         stratum[np.argsort(sd[stratum], kind="stable")[int(place * len(stratum))]]
         for stratum, place in zip(strata, places, strict=True)
@@ -197,7 +205,7 @@ class ActiveStrategy:
 
 def refinement_for(models: ModelSet) -> float:
     """Half the passive grid's points, unless the noise is so small that they would blur it."""
-    return float(np.clip(0.025 / models.columns["process_sd"].min(), 0.5, 1))
+    return float(np.clip(0.025 / models.process().noise.sd.min(), 0.5, 1))
 
 
 def solve(

@@ -27,18 +27,29 @@ from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import age_kernels, mdp
 from ipm.decision.grid import NOISE_REACH, Values
 from ipm.decision.seasons import bag_factors
+from ipm.decision.stage_noise import even_scores, noise_of_total
 from ipm.decision.strategy import HORIZON
 from ipm.decision.threads import in_threads
 from ipm.errors import InputError
 from ipm.limits import MAX_AGE_CHOICES
 from ipm.parts import Objective, Quota
+from ipm.parts.distributions import LogNormal
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
+from ipm.populations.theta_logistic.process import ThetaLogistic
 
 # The points on each axis, by the number of classes. Adults are most of the population.
 POINTS = {2: (60, 80), 3: (23, 21, 42), 4: (13, 13, 13, 24), 5: (8, 8, 8, 8, 16)}
 
-# The standard normal at many nodes: a few of Gauss and Hermite's would miss the utility's edges.
-NODES = np.linspace(-NOISE_REACH, NOISE_REACH, 401)
-WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
+SCORES, SCORE_CHANCES = even_scores(401)
+
+
+def _process_of_total(model: AgeModel, unretrieved: float = 0.0) -> ThetaLogistic:
+    """The process that gives the model's noise, and the kill and bag of its whole population.
+
+    None of those depends on the age classes or on a model file, so its keys are left empty.
+    """
+    parameters = {"process_sd": model.process_sd, "unretrieved": unretrieved}
+    return ThetaLogistic(ThetaLogisticSpec.model_construct(), parameters)
 
 
 @dataclass(frozen=True)
@@ -46,7 +57,7 @@ class AgeGrid:
     """Each axis rises from zero. The states are all combinations, the adults changing fastest."""
 
     axes: tuple[Values, ...]
-    process_sd: float
+    process_noise: LogNormal
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -69,10 +80,13 @@ class AgeGrid:
     @cached_property
     def noise(self) -> list[Values]:
         """For each axis, the weight that a year's noise moves from one point (row) to each."""
-        factors = np.exp(self.process_sd * NODES)
+        factors = self.process_noise.at(SCORES)
         return [
             np.transpose(
-                [np.interp(np.outer(axis, factors), axis, at) @ WEIGHTS for at in np.eye(len(axis))]
+                [
+                    np.interp(np.outer(axis, factors), axis, at) @ SCORE_CHANCES
+                    for at in np.eye(len(axis))
+                ]
             )
             for axis in self.axes
         ]
@@ -92,14 +106,15 @@ def covering_grid(
     capacity = model.carrying_capacity
     weight = objective.population_weight
     aim = weight * min(objective.goal, capacity) + (1 - weight) * msy_size(capacity, model.theta)
-    top = 2 * max(capacity, objective.band[1], reach) * math.exp(2 * model.process_sd)
+    noise = _process_of_total(model).noise
+    top = 2 * max(capacity, objective.band[1], reach) * noise.at(2)
     width = 0.4 * aim
     ends = np.arcsinh(-aim / width), np.arcsinh((top - aim) / width)
     axes = []
     for share, points in zip(model.stable_shares.ravel(), POINTS[model.classes], strict=True):
         totals = width * np.sinh(np.linspace(*ends, round(points * refinement)))
         axes.append(share * (totals - totals[0]))
-    return AgeGrid(tuple(axes), model.process_sd)
+    return AgeGrid(tuple(axes), noise)
 
 
 # A thread takes about this many states at a time.
@@ -119,27 +134,34 @@ class AgeProblem:
     objective: Objective
     quota: Quota
     grid: AgeGrid
-    retrieved: float = 1.0
+    unretrieved: float = 0.0
+
+    @cached_property
+    def _process(self) -> ThetaLogistic:
+        return _process_of_total(self.model, self.unretrieved)
 
     @cached_property
     def _expected_utility(self) -> tuple[Values, float]:
         """E[U] by the total before noise and the sum of its squared shares; and the last total."""
         objective = self.objective
-        sd = self.model.process_sd
-        top = (objective.band[1] + 20 * objective.edge) * np.exp(NOISE_REACH * sd)
-        means = np.linspace(0, top, 2001) * np.exp(sd**2 / 2)
-        spreads = np.sqrt(np.log1p(np.expm1(sd**2) * np.linspace(0, 1, 21)))
-        factors = np.exp(np.outer(spreads, NODES) - spreads[:, None] ** 2 / 2)
-        columns = in_threads(lambda x: objective.utility(np.outer(means, x)) @ WEIGHTS, [*factors])
+        noise = self._process.noise
+        top = (objective.band[1] + 20 * objective.edge) * noise.at(NOISE_REACH)
+        totals = np.linspace(0, top, 2001)
+        factors = noise_of_total(noise, np.linspace(0, 1, 21)[:, None]).at(SCORES)
+
+        def mean_utility(of_one_column: Values) -> Values:
+            return objective.utility(np.outer(totals, of_one_column)) @ SCORE_CHANCES
+
+        columns = in_threads(mean_utility, list(factors))
         return np.stack(list(columns), axis=1), top
 
     @cached_property
     def _kills(self) -> tuple[Values, Values]:
         """The kill that each quota (rows) may lead to, and the chance of each column."""
         # Independent classes vary less in total than one would.
-        noise = self.model.process_sd * self.objective.goal / math.sqrt(self.model.classes)
+        noise = self._process.noise.sd * self.objective.goal / math.sqrt(self.model.classes)
         factors, chances = bag_factors(self.quota, math.hypot(noise, 2 * self.objective.edge))
-        return np.outer(self.quota.options, factors) / self.retrieved, chances
+        return self._process.kill(np.outer(self.quota.options, factors)), chances
 
     @cached_property
     def _grid_autumn(self) -> Values:
@@ -191,7 +213,8 @@ class AgeProblem:
     def _reward(self, autumn: Values) -> Values:
         def given(kills: Values) -> Values:
             satisfied = self._totals(autumn, kills)
-            bag = np.minimum(kills, autumn.sum(axis=1, keepdims=True)) * self.retrieved
+            totals = autumn.sum(axis=1, keepdims=True)
+            bag = self._process.killed(totals[None], kills)[1] * self._process.retrieved
             return self.objective.weighed(satisfied, bag / self.quota.max)
 
         return self._over_bags(given)
@@ -288,14 +311,14 @@ def solve(
     quota: Quota,
     refinement: float = 1,
     reach: float = 0,
-    retrieved: float = 1.0,
+    unretrieved: float = 0.0,
 ) -> AgeStrategy:
-    """The best strategy under one model, in which `retrieved` of the kill reaches the bag.
+    """The best strategy under one model, in which `unretrieved` of the kill is lost.
 
     `refinement` multiplies the points on each axis.
     """
     require_solvable(model.classes, quota, refinement)
     grid = covering_grid(model, objective, refinement, reach)
-    decision = AgeProblem(model, objective, quota, grid, retrieved)
+    decision = AgeProblem(model, objective, quota, grid, unretrieved)
     cycles = HORIZON / quota.years
     return AgeStrategy(decision, mdp.solve_finite(decision.problem(grid.sizes), math.ceil(cycles)))

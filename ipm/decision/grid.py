@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
+from ipm.parts.distributions import LogNormal
+
 Values = NDArray[np.float64]
 
 # Standard deviations of noise that are followed; the rest, 6 in 10 million, joins the last bins.
@@ -43,14 +45,24 @@ class Grid:
         below = self._below(size)
         return below + (2 * size > (self.sizes[:-1] + self.sizes[1:])[below])
 
-    def noise(self, sd: Values, fates: tuple[list[float], list[float]]) -> Values:
-        """For each sd, the chance of moving so many points down or up: the lognormal, binned.
+    def noise(self, noise: LogNormal, fates: tuple[list[float], list[float]]) -> Values:
+        """The probability that a catastrophe and the noise move a size so many points.
 
-        `fates` has factors that come before it, and their chances.
+        Parameters
+        ----------
+        noise
+            The process's noise, with an `sd` of shape (models, 1).
+        fates
+            The shares that a catastrophe, or none, may spare, and their probabilities.
+
+        Returns
+        -------
+        Floats
+            As (models, 2 reach + 1), for moves from `reach` points down to `reach` points up.
         """
-        shifts = np.log(fates[0])
-        reach = math.ceil((NOISE_REACH * sd.max() - shifts.min()) / self.step)
-        edges = (np.arange(-reach, reach) + 0.5) * self.step
-        scores = (edges - shifts[:, None, None]) / sd[:, None]
+        spared, chances = np.array(fates)
+        reach = math.ceil(np.log(noise.at(NOISE_REACH).max() / spared.min()) / self.step)
+        edges = np.exp((np.arange(-reach, reach) + 0.5) * self.step)
+        scores = noise.as_normal(edges / spared[:, None, None]).score
         below = np.where(np.abs(scores) > NOISE_REACH, scores > 0, ndtr(scores))
-        return np.tensordot(fates[1], np.diff(below, prepend=0, append=1), 1)
+        return np.tensordot(chances, np.diff(below, prepend=0, append=1), 1)

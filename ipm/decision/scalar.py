@@ -51,21 +51,24 @@ def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> 
     rate = models.columns["growth_rate"]
     capacity = process.capacity(process.effects())
     largest = (capacity * (1 + rate)).max()
-    return _grid(objective, capacity.min(), max(largest, reach), process.noise.sd.max(), refinement)
+    luckiest = process.noise.at(NOISE_REACH).max()
+    return _grid(objective, capacity.min(), max(largest, reach), luckiest, refinement)
 
 
-def _grid(objective: Objective, least: float, largest: float, sd: float, refinement: float) -> Grid:
+def _grid(
+    objective: Objective, least: float, largest: float, luckiest: float, refinement: float
+) -> Grid:
     width = (objective.tolerance + objective.edge) / objective.goal
     return Grid(
         lowest=min(objective.goal, least) / 100,
-        highest=float(2 * max(largest, objective.band[1]) * np.exp(NOISE_REACH * sd)),
+        highest=float(2 * max(largest, objective.band[1]) * luckiest),
         step=float(np.clip(width / 8, 0.004, 0.015)) / refinement,
     )
 
 
 def require_solvable(models: int, objective: Objective, quota: Quota) -> None:
     """Refuse, before any fit, what would be too large even on the least grid that one can give."""
-    sizes = len(_grid(objective, objective.goal, objective.goal, 0, 1))
+    sizes = len(_grid(objective, objective.goal, objective.goal, luckiest=1, refinement=1))
     require_within_limit(models, sizes, len(quota.options) * len(bag_factors(quota, math.inf)[0]))
 
 
@@ -89,7 +92,8 @@ class Dynamics:
         return self.models.spec.constraints
 
     def _noise_on(self, grid: Grid) -> Values:
-        return grid.noise(self.models.columns["process_sd"], self.models.spec.population.fates)
+        process = self.models.process(np.arange(len(self.models))[:, None])
+        return grid.noise(process.noise, process.spec.population.fates)
 
     @cached_property
     def noise(self) -> Values:
@@ -114,7 +118,7 @@ class Dynamics:
     def _season(self, sizes: Values, known: Named, pooled: bool) -> Season:
         models = self.models
         goal = self.objective.goal
-        blur = math.hypot(models.columns["process_sd"].min() * goal, 2 * self.objective.edge)
+        blur = math.hypot(models.process().noise.sd.min() * goal, 2 * self.objective.edge)
         spread = np.linalg.norm(Growth(models, np.array([goal])).slopes, axis=0)[:, 0]
         nodes = growth_nodes(models.weights @ spread, blur, self.quota)
         growth = Growth(models, sizes, known).outcomes(nodes)

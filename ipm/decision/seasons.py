@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ipm.decision import kernels
@@ -39,11 +38,6 @@ def in_a_typical_year(process: Process, known: Knowledge) -> Values:
         return total
     now, usual = (process.grow(total[None], x, None)[0][0] for x in (known.covariates, {}))
     return total * np.divide(now, usual, out=np.ones_like(now), where=(now > 0) & (usual > 0))
-
-
-def retrieved(models: pd.DataFrame) -> Values:
-    """1 - c for each model."""
-    return 1 - np.broadcast_to(models.get("unretrieved", 0.0), len(models))
 
 
 def bag_factors(quota: Quota, blur: float) -> tuple[Values, Values]:
@@ -111,12 +105,12 @@ class Season:
         shares = models.weights if pooled else np.ones(len(models))
         positions = np.empty((len(models), *wanted.shape[:2], grown.shape[-1]), np.float32)
         bag = np.zeros((1 if pooled else len(models), len(wanted), grown.shape[-1]))
-        for m, share_retrieved in enumerate(retrieved(models.table)):
+        for m in range(len(models)):
+            process = models.process(m)
             available = grown[:, m].repeat(len(bag_chances), axis=0)
-            kill = np.minimum(wanted / share_retrieved, available)
-            left = available - kill
+            (left,), kill = process.killed(available[None, None], process.kill(wanted))
             positions[m] = kernels.place(left.ravel(), grid.sizes).reshape(left.shape)
-            bag[m % len(bag)] += shares[m] * share_retrieved * (chances @ kill)
+            bag[m % len(bag)] += shares[m] * process.retrieved * (chances @ kill)
         emptied = np.argmax(positions > 0, axis=-1)
         return cls(positions, emptied, np.outer(shares, chances), pooled, bag)
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
 from ipm.evaluation.reference_points import yield_points
+from ipm.parts import ModelSet
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import exact, month_name, number
 
@@ -54,10 +54,11 @@ def rate_quota(
     belief = beliefs.in_midwinter(beliefs.from_priors(spec), spec)
     models, drawn = beliefs.draw_age_models(belief, spec, rng, DRAWS)
     shares = models.draw_shares(rng)
+    process = ModelSet(spec, drawn).process()
 
     def quota(size: float) -> pd.Series:
         autumn = models.autumn(size * shares)
-        quotas = np.minimum(rate * models.exposed(autumn), autumn.sum(axis=0) * retrieved(drawn))
+        quotas = np.minimum(rate * models.exposed(autumn), autumn.sum(axis=0) * process.retrieved)
         return pd.Series(np.quantile(quotas, list(QUANTILES.values())), list(QUANTILES))
 
     total = quota(count)
@@ -69,7 +70,7 @@ def rate_quota(
         total=total,
         allocation=pd.DataFrame({name: spec.quota.allocate(q) for name, q in total.items()}),
         curve=pd.DataFrame(list(map(quota, counts)), counts),
-        cautions=tuple(_cautions(beliefs.realised(drawn, spec), count, total["median"])),
+        cautions=tuple(_cautions(spec, beliefs.realised(drawn, spec), count, total["median"])),
         units=spec.units,
     )
 
@@ -114,7 +115,9 @@ def _problems(count: float, rate: float) -> Iterator[str]:
         yield f"the rate is {rate:g}. Give a share from 0 to 1, such as 0.03 for 3%"
 
 
-def _cautions(drawn: pd.DataFrame, count: float, quota: float) -> Iterator[str]:
+def _cautions(
+    spec: ThetaLogisticSpec, drawn: pd.DataFrame, count: float, quota: float
+) -> Iterator[str]:
     capacity = drawn["carrying_capacity"]
     beside = f"carrying capacity (about {number(capacity.median())} in midwinter)"
     if count > capacity.quantile(0.95):
@@ -124,7 +127,7 @@ def _cautions(drawn: pd.DataFrame, count: float, quota: float) -> Iterator[str]:
         )
     if count < capacity.quantile(0.05) / 200:
         yield f"The count, {exact(count)}, is tiny beside {beside}. Check their units."
-    kill = quota / float(np.median(retrieved(drawn)))
+    kill = float(np.median(ModelSet(spec, drawn).process().kill(quota)))
     if kill > quota:
         yield (
             f"The rate sets the bag. With the unretrieved share, about {number(kill)} would be "

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from ipm.arrays import Named, Numeric
-from ipm.decision.seasons import retrieved
 from ipm.errors import blamed
 from ipm.evaluation.beliefs import Belief, draw_age_models
 from ipm.inference.filter import Records
@@ -68,7 +67,9 @@ class OperatingModel(NamedTuple):
         return project(self.process, self.sizes, self.chance, rule, cycle, observer)
 
 
-def departing(belief: Belief, growth_factor: float, unreported_kill: float) -> Belief:
+def departing(
+    spec: BaseSpec, belief: Belief, growth_factor: float, unreported_kill: float
+) -> Belief:
     """Populations that grow at another rate than is believed, or lose birds that nobody knows of.
 
     `unreported_kill` is a share of the whole kill; the believed `unretrieved` applies to the rest.
@@ -78,7 +79,8 @@ def departing(belief: Belief, growth_factor: float, unreported_kill: float) -> B
         drawn = belief(rng, size)
         if growth_factor != 1:
             drawn = drawn.assign(growth_rate=growth_factor * drawn["growth_rate"])
-        return drawn.assign(unretrieved=1 - retrieved(drawn) * (1 - unreported_kill))
+        retrieved = ModelSet(spec, drawn).process().retrieved
+        return drawn.assign(unretrieved=1 - retrieved * (1 - unreported_kill))
 
     return draw
 

@@ -49,7 +49,7 @@ class Start:
         fitted = scores @ np.linalg.lstsq(scores, logs, rcond=None)[0]
         root = triangular((logs - fitted).T / np.sqrt(len(logs)))
         rows = np.arange(FILTERS)
-        if spec.supports("active"):  # which weighs thirds of the models, by their productivity
+        if active.can_rank(spec):
             rows = active.spread_rows(belief, FILTERS)
         return cls(belief.rows(rows), fitted[rows].T, root)
 
@@ -144,7 +144,7 @@ class Management:
         counted = self.monitoring is not None
         if name in ADAPTIVE and self.fit is not None:
             return Resolving(name, spec)
-        if name in ADAPTIVE and spec.supports("active") and (counted or name != "passive"):
+        if name in ADAPTIVE and active.can_rank(spec) and (counted or name != "passive"):
             return by_weights(name, spec, self.draws, learns=counted)
         return named_rule(name, spec, self.draws)
 

@@ -15,13 +15,12 @@ import pandas as pd
 from ipm.arrays import Numeric
 from ipm.biology import theta_logistic
 from ipm.biology.sustainable_yield import msy_rate, msy_size
-from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
 from ipm.inference.priors import PRIOR_DRAWS
 from ipm.inference.result import QUANTILES, Fit, summarise
 from ipm.named_row import NamedRow
-from ipm.parts import Timeline
+from ipm.parts import ModelSet, Timeline
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import year_spans
 
@@ -153,7 +152,10 @@ def past_from_posterior(fit: Fit) -> pd.DataFrame:
     if years.empty or not fit.spec.harvest:
         return _table({}, fit.timeline)
     harvests = fit.posterior["harvest"].sum("harvest_series").values.reshape(len(draws), -1)
-    rows = {year: _row(draws, sizes[year], harvests[:, i]) for i, year in enumerate(years)}
+    process = ModelSet(fit.spec, draws).process()
+    rows = {
+        year: _row(draws, sizes[year], process.kill(harvests[:, i])) for i, year in enumerate(years)
+    }
     return _table(rows, fit.timeline)
 
 
@@ -161,6 +163,7 @@ def past_from_counts(spec: ThetaLogisticSpec, timeline: Timeline, seed: int) -> 
     """With the priors and no fit: the years counted at their start, each count taken as exact."""
     rng = np.random.default_rng(seed)
     draws = beliefs.realised(beliefs.from_priors(spec)(rng, PAST_DRAWS), spec)
+    process = ModelSet(spec, draws).process()
     rows = {}
     coverage = {
         name: series.coverage.draw(rng, PAST_DRAWS)
@@ -175,13 +178,12 @@ def past_from_counts(spec: ThetaLogisticSpec, timeline: Timeline, seed: int) -> 
             assumed = (
                 p.draw(rng, PAST_DRAWS) for (y, _), p in timeline.unreported.items() if y == year
             )
-            rows[year] = _row(draws, size, reported.sum() + sum(assumed))
+            rows[year] = _row(draws, size, process.kill(reported.sum() + sum(assumed)))
     return _table(rows, timeline)
 
 
-def _row(draws: pd.DataFrame, size: Numeric, bag: Numeric) -> list[float]:
+def _row(draws: pd.DataFrame, size: Numeric, harvest: Numeric) -> list[float]:
     """Medians, but for the rate's 90% interval and the chance that it passed the MSY rate."""
-    harvest = bag / retrieved(draws)
     rate = harvest / size
     of_autumn = harvest / np.maximum(autumn_size(draws, size), np.maximum(harvest, 1e-300))
     return [

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ipm.decision import active, age_structured, constrained, scalar
 from ipm.decision.grid import Grid, Values
-from ipm.decision.seasons import in_a_typical_year, retrieved
+from ipm.decision.seasons import in_a_typical_year
 from ipm.decision.simplex import MODELS, Simplex
 from ipm.errors import InputError
 from ipm.evaluation.beliefs import mean_age_model
@@ -116,8 +116,8 @@ def named_rule(name: str, spec: BaseSpec, draws: pd.DataFrame) -> HarvestRule:
     reach = draws["population"].quantile(0.99)
     if name == "age-structured":
         model = mean_age_model(draws, spec)
-        share = float(retrieved(draws).mean())
-        return ByClass(age_structured.solve(model, objective, quota, reach=reach, retrieved=share))
+        lost = 1 - ModelSet(spec, draws).mean.retrieved
+        return ByClass(age_structured.solve(model, objective, quota, reach=reach, unretrieved=lost))
     models = ModelSet(spec, draws).grouped(levels={"passive": 3, "scalar": 1}[name])
     return ByTotal.of(scalar.solve(models, reach=reach))
 

@@ -241,7 +241,7 @@ def simulate(
         rules[name] = FunctionRule(function, spec.STAGES) if function else management.rule(name)
     threshold = spec.objective.too_few if trial.threshold is None else trial.threshold
     log.info("Simulating %s runs of %d years", f"{trial.runs:,}", trial.years)
-    truths = departing(belief, trial.growth_factor, trial.unreported_kill)
+    truths = departing(spec, belief, trial.growth_factor, trial.unreported_kill)
     known = fit.timeline.covariates.iloc[-1:] if fit else None
     tallies, failed = compare(management, truths, trial, rules, threshold, known, workers)
     estimates = [tally.estimates() for tally in tallies.values()]

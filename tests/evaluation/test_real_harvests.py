@@ -79,7 +79,9 @@ def test_the_age_structured_reward_of_a_cycle_agrees_with_simulated_seasons():
     model = AgeModel(2, np.full((2, 1), 0.85), 0.15, 2.0, 94_000.0, 0.08, 2.0)
     goal = Objective(goal=70_000, tolerance=10_000, edge=2_000, population_weight=0.5)
     quota = Quota(max=12_000, step=4_000, error_sd=0.4, years=3)
-    posed = age_structured.AgeProblem(model, goal, quota, covering_grid(model, goal), retrieved=0.7)
+    posed = age_structured.AgeProblem(
+        model, goal, quota, covering_grid(model, goal), unretrieved=0.3
+    )
     start, rng, rewards = 78_000 * model.stable_shares, np.random.default_rng(0), []
     for amount in quota.options:
         sizes, total = np.repeat(start, 100_000, axis=1), 0

@@ -53,11 +53,11 @@ class Growth:
         drawn = {name: each.mean + each.sd * score for (name, each), score in pairs}
         shocks = [*scores[:yearly], *[0.0] * process.walks]
         sizes = np.reshape(self.sizes, (1, 1, 1, -1))
-        grown = process.grow(sizes, {**self.known, **drawn}, shocks)[0][0]
+        grown = process.grow(sizes, {**self.known, **drawn}, shocks)[0]
         if other := process.spec.offered.other_take:
             taken = other.median if other.is_fixed else at_scores(other, scores[-1])
-            grown = grown - taken / process.retrieved
-        return np.maximum(grown, 0)
+            return process.harvested(grown, taken)[0][0]
+        return np.maximum(grown[0], 0)
 
     @cached_property
     def typical(self) -> Numeric:
@@ -148,7 +148,7 @@ def _features(draws: ModelSet) -> tuple[Numeric, Numeric]:
     growth = Growth(draws, np.array([*(goal * np.array(GAUGED_AT)), present]))
     multiples = growth.typical / growth.sizes
     chance = np.clip(growth.slopes / growth.sizes, -0.5, 0.5)
-    lost = draws.columns["growth_rate"].mean() / process.retrieved + np.zeros(len(draws))
+    lost = process.kill(draws.columns["growth_rate"].mean()) + np.zeros(len(draws))
     noise = process.noise.sd[:, None] ** 2 + (chance**2).sum(axis=0)
     features = np.column_stack([multiples, *chance[..., -1], process.noise.sd, lost])
     return features, (multiples - multiples.mean(axis=0)) ** 2 + noise
