@@ -1,215 +1,48 @@
-"""The harvest decision when the state is one number: abundance N at the start of the model year.
+"""The passive adaptive strategy when the state is one number: the abundance N.
 
-    reward = w E[U(N')] + (1 - w) bag / max
+N is taken at the start of the model year. With the rewards and transitions of `scalar_dynamics`,
 
-The passive adaptive strategy maximises undiscounted reward under the weighted average of the
-models, and is the first decision of `HORIZON` years. On an endless horizon N = 0 absorbs, and a
-remote chance of collapse would decide the quota. A quota that holds for several seasons earns the
-mean of their rewards; the seasons are chained within each model, and only then averaged.
+    V_t(N) = max over the quotas Q of  reward(N, Q) + E V_(t+1)(N')
 
-Yearly effects and covariates are chance, but for the covariates that are in for this year's season.
+where the expectation includes the weighted average over the models. The strategy is the first
+decision of `HORIZON` years, with no discount. The horizon is finite because a population of zero
+never recovers: on an endless horizon, a remote risk of collapse would decide the quota.
 """
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
-from typing import cast
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from ipm.arrays import Named
-from ipm.decision import constrained, kernels, mdp
-from ipm.decision.banded import Banded
-from ipm.decision.grid import NOISE_REACH, Grid, Values
+from ipm.decision import constrained, mdp
+from ipm.decision.grid import Grid, Values
+from ipm.decision.scalar_dynamics import Dynamics, covering_grid, require_solvable
 from ipm.decision.seasons import (
-    Season,
-    bag_factors,
     before_harvest,
-    growth_nodes,
     in_a_typical_year,
-    require_within_limit,
-    sought,
 )
 from ipm.decision.strategy import HORIZON, QUANTILES, Prospects, Strategy
-from ipm.decision.threads import in_threads
-from ipm.parts import BaseSpec, Constraints, Knowledge, ModelSet, Objective, Packages, Quota
-from ipm.populations.theta_logistic.models import Growth, this_year
-from ipm.populations.theta_logistic.process import ThetaLogistic
+from ipm.parts import BaseSpec, Knowledge, ModelSet, Objective, Packages, Quota
 
-# So few that their values, over the seasons of a cycle, stay in the processor's cache.
-MODELS_AT_ONCE = 6
+__all__ = [
+    "HORIZON",
+    "Dynamics",
+    "ScalarStrategy",
+    "advise_each",
+    "covering_grid",
+    "long_run",
+    "projected",
+    "read_policy",
+    "require_solvable",
+    "solve",
+    "typical_sizes",
+]
 
-
-def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> Grid:
-    """A grid that runs well past growth, goal and `reach`, and is fine enough to see the band."""
-    process = cast(ThetaLogistic, models.process())
-    objective = cast(Objective, models.spec.objective)
-    rate = models.columns["growth_rate"]
-    capacity = process.capacity(process.effects())
-    largest = (capacity * (1 + rate)).max()
-    luckiest = process.noise.at(NOISE_REACH).max()
-    return _grid(objective, capacity.min(), max(largest, reach), luckiest, refinement)
-
-
-def _grid(
-    objective: Objective, least: float, largest: float, luckiest: float, refinement: float
-) -> Grid:
-    width = (objective.tolerance + objective.edge) / objective.goal
-    return Grid(
-        lowest=min(objective.goal, least) / 100,
-        highest=float(2 * max(largest, objective.band[1]) * luckiest),
-        step=float(np.clip(width / 8, 0.004, 0.015)) / refinement,
-    )
-
-
-def require_solvable(models: int, objective: Objective, quota: Quota) -> None:
-    """Refuse, before any fit, what would be too large even on the least grid that one can give."""
-    sizes = len(_grid(objective, objective.goal, objective.goal, luckiest=1, refinement=1))
-    require_within_limit(models, sizes, len(quota.options) * len(bag_factors(quota, math.inf)[0]))
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    """Weighted models on a grid: all that the decision needs but the population weight."""
-
-    models: ModelSet
-    grid: Grid
-
-    @property
-    def objective(self) -> Objective:
-        return cast(Objective, self.models.spec.objective)
-
-    @cached_property
-    def quota(self) -> Quota:
-        return self.models.spec.offered
-
-    @cached_property
-    def constraints(self) -> Constraints:
-        return self.models.spec.constraints
-
-    def _noise_on(self, grid: Grid) -> Values:
-        process = self.models.process(np.arange(len(self.models))[:, None])
-        return grid.noise(process.noise, process.spec.population.fates)
-
-    @cached_property
-    def noise(self) -> Values:
-        return self._noise_on(self.grid)
-
-    def _after_noise(self, function: Callable[[Values], Values]) -> Values:
-        """Its mean after each model's noise. It may have an edge narrower than the grid's step."""
-        grid = self.grid
-        parts = 8
-        fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
-        values = function(fine.sizes)
-        noise = self._noise_on(fine)
-        padded = np.pad(values[1:], noise.shape[1] // 2, mode="edge")
-        around = sliding_window_view(padded, noise.shape[1])[::parts][: len(grid) - 1]
-        means = [noise @ some.T.copy() for some in np.array_split(around, 16)]  # to spare memory
-        return np.hstack([np.full((len(noise), 1), values[0]), *means])[:, None]
-
-    @cached_property
-    def expected_utility(self) -> Values:
-        return self._after_noise(self.objective.utility)
-
-    def _season(self, sizes: Values, known: Named, pooled: bool) -> Season:
-        models = self.models
-        goal = self.objective.goal
-        blur = math.hypot(models.process().noise.sd.min() * goal, 2 * self.objective.edge)
-        spread = np.linalg.norm(Growth(models, np.array([goal])).slopes, axis=0)[:, 0]
-        nodes = growth_nodes(models.weights @ spread, blur, self.quota)
-        growth = Growth(models, sizes, known).outcomes(nodes)
-        return Season.starting_at(
-            models, growth, sought(self.quota, sizes, blur), self.grid, pooled
-        )
-
-    @cached_property
-    def later_season(self) -> Season:
-        return self._season(self.grid.sizes, {}, pooled=False)
-
-    def first_season(self, sizes: Values, now: bool = False) -> Season:
-        """Of any cycle; or of the one that starts `now`, with the covariates that are in."""
-        return self._season(sizes, this_year(self.models) if now else {}, pooled=True)
-
-    @cached_property
-    def _from_grid(self) -> tuple[Season, Banded | None]:
-        """The first season from every point, and its matrix if that pays. All weights share it."""
-        first = self.first_season(self.grid.sizes)
-        return first, Banded.of(
-            first, self.noise, len(self.grid)
-        ) if self.quota.years == 1 else None
-
-    def __getstate__(self) -> dict[str, object]:
-        """Without what is cached, which is far larger and is soon worked out again."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def _after_cycle(self, first: Season, value: Values, some: slice) -> Values:
-        """Some models' part of the expectation of `value` at the cycle's end, as (quota, size)."""
-        smoothed = kernels.smooth(value.reshape(1, -1, len(self.grid)), self.noise[some])
-        for _ in range(self.quota.years - 1):
-            later = self.later_season.of_models(some).read(smoothed)
-            smoothed = kernels.smooth(later, self.noise[some])
-        return first.of_models(some).read(smoothed)[0]
-
-    def _expectations(self, first: Season, banded: Banded | None) -> mdp.Expectations:
-        one_season = self.quota.years == 1
-        shape = (-1, *first.bag.shape[1:])
-        if banded:
-            return lambda values: banded.times(values).reshape(shape).swapaxes(1, 2)
-        step = len(self.models) if one_season else MODELS_AT_ONCE
-        parts = [slice(m, m + step) for m in range(0, len(self.models), step)]
-
-        def expect(value: Values) -> Values:
-            return np.sum(list(in_threads(partial(self._after_cycle, first, value), parts)), 0).T
-
-        return lambda values: in_threads(expect, list(values))
-
-    def cycle_mean(self, first: Season, yearly: Callable[[Season], Values]) -> Values:
-        """The mean of a yearly result over the seasons of one quota, as (size, quota)."""
-        if self.quota.years == 1:
-            return yearly(first)[0].T
-        later = np.zeros((len(self.models), 1, len(self.grid)))
-        for _ in range(self.quota.years - 1):
-            season = self.later_season
-            later = kernels.smooth(yearly(season) + season.read(later), self.noise)
-        return (yearly(first) + first.read(later))[0].T / self.quota.years
-
-    def decisions(
-        self, objectives: Sequence[Objective], first: Season | None = None
-    ) -> tuple[list[Values], mdp.Expectations]:
-        """The rewards under objectives that differ only in weight, and what follows.
-
-        By default from the grid's sizes, to be solved. A `first` season is for reading once.
-        """
-        first, banded = self._from_grid if first is None else (first, None)
-        utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
-        shares = self.cycle_mean(first, lambda season: season.bag) / self.quota.max
-        rewards = [each.weighed(utilities, shares) for each in objectives]
-        return rewards, self._expectations(first, banded)
-
-    def risks(self, first: Season | None = None) -> Values:
-        """The chance of too few animals next year, as (size, quota). Zero if no limit asks."""
-        first = first or self._from_grid[0]
-        if self.objective.max_risk is None:
-            return np.zeros(first.bag.shape[:0:-1])
-        return first.read(self._after_noise(lambda x: (x < self.objective.too_few).astype(float)))[
-            0
-        ].T
-
-    def solutions(self, objectives: Sequence[Objective]) -> list[mdp.Solution]:
-        rewards, expect = self.decisions(objectives)
-        risks = self.risks()
-        cycles = math.ceil(HORIZON / self.quota.years)
-        safe = [self.constraints.safe(reward, self.grid.sizes, risks) for reward in rewards]
-        return constrained.solve_together(safe, expect, cycles, self.constraints)
-
-    def problem(self, first: Season | None = None) -> mdp.Problem:
-        """The `decisions` under the models' own objective."""
-        (reward,), expect = self.decisions([self.objective], first)
-        return mdp.Problem(reward, lambda value: next(iter(expect(value[None]))))
+# How many years the projection strategy looks ahead.
+YEARS_PROJECTED = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -368,9 +201,6 @@ def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> ScalarSt
     """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
     dynamics = Dynamics(models, covering_grid(models, refinement, reach))
     return _solved(dynamics, [dynamics.objective], refinement)[0]
-
-
-YEARS_PROJECTED = 3
 
 
 def long_run(dynamics: Dynamics) -> Values:
