@@ -1,5 +1,6 @@
 """Allometry and population equations, as pure functions.
 
-Each takes numbers, NumPy arrays or symbolic tensors. Where arithmetic is not enough, `xp` is the
-module that supplies `exp`, `log` and the like, so that one definition serves fit and solver.
+A function whose arguments are `Numeric` takes numbers, NumPy arrays or PyTensor variables, so that
+one definition serves both the fit and the solver. Where arithmetic is not enough, `xp` is the
+module that supplies `exp`, `log` and the like.
 """

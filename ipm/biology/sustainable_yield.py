@@ -4,15 +4,19 @@
     size   N = K (theta + 1) ^ (-1 / theta)
     yield  H = h N
 
+r is the maximum growth rate, K the carrying capacity, and D = 1 - (N / K) ^ theta.
+
 Source: Johnson et al. 2018, Ecological Applications 28:427-441.
 """
 
-from ipm.arrays import Numeric
+import numpy as np
+
+from ipm.arrays import Floats
 
 
-def msy_rate(growth_rate: Numeric, theta: Numeric) -> Numeric:
+def msy_rate(growth_rate: Floats, theta: Floats) -> Floats:
     return growth_rate * theta / (theta + 1)
 
 
-def msy_size(carrying_capacity: Numeric, theta: Numeric) -> Numeric:
-    return carrying_capacity * (theta + 1) ** (-1 / theta)
+def msy_size(carrying_capacity: float | Floats, theta: float | Floats) -> Floats:
+    return carrying_capacity * np.power(theta + 1, -1 / theta)

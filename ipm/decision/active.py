@@ -12,20 +12,19 @@ holds for several seasons learns from the size at their end.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.constants import golden
 
-from ipm.arrays import Named
+from ipm.arrays import Floats, Indices
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import constrained, kernels, mdp, scalar
-from ipm.decision.grid import Values
 from ipm.decision.seasons import Season, before_harvest
 from ipm.decision.simplex import MODELS, Simplex, add_learned_values
 from ipm.decision.strategy import Prospects
@@ -33,7 +32,9 @@ from ipm.errors import InputError
 from ipm.parts import BaseSpec, ModelSet, Objective
 from ipm.text import exact
 
+# The lattice has weights in steps of 1 / PARTS.
 PARTS = 12
+# A move is one next size that may follow one size and quota.
 # A move that is less likely than this under every model is left out.
 NEGLIGIBLE = 1e-8
 # Each move takes 40 bytes, and is visited for every point of the lattice in every year.
@@ -49,7 +50,7 @@ def can_rank(spec: BaseSpec) -> bool:
 
 
 def aim_of(draws: ModelSet) -> float:
-    """The size that the objective seeks."""
+    """The size that the objective seeks: between the goal and the size of greatest yield."""
     objective = cast(Objective, draws.spec.objective)
     columns = draws.columns
     most_yield = np.median(msy_size(columns["carrying_capacity"], columns["theta"]))
@@ -57,32 +58,40 @@ def aim_of(draws: ModelSet) -> float:
     return float(weight * objective.goal + (1 - weight) * most_yield)
 
 
-def productivity(draws: ModelSet) -> Values:
-    """The bag that each sustains at that size: what the parameters, together, mean for a quota."""
+def productivity(draws: ModelSet) -> Floats:
+    """The bag that each draw can sustain at the size `aim_of(draws)`, as (draws,).
+
+    This one number sums up what a draw's parameters mean for the quota.
+    """
     aim = aim_of(draws)
     return (before_harvest(draws, np.array([aim]))[:, 0] - aim) * draws.process().retrieved
 
 
-def _by_productivity(draws: ModelSet) -> NDArray[np.intp]:
+def _by_productivity(draws: ModelSet) -> Indices:
     return np.lexsort((draws.process().noise.sd, productivity(draws)))
 
 
-def thirds(draws: ModelSet) -> NDArray[np.intp]:
+def thirds(draws: ModelSet) -> Indices:
     """Each draw's third: 0 for the least productive, to 2 for the most."""
     return MODELS * np.argsort(_by_productivity(draws)) // len(draws)
 
 
-def spread_rows(draws: ModelSet, count: int) -> NDArray[np.intp]:
-    """So many rows, evenly spaced from the least productive to the most."""
+def spread_rows(draws: ModelSet, count: int) -> Indices:
+    """The positions of `count` draws, evenly spaced from the least productive to the most."""
     ranks = (np.arange(count) + 0.5) * len(draws) / count
     return _by_productivity(draws)[ranks.astype(np.intp)]
 
 
-def weighted_rows(draws: ModelSet, count: int) -> tuple[NDArray[np.intp], Values]:
-    """At most so many rows, crowded towards the least and most productive, and each one's share.
+def weighted_rows(draws: ModelSet, count: int) -> tuple[Indices, Floats]:
+    """A stratified sample of at most `count` draws, densest at the extremes of productivity.
 
-    A row stands for a stratum of productivity. Its rank of `process_sd` there follows the golden
-    ratio, so that neighbouring strata cover that range evenly.
+    Each chosen draw stands for one stratum of productivity. Its rank by noise within the stratum
+    follows the golden ratio, so that neighbouring strata cover the range of noise evenly.
+
+    Returns
+    -------
+    tuple
+        The positions of the chosen draws, and the share of all draws that each stands for.
     """
     if count >= len(draws):
         return np.arange(len(draws)), np.full(len(draws), 1 / len(draws))
@@ -107,19 +116,19 @@ def few_models(draws: ModelSet) -> ModelSet:
 
 @dataclass(frozen=True)
 class ActiveProblem:
-    """All that sets the problem, at the grid's states or at any others."""
+    """The models, their grid of sizes and the lattice of their weights."""
 
     dynamics: scalar.Dynamics
     simplex: Simplex
 
     @cached_property
-    def _noise(self) -> Values:
-        """(model, size left by the harvest, next size)."""
+    def _noise(self) -> Floats:
+        """The noise's transition probabilities, as (models, sizes left, next sizes)."""
         identity = np.eye(len(self.dynamics.grid))[None]
         return np.ascontiguousarray(kernels.smooth(identity, self.dynamics.noise).swapaxes(1, 2))
 
-    def _transition(self, season: Season, action: int) -> Values:
-        """(model, size, next size) over one season."""
+    def _transition(self, season: Season, action: int) -> Floats:
+        """One season's transition probabilities, as (models, sizes, next sizes)."""
         models = np.arange(len(self._noise))[:, None]
         total = np.zeros(1)
         for node, chance in enumerate(season.weights.sum(axis=0) / season.weights.sum()):
@@ -128,8 +137,11 @@ class ActiveProblem:
             total = total + chance * (low + share[..., None] * (high - low))
         return total
 
-    def _moves(self, first: Season) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Values]]:
-        """For each quota: the (size, quota) of each move, its next size, and its chances."""
+    def _moves(self, first: Season) -> Iterator[tuple[Indices, Indices, Floats]]:
+        """Yield the moves of each quota, as `add_learned_values` takes them.
+
+        Each item has the moves' (size, quota) numbers, their next sizes and their probabilities.
+        """
         dynamics = self.dynamics
         moves = 0
         actions = len(dynamics.quota.options)
@@ -149,8 +161,18 @@ class ActiveProblem:
                 )
             yield size * actions + action, following, _padded(chances[:, size, following].T)
 
-    def problem(self, sizes: Values, weights: Values, now: bool = False) -> mdp.Problem:
-        """The decision from each size with each row of weights, the weights changing fastest."""
+    def problem(self, sizes: Floats, weights: Floats, now: bool = False) -> mdp.Problem:
+        """The decision from every combination of a size and a row of weights.
+
+        Parameters
+        ----------
+        sizes
+            As (sizes,).
+        weights
+            As (rows, models). In the problem's states, the rows change fastest.
+        now
+            Whether to use the covariates that are known for this year.
+        """
         dynamics = self.dynamics
         weights = _padded(weights)
         actions = len(dynamics.quota.options)
@@ -159,7 +181,7 @@ class ActiveProblem:
         choice, following, chances = map(np.concatenate, zip(*moves, strict=True))
         following_its_own = choice % actions * len(dynamics.grid) + following
 
-        def expect(value: Values) -> Values:
+        def expect(value: Floats) -> Floats:
             table = np.take(value.reshape(-1, len(self.simplex)), self.simplex.index, axis=1)
             out = np.zeros((len(sizes) * actions, len(weights)))
             rows = following if value.ndim == 1 else following_its_own
@@ -168,22 +190,25 @@ class ActiveProblem:
 
         return mdp.Problem(_mixed(rewards, weights).reshape(-1, actions), expect)
 
-    def risks(self, sizes: Values, weights: Values, now: bool = False) -> Values:
-        """As (size, row of weights, quota)."""
+    def risks(self, sizes: Floats, weights: Floats, now: bool = False) -> Floats:
+        """The probability of too few animals next year, as (sizes, rows of weights, quotas)."""
         return _mixed([each.risks(each.first_season(sizes, now)) for each in self._alone], weights)
 
     @cached_property
     def _alone(self) -> list[scalar.Dynamics]:
+        """The dynamics of each model, if it were known to be true."""
         models = self.dynamics.models
         certain = replace(models, table=models.table.assign(weight=1.0))
         return [replace(self.dynamics, models=certain.rows([m])) for m in range(len(models))]
 
 
-def _mixed(by_model: list[Values], weights: Values) -> Values:
+def _mixed(by_model: list[Floats], weights: Floats) -> Floats:
+    """Average each model's (sizes, quotas) by each row of weights: (sizes, rows, quotas)."""
     return np.einsum("bm,msq->sbq", weights[:, : len(by_model)], by_model)
 
 
-def _padded(by_model: Values) -> Values:
+def _padded(by_model: Floats) -> Floats:
+    """Add columns of zeros, so that there is one for each of three models."""
     return np.ascontiguousarray(np.pad(by_model, ((0, 0), (0, MODELS - by_model.shape[1]))))
 
 
@@ -194,8 +219,8 @@ class ActiveStrategy:
     decision: ActiveProblem
     solution: mdp.Solution = field(repr=False)
 
-    def action_values(self, sizes: ArrayLike, weights: Values) -> Values:
-        """The long-run reward, acting best thereafter, as (size, row of weights, quota)."""
+    def action_values(self, sizes: ArrayLike, weights: Floats) -> Floats:
+        """The long-run reward if later quotas are the best, as (sizes, rows of weights, quotas)."""
         at = np.asarray(sizes, dtype=float).ravel()
         values = self.decision.problem(at, weights, now=True).action_values(
             self.solution.continuation
@@ -204,7 +229,7 @@ class ActiveStrategy:
 
 
 def refinement_for(models: ModelSet) -> float:
-    """Half the passive grid's points, unless the noise is so small that they would blur it."""
+    """Half the passive grid's points, or more if the noise is too small for so coarse a grid."""
     return float(np.clip(0.025 / models.process().noise.sd.min(), 0.5, 1))
 
 
@@ -214,7 +239,19 @@ def solve(
     horizon: int = scalar.HORIZON,
     parts: int = PARTS,
 ) -> ActiveStrategy:
-    """The first decision of `horizon` years, with weights in steps of 1 / `parts`."""
+    """Solve for the active adaptive strategy.
+
+    Parameters
+    ----------
+    models
+        At most three weighted models. See `few_models`.
+    reach
+        A size that the grid must cover.
+    horizon
+        The number of years over which rewards are summed.
+    parts
+        The lattice has weights in steps of 1 / `parts`.
+    """
     if len(models) > MODELS:
         raise ValueError(f"the active strategy takes {MODELS} models at most: see few_models")
     grid = scalar.covering_grid(models, refinement_for(models), reach)
@@ -231,22 +268,39 @@ def solve(
 
 @dataclass(frozen=True)
 class ActiveAdvice:
-    """Each strategy is a quota for each of the sizes asked for, under today's weights."""
+    """This year's active and passive quotas, under today's weights.
+
+    `strategy` and `passive_strategy` have the quota at each of the sizes that were asked for.
+    """
 
     quota: float
-    strategy: Values = field(repr=False)
+    strategy: Floats = field(repr=False)
     passive_quota: float
-    passive_strategy: Values = field(repr=False)
+    passive_strategy: Floats = field(repr=False)
     models: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...]
 
 
 def advise(
-    draws: ModelSet, population: ArrayLike, sizes: ArrayLike, known: Named | None = None
+    draws: ModelSet,
+    population: ArrayLike,
+    sizes: ArrayLike,
+    known: Mapping[str, float] | None = None,
 ) -> ActiveAdvice:
-    """From draws of the parameters and of this year's abundance, and its `known` covariates.
+    """Compare the active and the passive strategy.
 
-    The two strategies share their models, grid and horizon, so they differ by learning alone.
+    The two share their models, grid and horizon, so they differ only by the value of learning.
+
+    Parameters
+    ----------
+    draws
+        Draws of the parameters.
+    population
+        Draws of this year's abundance.
+    sizes
+        The sizes at which to tabulate both strategies.
+    known
+        This year's value of each covariate that is already known.
     """
     spec = draws.spec
     constraints = draws.spec.constraints
@@ -259,7 +313,7 @@ def advise(
 
     risks = learning.decision.risks(at, models.weights[None], now=True)[:, 0]
 
-    def choose(values: Values) -> tuple[float, Values]:
+    def choose(values: Floats) -> tuple[float, Floats]:
         now = slice(len(typical))
         others = slice(len(typical), None)
         prospects = Prospects(values[now].mean(0), risks[now].mean(0), float(np.median(typical)))
@@ -293,7 +347,7 @@ def _on_this_year(advised: float, passive: float) -> str:
     )
 
 
-def _on_sizes(sizes: Values, extra: Values) -> Iterator[str]:
+def _on_sizes(sizes: Floats, extra: Floats) -> Iterator[str]:
     if len(sizes) and not extra.any():
         yield f"The two agree at all {len(sizes)} sizes compared."
     for word, where in (("more", extra > 0), ("less", extra < 0)):

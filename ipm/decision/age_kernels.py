@@ -6,10 +6,14 @@ Tables are read by linear interpolation, and hold their last value past their ed
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from ipm import compiled
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.biology import age_structured
+
+# The result of `locate_classes`. Its types are narrow to save memory.
+Places = tuple[NDArray[np.uint32], NDArray[np.float32]]
 
 _compiled = compiled.njit(nogil=True, error_model="numpy")
 _shares_spared = numba.njit(inline="always", error_model="numpy")(age_structured.shares_spared)
@@ -18,11 +22,28 @@ _BLOCK = 256
 
 @_compiled
 def locate_classes(
-    shape: tuple[int, ...], axes: Numeric, autumn: Numeric, quotas: Numeric, vulnerability: float
-) -> tuple[Numeric, Numeric]:
-    """The cell that holds what each quota leaves of each state, and how far along each axis.
+    shape: tuple[int, ...], axes: Floats, autumn: Floats, quotas: Floats, vulnerability: float
+) -> Places:
+    """Find where on the grid each quota leaves each state.
 
-    Those are (choices,) and (classes, choices), where the quotas change fastest. They must rise.
+    A choice is one state with one quota. The quotas change fastest.
+
+    Parameters
+    ----------
+    shape, axes
+        The grid's `shape` and `padded_axes`.
+    autumn
+        The classes before the harvest, as (states, classes).
+    quotas
+        The kills, in rising order.
+    vulnerability
+        How many times as likely a young bird is to be killed.
+
+    Returns
+    -------
+    tuple
+        The flat index of each cell's lowest corner, as (choices,), and the share of the way across
+        the cell along each axis, as (classes, choices).
     """
     classes = len(shape)
     actions = len(quotas)
@@ -49,8 +70,13 @@ def locate_classes(
 
 
 @_compiled
-def read_classes(table: Numeric, cells: Numeric, towards_next: Numeric, out: Numeric) -> None:
-    """`table` has an axis for each class. `out` is flat."""
+def read_classes(
+    table: Floats, cells: NDArray[np.uint32], towards_next: NDArray[np.float32], out: Floats
+) -> None:
+    """Fill `out`, as (choices,), with the table's values at the places from `locate_classes`.
+
+    `table` has an axis for each class.
+    """
     last = table.ndim - 1
     flat = table.ravel()
     offsets = np.zeros(1 << last, np.uint64)  # of a cell's edges along the last axis; bit i, axis i
@@ -81,9 +107,13 @@ def read_classes(table: Numeric, cells: Numeric, towards_next: Numeric, out: Num
 
 @_compiled
 def read_totals(
-    table: Numeric, top: float, autumn: Numeric, quotas: Numeric, vulnerability: float, out: Numeric
+    table: Floats, top: float, autumn: Floats, quotas: Floats, vulnerability: float, out: Floats
 ) -> None:
-    """`table` is evenly spaced over the total (0 to `top`) and the squared shares' sum (0 to 1)."""
+    """Fill `out`, as (states, quotas), from a table by total and by the sum of squared shares.
+
+    The table's rows are evenly spaced from 0 to `top`, and its columns from 0 to 1. The other
+    arguments are as in `locate_classes`.
+    """
     rows = table.shape[0] - 1
     columns = table.shape[1] - 1
     for state in range(len(autumn)):

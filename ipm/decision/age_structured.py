@@ -2,15 +2,18 @@
 
 Under one model, with autumn classes F and quota Q:
 
-    kill = min(bag / (1 - c), sum of F)      N'_i = (what it leaves of F_i) exp(process_sd z_i)
-    reward = w E[U(sum of N')] + (1 - w) (1 - c) kill / max
+    N'_i = (what the kill leaves of F_i) times the process's noise, independently for each class
+    reward = w E[U(sum of N')] + (1 - w) bag / max
 
-The z_i are independent. As in `scalar`, the bag is Q or lognormal around it, Q may hold for several
-seasons, and the strategy is the first decision of `HORIZON` years.
+U is the objective's utility, w is the population weight, and max is the largest quota. As in
+`scalar`, the bag that is sought is Q or lognormal around it, Q may hold for several seasons, and
+the strategy is the first decision of `HORIZON` years.
 
 No transition matrix is built: values are smoothed by the noise along each axis in turn, then read
 at what each quota leaves. E[U] does not use the grid, which is coarser than U's edges. It takes the
-sum of the classes as the lognormal with the same mean and variance.
+sum of the classes to be lognormal (see `stage_noise`).
+
+Source: Johnson et al. 2018, Ecological Applications 28:427-441.
 """
 
 import math
@@ -21,11 +24,11 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.biology.age_structured import AgeModel
 from ipm.biology.sustainable_yield import msy_size
 from ipm.decision import age_kernels, mdp
-from ipm.decision.grid import NOISE_REACH, Values
+from ipm.decision.grid import NOISE_REACH
 from ipm.decision.seasons import bag_factors
 from ipm.decision.stage_noise import even_scores, noise_of_total
 from ipm.decision.strategy import HORIZON
@@ -56,7 +59,7 @@ def _process_of_total(model: AgeModel, unretrieved: float = 0.0) -> ThetaLogisti
 class AgeGrid:
     """Each axis rises from zero. The states are all combinations, the adults changing fastest."""
 
-    axes: tuple[Values, ...]
+    axes: tuple[Floats, ...]
     process_noise: LogNormal
 
     @property
@@ -67,19 +70,19 @@ class AgeGrid:
         return math.prod(self.shape)
 
     @property
-    def sizes(self) -> Values:
-        """(classes, states)."""
+    def sizes(self) -> Floats:
+        """The classes in every state, as (classes, states)."""
         return np.reshape(np.meshgrid(*self.axes, indexing="ij"), (len(self.axes), -1))
 
     @cached_property
-    def padded_axes(self) -> Values:
+    def padded_axes(self) -> Floats:
         """The axes as the rows of one array, for a kernel."""
         room = max(self.shape)
         return np.array([np.pad(a, (0, room - len(a)), constant_values=np.nan) for a in self.axes])
 
     @cached_property
-    def noise(self) -> list[Values]:
-        """For each axis, the weight that a year's noise moves from one point (row) to each."""
+    def noise(self) -> list[Floats]:
+        """For each axis, the probability that noise moves a size from one point (row) to each."""
         factors = self.process_noise.at(SCORES)
         return [
             np.transpose(
@@ -91,7 +94,7 @@ class AgeGrid:
             for axis in self.axes
         ]
 
-    def smooth(self, value: Values) -> Values:
+    def smooth(self, value: Floats) -> Floats:
         """The expectation of `value` after the noise, with an axis for each class."""
         table = value.reshape(self.shape)
         for noise in self.noise:  # each product uses up the first axis, and appends it anew
@@ -102,17 +105,22 @@ class AgeGrid:
 def covering_grid(
     model: AgeModel, objective: Objective, refinement: float = 1, reach: float = 0
 ) -> AgeGrid:
-    """Runs well past capacity, goal and `reach`, and is finest where the strategy will aim."""
-    capacity = model.carrying_capacity
+    """A grid that runs well above the carrying capacity, the goal and `reach`.
+
+    It is finest near the size that the strategy will aim for. `refinement` multiplies the number of
+    points on each axis.
+    """
+    capacity = np.asarray(model.carrying_capacity).item()
     weight = objective.population_weight
     aim = weight * min(objective.goal, capacity) + (1 - weight) * msy_size(capacity, model.theta)
     noise = _process_of_total(model).noise
     top = 2 * max(capacity, objective.band[1], reach) * noise.at(2)
     width = 0.4 * aim
-    ends = np.arcsinh(-aim / width), np.arcsinh((top - aim) / width)
+    lowest = np.arcsinh(-aim / width)
+    highest = np.arcsinh((top - aim) / width)
     axes = []
     for share, points in zip(model.stable_shares.ravel(), POINTS[model.classes], strict=True):
-        totals = width * np.sinh(np.linspace(*ends, round(points * refinement)))
+        totals = width * np.sinh(np.linspace(lowest, highest, round(points * refinement)))
         axes.append(share * (totals - totals[0]))
     return AgeGrid(tuple(axes), noise)
 
@@ -128,7 +136,7 @@ def _chunks(states: int) -> list[slice]:
 
 @dataclass(frozen=True)
 class AgeProblem:
-    """All that sets the problem, at the grid's states or at any others."""
+    """One model with its objective and quotas. The `unretrieved` share of the kill is lost."""
 
     model: AgeModel
     objective: Objective
@@ -141,36 +149,38 @@ class AgeProblem:
         return _process_of_total(self.model, self.unretrieved)
 
     @cached_property
-    def _expected_utility(self) -> tuple[Values, float]:
-        """E[U] by the total before noise and the sum of its squared shares; and the last total."""
+    def _expected_utility(self) -> tuple[Floats, float]:
+        """The table of E[U] that `age_kernels.read_totals` takes, and its largest total."""
         objective = self.objective
         noise = self._process.noise
         top = (objective.band[1] + 20 * objective.edge) * noise.at(NOISE_REACH)
         totals = np.linspace(0, top, 2001)
         factors = noise_of_total(noise, np.linspace(0, 1, 21)[:, None]).at(SCORES)
 
-        def mean_utility(of_one_column: Values) -> Values:
+        def mean_utility(of_one_column: Floats) -> Floats:
             return objective.utility(np.outer(totals, of_one_column)) @ SCORE_CHANCES
 
         columns = in_threads(mean_utility, list(factors))
         return np.stack(list(columns), axis=1), top
 
     @cached_property
-    def _kills(self) -> tuple[Values, Values]:
-        """The kill that each quota (rows) may lead to, and the chance of each column."""
+    def _kills(self) -> tuple[Floats, Floats]:
+        """The possible kills as (quotas, nodes), and the probability of each node."""
         # Independent classes vary less in total than one would.
         noise = self._process.noise.sd * self.objective.goal / math.sqrt(self.model.classes)
         factors, chances = bag_factors(self.quota, math.hypot(noise, 2 * self.objective.edge))
         return self._process.kill(np.outer(self.quota.options, factors)), chances
 
     @cached_property
-    def _grid_autumn(self) -> Values:
+    def _grid_autumn(self) -> Floats:
         return self._autumn(self.grid.sizes)
 
-    def _autumn(self, sizes: Values) -> Values:
+    def _autumn(self, sizes: Floats) -> Floats:
+        """From midwinter's (classes, states) to autumn's (states, classes)."""
         return np.ascontiguousarray(self.model.autumn(sizes).T)
 
-    def _totals(self, autumn: Values, kills: Values) -> Values:
+    def _totals(self, autumn: Floats, kills: Floats) -> Floats:
+        """E[U] after each kill, as (states, kills)."""
         out = np.empty((len(autumn), len(kills)))
         table = self._expected_utility
         given = np.ascontiguousarray(kills), self.model.vulnerability
@@ -181,21 +191,21 @@ class AgeProblem:
         list(in_threads(fill, _chunks(len(autumn))))
         return out
 
-    def _reader(self, autumn: Values, kills: Values) -> Callable[[Values], Values]:
-        """Reads any table of the grid at what each kill leaves, as (state, kill)."""
+    def _reader(self, autumn: Floats, kills: Floats) -> Callable[[Floats], Floats]:
+        """A function that reads a table at what each kill leaves, as (states, kills)."""
         grid = self.grid
         chunks = _chunks(len(autumn))
         given = np.ascontiguousarray(kills), self.model.vulnerability
 
-        def locate(rows: slice) -> tuple[Numeric, Numeric]:
+        def locate(rows: slice) -> age_kernels.Places:
             return age_kernels.locate_classes(grid.shape, grid.padded_axes, autumn[rows], *given)
 
         jobs = list(zip(chunks, in_threads(locate, chunks), strict=True))
 
-        def read(table: Values) -> Values:
+        def read(table: Floats) -> Floats:
             out = np.empty((len(autumn), len(kills)))
 
-            def fill(job: tuple[slice, tuple[Numeric, Numeric]]) -> None:
+            def fill(job: tuple[slice, age_kernels.Places]) -> None:
                 age_kernels.read_classes(table, *job[1], out[job[0]].reshape(-1))
 
             list(in_threads(fill, jobs))
@@ -203,15 +213,17 @@ class AgeProblem:
 
         return read
 
-    def _over_bags(self, outcome: Callable[[Values], Values]) -> Values:
-        """The mean of a (state, quota) outcome over the ways in which the quotas may be missed."""
+    def _over_bags(self, outcome: Callable[[Floats], Floats]) -> Floats:
+        """The mean of a (states, quotas) result over the bags that each quota may lead to."""
         kills, chances = self._kills
         if len(chances) == 1:
             return outcome(kills[:, 0])
         return np.asarray(sum(p * outcome(k) for p, k in zip(chances, kills.T, strict=True)))
 
-    def _reward(self, autumn: Values) -> Values:
-        def given(kills: Values) -> Values:
+    def _reward(self, autumn: Floats) -> Floats:
+        """One season's expected reward, as (states, quotas)."""
+
+        def given(kills: Floats) -> Floats:
             satisfied = self._totals(autumn, kills)
             totals = autumn.sum(axis=1, keepdims=True)
             bag = self._process.killed(totals[None], kills)[1] * self._process.retrieved
@@ -219,12 +231,12 @@ class AgeProblem:
 
         return self._over_bags(given)
 
-    def _after_season(self, value: Values, autumn: Values) -> Values:
+    def _after_season(self, value: Floats, autumn: Floats) -> Floats:
         """The expectation of the grid's `value`, which may have a column for each quota."""
         grid = self.grid
-        (kills, chances) = self._kills
+        kills, chances = self._kills
 
-        def read(table: Values, kills: Values) -> Values:
+        def read(table: Floats, kills: Floats) -> Floats:
             return self._reader(autumn, kills)(table)
 
         if value.ndim == 1:
@@ -233,21 +245,22 @@ class AgeProblem:
         return np.transpose([read(grid.smooth(own), kill) @ chances for own, kill in columns])
 
     @cached_property
-    def _later_rewards(self) -> Values:
+    def _later_rewards(self) -> Floats:
         """The sum of the rewards of a quota's seasons after the first, from the grid's states."""
-        total = yearly = self._reward(self._grid_autumn)
+        yearly = self._reward(self._grid_autumn)
+        total = yearly
         for _ in range(self.quota.years - 2):
             total = yearly + self._after_season(total, self._grid_autumn)
         return total
 
-    def after_later_seasons(self, value: Values) -> Values:
+    def after_later_seasons(self, value: Floats) -> Floats:
         """The expectation of `value` at the cycle's end, from the end of its first season."""
         for _ in range(self.quota.years - 1):
             value = self._after_season(value, self._grid_autumn)
         return value
 
-    def first_season(self, sizes: Values) -> mdp.Problem:
-        """As `problem`, but for next values that are already taken `after_later_seasons`."""
+    def first_season(self, sizes: Floats) -> mdp.Problem:
+        """As `problem`, but the next values must already have passed `after_later_seasons`."""
         autumn = self._autumn(sizes)
         rewards = self._reward(autumn)
         if self.quota.years > 1:
@@ -258,8 +271,8 @@ class AgeProblem:
         read = self._reader(autumn, kills[:, 0])  # the places are few enough to keep
         return mdp.Problem(rewards, lambda value: read(self.grid.smooth(value)))
 
-    def problem(self, sizes: Values) -> mdp.Problem:
-        """The decision from each column of `sizes`, with the next one's values held on the grid."""
+    def problem(self, sizes: Floats) -> mdp.Problem:
+        """The decision from `sizes`, as (classes, states). Next year's values are on the grid."""
         first = self.first_season(sizes)
         return mdp.Problem(first.reward, lambda v: first.expect(self.after_later_seasons(v)))
 
@@ -272,18 +285,19 @@ class AgeStrategy:
     solution: mdp.Solution = field(repr=False)
 
     @cached_property
-    def _ahead(self) -> Values:
+    def _ahead(self) -> Floats:
         return self.decision.after_later_seasons(self.solution.continuation)
 
-    def action_values(self, sizes: ArrayLike) -> Values:
-        """The long-run reward of each quota (columns) from each state, acting best thereafter."""
+    def action_values(self, sizes: ArrayLike) -> Floats:
+        """The long-run reward of each quota if later ones are the best, as (states, quotas)."""
         states = np.asarray(sizes, dtype=float)
         if len(states) != (classes := self.decision.model.classes):
             raise ValueError(f"the first axis of sizes must hold the {classes} age classes")
         now = self.decision.first_season(states.reshape(classes, -1))
         return now.action_values(self._ahead)
 
-    def quota_at(self, sizes: ArrayLike) -> Values:
+    def quota_at(self, sizes: ArrayLike) -> Floats:
+        """The best quota for sizes of shape (classes, ...)."""
         best = mdp.best_action(self.action_values(sizes))
         return self.decision.quota.options[best].reshape(np.shape(sizes)[1:])
 
@@ -313,9 +327,16 @@ def solve(
     reach: float = 0,
     unretrieved: float = 0.0,
 ) -> AgeStrategy:
-    """The best strategy under one model, in which `unretrieved` of the kill is lost.
+    """Solve for the best strategy under one model.
 
-    `refinement` multiplies the points on each axis.
+    Parameters
+    ----------
+    refinement
+        Multiplies the number of points on each axis.
+    reach
+        A total that the grid must cover.
+    unretrieved
+        The share of the kill that does not reach the bag.
     """
     require_solvable(model.classes, quota, refinement)
     grid = covering_grid(model, objective, refinement, reach)

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipm import compiled
-from ipm.decision.grid import Values
+from ipm.arrays import Floats, Indices
 from ipm.decision.seasons import Season
 from ipm.decision.threads import THREADS, in_threads
 
-# The matrix pays if it has at most so many entries for each interpolation that it spares.
+# The matrix is faster if it has at most this many entries for each interpolation that it replaces.
 ENTRIES_PER_READ = 8
 MAX_ENTRIES = 16_000_000
 LEAST_ENTRIES_FOR_A_THREAD = 500_000
@@ -24,19 +24,31 @@ _compiled = compiled.njit(nogil=True, fastmath=True)
 
 
 class Banded(NamedTuple):
-    """A row is its chance `of_zero`, and `chances[ends[row]:ends[row + 1]]`.
+    """A transition matrix in which each row is zero outside one band of points.
 
-    Those are of the grid's points from `firsts[row]` on.
+    Attributes
+    ----------
+    of_zero
+        The probability that nothing is left, as (rows,).
+    chances
+        The bands of all rows, one after another.
+    firsts
+        The grid point at which each row's band starts, as (rows,).
+    ends
+        The band of a row is `chances[ends[row] : ends[row + 1]]`.
     """
 
-    of_zero: Values
-    chances: Values
-    firsts: NDArray[np.intp]
-    ends: NDArray[np.intp]
+    of_zero: Floats
+    chances: Floats
+    firsts: Indices
+    ends: Indices
 
     @classmethod
-    def of(cls, season: Season, noise: Values, points: int) -> Self | None:
-        """From a pooled season, onto a grid of so many points. None if it would not pay."""
+    def of(cls, season: Season, noise: Floats, points: int) -> Self | None:
+        """The matrix of a pooled season, or None if it would be too large or no faster.
+
+        `noise` is the result of `Grid.noise`, and `points` is the length of that grid.
+        """
         positions = season.positions
         reach = noise.shape[1] // 2
         lowest = np.where(positions > 0, positions, np.float32(points)).min(axis=(0, 2)).ravel()
@@ -51,10 +63,18 @@ class Banded(NamedTuple):
         list(in_threads(lambda rows: _fill(*matrix, *rows, *given), matrix._shares()))
         return matrix
 
-    def times(self, values: Values) -> Values:
-        """The product with each row of `values`. The matrix is read once for them all.
+    def times(self, values: Floats) -> Floats:
+        """Multiply by several vectors of values, reading the matrix only once.
 
-        A row is the grid's points, or else (quotas, points) if each quota leads to its own.
+        Parameters
+        ----------
+        values
+            As (vectors, points), or as (vectors, quotas, points) if each quota has its own values.
+
+        Returns
+        -------
+        Floats
+            As (vectors, rows).
         """
         out = np.empty((len(values), len(self.firsts)))
         quotas = np.arange(len(self.firsts)) // (len(self.firsts) // values[0, ..., 0].size)
@@ -71,17 +91,18 @@ class Banded(NamedTuple):
 
 @_compiled
 def _fill(
-    of_zero: Values,
-    chances: Values,
-    firsts: NDArray[np.intp],
-    ends: NDArray[np.intp],
+    of_zero: Floats,
+    chances: Floats,
+    firsts: Indices,
+    ends: Indices,
     start: int,
     stop: int,
     positions: NDArray[np.float32],
-    weights: Values,
-    noise: Values,
+    weights: Floats,
+    noise: Floats,
     points: int,
 ) -> None:
+    """Write rows `start` to `stop` of the `Banded` whose fields are the first four arguments."""
     models, _, nodes, sizes = positions.shape
     reach = noise.shape[1] // 2
     # The noise around a point, and around the next: interpolation mixes the two.
@@ -109,7 +130,8 @@ def _fill(
         band = chances[ends[row] : ends[row + 1]]
         if len(band):
             first = firsts[row] + reach
-            below_band = above_band = 0.0  # the ends repeat
+            below_band = 0.0  # noise that would leave the grid stops at its end
+            above_band = 0.0
             for i in range(first):
                 below_band += padded[i]
             for i in range(len(band)):
@@ -124,16 +146,20 @@ def _fill(
 
 @_compiled
 def _times(
-    of_zero: Values,
-    chances: Values,
-    firsts: NDArray[np.intp],
-    ends: NDArray[np.intp],
+    of_zero: Floats,
+    chances: Floats,
+    firsts: Indices,
+    ends: Indices,
     start: int,
     stop: int,
-    values: Values,
-    origins: NDArray[np.intp],
-    out: Values,
+    values: Floats,
+    origins: Indices,
+    out: Floats,
 ) -> None:
+    """Write rows `start` to `stop` of `Banded.times` into `out`.
+
+    `origins` has, for each row, the index at which its quota's values begin in a vector.
+    """
     # Five at a time, to spare the loads: the trade-off has ten weights besides the user's own.
     grouped = len(values) - len(values) % 5
     for row in range(start, stop):

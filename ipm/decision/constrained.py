@@ -1,7 +1,7 @@
 """Dynamic programming when the quota in force is a part of the state.
 
-The quota in force bears on the future only through the quota that follows it. So action values need
-no axis for it, and one step of the recursion is
+The quota in force, `last`, affects the future only through the quota Q that follows it. So the
+action values W need no axis for it. With the state s, one step of the recursion is
 
     W(s, Q) = reward(s, Q) + E V(s', Q)
     V(s, last) = max over the Q on offer of  W(s, Q) - price |Q - last|
@@ -16,17 +16,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats, Indices
 from ipm.decision import mdp
-from ipm.decision.grid import Values
 from ipm.parts import Constraints
 from ipm.parts.constraints import most_change
 
 
 def solve_together(
-    rewards: Sequence[Values], expect: mdp.Expectations, horizon: int, constraints: Constraints
+    rewards: Sequence[Floats], expect: mdp.Expectations, horizon: int, constraints: Constraints
 ) -> list[mdp.Solution]:
-    """As in `mdp`. `policy` and `value` are for a first decision with no quota in force."""
+    """`mdp.solve_together` with a penalty or a limit on changes of quota.
+
+    A solution's `policy` and `value` are for a first decision with no quota in force. If the quota
+    in force matters, its `continuation` is (quotas in force, states).
+    """
     if not constraints.remembers:
         return mdp.solve_together(rewards, expect, horizon)
     by_action = np.stack([reward.T for reward in rewards], axis=1)
@@ -42,14 +45,28 @@ def solve_together(
 
 
 def solve(problem: mdp.Problem, horizon: int, constraints: Constraints) -> mdp.Solution:
-    def expect(values: Values) -> list[Values]:
+    """`solve_together` for one problem."""
+
+    def expect(values: Floats) -> list[Floats]:
         return [problem.expect(values[0])]
 
     return solve_together([problem.reward], expect, horizon, constraints)[0]
 
 
-def best_by_last(values: Values, constraints: Constraints) -> Values:
-    """V from W, with the quotas on the first axis. Those that are safe run from 0 up."""
+def best_by_last(values: Floats, constraints: Constraints) -> Floats:
+    """Compute V from W.
+
+    Parameters
+    ----------
+    values
+        W, as (quotas, ...). It is -inf for unsafe quotas, which must be the largest ones.
+
+    Returns
+    -------
+    Floats
+        V, as (quotas in force, ...). If the limit on change allows no safe quota, the largest safe
+        one is taken.
+    """
     options = constraints.options
     offered = constraints.offered
     allowed = most_change(options, offered.max_change, offered.step) * (1 + 1e-9)
@@ -66,10 +83,11 @@ def best_by_last(values: Values, constraints: Constraints) -> Values:
     return best
 
 
-def _running_max(values: Values, firsts: Numeric) -> Values:
-    """Each row's greatest of the rows from its `firsts` up to itself. `firsts` never falls.
+def _running_max(values: Floats, firsts: Indices) -> Floats:
+    """For each row i, the maximum of `values[firsts[i] : i + 1]`. `firsts` must never fall.
 
-    A window is the rows before a `split`, whose maxima up to it are kept, and those since.
+    Each window has two parts. For the rows before `split`, the maximum from each row up to the
+    split is stored. For the rows since, one running maximum is enough.
     """
     out = np.empty_like(values)
     before = np.empty_like(values)
@@ -87,8 +105,12 @@ def _running_max(values: Values, firsts: Numeric) -> Values:
     return out
 
 
-def for_other_actions(continuation: Values, constraints: Constraints, actions: Values) -> Values:
-    """The values that follow any quotas, from those that follow the ones on offer."""
+def for_other_actions(continuation: Floats, constraints: Constraints, actions: Floats) -> Floats:
+    """Interpolate a solution's `continuation` at other quotas, giving (actions, states).
+
+    Above the largest quota on offer, the value falls by the penalty for returning to that quota. A
+    continuation that does not depend on the quota in force is returned as it is.
+    """
     if continuation.ndim == 1:
         return continuation
     options = constraints.options
@@ -97,8 +119,11 @@ def for_other_actions(continuation: Values, constraints: Constraints, actions: V
     return shares @ continuation - constraints.price * beyond
 
 
-def choose(safe: Values, last: Numeric | None, constraints: Constraints) -> Values:
-    """The best action on offer, from values that are -inf where risk or closure rule one out."""
+def choose(safe: Floats, last: float | Floats | None, constraints: Constraints) -> Floats:
+    """The best action, given the quota in force, `last`.
+
+    `safe` has action values as (..., actions), with -inf where risk or closure rule an action out.
+    """
     return constraints.options[mdp.best_action(constraints.net(safe, last))]
 
 
@@ -106,18 +131,19 @@ def choose(safe: Values, last: Numeric | None, constraints: Constraints) -> Valu
 class ActionTable:
     """`choose` for many runs at once, from a table of (states, actions)."""
 
-    safe: Values = field(repr=False)
+    safe: Floats = field(repr=False)
     constraints: Constraints
 
     @cached_property
-    def _free(self) -> Values:
+    def _free(self) -> Floats:
         return choose(self.safe, None, self.constraints)
 
     @cached_property
-    def _by_last(self) -> Values:
+    def _by_last(self) -> Floats:
         return np.array([choose(self.safe, x, self.constraints) for x in self.constraints.options])
 
-    def at(self, states: Numeric, last: Numeric | None) -> Values:
+    def at(self, states: Indices, last: Floats | None) -> Floats:
+        """The action for each run, from its row of the table and its quota in force."""
         if last is None or not self.constraints.remembers:
             return self._free[states]
         options = self.constraints.options

@@ -4,21 +4,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ipm import compiled
+from ipm.arrays import Floats, Indices
 
 
 @compiled.njit(nogil=True, fastmath=True)
 def read(
-    values: NDArray[np.float64],
+    values: Floats,
     positions: NDArray[np.float32],
-    emptied: NDArray[np.intp],
-    weights: NDArray[np.float64],
+    emptied: Indices,
+    weights: Floats,
     pooled: bool,
-) -> NDArray[np.float64]:
-    """Interpolate `values[model, quota, :]` at `positions[model, quota, node, size]`, and sum.
+) -> Floats:
+    """Interpolate values at fractional grid positions, and take their weighted sum.
 
-    The sum is over the nodes, and if `pooled` over the models too, with `weights[model, node]`.
-    An axis of length one in `values` serves all quotas. The result is (model, quota, size).
-    The first `emptied[model, quota, node]` positions are zero, which spares about half the work.
+    Parameters
+    ----------
+    values
+        As (models, quotas, points). A second axis of length one serves all quotas.
+    positions
+        As (models, quotas, nodes, sizes).
+    emptied
+        The number of leading positions that are zero, as (models, quotas, nodes). Not interpolating
+        there saves about half the work.
+    weights
+        As (models, nodes).
+    pooled
+        Whether to sum over the models as well as the nodes.
+
+    Returns
+    -------
+    Floats
+        As (models, quotas, sizes), where the first axis has length one if `pooled`.
     """
     models, quotas, nodes, sizes = positions.shape
     out = np.zeros((1 if pooled else models, quotas, sizes))
@@ -41,7 +57,7 @@ def read(
 
 
 @compiled.njit(nogil=True, fastmath=True)
-def place(sizes: NDArray[np.float64], grid: NDArray[np.float64]) -> NDArray[np.float32]:
+def place(sizes: Floats, grid: Floats) -> NDArray[np.float32]:
     """Each size as a fractional index into `grid`. Quick when neighbouring sizes are alike."""
     positions = np.empty(len(sizes), np.float32)
     last = len(grid) - 2
@@ -66,10 +82,21 @@ def place(sizes: NDArray[np.float64], grid: NDArray[np.float64]) -> NDArray[np.f
 
 
 @compiled.njit(nogil=True, fastmath=True)
-def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Convolve `values[model, quota, 1:]` with each model's noise. Zero absorbs; the ends repeat.
+def smooth(values: Floats, noise: Floats) -> Floats:
+    """Average values over each model's noise, by convolution.
 
-    An axis of length one in `values` serves all models.
+    Parameters
+    ----------
+    values
+        As (models, quotas, points). A first axis of length one serves all models.
+    noise
+        The result of `Grid.noise`.
+
+    Returns
+    -------
+    Floats
+        As (models, quotas, points). The value of size zero is unchanged. Noise that would leave the
+        grid stops at its lowest or highest positive size.
     """
     quotas = values.shape[1]
     points = values.shape[2] - 1
@@ -108,9 +135,7 @@ def smooth(values: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[n
 
 
 @compiled.njit(nogil=True)
-def best_values(
-    reward: NDArray[np.float64], expected: NDArray[np.float64], discount: float
-) -> NDArray[np.float64]:
+def best_values(reward: Floats, expected: Floats, discount: float) -> Floats:
     """The greatest of reward + discount x expected in each row, or NaN if the row has one."""
     out = np.empty(len(reward))
     for state in range(len(reward)):

@@ -19,14 +19,14 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ipm.arrays import Floats, Indices
 from ipm.decision import kernels
 from ipm.errors import ConvergenceError
 
-Values = NDArray[np.float64]
-# E for many values at once: from (values, states), to a (states, actions) for each.
-Expectations = Callable[[Values], Iterable[Values]]
+# E for several problems at once. It takes (problems, states), and gives (states, actions) for each.
+Expectations = Callable[[Floats], Iterable[Floats]]
 
 # Action values this close, relative to their size, differ by rounding alone.
 TIE = 1e-11
@@ -34,14 +34,26 @@ TIE = 1e-11
 
 @dataclass(frozen=True)
 class Problem:
-    """`reward` is (states, actions); `expect` takes (states,) to (states, actions)."""
+    """A Markov decision problem.
 
-    reward: Values
-    expect: Callable[[Values], Values]
+    Attributes
+    ----------
+    reward
+        The reward of each action in each state, as (states, actions).
+    expect
+        Takes the values of the next states, as (states,), to their expectation after each action in
+        each state, as (states, actions).
+    """
+
+    reward: Floats
+    expect: Callable[[Floats], Floats]
 
     @classmethod
     def from_matrices(cls, reward: ArrayLike, transition: ArrayLike) -> Self:
-        """From `transition[s, a, s']`, the chance of s' after action a in state s."""
+        """Build a problem from `reward[s, a]` and `transition[s, a, s']`.
+
+        The second is the probability of state s' after action a in state s.
+        """
         rewards = np.asarray(reward, dtype=float)
         chances = np.asarray(transition, dtype=float)
         if rewards.ndim != 2 or chances.shape != (*rewards.shape, len(rewards)):
@@ -52,7 +64,8 @@ class Problem:
             raise ValueError("each transition[s, a] must be chances that sum to 1")
         return cls(rewards, lambda value: chances @ value)
 
-    def action_values(self, value: Values, discount: float = 1.0) -> Values:
+    def action_values(self, value: Floats, discount: float = 1.0) -> Floats:
+        """The reward plus the discounted expectation of `value`, as (states, actions)."""
         return self.reward + discount * self.expect(value)
 
 
@@ -60,21 +73,32 @@ class Problem:
 class Solution:
     """The best action and the value of each state.
 
-    `error_bound` is the most by which `value` can be wrong. With average reward it bounds `gain`,
-    and `value` is relative to the first state. On a finite horizon, `continuation` is the value
-    with one year less to go.
+    Attributes
+    ----------
+    policy
+        The index of the best action, as (states,).
+    value
+        As (states,). With average reward, it is relative to the first state.
+    continuation
+        On a finite horizon, the value with one year less to go. Otherwise it is `value`.
+    iterations
+        The number of steps of dynamic programming that were taken.
+    error_bound
+        The largest possible error in `value`, or with average reward in `gain`.
+    gain
+        The best average reward per year. Only `solve_average` gives it.
     """
 
-    policy: NDArray[np.intp]
-    value: Values
-    continuation: Values
+    policy: Indices
+    value: Floats
+    continuation: Floats
     iterations: int
     error_bound: float = 0.0
     gain: float | None = None
 
 
-def best_action(action_values: Values) -> NDArray[np.intp]:
-    """The first action, along the last axis, that no other beats."""
+def best_action(action_values: Floats) -> Indices:
+    """The index of the best action along the last axis. Ties go to the first."""
     best = action_values.max(axis=-1, keepdims=True)
     if not np.isfinite(best).all():
         raise ConvergenceError("the solver met a state whose best value is not a finite number")
@@ -82,16 +106,16 @@ def best_action(action_values: Values) -> NDArray[np.intp]:
 
 
 def solve_finite(problem: Problem, horizon: int, discount: float = 1.0) -> Solution:
-    """The first decision of `horizon`, by backward induction."""
+    """Solve for the first of `horizon` decisions, by backward induction."""
     return solve_together(
         [problem.reward], lambda values: [problem.expect(values[0])], horizon, discount
     )[0]
 
 
 def solve_together(
-    rewards: Sequence[Values], expect: Expectations, horizon: int, discount: float = 1.0
+    rewards: Sequence[Floats], expect: Expectations, horizon: int, discount: float = 1.0
 ) -> list[Solution]:
-    """`solve_finite` for each of the rewards, under the same dynamics."""
+    """`solve_finite` for several rewards, each (states, actions), under the same dynamics."""
     if horizon < 1:
         raise ValueError("the horizon must be 1 or more")
     values = np.zeros((len(rewards), len(rewards[0])))
@@ -108,6 +132,17 @@ def solve_together(
 def solve_discounted(
     problem: Problem, discount: float, tolerance: float = 1e-8, max_iterations: int = 100_000
 ) -> Solution:
+    """Maximise the discounted reward on an endless horizon, by value iteration.
+
+    Parameters
+    ----------
+    discount
+        The value of next year's reward relative to this year's. It is at least 0 and below 1.
+    tolerance
+        The largest acceptable error in any state's value.
+    max_iterations
+        ConvergenceError is raised if the tolerance is not met in this many steps.
+    """
     if not 0 <= discount < 1:
         raise ValueError("the discount must be at least 0 and below 1")
     value = np.zeros(len(problem.reward))
@@ -128,6 +163,16 @@ def solve_discounted(
 def solve_average(
     problem: Problem, tolerance: float = 1e-8, max_iterations: int = 100_000
 ) -> Solution:
+    """Maximise the average reward per year, by relative value iteration.
+
+    Parameters
+    ----------
+    tolerance
+        The largest acceptable error in the gain.
+    max_iterations
+        ConvergenceError is raised if the tolerance is not met in this many steps. That happens when
+        the best gain differs between states.
+    """
     value = np.zeros(len(problem.reward))
     bound = np.inf
     for iteration in range(1, max_iterations + 1):
@@ -142,7 +187,7 @@ def solve_average(
     raise _unconverged(max_iterations, bound, tolerance, remedy)
 
 
-def _middle_and_half_span(change: Values) -> tuple[float, float]:
+def _middle_and_half_span(change: Floats) -> tuple[float, float]:
     return float(change.max() + change.min()) / 2, float(np.ptp(change)) / 2
 
 

@@ -1,7 +1,10 @@
-"""What may happen to a staged population in a year: a few cases of the covariates, and outcomes.
+"""What may happen to a staged population in a year, as a finite set of possibilities.
 
-Years are independent, and so are covariates. Each is replaced by the Gaussian quadrature of its
-own distribution, whose n nodes have its first 2n - 1 moments (Golub and Welsch 1969).
+A "case" is one combination of the covariates, which are seen before the decision. An "outcome" is
+one model with one set of random shocks to its growth, which are not seen.
+
+Years are independent, and so are covariates. Each covariate is replaced by the Gaussian quadrature
+of its own distribution, whose n nodes match its first 2n - 1 moments (Golub and Welsch 1969).
 """
 
 import math
@@ -12,28 +15,29 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtri
 
-from ipm.arrays import Named, Numeric
-from ipm.decision.grid import Values
+from ipm.arrays import Floats, Indices
 from ipm.parts import CovariateSeries, ModelSet
 from ipm.parts.prior import at_scores
 
-# The nodes of each, by the number of unknown covariates.
+# The number of nodes for each covariate, by the number of unknown covariates.
 NODES = {0: 1, 1: 5, 2: 4, 3: 3}
 
 
 @dataclass(frozen=True)
 class Cases:
-    values: dict[str, Values]
-    chances: Values
+    """The value of each covariate in each case, and the cases' probabilities, all as (cases,)."""
+
+    values: dict[str, Floats]
+    chances: Floats
 
     def __len__(self) -> int:
         return len(self.chances)
 
-    def at(self, index: Numeric) -> dict[str, Values]:
+    def at(self, index: int | Indices) -> dict[str, Floats]:
         return {name: values[index] for name, values in self.values.items()}
 
-    def shares(self, given: Named) -> Numeric:
-        """(cases, runs): how linear interpolation mixes the cases into each run's covariates."""
+    def shares(self, given: Mapping[str, Floats]) -> Floats:
+        """The weights that interpolate the cases at each run's covariates, as (cases, runs)."""
         shares = np.ones((len(self), 1))
         for name, values in self.values.items():
             nodes = np.unique(values)
@@ -41,7 +45,8 @@ class Cases:
         return shares
 
 
-def quadrature(covariate: CovariateSeries, count: int) -> tuple[Values, Values]:
+def quadrature(covariate: CovariateSeries, count: int) -> tuple[Floats, Floats]:
+    """The covariate's Gaussian quadrature: at most `count` nodes, and their probabilities."""
     values, chances = covariate.chances
     scores = (values - covariate.mean) / covariate.sd
     powers = np.vander(scores, min(count, len(values)), increasing=True)
@@ -53,7 +58,7 @@ def quadrature(covariate: CovariateSeries, count: int) -> tuple[Values, Values]:
 def cases(
     covariates: Mapping[str, CovariateSeries], known: Mapping[str, float], refinement: float = 1
 ) -> Cases:
-    """Every combination of the covariates that are not `known`, beside those that are."""
+    """Every combination of the unknown covariates' nodes, each with the `known` values."""
     count = round(NODES[len(covariates.keys() - known.keys())] * refinement)
     each = [
         [(known[name], 1.0)] if name in known else zip(*quadrature(covariate, count), strict=True)
@@ -64,31 +69,44 @@ def cases(
     return Cases(values, np.array([math.prod(p for _, p in c) for c in combined], dtype=float))
 
 
-# Chance is followed through about this many outcomes of a year, over all the models.
+# A year has about this many outcomes, over all the models.
 OUTCOMES = 256
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Each is a row of `models`, its shocks as a column of `shocks`, and a chance."""
+    """The possible years of growth under weighted models.
+
+    Attributes
+    ----------
+    rows
+        The position in `models` of each outcome's model, as (outcomes,).
+    shocks
+        Standard normal scores, as (shocks, outcomes). If there is other take, the last is for it.
+    chances
+        Probabilities, as (outcomes,).
+    """
 
     models: ModelSet
-    rows: Numeric
-    shocks: Numeric
-    chances: Numeric
+    rows: Indices
+    shocks: Floats
+    chances: Floats
 
     def of_model(self, row: int) -> "Outcomes":
+        """The outcomes given that this model is true. Their probabilities add up to one."""
         own = self.rows == row
         even = np.full(own.sum(), 1 / own.sum())
         return Outcomes(self.models, self.rows[own], self.shocks[:, own], even)
 
-    def of_models(self, rows: Numeric) -> "Outcomes":
+    def of_models(self, rows: Indices) -> "Outcomes":
         """The outcomes of these models. Their probabilities add up to the models' weight."""
         own = np.isin(self.rows, rows)
         return Outcomes(self.models, self.rows[own], self.shocks[:, own], self.chances[own])
 
-    def grow(self, sizes: Numeric, covariates: Named) -> tuple[Numeric, Named]:
-        """As `Process.grow`, with the outcomes on the last axis, and less any other take."""
+    def grow(
+        self, sizes: Floats, covariates: Mapping[str, Floats]
+    ) -> tuple[Floats, Mapping[str, Floats]]:
+        """As `Process.grow`, with the outcomes on the last axis, and after any other take."""
         process = self.models.process(self.rows)
         grown, rates = process.grow(sizes, covariates, self.shocks[: process.shocks])
         if other := process.spec.offered.other_take:
@@ -97,7 +115,10 @@ class Outcomes:
 
 
 def outcomes(models: ModelSet, count: float) -> Outcomes:
-    """A block of a Sobol sequence for each model: far more even than random draws."""
+    """About `count` outcomes, with at least eight for each model.
+
+    Each model takes a block of a Sobol sequence, which is far more even than random draws.
+    """
     from scipy.stats import qmc  # slow to import
 
     each = 2 ** max(math.ceil(math.log2(count / len(models))), 3)

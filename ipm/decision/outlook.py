@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ipm.arrays import Floats
 from ipm.decision import scalar
-from ipm.decision.grid import Values
 from ipm.decision.strategy import Strategy
 from ipm.decision.threads import in_threads
 from ipm.parts import Chance, FixedAction, ModelSet, Paths, Unit, project
@@ -25,9 +25,18 @@ FAN = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
 class Runs:
-    """Draws of the `belief`, with this year's `known` covariates.
+    """Simulated futures of the population, on which choices are compared.
 
-    `seasons` is how many this year's action holds for.
+    Parameters
+    ----------
+    belief
+        Draws of the parameters and of the present sizes.
+    seed
+        Fixes the random numbers, which all choices share.
+    seasons
+        The number of seasons for which this year's action holds.
+    known
+        This year's covariates, as a table of one row.
     """
 
     def __init__(
@@ -50,20 +59,24 @@ class Runs:
     def project(
         self, strategy: Strategy, action: float, held: int, years: int, unit: Unit | None = None
     ) -> Paths:
-        """`action` for `held` years, then the strategy, whose `unit` it has by default."""
+        """Simulate `years` years: `action` for the first `held` of them, and then the strategy.
+
+        The action is in the strategy's unit, unless another `unit` is given.
+        """
         standing = FixedAction(action, unit or strategy.unit), held
         chance = self._chance(years)
         cycle = self.spec.offered.years
         return project(self._process, self._sizes, chance, strategy, cycle, None, standing)
 
 
-def chances(sizes: Values, band: tuple[float, float]) -> dict[str, float]:
+def chances(sizes: Floats, band: tuple[float, float]) -> dict[str, float]:
+    """The shares of the sizes that are below, within and above the band."""
     below = float(np.mean(sizes < band[0]))
     above = float(np.mean(sizes > band[1]))
     return {"below": below, "within": round(1 - below - above, 12), "above": above}
 
 
-def choices(offered: Values, advised: float, last_bag: Mapping[str, float]) -> dict[float, str]:
+def choices(offered: Floats, advised: float, last_bag: Mapping[str, float]) -> dict[float, str]:
     """The quotas to compare, in order, each with its label."""
     at = int(np.searchsorted(offered, advised))
     labelled = [("Advice", advised), ("Closed season", 0.0), *last_bag.items()]
@@ -103,7 +116,7 @@ def fan(runs: Runs, strategy: Strategy, quota: float, year: int) -> pd.DataFrame
 
 
 def trade_off(runs: Runs, strategy: scalar.ScalarStrategy) -> pd.DataFrame:
-    """This year's quota and the long-run results, for each weight on the population."""
+    """This year's quota and the long-run results, with a row for each population weight."""
     weights = WEIGHTS[:: 1 if strategy.quota.years == 1 else 2].tolist()  # cycles are slow to solve
 
     def row(advised: tuple[scalar.ScalarStrategy, float]) -> dict[str, float]:

@@ -17,13 +17,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ipm.arrays import Floats
 from ipm.decision import constrained, mdp
-from ipm.decision.grid import Grid, Values
+from ipm.decision.grid import Grid
 from ipm.decision.scalar_dynamics import Dynamics, covering_grid, require_solvable
-from ipm.decision.seasons import (
-    before_harvest,
-    in_a_typical_year,
-)
+from ipm.decision.seasons import before_harvest, in_a_typical_year
 from ipm.decision.strategy import HORIZON, QUANTILES, Prospects, Strategy
 from ipm.parts import BaseSpec, Knowledge, ModelSet, Objective, Packages, Quota
 
@@ -70,26 +68,26 @@ class ScalarStrategy(Strategy):
     def grid(self) -> Grid:
         return self.dynamics.grid
 
-    def action_values(self, sizes: ArrayLike) -> Values:
-        """The long-run reward of each quota (columns) from each size, acting best thereafter."""
+    def action_values(self, sizes: ArrayLike) -> Floats:
+        """The long-run reward of each quota if later ones are the best, as (sizes, quotas)."""
         return _action_values([self], sizes)[0][0]
 
-    def safe_values(self, sizes: ArrayLike) -> Values:
+    def safe_values(self, sizes: ArrayLike) -> Floats:
         """As `action_values`, with -inf where risk or closure rule a quota out."""
         (values,), risks = _action_values([self], sizes)
         return self.dynamics.constraints.safe(values, np.ravel(sizes), risks)
 
-    def _action_at(self, sizes: ArrayLike) -> Values:
+    def _action_at(self, sizes: ArrayLike) -> Floats:
         return constrained.choose(
             self.safe_values(sizes), self.quota.last, self.dynamics.constraints
         )
 
-    def quota_at(self, sizes: ArrayLike) -> Values:
-        """For sizes that are known, and the quota in force."""
+    def quota_at(self, sizes: ArrayLike) -> Floats:
+        """The best quota at each exactly known size, given the quota in force."""
         return self.quota.bag(self._action_at(sizes), np.ravel(sizes))
 
-    def action(self, known: Knowledge) -> Values:
-        """The action at the nearest grid point: quick enough for simulation."""
+    def action(self, known: Knowledge) -> Floats:
+        """Each run's action at the nearest grid point. This is quick enough for simulation."""
         return read_policy(self._policy, self.grid, self.dynamics.models, known)
 
     @cached_property
@@ -107,7 +105,7 @@ class ScalarStrategy(Strategy):
         """This year's quota, from draws of the population."""
         return self.quota_for(population, self.best_action(population))
 
-    def prospects(self, state: ArrayLike, actions: Values | None = None) -> Prospects:
+    def prospects(self, state: ArrayLike, actions: Floats | None = None) -> Prospects:
         return _prospects([self], state, actions)[0]
 
     def quota_for(self, state: ArrayLike, action: float) -> float:
@@ -138,8 +136,12 @@ class ScalarStrategy(Strategy):
 
 def read_policy(
     policy: constrained.ActionTable, grid: Grid, models: ModelSet, known: Knowledge
-) -> Values:
-    """At the nearest size. Closure goes by the size itself, and not by its stand-in."""
+) -> Floats:
+    """Each run's action, read from a table at the grid point nearest to its size.
+
+    The size is first adjusted for known covariates (see `in_a_typical_year`). Whether the season is
+    closed depends on the size itself, and not on the adjusted size.
+    """
     size = in_a_typical_year(models.mean, known)
     if (least := policy.constraints.offered.close_below) is None:
         return policy.at(grid.nearest(size), known.last_quota)
@@ -149,9 +151,12 @@ def read_policy(
 
 
 def _action_values(
-    strategies: Sequence[ScalarStrategy], sizes: ArrayLike, actions: Values | None = None
-) -> tuple[list[Values], Values]:
-    """Each strategy's, and the risks. They are of the actions on offer, unless others are given."""
+    strategies: Sequence[ScalarStrategy], sizes: ArrayLike, actions: Floats | None = None
+) -> tuple[list[Floats], Floats]:
+    """Each strategy's action values, and the risks that they share, all as (sizes, actions).
+
+    The actions are those on offer, unless others are given.
+    """
     at = np.asarray(sizes, dtype=float).ravel()
     dynamics = strategies[0].dynamics
     objectives = [each.objective for each in strategies]
@@ -172,12 +177,13 @@ def _action_values(
     return [now + then for now, then in zip(rewards, later, strict=True)], dynamics.risks(first)
 
 
-def typical_sizes(population: ArrayLike) -> Values:
+def typical_sizes(population: ArrayLike) -> Floats:
+    """Evenly spaced quantiles, which represent draws of the population."""
     return np.quantile(np.ravel(population), (np.arange(QUANTILES) + 0.5) / QUANTILES)
 
 
 def _prospects(
-    strategies: Sequence[ScalarStrategy], population: ArrayLike, actions: Values | None = None
+    strategies: Sequence[ScalarStrategy], population: ArrayLike, actions: Floats | None = None
 ) -> list[Prospects]:
     values, risks = _action_values(strategies, typical_sizes(population), actions)
     median = float(np.median(np.ravel(population)))
@@ -185,7 +191,7 @@ def _prospects(
 
 
 def advise_each(strategies: Sequence[ScalarStrategy], population: ArrayLike) -> list[float]:
-    """`best_action`, for a strategy and those `reweighted` from it."""
+    """The `best_action` of each of some strategies that were `reweighted` from the same one."""
     constraints = strategies[0].dynamics.constraints
     return [each.best(constraints) for each in _prospects(strategies, population)]
 
@@ -198,21 +204,32 @@ def _solved(
 
 
 def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> ScalarStrategy:
-    """The passive adaptive strategy. `refinement` multiplies the number of grid points."""
+    """Solve for the passive adaptive strategy.
+
+    Parameters
+    ----------
+    models
+        Weighted models of a population with one abundance.
+    refinement
+        Multiplies the number of grid points.
+    reach
+        A size that the grid must cover, if it may be larger than the models would reach.
+    """
     dynamics = Dynamics(models, covering_grid(models, refinement, reach))
     return _solved(dynamics, [dynamics.objective], refinement)[0]
 
 
-def long_run(dynamics: Dynamics) -> Values:
-    """The passive strategy's."""
+def long_run(dynamics: Dynamics) -> Floats:
+    """The passive strategy's action values, as (points, quotas)."""
     (solution,) = dynamics.solutions([dynamics.objective])
     return dynamics.problem().action_values(solution.continuation)
 
 
-def projected(dynamics: Dynamics) -> Values:
-    """The mean reward if the quota were kept for three years, or for its cycle if that is longer.
+def projected(dynamics: Dynamics) -> Floats:
+    """The mean reward of keeping each quota for three years, as (points, quotas).
 
-    Nothing after them counts. Baveco et al. 2013 propose such a rule in place of optimising.
+    A longer cycle is kept for its whole length. Later years do not count. Baveco et al. 2013
+    propose such a rule in place of optimising.
     """
     years = max(YEARS_PROJECTED, dynamics.quota.years)
     spec = dynamics.models.spec.with_quota(years=years)

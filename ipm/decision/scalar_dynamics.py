@@ -11,7 +11,7 @@ Yearly effects and covariates are random, except for the covariates already know
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import cast
@@ -19,10 +19,10 @@ from typing import cast
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ipm.arrays import Named
+from ipm.arrays import Floats
 from ipm.decision import constrained, kernels, mdp
 from ipm.decision.banded import Banded
-from ipm.decision.grid import NOISE_REACH, Grid, Values
+from ipm.decision.grid import NOISE_REACH, Grid
 from ipm.decision.seasons import (
     Season,
     bag_factors,
@@ -36,12 +36,22 @@ from ipm.parts import Constraints, ModelSet, Objective, Quota
 from ipm.populations.theta_logistic.models import Growth, this_year
 from ipm.populations.theta_logistic.process import ThetaLogistic
 
-# So few that their values, over the seasons of a cycle, stay in the processor's cache.
+# The values of this many models, over the seasons of a cycle, fit in the processor's cache.
 MODELS_AT_ONCE = 6
 
 
 def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> Grid:
-    """A grid that runs well past growth, goal and `reach`, and is fine enough to see the band."""
+    """A grid that is wide enough for the models, and fine enough to resolve the goal band.
+
+    Parameters
+    ----------
+    models
+        The grid runs well above the largest size to which any of them can grow.
+    refinement
+        Multiplies the number of points.
+    reach
+        A further size that the grid must cover.
+    """
     process = cast(ThetaLogistic, models.process())
     objective = cast(Objective, models.spec.objective)
     rate = models.columns["growth_rate"]
@@ -54,6 +64,7 @@ def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> 
 def _grid(
     objective: Objective, least: float, largest: float, luckiest: float, refinement: float
 ) -> Grid:
+    """A grid well beyond the sizes `least` and `largest`. `luckiest` is noise's largest factor."""
     width = (objective.tolerance + objective.edge) / objective.goal
     return Grid(
         lowest=min(objective.goal, least) / 100,
@@ -63,14 +74,17 @@ def _grid(
 
 
 def require_solvable(models: int, objective: Objective, quota: Quota) -> None:
-    """Refuse, before any fit, what would be too large even on the least grid that one can give."""
+    """Raise InputError if the problem is too large even on the smallest possible grid.
+
+    This needs only the number of models, so it can be checked before a slow fit.
+    """
     sizes = len(_grid(objective, objective.goal, objective.goal, luckiest=1, refinement=1))
     require_within_limit(models, sizes, len(quota.options) * len(bag_factors(quota, math.inf)[0]))
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """Weighted models on a grid: all that the decision needs but the population weight."""
+    """Weighted models on a grid. Decisions that differ only in the population weight share it."""
 
     models: ModelSet
     grid: Grid
@@ -87,16 +101,20 @@ class Dynamics:
     def constraints(self) -> Constraints:
         return self.models.spec.constraints
 
-    def _noise_on(self, grid: Grid) -> Values:
+    def _noise_on(self, grid: Grid) -> Floats:
         process = self.models.process(np.arange(len(self.models))[:, None])
         return grid.noise(process.noise, process.spec.population.fates)
 
     @cached_property
-    def noise(self) -> Values:
+    def noise(self) -> Floats:
+        """The probabilities of moving between grid points. See `Grid.noise`."""
         return self._noise_on(self.grid)
 
-    def _after_noise(self, function: Callable[[Values], Values]) -> Values:
-        """Its mean after each model's noise. It may have an edge narrower than the grid's step."""
+    def _after_noise(self, function: Callable[[Floats], Floats]) -> Floats:
+        """The mean of a function of size after each model's noise, as (models, 1, points).
+
+        The function may have an edge narrower than the grid's step, so a finer grid is used.
+        """
         grid = self.grid
         parts = 8
         fine = replace(grid, highest=grid.sizes[-1] * np.exp(grid.step), step=grid.step / parts)
@@ -108,10 +126,11 @@ class Dynamics:
         return np.hstack([np.full((len(noise), 1), values[0]), *means])[:, None]
 
     @cached_property
-    def expected_utility(self) -> Values:
+    def expected_utility(self) -> Floats:
+        """E[U(N')] for each size that a harvest leaves, as (models, 1, points)."""
         return self._after_noise(self.objective.utility)
 
-    def _season(self, sizes: Values, known: Named, pooled: bool) -> Season:
+    def _season(self, sizes: Floats, known: Mapping[str, Floats], pooled: bool) -> Season:
         models = self.models
         goal = self.objective.goal
         blur = math.hypot(models.process().noise.sd.min() * goal, 2 * self.objective.edge)
@@ -124,26 +143,30 @@ class Dynamics:
 
     @cached_property
     def later_season(self) -> Season:
+        """A season after the first of a cycle, from every point and under each model."""
         return self._season(self.grid.sizes, {}, pooled=False)
 
-    def first_season(self, sizes: Values, now: bool = False) -> Season:
-        """Of any cycle; or of the one that starts `now`, with the covariates that are in."""
+    def first_season(self, sizes: Floats, now: bool = False) -> Season:
+        """The first season of a cycle from these (sizes,), averaged over the models.
+
+        If the cycle starts `now`, the covariates that are known for this year are used.
+        """
         return self._season(sizes, this_year(self.models) if now else {}, pooled=True)
 
     @cached_property
     def _from_grid(self) -> tuple[Season, Banded | None]:
-        """The first season from every point, and its matrix if that pays. All weights share it."""
+        """The first season from every point, and its matrix if that would be faster."""
         first = self.first_season(self.grid.sizes)
-        return first, Banded.of(
-            first, self.noise, len(self.grid)
-        ) if self.quota.years == 1 else None
+        if self.quota.years > 1:
+            return first, None
+        return first, Banded.of(first, self.noise, len(self.grid))
 
     def __getstate__(self) -> dict[str, object]:
-        """Without what is cached, which is far larger and is soon worked out again."""
+        """Leave out the cached arrays, which are large and quick to compute again."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
-    def _after_cycle(self, first: Season, value: Values, some: slice) -> Values:
-        """Some models' part of the expectation of `value` at the cycle's end, as (quota, size)."""
+    def _after_cycle(self, first: Season, value: Floats, some: slice) -> Floats:
+        """Some models' part of the expected `value` at the cycle's end, as (quotas, sizes)."""
         smoothed = kernels.smooth(value.reshape(1, -1, len(self.grid)), self.noise[some])
         for _ in range(self.quota.years - 1):
             later = self.later_season.of_models(some).read(smoothed)
@@ -158,13 +181,16 @@ class Dynamics:
         step = len(self.models) if one_season else MODELS_AT_ONCE
         parts = [slice(m, m + step) for m in range(0, len(self.models), step)]
 
-        def expect(value: Values) -> Values:
+        def expect(value: Floats) -> Floats:
             return np.sum(list(in_threads(partial(self._after_cycle, first, value), parts)), 0).T
 
         return lambda values: in_threads(expect, list(values))
 
-    def cycle_mean(self, first: Season, yearly: Callable[[Season], Values]) -> Values:
-        """The mean of a yearly result over the seasons of one quota, as (size, quota)."""
+    def cycle_mean(self, first: Season, yearly: Callable[[Season], Floats]) -> Floats:
+        """The mean of a yearly result over the seasons of one quota, as (sizes, quotas).
+
+        `yearly` gives a season's result as (models, quotas, sizes).
+        """
         if self.quota.years == 1:
             return yearly(first)[0].T
         later = np.zeros((len(self.models), 1, len(self.grid)))
@@ -175,10 +201,20 @@ class Dynamics:
 
     def decisions(
         self, objectives: Sequence[Objective], first: Season | None = None
-    ) -> tuple[list[Values], mdp.Expectations]:
-        """The rewards under objectives that differ only in weight, and what follows.
+    ) -> tuple[list[Floats], mdp.Expectations]:
+        """The rewards and the expectation operator of the decision problem.
 
-        By default from the grid's sizes, to be solved. A `first` season is for reading once.
+        Parameters
+        ----------
+        objectives
+            They may differ from the models' own objective only in the population weight.
+        first
+            The first season, for a decision from given sizes. By default it is from every point.
+
+        Returns
+        -------
+        tuple
+            A reward of shape (sizes, quotas) for each objective, and the operator that they share.
         """
         first, banded = self._from_grid if first is None else (first, None)
         utilities = self.cycle_mean(first, lambda season: season.read(self.expected_utility))
@@ -186,16 +222,19 @@ class Dynamics:
         rewards = [each.weighed(utilities, shares) for each in objectives]
         return rewards, self._expectations(first, banded)
 
-    def risks(self, first: Season | None = None) -> Values:
-        """The chance of too few animals next year, as (size, quota). Zero if no limit asks."""
+    def risks(self, first: Season | None = None) -> Floats:
+        """The probability of too few animals next year, as (sizes, quotas).
+
+        It is zero if the objective has no `max_risk`.
+        """
         first = first or self._from_grid[0]
         if self.objective.max_risk is None:
             return np.zeros(first.bag.shape[:0:-1])
-        return first.read(self._after_noise(lambda x: (x < self.objective.too_few).astype(float)))[
-            0
-        ].T
+        too_few = self._after_noise(lambda size: (size < self.objective.too_few).astype(float))
+        return first.read(too_few)[0].T
 
     def solutions(self, objectives: Sequence[Objective]) -> list[mdp.Solution]:
+        """The solution under each objective, within the model file's constraints."""
         rewards, expect = self.decisions(objectives)
         risks = self.risks()
         cycles = math.ceil(HORIZON / self.quota.years)

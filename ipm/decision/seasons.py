@@ -1,10 +1,11 @@
-"""Where each weighted model takes the population, under each quota.
+"""One season of a population with one abundance, under each weighted model and each quota.
 
-    kill = min(bag / (1 - c), G)      N' = (G - kill) exp(process_sd z)
+    G  = the size after growth, which may be random
+    L  = what the process's harvest leaves of G
+    N' = L times the process's noise
 
-G is the size after growth, which may be chance. The bag is the quota, or lognormal around it.
-c is the share of the kill that is not retrieved.
-No model's transition matrix is built: values are smoothed by its noise, then read at G - kill.
+The bag that hunters seek is the quota, or is lognormal around it. No transition matrix is built for
+a model. The values of N' are first averaged over its noise, and then interpolated at L.
 """
 
 from dataclasses import dataclass, replace
@@ -13,46 +14,64 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ipm.arrays import Floats, Indices
 from ipm.decision import kernels
-from ipm.decision.grid import Grid, Values
+from ipm.decision.grid import Grid
 from ipm.errors import InputError
 from ipm.limits import MAX_TRANSITIONS
 from ipm.parts import Knowledge, ModelSet, Packages, Process, Quota
 from ipm.populations.theta_logistic.models import Growth
 
+# The number of Gauss-Hermite nodes for the bag that a package gives.
 PACKAGE_NODES = 11
 
 
-def before_harvest(models: ModelSet, sizes: Values) -> Values:
+def before_harvest(models: ModelSet, sizes: Floats) -> Floats:
     """G in a typical year, as (models, sizes)."""
     return Growth(models, sizes).typical
 
 
-def in_a_typical_year(process: Process, known: Knowledge) -> Values:
-    """The totals that would grow as these do, were the covariates that are in at their means.
+def in_a_typical_year(process: Process, known: Knowledge) -> Floats:
+    """Each run's total, scaled by how much its known covariates change this year's growth.
 
-    With it a strategy that averages over covariates answers to them, at no further solve.
+    A strategy that was solved for average covariates can be read at this size. It then responds to
+    the covariates without being solved again. The result is (runs,).
     """
     total = known.sizes.sum(axis=0)
     if not known.covariates:
         return total
-    now, usual = (process.grow(total[None], x, None)[0][0] for x in (known.covariates, {}))
+    now = process.grow(total[None], known.covariates, None)[0][0]
+    usual = process.grow(total[None], {}, None)[0][0]
     return total * np.divide(now, usual, out=np.ones_like(now), where=(now > 0) & (usual > 0))
 
 
-def bag_factors(quota: Quota, blur: float) -> tuple[Values, Values]:
-    """The bag as multiples of the quota, and their chances: Gauss-Hermite nodes.
+def bag_factors(quota: Quota, blur: float) -> tuple[Floats, Floats]:
+    """Gauss-Hermite nodes for the factor by which the bag misses the quota.
 
-    `blur` is the width over which noise has smoothed the utility. The more the bag can miss by,
-    against that, the more nodes it takes.
+    Parameters
+    ----------
+    quota
+        Its `error_sd` is the factor's standard deviation on the log scale.
+    blur
+        The range of sizes over which noise has smoothed the utility. More nodes are used when the
+        bag can miss by much more than this.
+
+    Returns
+    -------
+    tuple
+        The factors and their probabilities, each as (nodes,).
     """
     count = 1 + 2 * int(np.clip(np.ceil(quota.error_sd * quota.max / blur), 2, 8))
     nodes, weights = np.polynomial.hermite_e.hermegauss(count if quota.error_sd else 1)
     return np.exp(quota.error_sd * nodes), weights / weights.sum()
 
 
-def sought(quota: Quota, sizes: Values, blur: float) -> tuple[Values, Values]:
-    """The bags that each action may lead to, as (actions, nodes, sizes or 1), and their chances."""
+def sought(quota: Quota, sizes: Floats, blur: float) -> tuple[Floats, Floats]:
+    """The bags that hunters may seek under each action, and their probabilities.
+
+    The bags are (actions, nodes, sizes), where the last axis has length one unless the actions are
+    packages. The probabilities are (nodes,). For `blur`, see `bag_factors`.
+    """
     if not isinstance(quota, Packages):
         factors, chances = bag_factors(quota, blur)
         return np.outer(quota.options, factors)[..., None], chances
@@ -62,11 +81,16 @@ def sought(quota: Quota, sizes: Values, blur: float) -> tuple[Values, Values]:
 
 
 def growth_nodes(spread: float, blur: float, quota: Quota) -> int:
-    """How many values stand for a G of that standard deviation. A missed quota blurs them too."""
+    """The number of nodes for a G whose standard deviation is `spread`.
+
+    Few are needed if `blur` is wide (see `bag_factors`), or if the bag also varies around the
+    quota.
+    """
     return 3 if quota.error_sd else 3 + 2 * int(np.clip(np.ceil(spread / blur - 0.5), 0, 5))
 
 
 def require_within_limit(models: int, sizes: int, bags: int) -> None:
+    """Raise InputError if a season of this size would take too much memory."""
     if models * sizes * bags > MAX_TRANSITIONS:
         raise InputError(
             f"{models} models x {sizes:,} sizes x {bags:,} bags is over the solver's limit of "
@@ -76,29 +100,55 @@ def require_within_limit(models: int, sizes: int, bags: int) -> None:
 
 @dataclass(frozen=True)
 class Season:
-    """One season from given sizes. Its results are arrays of (model, quota, size).
+    """Where one season takes the population from given sizes, before the noise.
 
-    If `pooled`, they are averaged over the models, and the first axis has length one.
+    A node is one combination of a value of G and a bag.
+
+    Attributes
+    ----------
+    positions
+        L as a fractional index into the grid, as (models, quotas, nodes, sizes).
+    emptied
+        The number of leading sizes from which nothing is left, as (models, quotas, nodes).
+    weights
+        The probability of each node, as (models, nodes). If `pooled`, it includes the model's
+        weight.
+    pooled
+        Whether results are averaged over the models. Their first axis then has length one.
+    bag
+        The expected bag, as (models, quotas, sizes).
     """
 
     positions: NDArray[np.float32]
-    emptied: NDArray[np.intp]
-    weights: Values
+    emptied: Indices
+    weights: Floats
     pooled: bool
-    bag: Values
+    bag: Floats
 
     @classmethod
     def starting_at(
         cls,
         models: ModelSet,
-        growth: tuple[Values, Values],
-        bags: tuple[Values, Values],
+        growth: tuple[Floats, Floats],
+        bags: tuple[Floats, Floats],
         grid: Grid,
         pooled: bool,
     ) -> Self:
-        """`growth` is G as (nodes, models, sizes), with chances; `bags` is from `sought`."""
-        (grown, growth_chances) = growth
-        (each_bag, bag_chances) = bags
+        """Apply each model's harvest to each value of G.
+
+        Parameters
+        ----------
+        growth
+            G as (nodes, models, sizes), and the probability of each node.
+        bags
+            The result of `sought`.
+        grid
+            The grid on which next year's values are held.
+        pooled
+            Whether to average results over the models.
+        """
+        grown, growth_chances = growth
+        each_bag, bag_chances = bags
         chances = np.outer(growth_chances, bag_chances).ravel()
         wanted = np.tile(each_bag, (1, len(grown), 1))
         require_within_limit(len(models), grown.shape[-1], len(wanted) * len(chances))
@@ -114,11 +164,18 @@ class Season:
         emptied = np.argmax(positions > 0, axis=-1)
         return cls(positions, emptied, np.outer(shares, chances), pooled, bag)
 
-    def read(self, smoothed: Values) -> Values:
-        """The expectation of values that are already smoothed by each model's noise."""
+    def read(self, smoothed: Floats) -> Floats:
+        """The expectation of next year's values, as (models, quotas, sizes).
+
+        `smoothed` is (models, quotas or 1, points), and is already averaged over each model's
+        noise.
+        """
         return kernels.read(smoothed, self.positions, self.emptied, self.weights, self.pooled)
 
     def of_models(self, some: slice) -> Self:
-        """For `read` alone. If pooled, that gives those models' part of the mean."""
+        """The season of some of the models, on which only `read` may be used.
+
+        If the season is pooled, `read` then gives those models' part of the weighted mean.
+        """
         parts = {name: getattr(self, name)[some] for name in ("positions", "emptied", "weights")}
         return replace(self, **parts)

@@ -1,6 +1,11 @@
-"""A grid over a staged population: its total, and each stage's share of itself and all older ones.
+"""A grid over the sizes of a staged population.
 
-The objective turns on the total, which so gets a fine axis; the shares need only a few points.
+For stages N_1 (the youngest) to N_k, the coordinates are
+
+    the total   N_1 + ... + N_k
+    the shares  N_i / (N_i + ... + N_k)   for i = 1 to k - 1
+
+The objective depends on the total, so that axis is fine. The shares need only a few points.
 """
 
 import math
@@ -11,7 +16,7 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ipm.decision.grid import Values
+from ipm.arrays import Floats
 
 # The points across the usual range of each share, by the number of stages.
 SHARE_POINTS = {2: 9, 3: 4}
@@ -22,25 +27,29 @@ FINE_STEP = 1 / 80
 TINY = 1e-300
 
 
-def coordinates(sizes: Values) -> list[Values]:
+def coordinates(sizes: Floats) -> list[Floats]:
+    """The total and then the shares, from sizes of shape (stages, ...)."""
     remaining = np.cumsum(sizes[::-1], axis=0)[::-1]
     return [remaining[0], *(sizes[:-1] / np.maximum(remaining[:-1], TINY))]
 
 
 @dataclass(frozen=True)
 class StageGrid:
-    axes: tuple[Values, ...]
+    """Every combination of the values on the `axes`, which are in the order of `coordinates`."""
+
+    axes: tuple[Floats, ...]
 
     def __len__(self) -> int:
         return math.prod(map(len, self.axes))
 
     @property
     def top(self) -> float:
+        """The largest total."""
         return float(self.axes[0][-1])
 
     @cached_property
-    def sizes(self) -> Values:
-        """(stages, points)."""
+    def sizes(self) -> Floats:
+        """The stages at every point, as (stages, points)."""
         remaining, *shares = (axis.ravel() for axis in np.meshgrid(*self.axes, indexing="ij"))
         stages = []
         for share in shares:
@@ -48,10 +57,20 @@ class StageGrid:
             remaining = remaining * (1 - share)
         return np.array([*stages, remaining])
 
-    def reader(self, sizes: Values, chances: Values | None = None) -> sparse.csr_array:
-        """The matrix that takes values on the grid to values at `sizes`, by linear interpolation.
+    def reader(self, sizes: Floats, chances: Floats | None = None) -> sparse.csr_array:
+        """The matrix that interpolates values on the grid linearly at `sizes`.
 
-        `sizes` is (stages, rows); or (stages, rows, outcomes), to average with their `chances`.
+        Parameters
+        ----------
+        sizes
+            As (stages, rows), or as (stages, rows, outcomes) if `chances` is given.
+        chances
+            The weights with which to sum over the outcomes, as (outcomes,).
+
+        Returns
+        -------
+        sparse.csr_array
+            As (rows, points). Beyond the grid, it reads the value at the edge.
         """
         if chances is None:
             sizes = sizes[..., None]
@@ -78,8 +97,12 @@ class StageGrid:
         return sparse.csr_array((np.concatenate(weights), places), shape=(rows, len(self)))
 
 
-def covering_grid(usual: Values, goal: float, reach: float, refinement: float) -> StageGrid:
-    """From none to well past `goal` and `reach`, with most shares where `usual` sizes have them."""
+def covering_grid(usual: Floats, goal: float, reach: float, refinement: float) -> StageGrid:
+    """A grid whose totals run from zero to well above `goal` and `reach`.
+
+    Most of the points for a share lie where the `usual` sizes, of shape (stages, draws), have that
+    share. `refinement` multiplies the number of points on every axis.
+    """
     width = FINE_WIDTH * goal
     top = max(6 * goal, 3 * reach)
     step = FINE_STEP / FINE_WIDTH / refinement

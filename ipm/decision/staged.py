@@ -13,7 +13,7 @@ rule for ties are the same as in `scalar`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -21,9 +21,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats
 from ipm.decision import constrained, mdp
-from ipm.decision.grid import Values
 from ipm.decision.harvest_classes import HarvestClass, harvest_classes
 from ipm.decision.outcomes import OUTCOMES, Cases, Outcomes, cases, outcomes
 from ipm.decision.stage_grid import TINY, StageGrid, covering_grid
@@ -31,13 +30,17 @@ from ipm.decision.strategy import HORIZON, Prospects, State, Strategy
 from ipm.errors import InputError
 from ipm.parts import BaseSpec, Knowledge, ModelSet
 
-# The outcomes held in memory at once.
+# At most about this many outcomes, over all sizes, are held in memory at once.
 BLOCK = 200_000
 
 
 @dataclass(frozen=True)
 class StagedProblem:
-    """The models on a grid. Results have a row for each case and size, the sizes fastest."""
+    """Weighted models on a grid, with the cases and outcomes of a future year.
+
+    Methods take `sizes` as (stages, sizes), and the `given` cases of this year's covariates. A
+    state is one case with one size, and the sizes change fastest.
+    """
 
     models: ModelSet
     grid: StageGrid
@@ -48,8 +51,11 @@ class StagedProblem:
     def classes(self) -> list[HarvestClass]:
         return harvest_classes(self.models, self.grid)
 
-    def risks(self, sizes: Values, given: Cases) -> Values:
-        """The chance of too few animals at the next census. Zero if no limit asks."""
+    def risks(self, sizes: Floats, given: Cases) -> Floats:
+        """The probability of too few animals at the next census, as (states, actions).
+
+        It is zero if the objective has no `max_risk`.
+        """
         spec = self.models.spec
         if spec.objective.max_risk is None:
             return np.zeros((len(given) * sizes.shape[1], len(spec.offered.options)))
@@ -59,7 +65,8 @@ class StagedProblem:
         )
         return reduce(np.add, parts)
 
-    def growth(self, sizes: Values, given: Cases, chance: Outcomes) -> sparse.csr_array:
+    def growth(self, sizes: Floats, given: Cases, chance: Outcomes) -> sparse.csr_array:
+        """The probability of growing from each state to each point, as (states, points)."""
         blocks = np.array_split(sizes, -(-sizes[0].size * len(chance.rows) // BLOCK), axis=1)
         grown = (
             chance.grow(block[..., None], given.at(case))[0]
@@ -70,7 +77,10 @@ class StagedProblem:
 
     @cached_property
     def later_growth(self) -> list[sparse.csr_array]:
-        """Under each model, over covariates that come too late to change the action."""
+        """Each model's growth in a later season of a cycle, as (points, points).
+
+        It is averaged over the covariates, which come too late to change the action.
+        """
         average = sparse.kron(self.future.chances[None], sparse.eye_array(len(self.grid)), "csr")
         models = range(len(self.models))
         return [
@@ -78,11 +88,12 @@ class StagedProblem:
             for model in models
         ]
 
-    def problem(self, sizes: Values, given: Cases) -> mdp.Problem:
+    def problem(self, sizes: Floats, given: Cases) -> mdp.Problem:
+        """The decision from these states. The next states are the future cases on the grid."""
         years = self.models.spec.offered.years
         cycles = [(each, self._through_cycle(each, sizes, given)) for each in self.classes]
 
-        def expect(value: Values) -> Values:
+        def expect(value: Floats) -> Floats:
             by_case = value.reshape(*value.shape[:-1], len(self.future), -1)
             unseen = (self.future.chances @ by_case).T
             return reduce(np.add, (through(each.expect(unseen), 0.0) for each, through in cycles))
@@ -91,8 +102,8 @@ class StagedProblem:
         return mdp.Problem(reduce(np.add, rewards), expect)
 
     def _through_cycle(
-        self, harvest: HarvestClass, sizes: Values, given: Cases
-    ) -> Callable[[Values, float | Values], Values]:
+        self, harvest: HarvestClass, sizes: Floats, given: Cases
+    ) -> Callable[[Floats, float | Floats], Floats]:
         """One class's part of an expectation over all the seasons of an action.
 
         Returns
@@ -109,7 +120,7 @@ class StagedProblem:
             row: self.growth(sizes, given, self.outcomes.of_model(row)) for row in harvest.rows
         }
 
-        def chained(row: int, last: Values, earlier: float | Values) -> Values:
+        def chained(row: int, last: Floats, earlier: float | Floats) -> Floats:
             for _ in range(years - 1):
                 last = earlier + harvest.expect(self.later_growth[row] @ last)
             return weights[row] * (firsts[row] @ last)
@@ -119,9 +130,19 @@ class StagedProblem:
 
 @dataclass(frozen=True, repr=False)
 class StagedStrategy(Strategy):
+    """The best action for any sizes of the stages and any covariates.
+
+    Attributes
+    ----------
+    continuation
+        The value of each state of the grid at the next decision. See `constrained.solve_together`.
+    on_grid
+        The action values and the risks, as (2, cases, points, actions).
+    """
+
     season: StagedProblem
-    continuation: Values
-    on_grid: Values  # action values and risks, as (2, case, point, action)
+    continuation: Floats
+    on_grid: Floats
     refinement: float
 
     @property
@@ -132,11 +153,14 @@ class StagedStrategy(Strategy):
     def models(self) -> pd.DataFrame:
         return self.season.models.table
 
-    def action_values(self, sizes: Values, known: Named) -> Values:
-        """As (size, action), averaged over the covariates that are not known."""
+    def action_values(self, sizes: Floats, known: Mapping[str, float]) -> Floats:
+        """The long-run reward as (sizes, actions), averaged over the unknown covariates."""
         return self._values_and_risks(sizes, known)[0]
 
-    def _values_and_risks(self, sizes: Values, known: Named, actions: Numeric = None) -> Values:
+    def _values_and_risks(
+        self, sizes: Floats, known: Mapping[str, float], actions: Floats | None = None
+    ) -> Floats:
+        """As (2, sizes, actions), for the actions on offer unless others are given."""
         reach = sizes.sum(axis=0).max()
         solved = self
         if reach > self.season.grid.top / 2:  # past the grid's top, all actions would look alike
@@ -149,22 +173,23 @@ class StagedStrategy(Strategy):
                 season, models=replace(season.models, spec=self.spec.offering(actions))
             )
         given = cases(self.spec.used_covariates, known, self.refinement)
-        both = season.problem(sizes, given).action_values(ahead), season.risks(sizes, given)
-        return np.tensordot(
-            given.chances, np.reshape(both, (2, len(given), sizes.shape[1], -1)), (0, 1)
-        )
+        values = season.problem(sizes, given).action_values(ahead)
+        risks = season.risks(sizes, given)
+        both = np.reshape([values, risks], (2, len(given), sizes.shape[1], -1))
+        return np.tensordot(given.chances, both, (0, 1))
 
-    def _choose(self, both: Values, sizes: Values, last: Numeric | None) -> Values:
+    def _choose(self, both: Floats, sizes: Floats, last: float | Floats | None) -> Floats:
         constraints = self.spec.constraints
         return constrained.choose(
             constraints.safe(both[0], sizes.sum(axis=0), both[1]), last, constraints
         )
 
-    def action_at(self, sizes: Values, known: Named) -> Values:
+    def action_at(self, sizes: Floats, known: Mapping[str, float]) -> Floats:
+        """The best action for each of the exactly known sizes, which are (stages, sizes)."""
         return self._choose(self._values_and_risks(sizes, known), sizes, self.spec.offered.last)
 
-    def action(self, known: Knowledge) -> Values:
-        """From the grid's values: quick enough for simulation."""
+    def action(self, known: Knowledge) -> Floats:
+        """Each run's action, interpolated from the grid. This is quick enough for simulation."""
         reader = self.season.grid.reader(known.sizes)
         both = np.zeros((2, reader.shape[0], self.on_grid.shape[-1]))
         for case, shares in enumerate(self.season.future.shares(known.covariates)):
@@ -175,10 +200,10 @@ class StagedStrategy(Strategy):
                 )
         return self._choose(both, known.sizes, known.last_quota)
 
-    def prospects(self, state: State, actions: Numeric | None = None) -> Prospects:
+    def prospects(self, state: State, actions: Floats | None = None) -> Prospects:
         sizes = state.typical()
         values, risks = self._values_and_risks(sizes, state.known, actions).mean(axis=1)
-        # The tie would close the season on a population that is far too large.
+        # Ties go to the smallest action, which would close the season on too large a population.
         too_large = sizes.sum(axis=0).min() > self.spec.objective.goal
         if actions is None and too_large and np.ptp(values) <= mdp.TIE * values.max():
             raise InputError(
@@ -206,8 +231,10 @@ class StagedStrategy(Strategy):
             table = table.assign(quota=[float(f"{bag:.3g}") for bag in bags], harvest_rate=actions)
         return table.assign(**dict(zip(self.spec.STAGES, sizes, strict=True)))
 
-    def expected_bag(self, sizes: Values, known: Named, action: Numeric) -> Values:
-        """This season's, from each size."""
+    def expected_bag(
+        self, sizes: Floats, known: Mapping[str, float], action: float | Floats
+    ) -> Floats:
+        """This season's mean bag from each size, under one action or under one for each size."""
         models = self.season.models
         chance = outcomes(models, 8 * OUTCOMES)
         given = cases(self.spec.used_covariates, known)
@@ -217,8 +244,11 @@ class StagedStrategy(Strategy):
         return given.chances @ (np.array(bags) @ chance.chances)
 
 
-def _usual_sizes(future: Cases, chance: Outcomes) -> Values:
-    """Stage structures that the models settle into at the goal, before and after harvests."""
+def _usual_sizes(future: Cases, chance: Outcomes) -> Floats:
+    """Stage structures that the models reach near the goal, as (stages, draws).
+
+    They come from a short simulation, and include sizes both before and after a harvest.
+    """
     rng = np.random.default_rng(0)
     noise_rng = np.random.default_rng(1)
     count = len(chance.rows)
@@ -235,7 +265,17 @@ def _usual_sizes(future: Cases, chance: Outcomes) -> Values:
 
 
 def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> StagedStrategy:
-    """The passive adaptive strategy. `refinement` multiplies the points on every axis."""
+    """Solve for the passive adaptive strategy.
+
+    Parameters
+    ----------
+    models
+        Weighted models of a staged population.
+    refinement
+        Multiplies the number of points on every axis, of cases and of outcomes.
+    reach
+        A total that the grid must cover.
+    """
     spec = models.spec
     future = cases(spec.used_covariates, {}, refinement)
     chance = outcomes(models, OUTCOMES * refinement)
@@ -247,6 +287,6 @@ def solve(models: ModelSet, refinement: float = 1, reach: float = 0) -> StagedSt
     safe = replace(problem, reward=spec.constraints.safe(problem.reward, totals, risks))
     cycles = math.ceil(HORIZON / spec.offered.years)
     continuation = constrained.solve(safe, cycles, spec.constraints).continuation
-    both = problem.action_values(continuation), risks
-    on_grid = np.reshape(both, (2, len(future), len(grid), -1))
+    values = problem.action_values(continuation)
+    on_grid = np.reshape([values, risks], (2, len(future), len(grid), -1))
     return StagedStrategy(season, continuation, on_grid, refinement)

@@ -1,16 +1,18 @@
 """What a solved strategy offers, whatever its state."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats
 from ipm.decision import mdp
 from ipm.parts import BaseSpec, Constraints, HarvestRule, Unit
 
+# The number of years over which rewards are summed.
 HORIZON = 100
 # An uncertain population is represented by this many of its quantiles.
 QUANTILES = 200
@@ -18,33 +20,45 @@ QUANTILES = 200
 
 @dataclass(frozen=True)
 class State:
-    """Of a staged population: draws of the last census, and this year's covariates that are in.
+    """What is known of a staged population when the decision is made.
 
-    `sizes` is (stages, draws).
+    Attributes
+    ----------
+    sizes
+        Draws of the last census, as (stages, draws).
+    known
+        This year's value of each covariate that is already known.
     """
 
-    sizes: Numeric
-    known: Named
+    sizes: Floats
+    known: Mapping[str, float]
 
-    def typical(self) -> Numeric:
-        """The draws at even quantiles of the total."""
+    def typical(self) -> Floats:
+        """The draws at evenly spaced quantiles of the total, as (stages, quantiles)."""
         order = np.argsort(self.sizes.sum(axis=0))
         count = min(QUANTILES, len(order))
         return self.sizes[:, order[((np.arange(count) + 0.5) / count * len(order)).astype(int)]]
 
 
 class Prospects(NamedTuple):
-    """For each action in a state that is not known: its long-run reward, and next year's risk.
+    """What to expect of each action, averaged over an uncertain state.
 
-    The `values` leave out this year's price of change. `size` is the median total.
+    Attributes
+    ----------
+    values
+        The long-run reward, as (actions,). It leaves out this year's penalty for a change of quota.
+    risks
+        The probability of too few animals next year, as (actions,).
+    size
+        The median total.
     """
 
-    values: Numeric
-    risks: Numeric
+    values: Floats
+    risks: Floats
     size: float
 
-    def net(self, constraints: Constraints) -> Numeric:
-        """Of the options, from the quota in force. Those that are not on offer are -inf."""
+    def net(self, constraints: Constraints) -> Floats:
+        """The values less the penalty for a change of quota, with -inf for forbidden actions."""
         return constraints.net(
             constraints.safe(self.values, self.size, self.risks), constraints.offered.last
         )
@@ -66,15 +80,15 @@ class Strategy(HarvestRule):
     @property
     @abstractmethod
     def spec(self) -> BaseSpec:
-        """What it was solved for, with the quota in force."""
+        """The model file that it was solved for, with the quota in force."""
 
     @property
     def unit(self) -> Unit:
         return self.spec.offered.UNIT
 
     @abstractmethod
-    def prospects(self, state: Any, actions: Numeric | None = None) -> Prospects:
-        """Of the actions on offer, or of any other quotas or harvest rates."""
+    def prospects(self, state: Any, actions: Floats | None = None) -> Prospects:
+        """The value and risk of each action on offer, or of the given quotas or harvest rates."""
 
     def best_action(self, state: Any) -> float:
         """The action on offer with the best value, averaged over what is not known."""
@@ -85,7 +99,7 @@ class Strategy(HarvestRule):
         """The `quota` at each of a range of round `population` sizes."""
 
     def quota_for(self, state: Any, action: float) -> float:
-        """The action itself; or for a harvest rate or a package, the bag that is expected of it."""
+        """The quota that an action stands for. For a rate or a package, it is the expected bag."""
         return action
 
     def advise(self, state: Any) -> float:

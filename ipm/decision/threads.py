@@ -16,18 +16,18 @@ Result = TypeVar("Result")
 # The cores that this process may use, unless NUMBA_NUM_THREADS says fewer. Each thread holds a
 # job's arrays, and more than eight would mostly wait for the lock.
 THREADS = min(numba.config.NUMBA_NUM_THREADS, 8)
-# Marks these threads, which start no more of their own: the cores are busy already.
+# The name of the pool's threads. They start no threads of their own, as the cores are already busy.
 _NAME = "ipm-kernel"
 
 
 @cache
 def _pool(process: int | None) -> ThreadPoolExecutor:
-    """Kept, since a solver asks for it at every step. A forked process needs its own."""
+    """One pool for each process. It is kept, because a solver asks for it at every step."""
     return ThreadPoolExecutor(THREADS, _NAME)
 
 
 def in_threads(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
-    """The results in the order of the jobs, so that no sum depends on the number of threads."""
+    """Yield `work(job)` for each job, in order, so that no sum depends on the number of threads."""
     if len(jobs) == 1 or THREADS == 1 or current_thread().name.startswith(_NAME):
         yield from map(work, jobs)
         return

@@ -2,13 +2,13 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
 from ipm.inference.result import Fit
@@ -18,16 +18,22 @@ from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogis
 
 log = logging.getLogger(__name__)
 
-# Gives so many joint draws, a row each, of the parameters and of `population`, the present size.
+# Takes a generator and a number of draws. Gives a table with a row for each joint draw of the
+# parameters and of `population`, the present size.
 Belief: TypeAlias = Callable[[np.random.Generator, int], pd.DataFrame]
 
 SIZES = ("carrying_capacity", "realised_capacity", "population")
 
 
 def from_priors(subject: BaseSpec | Species, counts: bool = False) -> Belief:
-    """A model's population is its `initial_size`. A species alone has no sizes.
+    """The belief that the priors express.
 
-    With `counts`, the draws include the parameters of the series.
+    Parameters
+    ----------
+    subject
+        A model file, whose population is its `initial_size`, or a species, which has no sizes.
+    counts
+        Whether the draws include the parameters of the observed series.
     """
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
@@ -42,7 +48,10 @@ def from_priors(subject: BaseSpec | Species, counts: bool = False) -> Belief:
 
 
 def from_posterior(fit: Fit, counts: bool = True) -> Belief:
-    """As `from_priors`. The population is that at the start of the advised model year."""
+    """The belief after a fit. The population is that at the start of the advised model year.
+
+    `counts` is as in `from_priors`.
+    """
     table = fit.belief.table if counts else fit.parameters.assign(population=fit.population)
     chances = table.get("weight")
 
@@ -54,13 +63,17 @@ def from_posterior(fit: Fit, counts: bool = True) -> Belief:
 
 
 def with_population(belief: Belief, population: Prior | None) -> Belief:
+    """The same belief, with the present size drawn from `population` if that is given."""
     if population is None:
         return belief
     return lambda rng, size: belief(rng, size).assign(population=population.draw(rng, size))
 
 
 def realised(draws: pd.DataFrame, spec: ThetaLogisticSpec) -> pd.DataFrame:
-    """Where rates have effects, adds the r and K of the plain model that grows as these now do."""
+    """Add the r and K of the plain model that grows as these draws do in a typical year.
+
+    The draws are returned as they are if no rate has effects.
+    """
     if not spec.effects:
         return draws
     rate, capacity = ThetaLogistic(spec, ModelSet(spec, draws).columns).realised()
@@ -68,17 +81,21 @@ def realised(draws: pd.DataFrame, spec: ThetaLogisticSpec) -> pd.DataFrame:
 
 
 def with_realised(belief: Belief, spec: ThetaLogisticSpec) -> Belief:
+    """The same belief, with the columns that `realised` adds."""
     return lambda rng, size: realised(belief(rng, size), spec)
 
 
-def growth_of(draws: pd.DataFrame) -> tuple[Numeric, Numeric]:
+def growth_of(draws: pd.DataFrame) -> tuple[pd.Series, pd.Series | float]:
     """The r and K that decide the yield. With no carrying capacity, K has no limit."""
     rate = draws.get("realised_growth_rate", draws["growth_rate"])
     return rate, draws.get("realised_capacity", draws.get("carrying_capacity", np.inf))
 
 
 def in_midwinter(belief: Belief, spec: ThetaLogisticSpec) -> Belief:
-    """Sizes at the age-structured model's census. Only breeding-season ones need converting."""
+    """The same belief, with its sizes at the age-structured model's midwinter census.
+
+    Only a model whose year starts in spring needs converting.
+    """
     if not spec.population.starts_in_spring:
         return belief
 
@@ -91,6 +108,7 @@ def in_midwinter(belief: Belief, spec: ThetaLogisticSpec) -> Belief:
 
 
 def warn_of_rounding(species: Species) -> None:
+    """Warn if the age at first breeding must be rounded to give age classes."""
     if (age := whole_age(species)) != species.age_at_first_breeding:
         log.warning(
             "species.age_at_first_breeding is %g. The age classes take it as %d, and keep the "
@@ -113,9 +131,9 @@ def whole_age(species: Species) -> int:
 def draw_age_models(
     belief: Belief, spec: ThetaLogisticSpec, rng: np.random.Generator, size: int
 ) -> tuple[AgeModel, pd.DataFrame]:
-    """Models, and the draws behind them.
+    """Draw `size` age-structured models, and return them with the table of their draws.
 
-    Adults have the survival that goes with the growth rate. Each other class draws its own.
+    Adults have the survival that was drawn with the growth rate. Each other class draws its own.
     """
     drawn = belief(rng, size)
     classes = class_count(whole_age(spec.species))
@@ -131,8 +149,8 @@ def mean_age_model(draws: pd.DataFrame, spec: ThetaLogisticSpec) -> AgeModel:
     return _age_model(spec, survival, means)
 
 
-def _age_model(spec: ThetaLogisticSpec, survival: np.ndarray, rates: dict) -> AgeModel:
-    """In a typical year."""
+def _age_model(spec: ThetaLogisticSpec, survival: Floats, rates: Mapping[str, Floats]) -> AgeModel:
+    """The model in a typical year. `survival` is (classes, models)."""
     model = AgeModel(
         age_at_first_breeding=whole_age(spec.species),
         survival=survival,

@@ -2,8 +2,11 @@
 
     quota = h (v Y + J + A)       the autumn classes of the age-structured model
 
+h is the rate. Y, J and A are the young, juveniles and adults, and v is the young's vulnerability.
 The quota is a bag. It uses the priors and no fit. The count is taken as exact, and its age
-structure as unknown. Source: EGMP Technical Report 13 (2019).
+structure as unknown.
+
+Source: EGMP Technical Report 13 (2019).
 """
 
 from collections.abc import Iterator
@@ -26,9 +29,18 @@ CURVE_POINTS = 26
 
 @dataclass(frozen=True)
 class RateQuota:
-    """`total` is the median and 95% interval; `allocation` and `curve` have the same as columns.
+    """The quota that a constant harvest rate gives for one count.
 
-    `curve` has a row for each of a range of counts.
+    Attributes
+    ----------
+    total
+        The quota's median and 95% interval.
+    allocation
+        The same three values as columns, with a row for each share of the quota.
+    curve
+        The same three values as columns, with a row for each of a range of counts.
+    cautions
+        Sentences on anything that should be checked before the quota is used.
     """
 
     count: float
@@ -47,6 +59,17 @@ def rate_quota(
     seed: int = 1,
     curve_points: int = CURVE_POINTS,
 ) -> RateQuota:
+    """Apply the constant-rate rule.
+
+    Parameters
+    ----------
+    count
+        The population in midwinter.
+    rate
+        The harvest rate h, from 0 to 1.
+    curve_points
+        The number of counts in the result's `curve`.
+    """
     if problems := list(_problems(count, rate)):
         raise InputError(*problems)
     beliefs.warn_of_rounding(spec.species)

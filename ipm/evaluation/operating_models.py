@@ -3,13 +3,14 @@
 Each run has its own parameters. Its data are drawn from the distributions that the fit assumes.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats
 from ipm.errors import blamed
 from ipm.evaluation.beliefs import Belief, draw_age_models
 from ipm.inference.filter import Records
@@ -31,10 +32,20 @@ from ipm.populations.theta_logistic.process import AgeClasses
 
 
 class OperatingModel(NamedTuple):
-    """A block of runs, with all their chance. `monitoring_seed` is for the errors of their data."""
+    """The true populations of a block of runs, with all their random numbers.
+
+    Attributes
+    ----------
+    process
+        It has one set of parameters for each run.
+    sizes
+        The starting sizes, as (stages, runs).
+    monitoring_seed
+        The seed for the errors in the simulated data.
+    """
 
     process: Process
-    sizes: Numeric
+    sizes: Floats
     chance: Chance
     monitoring_seed: int
 
@@ -49,7 +60,15 @@ class OperatingModel(NamedTuple):
         by_class: bool = False,
         known: pd.DataFrame | None = None,
     ) -> "OperatingModel":
-        """`known` has the first year's covariates that are in."""
+        """Draw `runs` populations from the belief, with `years` of random numbers.
+
+        Parameters
+        ----------
+        by_class
+            Whether the populations have age classes.
+        known
+            The first year's covariates, as a table of one row. Missing values are drawn.
+        """
         if by_class:
             ages, drawn = draw_age_models(belief, spec, rng, runs)
             process: Process = AgeClasses(spec, ModelSet(spec, drawn).columns, model=ages)
@@ -62,7 +81,10 @@ class OperatingModel(NamedTuple):
         return cls(process, sizes, chance, int(rng.integers(2**63)))
 
     def manage(self, rule: HarvestRule, observer: Observer | None = None) -> Paths:
-        """The closed loop. Its first year begins a cycle."""
+        """Simulate the runs under a rule, which sees what the observer shows it.
+
+        The first year begins a cycle of the quota.
+        """
         cycle = self.process.spec.offered.years
         return project(self.process, self.sizes, self.chance, rule, cycle, observer)
 
@@ -70,9 +92,15 @@ class OperatingModel(NamedTuple):
 def departing(
     spec: BaseSpec, belief: Belief, growth_factor: float, unreported_kill: float
 ) -> Belief:
-    """Populations that grow at another rate than is believed, or lose birds that nobody knows of.
+    """The belief from which to draw true populations that differ from what managers believe.
 
-    `unreported_kill` is a share of the whole kill; the believed `unretrieved` applies to the rest.
+    Parameters
+    ----------
+    growth_factor
+        Multiplies the maximum growth rate.
+    unreported_kill
+        The share of the whole kill that nobody knows of. The believed `unretrieved` applies to the
+        rest.
     """
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
@@ -87,9 +115,19 @@ def departing(
 
 @dataclass(frozen=True)
 class Monitoring:
-    """The model file's series, whose further columns are like those of the `past`.
+    """A design for simulating the model file's series.
 
-    Counts may have their errors scaled, be made `every` so many years, or go `without` one series.
+    Attributes
+    ----------
+    past
+        The real data. Further columns of a series, such as sample sizes, are drawn to be like
+        these.
+    error_factor
+        Multiplies the errors of the counts.
+    every
+        Counts are made once in this many years.
+    without
+        The name of a series that is not collected.
     """
 
     spec: BaseSpec
@@ -111,20 +149,35 @@ class Monitoring:
         self,
         season: int,
         year: ModelYear,
-        bag: Numeric | None,
+        bag: Floats | None,
         rng: np.random.Generator,
         memory: dict[str, Any] | None = None,
     ) -> Records:
-        """What comes in before the season; or, given its `bag`, after it.
+        """Simulate the data that arrive before a season, or those that arrive after it.
 
-        `memory` holds what cumulative series keep from year to year, and is brought up to date.
-        Chance is drawn for every count, made or not, so that all designs meet the same errors.
+        Random numbers are drawn even for skipped counts, so that all designs meet the same errors.
+
+        Parameters
+        ----------
+        season
+            The number of seasons simulated so far.
+        year
+            The true year of every run.
+        bag
+            The season's bag, as (runs,), for the data after it. None for the data before it.
+        memory
+            What cumulative series keep from year to year. It is updated in place.
+
+        Returns
+        -------
+        Records
+            The columns of each series, by its name.
         """
         runs = len(year.total)
         shares = self.bag_shares
         if bag is not None:
             year = replace(year, bags={name: share * bag for name, share in shares.items()})
-        found: dict[str, Named] = {}
+        found: dict[str, Mapping[str, Floats]] = {}
         memory = {} if memory is None else memory
         for series in sorted(self.spec.series.values(), key=lambda series: series.order):
             name = series.name
@@ -152,7 +205,7 @@ class Monitoring:
 
 
 class EstimationModel(Protocol):
-    """Is told of the data, and never of the operating model."""
+    """What a simulated manager learns with. It sees the data, and never the operating model."""
 
     def observe(self, records: Records) -> None: ...
     def advance(self) -> None: ...
@@ -183,7 +236,7 @@ class Monitored(Observer):
         year = self.believed.year(known.sizes, self.seen)
         return known._replace(exposed=self.believed.exposed(year), covariates=year.covariates)
 
-    def after_season(self, bag: Numeric) -> None:
+    def after_season(self, bag: Floats) -> None:
         late = {n: {"value": x} for n, x in self.year.covariates.items() if n not in self.seen}
         records = self.monitoring.records(self.season, self.year, bag, self.rng, self.memory)
         self.estimation.observe({**records, **late})

@@ -1,4 +1,4 @@
-"""The price of each policy in closed loop, and a readable rule that is drawn from the optimum.
+"""How each policy performs in closed loop, and a simple rule that comes close to the optimum.
 
 The manager sees each year's size with an error as wide as this year's estimate has, and does not
 learn. That is far quicker than a filter, so every update can afford it.
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import differential_evolution
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.decision.strategy import Strategy
 from ipm.decision.threads import in_threads
 from ipm.evaluation.operating_models import OperatingModel
@@ -29,9 +29,12 @@ SEARCH_RUNS = 200
 SEARCH_YEARS = 40
 GENERATIONS = 15
 CANDIDATES = 30
-# Of a rule's genes. Slopes are sought by their roots, since gentle ones need finer steps.
+# The search describes a rule by five "genes": the size at which the season opens and the widths of
+# two segments, as multiples of the goal, and the square roots of the segments' slopes. The roots
+# give finer steps among gentle slopes.
 BOUNDS = [(0, 1.5), (0.02, 0.7), (0.02, 0.7), (0, 1.2), (0, 1.2)]
-SIMPLER = 0.002  # the share of the reward that a point must earn
+# A rule keeps its third point only if that adds this share to the reward.
+SIMPLER = 0.002
 RATES = np.array([0, *(float(f"{rate:.2g}") for rate in np.geomspace(0.005, 0.6, 48))])
 OPTIMUM = "The optimum"
 LIMITED = "The optimum under the limits"
@@ -43,9 +46,18 @@ MEASURES = [
 
 
 class Prices(NamedTuple):
-    """Both tables have a row for each policy. `advised` names the one that gives the advice.
+    """The simulated performance of each policy.
 
-    `unlimited` is this year's quota under the optimum with no limits, if the file has any.
+    Attributes
+    ----------
+    summary, standard_errors
+        The `MEASURES` and their Monte Carlo errors, with a row for each policy.
+    advised
+        The name of the policy that gives the advice.
+    drawn
+        The rule of two or three points that the search found.
+    unlimited
+        This year's quota under the optimum with no limits. None if the model file has no limits.
     """
 
     summary: pd.DataFrame
@@ -57,9 +69,9 @@ class Prices(NamedTuple):
 
 @dataclass
 class Blurred(Observer):
-    """Shows the true sizes times a `factor` for each season and run."""
+    """Shows the true sizes multiplied by `factors`, which are (seasons, runs)."""
 
-    factors: Numeric
+    factors: Floats
 
     def knowledge(self) -> Knowledge:
         known = super().knowledge()
@@ -71,7 +83,7 @@ class _Bench:
     """Runs on which policies are tried."""
 
     runs: OperatingModel
-    factors: Numeric
+    factors: Floats
 
     @classmethod
     def of(cls, fit: Fit, runs: int, years: int, stream: int) -> "_Bench":
@@ -84,8 +96,8 @@ class _Bench:
     def manage(self, rule: HarvestRule) -> Paths:
         return self.runs.manage(rule, Blurred(self.factors))
 
-    def rewards(self, rules: HarvestRule, count: int) -> Numeric:
-        """The mean reward of each of so many rules, which act on an axis before the runs."""
+    def rewards(self, rules: HarvestRule, count: int) -> Floats:
+        """The mean reward of each of `count` rules, whose actions are (rules, runs)."""
         sizes = self.runs.sizes[:, None].repeat(count, axis=1)
         paths = replace(self, runs=self.runs._replace(sizes=sizes)).manage(rules)
         return run_rewards(paths, self.runs.process.spec).mean(axis=-1)
@@ -93,28 +105,34 @@ class _Bench:
 
 @dataclass(frozen=True)
 class _Rates(HarvestRule):
-    def action(self, known: Knowledge) -> Numeric:
+    """All the constant `RATES` at once. The actions are (rates, runs)."""
+
+    def action(self, known: Knowledge) -> Floats:
         return RATES[:, None] * known.sizes.sum(axis=0)
 
 
 @dataclass(frozen=True)
 class _Lines(HarvestRule):
-    """Rules that rise from no quota. `sizes` is (3, rules, 1), and `quotas` has the last two's."""
+    """Several piecewise linear rules of three points at once. The actions are (rules, runs).
 
-    sizes: Numeric
-    quotas: Numeric
+    `sizes` is (3, rules, 1). `quotas` is (2, rules, 1), because the first point has no quota.
+    """
+
+    sizes: Floats
+    quotas: Floats
     max_change: float | None
     step: float
 
-    def action(self, known: Knowledge) -> Numeric:
+    def action(self, known: Knowledge) -> Floats:
         size = known.sizes.sum(axis=0)
-        (first, middle, last) = self.sizes
+        first, middle, last = self.sizes
         wanted = self.quotas[0] * np.clip((size - first) / (middle - first), 0, 1)
         wanted += np.diff(self.quotas, axis=0)[0] * np.clip((size - middle) / (last - middle), 0, 1)
         return held_near(wanted, known.last_quota, self.max_change, self.step)
 
 
 def prices(fit: Fit, strategy: Strategy) -> Prices:
+    """Simulate the strategy, the model file's rules, the best constant rate and a drawn rule."""
     spec = fit.spec
     search = _Bench.of(fit, SEARCH_RUNS, SEARCH_YEARS, 0)
     rules: dict[str, HarvestRule] = {OPTIMUM: strategy}
@@ -132,7 +150,8 @@ def prices(fit: Fit, strategy: Strategy) -> Prices:
     bench = _Bench.of(fit, RUNS, YEARS, 1)
 
     def estimates(rule: HarvestRule) -> tuple[pd.Series, pd.Series]:
-        rewards = run_rewards(paths := bench.manage(rule), spec)
+        paths = bench.manage(rule)
+        rewards = run_rewards(paths, spec)
         return Tally.of(paths, spec, spec.objective.too_few, rewards, rewards).estimates()
 
     found = zip(*in_threads(estimates, list(rules.values())), strict=True)
@@ -156,8 +175,8 @@ def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
     step = _round_step(max(most, unit)) if spec.sets_rate else offered.step
     least = np.ceil((offered.close_below or 0) / unit) * unit
 
-    def lines(genes: Numeric) -> _Lines:
-        """From the first size and the two widths, in goals; and the two slopes."""
+    def lines(genes: Floats) -> _Lines:
+        """The rules for genes of shape (5, rules), rounded so that they are easy to state."""
         parts = np.maximum(np.round(genes[:3] * goal / unit) * unit, [[least], [unit], [unit]])
         quotas = np.round((genes[3:] ** 2 * parts[1:]).cumsum(axis=0) / step) * step
         sizes = parts.cumsum(axis=0)[..., None]
@@ -188,7 +207,7 @@ def _drawn_rule(fit: Fit, strategy: Strategy, bench: _Bench) -> StatedRule:
     return StatedRule.model_construct(points=pairs, max_change=offered.max_change)
 
 
-def _likeness(table: pd.DataFrame, goal: float) -> Numeric:
+def _likeness(table: pd.DataFrame, goal: float) -> Floats:
     """The genes of a rule that is like the strategy's table, from which the search starts."""
     sizes = table["population"] / goal
     quotas = table["quota"].cummax() / goal

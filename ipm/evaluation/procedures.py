@@ -1,6 +1,8 @@
-"""Management procedures by name: each one's harvest rule, and what it sees the population by.
+"""Management procedures by name: each one's harvest rule, and how it observes the population.
 
-The quick ways to learn are Bayes' rule over models that keep their parameters.
+The fast learners keep a fixed set of models, and update only their weights by Bayes' rule:
+
+    weight of model m  is proportional to  its last weight x the density of the new data under m
 """
 
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.decision import active
 from ipm.decision.simplex import MODELS
 from ipm.evaluation.beliefs import mean_age_model
@@ -23,23 +25,35 @@ from ipm.parts import HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Pro
 from ipm.parts.distributions import LogNormal
 from ipm.populations.theta_logistic.process import TINY, AgeClasses
 
+# The number of models that the fast learner weighs.
 FILTERS = 100 * MODELS
 
 
 @dataclass(frozen=True)
 class Start:
-    """Some draws of a belief, and what each believes of the log sizes, as `Filter` takes it.
+    """The fast learner's models, and what each believes of the log sizes at the start.
 
-    Theta-logistic models run from the least to the most productive.
+    Attributes
+    ----------
+    models
+        Draws of a belief. Where they can be ranked, they run from the least to the most productive.
+    mean
+        The mean log sizes, as (stages, models).
+    root
+        A triangular square root of their covariance, as (stages, stages).
     """
 
     models: ModelSet
-    mean: Numeric
-    root: Numeric
+    mean: Floats
+    root: Floats
 
     @classmethod
     def of(cls, belief: ModelSet) -> Self:
-        """One draw's own sizes would be too sure, so they are regressed on the parameters."""
+        """Choose the models from a belief.
+
+        A draw's own sizes would leave no uncertainty. So the log sizes are regressed on the
+        parameters, and the residuals give the covariance.
+        """
         spec = belief.spec
         draws = belief.table
         logs = np.log(np.maximum(belief.sizes, TINY)).T
@@ -55,7 +69,7 @@ class Start:
 
 
 class FastLearner:
-    """A filter under each model. Each value multiplies a model's weight by its density there."""
+    """Runs a filter under each model, and weighs the models by how well they forecast the data."""
 
     def __init__(self, start: Start, runs: int) -> None:
         process = start.models.process(np.arange(len(start.models))[:, None])
@@ -82,8 +96,11 @@ class FastLearner:
         spread = np.sqrt((weights * variance).sum(axis=0))
         return Knowledge(season, np.exp(mean), weights=self._by_thirds(weights), spread=spread)
 
-    def _by_thirds(self, weights: Numeric) -> Numeric:
-        """(runs, thirds). As its walks move, a model may leave the third in which it began."""
+    def _by_thirds(self, weights: Floats) -> Floats:
+        """Sum weights of shape (models, runs) by thirds of productivity, giving (runs, thirds).
+
+        As its random walks move, a model may leave the third in which it began.
+        """
         bank = self.filter
         process = self.filter.process
         if not process.walks:
@@ -113,7 +130,7 @@ class WeighedState(Observer):
         weights = softmax(self.log_weights + 0 * self.year.total, axis=0)
         return super().knowledge()._replace(weights=weights.T)
 
-    def after_season(self, bag: Numeric) -> None:
+    def after_season(self, bag: Floats) -> None:
         process = self.process
         sizes = self.year.total[None, None]
         medians = [
@@ -126,10 +143,18 @@ class WeighedState(Observer):
 
 @dataclass(frozen=True)
 class Management:
-    """How all the strategies of a trial are informed. `draws` is what is believed at the start.
+    """How all the strategies of a trial are informed.
 
-    With no `monitoring` they see the true state. With a `fit` to add to, the learner is the real
-    one. If `by_class`, a rate is a share of the autumn's age classes.
+    Attributes
+    ----------
+    draws
+        What is believed at the start.
+    monitoring
+        The data that are collected. If None, strategies see the true state.
+    fit
+        If given, simulated data are added to this fit, and it is refitted each year.
+    by_class
+        Whether a harvest rate is a share of the autumn's age classes.
     """
 
     spec: Any
@@ -149,7 +174,7 @@ class Management:
         return named_rule(name, spec, self.draws)
 
     def observer(self, name: str, runs: OperatingModel) -> Observer:
-        """A new one, for a block of runs under the named strategy and the fast learner."""
+        """A new observer for a block of runs, under the named strategy and the fast learner."""
         if self.monitoring is None and name == "active":
             return WeighedState(self._few_models)
         if self.monitoring is None or looks_at_nothing(name):
@@ -168,7 +193,7 @@ class Management:
 
     @cached_property
     def believed(self) -> Process:
-        """At the mean parameters."""
+        """The process at the mean parameters."""
         means = self.draws.iloc[0].to_dict() | self.draws.mean(numeric_only=True).to_dict()
         if self.by_class:
             return AgeClasses(self.spec, means, model=mean_age_model(self.draws, self.spec))
@@ -176,4 +201,5 @@ class Management:
 
 
 def looks_at_nothing(name: str) -> bool:
+    """Whether the named strategy is a fixed quota, which needs no data."""
     return name.startswith("quota:")

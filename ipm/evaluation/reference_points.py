@@ -12,7 +12,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.biology import theta_logistic
 from ipm.biology.sustainable_yield import msy_rate, msy_size
 from ipm.errors import InputError
@@ -43,10 +43,18 @@ class Risk(NamedRow):
 
 @dataclass(frozen=True)
 class ReferencePoints:
-    """`draws` has the parameters, and each reference point that they allow.
+    """Reference points, with their uncertainty.
 
-    `risk` has the chances that `harvest` passes each limit. `past` has a row for each model year
-    whose size and harvest are known.
+    Attributes
+    ----------
+    draws
+        The parameters, and each reference point that can be computed from them.
+    harvest
+        The yearly kill that was judged, if any.
+    risk
+        The probability that `harvest` exceeds each limit.
+    past
+        A row for each model year whose size and harvest are known.
     """
 
     draws: pd.DataFrame = field(repr=False)
@@ -55,14 +63,20 @@ class ReferencePoints:
     past: pd.DataFrame | None = field(default=None, repr=False)
 
     def summary(self) -> pd.DataFrame:
-        """`at_medians` is a point's value at the parameters' medians, as papers often give it."""
+        """A row for each parameter and reference point.
+
+        `at_medians` is a point's value at the parameters' medians, as papers often give it.
+        """
         medians = self.draws.median().to_frame().T
         at_medians = pd.DataFrame(yield_points(medians)).iloc[0]
         return summarise(self.draws).assign(mean=self.draws.mean(), at_medians=at_medians)
 
 
 def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
-    """The rate needs only a life history. The others need a carrying capacity or a population."""
+    """Draws of each reference point that the columns of `draws` allow.
+
+    The rate needs only a life history. The others need a carrying capacity or a population.
+    """
     growth_rate, capacity = beliefs.growth_of(draws)
     rate = msy_rate(np.maximum(growth_rate, 0), draws["theta"])
     points = {"msy_rate": rate}
@@ -76,16 +90,17 @@ def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
     return points
 
 
-def autumn_size(draws: pd.DataFrame, size: Numeric) -> Numeric:
-    """After a year's net growth. With no carrying capacity, growth is the greatest possible."""
+def autumn_size(draws: pd.DataFrame, size: float | Floats) -> Floats:
+    """Each draw's size after a year's net growth. With no carrying capacity, nothing slows it."""
     growth_rate, capacity = beliefs.growth_of(draws)
-    # One that falls at any size has no capacity, and is taken to fall as it would uncrowded.
+    # A population that falls at every size has no capacity, and falls as it would uncrowded.
     capacity = np.where(growth_rate > 0, capacity, np.inf)
     damping = theta_logistic.damping(size, capacity, draws["theta"])
     return np.maximum(theta_logistic.grown(size, growth_rate, damping), 0)
 
 
 def risk(draws: pd.DataFrame, harvest: float) -> dict[str, float]:
+    """The share of the draws in which `harvest` exceeds each limit."""
     limits = {
         "above_msy_rate": draws["harvest_at_msy_rate"],
         "above_growth": autumn_size(draws, draws["population"]) - draws["population"],
@@ -106,7 +121,16 @@ def reference_points(
     seed: int,
     classes_of: ThetaLogisticSpec | None = None,
 ) -> ReferencePoints:
-    """With `classes_of`, sizes are for midwinter, and the age classes' rates are added."""
+    """Draw the reference points from a belief.
+
+    Parameters
+    ----------
+    harvest
+        A year's whole kill, to be judged against them.
+    classes_of
+        If this model file is given, sizes are for midwinter, and its age classes' reproductive rate
+        and capacities are added.
+    """
     check_harvest(harvest)
     rng = np.random.default_rng(seed)
     if classes_of is None:
@@ -145,7 +169,7 @@ COLUMNS = ["population", "harvest", "rate_q05", "rate", "rate_q95", "autumn_rate
 
 
 def past_from_posterior(fit: Fit) -> pd.DataFrame:
-    """Every model year whose season is over."""
+    """The harvest rate of every model year whose season is over, from a fit."""
     years = fit.timeline.harvest.index
     sizes = fit.abundance
     draws = beliefs.realised(fit.parameters, cast(ThetaLogisticSpec, fit.spec))
@@ -160,7 +184,10 @@ def past_from_posterior(fit: Fit) -> pd.DataFrame:
 
 
 def past_from_counts(spec: ThetaLogisticSpec, timeline: Timeline, seed: int) -> pd.DataFrame:
-    """With the priors and no fit: the years counted at their start, each count taken as exact."""
+    """Past harvest rates from the priors, with no fit.
+
+    Only years with a count at their start are included, and each count is taken as exact.
+    """
     rng = np.random.default_rng(seed)
     draws = beliefs.realised(beliefs.from_priors(spec)(rng, PAST_DRAWS), spec)
     process = ModelSet(spec, draws).process()
@@ -182,8 +209,12 @@ def past_from_counts(spec: ThetaLogisticSpec, timeline: Timeline, seed: int) -> 
     return _table(rows, timeline)
 
 
-def _row(draws: pd.DataFrame, size: Numeric, harvest: Numeric) -> list[float]:
-    """Medians, but for the rate's 90% interval and the chance that it passed the MSY rate."""
+def _row(draws: pd.DataFrame, size: Floats, harvest: Floats) -> list[float]:
+    """One year's `COLUMNS`, from draws of its size and of its whole kill.
+
+    They are medians, except for the rate's 90% interval and the probability that it exceeded the
+    MSY rate.
+    """
     rate = harvest / size
     of_autumn = harvest / np.maximum(autumn_size(draws, size), np.maximum(harvest, 1e-300))
     return [

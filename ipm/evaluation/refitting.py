@@ -20,9 +20,10 @@ log = logging.getLogger(__name__)
 
 
 class RealLearner:
-    """Follows one run of a block. The others are shown its estimate, and are to be ignored.
+    """Refits the model each year to the data of one run in a block.
 
-    A fit that fails gives no advice, so the last one stands. `failures` says why each failed.
+    The block's other runs are shown the same estimate, and their results must be ignored. A fit
+    that fails gives no advice, so the last fit stands. `failures` says why each one failed.
     """
 
     def __init__(self, fit: Fit, run: int, runs: int) -> None:
@@ -59,7 +60,7 @@ class RealLearner:
 
 @dataclass(frozen=True)
 class _Run:
-    """One run of a block. It is played with the block, and so meets the fast learner's chance."""
+    """One run. It is simulated with its block, to meet the fast learner's random numbers."""
 
     fit: Fit
     rule: HarvestRule
@@ -68,8 +69,8 @@ class _Run:
     run: int
 
 
-def _play(job: _Run) -> tuple[list, list[str]]:
-    """The run's quotas, bags and totals, and its failed fits."""
+def _play(job: _Run) -> tuple[list[list[float]], list[str]]:
+    """The run's quotas, bags and totals as (3, years), and the reasons for its failed fits."""
     learner = RealLearner(job.fit, job.run, job.block.sizes.shape[1])
     monitoring = Monitoring(job.fit.spec, job.fit.timeline)
     rng = np.random.default_rng(job.block.monitoring_seed)
@@ -85,7 +86,20 @@ def refitted(
     blocks: Sequence[OperatingModel],
     workers: Workers,
 ) -> tuple[list[dict[str, Paths]], Counter[str]]:
-    """Each block's paths under each rule, and each rule's count of failed fits."""
+    """Simulate every run of every block under each rule, with the real learner.
+
+    Parameters
+    ----------
+    fit
+        The fit to the real data, to which each run adds its simulated years.
+    believed
+        The process that gives the number to which a harvest rate applies.
+
+    Returns
+    -------
+    tuple
+        For each block, the paths under each rule. Then the number of failed fits under each rule.
+    """
     light = replace(fit, groups={"posterior": fit.posterior})
     jobs = {
         (name, b, run): _Run(light, rule, believed, block, run)

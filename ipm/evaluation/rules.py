@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ipm.arrays import Floats, Indices
 from ipm.decision import active, age_structured, constrained, scalar
-from ipm.decision.grid import Grid, Values
+from ipm.decision.grid import Grid
 from ipm.decision.seasons import in_a_typical_year
 from ipm.decision.simplex import MODELS, Simplex
 from ipm.errors import InputError
@@ -44,6 +44,7 @@ class ByTotal(HarvestRule):
 
     @classmethod
     def of(cls, strategy: scalar.ScalarStrategy, parts: int = 8) -> Self:
+        """Tabulate the strategy on a grid with `parts` times as many points as its own."""
         grid = replace(strategy.grid, step=strategy.grid.step / parts)
         values = [strategy.safe_values(sizes) for sizes in np.array_split(grid.sizes, parts)]
         policy = constrained.ActionTable(np.concatenate(values), strategy.dynamics.constraints)
@@ -53,7 +54,7 @@ class ByTotal(HarvestRule):
     def unit(self) -> Unit:
         return self.strategy.unit
 
-    def action(self, known: Knowledge) -> Values:
+    def action(self, known: Knowledge) -> Floats:
         return scalar.read_policy(self.policy, self.grid, self.strategy.dynamics.models, known)
 
 
@@ -63,7 +64,7 @@ class ByClass(HarvestRule):
 
     strategy: age_structured.AgeStrategy = field(repr=False)
 
-    def action(self, known: Knowledge) -> Values:
+    def action(self, known: Knowledge) -> Floats:
         sizes = known.sizes
         if len(sizes) == 1:
             sizes = sizes * self.strategy.decision.model.stable_shares
@@ -71,7 +72,7 @@ class ByClass(HarvestRule):
 
 
 def fixed_rule(name: str, spec: BaseSpec) -> HarvestRule:
-    """From `rate:0.03`, `quota:5000` or `rule:NAME`."""
+    """The rule with a name such as `rate:0.03`, `quota:5000` or `rule:NAME`."""
     kind, _, written = name.partition(":")
     if kind == "rule":
         if written not in spec.rules:
@@ -99,13 +100,17 @@ def fixed_rule(name: str, spec: BaseSpec) -> HarvestRule:
 
 
 def stated_rule(name: str, spec: BaseSpec) -> HarvestRule:
-    """A step of harvest rates is no number of animals, so there the goal gives one."""
+    """The rule in the model file's `[rules.NAME]` section.
+
+    The rule needs a step in animals. If actions are harvest rates, that is their step times the
+    goal.
+    """
     step = spec.offered.step * (spec.objective.goal if spec.sets_rate else 1)
     return ByStatedRule(spec.rules[name], step)
 
 
 def named_rule(name: str, spec: BaseSpec, draws: pd.DataFrame) -> HarvestRule:
-    """A strategy that does not learn, solved where need be for what `draws` says."""
+    """The named strategy, which does not learn. If it must be solved, it is solved for `draws`."""
     if name not in SOLVED:
         return fixed_rule(name, spec)
     if not spec.supports("scalar"):
@@ -123,28 +128,37 @@ def named_rule(name: str, spec: BaseSpec, draws: pd.DataFrame) -> HarvestRule:
 
 
 # The action values, as (size, quota), of the strategies that take the weights as they stand.
-TABLES: dict[str, Callable[[scalar.Dynamics], Values]] = {
+TABLES: dict[str, Callable[[scalar.Dynamics], Floats]] = {
     "passive": scalar.long_run,
     "projection": scalar.projected,
 }
 ADAPTIVE = (*TABLES, "active")
 
-# Half the yearly advice's, for a third of the time. The taiga bean goose's quotas are the same.
+# The lattice of weights has half as many steps as in the yearly advice, and takes a third of the
+# time to solve. For the taiga bean goose the quotas are the same.
 ACTIVE_PARTS = 6
 
+# Gauss-Hermite nodes for averaging over an uncertain size.
 NODES, CHANCES = np.polynomial.hermite_e.hermegauss(7)
 
 
 @dataclass(frozen=True)
 class ByWeights(HarvestRule):
-    """Reads action values and risks, (size, point of `simplex`, quota), at what is believed.
+    """Chooses the best action for the estimated size and the learnt weights.
 
     The weights are those of `active.thirds`. As in the yearly advice, an uncertain size averages
     the action values and not the quotas.
+
+    Attributes
+    ----------
+    values, risks
+        As (points of `grid`, points of `simplex`, quotas).
+    believed
+        The process that adjusts a size for known covariates.
     """
 
-    values: Values = field(repr=False)
-    risks: Values = field(repr=False)
+    values: Floats = field(repr=False)
+    risks: Floats = field(repr=False)
     grid: Grid
     simplex: Simplex
     believed: Process = field(repr=False)
@@ -153,20 +167,20 @@ class ByWeights(HarvestRule):
     def unit(self) -> Unit:
         return self.believed.spec.offered.UNIT
 
-    def action(self, known: Knowledge) -> Values:
+    def action(self, known: Knowledge) -> Floats:
         size = in_a_typical_year(self.believed, known)
         constraints = self.believed.spec.constraints
         even = np.full((len(size), MODELS), 1 / MODELS)
         points, shares = self.simplex.corners(even if known.weights is None else known.weights)
 
-        def read(table: Values, at: Values) -> Values:
+        def read(table: Floats, at: Floats) -> Floats:
             below, towards_next = self.grid.locate(at)
             low, high = (
                 np.einsum("rc,rcq->rq", shares, table[below[:, None] + up, points]) for up in (0, 1)
             )
             return low + towards_next[:, None] * (high - low)
 
-        def believed(table: Values) -> Values:
+        def believed(table: Floats) -> Floats:
             if known.spread is None:
                 return read(table, size)
             sizes = size * np.exp(np.outer(NODES, known.spread))
@@ -180,7 +194,17 @@ class ByWeights(HarvestRule):
 def by_weights(
     name: str, spec: ThetaLogisticSpec, draws: pd.DataFrame, learns: bool = True
 ) -> ByWeights:
-    """The named strategy, solved beforehand for a lattice of the weights that may be learned."""
+    """The named strategy, solved beforehand for a lattice of the weights that may be learned.
+
+    Parameters
+    ----------
+    name
+        One of `ADAPTIVE`.
+    draws
+        What is believed at the start.
+    learns
+        If False, a strategy other than the active one is solved for the starting weights alone.
+    """
     belief = ModelSet(spec, draws)
     reach = draws["population"].quantile(0.99)
     if name == "active":
@@ -195,13 +219,13 @@ def by_weights(
     grid = scalar.covering_grid(models, active.refinement_for(models), reach)
     thirds = active.thirds(belief)
 
-    def tables(believed: ModelSet) -> tuple[Values, Values]:
+    def tables(believed: ModelSet) -> tuple[Floats, Floats]:
         dynamics = scalar.Dynamics(believed, grid)
         return TABLES[name](dynamics), dynamics.risks()
 
     today = tables(models)
 
-    def at(counts: NDArray[np.intp]) -> tuple[Values, Values]:
+    def at(counts: Indices) -> tuple[Floats, Floats]:
         if not learns or (counts == 1).all():
             return today
         # A narrower belief needs fewer classes, which keeps nine more solves quick.
@@ -223,7 +247,7 @@ class Resolving(HarvestRule):
     def unit(self) -> Unit:
         return self.spec.offered.UNIT
 
-    def action(self, known: Knowledge) -> Values:
+    def action(self, known: Knowledge) -> Floats:
         fit = known.fit
         spec = self.spec
         last = None if known.last_quota is None else known.last_quota[:1]  # all runs are alike

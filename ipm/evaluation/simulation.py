@@ -36,14 +36,32 @@ TRUTHS = ("scalar", "age-structured")
 
 
 def default_runs(observe: str, learner: str) -> int:
+    """The number of runs when none is given. Slower ways of learning get fewer."""
     return 5 if learner == "real" else 1_000 if observe == "counts" else 10_000
 
 
 @dataclass(frozen=True)
 class Trial:
-    """What to simulate. None leaves the choice to the model file, or to the belief.
+    """The settings of a simulation. None leaves a choice to the model file, or to the belief.
 
-    `functions` has those of the `strategies` that a user wrote.
+    Attributes
+    ----------
+    strategies
+        The names of the strategies to compare.
+    truth
+        The kind of operating model: one of `TRUTHS`.
+    start
+        The population at the start of every run.
+    threshold
+        The size for the measure `share_below_threshold`.
+    observe
+        "state" if managers see the true state, or "counts" if they see simulated data.
+    learner
+        "fast" for a filter under each of many models, or "real" to refit every year.
+    growth_factor, unreported_kill
+        How the true populations differ from what is believed. See `departing`.
+    functions
+        Those of the strategies that a user wrote, by name.
     """
 
     strategies: tuple[str, ...]
@@ -176,11 +194,20 @@ SOLVER_DRAWS = 100_000
 
 @dataclass(frozen=True)
 class Simulation:
-    """`summary` and its Monte Carlo `standard_errors` have a row for each strategy.
+    """The results of comparing strategies in closed loop.
 
-    `managers` has each one's harvest rule.
-    `spec` has the objective as it was used. `distributions` has, for each strategy, those of
-    population, harvest and quota_change over all seasons. `failed_fits` counts the real learner's.
+    Attributes
+    ----------
+    summary, standard_errors
+        The measures and their Monte Carlo errors, with a row for each strategy.
+    spec
+        The model file, with the objective as it was used.
+    managers
+        Each strategy's harvest rule.
+    distributions
+        Each strategy's histograms of population, harvest and quota_change, over all seasons.
+    failed_fits
+        The number of the real learner's fits that failed, under each strategy.
     """
 
     summary: pd.DataFrame
@@ -211,9 +238,17 @@ def simulate(
     fit: Fit | None = None,
     workers: Workers | None = None,
 ) -> Simulation:
-    """Operating models are drawn from `belief`, and strategies are solved for it at their census.
+    """Solve the trial's strategies, and compare them on the same simulated populations.
 
-    To observe counts, the belief must cover the series' parameters. The real learner adds to `fit`.
+    Parameters
+    ----------
+    belief
+        The strategies are solved for it, and the operating models are drawn from it. To observe
+        counts, it must include the parameters of the series.
+    fit
+        The fit to the real data. The real learner needs it, and adds the simulated years to it.
+    workers
+        The processes that run the real learner.
     """
     trial.check(spec)
     if trial.learner == "real" and fit is None:
@@ -260,7 +295,20 @@ def compare(
     known: pd.DataFrame | None = None,
     workers: Workers | None = None,
 ) -> tuple[dict[str, Tally], dict[str, int]]:
-    """Each rule's tally over all blocks, and its failed fits. `belief` is the operating models'."""
+    """Simulate every rule on the same runs, block by block.
+
+    Parameters
+    ----------
+    belief
+        The operating models are drawn from it.
+    known
+        The first year's covariates, as a table of one row.
+
+    Returns
+    -------
+    tuple
+        Each rule's tally over all blocks, and its number of failed fits.
+    """
     spec = management.spec
     most = FILTERED_IN_BLOCK if trial.observe == "counts" else RUNS_IN_BLOCK
     blocks = range(math.ceil(trial.runs / min(SEASONS_IN_BLOCK // trial.years, most)))

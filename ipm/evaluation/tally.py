@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ipm.decision.grid import Values
+from ipm.arrays import Floats, Indices
 from ipm.parts import BaseSpec, Paths
 
 # The histograms run from a millionth of a typical size to a thousand times it.
@@ -27,12 +27,12 @@ class Histogram:
     The first entry is for zero, and the others for the bins from number `first` on.
     """
 
-    counts: NDArray
-    sums: Values
+    counts: Indices | Floats
+    sums: Floats
     first: int = 0
 
     @classmethod
-    def of(cls, values: Values, typical: float) -> Self:
+    def of(cls, values: Floats, typical: float) -> Self:
         """Values beyond `REACH` times the typical one join the end bins."""
         values = values.ravel()
         bins = np.clip(values / typical, *REACH).view(np.int64) >> DROPPED_BITS
@@ -60,7 +60,8 @@ class Histogram:
     def _so_far(self) -> NDArray[np.int64]:
         return np.cumsum(self.counts.astype(np.int64))
 
-    def quantile(self, probability: ArrayLike) -> Values:
+    def quantile(self, probability: ArrayLike) -> Floats:
+        """The quantile at each probability, accurate to the width of a bin."""
         so_far = self._so_far
         rank = np.clip(probability, 0, 1) * (so_far[-1] - 1)
         places = np.searchsorted(
@@ -70,8 +71,8 @@ class Histogram:
         return low + (rank - np.floor(rank)) * (high - low)
 
 
-def run_rewards(paths: Paths, spec: BaseSpec) -> Values:
-    """Each run's mean reward."""
+def run_rewards(paths: Paths, spec: BaseSpec) -> Floats:
+    """Each run's mean reward per season, less any penalty for changes of quota, as (runs,)."""
     rewards = spec.reward(paths.population, paths.harvest)
     if penalty := spec.constraints.penalty:
         last = paths.quota[:1] if spec.offered.last is None else spec.offered.last
@@ -81,19 +82,35 @@ def run_rewards(paths: Paths, spec: BaseSpec) -> Values:
 
 @dataclass(frozen=True)
 class Tally:
-    """`sums` and `squares` are those of the runs' means, for each of the `measures`."""
+    """Running totals for one strategy. The tallies of separate blocks can be added.
+
+    Attributes
+    ----------
+    sums, squares
+        The sum over the runs of each run's mean, and of its square, as (measures,).
+    distributions
+        Histograms of the population, the harvest and the change of quota, over all seasons.
+    """
 
     runs: int
     measures: list[str]
-    sums: Values
-    squares: Values
+    sums: Floats
+    squares: Floats
     distributions: dict[str, Histogram]
 
     @classmethod
     def of(
-        cls, paths: Paths, spec: BaseSpec, threshold: float, rewards: Values, first: Values
+        cls, paths: Paths, spec: BaseSpec, threshold: float, rewards: Floats, first: Floats
     ) -> Self:
-        """`rewards` are the `run_rewards` of these paths, and `first` the first strategy's."""
+        """Tally one block of runs.
+
+        Parameters
+        ----------
+        threshold
+            The size for the measure `share_below_threshold`.
+        rewards, first
+            The `run_rewards` of these paths, and of the first strategy on the same runs.
+        """
         changes = np.abs(np.diff(paths.quota, axis=0))
         sizes = paths.population
         seasons = {"population": sizes, "harvest": paths.harvest}
@@ -128,7 +145,7 @@ class Tally:
         )
 
     def estimates(self) -> tuple[pd.Series, pd.Series]:
-        """Each measure, and its Monte Carlo standard error. NaN where there is too little."""
+        """Each measure, and its Monte Carlo standard error. NaN where there are too few values."""
         means = self.sums / self.runs
         spread = np.maximum(self.squares / self.runs - means**2, 0)
         errors = np.sqrt(spread / (self.runs - 1)) if self.runs > 1 else means * np.nan

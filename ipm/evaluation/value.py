@@ -1,11 +1,13 @@
 """The value of information, and of monitoring.
 
-With g(m, s) the mean reward of strategy s over 100 years from the goal, when model m is true:
+Let g(m, s) be the mean reward of strategy s over 100 years from the goal, when model m is true.
+The expected value of perfect information is
 
     EVPI = mean over m of  g(m, m's own best strategy) - g(m, the passive strategy)
 
-For one parameter, m's own strategy gives way to the passive one for the third of that parameter
-that m lies in. Each g is simulated, with the same good and bad years under every strategy.
+For the value of knowing one parameter, its draws are cut into thirds. Then m's own best strategy is
+replaced by the passive strategy for the third in which m lies. Each g is simulated, with the same
+good and bad years under every strategy.
 """
 
 import logging
@@ -15,10 +17,10 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from ipm.arrays import Floats, Indices
 from ipm.decision import active, mdp, scalar
-from ipm.decision.grid import Grid, Values
+from ipm.decision.grid import Grid
 from ipm.decision.threads import in_threads
 from ipm.errors import InputError
 from ipm.evaluation.beliefs import Belief
@@ -56,7 +58,7 @@ class Gains:
 
     @classmethod
     def of(cls, baseline: pd.DataFrame, gains: dict[str, pd.DataFrame]) -> Self:
-        """Each table has a row for each of some independent cases."""
+        """Average the tables, each of which has a row for each of some independent cases."""
         return cls(
             baseline.mean(),
             pd.DataFrame({name: each.mean() for name, each in gains.items()}).T,
@@ -66,9 +68,15 @@ class Gains:
 
 @dataclass(frozen=True)
 class Value:
-    """`information` has the row `all`, and one for each parameter.
+    """What better knowledge would be worth.
 
-    `monitoring` is None if the model file lacks a count series or a harvest series.
+    Attributes
+    ----------
+    information
+        The gains from knowing every parameter (the row `all`), and from knowing each one.
+    monitoring
+        The gains from other designs of the counts. None if the model file lacks a count series or a
+        harvest series.
     """
 
     information: Gains
@@ -77,29 +85,42 @@ class Value:
 
     @property
     def evpi(self) -> float:
+        """The expected value of perfect information, as a gain in the mean reward."""
         return float(self.information.gains.loc["all", "mean_reward"])
 
     @property
     def partial(self) -> dict[str, float]:
+        """The gain in the mean reward from knowing in which third each parameter lies."""
         return self.information.gains["mean_reward"].drop("all").to_dict()
 
 
 @dataclass(frozen=True)
 class Informed(HarvestRule):
-    """Each run follows its own row of `policies`, which is (policy, size), at the nearest size."""
+    """Each run follows its own policy, read at the nearest grid point.
 
-    policies: Values
+    `policies` is (policies, points), and `rows` has the policy of each run.
+    """
+
+    policies: Floats
     grid: Grid
-    rows: NDArray[np.intp]
+    rows: Indices
 
-    def action(self, known: Knowledge) -> Values:
+    def action(self, known: Knowledge) -> Floats:
         return self.policies[self.rows, self.grid.nearest(known.sizes[0])]
 
 
 def value(
     spec: ThetaLogisticSpec, belief: Belief, seed: int, past: Timeline | None = None
 ) -> Value:
-    """The belief must cover the series' parameters."""
+    """The value of information and of monitoring.
+
+    Parameters
+    ----------
+    belief
+        It must include the parameters of the series.
+    past
+        The real data, which the simulated series resemble in sample sizes and the like.
+    """
     if spec.packages:
         raise InputError("the value of information cannot be found with packages. Leave them out")
     if keys := spec.constraints.keys:
@@ -120,7 +141,7 @@ def _outcomes(paths: Paths, spec: BaseSpec) -> pd.DataFrame:
 
 
 def of_information(spec: ThetaLogisticSpec, draws: pd.DataFrame, seed: int) -> Gains:
-    """Strategies see the true size, so the only thing unknown is the model."""
+    """The gains from knowing the parameters. Strategies see the true size throughout."""
     objective = spec.objective
     rules = spec.quota
     draws = draws[dynamic_parameters(ModelSet(spec, draws))]
@@ -138,15 +159,13 @@ def of_information(spec: ThetaLogisticSpec, draws: pd.DataFrame, seed: int) -> G
     fine = replace(grid, step=grid.step / FINER)
     below, towards_next = grid.locate(fine.sizes)
 
-    def policy(believed: ModelSet) -> Values:
+    def policy(believed: ModelSet) -> Floats:
         values = scalar.long_run(scalar.Dynamics(believed, grid))
         between = values[below] + towards_next[:, None] * np.diff(values, axis=0)[below]
         return rules.options[mdp.best_action(between)]
 
-    def outcomes(
-        of_runs: NDArray[np.intp], beliefs: Sequence[ModelSet], held: NDArray[np.intp]
-    ) -> pd.DataFrame:
-        """Each run has that row of the draws for its truth, and is managed by the belief held."""
+    def outcomes(of_runs: Indices, beliefs: Sequence[ModelSet], held: Indices) -> pd.DataFrame:
+        """Simulate run i with the truth `of_runs[i]`, managed for `beliefs[held[i]]`."""
         rule = Informed(np.array(list(in_threads(policy, beliefs))), fine, held)
         truths = draws.iloc[of_runs].assign(population=float(objective.goal))
         rng = np.random.default_rng([seed, 1])
@@ -172,7 +191,10 @@ def of_information(spec: ThetaLogisticSpec, draws: pd.DataFrame, seed: int) -> G
 
 
 def _within(third: ModelSet, known: str) -> ModelSet:
-    """A third of one parameter as weighted models, with the classes that the whole has."""
+    """Weighted models for the draws in one third of the parameter `known`.
+
+    The other parameters are cut into as many classes as they are for all the draws.
+    """
     if third.spec.effects:
         return third.grouped()
     draws = third.table
@@ -181,6 +203,7 @@ def _within(third: ModelSet, known: str) -> ModelSet:
 
 
 def _designs(present: Monitoring) -> Iterator[tuple[str, Monitoring]]:
+    """Each alternative to the present monitoring, with its name."""
     yield "half_error", replace(present, error_factor=0.5)
     yield "every_other_year", replace(present, every=2)
     if len(present.spec.counts) > 1:
@@ -188,7 +211,10 @@ def _designs(present: Monitoring) -> Iterator[tuple[str, Monitoring]]:
 
 
 def of_monitoring(present: Monitoring, draws: pd.DataFrame, seed: int) -> Gains:
-    """From today's population, under the passive strategy and the fast learner."""
+    """The gains from other designs of the counts.
+
+    Runs start from today's population, under the passive strategy and the fast learner.
+    """
     spec = present.spec
     management = Management(spec, draws, present)
     log.info("Solving for the weights that counts may lead to")

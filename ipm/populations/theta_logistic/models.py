@@ -1,5 +1,14 @@
-"""Draws of the theta-logistic model as weighted models, and how such models grow."""
+"""Draws of the theta-logistic model as weighted models, and how such models grow.
 
+G is the size after a year's growth and any other take, and before the quota is taken. It depends on
+a vector z of independent standard normal scores: one for each yearly effect, one for each unknown
+covariate, and one for an uncertain other take. The solver needs only a few values of G, so they are
+taken along the direction in which G changes fastest:
+
+    G(t u) at Gauss-Hermite nodes t,   where u = gradient of G / its length,  at z = 0
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,45 +17,46 @@ import pandas as pd
 from scipy.cluster.vq import kmeans2, vq
 from scipy.optimize import nnls
 
-from ipm.arrays import Named, Numeric
-from ipm.parts import ModelSet, group_draws
+from ipm.arrays import Floats
+from ipm.parts import CovariateSeries, ModelSet, group_draws
 from ipm.parts.prior import at_scores
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
 
-# Before a covariate's name, the column of weighted models that has its value in the advised year.
+# This prefix and a covariate's name give the column that has its value in the advised year.
 THIS_YEAR = "this_year_"
-# Draws are told apart by their growth at these multiples of the goal, and at the present size.
+# Draws are clustered by their growth at these multiples of the goal, and at the present size.
 GAUGED_AT = (0.4, 0.7, 1.0, 1.3)
+# More draws than this are thinned before they are clustered.
 MOST_CLUSTERED = 20_000
-# The models' weights give back the draws' mean growth, and its spread, to about this share.
+# The weighted models match the draws' mean growth, and its spread, to about this share of the size.
 MATCHED_TO = 3e-4
 
 
 @dataclass(frozen=True)
 class Growth:
-    """G less any other take, at some `sizes`. The covariates that are not `known` are chance.
+    """G under each model, from each of the `sizes`. Covariates that are not `known` are random.
 
     Results have the models and then the sizes on their last two axes.
     """
 
     models: ModelSet
-    sizes: Numeric
-    known: Named = field(default_factory=dict)
+    sizes: Floats
+    known: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property
-    def _unknown(self) -> Named:
+    def _unknown(self) -> Mapping[str, CovariateSeries]:
         return {n: x for n, x in self.models.spec.used_covariates.items() if n not in self.known}
 
     @property
     def dimensions(self) -> int:
-        """How many independent standard normal scores decide the year."""
+        """The length of z."""
         process = self.models.process(0)
         other = self.models.spec.offered.other_take
         drawn = other is not None and not other.is_fixed
         return process.shocks - process.walks + len(self._unknown) + drawn
 
-    def at(self, scores: Numeric) -> Numeric:
-        """`scores` is (dimensions, points, models or 1, sizes or 1). Gives a G for each point."""
+    def at(self, scores: Floats) -> Floats:
+        """G as (points, models, sizes), for z as (dimensions, points, models or 1, sizes or 1)."""
         process = self.models.process(np.arange(len(self.models))[:, None])
         yearly = process.shocks - process.walks
         pairs = zip(self._unknown.items(), scores[yearly:], strict=False)
@@ -60,25 +70,27 @@ class Growth:
         return np.maximum(grown[0], 0)
 
     @cached_property
-    def typical(self) -> Numeric:
+    def typical(self) -> Floats:
+        """G at z = 0, as (models, sizes)."""
         return self.at(np.zeros((self.dimensions, 1, 1, 1)))[0]
 
     @cached_property
-    def _either_side(self) -> tuple[Numeric, Numeric]:
+    def _either_side(self) -> tuple[Floats, Floats]:
         units = np.eye(self.dimensions)[..., None, None]
         return self.at(units), self.at(-units)
 
     @property
-    def slopes(self) -> Numeric:
-        """Of G in each score."""
+    def slopes(self) -> Floats:
+        """The gradient of G by central differences, as (dimensions, models, sizes)."""
         up, down = self._either_side
         return (up - down)[: self.dimensions] / 2
 
-    def outcomes(self, count: int) -> tuple[Numeric, Numeric]:
-        """So many values of G, and their chances: Gauss-Hermite nodes along its steepest slope.
+    def outcomes(self, count: int) -> tuple[Floats, Floats]:
+        """Values of G as (count, models, sizes), and their probabilities as (count,).
 
-        That is all of the chance where it acts on one rate. Where it acts on several, the other
-        directions are flat to the first order, and only what they add to the mean is kept.
+        If chance acts on one rate, the steepest direction holds all the variation. If it acts on
+        several, G is flat to first order in the other directions, and only their effect on the mean
+        is kept. If nothing is random, there is one value.
         """
         if not self.dimensions:
             return self.typical[None], np.ones(1)
@@ -90,7 +102,7 @@ class Growth:
         return np.maximum(along[2:] + bend_across, 0), weights / weights.sum()
 
 
-def this_year(models: ModelSet) -> dict[str, Numeric]:
+def this_year(models: ModelSet) -> dict[str, Floats]:
     """The advised year's covariates that the models carry, each as (models, 1)."""
     columns = {name: THIS_YEAR + name for name in models.spec.used_covariates}
     return {n: models.columns[key][:, None] for n, key in columns.items() if key in models.columns}
@@ -111,7 +123,11 @@ def dynamic_parameters(draws: ModelSet) -> list[str]:
 
 
 def grouped(draws: ModelSet, levels: int) -> pd.DataFrame:
-    """Weighted models that stand for the draws."""
+    """A table of weighted models that stand for the draws.
+
+    Each parameter is cut into `levels` classes. With effects on the rates there are too many
+    parameters for that, and the draws are clustered instead.
+    """
     table = draws.table[dynamic_parameters(draws)]
     if len(table.columns.difference([*SCALAR_PARAMETERS, "unretrieved"])):
         return _clustered(draws, levels**3 * min(levels, 2))[["weight", *table]]
@@ -123,9 +139,10 @@ def grouped(draws: ModelSet, levels: int) -> pd.DataFrame:
 
 
 def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
-    """Clusters of draws that move the population alike. The most central draw stands for each.
+    """At most `count` clusters of draws that move the population alike.
 
-    Classes of each parameter would be too many, and their means would lose what ties them together.
+    The most central draw stands for each cluster. A mean would lose the relations between its
+    parameters.
     """
     draws = draws.rows(np.arange(0, len(draws), -(-len(draws) // MOST_CLUSTERED)))
     features, variances = _features(draws)
@@ -140,8 +157,16 @@ def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
     return models[weights > 0].reset_index(drop=True).rename_axis("model")
 
 
-def _features(draws: ModelSet) -> tuple[Numeric, Numeric]:
-    """A row for each draw: changes of size, as shares of it; and their squares about the mean."""
+def _features(draws: ModelSet) -> tuple[Floats, Floats]:
+    """What the draws are compared by, with a row for each draw.
+
+    Returns
+    -------
+    tuple
+        The features for clustering: growth at a few sizes as a multiple of the size, its random
+        variation, and the effect of unretrieved kill. Then each draw's contribution to the variance
+        of growth at those sizes.
+    """
     goal = draws.spec.objective.goal
     process = draws.process()
     present = np.median(draws.columns.get("population", goal))
@@ -154,8 +179,11 @@ def _features(draws: ModelSet) -> tuple[Numeric, Numeric]:
     return features, (multiples - multiples.mean(axis=0)) ** 2 + noise
 
 
-def _matching(shares: Numeric, misses: Numeric) -> Numeric:
-    """The weights nearest to `shares` under which each column of `misses` averages about zero."""
+def _matching(shares: Floats, misses: Floats) -> Floats:
+    """The weights nearest to `shares` under which each column of `misses` averages about zero.
+
+    `shares` is (models,), and `misses` is (models, moments).
+    """
     scale = 1 / np.sqrt(shares)
     matrix = np.vstack([np.diag(scale), misses.T / MATCHED_TO, np.full(len(shares), 1e3)])
     weights = nnls(matrix, np.concatenate([shares * scale, np.zeros(misses.shape[1]), [1e3]]))[0]
