@@ -18,7 +18,8 @@ def column(*sizes):
 def leslie(age, gamma):
     s = SURVIVAL[age]
     matrix = np.diag(s[:-1], -1)
-    matrix[-1, -1], matrix[0, -1] = s[-1], gamma * s[-1]
+    matrix[-1, -1] = s[-1]
+    matrix[0, -1] = gamma * s[-1]
     if age == 1:
         matrix[0, 0] = gamma * s[0]
     return matrix
@@ -51,7 +52,8 @@ def test_at_stable_shares_it_is_the_theta_logistic_model(age, total):
 
 
 def test_each_class_is_damped_by_its_own_size():
-    birds, sizes = model(), column(100, 150, 400)
+    birds = model()
+    sizes = column(100, 150, 400)
     change = leslie(3, birds.reproductive_rate.item()) @ sizes - sizes
     damping = 1 - (sizes / (1000 * birds.stable_shares)) ** 2
     assert birds.autumn(sizes) == pytest.approx(sizes + damping * change)

@@ -32,7 +32,8 @@ def test_the_printed_formula_gives_a_higher_growth_rate():
 
 def test_lambda_solves_the_demographic_invariant():
     # Niel and Lebreton 2005: (lambda - 1) (b + s / (lambda - s)) = 1.
-    s, b = np.array([0.5, 0.8, 0.95]), np.array([1, 2, 6])
+    s = np.array([0.5, 0.8, 0.95])
+    b = np.array([1, 2, 6])
     growth = allometry.finite_growth(s, b)
     np.testing.assert_allclose((growth - 1) * (b + s / (growth - s)), 1)
 

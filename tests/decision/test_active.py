@@ -24,7 +24,8 @@ def tree(rates, size, weights, years, sd=0.08):
     grown = (size[..., None] * (1 + rates * (1 - size[..., None] / 100)))[..., None, :]
     bag = np.minimum(QUOTA.options[:, None], grown)  # (..., quota, model)
     cuts = np.geomspace(4, 160, 75)
-    following, log_left = np.sqrt(cuts[1:] * cuts[:-1]), np.log(np.maximum(grown - bag, 1e-9))
+    following = np.sqrt(cuts[1:] * cuts[:-1])
+    log_left = np.log(np.maximum(grown - bag, 1e-9))
     below = ndtr((np.log(cuts[1:-1, None]) - log_left[..., None, :]) / sd)
     joint = np.diff(below, axis=-2, prepend=0, append=1) * weights[..., None, None, :]
     chance = joint.sum(axis=-1)  # (..., quota, next size)
@@ -49,7 +50,8 @@ def test_three_years_agree_with_a_search_of_every_history(rates):
 
 @pytest.mark.parametrize("rules", [QUOTA, Quota(max=24, step=4, years=3, error_sd=0.2)])
 def test_with_one_model_it_is_the_passive_strategy(rules):
-    one, sizes = models([0.4], quota=rules, unretrieved=0.2), np.arange(5, 100, 5)
+    one = models([0.4], quota=rules, unretrieved=0.2)
+    sizes = np.arange(5, 100, 5)
     passive = scalar.solve(one, active.refinement_for(one)).action_values(sizes)
     found = active.solve(one).action_values(sizes, np.ones((1, 1)))
     assert found[:, 0] == pytest.approx(passive, abs=1e-4)
@@ -71,13 +73,16 @@ def test_it_probes_where_only_a_harvest_can_tell_the_models_apart():
 
 
 def test_the_kernel_mixes_the_corners_that_give_back_the_weights():
-    rng, simplex = np.random.default_rng(0), Simplex(5)
+    rng = np.random.default_rng(0)
+    simplex = Simplex(5)
     weights = np.vstack([rng.dirichlet([1, 1, 1], 200), simplex.points])
-    values, chances = rng.random(len(simplex)), np.array([[0.1, 0.5, 0.3]])
+    values = rng.random(len(simplex))
+    chances = np.array([[0.1, 0.5, 0.3]])
     learned = weights * chances / (weights @ chances.T)
     points, shares = simplex.corners(learned)
     assert np.einsum("rc,rcm->rm", shares, simplex.points[points]) == pytest.approx(learned)
-    out, zero = np.zeros((1, len(weights))), np.zeros(1, np.intp)
+    out = np.zeros((1, len(weights)))
+    zero = np.zeros(1, np.intp)
     add_learned_values(values[simplex.index][None], zero, zero, chances, weights, out)
     assert out[0] == pytest.approx((weights @ chances[0]) * (values[points] * shares).sum(axis=1))
 

@@ -34,7 +34,8 @@ def decision(model, objective=GOAL, refinement=1):
 @pytest.mark.parametrize("age", [1, 3, 4, 5])
 def test_the_kernel_reads_values_as_scipy_does(age):
     model = goose(age)
-    posed, sizes = decision(model, refinement=0.5), states(model, 40, low=100, high=400_000)
+    posed = decision(model, refinement=0.5)
+    sizes = states(model, 40, low=100, high=400_000)
     value = np.random.default_rng(1).random(len(posed.grid))
     read = RegularGridInterpolator(posed.grid.axes, posed.grid.smooth(value))
     tops = [axis[-1] for axis in posed.grid.axes]
@@ -67,7 +68,8 @@ def test_a_finer_grid_changes_little(objective):
     """The usual grid's choice loses under 0.5% of one year's greatest reward, on the finer one."""
     usual, finer = (age_structured.solve(goose(), objective, QUOTA, r) for r in (1, 1.5))
     sizes = states(goose(), 2000)
-    values, chosen = finer.action_values(sizes), (usual.quota_at(sizes) / 1000).astype(int)
+    values = finer.action_values(sizes)
+    chosen = (usual.quota_at(sizes) / 1000).astype(int)
     loss = values.max(axis=1) - values[np.arange(2000), chosen]
     assert len(usual.decision.grid) == 20_286 < len(finer.decision.grid)
     assert loss.mean() < 0.0005
@@ -76,7 +78,8 @@ def test_a_finer_grid_changes_little(objective):
 
 
 def test_the_strategy_is_the_same_in_thousands():
-    model, sizes = goose(2), states(goose(2), 200)
+    model = goose(2)
+    sizes = states(goose(2), 200)
     thousands = age_structured.solve(
         replace(model, carrying_capacity=94.0),
         Objective(goal=70, tolerance=15, edge=1, population_weight=1),

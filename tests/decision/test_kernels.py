@@ -19,7 +19,8 @@ def test_place():
 @pytest.mark.parametrize("quotas", [1, 3])
 def test_read(pooled, quotas):
     rng = np.random.default_rng(0)
-    values, weights = rng.normal(size=(2, quotas, 31)), rng.random((2, 4))
+    values = rng.normal(size=(2, quotas, 31))
+    weights = rng.random((2, 4))
     positions = np.sort(np.maximum(rng.uniform(-10, 30, (2, 3, 4, 9)), 0)).astype(np.float32)
     expected = np.zeros((2, 3, 9))
     for m, q, n in np.ndindex(2, 3, 4):
@@ -33,7 +34,8 @@ def test_read(pooled, quotas):
 @pytest.mark.parametrize("models", [1, 2])
 def test_smooth(models):
     rng = np.random.default_rng(0)
-    values, noise = rng.normal(size=(models, 3, 31)), rng.dirichlet(np.ones(7), 2)
+    values = rng.normal(size=(models, 3, 31))
+    noise = rng.dirichlet(np.ones(7), 2)
     values[:, 1, :20], values[:, 2], noise[1, :2] = 0.5, 0.5, 0  # the stretches that it skips
     noise /= noise.sum(axis=1, keepdims=True)
     found = kernels.smooth(values, noise)
@@ -51,7 +53,8 @@ def test_the_banded_matrix_smooths_and_then_reads(threads, count, monkeypatch):
     monkeypatch.setattr(banded, "LEAST_ENTRIES_FOR_A_THREAD", 10)
     rng = np.random.default_rng(0)
     values = rng.normal(size=(count, 31))
-    noise, weights = rng.dirichlet(np.ones(7), 3), rng.random((3, 2))
+    noise = rng.dirichlet(np.ones(7), 3)
+    weights = rng.random((3, 2))
     centres = np.linspace(-4, 33, 60) - np.array([0, 9])[:, None, None]
     positions = np.clip(centres + rng.normal(size=(3, 2, 2, 60)), 0, 29.99).astype(np.float32)
     expected = np.zeros((count, 2, 60))
@@ -65,6 +68,8 @@ def test_the_banded_matrix_smooths_and_then_reads(threads, count, monkeypatch):
 
 def test_best_values():
     reward, expected = np.random.default_rng(0).normal(size=(2, 4, 5))
-    reward[0, 0], reward[1], expected[2, 1] = -np.inf, -np.inf, np.nan
+    reward[0, 0] = -np.inf
+    reward[1] = -np.inf
+    expected[2, 1] = np.nan
     found = kernels.best_values(reward, expected, 0.9)
     np.testing.assert_allclose(found, (reward + 0.9 * expected).max(axis=1))

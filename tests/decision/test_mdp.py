@@ -46,11 +46,10 @@ def test_average_reward_of_a_periodic_chain():
 @pytest.mark.parametrize("seed", range(5))
 def test_random_problems_agree_with_quantecon(seed):
     rng = np.random.default_rng(seed)
-    reward, transition = rng.normal(size=(12, 4)), rng.dirichlet([0.2] * 12, (12, 4))
-    problem, oracle = (
-        Problem.from_matrices(reward, transition),
-        DiscreteDP(reward, transition, 0.97),
-    )
+    reward = rng.normal(size=(12, 4))
+    transition = rng.dirichlet([0.2] * 12, (12, 4))
+    problem = Problem.from_matrices(reward, transition)
+    oracle = DiscreteDP(reward, transition, 0.97)
     exact = oracle.solve()
     assert solve_discounted(problem, 0.97).policy.tolist() == exact.sigma.tolist()
     for tolerance in (1, 1e-8):

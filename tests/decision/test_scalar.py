@@ -67,7 +67,8 @@ def test_a_population_far_past_the_grid_is_still_advised_on():
 @pytest.mark.parametrize("quota", [QUOTA, Quota(max=30, step=2, years=2, cycle_starts=2000)])
 @pytest.mark.parametrize("size", [64, 1000])  # the second is past the grid
 def test_weights_solved_together_give_what_each_gives_alone(quota, size):
-    weights, models = [0, 0.2, 0.5, 0.8, 1], MODELS.assign(theta=0.3)
+    weights = [0, 0.2, 0.5, 0.8, 1]
+    models = MODELS.assign(theta=0.3)
     together = solve(models, objective(), quota).reweighted(weights)
     alone = [solve(models, objective(weight), quota) for weight in weights]
     for one, other in zip(together, alone, strict=True):

@@ -40,9 +40,13 @@ def state(total, **known):
 
 def plain_action_values(years, odds):
     """TWO_MODELS as (day, total, rate): no stages, every number of days, and no matrices."""
-    totals, days, h = np.linspace(0, 200_000, 401), np.arange(32), RATES
-    n, x = totals[:, None], days[:, None, None]
-    share, chances = expit(-1.989 + 0.027 * x), DAYS.pmf(days)
+    totals = np.linspace(0, 200_000, 401)
+    days = np.arange(32)
+    h = RATES
+    n = totals[:, None]
+    x = days[:, None, None]
+    share = expit(-1.989 + 0.027 * x)
+    chances = DAYS.pmf(days)
     moves = []
     for survival in (0.95 + 0 * x, expit(4.293 + 0.053 * x - 0.000044 * n)):
         older = n * survival * (1 - h)
@@ -77,7 +81,8 @@ def test_action_values_equal_a_plain_calculation(years, odds):
         ({"thaw_days": 20}, plain[20]),
         ({}, averaged),
     ):
-        found, expected = strategy.action_values(sizes, known), expected[at]
+        found = strategy.action_values(sizes, known)
+        expected = expected[at]
         np.testing.assert_allclose(found, expected, rtol=0.01)
         # What the chosen rate loses, beside a yearly reward of some 6,000.
         chosen = np.take_along_axis(expected, found.argmax(axis=1)[:, None], axis=1)[:, 0]

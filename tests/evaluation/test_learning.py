@@ -70,17 +70,16 @@ def test_counts_and_reports_follow_the_model_file():
 def test_counts_can_be_thinned():
     spec = watched(counts={"march": MARCH, "may": {**MARCH, "month": "may"}})
     thinned = Monitoring(spec, every=2, without="may")
-    year, rng = (
-        ModelSet(spec, drawn(spec, 1)).process().year(np.ones((1, 1))),
-        np.random.default_rng(0),
-    )
+    year = ModelSet(spec, drawn(spec, 1)).process().year(np.ones((1, 1)))
+    rng = np.random.default_rng(0)
     assert [list(thinned.records(season, year, None, rng)) for season in (1, 2)] == [[], ["march"]]
 
 
 def test_far_below_capacity_the_filter_gives_the_gaussian_posterior():
     """There ln N is a random walk with drift, so the counts are jointly normal."""
     spec = watched(population={"carrying_capacity": 1e15, "process_sd": 0.05})
-    rates, years = np.array([0.05, 0.1, 0.2]), np.arange(1, 6)
+    rates = np.array([0.05, 0.1, 0.2])
+    years = np.arange(1, 6)
     models = ModelSet(spec, drawn(spec, 3).assign(growth_rate=rates))
     learner = procedures.FastLearner(
         procedures.Start(models, np.full((1, 3), 10), np.eye(1) / 5), 1
@@ -90,7 +89,8 @@ def test_far_below_capacity_the_filter_gives_the_gaussian_posterior():
         learner.advance()
         learner.observe(one(march=np.exp(count)))
     states = 0.04 + 0.05**2 * np.minimum.outer(years, years)
-    joint, means = states + 0.01 * np.eye(5), 10 + np.outer(np.log1p(rates), years)
+    joint = states + 0.01 * np.eye(5)
+    means = 10 + np.outer(np.log1p(rates), years)
     weights = softmax([multivariate_normal(mean, joint).logpdf(counts) for mean in means])
     last = means[:, -1] + (counts - means) @ np.linalg.solve(joint, states[-1])
     season = learner.knowledge(5)
@@ -185,7 +185,8 @@ def test_the_passive_manager_learns_to_hold_the_size_of_greatest_yield():
 def test_the_two_learners_agree(taiga_fit):
     """In two runs of four years, each quota is within a step."""
     fit = replace(taiga_fit, sampling=replace(taiga_fit.sampling, min_ess=500))
-    spec, rng = fit.spec, np.random.default_rng(0)
+    spec = fit.spec
+    rng = np.random.default_rng(0)
     draws = beliefs.from_posterior(fit, counts=True)(rng, 20_000)
     truth = operating(spec, draws.iloc[:2], 4)
     filtering, refitting = (Management(spec, draws, Monitoring(spec), x) for x in (None, fit))
@@ -206,7 +207,8 @@ def test_simulated_years_are_added_after_the_real_ones(taiga_fit):
     data = example_data(TAIGA).set_index("year")
     data.loc[2019, ["october", "finland", "sweden_denmark"]] = 71_000, 10, 20
     data.loc[2020, "march"] = 62_000
-    expected, found = make_case(TAIGA, data.reset_index()).timeline(), learner.timeline
+    expected = make_case(TAIGA, data.reset_index()).timeline()
+    found = learner.timeline
     assert (found.year, found.unreported) == (2020, expected.unreported)
     pd.testing.assert_frame_equal(found.counts, expected.counts)
     pd.testing.assert_frame_equal(found.harvest, expected.harvest)

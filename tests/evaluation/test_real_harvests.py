@@ -47,7 +47,8 @@ def test_bags_are_lognormal_around_the_quota(truth):
 
 
 def test_a_quota_holds_for_its_cycle():
-    size, bags = 50_000.0, []
+    size = 50_000.0
+    bags = []
     for year in range(7):
         bags.append(bags[-1] if year % 3 else 0.05 * size)
         size += 0.2 * size * (1 - size / 100_000) - bags[-1]
@@ -66,7 +67,8 @@ def test_every_solved_strategy_allows_for_losses_misses_and_cycles(name):
         quota=rules,
     )
     model = {"growth_rate": 0.2, "theta": 1, "carrying_capacity": 1e5, "process_sd": 0.04}
-    sizes, quotas = np.arange(0, 160_001, 1000.0), spec.quota.options
+    sizes = np.arange(0, 160_001, 1000.0)
+    quotas = spec.quota.options
     models = pd.DataFrame([{**model, "unretrieved": 0.4, "weight": 1}])
     best = dense.action_values(models, sizes, quotas, 70_000, 4000, 2000, 1, years=3, error_sd=0.8)
     at = [60, 75, 90, 130]  # at the last, misses move the quota by over a step
@@ -82,9 +84,12 @@ def test_the_age_structured_reward_of_a_cycle_agrees_with_simulated_seasons():
     posed = age_structured.AgeProblem(
         model, goal, quota, covering_grid(model, goal), unretrieved=0.3
     )
-    start, rng, rewards = 78_000 * model.stable_shares, np.random.default_rng(0), []
+    start = 78_000 * model.stable_shares
+    rng = np.random.default_rng(0)
+    rewards = []
     for amount in quota.options:
-        sizes, total = np.repeat(start, 100_000, axis=1), 0
+        sizes = np.repeat(start, 100_000, axis=1)
+        total = 0
         for _ in range(3):
             autumn = model.autumn(sizes)
             kill = np.minimum(amount * rng.lognormal(0, 0.4, 100_000) / 0.7, autumn.sum(axis=0))

@@ -71,6 +71,7 @@ def test_past_rates_after_a_fit_divide_each_bag_by_the_size_before_it(pink_fit):
     bag = pink_fit.timeline.harvest.loc[2004, "bag"]
     assert points.past.loc[2004, "rate"] == pytest.approx((bag / pink_fit.abundance[2004]).median())
     assert not points.past["assumed"].any()
-    r, theta = pink_fit.parameters["growth_rate"], pink_fit.parameters["theta"]
+    r = pink_fit.parameters["growth_rate"]
+    theta = pink_fit.parameters["theta"]
     expected = (r * theta / (theta + 1)).mean()
     assert points.summary().loc["msy_rate", "mean"] == pytest.approx(expected, rel=0.002)

@@ -14,7 +14,9 @@ AGES = "age-structured"
 
 
 def test_a_rate_on_a_known_population_follows_the_recursion_by_hand():
-    size, sizes, bags = 50_000.0, [], []
+    size = 50_000.0
+    sizes = []
+    bags = []
     for _ in range(6):
         bags.append(0.05 * size)
         size += 0.2 * size * (1 - size / 100_000) - bags[-1]
@@ -75,9 +77,11 @@ def test_a_rate_on_age_classes_counts_the_young_by_their_vulnerability():
 
 
 def test_each_class_has_its_own_survival_and_noise():
-    spec, rng = paper(), np.random.default_rng(0)
+    spec = paper()
+    rng = np.random.default_rng(0)
     truth = OperatingModel.draw(spec, beliefs.from_priors(spec), 20_000, 1, rng, by_class=True)
-    noise, model = np.log(truth.chance.noise[0]), truth.process.model
+    noise = np.log(truth.chance.noise[0])
+    model = truth.process.model
     assert np.cov(noise) == pytest.approx(0.01 * np.eye(3), abs=4e-4)
     assert np.corrcoef(model.survival) == pytest.approx(np.eye(3), abs=0.03)
     assert np.corrcoef(model.survival[-1], model.growth_rate)[0, 1] < -0.95

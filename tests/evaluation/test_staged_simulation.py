@@ -17,7 +17,9 @@ def small_fit():
 
 
 def test_one_certain_hypothesis_follows_the_recursion():
-    size, sizes, bags = 80_000.0, [], []
+    size = 80_000.0
+    sizes = []
+    bags = []
     for _ in range(5):
         older = size * 0.95 * 0.9
         young = older * 0.15 / 0.85
@@ -52,16 +54,18 @@ def test_hypotheses_see_each_census_with_its_error():
 
 
 def test_three_stages_grow_as_their_posterior_says(small_fit):
-    rng, drawn, (y, j, a) = np.random.default_rng(0), small_fit.parameters, small_fit.stages[:, -1]
+    rng = np.random.default_rng(0)
+    drawn = small_fit.parameters
+    (y, j, a) = small_fit.stages[:, -1]
     days = stats.betabinom(31, 2.452276, 7.961499).rvs((20, len(y)), rng)
-    logit, expit = stats.logistic.ppf, stats.logistic.cdf
+    logit = stats.logistic.ppf
+    expit = stats.logistic.cdf
     s = logit(drawn["survival"]) + drawn["survival_per_total"].to_numpy() * (y + j + a - 1000)
     r = logit(drawn["reproduction"]) + drawn["reproduction_per_thaw_days"].to_numpy() * (days - 8)
-    s, r = (
-        expit(rng.normal(s, 0.3, days.shape)),
-        expit(rng.normal(r, drawn["reproduction_yearly_sd"])),
-    )
-    young, older = s * r * a, s * (y + j + a)
+    s = expit(rng.normal(s, 0.3, days.shape))
+    r = expit(rng.normal(r, drawn["reproduction_yearly_sd"]))
+    young = s * r * a
+    older = s * (y + j + a)
     row = ipm.simulate(small_fit, "rate:0.1", runs=50_000, years=1).summary.iloc[0]
     assert row["mean_harvest"] == pytest.approx(np.mean(0.2 * young + 0.1 * older), rel=0.005)
     assert row["median_population"] == pytest.approx(

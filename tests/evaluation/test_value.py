@@ -19,7 +19,8 @@ from tests.support import FISH, reference, simulated_fish, write_case
     ("fit", "name"), [("taiga_fit", "taiga_bean_goose"), ("pink_fit", "pink_footed_goose")]
 )
 def test_the_value_of_information_matches_the_reference(request, fit, name):
-    fitted, expected = request.getfixturevalue(fit), reference(name)["value"]
+    fitted = request.getfixturevalue(fit)
+    expected = reference(name)["value"]
     found = value.of_information(fitted.spec, fitted.parameters, seed=1)
     gains = found.gains["mean_reward"]
     assert 0.4 <= gains["all"] / expected["evpi"] <= 1.3
@@ -34,13 +35,16 @@ def test_three_models_agree_with_exact_policy_evaluation(monkeypatch):
     spec = known(objective={"tolerance": 8000, "edge": 3000}, quota={"max": 30_000, "step": 3000})
     same = {"theta": 1.0, "carrying_capacity": 2e5, "process_sd": 0.04, "weight": 1 / 3}
     models = pd.DataFrame({"growth_rate": [0.1, 0.25, 0.4], **same})
-    sizes, quotas = np.arange(0, 150_001, 1000.0), spec.quota.options
+    sizes = np.arange(0, 150_001, 1000.0)
+    quotas = spec.quota.options
     satisfied = 1 / (1 + np.exp((abs(sizes - 70_000) - 8000) / 3000))
 
     def mean_reward(model, believed):
         policy = dense.action_values(believed, sizes, quotas, 70_000, 8000, 3000, 1).argmax(axis=1)
         moves = np.array([dense.season(model, sizes, quota)[0] for quota in quotas])
-        chain, chances, total = moves[policy, range(len(sizes))], 1.0 * (sizes == 70_000), 0
+        chain = moves[policy, range(len(sizes))]
+        chances = 1.0 * (sizes == 70_000)
+        total = 0
         for _ in range(100):
             chances = chances @ chain
             total += chances @ satisfied / 100
@@ -84,7 +88,9 @@ def test_the_projection_rule_scores_three_years_of_one_quota():
     models = ModelSet(spec, models.assign(process_sd=1e-6, weight=1))
     grid = scalar.covering_grid(models)
     at = np.searchsorted(grid.sizes, 80_000)
-    size, quotas, total = grid.sizes[at], spec.quota.options[:15], 0
+    size = grid.sizes[at]
+    quotas = spec.quota.options[:15]
+    total = 0
     for _ in range(3):
         size = size * (1 + 0.2 * (1 - size / 1e5)) - quotas
         total += 0.5 / (1 + np.exp((abs(size - 70_000) - 15_000) / 5000)) + 0.5 * quotas / 30_000
