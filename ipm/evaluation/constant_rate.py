@@ -2,8 +2,11 @@
 
     quota = h (v Y + J + A)       the autumn classes of the age-structured model
 
+h is the rate. Y, J and A are the young, juveniles and adults, and v is the young's vulnerability.
 The quota is a bag. It uses the priors and no fit. The count is taken as exact, and its age
-structure as unknown. Source: EGMP Technical Report 13 (2019).
+structure as unknown.
+
+Source: EGMP Technical Report 13 (2019).
 """
 
 from collections.abc import Iterator
@@ -12,10 +15,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from ipm.decision.seasons import retrieved
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
 from ipm.evaluation.reference_points import yield_points
+from ipm.parts import ModelSet
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import exact, month_name, number
 
@@ -26,9 +29,18 @@ CURVE_POINTS = 26
 
 @dataclass(frozen=True)
 class RateQuota:
-    """`total` is the median and 95% interval; `allocation` and `curve` have the same as columns.
+    """The quota that a constant harvest rate gives for one count.
 
-    `curve` has a row for each of a range of counts.
+    Attributes
+    ----------
+    total
+        The quota's median and 95% interval.
+    allocation
+        The same three values as columns, with a row for each share of the quota.
+    curve
+        The same three values as columns, with a row for each of a range of counts.
+    cautions
+        Sentences on anything that should be checked before the quota is used.
     """
 
     count: float
@@ -47,6 +59,17 @@ def rate_quota(
     seed: int = 1,
     curve_points: int = CURVE_POINTS,
 ) -> RateQuota:
+    """Apply the constant-rate rule.
+
+    Parameters
+    ----------
+    count
+        The population in midwinter.
+    rate
+        The harvest rate h, from 0 to 1.
+    curve_points
+        The number of counts in the result's `curve`.
+    """
     if problems := list(_problems(count, rate)):
         raise InputError(*problems)
     beliefs.warn_of_rounding(spec.species)
@@ -54,10 +77,11 @@ def rate_quota(
     belief = beliefs.in_midwinter(beliefs.from_priors(spec), spec)
     models, drawn = beliefs.draw_age_models(belief, spec, rng, DRAWS)
     shares = models.draw_shares(rng)
+    process = ModelSet(spec, drawn).process()
 
     def quota(size: float) -> pd.Series:
         autumn = models.autumn(size * shares)
-        quotas = np.minimum(rate * models.exposed(autumn), autumn.sum(axis=0) * retrieved(drawn))
+        quotas = np.minimum(rate * models.exposed(autumn), autumn.sum(axis=0) * process.retrieved)
         return pd.Series(np.quantile(quotas, list(QUANTILES.values())), list(QUANTILES))
 
     total = quota(count)
@@ -69,7 +93,7 @@ def rate_quota(
         total=total,
         allocation=pd.DataFrame({name: spec.quota.allocate(q) for name, q in total.items()}),
         curve=pd.DataFrame(list(map(quota, counts)), counts),
-        cautions=tuple(_cautions(beliefs.realised(drawn, spec), count, total["median"])),
+        cautions=tuple(_cautions(spec, beliefs.realised(drawn, spec), count, total["median"])),
         units=spec.units,
     )
 
@@ -114,7 +138,9 @@ def _problems(count: float, rate: float) -> Iterator[str]:
         yield f"the rate is {rate:g}. Give a share from 0 to 1, such as 0.03 for 3%"
 
 
-def _cautions(drawn: pd.DataFrame, count: float, quota: float) -> Iterator[str]:
+def _cautions(
+    spec: ThetaLogisticSpec, drawn: pd.DataFrame, count: float, quota: float
+) -> Iterator[str]:
     capacity = drawn["carrying_capacity"]
     beside = f"carrying capacity (about {number(capacity.median())} in midwinter)"
     if count > capacity.quantile(0.95):
@@ -124,7 +150,7 @@ def _cautions(drawn: pd.DataFrame, count: float, quota: float) -> Iterator[str]:
         )
     if count < capacity.quantile(0.05) / 200:
         yield f"The count, {exact(count)}, is tiny beside {beside}. Check their units."
-    kill = quota / float(np.median(retrieved(drawn)))
+    kill = float(np.median(ModelSet(spec, drawn).process().kill(quota)))
     if kill > quota:
         yield (
             f"The rate sets the bag. With the unretrieved share, about {number(kill)} would be "
