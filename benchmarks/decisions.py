@@ -11,9 +11,9 @@ import pandas as pd
 from measure import Cost, alone, in_turn, require
 
 import ipm
+from ipm.arrays import Floats
 from ipm.decision import age_structured, outlook, scalar
 from ipm.decision.age_structured import covering_grid
-from ipm.decision.grid import Values
 from ipm.evaluation import beliefs
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import read_model_file
@@ -28,7 +28,7 @@ def _fit(name: str) -> Fit:
     return ipm.fit(MODELS / f"{name}.toml")
 
 
-def _solve_ages(by_peer: bool) -> tuple[float, Values, Values]:
+def _solve_ages(by_peer: bool) -> tuple[float, Floats, Floats]:
     """Seconds, and each state's value and action. A coarse solve first loads the kernels."""
     spec = read_model_file(MODELS / "taiga_bean_goose_2018.toml")[0]
     belief = beliefs.in_midwinter(beliefs.from_priors(spec), spec)

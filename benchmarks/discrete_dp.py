@@ -8,8 +8,8 @@ import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction
 from scipy import sparse
 
+from ipm.arrays import Floats
 from ipm.decision.age_structured import AgeProblem
-from ipm.decision.grid import Values
 from ipm.decision.scalar import HORIZON
 
 # Chances below this are dropped, as a user would drop them: with all, the matrix takes 21 GB.
@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-6
 warnings.filterwarnings("ignore", "infinite horizon solution methods are disabled")
 
 
-def _interpolation(axes: tuple[Values, ...], sizes: Values) -> sparse.csr_matrix:
+def _interpolation(axes: tuple[Floats, ...], sizes: Floats) -> sparse.csr_matrix:
     """A row for each column of `sizes`, with its weights on the corners of its cell."""
     places = [np.interp(x, axis, range(len(axis))) for x, axis in zip(sizes, axes, strict=True)]
     shape = tuple(map(len, axes))
@@ -31,7 +31,7 @@ def _interpolation(axes: tuple[Values, ...], sizes: Values) -> sparse.csr_matrix
     return sparse.csr_matrix(matrix, (sizes.shape[1], np.prod(shape)))
 
 
-def solve(decision: AgeProblem) -> tuple[Values, Values]:
+def solve(decision: AgeProblem) -> tuple[Floats, Floats]:
     """The value and the best action of each state."""
     grid = decision.grid
     model = decision.model

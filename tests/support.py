@@ -81,13 +81,14 @@ def reference(name):
     return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
 
 
-def assert_posterior_matches(fit, name):
+def assert_posterior_matches(fit, name, corrected=None):
     expected, found = reference(name), fit.summary()
     assert fit.timeline.year == expected["year"]
     for key, interval in {"population": expected["population"], **expected["parameters"]}.items():
         width = interval["q95"] - interval["q05"]
         for point, tolerance in (("q05", 0.12), ("median", 0.06), ("q95", 0.12)):
-            assert abs(found.loc[key, point] - interval[point]) <= tolerance * width, (key, point)
+            wanted = (corrected or {}).get((key, point), interval[point])
+            assert abs(found.loc[key, point] - wanted) <= tolerance * width, (key, point)
 
 
 def assert_matches_reference(fit, strategy, name):

@@ -16,9 +16,6 @@ from scipy.special import ndtr
 from ipm.arrays import Floats, Indices
 from ipm.parts.distributions import LogNormal
 
-# The name under which the benchmarks import this type.
-Values = Floats
-
 # Noise is followed to this many standard deviations. The remaining probability, 6 in 10 million,
 # is added to the outermost bins.
 NOISE_REACH = 5

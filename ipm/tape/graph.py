@@ -218,6 +218,8 @@ def _elementwise(tape: Recorder, name: str, operands: list[Operand]) -> Operand:
             return Slots(np.where(condition, tape.slots(x), tape.slots(y)))
         case "SWITCH", condition, x, y:
             return do(Op.ADD, do(Op.KEEP_IF, x, condition), do(Op.KEEP_IF, y, do(Op.EQ, condition)))
+        case "SECOND", x, y if not isinstance(y, Slots):  # data, in the shape of a variable
+            return np.broadcast_arrays(tape.slots(x), y)[1]
         case "SECOND", x, y:
             return Slots(np.broadcast_arrays(tape.slots(x), tape.slots(y))[1])
         case "IDENTITY" | "CAST", x:

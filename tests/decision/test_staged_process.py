@@ -60,7 +60,8 @@ def test_reward_risk_and_later_value_equal_a_simulation(difference, monkeypatch)
         population__catastrophe={"chance": 0.1, "loss": 0.2},
     )
     models = ModelSet(models.spec, models.table.assign(reproduction_yearly_sd=0.3))
-    strategy = staged.solve(models)
+    # With no noise, the threshold of risk is known only to half a step of the grid.
+    strategy = staged.solve(models, refinement=1.5 if difference == "harvest" else 1)
     problem = strategy.season.problem(START, strategy.season.future)
     found = strategy.prospects(State(START, {}))
     for i, quota in enumerate(models.spec.offered.options):
@@ -69,9 +70,7 @@ def test_reward_risk_and_later_value_equal_a_simulation(difference, monkeypatch)
         later = (strategy.season.grid.reader(sizes) @ strategy.continuation).mean()
         assert problem.reward[0, i] == pytest.approx(reward, abs=0.01)
         assert found.values[i] - problem.reward[0, i] == pytest.approx(later, abs=0.01)
-        # With no noise, the threshold is known only to half a step of the grid.
-        error = 0.03 if difference == "harvest" else 0.02
-        assert found.risks[i] == pytest.approx(np.mean(sizes.sum(axis=0) < 58_000), abs=error)
+        assert found.risks[i] == pytest.approx(np.mean(sizes.sum(axis=0) < 58_000), abs=0.02)
 
 
 def test_the_expected_bag_has_each_models_own_losses():

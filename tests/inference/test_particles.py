@@ -242,6 +242,14 @@ def test_a_long_smooth_index_meets_its_reference():
     assert_posterior_matches(ipm.fit(model), model.stem)
 
 
+def test_a_cyclic_grouse_meets_its_reference():
+    """JAGS and NUTS both stick on it. See tests/reference/README.md for theta's upper end."""
+    model = ROOT / "benchmarks" / "invented" / "invented_cyclic_grouse.toml"
+    fit = ipm.fit(model)
+    assert fit.diagnostics.sampler == "particles"
+    assert_posterior_matches(fit, model.stem, corrected={("theta", "q95"): 3.2})
+
+
 def test_a_prior_is_not_cut_off_however_far_the_data_push():
     """Errors of 50% against a prior of 3 to 5%: ten of its standard deviations away."""
     counts = 8 * np.exp(np.random.default_rng(0).normal(0, 0.5, 30))

@@ -43,6 +43,7 @@ MOST_CARE = 8
 LATE_ROUND = 17
 # Effective draws for each one made. A long catch history can still recover from so few, if early.
 HOPELESS = 0.003
+MOST_REFUSALS = 12  # of enough draws for their bad weights, each followed by a fifth more
 FOR_A_REFIT = 3000  # draws
 
 
@@ -94,6 +95,7 @@ def _sample(tuning: Tuning, settings: Sampling, budget: Budget, is_refit: bool) 
     size = usual
     tuning = _near_the_posterior(tuning, 2 * usual // 3, rng, budget)
     rounds: list[Round] = []
+    refusals = 0
     for _ in range(MOST_ROUNDS):
         rounds.append(tuning.draw(size, rng, budget))
         drawn = best_pool(rounds)
@@ -112,6 +114,8 @@ def _sample(tuning: Tuning, settings: Sampling, budget: Budget, is_refit: bool) 
                 return result._replace(tuning=tuning.fitted_to(latest, rng))
             short = max(settings.min_ess / max(result.diagnostics.min_ess, 1), 1.15)
             distrusted = bool(result.diagnostics.weight_faults)
+            if (refusals := refusals + distrusted) > MOST_REFUSALS:
+                break
         made = sum(each.drawn.size for each in rounds)
         if (room := MOST_HELD // len(drawn.details[0]) - made) <= 0:
             break
