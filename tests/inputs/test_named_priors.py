@@ -21,20 +21,40 @@ FAMILIES = [
     (named("half_normal", sd=0.02), lambda: pm.HalfNormal.dist(0.02), 0.02 * 0.6744898),
     (named("uniform", min=1, max=4), lambda: pm.Uniform.dist(1, 4), 2.5),
     (named("normal", mean=0, sd=2), lambda: pm.Normal.dist(0, 2), 2 * 0.6744898),
-    (named("normal", mean=3, sd=1, min=2, max=4), lambda: pm.TruncatedNormal.dist(3, 1, lower=2, upper=4), 3),
+    (
+        named("normal", mean=3, sd=1, min=2, max=4),
+        lambda: pm.TruncatedNormal.dist(3, 1, lower=2, upper=4),
+        3,
+    ),
     (named("lognormal", median=3, log_sd=0.5), lambda: pm.LogNormal.dist(math.log(3), 0.5), 3),
-    (named("logit_normal", median=0.2, logit_sd=1), lambda: pm.LogitNormal.dist(-math.log(4), 1), 0.2),
+    (
+        named("logit_normal", median=0.2, logit_sd=1),
+        lambda: pm.LogitNormal.dist(-math.log(4), 1),
+        0.2,
+    ),
     (named("gamma", shape=1, rate=100), lambda: pm.Gamma.dist(1, 100), math.log(2) / 100),
     (named("beta", a=3, b=1), lambda: pm.Beta.dist(3, 1), 0.5 ** (1 / 3)),
     (named("exponential", mean=0.25), lambda: pm.Exponential.dist(4), math.log(2) / 4),
-    (named("exponential", mean=0.25, min=1), lambda: pm.Truncated.dist(pm.Exponential.dist(4), lower=1), 1 + math.log(2) / 4),
-    (named("student_t", degrees=1, centre=0, scale=2), lambda: pm.StudentT.dist(1, mu=0, sigma=2), 2),
-    (named("half_student_t", degrees=2, scale=3), lambda: pm.HalfStudentT.dist(2, 3), 3 * 0.8164966),
+    (
+        named("exponential", mean=0.25, min=1),
+        lambda: pm.Truncated.dist(pm.Exponential.dist(4), lower=1),
+        1 + math.log(2) / 4,
+    ),
+    (
+        named("student_t", degrees=1, centre=0, scale=2),
+        lambda: pm.StudentT.dist(1, mu=0, sigma=2),
+        2,
+    ),
+    (
+        named("half_student_t", degrees=2, scale=3),
+        lambda: pm.HalfStudentT.dist(2, 3),
+        3 * 0.8164966,
+    ),
     (named("half_cauchy", scale=0.5), lambda: pm.HalfCauchy.dist(0.5), 0.5),
     (named("inverse_gamma", shape=1, scale=2), lambda: pm.InverseGamma.dist(1, 2), 2 / math.log(2)),
     (named("weibull", shape=2, scale=3), lambda: pm.Weibull.dist(2, 3), 3 * math.log(2) ** 0.5),
     (named("triangular", min=1, mode=2, max=5), lambda: pm.Triangular.dist(1, 5, 2), 5 - 6**0.5),
-]  # fmt: skip
+]
 EACH = pytest.mark.parametrize(
     ("written", "in_pymc", "median"), FAMILIES, ids=[x[0]["distribution"] for x in FAMILIES]
 )
