@@ -57,18 +57,21 @@ def assert_none_lost(found, recorded):
     assert sorted(set(recorded) - set(found)) == []
 
 
+def assert_takes_the_same_calls(found, recorded):
+    assert [each for each in found if each in recorded] == recorded
+    by_position = [each for each in recorded if "POSITIONAL" in each]
+    assert found[: len(by_position)] == by_position
+    required = [each for each in found if " = " not in each and " VAR_" not in each]
+    assert set(required) <= set(recorded)
+
+
 def test_the_names_of_the_package():
     assert_none_lost([name for name in ipm.__all__ if hasattr(ipm, name)], RECORD["names"])
 
 
 @pytest.mark.parametrize("function", RECORD["parameters"])
 def test_parameters(function):
-    found, recorded = parameters(function), RECORD["parameters"][function]
-    assert [each for each in found if each in recorded] == recorded
-    by_position = [each for each in recorded if "POSITIONAL" in each]
-    assert found[: len(by_position)] == by_position
-    required = [each for each in found if " = " not in each and " VAR_" not in each]
-    assert set(required) <= set(recorded)
+    assert_takes_the_same_calls(parameters(function), RECORD["parameters"][function])
 
 
 @pytest.mark.parametrize("subcommand", RECORD["flags"])

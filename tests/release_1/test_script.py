@@ -90,10 +90,11 @@ def test_the_same_steps_serve_other_kinds(archives):
     assert fit.summary().loc["population", "median"] == 63_000
     assert_is_a_dict(fit.state.known)
     assert fit.state.known == {"thaw_days": 16}
-    assert "hindcast" in [check.name for check in ipm.check(model=case, refit=True)]
+    verdicts = {check.name: check.verdict for check in ipm.check(model=case, refit=True)}
+    assert verdicts["hindcast"] != "skipped"
     stages = archives["three_stages"].stored.fit
     assert_has(stages.summary(), INTERVAL, ["reproduction", "reproduction_per_thaw_days"])
-    assert stages.model.free_RVs
+    assert {"reproduction", "abundance"} <= stages.model.named_vars.keys()
 
 
 def test_checks(project):
@@ -123,7 +124,7 @@ def test_a_stored_year(project):
     assert_has(stored.models, ["weight"])
     assert_has(stored.strategy, ["population", "quota"])
     assert_is_a_dict(stored.advice.allocation, ["norway", "denmark"])
-    assert isinstance(stored.advice.cautions, list)
+    assert stored.advice.cautions == advice_in(stored.folder)["cautions"]
 
 
 def test_a_revision(project):
@@ -156,7 +157,13 @@ def test_calibration(project):
     assert_has(result.false_alarms(), ["made", "warn", "fail"], ["convergence"])
     assert_is_a_dict(result.failures)
     assert len(result.ranks) == len(result.verdicts) == 2 - len(result.failures)
-    assert result.redrawn >= 0
+    assert result.redrawn == 0
+
+
+def test_calibration_redraws_populations_that_collapse(project):
+    """Few of the prior's populations outlive such a bag."""
+    case = ipm.load(project.model, project.data[:2].assign(bag=[1800, 50_000]))
+    assert ipm.calibrate(case, runs=2, workers=1, **QUICK).redrawn > 0
 
 
 def test_simulating_the_priors(project):
@@ -186,7 +193,10 @@ def test_simulating_a_fit_with_other_aims(project):
     result = ipm.simulate(replace(fit, spec=spec), names, observe="counts", **settings)
     assert (result.spec.objective.harvest, fit.spec.objective.harvest) == ("minimise", "maximise")
     assert result.standard_errors.loc["quota:500", "mean_harvest"] > 1  # the bags miss the quota
-    assert result.summary["mean_reward"].idxmax() in names
+    rewards = result.summary["mean_reward"]
+    assert rewards.index.tolist() == names
+    assert rewards.between(0, 1).all()
+    assert rewards.idxmax() == "projection"
 
 
 def test_simulating_the_real_learner(project):

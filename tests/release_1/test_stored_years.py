@@ -12,14 +12,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import ipm
-from tests.release_1.user import YEARS, advice_in, assert_are_rows, assert_is_a_dict, contents
+from tests.release_1.user import advice_in, assert_are_rows, assert_is_a_dict, contents
 
 # The parts of an advice that are dicts in Python. All other JSON objects have attributes.
 DICTS = re.compile(
     r"\.(allocation|parameters|stages|covariates|classes(\.\w+)?|changes\.causes"
-    r"|constant_rate\.(total|allocation(\.\w+)?)|provenance\.(packages|inputs))"
+    r"|constant_rate\.(total|allocation(\.\w+)?)|provenance\.(packages|inputs)"
+    r"|rules|policies\.(results|standard_errors))"
 )
-ROWS = re.compile(r"\.(models|strategy|projection|trade_off|checks\.details)")
+ROWS = re.compile(r"\.(models|strategy|projection|trade_off|rates|checks\.details)")
 REFITS = {
     "format_1": {"prior_sensitivity", "retrospective", "hindcast"},
     "theta_logistic": {"prior_sensitivity", "retrospective", "hindcast"},
@@ -37,6 +38,8 @@ def assert_holds(found, written, path=""):
         assert list(found) == list(written), path
         for key, value in written.items():
             assert_holds(found[key], value, f"{path}.{key}")
+    elif path == ".drawn_rule.points":
+        assert found == list(map(tuple, written))
     elif isinstance(written, dict):
         for key, value in written.items():
             assert_holds(getattr(found, key), value, f"{path}.{key}")
@@ -56,8 +59,8 @@ def without_additions(found, written):
     return found
 
 
-def test_the_files_are_as_the_release_left_them(name):
-    manifests = list(YEARS[name].parent.glob("*/manifest.json"))
+def test_the_files_are_as_the_release_left_them(archive):
+    manifests = list(archive.original.parent.glob("*/manifest.json"))
     assert manifests
     for manifest in manifests:
         files = contents(manifest.parent)
@@ -113,7 +116,7 @@ def test_its_fit_is_checked_to_the_same_verdicts(archive, name):
 
 def test_its_history(archive):
     expected = {}
-    for advice in map(advice_in, sorted(archive.original.parent.iterdir())):
+    for advice in map(advice_in, sorted(archive.original.parent.glob("[0-9]*"))):
         size = {f"population_{point}": value for point, value in advice["population"].items()}
         expected[advice["year"]] = {"quota": advice["quota"], **size}
     found = ipm.history(folder=archive.folder.parent).to_dict("index")
@@ -173,6 +176,7 @@ def test_the_next_year_is_compared_with_it(archive):
 
 
 def test_using_it_alters_no_file(archive):
-    assert all((archive.figures, archive.checks, archive.repeated))
+    for use in ("figures", "checks", "repeated"):
+        getattr(archive, use)
     assert archive.stored.altered() == []
     assert contents(archive.folder) == contents(archive.original)
