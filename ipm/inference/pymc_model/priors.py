@@ -74,7 +74,19 @@ def variable(name: str, prior: Prior, **options: Any) -> pt.TensorVariable:
     if isinstance(prior, NamedPrior) and prior.is_cut:
         lower, upper = doubles(prior.support)
         bounds = {"lower": lower, "upper": upper if prior.support[1] < math.inf else None}
-        return pm.Truncated(name, distribution.dist(**arguments), **bounds, **options)
+
+        def cut(size: Numeric) -> pt.TensorVariable:
+            return pm.Truncated.dist(distribution.dist(**arguments), **bounds, size=size)
+
+        # PyMC would start a sampler at 1 above a lower bound, whatever the quantity's units.
+        return pm.CustomDist(
+            name,
+            dist=cut,
+            logp=lambda value: pm.logp(cut(None), value),
+            support_point=lambda *_: pt.full(options.get("shape", ()), prior.median),
+            class_name=f"Truncated{distribution.__name__}",
+            **options,
+        )
     return distribution(name, **arguments, **options)
 
 
