@@ -293,7 +293,7 @@ def history(folder: str | Path) -> pd.DataFrame:
 
 
 def figures(folder: str | Path | StoredYear) -> dict[str, "Figure"]:
-    """Draw the figures of a stored year's report.
+    """Draw the plots of a stored year's report.
 
     Parameters
     ----------

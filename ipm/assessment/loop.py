@@ -25,12 +25,12 @@ from ipm.parts import Timeline, advice_years
 
 log = logging.getLogger(__name__)
 
-# Figures by name, as the report's page takes them.
+# Plots by name, as the report's page takes them.
 Pictures = Mapping[str, Mapping[str, str]]
 
 
 class Reporter(NamedTuple):
-    """`draw` makes the figures that need no earlier advice, so that a worker can do it.
+    """`draw` makes the plots that need no earlier advice, so that a worker can do it.
 
     `render` makes the page, from those and the advice of the years before.
     """

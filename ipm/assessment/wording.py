@@ -82,8 +82,8 @@ def _between(low: str, high: str, percent: int = 90) -> str:
     return f"{percent}% likely to be between {low} and {high}"
 
 
-def _amount(figure: str, advice: Advice) -> str:
-    return f"{figure} {advice.units}".rstrip()
+def _amount(value: str, advice: Advice) -> str:
+    return f"{value} {advice.units}".rstrip()
 
 
 def quota_sentence(advice: Advice) -> str:

@@ -15,13 +15,13 @@ from ipm.cli import app
 from ipm.inputs.model_file import validate
 from ipm.observations import REGISTERED
 from tests.docs.pages import PAGES, blocks, commands, merged
-from tests.support import PINK, ROOT, document
+from tests.support import PINK, ROOT, document, reference
 
 COMMANDS = get_command(app).commands
 SMALL = {"min_ess": ["--min-ess", "200"], "runs": ["--runs", "100"]}
 # These take hours, or serve until they are stopped. Their commands are only parsed.
 NOT_RUN = {"evidence", "many-fits", "app"}
-WITH_TESTS_OF_THEIR_OWN = {"tutorial", "extending"}
+WITH_TESTS_OF_THEIR_OWN = {"tutorial", "extending", "pymc"}
 
 
 def holding(*languages):
@@ -107,6 +107,19 @@ def test_the_page_on_extending(project):
     # The allometric prior has a median of 0.88.
     assert found["fit"].parameters["survival"].median() > 0.9
     assert found["quota"] > 0
+
+
+def test_the_page_on_pymc(project):
+    found = run_page("pymc")
+
+    def spread(name):
+        return float(found[name].posterior_predictive["count_november"][..., -1].std())
+
+    assert spread("with_new_years") > 1.5 * spread("around_the_fit")
+    unhunted = found["paths"].posterior_predictive["abundance"][..., -1].median()
+    assert unhunted > 1.2 * found["fit"].summary().loc["population", "median"]
+    assert found["stored"].advice.parameters["theta"].q95 == 1
+    assert abs(found["quota"] - reference(PINK.stem)["quota"]) <= 1000
 
 
 @pytest.mark.parametrize("page", holding("sh"))
