@@ -153,7 +153,7 @@ def as_written(distribution: Any) -> dict[str, Any]:
     if distribution.ndim:
         raise ValueError("the distribution has a shape. Give that of a single number")
     operation = getattr(node.op, "base_rv_op", node.op)
-    families = (name for name, x in IN_PYMC.items() if isinstance(operation, x.distribution))
+    families = (name for name, x in IN_PYMC.items() if _is_of(operation, x.distribution))
     is_cut_normal = isinstance(operation, pm.TruncatedNormal)
     if (family := "normal" if is_cut_normal else next(families, None)) is None:
         names = [each.distribution.__name__ for each in IN_PYMC.values()]
@@ -170,6 +170,11 @@ def as_written(distribution: Any) -> dict[str, Any]:
     if cuts.keys() & written.keys():
         raise ValueError("this family has its own lower and upper. Give those, and no Truncated")
     return {"distribution": family} | {k: float(f"{x:.12g}") for k, x in (written | cuts).items()}
+
+
+def _is_of(operation: Any, distribution: type) -> bool:
+    """PyMC makes the logit-normal as a CustomDist, which only its name tells from others."""
+    return isinstance(operation, distribution) or type(operation).__name__ == distribution.__name__
 
 
 def _parameters(node: Any) -> list[pt.TensorVariable]:
