@@ -24,9 +24,8 @@ from ipm.inference.settings import Sampling
 HERE = Path(__file__).parent
 SEEDS = range(20, 22)  # the sampler was tuned on seeds up to 10
 ORDINARY = ("long", "hard_hunted", "long_catch_history", "fishery", "ten_indices")
-# simulated histories; and their added years that JAGS fits
-FUTURES = 3
-CHECKED = (5, 10, 15)
+FUTURES = 3  # the number of simulated histories
+CHECKED = (5, 10, 15)  # JAGS fits each history after so many added years
 
 
 @cache

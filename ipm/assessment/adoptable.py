@@ -75,7 +75,8 @@ def near_best(fit: Fit, decision: Decision) -> Range:
 def quota_of(rule: HarvestRule, fit: Fit) -> float:
     """The quota that a rule gives at the median population size, rounded if it is not whole."""
     size = np.full((1, 1), np.median(fit.population))
-    quota = rule.action(Knowledge(0, size, last_quota=fit.spec.offered.last)).item()
+    last = None if fit.spec.offered.last is None else np.full(1, fit.spec.offered.last)
+    quota = rule.action(Knowledge(0, size, last_quota=last)).item()
     return float(f"{quota:.3g}" if round(quota, 9) % 1 else f"{quota:.12g}")
 
 

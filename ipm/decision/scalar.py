@@ -84,7 +84,7 @@ class ScalarStrategy(Strategy):
 
     def quota_at(self, sizes: ArrayLike) -> Floats:
         """The best quota at each exactly known size, given the quota in force."""
-        return self.quota.bag(self._action_at(sizes), np.ravel(sizes))
+        return np.asarray(self.quota.bag(self._action_at(sizes), np.ravel(sizes)))
 
     def action(self, known: Knowledge) -> Floats:
         """Each run's action at the nearest grid point. This is quick enough for simulation."""

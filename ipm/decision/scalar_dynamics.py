@@ -135,7 +135,7 @@ class Dynamics:
         goal = self.objective.goal
         blur = math.hypot(models.process().noise.sd.min() * goal, 2 * self.objective.edge)
         spread = np.linalg.norm(Growth(models, np.array([goal])).slopes, axis=0)[:, 0]
-        nodes = growth_nodes(models.weights @ spread, blur, self.quota)
+        nodes = growth_nodes(float(models.weights @ spread), blur, self.quota)
         growth = Growth(models, sizes, known).outcomes(nodes)
         return Season.starting_at(
             models, growth, sought(self.quota, sizes, blur), self.grid, pooled

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.errors import InputError, IpmError
 from ipm.inference import fitting, predictive
 from ipm.inference.checks import run_checks
@@ -25,21 +25,24 @@ log = logging.getLogger(__name__)
 # A data set is drawn again if a series falls to this share of an earlier count: such a stock is
 # not hunted on. The rule sees the counts alone, as the fit does, so the ranks stay uniform.
 COLLAPSED = 0.2
-FEW = 10  # is added to small counts first, since those fall so far by chance
+FEW = 10  # This is first added to small counts, since they can fall that far by chance.
 TRIES = 1000
 
 
 @dataclass(frozen=True)
 class Simulated:
-    """A data set and its truth: one draw of each variable. `redrawn` sets collapsed before it."""
+    """A simulated data set, and the true value of each quantity as (1,).
+
+    `redrawn` is the number of data sets that were discarded before it because they collapsed.
+    """
 
     timeline: Timeline
-    truth: dict[str, Numeric]
+    truth: dict[str, Floats]
     redrawn: int
 
 
 def simulated(timeline: Timeline, rng: np.random.Generator) -> Simulated:
-    """New values, in the years and series of `timeline` and under its harvests."""
+    """Draw a data set from the priors, with the years, series and harvests of `timeline`."""
     spec = timeline.spec
     make = Draws(rng, 1)
     wholes = [name for name, count in spec.counts.items() if not count.part_of(spec)]
@@ -55,7 +58,8 @@ def simulated(timeline: Timeline, rng: np.random.Generator) -> Simulated:
     )
 
 
-def _quantities(years: ModelYear) -> dict[str, Numeric]:
+def _quantities(years: ModelYear) -> dict[str, Floats]:
+    """The draws of each quantity whose rank is recorded."""
     spec = years.process.spec
     sizes = {"initial_size": years.total[0], "population": years.total[-1]}
     effects = {f"last effect on {name}": years.rates[name][-1] for name in spec.effects}
@@ -75,7 +79,14 @@ class Calibration:
     redrawn: int
 
     def summary(self) -> pd.DataFrame:
-        """The coverage of 90% intervals, its standard error, and a test of uniform ranks (K-S)."""
+        """Judge the ranks of each quantity.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quantity, with the `coverage` of its 90% intervals, the `standard_error`
+            of that, and `p_uniform`, from a Kolmogorov-Smirnov test of uniform ranks.
+        """
         from scipy import stats  # slow to import
 
         held = (self.ranks - 0.5).abs() <= 0.45
@@ -112,6 +123,26 @@ def _ranks_and_verdicts(job: _DataSet) -> list[dict[str, Any]]:
 def calibrate(
     timeline: Timeline, runs: int, settings: Sampling, all_checks: bool, workers: Workers
 ) -> Calibration:
+    """Simulate data sets from the priors, fit each one, and rank the truths among the draws.
+
+    Parameters
+    ----------
+    timeline
+        Gives the model, the years, the series and the harvests.
+    runs
+        The number of data sets.
+    settings
+        The sampler's settings. Each data set's seed is derived from their seed.
+    all_checks
+        Whether to run the checks that need refits too.
+    workers
+        The processes that share the fits.
+
+    Returns
+    -------
+    Calibration
+        Fits that failed are listed in it. If all of them fail, an error is raised.
+    """
     log.info("Simulating %s data sets", f"{runs:,}")
     jobs = {}
     for run in range(runs):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Named
 from ipm.inference.priors import COMPARED_DRAWS, kept
 from ipm.parts import Draws, Timeline
 from ipm.text import number
 
-FAR = 0.002  # of a prior, beyond the draws' median
+FAR = 0.002  # the share of a prior beyond the draws' median, below which the two conflict
 TIGHT = 0.005  # a standard deviation on the log scale
 IN_GENERAL = (
     "Check that counts, harvests and priors are in the same units and can all be true at once. "
@@ -17,18 +17,32 @@ IN_GENERAL = (
 
 
 def remedy(timeline: Timeline, rough: Named | None) -> str:
-    """`rough` has draws of the parameters from the fit that failed, if it made any."""
+    """Advise the user on what to change after a fit that did not converge.
+
+    Parameters
+    ----------
+    timeline
+        The model file and its data.
+    rough
+        Draws of the parameters from that fit, each as (draws,), or None if it made none.
+
+    Returns
+    -------
+    str
+        The likely cause and its remedy, or general advice if no cause is found.
+    """
     cause = rough and (_conflict(timeline, rough) or _too_exact(timeline, rough) or _swings(rough))
     return (
         f"The likely cause: {cause}. A larger --max-draws gives more time" if cause else IN_GENERAL
     )
 
 
-def _labelled(timeline: Timeline, parameters: Named) -> dict[str, Numeric]:
+def _labelled(timeline: Timeline, parameters: Named) -> dict[str, Floats]:
     return kept(timeline.spec, parameters, "counts.{series}.{key}")
 
 
 def _conflict(timeline: Timeline, rough: Named) -> str | None:
+    """Name the parameter whose draws lie furthest out in its prior, if they are extreme."""
     drawn = timeline.spec.parameters(Draws(np.random.default_rng(0), COMPARED_DRAWS))
     prior = _labelled(timeline, drawn)
     found = _labelled(timeline, rough)
@@ -45,6 +59,7 @@ def _conflict(timeline: Timeline, rough: Named) -> str | None:
 
 
 def _too_exact(timeline: Timeline, rough: Named) -> str | None:
+    """Name the smallest standard deviation, if it leaves almost no room for error."""
     sds = {
         name: np.median(x)
         for name, x in _labelled(timeline, rough).items()

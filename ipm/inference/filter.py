@@ -1,10 +1,21 @@
 """A bank of Kalman filters for any process: one for each model, and for each run.
 
-What lasts from year to year is the log of each stage's size, each random walk, and what cumulative
-series carry. The state also has a standard normal score for all that chance decides in the year.
-The equations are made linear between the points one standard deviation either side of the mean (a
-central-difference filter). The covariance is held as a square root, and updated by Potter's method,
-so that nearly exact counts cannot make it negative.
+The state x has two parts. The log of each stage's size, each random walk, and what cumulative
+series carry all last from year to year. The rest are standard normal scores, one for each random
+quantity of the year. x is normal, with the mean m and the covariance S S'.
+
+The equations are linearised between the points m + S_j and m - S_j, where S_j is column j of S (a
+central-difference filter). For an observation y = h(x) + error, whose error has the variance R:
+
+    d_j = (h(m + S_j) - h(m - S_j)) / 2      the slopes
+    V   = d'd + R                            the variance of the forecast
+    K   = S d / V                            the gain
+    m  <- m + K (y - the mean of h over the points)
+    S  <- S - K d' / (1 + sqrt(R / V))
+
+The last line is Potter's square-root update, with which nearly exact counts cannot make a variance
+negative. The same points are passed through the process to reach the next year.
+
 Source: Norgaard, Poulsen and Ravn 2000, Automatica 36:1627-1638.
 """
 
@@ -14,15 +25,16 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Named
 from ipm.parts import Cumulative, ModelYear, Process, Series, Timeline
 from ipm.parts.forecasts import Forecast, Gaussian
 from ipm.parts.prior import STANDARD_NORMAL, Prior, at_scores
 from ipm.parts.unknowns import records_by_year
 
-# Of a log size. Where a harvest may empty the population, the linear form would give no limit.
+# The largest standard deviation of a log size. Without it, the linear approximation is unbounded
+# where a harvest may take the whole population.
 MOST_SD = 1.0
-# The estimate stays within this many e-folds of the goal, and so stays finite after a collapse.
+# A log size stays within this distance of the log of the goal, so it is finite after a collapse.
 REACH = 20.0
 
 # A year's values by series, each with its `value` and other data.
@@ -30,14 +42,24 @@ Records = Mapping[str, Named]
 
 
 class Filter:
-    """`mean` is (stages, ...), and `root` (stages, stages, ...). The rest meet the parameters.
+    """The filters of many models and runs, which are updated together.
 
-    Bags that are `unsure` have their series' errors, or come with a prior as their `value`.
-    The covariates that are `unsure` are chance until they come in.
+    Parameters
+    ----------
+    process
+        The dynamics. Its parameters broadcast against the trailing axes of `mean`.
+    mean
+        The mean of the first log sizes, as (stages, models, runs).
+    root
+        A square root of their covariance, which broadcasts to (stages, stages, models, runs).
+    unsure
+        The names of the bags and covariates that get a score in the state. Such a bag has its
+        series' error, or comes with a prior as its `value`. Such a covariate is random until it is
+        observed.
     """
 
     def __init__(
-        self, process: Process, mean: Numeric, root: Numeric, unsure: Collection[str]
+        self, process: Process, mean: Floats, root: Floats, unsure: Collection[str]
     ) -> None:
         self.process = process
         self.spec = spec = process.spec
@@ -58,7 +80,24 @@ class Filter:
 
     @classmethod
     def first(cls, timeline: Timeline, process: Process, models: int, reported: bool) -> Self:
-        """Before any value, for parameters that are (models, 1). Bags are `reported`, or true."""
+        """The filters before any observation, from the priors of the first sizes.
+
+        Parameters
+        ----------
+        timeline
+            The model file and its data.
+        process
+            The dynamics, with parameters of shape (models, 1).
+        models
+            The number of models.
+        reported
+            Whether the filter will be given reported bags, with their errors and gaps, and not true
+            ones.
+
+        Returns
+        -------
+        Filter
+        """
         spec = timeline.spec
         ranges = [prior.quantile(ndtr(np.arange(-1, 2))) for prior in spec.initial.values()]
         low, middle, high = np.log(ranges or np.full((len(spec.STAGES), 3), np.nan)).T
@@ -69,8 +108,8 @@ class Filter:
         mean = np.multiply.outer(middle, np.ones((models, 1)))
         return cls(process, mean, np.diag(high - low)[..., None, None] / 2, unsure)
 
-    def _start(self, mean: Numeric, root: Numeric) -> None:
-        """From the first so many of the quantities that last. The others start at 0."""
+    def _start(self, mean: Floats, root: float | Floats) -> None:
+        """Begin a year, given the leading elements of the state. The others have the mean 0."""
         size = self.yearly.stop + len(self.slots)
         given = len(mean)
         self.mean = np.zeros((size, *mean.shape[1:]))
@@ -81,7 +120,18 @@ class Filter:
         self.root[:given, :given] = root
 
     def observe(self, records: Records) -> list[tuple[Series, Forecast]]:
-        """Take in some of the year's values. Gives the forecast that each one met."""
+        """Update the state with some of the year's values.
+
+        Parameters
+        ----------
+        records
+            For each series, its `value` and other data.
+
+        Returns
+        -------
+        list
+            Each series of the likelihood in `records`, with the forecast made before its update.
+        """
         self.records |= records
         made = [s for s in self.scored if s.name in records]
         forecasts = [(s, self._update(s)) for s in made]
@@ -93,7 +143,7 @@ class Filter:
         return forecasts
 
     def advance(self) -> None:
-        """Go on to the next year."""
+        """Predict the state at the start of the next year."""
         year, points = self._year()
         logs = np.clip(np.log(self.process.following(year)), *self.limits)
         carried = [
@@ -110,8 +160,8 @@ class Filter:
         self._start(following.mean(axis=1), triangular(rows))
         self.records = {}
 
-    def _year(self) -> tuple[ModelYear, Numeric]:
-        """The year at each of the points, which are on the axis after the stages; and those."""
+    def _year(self) -> tuple[ModelYear, Floats]:
+        """The model year at each point, and the points as (state, 2 x state, models, runs)."""
         points = self.mean[:, None] + np.concatenate([self.root, -self.root], axis=1)
         covariates = {name: self._covariate(name, points) for name in self.spec.used_covariates}
         bags = {name: self._bag(name, points) for name in self.spec.harvest if name in self.records}
@@ -119,14 +169,14 @@ class Filter:
         sizes = np.exp(points[: self.stages])
         return self.process.year(sizes, covariates, shocks if len(shocks) else None, bags), points
 
-    def _covariate(self, name: str, points: Numeric) -> Numeric:
+    def _covariate(self, name: str, points: Floats) -> float | Floats:
         if name in self.records:
             return self.records[name]["value"]
         covariate = self.spec.used_covariates[name]
         slot = self.slots.get((name, ""))
         return covariate.mean + (covariate.sd * points[slot] if slot else 0.0)
 
-    def _bag(self, name: str, points: Numeric) -> Numeric:
+    def _bag(self, name: str, points: Floats) -> float | Floats:
         record = self.records[name]
         if not (slot := self.slots.get((name, ""))):
             return record["value"]
@@ -137,7 +187,7 @@ class Filter:
         }
         return self.spec.harvest[name].true(self.series[name].own(self.process.parameters), data)
 
-    def _data(self, series: Series, points: Numeric) -> Named:
+    def _data(self, series: Series, points: Floats) -> Named:
         """A series' record, with the quantities that the state holds for it."""
         data = dict(self.records.get(series.name, {}))
         for key, prior in series.kind.yearly_priors().items():
@@ -147,13 +197,14 @@ class Filter:
         return data
 
     def _update(self, series: Series) -> Forecast:
+        """Update the state with one series' value, and return the forecast of that value."""
         year, points = self._year()
         data = self._data(series, points)
         distribution = series.expect(year, data)
         seen, means, error = distribution.as_normal(data["value"])
         normal = Gaussian(seen, np.broadcast_to(means, points.shape[1:]), error)
 
-        def moments(quantity: Numeric) -> tuple[Numeric, Numeric]:
+        def moments(quantity: Floats) -> tuple[Floats, float | Floats]:
             if np.ndim(quantity) < normal.mean.ndim:  # it does not depend on the state
                 return quantity, 0.0
             return quantity.mean(axis=0), (_slopes(quantity) ** 2).sum(axis=0)
@@ -169,17 +220,21 @@ class Filter:
         return forecast
 
 
-def _slopes(at_points: Numeric) -> Numeric:
+def _slopes(at_points: Floats) -> Floats:
+    """The central differences, from values at the points: (2 x state, ...) to (state, ...)."""
     half = len(at_points) // 2
     return (at_points[:half] - at_points[half:]) / 2
 
 
-def _length(vectors: Numeric) -> Numeric:
+def _length(vectors: Floats) -> Floats:
     return np.sqrt((vectors**2).sum(axis=0))
 
 
-def triangular(rows: Numeric) -> Numeric:
-    """A square root of `rows` times its transpose, on the first two axes (Gram and Schmidt)."""
+def triangular(rows: Floats) -> Floats:
+    """A triangular square root of `rows` times its transpose, by Gram-Schmidt.
+
+    `rows` is (n, k, ...), and the result is (n, n, ...).
+    """
     columns = []
     for i in range(len(rows)):
         unit = rows[i] / np.maximum(_length(rows[i]), 1e-150)
@@ -191,10 +246,22 @@ def triangular(rows: Numeric) -> Numeric:
 def one_step_ahead(
     timeline: Timeline, bank: Filter, bags: Named | None = None
 ) -> Iterator[tuple[Series, int, Forecast]]:
-    """Each value's model year, and each model's forecast of it from the values before it.
+    """Forecast each value from the values before it, under each model.
 
-    `bank` is `Filter.first`. Unless it takes reports, `bags` has the true ones as (years, models).
-    A forecast is NaN where an exact model has no census to go on.
+    Parameters
+    ----------
+    timeline
+        The model file and its data.
+    bank
+        The result of `Filter.first`. It is updated in place.
+    bags
+        The true bags of each harvest series, as (years, models), unless `bank` takes reported ones.
+
+    Yields
+    ------
+    tuple
+        The series, the value's model year, and a forecast of shape (models,). The forecast is NaN
+        where a model with exact counts has no census to start from.
     """
     for row, (year, records) in enumerate(
         zip(timeline.years, records_by_year(timeline), strict=True)

@@ -38,8 +38,8 @@ def initial_log_sizes(timeline: Timeline) -> Floats:
 def _smoothed(logs: Floats, in_year: Floats, error_sd: Floats, step_sd: float) -> Floats:
     """A random walk through the counts, which gives a wild one little weight (Cauchy)."""
     steps = np.diff(np.eye(in_year.shape[1]), axis=0) / step_sd
-    # stiff at first
     walk = steps.T @ steps
+    # The counts start with small weights, so that the first curve is very smooth.
     weight = np.full(len(logs), 0.01 / step_sd**2)
     for _ in range(10):
         guess = np.linalg.solve(walk + in_year.T * weight @ in_year, in_year.T @ (weight * logs))

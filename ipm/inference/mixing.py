@@ -1,7 +1,17 @@
-"""Whether draws can be trusted.
+"""Convergence diagnostics, which say whether draws can be trusted.
 
-Mixing is judged by ArviZ's rank-normalised R-hat and bulk effective sample size, each the worst
-over all quantities but the fixed ones. What cannot be measured is not mixed.
+Each quantity has draws of shape (chains, draws). ArviZ splits each chain in half, and replaces the
+draws by the normal scores of their ranks. With n draws in each half, W the variance within the
+halves, B / n the variance of their means, and rho_t the autocorrelation at lag t:
+
+    R-hat = sqrt(((n - 1) W + B) / (n W))
+    ESS   = the number of all draws / (1 + 2 sum_t rho_t)
+
+R-hat is also computed for the distances from the median, and the larger of the two counts. A fit is
+judged by the worst R-hat and bulk ESS over all quantities but the fixed ones. A quantity whose
+diagnostic cannot be computed counts as not mixed.
+
+Source: ArviZ's `rhat` and `ess`.
 """
 
 import math
@@ -10,7 +20,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.decision.threads import in_threads
 from ipm.errors import ConvergenceError
 from ipm.inference.arviz_compat import array_stats
@@ -30,7 +40,10 @@ Sampled = tuple[xr.Dataset, xr.Dataset, Diagnostics]
 
 
 class UnmixedError(ConvergenceError):
-    """`draws` are the last that were made. If `only_short`, they were sound but too few."""
+    """The sampler did not converge.
+
+    `draws` are the last that were made. If `only_short`, they were sound but too few.
+    """
 
     def __init__(
         self, finding: str, draws: xr.Dataset | None = None, only_short: bool = False
@@ -48,10 +61,10 @@ def min_ess(posterior: xr.Dataset) -> float:
     return min(_each(array_stats().ess, posterior, 0.0), default=0.0)
 
 
-def _each(
-    measure: Callable[[Numeric], Numeric], posterior: xr.Dataset, failed: float
-) -> list[float]:
-    def measured(draws: Numeric) -> float:
+def _each(measure: Callable[[Floats], Floats], posterior: xr.Dataset, failed: float) -> list[float]:
+    """Apply `measure` to each scalar quantity that varies, with `failed` where it cannot be."""
+
+    def measured(draws: Floats) -> float:
         if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).any():
             return failed
         with np.errstate(all="ignore"):
@@ -65,6 +78,21 @@ def _each(
 def diagnosed(
     watched: xr.Dataset, statistics: xr.Dataset, sampler: str, target_accept: float = 0.0
 ) -> Diagnostics:
+    """Compute the diagnostics of a set of chains.
+
+    Parameters
+    ----------
+    watched
+        The draws by which convergence is judged, each as (chain, draw, ...).
+    statistics
+        The sampler's statistics, with `diverging` as (chain, draw).
+    sampler, target_accept
+        The sampler's name and its target acceptance rate, which are only recorded.
+
+    Returns
+    -------
+    Diagnostics
+    """
     return Diagnostics(
         max_rhat=max_rhat(watched),
         min_ess=min_ess(watched),
@@ -76,6 +104,7 @@ def diagnosed(
 
 
 def faults(found: Diagnostics, settings: Sampling) -> list[str]:
+    """A phrase for each requirement that the draws fail. The list is empty if they converged."""
     wrong = found.weight_faults
     if found.max_rhat > MAX_RHAT:
         wrong.append(f"the chains disagree (R-hat {found.max_rhat:.3f}, above {MAX_RHAT})")

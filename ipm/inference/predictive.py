@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Indices, Named, Numeric
 from ipm.errors import InputError, blamed
 from ipm.parts import Chance, Cumulative, Draws, ModelYear, Series, Timeline, Variables, project
 from ipm.parts.distributions import Distribution
@@ -24,10 +24,11 @@ class Design(NamedTuple):
     """One series' `data`, in the `rows` of the timeline that have a value."""
 
     series: Series
-    rows: Numeric
+    rows: Indices
     data: Named
 
     def expect(self, years: ModelYear, **other_data: Numeric) -> Distribution:
+        """The distribution of these values, given all `years`. `other_data` replaces columns."""
         series = self.series
         data = {**self.data, **other_data}
         if isinstance(series.kind, Cumulative):
@@ -36,7 +37,7 @@ class Design(NamedTuple):
 
 
 def designs(timeline: Timeline, make: Variables) -> list[Design]:
-    """Of the series that have values, each whole before its parts."""
+    """The design of each series that has values, with each total before its parts."""
     found = []
     for series in sorted(timeline.spec.scored, key=lambda series: series.order[2]):
         columns = timeline.data(series)
@@ -51,15 +52,18 @@ PRIOR_REPLICATES = 4000
 
 
 class Sample(NamedTuple):
-    """Draws of all that a fit estimates. Each stage's sizes, and each bag, are (years, draws)."""
+    """Draws of all that a fit estimates.
+
+    Each parameter is (draws,), `sizes` is (stages, years, draws), and each bag is (years, draws).
+    """
 
     parameters: Named
-    sizes: Numeric
+    sizes: Floats
     bags: Named
 
 
 def prior_years(timeline: Timeline, make: Draws) -> ModelYear:
-    """All the timeline's years as the priors would have them, given the reported bags."""
+    """Simulate all the timeline's years from the priors, given the reported bags."""
     parameters = timeline.spec.parameters(make)
     first = [[prior.draw(make.rng, make.size)] for prior in timeline.spec.initial.values()]
     bags = true_bags(timeline, parameters, make)
@@ -67,7 +71,7 @@ def prior_years(timeline: Timeline, make: Draws) -> ModelYear:
 
 
 def forwards(timeline: Timeline, sample: Sample, rng: np.random.Generator) -> ModelYear:
-    """All the timeline's years, from the first of `sample` on."""
+    """Simulate all the timeline's years anew, from the parameters, first sizes and bags given."""
     process = timeline.spec.process(sample.parameters)
     first = sample.sizes[:, 0]
     count = len(timeline.years)
@@ -77,7 +81,7 @@ def forwards(timeline: Timeline, sample: Sample, rng: np.random.Generator) -> Mo
     return process.year(sizes, chance.covariates, chance.shocks.swapaxes(0, 1), sample.bags)
 
 
-def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Numeric]:
+def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Floats]:
     """Each series as (years, draws), with NaN where the timeline has no value."""
     found = _drawn(timeline, years, make, lambda each, shape: {"value": each.draw(make.rng, shape)})
     return {name: columns["value"] for name, columns in found.items()}
@@ -98,8 +102,8 @@ def _drawn(
     years: ModelYear,
     make: Draws,
     draw: Callable[[Distribution, tuple[int, int]], Named],
-) -> dict[str, dict[str, Numeric]]:
-    found: dict[str, dict[str, Numeric]] = {}
+) -> dict[str, dict[str, Floats]]:
+    found: dict[str, dict[str, Floats]] = {}
     for design in designs(timeline, make):
         series = design.series
         rows = design.rows
@@ -113,7 +117,7 @@ def _drawn(
     return found
 
 
-def _in_rows(values: Numeric, rows: Numeric, timeline: Timeline) -> Numeric:
+def _in_rows(values: Floats, rows: Indices, timeline: Timeline) -> Floats:
     whole = np.full((len(timeline.years), values.shape[1]), np.nan)
     whole[rows] = values
     return whole
@@ -134,7 +138,21 @@ def require_possible(timeline: Timeline, years: ModelYear, make: Draws) -> None:
 
 
 def by_series(timeline: Timeline, values: Named, chains: int = 0) -> xr.Dataset:
-    """One of ArviZ's groups, with a variable for each series. With no `chains`, the data's."""
+    """Arrange values as one of ArviZ's groups, with a variable for each series.
+
+    Parameters
+    ----------
+    timeline
+        Only the years in which it has a value are kept.
+    values
+        Each series as (years, draws), or as (years,) for observed data.
+    chains
+        The number of chains into which the draws are split. It is 0 for observed data.
+
+    Returns
+    -------
+    xarray.Dataset
+    """
     dataset = xr.Dataset()
     for series in timeline.spec.scored:
         if (made := timeline.records[series.name]["value"].notna().to_numpy()).any():

@@ -25,7 +25,10 @@ def _stacked(spec: BaseSpec) -> dict[str, tuple[str, str]]:
 
 
 def kept(spec: BaseSpec, parameters: Named, label: str) -> dict[str, Numeric]:
-    """Those that a fit keeps. The counts' are called by `label`, such as "{series} {key}"."""
+    """The parameters that a fit keeps, which are all but those of the bags.
+
+    Those of count series are renamed by the template `label`, such as "{series} {key}".
+    """
     labels = {name: label.format(series=s, key=key) for name, (s, key) in _stacked(spec).items()}
     bags = [spec.series[name] for name in spec.harvest]
     dropped = {series.parameter(key) for series in bags for key in series.kind.priors()}
@@ -33,7 +36,10 @@ def kept(spec: BaseSpec, parameters: Named, label: str) -> dict[str, Numeric]:
 
 
 def as_stored(spec: BaseSpec, parameters: Named, xp: ModuleType = np) -> dict[str, Numeric]:
-    """A count series that lacks one of the others' parameters has zero for it."""
+    """The parameters as a fit stores them, with those of counts stacked as (series, draws).
+
+    A count series that lacks one of the others' parameters has zero for it.
+    """
     stacked = _stacked(spec)
     found = kept(spec, {name: x for name, x in parameters.items() if name not in stacked}, "")
     counts = [spec.series[name] for name in spec.counts]

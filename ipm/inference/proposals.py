@@ -18,9 +18,9 @@ EM_STEPS = 10
 
 
 class Proposal(NamedTuple):
-    """Of the parameters' scores: normal, or Student's t with so many `degrees` of freedom.
+    """A distribution of the parameters' scores: normal, or Student's t if it has `degrees`.
 
-    `root` is a Cholesky factor.
+    `mean` is (parameters,), and `root` is a Cholesky factor of shape (parameters, parameters).
     """
 
     mean: Floats
@@ -29,7 +29,7 @@ class Proposal(NamedTuple):
 
     @classmethod
     def standard(cls, size: int) -> "Proposal":
-        """The prior, of so many parameters."""
+        """The prior, which is standard normal in `size` dimensions."""
         return cls(np.zeros(size), np.eye(size))
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
@@ -39,12 +39,15 @@ class Proposal(NamedTuple):
         return self.mean[:, None] + self.root @ noise
 
     def stretched(self, axes: Floats, by: Floats) -> "Proposal":
-        """With its standard scores along the orthonormal `axes` multiplied `by` a matrix."""
+        """A copy whose standard scores along some axes are multiplied by a matrix.
+
+        `axes` is (parameters, k) with orthonormal columns, and the matrix `by` is (k, k).
+        """
         root = self.root + self.root @ axes @ (by - np.eye(len(by))) @ axes.T
         return self._replace(root=np.linalg.cholesky(root @ root.T))
 
     def log_density(self, scores: Floats) -> Floats:
-        """But for a constant that all proposals share."""
+        """The log density as (draws,), apart from a constant that all proposals share."""
         standard = np.linalg.inv(self.root) @ (scores - self.mean[:, None])
         halves = np.einsum("ij,ij->j", standard, standard) / 2
         volume = np.log(self.root.diagonal()).sum()
@@ -57,11 +60,27 @@ class Proposal(NamedTuple):
 
 
 def effective_size(weights: Floats) -> Floats:
+    """Kish's effective sample size, for weights that sum to 1 along the last axis."""
     return 1 / (weights**2).sum(axis=-1)
 
 
 def normal_around(scores: Floats, weights: Floats, widening: float, axes: Floats) -> Proposal:
-    """Correlations that rest on few draws are shrunk, along `axes`: a Cholesky factor."""
+    """Fit a normal proposal to weighted draws.
+
+    Parameters
+    ----------
+    scores, weights
+        The draws, and their weights, which sum to 1.
+    widening
+        The factor on every standard deviation.
+    axes
+        A Cholesky factor. In its coordinates the correlations are shrunk towards 0, and more so if
+        there are few effective draws.
+
+    Returns
+    -------
+    Proposal
+    """
     covariance = np.atleast_2d(np.cov(np.linalg.inv(axes) @ scores, aweights=weights, bias=True))
     doubt = len(scores) / (len(scores) + effective_size(weights))
     covariance = (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal())
@@ -69,28 +88,44 @@ def normal_around(scores: Floats, weights: Floats, widening: float, axes: Floats
 
 
 def flattened(log_weights: Floats, effective: float) -> tuple[Floats, float]:
-    """The weights to the highest power, at most 1, that leaves so many `effective`; and that."""
+    """Temper weights, by the highest power up to 1 that leaves enough effective draws.
+
+    Parameters
+    ----------
+    log_weights
+        The logarithms of the weights, as (draws,).
+    effective
+        The effective sample size that is wanted.
+
+    Returns
+    -------
+    tuple
+        The tempered weights, which sum to 1, and the power.
+    """
     gaps = log_weights - log_weights.max()
-    # of the power's logarithm
-    low = -40.0
-    high = 0.0
     if effective_size(weights := softmax(gaps)) >= effective:
         return weights, 1.0
+    # Bisection on the logarithm of the power.
+    low = -40.0
+    high = 0.0
     for _ in range(12):
         middle = (low + high) / 2
         enough = effective_size(softmax(np.exp(middle) * gaps)) >= effective
-        low, high = (middle, high) if enough else (low, middle)
+        if enough:
+            low = middle
+        else:
+            high = middle
     return softmax(np.exp(low) * gaps), float(np.exp(low))
 
 
 def truncated(weights: Floats) -> Floats:
-    """So that a few draws do not decide a proposal's shape."""
+    """Cap the largest weights, so that a few draws do not decide a proposal's shape."""
     weights = np.minimum(weights, 0.4 / np.sqrt(len(weights)))
     return weights / weights.sum()
 
 
 class Mixture(NamedTuple):
-    """Of proposals, for a posterior that is bent or skewed."""
+    """A mixture of proposals, for a posterior that is curved or skewed."""
 
     parts: Sequence[Proposal]
     shares: Floats
@@ -101,7 +136,7 @@ class Mixture(NamedTuple):
         return drawn[:, rng.permutation(size)]
 
     def log_densities(self, scores: Floats) -> Floats:
-        """Each part's, times its share."""
+        """The log of each part's density times its share, as (parts, draws)."""
         return np.log(self.shares)[:, None] + [part.log_density(scores) for part in self.parts]
 
     def log_density(self, scores: Floats) -> Floats:
@@ -116,7 +151,25 @@ def mixture_around(
     widening: float,
     rng: np.random.Generator,
 ) -> Mixture:
-    """Its parts differ from the `whole` only along `axes`, which are in its standard scores."""
+    """Fit a mixture to weighted draws, in a few directions only.
+
+    Parameters
+    ----------
+    scores, weights
+        The draws, and their weights, which sum to 1.
+    whole
+        One proposal for all the draws. The parts differ from it only along `axes`.
+    axes
+        Orthonormal directions in the standard scores of `whole`, as (parameters, k).
+    widening
+        The factor on each part's standard deviations along those directions.
+    rng
+        The source of random numbers.
+
+    Returns
+    -------
+    Mixture
+    """
     standard = np.linalg.inv(whole.root) @ (scores - whole.mean[:, None])
     found = _mixture(axes.T @ standard, weights, rng)
     parts = [
@@ -130,15 +183,17 @@ def mixture_around(
 
 
 def _mixture(scores: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
-    """Of standard scores, by expectation maximisation. Parts with few draws lean on the rest."""
+    """Fit a normal mixture to standard scores, by expectation maximisation.
+
+    The covariance of a part with few draws is shrunk towards the pooled one.
+    """
     unit = np.eye(len(scores))
     per_score = effective_size(weights) / len(scores)
     leaning = 2 / per_score
     count = int(np.clip(np.sqrt(per_score) / 1.5, FEWEST_PARTS, MOST_PARTS))
-    # Light draws are thinned at random, which spares time and leaves the weights' sums.
-    weights = np.maximum(weights, (least := 0.1 / effective_size(weights))) * (
-        rng.random(len(weights)) * least < weights
-    )
+    # Draws of small weight are thinned at random. That saves time, and keeps the expected weights.
+    least = 0.1 / effective_size(weights)
+    weights = np.maximum(weights, least) * (rng.random(len(weights)) * least < weights)
     scores = scores[:, weights > 0]
     weights = weights[weights > 0] / weights.sum()
     centres = rng.choice(scores.T, count, p=np.sqrt(weights) / np.sqrt(weights).sum())

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Named
 from ipm.decision.strategy import State
 from ipm.errors import InputError
 from ipm.inference.arviz_compat import inference_data, load_quietly
@@ -68,6 +67,7 @@ class Fit:
 
     @property
     def posterior(self) -> xr.Dataset:
+        """The posterior draws, each with the dimensions `chain` and `draw` first."""
         return self.groups["posterior"]
 
     @property
@@ -83,9 +83,14 @@ class Fit:
         return inference_data(groups)
 
     def pointwise(self) -> Any:
-        """As `idata`, with all series but rings in one variable, `observations`, for `az.loo_pit`.
+        """Arrange the fit for `az.loo_pit`, with one variable for all series but ring recoveries.
 
-        Its replicates are drawn around the fitted yearly sizes, as its log likelihood is.
+        Returns
+        -------
+        InferenceData or DataTree
+            The groups `posterior`, `log_likelihood`, `posterior_predictive` and `observed_data`.
+            The last three have the variable `observations`. Its replicates are drawn around the
+            fitted yearly sizes, on which its log likelihood is conditional too.
         """
         if AUXILIARY not in self.groups:
             raise InputError(
@@ -98,9 +103,13 @@ class Fit:
         return inference_data({"posterior": self.posterior, **groups})
 
     def sampled_parameters(self) -> Any:
-        """As `idata`, with a variable for each parameter that is not fixed, and for nothing else.
+        """Arrange the parameters for ArviZ, as in `az.plot_trace(fit.sampled_parameters())`.
 
-        ArviZ's plots and summaries run on it as it is: `az.plot_trace(fit.sampled_parameters())`.
+        Returns
+        -------
+        InferenceData or DataTree
+            The groups `posterior` and `sample_stats`. The posterior has a variable of shape (chain,
+            draw) for each parameter that is not fixed, and nothing else.
         """
         named = {**kept(self.spec, self.sample.parameters, "{series}_{key}"), **self.parameters}
         shape = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
@@ -120,36 +129,54 @@ class Fit:
 
     @property
     def parameters(self) -> pd.DataFrame:
-        """A row for each draw."""
+        """The scalar parameters, with a row for each draw and a column for each parameter."""
         return pd.DataFrame({name: x for name, x in self._flat.items() if x.ndim == 1})
 
     @property
     def abundance(self) -> pd.DataFrame:
-        """A row for each draw, and a column for each model year."""
+        """The total size, with a row for each draw and a column for each model year."""
         return pd.DataFrame(self._flat["abundance"].T, columns=self.timeline.years)
 
     @property
-    def population(self) -> NDArray[np.float64]:
-        """Draws of abundance at the start of the advised model year."""
+    def population(self) -> Floats:
+        """Draws of abundance at the start of the advised model year, as (draws,)."""
         return self._flat["abundance"][-1].copy()
 
     @property
-    def stages(self) -> NDArray[np.float64]:
-        """(stages, years, draws)."""
+    def stages(self) -> Floats:
+        """The size of each stage at the start of each model year, as (stages, years, draws)."""
         return self._flat.get("stages", self._flat["abundance"][None])
 
     @property
-    def state(self) -> NDArray[np.float64] | State:
+    def state(self) -> Floats | State:
         """What a strategy advises on: `population`, or a staged model's `State`."""
         sizes = self.stages[:, -1]
         return self.population if len(sizes) == 1 else State(sizes, self.timeline.known)
 
     def summary(self) -> pd.DataFrame:
-        """The median and 90% interval of each parameter, and of the population."""
+        """Summarise the posterior.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter and one for `population`. The columns `q05`, `median` and `q95`
+            give the median and the central 90% interval.
+        """
         return summarise(self.parameters.assign(population=self.population))
 
     def weighted_models(self, levels: int = 3) -> pd.DataFrame:
-        """As `ipm.weighted_models`."""
+        """Group the posterior into some tens of models, as `ipm.weighted_models` does.
+
+        Parameters
+        ----------
+        levels
+            The number of quantile classes of each parameter. Each cell of them is a model.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each model, with its `weight` and its parameters.
+        """
         models = self.spec.weighted_models(self.belief.table, levels)
         return self.spec.for_this_year(models, self.timeline.known)
 
@@ -173,12 +200,13 @@ class Fit:
         return pd.DataFrame(rows, columns=["series", "year", "residual"])
 
     @cached_property
-    def _flat(self) -> dict[str, Numeric]:
+    def _flat(self) -> dict[str, Floats]:
         """The posterior's variables with their axes reversed, so that the draws come last."""
         return flat(self.posterior)
 
     @cached_property
     def sample(self) -> Sample:
+        """The draws of the parameters, sizes and true bags, with the draws on the last axis."""
         make = Draws(np.random.default_rng([self.sampling.seed, 4]), len(self.population))
         # The walks start from 0 in the first year, and not from where they end.
         stored = {name: x for name, x in self._flat.items() if name not in self.spec.walks}
@@ -208,24 +236,36 @@ class Fit:
 
     @cached_property
     def prior_draws(self) -> Named:
+        """Draws of each parameter from its prior, to compare with the posterior."""
         return self.spec.parameters(Draws(np.random.default_rng(0), COMPARED_DRAWS))
 
     @cached_property
     def forecasts(self) -> list[tuple[Series, int, Forecast]]:
-        """`one_step_ahead`, for an even choice of the draws."""
+        """Each value's series, model year and one-step forecast, under evenly spaced draws."""
         rows = np.arange(0, len(self.belief), max(len(self.belief) // FILTERED_DRAWS, 1))
         bags = {name: x[:, rows % x.shape[1]] for name, x in self.sample.bags.items()}
         at_first = ModelSet(self.spec, self.belief.table.drop(columns=self.spec.walks))
         bank = Filter.first(self.timeline, at_first.process(rows[:, None]), len(rows), False)
         return list(one_step_ahead(self.timeline, bank, bags))
 
-    def log_weights(self, model_year: int) -> Numeric:
-        """Of the models of `forecasts`, before that year's values."""
+    def log_weights(self, model_year: int) -> float | Floats:
+        """The log probabilities of the models in `forecasts`, before that year's values.
+
+        Parameters
+        ----------
+        model_year
+            The model year of the forecast.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            One number if the models are equally likely, as draws are, and otherwise (models,).
+        """
         return -np.log(len(self.forecasts[0][2].mean))
 
 
 class ExactFit(Fit):
-    """Of rival hypotheses. Its posterior has one draw, in which the counts are the true sizes."""
+    """A fit of rival hypotheses. Its posterior has one draw, with the counts as the true sizes."""
 
     def sampled_parameters(self) -> Any:
         raise InputError("rival hypotheses have no sampled parameters. See the fit's weights")
@@ -242,13 +282,13 @@ class ExactFit(Fit):
         return pd.DataFrame(index=[0])
 
     @property
-    def stages(self) -> NDArray[np.float64]:
+    def stages(self) -> Floats:
         counts = {name: x.to_numpy()[:, None] for name, x in self.timeline.counts.items()}
         return self.spec.process({}).counted(counts)
 
     @property
     def weights(self) -> pd.DataFrame:
-        """After each year's census, with a column for each model."""
+        """The models' weights after each census, with a row for each year and a column for each."""
         return self.posterior["weight"][0, 0].to_pandas()
 
     @cached_property
@@ -259,5 +299,5 @@ class ExactFit(Fit):
         shared = super().belief.table.iloc[0].to_dict()
         return ModelSet(self.spec, models.assign(**shared))
 
-    def log_weights(self, model_year: int) -> Numeric:
+    def log_weights(self, model_year: int) -> Floats:
         return np.log(np.maximum(self.weights.loc[model_year - 1].to_numpy(), 1e-300))

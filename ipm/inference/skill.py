@@ -46,7 +46,21 @@ class Skill:
 
 
 def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> Skill:
-    """`labels` name the models in messages."""
+    """Score the forecasts of several model files on the same counts.
+
+    Parameters
+    ----------
+    timelines
+        Each model file with its data. All must have the same counts.
+    labels
+        The name of each model, for the tables and for messages.
+    seed
+        The seed of the importance sampling.
+
+    Returns
+    -------
+    Skill
+    """
     _require_same_counts(timelines, labels)
     tables = [_forecasts(*pair, seed) for pair in zip(timelines, labels, strict=True)]
     shared = [key for key in tables[0].index if all(key in table.index for table in tables)]

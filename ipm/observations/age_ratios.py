@@ -58,11 +58,14 @@ class AgeRatio(Observation):
         return Binomial(data["sample"], share, own["error_sd"])
 
     def month_in(self, spec: BaseSpec) -> int | None:
-        """Wings of the opening month are not in before it opens."""
+        """The month of the sample. Wings of the opening month have none: they cover the season."""
         return None if self.of == "bag" and self.month == spec.season_opens else self.month
 
     def lag(self, spec: Any) -> int:
-        """Until they breed, the young are last year's. So are wings, until the season opens."""
+        """1 if the young are those of last year.
+
+        That holds in the field until the birds breed, and for wings until the season opens.
+        """
         if self.month is None:
             return 0
         months = spec.into_year(self.month)

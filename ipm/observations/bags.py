@@ -91,6 +91,7 @@ class Bag(Estimate, HarvestSeries):
 
     @property
     def periods(self) -> dict[str, Unreported]:
+        """The periods of `unreported`, each under its own name."""
         if len(self.unreported) == 1:
             return {"unreported": self.unreported[0]}
         return {f"unreported_{n}": period for n, period in enumerate(self.unreported, 1)}
@@ -99,6 +100,7 @@ class Bag(Estimate, HarvestSeries):
         return self.around(year.bag * data["share"], own, data)
 
     def true(self, own: Named, data: Named) -> Numeric:
+        """The true bag, from the reported `value` and the standard normal score of any `error`."""
         if "error" not in data:
             return data["value"]
         return self.around(data["value"], own, data).at(data["error"])

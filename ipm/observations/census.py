@@ -63,7 +63,10 @@ class Census(Observation):
 
 
 class ExactCensus(Census):
-    """Taken as the true sizes. The total's `error_sd` says how far it may lie from a prediction."""
+    """A census that is taken as the true sizes.
+
+    The total's `error_sd` says how far it may lie from a prediction.
+    """
 
     @property
     def scored(self) -> bool:  # type: ignore[override]

@@ -88,6 +88,7 @@ class Count(Estimate):
         return super().companions() | {"covariate": Companion(self.covariate, "covariate", True)}
 
     def prepare(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Add the standardised covariate as `score`. It is 0 in years with no count."""
         data = super().prepare(data)
         if self.covariate is None:
             return data

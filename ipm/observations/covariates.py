@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 from scipy import special
 
+from ipm.arrays import Floats
 from ipm.parts import BaseSpec, CovariateSeries, Fault, Series
 from ipm.parts.fields import Month, Number, Positive, Whole
 from ipm.tables import Table
@@ -43,8 +43,11 @@ class Covariate(CovariateSeries):
         return self
 
     @property
-    def chances(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Values and their chances: beta-binomial with `out_of`, and otherwise normal."""
+    def chances(self) -> tuple[Floats, Floats]:
+        """The possible values and their probabilities, each as (values,).
+
+        They are beta-binomial with `out_of`, and otherwise a fine grid over the normal.
+        """
         if (n := self.out_of) is None:
             scores = np.linspace(-8, 8, 161)
             return self.mean + self.sd * scores, special.softmax(-(scores**2) / 2)
@@ -81,7 +84,7 @@ class Covariate(CovariateSeries):
 
 
 class CompleteCovariate(Covariate):
-    """For the kinds of model that take no gap in the past."""
+    """A covariate for the kinds of model that need a value in every past year."""
 
     def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
         if series.name in series.spec.used_covariates:

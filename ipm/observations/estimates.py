@@ -58,6 +58,7 @@ class Estimate(Observation):
         return self._has_error_sd or self._key is not None
 
     def around(self, median: Numeric, own: Named, data: Named) -> LogNormal:
+        """The lognormal around `median`, with both the sampling error and `error_sd`."""
         sd = own.get("error_sd", 0.0)
         return LogNormal(median, np.sqrt(data["sampling_variance"] + sd**2) if self._key else sd)
 
@@ -65,11 +66,12 @@ class Estimate(Observation):
         return {key: Companion(getattr(self, key), ROLES[key]) for key in ROLES if key == self._key}
 
     def _cvs(self, data: pd.DataFrame) -> pd.Series:
-        """In the years that have a value above zero."""
+        """The coefficient of variation in each year that has a value above zero."""
         values = data["value"][data["value"] > 0]
         return data[self._key][values.index] / (values if self._key == "se" else 1)
 
     def prepare(self, data: pd.DataFrame) -> pd.DataFrame:
+        """Add `sampling_variance`, on the log scale. A year with no cv takes the median one."""
         if not self._key:
             return data
         cvs = self._cvs(data).dropna()
@@ -111,7 +113,10 @@ class Estimate(Observation):
 
 
 def _unused_columns(series: Series, table: Table) -> Iterator[str]:
-    """Those headed as a sampling error of this series. One that names no series goes to counts."""
+    """Warn of unused columns whose headings suggest a sampling error of this series.
+
+    A heading that names no series, such as "se", is taken to belong to the counts.
+    """
     read = {_words(column.heading or name) for name, column in series.spec.columns.items()}
     own = re.escape(_words(series.kind.column or series.name))
     for heading in table.headings:

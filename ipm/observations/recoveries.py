@@ -69,7 +69,10 @@ class Recoveries(Cumulative):
     def simulate(
         self, year: ModelYear, own: Named, data: Named, memory: Any, rng: np.random.Generator
     ) -> tuple[Named, Any]:
-        """Of the birds that are ringed from the first simulated year on."""
+        """One season's recoveries of the birds ringed from the first simulated year on.
+
+        `memory` has the ringed birds that are alive, as (years since ringing, runs).
+        """
         released = np.asarray(data[RELEASED], int)[None]
         alive = released if memory is None else np.vstack([released, memory])
         recovered, alive = _season(alive, year.survival, _recovery(year, own), rng)
@@ -112,13 +115,14 @@ class Recoveries(Cumulative):
 
 
 def _recovery(year: ModelYear, own: Named) -> Numeric:
+    """The chance f that a ringed bird, alive before the season, is shot and reported in it."""
     return year.kill_rate() * year.process.retrieved * own["reporting"] + LEAST_RECOVERY
 
 
 def _season(
     alive: Numeric, survival: Numeric, recovery: Numeric, rng: np.random.Generator
 ) -> tuple[Numeric, Numeric]:
-    """Those that are recovered, and those that live through the year."""
+    """Draw the numbers of ringed birds that are recovered, and that live through the year."""
     recovered = rng.binomial(alive, recovery)
     return recovered, rng.binomial(alive - recovered, np.minimum(survival / (1 - recovery), 1))
 
@@ -166,12 +170,15 @@ class MArray(Distribution):
         return ways + cells @ reported - recovered * ringed + never * np.log1p(-ever)
 
     def birds_by_fate(self) -> Indices:
-        """(ringed, seasons + 1): those reported in each season, and last those never reported."""
+        """The birds reported in each season and, last, those never reported.
+
+        The shape is (years of ringing, seasons + 1).
+        """
         cells = np.nan_to_num(self._cells)
         return np.column_stack([cells, self._released - cells.sum(axis=1)]).astype(int)
 
     def chances_of_fates(self, xp: ModuleType) -> Numeric:
-        """Of each cell of `birds_by_fate`."""
+        """The probability of each cell of `birds_by_fate`, in the same shape."""
         ringed, reported = self._logs()
         # A chance of just 0 would have no gradient.
         cells = np.exp(reported[None] - ringed[:, None]) * np.isfinite(self._cells) + 1e-100
@@ -191,7 +198,7 @@ class MArray(Distribution):
         return cells
 
     def _logs(self) -> tuple[Numeric, Numeric]:
-        """Of the chances of living from the first season to each, and of being reported in it."""
+        """The log chances of living from the first season to each, and of being reported in it."""
         years = np.arange(self.rows[0], self.rows[-1] + 1)
         lived = (1.0 * (years < self.rows[:, None])) @ np.log(self.survival[years])
         return lived, lived + np.log(self.recovery[self.rows])

@@ -1,15 +1,26 @@
-"""What the managers want, and the actions that they can choose from."""
+"""What the managers want, and the actions that they can choose from.
+
+A season that gives the bag H and leaves the size N earns the reward
+
+    R(N, H) = w U(N) + (1 - w) H / max
+    U(N)    = 1 / (1 + exp((|goal - N| - tolerance) / edge))
+
+where w is `population_weight` and max is the largest quota on offer. If the harvest is to be
+minimised, 1 - H / max replaces H / max. If sizes above the goal are not penalised, goal - N
+replaces its absolute value.
+
+An action is a quota, a harvest rate, or the index of a package of regulations.
+"""
 
 import math
 from abc import abstractmethod
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self, overload
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 from scipy.special import expit, ndtr
 
-from ipm.arrays import Numeric
+from ipm.arrays import Flags, Floats
 from ipm.limits import MAX_QUOTAS
 from ipm.parts.fields import (
     AmountPrior,
@@ -21,7 +32,7 @@ from ipm.parts.fields import (
     Whole,
 )
 
-# What an action is: a number of animals, the model file's harvest rate, or a package's place.
+# What an action is: a number of animals, the model file's harvest rate, or a package's index.
 Unit = Literal["quota", "rate", "package"]
 
 
@@ -40,10 +51,29 @@ class Goal(Section):
     average year's reward."""
 
     @abstractmethod
-    def reward(self, size: Numeric, bag: Numeric, most: float) -> Numeric:
-        """Of a season that gives `bag` and leaves `size`. `most` is the largest action on offer."""
+    def reward(self, size: Floats, bag: Floats, most: float) -> Floats:
+        """The reward of one season.
 
-    def satisfied(self, size: Numeric) -> Numeric:
+        Parameters
+        ----------
+        size
+            The total size that the season leaves.
+        bag
+            The season's bag. It is broadcast against `size`.
+        most
+            The largest action on offer.
+
+        Returns
+        -------
+        Floats
+            The reward for each pair of a size and a bag.
+        """
+
+    @overload
+    def satisfied(self, size: float) -> bool: ...
+    @overload
+    def satisfied(self, size: Floats) -> Flags: ...
+    def satisfied(self, size: float | Floats) -> bool | Flags:
         """Whether a size is in the goal band, or above it where that does no harm."""
         return (size >= self.band[0]) & ((size <= self.band[1]) | self.above_is_good)
 
@@ -63,7 +93,7 @@ class Goal(Section):
 
     @property
     def too_few(self) -> float:
-        """The size under which a risk is reckoned."""
+        """The size below which the population counts as too small, when risk is computed."""
         return self.band[0] if self.risk_below is None else self.risk_below
 
 
@@ -92,18 +122,18 @@ class Objective(Goal):
     def plans_to_learn(self) -> bool:
         return self.strategy == "active"
 
-    def utility(self, size: Numeric) -> Numeric:
-        """Near 1 inside the goal band, a half at its ends, and near 0 outside."""
+    def utility(self, size: Floats) -> Floats:
+        """U(N), which is near 1 inside the goal band, a half at its ends, and near 0 outside."""
         shortfall = self.goal - size
         distance = np.abs(shortfall) if self.penalise_above else shortfall
         return expit((self.tolerance - distance) / self.edge)
 
-    def weighed(self, utility: Numeric, harvest_share: Numeric) -> Numeric:
+    def weighed(self, utility: Floats, harvest_share: Floats) -> Floats:
         """The reward. `harvest_share` is the bag over the largest quota on offer."""
         valued = harvest_share if self.harvest == "maximise" else 1 - harvest_share
         return self.population_weight * utility + (1 - self.population_weight) * valued
 
-    def reward(self, size: Numeric, bag: Numeric, most: float) -> Numeric:
+    def reward(self, size: Floats, bag: Floats, most: float) -> Floats:
         return self.weighed(self.utility(size), bag / most)
 
 
@@ -171,17 +201,18 @@ class Quota(Section):
         return self
 
     @property
-    def options(self) -> NDArray[np.float64]:
-        """0, step, 2 step, ... and max itself, free of binary dust such as 0.30000000000000004."""
+    def options(self) -> Floats:
+        """The quotas 0, step, 2 step, ... and max, without errors such as 0.30000000000000004."""
         steps = math.ceil(self.max / self.step - 1e-9)
         return np.array([*(float(f"{i * self.step:.12g}") for i in range(steps)), self.max])
 
     def allocate(self, quota: float) -> dict[str, float]:
+        """Split a quota by the named shares of `allocation`."""
         total = sum(self.allocation.values())
         return {name: float(f"{quota * s / total:.12g}") for name, s in self.allocation.items()}
 
-    def bag(self, action: Numeric, size: Numeric) -> Numeric:
-        """What is expected of an action from a population of that size."""
+    def bag(self, action: float | Floats, size: float | Floats) -> float | Floats:
+        """The bag that an action is expected to take from a population of that size."""
         return action
 
 
@@ -191,7 +222,7 @@ class Listed(Quota):
     actions: tuple[float, ...]
 
     @property
-    def options(self) -> NDArray[np.float64]:
+    def options(self) -> Floats:
         return np.array(self.actions, float)
 
 
@@ -209,33 +240,36 @@ class Package(Section):
             raise ValueError("give either rate, a share of the population, or bag")
         return self
 
-    def takes(self, size: Numeric, score: Numeric) -> Numeric:
-        """In a year with that standard normal score."""
+    def takes(self, size: float | Floats, score: Floats) -> Floats:
+        """The bag from a population of that size, in a year with that standard normal score."""
         prior = self.rate or self.bag
         assert prior is not None
         return prior.quantile(ndtr(score)) * (size if self.rate else np.ones_like(size))
 
-    def expected(self, size: Numeric) -> Numeric:
+    def expected(self, size: float | Floats) -> float | Floats:
+        """The mean bag from a population of that size, by Gauss-Hermite quadrature."""
         scores, weights = np.polynomial.hermite_e.hermegauss(15)
         return weights @ self.takes(1.0, scores) / weights.sum() * (size if self.rate else 1.0)
 
 
 class Packages(Quota):
-    """An action is a place among the `packages`, which run from the lightest to the heaviest."""
+    """An action is an index into `packages`, which are sorted by their expected bags."""
 
     packages: dict[str, Package]
 
     UNIT = "package"
 
     @property
-    def options(self) -> NDArray[np.float64]:
+    def options(self) -> Floats:
         return np.arange(len(self.packages), dtype=float)
 
     def name(self, action: float) -> str:
         return list(self.packages)[int(action)]
 
-    def bag(self, action: Numeric, size: Numeric, score: Numeric | None = None) -> Numeric:
-        """With a `score`, the bag of such a year in place of the expected one."""
+    def bag(
+        self, action: float | Floats, size: float | Floats, score: Floats | None = None
+    ) -> Floats:
+        """The expected bag of each action or, with a `score`, its bag in such a year."""
         each = self.packages.values()
         bags = [x.expected(size) if score is None else x.takes(size, score) for x in each]
         return np.select([action == place for place in self.options], bags) + 0 * size

@@ -28,10 +28,10 @@ class Calendar(Section):
 
     @property
     def fates(self) -> tuple[list[float], list[float]]:
-        """The shares of the animals that a catastrophe, or none, may spare; and their chances."""
-        if (blow := self.catastrophe) is None:
+        """The shares that survive a year without and with a catastrophe, and their chances."""
+        if (catastrophe := self.catastrophe) is None:
             return [1.0], [1.0]
-        return [1.0, 1 - blow.loss], [1 - blow.chance, blow.chance]
+        return [1.0, 1 - catastrophe.loss], [1 - catastrophe.chance, catastrophe.chance]
 
     def months_into_year(self, month: int) -> int:
         return (month - self.year_starts) % 12

@@ -1,7 +1,19 @@
-"""What keeps a quota from the plain optimum: a price and a limit on change, risk, and closure.
+"""Constraints on the quota: a penalty and a limit on its change, a limit on risk, and closure.
 
-Risk and closure go before the limit on change. When no quota meets all three, the one on offer is
-the nearest to the last that meets those two. Actions are on the last axis of every array.
+With a the action, q the quota in force and N the size, the limits are
+
+    close_below   a = 0, if N < close_below
+    max_risk      a = 0, or P(next year's size < risk_below | a) <= max_risk
+    max_change    |a - q| <= max(max_change q, step)
+
+Among the actions that meet them, the best has the largest
+
+    value(a) - change_penalty |a - q| / (max years)
+
+where max is the largest quota on offer, and years is the length of a cycle.
+
+Risk and closure take priority over the limit on change. When no quota meets all three, the one on
+offer is the nearest to q that meets those two. Actions are on the last axis of every array.
 """
 
 from dataclasses import dataclass
@@ -9,12 +21,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ipm.arrays import Numeric
+from ipm.arrays import Flags, Floats
 from ipm.parts.aims import Goal, Quota
 
 
-def most_change(last: Numeric, share: float | None, step: float) -> Numeric:
-    """One step is always allowed, or a closed season could never open."""
+def most_change(last: Floats, share: float | None, step: float) -> float | Floats:
+    """The largest change that is allowed from the quota `last`.
+
+    One step is always allowed, since otherwise a closed season could never open again.
+    """
     return np.inf if share is None else np.maximum(share * last, step)
 
 
@@ -24,7 +39,7 @@ class Constraints:
     offered: Quota
 
     @cached_property
-    def options(self) -> Numeric:
+    def options(self) -> Floats:
         return self.offered.options
 
     @property
@@ -34,7 +49,7 @@ class Constraints:
 
     @property
     def price(self) -> float:
-        """The same for a cycle, which earns the mean of its seasons' rewards."""
+        """The `penalty` for a whole cycle, which earns the mean of its seasons' rewards."""
         return self.penalty / self.offered.years
 
     @property
@@ -44,7 +59,7 @@ class Constraints:
 
     @property
     def keys(self) -> list[str]:
-        """Those that the model file gives."""
+        """The keys of the constraints that the model file gives."""
         given = {
             "change_penalty": self.penalty or None,
             "max_change": self.offered.max_change,
@@ -54,9 +69,30 @@ class Constraints:
         return [key for key, value in given.items() if value is not None]
 
     def broken(
-        self, actions: Numeric, size: Numeric, risks: Numeric, last: Numeric
-    ) -> dict[str, Numeric]:
-        """For each limit that is given, whether each action breaks it. `last` may be None."""
+        self,
+        actions: Floats,
+        size: float | Floats,
+        risks: float | Floats,
+        last: float | Floats | None,
+    ) -> dict[str, Flags]:
+        """Find which actions break each limit.
+
+        Parameters
+        ----------
+        actions
+            The actions to judge, as (actions,).
+        size
+            The total size in each state, as (...).
+        risks
+            The chance of too few animals next year, as (..., actions).
+        last
+            The quota in force, as (...). If it is None, the limit on change is not judged.
+
+        Returns
+        -------
+        dict
+            For the key of each limit that is given, flags that broadcast to (..., actions).
+        """
         offered = self.offered
         most = self.objective.max_risk
         found = {}
@@ -70,14 +106,30 @@ class Constraints:
             found["max_change"] = np.abs(actions - last) > allowed
         return found
 
-    def safe(self, values: Numeric, size: Numeric, risks: Numeric) -> Numeric:
-        """The `values` of the options, with -inf for those that risk or closure rule out."""
+    def safe(self, values: Floats, size: float | Floats, risks: Floats) -> Floats:
+        """The `values` of the options, with -inf for those that risk or closure rule out.
+
+        `values`, `risks` and the result are (..., options), and `size` is (...).
+        """
         for broken in self.broken(self.options, size, risks, None).values():
             values = np.where(broken, -np.inf, values)
         return values
 
-    def net(self, safe: Numeric, last: Numeric | None) -> Numeric:
-        """`safe` values, less the price of change. Those that are not on offer are -inf."""
+    def net(self, safe: Floats, last: float | Floats | None) -> Floats:
+        """Subtract the penalty for a change of quota, and apply the limit on change.
+
+        Parameters
+        ----------
+        safe
+            The result of the method `safe`, as (..., options).
+        last
+            The quota in force, as (...), or None if there is none.
+
+        Returns
+        -------
+        Floats
+            The net values, as (..., options). Those of forbidden options are -inf.
+        """
         if last is None or not self.remembers:
             return safe
         last = np.expand_dims(last, -1)

@@ -1,7 +1,20 @@
-"""How a value scatters around what the population implies.
+"""The distributions of an observation y, given what the population implies.
 
-Each is stated once, and gives the likelihood, replicates and the filter's update. Its arguments
-may be numbers, NumPy arrays or PyMC variables.
+With z standard normal and t Student's t with 4 degrees of freedom:
+
+    Normal             y = mean + sd z
+    LogNormal          ln y = ln median + sd z
+    LogStudentT        ln y = ln median + sd t
+    LogitNormal        logit y = logit median + sd z
+    NegativeBinomial   E y = mean, and Var y = mean + (sd mean)^2
+    Poisson            y ~ Poisson(mean exp(sd z))
+    Binomial           y ~ Binomial(trials, p), where logit p = logit share + sd z
+
+Each is stated once, and gives the likelihood, replicates and the filter's update. The filter needs
+a scale on which the error is close to normal, which `as_normal` supplies.
+
+The arguments may be numbers, NumPy arrays or PyMC variables, and broadcast against each other. For
+draws of a whole series they are (values, draws).
 """
 
 from abc import ABC, abstractmethod
@@ -22,7 +35,7 @@ def logit(share: Numeric) -> Numeric:
 
 
 class Distribution(ABC):
-    """What `Observation.distribution` returns."""
+    """What `Observation.distribution` returns. A subclass must supply `draw` and `as_normal`."""
 
     tails: ClassVar[Tails | None] = None
 
@@ -32,10 +45,24 @@ class Distribution(ABC):
 
     @abstractmethod
     def as_normal(self, value: Numeric) -> Gaussian:
-        """The error of `value`, or a normal approximation of it."""
+        """`value` on the scale where its error is about normal, with its mean and variance."""
 
     def forecast(self, value: Numeric, normal: Gaussian, moments: Moments) -> Forecast:
-        """Where its arguments are uncertain. `normal` is what `as_normal` gives for `value`."""
+        """The forecast of a value when the distribution's arguments are uncertain.
+
+        Parameters
+        ----------
+        value
+            The value as it was recorded.
+        normal
+            What `as_normal` gives for `value`, at each of the filter's points (the first axis).
+        moments
+            Gives the mean and the variance of a quantity from its values at those points.
+
+        Returns
+        -------
+        Forecast
+        """
         return Forecast(
             normal.value, *moments(normal.mean), moments(normal.variance)[0], self.tails
         )
@@ -45,15 +72,18 @@ class Distribution(ABC):
         return {"value": self.draw(rng, shape)}
 
     def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric | None:
-        """Of `value`. None if `as_normal` is the likelihood. `special` supplies `gammaln`."""
+        """The log density of `value`, or None if `as_normal` gives the likelihood.
+
+        `special` is the module that supplies `gammaln`.
+        """
         return None
 
     def log_jacobian(self, value: Numeric) -> Numeric:
-        """Of the change from a value to its scale in `as_normal`."""
+        """The log derivative of the transformation from `value` to the scale of `as_normal`."""
         return 0.0
 
     def log_density(self, value: Numeric, special: ModuleType = scipy.special) -> Numeric:
-        """Of `value` as it was recorded, so that it can be compared between distributions."""
+        """The log density of `value` on its recorded scale, on which distributions compare."""
         if (exact := self.exact_log_density(value, special)) is not None:
             return exact
         return self.as_normal(value).log_density + self.log_jacobian(value)
@@ -95,16 +125,16 @@ class LogNormal(Distribution):
 
 
 DEGREES = 4
-# The normal that tells as much of its centre as Student's t does has this times its variance.
+# A normal with this variance has the same Fisher information on its mean as Student's t of scale 1.
 _AS_INFORMATIVE = (DEGREES + 3) / (DEGREES + 1)
-# Student's t is a normal whose precision has a gamma distribution. These are even in its log.
+# Student's t is a normal whose precision has a gamma distribution. This grid approximates that.
 _PRECISIONS = np.geomspace(1e-4, 6, 14)
 _PRECISION_CHANCES = softmax(DEGREES / 2 * (np.log(_PRECISIONS) - _PRECISIONS))
 
 
 @dataclass(frozen=True)
 class LogStudentT(Distribution):
-    """A positive value that is now and then wild. Its log has Student's t, with the scale `sd`."""
+    """A positive value with occasional outliers. Its log has Student's t, with the scale `sd`."""
 
     median: Numeric
     sd: Numeric
@@ -135,7 +165,7 @@ class NegativeBinomial(Distribution):
         return 1.0 * rng.poisson(np.minimum(mean, 1e15))
 
     def as_normal(self, value: Numeric) -> Gaussian:
-        # The half allows a count of none. The floor is for a mean that is next to none.
+        # Adding 0.5 allows a count of 0. Adding 0.01 keeps the variance positive at a mean of 0.
         variance = (self.mean + (self.sd * self.mean) ** 2 + 0.01) / (self.mean + 0.5) ** 2
         return Gaussian(np.log(value + 0.5), np.log(self.mean + 0.5) - variance / 2, variance)
 
@@ -145,7 +175,7 @@ class NegativeBinomial(Distribution):
     def forecast(self, value: Numeric, normal: Gaussian, moments: Moments) -> Forecast:
         usual = super().forecast(value, normal, moments)
         log_mean, spread = moments(np.log(self.mean + 1e-9))
-        spread = np.minimum(spread, 4)  # a collapse within reach would give no limit
+        spread = np.minimum(spread, 4)  # it is unbounded if the population may collapse
         return CountForecast(
             usual.value,
             usual.mean,
@@ -196,7 +226,7 @@ class Poisson(Distribution):
     def exact_log_density(self, value: Numeric, special: ModuleType) -> Numeric | None:
         if self.sd is not None:
             return None
-        # Around its peak, so that large counts lose no digits.
+        # The density is computed relative to its peak, so that large counts lose no precision.
         some = at_least_half(value)
         peak = value * np.log(some) - value - special.gammaln(value + 1)
         return value * np.log(self.mean / some) - self.mean + value + peak
@@ -207,7 +237,7 @@ class Poisson(Distribution):
 
 @dataclass(frozen=True)
 class Binomial(Distribution):
-    """So many of `trials`, each with the chance `share`.
+    """The number of successes in `trials`, each of which has the chance `share`.
 
     `sd` adds an error to the logit of the share. The likelihood is then normal in the log odds.
     """
@@ -221,7 +251,7 @@ class Binomial(Distribution):
         return 1.0 * rng.binomial(np.rint(self.trials).astype(int), share)
 
     def as_normal(self, value: Numeric) -> Gaussian:
-        # The halves allow none, or all.
+        # Adding 0.5 keeps the log odds finite when no trial succeeds, or every one does.
         some = value + 0.5
         others = self.trials - value + 0.5
         variance = _or_zero(self.sd) ** 2 + 1 / some + 1 / others
@@ -240,12 +270,12 @@ class Binomial(Distribution):
 
 
 def at_least_half(counts: Numeric) -> Numeric:
-    """A count of none, in whole animals, is taken as half of one where its log is needed."""
+    """Replace counts of 0 by 0.5, so that their logarithms are finite."""
     return counts + 0.5 * (counts <= 0)
 
 
 def _inside(share: Numeric) -> Numeric:
-    """A collapsed population can give a share of just 0 or 1, whose logit is not finite."""
+    """Keep a share off 0 and 1, which a collapsed population can give, so its logit is finite."""
     return 1e-12 + (1 - 2e-12) * share
 
 

@@ -1,4 +1,18 @@
-"""A value against a prediction that is itself uncertain: how likely it is, and how far out."""
+"""Forecasts of an observation from an uncertain state: its density, and its normal score.
+
+Let y be the observation on the scale where its error is normal, such as the log of a count. The
+state gives a prediction with the mean m and the variance S (`spread`), and the observation adds the
+variance R (`error`). Then
+
+    y ~ Normal(m, S + R)                    for a normal error
+    y ~ sum_k c_k Normal(m, S + f_k R)      for a heavy-tailed error (`Tails`)
+
+A small count is negative binomial instead (`CountForecast`). The `score` is Phi^-1(F(y)), where F
+is the forecast's distribution function and Phi the standard normal one. It is also known as a
+quantile residual, and is standard normal if the forecast is right.
+
+In a filter, the arrays of a forecast broadcast to (models, runs).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
@@ -19,7 +33,10 @@ Moments = Callable[[Numeric], tuple[Numeric, Numeric]]
 def negative_binomial(
     count: Numeric, mean: Numeric, sd: Numeric, special: ModuleType = scipy.special
 ) -> Numeric:
-    """The log chance of a count whose variance is mean + (sd x mean)^2."""
+    """The log probability of a count whose variance is mean + (sd x mean)^2.
+
+    `special` is the module that supplies `gammaln`, for NumPy arrays or for PyTensor variables.
+    """
     size = 1 / sd**2
     odds = mean * sd**2
     ways = special.gammaln(count + size) - special.gammaln(size) - special.gammaln(count + 1)
@@ -43,14 +60,30 @@ class Gaussian(NamedTuple):
 
 
 def mixture_score(scores: Numeric, log_weights: Numeric) -> Numeric:
-    """The normal score under a mixture, from those under its parts (the first axis)."""
-    # By the nearer tail and in logs, so that a wild count keeps its size.
+    """The normal score of a value under a mixture of distributions.
+
+    Parameters
+    ----------
+    scores
+        Its score under each component, as (components, ...).
+    log_weights
+        The logarithms of the components' probabilities, which broadcast against `scores`.
+
+    Returns
+    -------
+    Numeric
+        The scores, as (...).
+    """
+    # The nearer tail is summed in logarithms, so that an extreme score does not become infinite.
     below, above = (logsumexp(log_ndtr(z) + log_weights, axis=0) for z in (scores, -scores))
     return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
 
 
 class Tails(NamedTuple):
-    """A heavy-tailed error as a mixture of normal ones: multiples of a variance, and chances."""
+    """A heavy-tailed error as a mixture of normal errors.
+
+    Component k has `factors[k]` times the error's variance, and the probability `chances[k]`.
+    """
 
     factors: Numeric
     chances: Numeric
@@ -70,7 +103,7 @@ class Forecast:
     tails: Tails | None = None
 
     def of_one_run(self) -> Self:
-        """From (models, 1) to (models,)."""
+        """Drop the axis of the runs, so that arrays of (models, 1) become (models,)."""
         arrays = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "tails"}
         return replace(self, **{name: x[:, 0] for name, x in arrays.items() if np.ndim(x) == 2})
 
@@ -82,7 +115,10 @@ class Forecast:
 
     @property
     def normal(self) -> Gaussian:
-        """The normal forecast from which a filter would learn as much. A wild value widens it."""
+        """The normal forecast that a filter updates with.
+
+        With heavy tails, an outlying value gives it a larger variance, and so has less effect.
+        """
         if self.tails is None:
             return Gaussian(self.value, self.mean, self.spread + self.error)
         parts, log_chances = self._parts
@@ -104,9 +140,10 @@ class Forecast:
 
 @dataclass(frozen=True)
 class CountForecast(Forecast):
-    """Of a small `count`, whose lower tail no normal can follow. It is negative binomial again.
+    """The forecast of a small `count`, whose lower tail a normal would fit badly.
 
-    `sd` has the doubt about the `expected` number, as well as the count's own error.
+    It is negative binomial around the `expected` number. `sd` combines the uncertainty of that
+    number with the count's own error.
     """
 
     count: Numeric = field(kw_only=True)
@@ -115,7 +152,7 @@ class CountForecast(Forecast):
 
     @property
     def normal(self) -> Gaussian:
-        # On the log scale a zero is far out, so the miss is taken in proportion if that is less.
+        # A zero is extreme on the log scale, so the relative error is used where it is smaller.
         in_logs = self.value - self.mean
         linear = (self.count - self.expected) / (self.expected + 0.5)
         miss = np.where(np.abs(linear) < np.abs(in_logs), linear, in_logs)
@@ -127,7 +164,7 @@ class CountForecast(Forecast):
 
     @property
     def score(self) -> Numeric:
-        """From the chance of a lower count, and half the chance of this one."""
+        """The normal score of the chance of a lower count plus half the chance of this one."""
         size = 1 / self.sd**2
         at_most = betainc(size, self.count + 1, size / (size + self.expected))
         return ndtri(np.clip(at_most - np.exp(self._log_chance) / 2, 1e-15, 1 - 1e-15))

@@ -1,4 +1,4 @@
-"""Harvests that can be read, and would make a wrong quota without a word."""
+"""Warnings of harvest data that are valid, but are likely mistakes that make the quota wrong."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -17,6 +17,7 @@ MOST_SERIES_FOR_SUBSETS = 10
 
 
 def counted_twice(timeline: "Timeline") -> Iterator[str]:
+    """Warn if one harvest series is the sum of others, since all the series are added up."""
     harvest = timeline.harvest
     for total in reversed(harvest.columns):
         if parts := _parts_of(total, harvest):
@@ -30,22 +31,22 @@ def counted_twice(timeline: "Timeline") -> Iterator[str]:
 
 
 def _parts_of(total: str, harvest: pd.DataFrame) -> list[str]:
-    """The other series that add up to it in most years, but for rounding."""
+    """The other series whose sum equals `total` in most years, apart from rounding."""
     others = harvest.drop(columns=total)[harvest[total] > 0]
-    figures = others.fillna(0).to_numpy()
+    bags = others.fillna(0).to_numpy()
     wanted = harvest[total][others.index].to_numpy()
     count = len(others.columns)
     sizes = range(1, count + 1) if count <= MOST_SERIES_FOR_SUBSETS else [count]
     rounding = np.maximum(0.005 * wanted, (wanted > 50) * 1.0)
     for parts in (list(x) for size in sizes for x in combinations(range(count), size)):
-        alike = np.abs(figures[:, parts].sum(axis=1) - wanted) <= rounding
+        alike = np.abs(bags[:, parts].sum(axis=1) - wanted) <= rounding
         if len(set(wanted[alike])) >= 3 and alike.mean() >= 0.7:
             return list(others.columns[parts])
     return []
 
 
 def typed_ahead(timeline: "Timeline", table: Table) -> Iterator[str]:
-    """A sudden closed season that no count has followed may be a row that waits to be filled."""
+    """Warn of final bags of 0 that no count follows, since they may be placeholders."""
     spec = timeline.spec
     bags = timeline.harvest.sum(axis=1, min_count=1)
     last_hunted = bags.index[bags > 0].max()
@@ -63,7 +64,7 @@ def typed_ahead(timeline: "Timeline", table: Table) -> Iterator[str]:
 
 
 def left_out(timeline: "Timeline", table: Table) -> Iterator[str]:
-    """Bags of years before the model starts."""
+    """Remark on bags that are not used because they come before the first model year."""
     spec = timeline.spec
     bags = table.values
     years = {

@@ -1,6 +1,6 @@
 """Weighted models: candidate dynamics, each with the belief that it is true."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Indices, Named
 from ipm.errors import InputError
 from ipm.parts.process import Process
 from ipm.parts.spec import BaseSpec
@@ -20,8 +20,9 @@ from ipm.text import listing
 class ModelSet:
     """A process, and a `table` with a row of its parameters for each model.
 
-    A row means the same in any order. With no `weight`, all are equally likely. Draws of a belief
-    also have the present `population`, and the size of each stage.
+    The order of the rows has no meaning. If there is no column `weight`, all models are equally
+    likely. Posterior draws also have columns for the present `population` and the size of each
+    stage.
     """
 
     spec: BaseSpec
@@ -29,7 +30,7 @@ class ModelSet:
 
     @classmethod
     def checked(cls, spec: BaseSpec, table: pd.DataFrame) -> Self:
-        """From a user's table. Raises InputError."""
+        """Make a set from a user's table. Raises InputError if the table cannot be used."""
         remedy = "Start from the table that ipm.weighted_models gives"
         if not isinstance(table, pd.DataFrame) or "weight" not in table or table.empty:
             raise InputError(f"the models need a table with a weight for each. {remedy}")
@@ -56,50 +57,63 @@ class ModelSet:
         return {str(name): column.to_numpy() for name, column in self.table.items()}
 
     @property
-    def weights(self) -> Numeric:
+    def weights(self) -> Floats:
+        """The probability of each model, as (models,)."""
         weights = self.columns.get("weight", np.ones(len(self)))
         return weights / weights.sum()
 
     @property
-    def sizes(self) -> Numeric:
-        """(stages, models). The stages give the shares, and `population` the total."""
+    def sizes(self) -> Floats:
+        """The sizes as (stages, models). The stages give the shares, and `population` the total."""
         stages = np.array([self.columns[name] for name in self.spec.STAGES], float)
         return stages / stages.sum(axis=0) * self.columns["population"]
 
-    def process(self, rows: Numeric = slice(None)) -> Process:
-        """With the parameters of these rows, in their shape."""
+    def process(self, rows: int | slice | Indices = slice(None)) -> Process:
+        """The process with the parameters of these rows. Each parameter has the shape of `rows`."""
         return self.spec.process({name: values[rows] for name, values in self.columns.items()})
 
     @cached_property
     def mean(self) -> Process:
-        """With the weighted mean of each parameter."""
+        """The process with the weighted mean of each parameter."""
         numbers = self.table.select_dtypes("number")
         return self.spec.process(dict(zip(numbers, self.weights @ numbers.to_numpy(), strict=True)))
 
-    def rows(self, places: Numeric) -> Self:
-        """Some of the models, by their places."""
+    def rows(self, places: Sequence[int] | Indices) -> Self:
+        """The models at these positions in the table."""
         return type(self)(self.spec, self.table.iloc[places])
 
     def grouped(self, levels: int = 3) -> Self:
-        """Draws, as some tens of weighted models."""
+        """Group draws into some tens of weighted models, with `levels` classes of a parameter."""
         return type(self)(self.spec, self.spec.weighted_models(self.table, levels))
 
     @property
-    def order(self) -> Numeric:
-        """The rows sorted by their cells, for a method whose rounding depends on their order."""
+    def order(self) -> Indices:
+        """The row numbers sorted by the rows' values, so that no result depends on their order."""
         keys = [*sorted(self.table.columns.drop("weight")), "weight"]
         return self.table.reset_index(drop=True).sort_values(keys).index.to_numpy()
 
     def evenly(self, count: int) -> Self:
-        """So many equally likely models, spread over these by their weights."""
+        """Resample `count` equally likely models, at evenly spaced quantiles of the weights."""
         rows = np.searchsorted(self.weights.cumsum(), (np.arange(count) + 0.5) / count)
         return type(self)(self.spec, self.table.iloc[rows].assign(weight=1.0))
 
 
 def group_draws(draws: pd.DataFrame, levels: int | Mapping[str, int] = 3) -> pd.DataFrame:
-    """One model for each cell of the parameters' quantile classes: its mean, and its share.
+    """Group draws by the quantile classes of all their parameters.
 
-    Cells are joint, which keeps the correlation between the parameters.
+    The cells are joint, which keeps the correlation between the parameters.
+
+    Parameters
+    ----------
+    draws
+        A row for each draw, and a column for each parameter.
+    levels
+        The number of classes of every parameter, or of each parameter that is to be divided.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell that has draws, with their means, and their share as its `weight`.
     """
     classes = dict.fromkeys(draws, levels) if isinstance(levels, int) else levels
     cells = [

@@ -68,11 +68,11 @@ class Observation(SourceKeys):
         raise NotImplementedError("it is not defined")
 
     def priors(self) -> dict[str, Prior]:
-        """Of the parameters that hold for all years."""
+        """The priors of the parameters that hold for all years, by their keys."""
         return {key: value for key, value in self if isinstance(value, Prior)}
 
     def yearly_priors(self) -> dict[str, Prior]:
-        """Of any quantities that are drawn anew for each value."""
+        """The priors of any quantities that are drawn anew for each value."""
         return {}
 
     def companions(self) -> dict[str, Companion]:
@@ -88,7 +88,22 @@ class Observation(SourceKeys):
         return data
 
     def future(self, past: pd.DataFrame | None, rng: np.random.Generator, runs: int) -> Named:
-        """The `data` of a simulated year in each run: by default, those of a random past year."""
+        """The `data` of a simulated year. By default each run takes those of a random past year.
+
+        Parameters
+        ----------
+        past
+            The series' records, with a row for each model year, or None if there are no data.
+        rng
+            The source of random numbers.
+        runs
+            The number of runs.
+
+        Returns
+        -------
+        Named
+            Each column but `value`, as (runs,).
+        """
         if not (keys := self.companions()):
             return {}
         if past is None or past["value"].isna().all():
@@ -115,7 +130,7 @@ class Observation(SourceKeys):
         yield from ()
 
     def month_in(self, spec: "BaseSpec") -> int | None:
-        """When the value is taken. None if it covers the season."""
+        """The month in which the value is taken, or None if it covers the season."""
         return getattr(self, "month", None)
 
     def lag(self, spec: "BaseSpec") -> int:
@@ -127,14 +142,15 @@ class Observation(SourceKeys):
         return None
 
     def reading(self, spec: "BaseSpec") -> dict[str, Any]:
-        """Fields of its `Column`, beyond the usual."""
+        """The fields of its `Column` that differ from the usual ones."""
         return {}
 
 
 class Cumulative(Observation):
     """A kind whose value depends on earlier years too, as that of ringed birds does.
 
-    A filter sums those up in one number, which `distribution` finds in `data` as `carried`.
+    A filter summarises the earlier years in one number, which `distribution` finds in `data` as
+    `carried`.
     """
 
     @abstractmethod
@@ -167,7 +183,7 @@ class Series:
 
     @property
     def month(self) -> int:
-        """When a count is made, or a season opens."""
+        """The month in which a count is made, or a season opens."""
         return self.kind.month_in(self.spec) or getattr(self.kind, "opens", self.spec.season_opens)
 
     @property
@@ -177,19 +193,22 @@ class Series:
 
     @property
     def after_opening(self) -> bool:
-        """In the model year in which it is taken. A count in the opening month comes before."""
+        """Whether it is taken after its model year's season opens.
+
+        A count in the opening month is taken to come before the opening.
+        """
         into_year = self.spec.into_year
         month = self.kind.month_in(self.spec)
         return month is None or into_year(month) > into_year(self.spec.season_opens)
 
     @property
     def delay(self) -> int:
-        """The seasons that open, from its model year's on, before its value is in."""
+        """How many seasons open before its value is known, counting from its own model year."""
         return self.kind.lag(self.spec) + self.after_opening
 
     @property
     def order(self) -> tuple[bool, int, bool]:
-        """Sorts a year's values as they come in, each whole before its parts."""
+        """A key that sorts a year's values as they become known, each total before its parts."""
         afterwards = self.kind.month_in(self.spec) is None or self.kind.lag(self.spec) > 0
         return afterwards, self.spec.into_year(self.month), bool(self.kind.part_of(self.spec))
 
@@ -226,7 +245,7 @@ class Series:
 
     @property
     def companions(self) -> dict[str, str]:
-        """The name of each in the table: its heading, unless that means something else too."""
+        """Each companion's name in the table. That is its heading, unless another column has it."""
         if not (own := self.kind.companions()):
             return {}
         others = [x for x in self.spec.series.values() if x.kind.rows != self.kind.rows]
@@ -238,7 +257,7 @@ class Series:
         }
 
     def companion_column(self, key: str) -> Column:
-        """It is read from the series' own rows."""
+        """How to read the companion `key`, which comes from the series' own rows."""
         heading, role, signed = self.kind.companions()[key]
         name = self.companions[key]
         own = self.column
@@ -271,6 +290,7 @@ class Series:
         return _plain(f"{self.name}_{key}")
 
     def own(self, parameters: Named) -> Named:
+        """This series' parameters by their keys, taken from all of the model's."""
         return {key: parameters[name] for key, name in self._parameter_names.items()}
 
     @cached_property
@@ -278,7 +298,7 @@ class Series:
         return {key: self.parameter(key) for key in self.kind.priors()}
 
     def expect(self, year: ModelYear, data: Named) -> Distribution:
-        """Its `distribution`. An `error_factor` in `data` scales the error."""
+        """The distribution of its value in `year`. An `error_factor` in `data` scales the error."""
         with blamed(self.culprit):
             found: Any = self.kind.distribution(year, self.own(year.parameters), data)
             if not isinstance(found, Distribution):
@@ -289,9 +309,10 @@ class Series:
 
     @property
     def culprit(self) -> str:
+        """The name of its `distribution` method, for error messages."""
         return f"[{self.section}.{self.name}]: {type(self.kind).__name__}.distribution"
 
 
 def _plain(name: str) -> str:
-    """PyMC and netCDF give these marks meanings of their own."""
+    """Replace "/" and "::" by similar characters, since netCDF and PyMC give them meanings."""
     return name.replace("/", "\N{DIVISION SLASH}").replace("::", "\N{PROPORTION}")

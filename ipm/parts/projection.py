@@ -1,6 +1,17 @@
-"""A population carried forwards under a harvest rule, in many runs at once.
+"""A population projected forwards under a harvest rule, in many runs at once.
 
-Replicates, the outlook of an advice and management strategy evaluation are all this one loop.
+With N the sizes at the start of a model year, each season takes these steps:
+
+    action = rule(what the observer knows)
+    G      = the sizes after the process's growth, less any other take
+    L, bag = what the action leaves of G, and what it takes
+    N'     = L x process noise x the share that survives any catastrophe
+
+A quota Q seeks the bag Q exp(error_sd z), where z is standard normal. All random numbers are drawn
+beforehand, so that rules can be compared on common random numbers.
+
+Predictive replicates, the outlook of an advice and management strategy evaluation all use this
+loop.
 """
 
 from typing import NamedTuple, Self, cast
@@ -8,24 +19,36 @@ from typing import NamedTuple, Self, cast
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Named
 from ipm.parts.aims import Packages, Unit
 from ipm.parts.process import ModelYear, Process
 from ipm.parts.rule import FixedAction, HarvestRule, Knowledge
 
 
 class Chance(NamedTuple):
-    """All that chance decides. Each has the years on its first axis, and the runs on its last.
+    """All the random numbers of a projection.
 
-    `shocks` are the scores of growth. `noise` multiplies each stage after the harvest, and
-    has any catastrophe. `misses` are the scores of each bag, around its quota or for its package.
+    Attributes
+    ----------
+    covariates
+        The values of each covariate, as (years, runs).
+    shocks
+        The normal scores of growth, as (years, shocks, runs). Those of random walks come last, and
+        are summed over the years.
+    noise
+        The factor on each stage after the harvest, with any catastrophe, as (years, stages, runs).
+    misses
+        The standard normal score of each bag, around its quota or within its package's prior, as
+        (years, runs). If bags are exact, it is zeros of shape (years, 1).
+    other_take
+        The bag that the quota does not control, as (years, runs), or None.
     """
 
     covariates: Named
-    shocks: Numeric
-    noise: Numeric
-    misses: Numeric
-    other_take: Numeric | None = None
+    shocks: Floats
+    noise: Floats
+    misses: Floats
+    other_take: Floats | None = None
 
     @classmethod
     def draw(
@@ -37,9 +60,27 @@ class Chance(NamedTuple):
         known: pd.DataFrame | None = None,
         future: bool = False,
     ) -> Self:
-        """For sizes of that `shape`. `known` has covariates of the first years, with any gaps.
+        """Draw the random numbers for a projection.
 
-        Only the `future` has missed quotas, other take and catastrophes: past bags are given.
+        Parameters
+        ----------
+        process
+            The dynamics of the population.
+        shape
+            The shape of the sizes, which is (stages, runs).
+        years
+            The number of years to project.
+        rng
+            The source of random numbers.
+        known
+            The covariates of the first years, with a row for each year. Gaps are drawn.
+        future
+            Whether to draw implementation error, other take and catastrophes. Past years have none
+            of those, since their bags are given.
+
+        Returns
+        -------
+        Chance
         """
         runs = shape[1]
         spec = process.spec
@@ -63,60 +104,91 @@ class Chance(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Each season's quota and bag as (years, runs), and the `sizes` after it.
+    """The result of a projection.
 
-    Under a harvest rate the quota is the bag that it gave, and under a package the one expected.
+    Attributes
+    ----------
+    quota
+        Each season's quota, as (years, runs). Under a harvest rate it is the bag that the rate
+        gave, and under a package it is the expected bag.
+    harvest
+        Each season's bag, as (years, runs).
+    sizes
+        The sizes after each season, as (years, stages, runs).
     """
 
-    quota: Numeric
-    harvest: Numeric
-    sizes: Numeric
+    quota: Floats
+    harvest: Floats
+    sizes: Floats
 
     @property
-    def population(self) -> Numeric:
+    def population(self) -> Floats:
+        """The total over the stages, as (years, runs)."""
         return self.sizes.sum(axis=1)
 
 
 class Observer:
-    """Stands between a population and its rule. This one shows the true state."""
+    """Decides what a rule knows of the population. This base class shows the true state."""
 
     def before_season(self, season: int, year: ModelYear) -> None:
         self.season = season
         self.year = year
 
     def knowledge(self) -> Knowledge:
-        """Asked for in the years of a decision."""
+        """What the rule is shown. It is asked for only in the years of a decision."""
         year = self.year
         return Knowledge(self.season, year.sizes, year.process.exposed(year), self.seen)
 
     @property
     def seen(self) -> Named:
-        """The year's covariates that are in when its season opens."""
+        """The year's covariates that are known when its season opens."""
         return {
             name: self.year.covariates[name] for name in self.year.process.spec.early_covariates
         }
 
-    def after_season(self, bag: Numeric) -> None:
+    def after_season(self, bag: Floats) -> None:
+        """Take note of the season's bag in each run, which includes any other take."""
         pass
 
 
 def project(
     process: Process,
-    sizes: Numeric,
+    sizes: Floats,
     chance: Chance,
     rule: HarvestRule,
     cycle: int = 1,
     observer: Observer | None = None,
     standing: tuple[FixedAction, int] | None = None,
 ) -> Paths:
-    """Rules that meet the same process, sizes and chance differ by their decisions alone.
+    """Project a population for as many years as `chance` has.
 
-    `standing` is an action and the seasons for which it holds. Then the rule decides, every
-    `cycle` seasons, on what `observer` shows it. `sizes` may have more axes before the runs.
+    Two rules that are given the same process, sizes and chance differ only by their decisions.
+
+    Parameters
+    ----------
+    process
+        The dynamics of the population.
+    sizes
+        The first sizes, as (stages, runs). There may be more axes before the runs.
+    chance
+        The random numbers.
+    rule
+        The harvest rule.
+    cycle
+        The number of seasons for which each decision holds.
+    observer
+        Decides what the rule knows. By default the rule knows the true state.
+    standing
+        An action that is already in force, and the number of seasons before the rule first decides.
+
+    Returns
+    -------
+    Paths
+        The quotas, bags and sizes of every year and run.
     """
     observer = observer or Observer()
     first, held = standing or (FixedAction(0.0), 0)
-    action = first.amount
+    action: float | Floats = first.amount
     unit = first.unit
     shape = len(chance.noise), *sizes.shape[1:]
     paths = Paths(np.empty(shape), np.empty(shape), np.empty((shape[0], *sizes.shape)))
@@ -142,9 +214,9 @@ def project(
 
 
 def _hunted(
-    year: ModelYear, grown: Numeric, action: Numeric, unit: Unit, miss: Numeric
-) -> tuple[Numeric, Numeric, Numeric]:
-    """What an action leaves, its bag, and the quota that it stands for."""
+    year: ModelYear, grown: Floats, action: float | Floats, unit: Unit, miss: Floats
+) -> tuple[Floats, Floats, float | Floats]:
+    """The sizes that an action leaves, its bag, and the quota that it stands for."""
     process = year.process
     offered = process.spec.offered
     if unit == "rate":

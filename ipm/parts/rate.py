@@ -1,4 +1,18 @@
-"""Vital rates: fitted to the data, moved by effects, or stated as a hypothesis."""
+"""Vital rates: fitted to the data, moved by effects, or stated as a hypothesis.
+
+Let g be the logit or the logarithm, x_j a predictor with the centre c_j and the slope b_j, and z_t
+and e_t independent standard normal scores. The rate r_t of year t is
+
+    FittedRate      logit r_t = logit rate + sum_j b_j (x_jt - c_j) + yearly_sd z_t
+    Effects         g(r_t) = g(r) + sum_j b_j (x_jt - c_j) + yearly_sd z_t + w_t
+    Hypothesis      logit r_t = intercept + sum_j b_j x_jt, or r_t is drawn from a prior
+
+where r comes from the species' life history, and w_t = w_(t-1) + drift_sd e_t is a random walk.
+`ScaledEffects` adds ln factor.
+
+The parameters of the rate NAME are called `NAME_per_PREDICTOR`, `NAME_yearly_sd` and so on.
+Parameters, predictors and scores broadcast against each other.
+"""
 
 from typing import Any, Self
 
@@ -11,7 +25,7 @@ from ipm.parts.distributions import logit
 from ipm.parts.fields import Number, Positive, PositivePrior, Section, SharePrior
 from ipm.parts.prior import Prior
 
-# Past these, a prior's median is far more likely a percentage than a belief.
+# A prior whose median is above these limits was most likely written as a percentage by mistake.
 LARGEST = {"factor": 5, "yearly_sd": 2, "drift_sd": 1}
 
 
@@ -45,11 +59,12 @@ class Varying(Section):
     """Of good and bad years, on the rate's log or logit scale."""
 
     def priors(self, name: str) -> dict[str, Prior]:
+        """The priors of the rate called `name`, by the names of its parameters."""
         stated = {f"{name}_{key}": prior for key, prior in self if isinstance(prior, Prior)}
         return stated | {f"{name}_per_{x}": slope.prior for x, slope in self.slopes.items()}
 
     def shift(self, name: str, parameters: Named, predictors: Named) -> Numeric:
-        """What these predictors add to the logit or the log."""
+        """The sum of slope x (predictor - centre), over the predictors that are given."""
         return sum(
             parameters[f"{name}_per_{x}"] * (predictors[x] - slope.centre)
             for x, slope in self.slopes.items()
@@ -68,7 +83,7 @@ class FittedRate(Varying, Rate):
         return {name: terms.pop(f"{name}_rate"), **terms}
 
     def logit(self, name: str, parameters: Named, predictors: Named, score: Numeric) -> Numeric:
-        """Of the rate called `name`, in a year with that standard normal score."""
+        """The logit of the rate called `name`, in a year with that standard normal score."""
         usual = logit(parameters[name]) + self.shift(name, parameters, predictors)
         return usual + parameters[f"{name}_yearly_sd"] * score if self.yearly_sd else usual
 
@@ -90,7 +105,23 @@ class Effects(Varying):
         return prior
 
     def effect(self, name: str, parameters: Named, covariates: Named, scores: Named) -> Numeric:
-        """The sum of the terms. `scores` has any `NAME_yearly` and `NAME_drift`, a sum of steps."""
+        """The sum of the terms that are added to the rate's log or logit.
+
+        Parameters
+        ----------
+        name
+            The name of the rate.
+        parameters, covariates
+            The model's parameters and the year's covariates, by name.
+        scores
+            It may have `NAME_yearly`, the year's standard normal score, and `NAME_drift`, the sum
+            of the random walk's standard normal steps so far.
+
+        Returns
+        -------
+        Numeric
+            The sum, in the shape to which the arguments broadcast.
+        """
         total = parameters.get(f"{name}_walk", 0.0) + self.shift(name, parameters, covariates)
         for term in (f"{name}_yearly", f"{name}_drift"):
             if term in scores:
@@ -129,10 +160,11 @@ class Hypothesis(Rate):
         return self
 
     def value(self, predictors: Named, score: Numeric | None) -> Numeric:
-        """The rate in a year with that standard normal score, or in a typical one."""
+        """The rate in a year with that standard normal score. None stands for a typical year."""
         if self.rate is None:
             shift: Numeric = sum(slope * predictors[x] for x, slope in self.slopes.items())
-            return expit(shift + self.intercept).clip(1e-12, 1 - 1e-12)  # far out, it would round
+            # An extreme logit would otherwise round to exactly 0 or 1.
+            return expit(shift + self.intercept).clip(1e-12, 1 - 1e-12)
         if score is not None:
             return self.rate.quantile(ndtr(score))
         return moments[0] if (moments := self.rate.stated_moments) else self.rate.median

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Named
 from ipm.errors import InputError, blamed, name_of
 from ipm.parts.aims import Unit
 
@@ -19,24 +19,40 @@ log = logging.getLogger(__name__)
 
 
 class Knowledge(NamedTuple):
-    """What a rule is shown, for each run. A harvest rate multiplies `exposed`.
+    """What a rule is shown before a season, in all runs at once.
 
-    From counts, `sizes` is an estimate, and `spread` the sd of the logarithm of its total.
-    `weights` is (runs, 3), for the thirds by productivity. A refit gives its `fit`.
+    Attributes
+    ----------
+    season
+        The number of seasons that have been simulated so far.
+    sizes
+        The true sizes or their estimates from counts, as (stages, runs).
+    exposed
+        The number of animals that a harvest rate multiplies, as (runs,).
+    covariates
+        The covariates that are known by now, each as (runs,).
+    last_quota
+        The quota in force, as (runs,).
+    weights
+        The weights of the three thirds of the models, ordered by productivity, as (runs, 3).
+    spread
+        The standard deviation of the logarithm of the estimated total, as (runs,).
+    fit
+        The latest fit, if the model is fitted again during the simulation.
     """
 
     season: int
-    sizes: Numeric
-    exposed: Numeric = None
+    sizes: Floats
+    exposed: Floats | None = None
     covariates: Named = MappingProxyType({})
-    last_quota: Numeric = None
-    weights: Numeric = None
-    spread: Numeric = None
+    last_quota: Floats | None = None
+    weights: Floats | None = None
+    spread: Floats | None = None
     fit: Any = None
 
 
 class HarvestRule(ABC):
-    """Solved strategies, fixed rules and users' functions are all this."""
+    """The base class of solved strategies, fixed rules and users' functions."""
 
     @property
     def unit(self) -> Unit:
@@ -48,13 +64,13 @@ class HarvestRule(ABC):
         return self.unit == "rate"
 
     @abstractmethod
-    def action(self, known: Knowledge) -> Numeric:
-        """For each run."""
+    def action(self, known: Knowledge) -> Floats:
+        """The action in each run, as (runs,). `unit` says what it measures."""
 
 
 @dataclass(frozen=True)
 class FixedAction(HarvestRule):
-    """The same in every season."""
+    """The same action in every season."""
 
     amount: float
     given_as: Unit = "quota"
@@ -63,7 +79,7 @@ class FixedAction(HarvestRule):
     def unit(self) -> Unit:
         return self.given_as
 
-    def action(self, known: Knowledge) -> Numeric:
+    def action(self, known: Knowledge) -> Floats:
         return np.full(known.sizes.shape[1], self.amount)
 
 
@@ -73,17 +89,18 @@ class FixedRate(HarvestRule):
 
     rate: float
 
-    def action(self, known: Knowledge) -> Numeric:
+    def action(self, known: Knowledge) -> Floats:
+        assert known.exposed is not None
         return self.rate * known.exposed
 
 
 @dataclass(frozen=True)
 class Schedule(HarvestRule):
-    """Bags that are given, as (seasons, runs)."""
+    """Bags that are given in advance, as (seasons, runs)."""
 
-    bags: Numeric
+    bags: Floats
 
-    def action(self, known: Knowledge) -> Numeric:
+    def action(self, known: Knowledge) -> Floats:
         return self.bags[known.season]
 
 
@@ -100,9 +117,10 @@ class Situation:
     stages
         The same for each stage of a staged model.
     covariates
-        This year's.
+        This year's covariates, by name.
     last_quota
-        In the first season, the quota in force if the model file has a use for one, and else None.
+        The quota of the season before. In the first season it is the quota in force, or None if
+        the model file has no use for one.
     """
 
     season: int
@@ -114,10 +132,12 @@ class Situation:
 
 @dataclass(frozen=True)
 class FunctionRule(HarvestRule):
+    """A user's function, which is called with a `Situation` for each run and returns a quota."""
+
     function: Callable[[Situation], float]
     stages: tuple[str, ...]
 
-    def action(self, known: Knowledge) -> Numeric:
+    def action(self, known: Knowledge) -> Floats:
         totals = known.sizes.sum(axis=0).tolist()
         stages = dict(zip(self.stages, known.sizes, strict=True)) if len(self.stages) > 1 else {}
         last = [None] * len(totals) if known.last_quota is None else known.last_quota.tolist()

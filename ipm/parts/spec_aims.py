@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.parts.aims import Goal, Listed, Package, Packages, Quota
 from ipm.parts.constraints import Constraints
 from ipm.parts.fields import Section
@@ -82,7 +82,8 @@ class WithAims(Section):
     def sets_rate(self) -> bool:
         return self.AIMS[1] == "harvest_rate"
 
-    def reward(self, size: Numeric, bag: Numeric) -> Numeric:
+    def reward(self, size: Floats, bag: Floats) -> Floats:
+        """The reward of a season that gives `bag` and leaves `size`."""
         return self.objective.reward(size, bag, self.offered.max)
 
     def with_objective(self, **changes: Any) -> Self:
@@ -93,13 +94,13 @@ class WithAims(Section):
         return self.model_copy(update={section: getattr(self, section).model_copy(update=changes)})
 
     def unconstrained(self) -> Self:
-        """With no price or limit on change, no limit on risk and no closure."""
+        """A copy with no penalty or limit on change, no limit on risk and no closure."""
         free = self.with_quota(max_change=None, close_below=None).with_objective(max_risk=None)
         # A closed package that the limits brought stays, so that an action means the same in both.
         free = free.model_copy(update={"packages": getattr(self.offered, "packages", {})})
         return free.with_objective(change_penalty=0.0) if self.constraints.penalty else free
 
     def offering(self, actions: Iterable[float]) -> Self:
-        """With these quotas, or harvest rates, in place of its own actions."""
+        """A copy that offers these quotas, or harvest rates, in place of its own actions."""
         listed = Listed.model_construct(**dict(getattr(self, self.AIMS[1])), actions=tuple(actions))
         return self.model_copy(update={self.AIMS[1]: listed, "packages": {}})

@@ -71,7 +71,7 @@ class WithSeries(Section):
 
     @property
     def sections(self) -> dict[str, Mapping[str, Observation]]:
-        """Those that hold series."""
+        """The sections of the model file that hold series."""
         own = {
             key: found
             for key, found in self
@@ -100,7 +100,7 @@ class WithSeries(Section):
 
     @property
     def dated_by(self) -> dict[str, Series]:
-        """For each column, its series. A shared companion goes with the earliest in the year."""
+        """The series that dates each column. A shared companion takes the earliest in the year."""
         latest_first = sorted(self.series.values(), key=lambda series: -series.month)
         every = self.series
         companions = {n: x for x in latest_first for n in x.companions.values() if n not in every}
@@ -108,12 +108,12 @@ class WithSeries(Section):
 
     @property
     def ring_files(self) -> Mapping[str, RingFile]:
-        """Of the series that are read from m-arrays, and not from the data."""
+        """The files of the series that are read from m-arrays, and not from the data."""
         return {}
 
     @property
     def columns(self) -> dict[str, Column]:
-        """All that are read from the data."""
+        """All the columns that are read from the data, by name."""
         columns = {name: s.column for name, s in self.series.items() if name not in self.ring_files}
         for name, series in self.dated_by.items():
             for key in (key for key, each in series.companions.items() if each == name):
@@ -122,17 +122,17 @@ class WithSeries(Section):
 
     @property
     def used_covariates(self) -> Mapping[str, CovariateSeries]:
-        """Those on which a rate depends."""
+        """The covariates on which a rate depends."""
         return {}
 
     @property
     def early_covariates(self) -> list[str]:
-        """The used ones that are in before the season opens."""
+        """The names of the used covariates that are known before the season opens."""
         return [name for name in self.used_covariates if not self.series[name].late]
 
     @property
     def season_opens(self) -> int:
-        """The first opening of the model year; its start, if there is no harvest series."""
+        """The month of the first opening in the model year, or its start if nothing is hunted."""
         months = [series.opens for series in self.harvest.values()]
         return min(months, key=self.into_year, default=self.population.year_starts)
 

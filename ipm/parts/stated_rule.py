@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.parts.aims import as_share_of_last
 from ipm.parts.constraints import most_change
 from ipm.parts.fields import NonNegative, Section
@@ -57,10 +57,11 @@ class StatedRule(Section):
         return self
 
     @property
-    def pairs(self) -> Numeric:
+    def pairs(self) -> Floats:
+        """The sizes and their quotas or rates, as (2, pairs)."""
         return np.transpose(self.points or self.steps or ())
 
-    def wanted(self, size: Numeric) -> Numeric:
+    def wanted(self, size: Floats) -> Floats:
         """The quota before any limit on change."""
         sizes, amounts = self.pairs
         if self.points:
@@ -70,7 +71,7 @@ class StatedRule(Section):
         return amount * size if self.rates else amount
 
 
-def held_near(quota: Numeric, last: Numeric | None, share: float | None, step: float) -> Numeric:
+def held_near(quota: Floats, last: Floats | None, share: float | None, step: float) -> Floats:
     """The quota, moved to within the limit on its change."""
     if last is None or share is None:
         return quota
@@ -80,11 +81,11 @@ def held_near(quota: Numeric, last: Numeric | None, share: float | None, step: f
 
 @dataclass(frozen=True)
 class ByStatedRule(HarvestRule):
-    """`step` is the model file's: a quota may always move by so much."""
+    """Applies a stated rule. A quota may always change by `step`, which is the model file's."""
 
     rule: StatedRule
     step: float
 
-    def action(self, known: Knowledge) -> Numeric:
+    def action(self, known: Knowledge) -> Floats:
         wanted = self.rule.wanted(known.sizes.sum(axis=0))
         return held_near(wanted, known.last_quota, self.rule.max_change, self.step)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Named
 from ipm.errors import InputError
 from ipm.limits import MAX_YEARS
 from ipm.parts import harvest_warnings
@@ -39,6 +39,7 @@ class Timeline:
         return next(iter(self.records.values())).index
 
     def values(self, names: Mapping[str, object]) -> pd.DataFrame:
+        """The values of the named series, with a column for each and a row for each model year."""
         return pd.DataFrame({n: self.records[n]["value"] for n in names}, self.years, dtype=float)
 
     @cached_property
@@ -53,17 +54,17 @@ class Timeline:
 
     @property
     def covariates(self) -> pd.DataFrame:
-        """Those on which a rate depends."""
+        """The covariates on which a rate depends, with a row for each model year."""
         return self.values(self.spec.used_covariates)
 
     @property
     def known(self) -> dict[str, float]:
-        """The advised year's covariates that are in."""
+        """The advised year's covariates that are already known."""
         return self.covariates.iloc[-1].dropna().to_dict()
 
     @property
     def bags(self) -> pd.Series:
-        """Each past model year's total. One that was not reported counts as its prior's median."""
+        """Each past model year's total bag. A missing report counts as its prior's median."""
         bags = self.harvest.copy()
         for cell, prior in self.unreported.items():
             bags.loc[cell] = float(f"{prior.median:.2g}")
@@ -79,20 +80,20 @@ class Timeline:
             if (prior := bag.unreported_in(self.spec.population.calendar_year(year, bag.opens)))
         }
 
-    def data(self, series: Series) -> dict[str, Numeric]:
-        """A series' columns, with the `whole` that it may be a part of."""
+    def data(self, series: Series) -> dict[str, Floats]:
+        """A series' columns, each as (years,). `whole` is the series that it is a part of."""
         data = {str(key): x.to_numpy(float) for key, x in self.records[series.name].items()}
         if whole := series.kind.part_of(self.spec):
             data["whole"] = self.records[whole]["value"].to_numpy()
         return data
 
     def with_values(self, values: Named) -> Self:
-        """Other values for some series, in all years."""
+        """A copy with other values for some series, each given as (years,)."""
         changed = {name: self.records[name].assign(value=new) for name, new in values.items()}
         return replace(self, records=self.records | changed)
 
     def until(self, model_year: int) -> Self:
-        """As it stood when that model year's season opened. Later years come empty."""
+        """The timeline as it stood when that model year's season opened. Added years are empty."""
         years = pd.RangeIndex(self.years[0], model_year + 1, name="year")
         records = {
             name: self.records[name].loc[: model_year - series.delay].reindex(years)
@@ -101,6 +102,7 @@ class Timeline:
         return replace(self, year=int(self.year + model_year - self.years[-1]), records=records)
 
     def prepared(self) -> Self:
+        """A copy with the columns that each kind of observation derives from its data."""
         kinds = {name: series.kind for name, series in self.spec.series.items()}
         return replace(self, records={n: kinds[n].prepare(x) for n, x in self.records.items()})
 
@@ -117,7 +119,7 @@ def _usable_from(spec: BaseSpec, values: pd.DataFrame) -> pd.DataFrame:
 
 
 def known_before(spec: BaseSpec, values: pd.DataFrame, year: int) -> pd.DataFrame:
-    """The values, by calendar year, that were in when the season of `year` opened."""
+    """The values, by calendar year, that were known when the season of `year` opened."""
     known = values.where(_usable_from(spec, values) <= year)
     return known.loc[: known.last_valid_index()] if known.notna().any(axis=None) else known[:0]
 
@@ -133,13 +135,30 @@ def advice_years(spec: BaseSpec, table: Table) -> tuple[int, int]:
         raise InputError(
             f"{files}: there are no counts in {', '.join(spec.counts)}{since}. Enter at least one"
         )
-    return int(np.nanmin(usable[list(spec.counts)])), int(
-        np.nanmax(usable[[*spec.counts, *spec.harvest]])
-    )
+    first = np.nanmin(usable[list(spec.counts)])
+    latest = np.nanmax(usable[[*spec.counts, *spec.harvest]])
+    return int(first), int(latest)
 
 
 def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
-    """Raises InputError with every value that a series must refuse."""
+    """Arrange by model year the data that were known when a season opened.
+
+    Raises InputError with every value that a series must refuse.
+
+    Parameters
+    ----------
+    spec
+        The model file.
+    table
+        The data, by calendar year.
+    year
+        The calendar year in which the advised season opens. By default it is the first season that
+        follows every count and harvest.
+
+    Returns
+    -------
+    Timeline
+    """
     first, latest = advice_years(spec, table)
     year = latest if year is None else year
     if year < first:
@@ -181,17 +200,17 @@ def _faults(timeline: Timeline, table: Table) -> Iterator[str]:
 
 
 def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
-    """Of values that are unlikely to be meant, and could make the quota wrong. The worst first."""
+    """Warn of values that are likely mistakes and could make the quota wrong, the worst first."""
     spec = timeline.spec
     yield from harvest_warnings.counted_twice(timeline)
     yield from harvest_warnings.typed_ahead(timeline, table)
     yield from spec.warnings(table, timeline)
     yield from _scale_of_limits(spec)
     latest = advice_years(spec, table)[1]
-    figures = table.values[[*spec.counts, *spec.harvest]]
+    observed = table.values[[*spec.counts, *spec.harvest]]
     # A row that only a covariate or another file reaches was not left unfinished.
-    blank = table.values.isna().all(axis=1) & (figures.index > figures.last_valid_index())
-    empty = [y for y in figures.index[blank] if any((y, name) in table.cells for name in figures)]
+    blank = table.values.isna().all(axis=1) & (observed.index > observed.last_valid_index())
+    empty = [y for y in observed.index[blank] if any((y, name) in table.cells for name in observed)]
     if empty and timeline.year == latest and not timeline.known:
         yield (
             f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no values "
@@ -204,7 +223,7 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
 
 
 def remarks(timeline: Timeline, table: Table) -> Iterator[str]:
-    """Of values that are missing or unused, which blurs the advice more than it moves it."""
+    """Remark on missing or unused values, which make the advice less certain but seldom wrong."""
     spec = timeline.spec
     for name, series in spec.series.items():
         yield from series.kind.warnings(series, timeline.records[name], table)
@@ -215,7 +234,7 @@ def remarks(timeline: Timeline, table: Table) -> Iterator[str]:
 
 
 def _scale_of_limits(spec: BaseSpec) -> Iterator[str]:
-    """A limit in other units is off, or always on, and nothing else would show it."""
+    """Warn of a limit in the wrong units, which would silently apply always or never."""
     goal = spec.objective.goal
     offered = spec.offered
     section = spec.AIMS[1]

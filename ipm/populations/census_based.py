@@ -91,7 +91,7 @@ class CensusBasedSpec(BaseSpec):
     @property
     @abstractmethod
     def rates(self) -> Mapping[str, Rate]:
-        """By the key of each one's section."""
+        """The vital rates, by the key of each one's section."""
 
     @property
     def predictors(self) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from ipm.arrays import Named, Numeric
+from ipm.arrays import Floats, Named
 from ipm.biology import two_stage
 from ipm.observations.census import ExactCensus
 from ipm.parts import Goal, Hypothesis, ModelYear, Process, Quota, Variables
@@ -18,7 +18,10 @@ RATES = ["survival", "young_share"]
 
 
 class TwoStages(Process["HypothesesSpec"]):
-    """Its parameters, `survival` and `young_share`, are the names of hypotheses."""
+    """Young and older birds, whose sizes are (2, ...).
+
+    The parameters `survival` and `young_share` are the names of hypotheses.
+    """
 
     @property
     def shock_names(self) -> list[str]:
@@ -26,16 +29,14 @@ class TwoStages(Process["HypothesesSpec"]):
 
     @property
     def filtered_shocks(self) -> int:
-        """None, since the total's `error_sd` stands for all that a prediction can miss by."""
+        """Zero, since the total's `error_sd` stands for the whole error of a prediction."""
         return 0
 
     @property
     def exact_counts(self) -> tuple[str, ...]:
         return tuple(self.spec.counts)
 
-    def grow(
-        self, sizes: Numeric, covariates: Named, shocks: Numeric | None
-    ) -> tuple[Numeric, Named]:
+    def grow(self, sizes: Floats, covariates: Named, shocks: Floats | None) -> tuple[Floats, Named]:
         predictors = {**covariates, **two_stage.densities(sizes)}
         rates = {}
         for key, score in zip(RATES, [None, None] if shocks is None else shocks, strict=True):
@@ -44,42 +45,45 @@ class TwoStages(Process["HypothesesSpec"]):
             rates[key] = np.select([self.parameters[key] == name for name in rivals], values)
         return two_stage.unharvested(sizes.sum(axis=0), *rates.values()), rates
 
-    def act(self, grown: Numeric, action: Numeric) -> tuple[Numeric, Numeric]:
+    def act(self, grown: Floats, action: float | Floats) -> tuple[Floats, Floats]:
         return two_stage.harvested(grown, action, self.spec.population.young_vulnerability)
 
-    def _left(self, grown: Numeric, bag: Numeric) -> Numeric:
+    def _left(self, grown: Floats, bag: Floats) -> Floats:
+        """The sizes that remain of `grown` after that bag."""
         rate = two_stage.rate_for_bag(grown, bag, self.spec.population.young_vulnerability)
         # A bag that a model cannot supply refutes it, but its logarithm must stay finite.
         return grown * np.maximum(1 - rate, 1e-9)
 
-    def killed(self, grown: Numeric, kill: Numeric) -> tuple[Numeric, Numeric]:
-        """Past the largest rate on offer, the rest of a kill falls on all that are left alike.
+    def killed(self, grown: Floats, kill: Floats) -> tuple[Floats, Floats]:
+        """The sizes that a kill leaves, and as much of the kill as could be taken.
 
-        The share of young is that after the season, so the equations alone would supply any bag.
+        Beyond the largest rate on offer, the rest of the kill falls equally on all remaining birds.
+        That limit is needed because the share of young is the one after the season, so the
+        equations alone would supply any bag.
         """
         usual = np.minimum(kill, self.act(grown, self.spec.harvest_rate.max)[1])
         left = self._left(grown, usual)
         rest = np.minimum(kill - usual, total := left.sum(axis=0))
         return np.maximum(left * (1 - rest / (total + 1e-300)), 1e-100), usual + rest
 
-    def following(self, year: ModelYear) -> Numeric:
+    def following(self, year: ModelYear) -> Floats:
         return self._left(year.grown, year.bag)
 
-    def exposed(self, year: ModelYear) -> Numeric:
+    def exposed(self, year: ModelYear) -> Floats:
         return year.total
 
-    def counted(self, values: Named) -> Numeric:
+    def counted(self, values: Named) -> Floats:
         young = values[self.spec.young]
         return np.array([young, values[self.spec.total] - young])
 
 
 class GaussianObjective(Goal):
-    """The bag is worth less as the next census strays from the goal: 0.61 at one tolerance."""
+    """The reward is bag x exp(-((size - goal) / tolerance)^2 / 2), for the next census's size."""
 
     tolerance: Positive
     """The sd in the reward. The report's goal band is one tolerance to each side."""
 
-    def reward(self, size: Numeric, bag: Numeric, most: float) -> Numeric:
+    def reward(self, size: Floats, bag: Floats, most: float) -> Floats:
         return bag * np.exp(-(((size - self.goal) / self.tolerance) ** 2) / 2)
 
 
@@ -167,12 +171,12 @@ class HypothesesSpec(CensusBasedSpec):
     def stated_models(self) -> pd.DataFrame:
         return self.models
 
-    def process_parameters(self, make: Variables) -> dict[str, Numeric]:
-        """The coefficients are stated."""
+    def process_parameters(self, make: Variables) -> dict[str, Floats]:
+        """There is nothing to draw, since the coefficients are stated."""
         return {}
 
     def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
-        """Each pair of hypotheses with its share of the draws; or with none, its prior weight."""
+        """Each pair of hypotheses with its share of the draws, or else with its prior weight."""
         if draws.empty:
             return self.models
         sums = (
@@ -182,7 +186,7 @@ class HypothesesSpec(CensusBasedSpec):
         return self.models.assign(weight=weights.to_numpy())
 
     def identified(self, models: pd.DataFrame) -> pd.DataFrame:
-        """A row is known by its hypotheses; failing those, by its name, or else by its number."""
+        """Match a user's rows to the models: by hypotheses, or else by name, or else by number."""
         every = self.models.drop(columns="weight").reset_index()
         keys = RATES if set(RATES) <= set(models) else ["name"] if "name" in models else ["model"]
         given = models.assign(model=models.index).reset_index(drop=True)[[*keys, "weight"]]

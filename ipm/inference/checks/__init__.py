@@ -28,7 +28,22 @@ NAMES = (*(check.__name__ for check in WITHOUT_REFITS), *WITH_REFITS)
 
 @singledispatch
 def run_checks(fit: Fit, refit: bool = True, standing: float | None = None) -> list[Check]:
-    """`standing` is the quota that holds from earlier in a cycle, if that is known."""
+    """Run the acceptance checks.
+
+    Parameters
+    ----------
+    fit
+        The fit to check.
+    refit
+        Whether to run the checks that fit the model again. If not, they are listed as skipped.
+    standing
+        The quota that holds from earlier in a cycle, if that is known.
+
+    Returns
+    -------
+    list of Check
+        One for each of `NAMES`, in that order.
+    """
     checks = [check(fit) for check in WITHOUT_REFITS]
     if not refit:
         return checks + [Check(name, "skipped", None, NEEDS_REFITS) for name in WITH_REFITS]

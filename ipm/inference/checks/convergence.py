@@ -16,7 +16,7 @@ SAMPLERS = {
 
 
 def convergence(fit: Fit) -> Check:
-    """Its `value` is the largest R-hat whatever the sampler, since programs read it."""
+    """Judge the draws. `value` is the largest R-hat for every sampler, since programs read it."""
     if (found := fit.diagnostics) is None:
         return Check("convergence", "skipped", None, "Nothing was sampled.")
     judged = _of_weights if found.sampler == PARTICLES else _of_chains
@@ -27,6 +27,7 @@ def convergence(fit: Fit) -> Check:
 
 
 def _of_weights(found: Diagnostics) -> tuple[Verdict, str, str, str]:
+    """The verdict, finding, measures and remedy for importance sampling."""
     measures = f"The smallest ESS is {found.min_ess:,.0f}"
     if found.pareto_k is None:
         remedy = "Fit the year again to see the diagnostics of its weights."
@@ -42,6 +43,7 @@ def _of_weights(found: Diagnostics) -> tuple[Verdict, str, str, str]:
 
 
 def _of_chains(found: Diagnostics) -> tuple[Verdict, str, str, str]:
+    """The verdict, finding, measures and remedy for Markov chains."""
     measures = (
         f"R-hat is at most {found.max_rhat:.3f}, and the smallest ESS is {found.min_ess:,.0f}"
     )

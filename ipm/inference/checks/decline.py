@@ -1,8 +1,8 @@
-"""A check for a model that is too hopeful.
+"""A check for a model that is too optimistic.
 
-With fixed rates, the theta-logistic model can explain a decline only by harvest or by crowding, and
-then expects growth. Its residuals and priors look sound. So it is set against a challenger: the
-same file, with reproduction that may be below its maximum and may drift.
+With fixed rates, the theta-logistic model can explain a decline only by harvest or by density
+dependence, and then expects growth. Its residuals and priors look sound. So it is compared with a
+challenger: the same file, with reproduction that may be below its maximum and may drift.
 """
 
 from dataclasses import replace
@@ -20,7 +20,8 @@ from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import ThetaLogistic
 from ipm.text import number
 
-# Under the usual 3, since a missed decline costs more than a second run. See docs/checks.md.
+# The Bayes factor above which the challenger is favoured. It is under the usual 3, since a missed
+# decline costs more than a second run. See docs/checks.md.
 FAVOURED = 2
 MUCH_LESS = 0.5
 MOST_SHOWN = 1e6
@@ -31,7 +32,10 @@ REMEDY = (
 
 
 def _fails_with_the_peak(timeline: Timeline, spec: ThetaLogisticSpec, seed: int) -> bool:
-    """The challenger can also win by bringing back an autumn peak that the model leaves out."""
+    """Whether the check still warns or fails when density acts on reproduction.
+
+    The challenger can also win merely by restoring an autumn peak that the model leaves out.
+    """
     mended = replace(timeline, spec=spec.with_density_acting_on("reproduction"))
     return challenged(mended, seed).verdict != "pass"
 
@@ -51,15 +55,18 @@ def decline(fit: Fit) -> Check:
 
 
 def challenged(timeline: Timeline, seed: int) -> Check:
-    """The Bayes factor for the challenger. It matters if that would support much less harvest."""
+    """Compare a model with its challenger. The check's `value` is the challenger's Bayes factor.
+
+    The check fails if the challenger is favoured and would support much less harvest.
+    """
     if (challenger := timeline.spec.challenger()) is None:
         return Check("decline", "skipped", None, "It is for the theta-logistic model.")
     spec = cast(ThetaLogisticSpec, timeline.spec)
     if spec.allows_decline:
         return Check("decline", "skipped", None, "The model already allows for a decline.")
-    timelines = timeline, replace(timeline, spec=challenger)
     try:
-        own, rival = (weigh(each, seed) for each in timelines)
+        own = weigh(timeline, seed)
+        rival = weigh(replace(timeline, spec=challenger), seed)
     except ConvergenceError as error:
         return Check("decline", "warn", None, f"The check could not be made: {error}. {REMEDY}")
     log_factor = rival.log_marginal_likelihood - own.log_marginal_likelihood

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ipm.arrays import Numeric
+from ipm.arrays import Flags, Floats
 from ipm.inference.checks.verdict import Check, two_sided, worst_of
 from ipm.inference.result import Fit
 from ipm.parts.distributions import at_least_half
@@ -19,13 +19,16 @@ FEWEST_FOR_BIAS = 5
 FEWEST_FOR_RUNS = 8  # with fewer, no order of signs is rare enough to warn of
 
 
-def _unevenness(logs: Numeric) -> Numeric:
-    """The median, so that neither one wild count nor a replicate's collapse decides it."""
+def _unevenness(logs: Floats) -> Floats:
+    """The median absolute second difference along the last axis, which has the years.
+
+    The median is used so that neither one outlier nor a replicate's collapse decides it.
+    """
     return np.median(np.abs(np.diff(logs, n=2)), axis=-1)
 
 
 # Features of a series of log counts: the counts that each needs, and its words if low and high.
-_FEATURES: dict[str, tuple[Callable[[Numeric], Numeric], int, str, str]] = {
+_FEATURES: dict[str, tuple[Callable[[Floats], Floats], int, str, str]] = {
     "level": (lambda logs: logs.mean(axis=-1), 1, "are lower", "are higher"),
     # The priors allow a collapse, and so any low level, but hardly in the first years.
     "start": (lambda logs: logs[..., 0], 2, "start lower", "start higher"),
@@ -35,6 +38,7 @@ _FEATURES: dict[str, tuple[Callable[[Numeric], Numeric], int, str, str]] = {
 
 
 def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
+    """Compare each feature of each series with its replicates in one of ArviZ's groups."""
     for series in fit.spec.scored:
         if series.variable not in fit.groups[group]:
             continue
@@ -51,12 +55,13 @@ def _features(fit: Fit, group: str) -> Iterator[dict[str, Any]]:
                 yield {
                     "series": series.name,
                     "feature": feature,
-                    "p": two_sided(seen, expected),
+                    "p": two_sided(float(seen), expected),
                     "finding": f"The {called}s {words} than the model can explain.",
                 }
 
 
 def _called(fit: Fit, name: str) -> str:
+    """What a message calls one value of a series, such as "march count"."""
     role = fit.spec.series[name].role
     return (
         role
@@ -108,8 +113,11 @@ def residual_bias(fit: Fit) -> Check:
     return worst_of("residual_bias", rows, passed, remedy)
 
 
-def chance_of_so_few_runs(signs: Numeric) -> tuple[int, float]:
-    """The runs of equal signs, and the exact chance of no more (Wald and Wolfowitz 1940)."""
+def chance_of_so_few_runs(signs: Flags) -> tuple[int, float]:
+    """The number of runs of equal signs, and the exact chance of so few or fewer.
+
+    `signs` is (values,), and true where a residual is positive. Source: Wald and Wolfowitz 1940.
+    """
     a = int(np.sum(signs))
     b = int(np.sum(~signs))
     runs = 1 + int(np.sum(signs[1:] != signs[:-1]))
@@ -124,6 +132,7 @@ def chance_of_so_few_runs(signs: Numeric) -> tuple[int, float]:
 
 
 def residual_runs(fit: Fit) -> Check:
+    """A runs test for long spells in which a series' residuals keep one sign."""
     rows = []
     table = fit.residuals
     for series, residuals in _by_series(fit, FEWEST_FOR_RUNS).items():
@@ -144,6 +153,7 @@ def residual_runs(fit: Fit) -> Check:
 
 
 def residual_outliers(fit: Fit) -> Check:
+    """A test for single values that are far from their one-step forecasts."""
     rows = [
         {
             "series": series,

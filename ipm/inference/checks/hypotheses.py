@@ -12,7 +12,7 @@ from ipm.inference.result import Fit
 
 
 def checks(fit: Fit) -> list[Check]:
-    """The same names as for any other fit, in the same order."""
+    """The checks of rival hypotheses, with the same names and order as for any other fit."""
     return [
         Check("convergence", "skipped", None, "The result is exact: nothing was sampled."),
         _no_priors("prior_predictive"),

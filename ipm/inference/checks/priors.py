@@ -1,11 +1,11 @@
-"""Checks of how the data and the priors stand to each other."""
+"""Checks of whether the data agree with the priors, and how much they add to them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtri
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats, Indices
 from ipm.inference.checks.verdict import Check, worst_of
 from ipm.inference.priors import COMPARED_DRAWS, kept
 from ipm.inference.result import Fit
@@ -13,12 +13,13 @@ from ipm.text import listing
 
 # The share of a prior's variance that counts as learnt.
 TAUGHT = 0.5
-# A sound series often teaches less. That is said, and a warning is for less still, or few counts.
+# Sound data often remove less than that. So the check warns below this lower share, unless there
+# are few counts.
 NEXT_TO_NOTHING = 0.15
 FEW_COUNTS = 5
 
 
-def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Numeric]]:
+def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Floats]]:
     """For each uncertain quantity, the share of its prior that lies below each posterior draw."""
     spec = fit.spec
     label = "counts.{series}.{key}"
@@ -30,10 +31,8 @@ def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Numeric]]:
         posterior[name] = first
     for name, before in prior.items():
         if np.ptp(before) > 0:
-            yield (
-                name,
-                (np.searchsorted(np.sort(before), posterior[name]) + 0.5) / (len(before) + 1),
-            )
+            ranks: Indices = np.searchsorted(np.sort(before), np.asarray(posterior[name]))
+            yield name, (ranks + 0.5) / (len(before) + 1)
 
 
 def prior_conflict(fit: Fit) -> Check:

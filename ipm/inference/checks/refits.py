@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.errors import ConvergenceError
 from ipm.inference import fitting
 from ipm.inference.advising import decide
@@ -96,7 +96,7 @@ def peeled(timeline: Timeline, year: int) -> Timeline:
 
 
 def retrospective_and_hindcast(fit: Fit) -> list[Check]:
-    """Both use the same refits, each without one more year of counts."""
+    """Run both checks on the same refits ("peels"), each without one more year of counts."""
     names = ("retrospective", "hindcast")
     if fit.extend:
         reason = "What was added to the model by hand cannot be withheld year by year."
@@ -151,9 +151,27 @@ def _forecasts(fit: Fit, peel: Fit, year: int) -> Iterator[dict[str, Any]]:
 
 
 def forecast_row(
-    fit: Fit, series: Series, year: int, draws: Numeric, log_score: float
+    fit: Fit, series: Series, year: int, draws: Floats, log_score: float
 ) -> dict[str, Any]:
-    """A count against `draws` of its forecast, and beside the count before it."""
+    """Compare a count with its forecast, as one row for `hindcast`.
+
+    Parameters
+    ----------
+    fit
+        The fit to all the data, which has the count.
+    series, year
+        The count's series and model year.
+    draws
+        Draws of the forecast, in any shape.
+    log_score
+        The forecast's log density at the logarithm of the count.
+
+    Returns
+    -------
+    dict
+        The count, the one before it, the forecast's quantiles, the log score, and the count's
+        normal `score` among the draws.
+    """
     counts = fit.timeline.counts[series.name]
     earlier = counts.loc[: year - 1].dropna()
     below = np.sum(draws < counts[year]) + np.sum(draws == counts[year]) / 2
@@ -169,7 +187,10 @@ def forecast_row(
 
 
 def hindcast(rows: list[dict[str, Any]]) -> Check:
-    """MASE on the log scale is the value. The verdict is on how surprising the counts were."""
+    """Judge the rows of `forecast_row` by how surprising the counts were.
+
+    The check's `value` is the mean absolute scaled error (MASE) on the log scale.
+    """
     paired = [(r["count"], r["median"], r["previous"]) for r in rows if r["previous"] is not None]
     count, *guesses = np.log(at_least_half(np.reshape(paired, (-1, 3)))).T
     model, naive = (np.abs(guess - count).sum() for guess in guesses)
@@ -195,7 +216,7 @@ def hindcast(rows: list[dict[str, Any]]) -> Check:
 
 
 def _chance_of_such_misses(rows: list[dict[str, Any]]) -> float:
-    """Were the model right: of misses so large, or so much to one side. Each year counts once."""
+    """The p-value of errors so large, or so much to one side. Each year counts once."""
     scores = pd.DataFrame(rows).groupby("year")["score"]
     squares = float(scores.agg(lambda x: (x**2).mean()).sum())
     one_sided = abs(float(scores.mean().sum())) / np.sqrt(len(scores))

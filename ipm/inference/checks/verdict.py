@@ -6,11 +6,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 
 Verdict = Literal["pass", "warn", "fail", "skipped"]
 
-# Eight checks go by a p. At the usual 0.05 each, one sound fit in three could draw a warning.
+# Eight checks use a p-value. At the usual 0.05 each, one sound fit in three could get a warning.
 WARN_BELOW = 0.02
 FAIL_BELOW = 0.001
 
@@ -33,7 +33,7 @@ class Check:
         return pd.DataFrame(self.details)
 
 
-def two_sided(observed: float, replicates: Numeric) -> float:
+def two_sided(observed: float, replicates: Floats) -> float:
     """The chance of a replicate at least as far out, on either side."""
     nearer = min(np.mean(replicates <= observed), np.mean(replicates >= observed))
     return float(min(2 * nearer, 1))
@@ -42,9 +42,25 @@ def two_sided(observed: float, replicates: Numeric) -> float:
 def worst_of(
     name: str, rows: list[dict[str, Any]], passed: str, remedy: str, can_fail: bool = True
 ) -> Check:
-    """Judge by the smallest `p` among the rows, times their number (Bonferroni).
+    """Judge several tests by their smallest p-value, times their number (Bonferroni).
 
-    Each row's `finding` says what a small p would mean.
+    Parameters
+    ----------
+    name
+        The name of the check.
+    rows
+        A row for each test, with its `p` and a `finding` that says what a small p would mean.
+    passed
+        The message if the check passes.
+    remedy
+        What follows the worst finding in the message otherwise.
+    can_fail
+        If false, the worst verdict is a warning.
+
+    Returns
+    -------
+    Check
+        Its `value` is the corrected p-value.
     """
     worst = min(rows, key=lambda row: row["p"])
     p = float(min(worst["p"] * len(rows), 1))

@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow
 import xarray as xr
 
-from ipm.arrays import Numeric
+from ipm.arrays import Floats
 from ipm.decision.threads import THREADS
 from ipm.errors import InputError
 from ipm.inference.arviz_compat import load_quietly
 from ipm.inference.budget import Budget, OutOfTimeError
 from ipm.inference.mixing import STATISTICS
-from ipm.inference.nuts.whitening import Vector, whiten
+from ipm.inference.nuts.whitening import whiten
 from ipm.inference.settings import CHAINS
 
 log = logging.getLogger(__name__)
@@ -28,16 +28,28 @@ log = logging.getLogger(__name__)
 class Target:
     """A PyMC model, where its chains start, and the variables to keep.
 
-    `start` has unconstrained values, by the names of value variables. Any that it lacks start at
-    PyMC's own initial point. If the posterior is a thin ridge, `ridge` has sets of changes to
-    `start`: the mode is sought from the best of them, and the sampler follows the curvature there.
-    Of the `names`, convergence is judged by those that are `watched`, and a user `added` some.
+    Attributes
+    ----------
+    model
+        The PyMC model.
+    start
+        Unconstrained values, by the names of value variables. Any that it lacks start at PyMC's own
+        initial point.
+    names
+        The variables to keep.
+    ridge
+        Sets of changes to `start`, if the posterior is a thin ridge. The mode is sought from the
+        best of them, and the sampler follows the curvature there.
+    watched
+        The variables by which convergence is judged.
+    added
+        The variables that a user added.
     """
 
     model: Any
-    start: Mapping[str, Numeric]
+    start: Mapping[str, Floats]
     names: Sequence[str]
-    ridge: Sequence[Mapping[str, Numeric]] = ()
+    ridge: Sequence[Mapping[str, float]] = ()
     watched: Sequence[str] = ()
     added: Sequence[str] = ()
 
@@ -49,7 +61,7 @@ tape = load_quietly("ipm.tape")
 JITTER = 0.5
 # How the names of standard deviations end, among the value variables.
 SCALES = ("_sd_log__", "_sd_interval__", "_sd_softplus__")
-Draws = dict[str, Numeric]  # each as (chain, draw, ...)
+Draws = dict[str, Floats]  # each as (chain, draw, ...)
 
 
 class SamplerError(Exception):
@@ -68,7 +80,24 @@ class Sampler(ABC):
     def batch(
         self, draws: int, accept: float, tune: int, seed: int, budget: Budget
     ) -> tuple[xr.Dataset, xr.Dataset]:
-        """The draws and statistics of new chains. Raises SamplerError and OutOfTimeError."""
+        """Run new chains. Raises SamplerError and OutOfTimeError.
+
+        Parameters
+        ----------
+        draws, tune
+            The numbers of kept draws and of tuning draws in each chain.
+        accept
+            The target acceptance rate.
+        seed
+            The seed of the chains.
+        budget
+            The limit on time.
+
+        Returns
+        -------
+        tuple of xarray.Dataset
+            The draws as (chain, draw, ...), and the sampler's statistics as (chain, draw).
+        """
         kept, statistics = self._run(draws, accept, tune, seed, budget)
         model = self.target.model
         variables = {}
@@ -87,29 +116,33 @@ class Sampler(ABC):
 
 
 class Nuts(Sampler):
-    """A point holds the value variables end to end. Chains start around `centre`."""
+    """A sampler whose points are flat vectors of all the value variables.
 
-    def __init__(self, target: Target, start: Mapping[str, Numeric]) -> None:
+    Chains start around `centre`, which is (n,). On a ridge, `basis` is the (n, n) matrix of
+    `whiten`.
+    """
+
+    def __init__(self, target: Target, start: Mapping[str, Floats]) -> None:
         self.target = target
         self.start = start
         self.centre = self._flat({})
-        self.basis: Vector | None = None
+        self.basis: Floats | None = None
         if target.ridge:
             held = [np.full(x.size, name.endswith(SCALES)) for name, x in start.items()]
             points = map(self._flat, target.ridge)
             self.centre, self.basis = whiten(self.value_and_gradient, points, np.concatenate(held))
 
     @abstractmethod
-    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]: ...
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]: ...
 
-    def _flat(self, changes: Mapping[str, Numeric]) -> Vector:
+    def _flat(self, changes: Mapping[str, float]) -> Floats:
         parts = (np.broadcast_to(changes.get(name, x), x.shape) for name, x in self.start.items())
         return np.concatenate([part.ravel() for part in parts], dtype=float)
 
-    def _noise(self, seed: int | np.random.Generator) -> Vector:
+    def _noise(self, seed: int | np.random.Generator) -> Floats:
         return np.random.default_rng(seed).uniform(-1, 1, len(self.centre))
 
-    def _jittered(self, seed: int | np.random.Generator) -> Vector:
+    def _jittered(self, seed: int | np.random.Generator) -> Floats:
         noise = self._noise(seed)
         return self.centre + (JITTER * noise if self.basis is None else self.basis @ noise)
 
@@ -117,7 +150,7 @@ class Nuts(Sampler):
 class TapeSampler(Nuts):
     name = "tape"
 
-    def __init__(self, target: Target, start: Mapping[str, Numeric]) -> None:
+    def __init__(self, target: Target, start: Mapping[str, Floats]) -> None:
         self.density = tape.Density.of(target.model, start, target.names)
         super().__init__(target, start)
         if self.basis is None:
@@ -125,7 +158,7 @@ class TapeSampler(Nuts):
         else:
             self.compiled = self.density.rebased(self.centre, self.basis).for_nutpie(self._noise)
 
-    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
         return self.density.value_and_gradient(point)
 
     def _run(
@@ -166,8 +199,8 @@ def _finished(running: Any, budget: Budget) -> Any:
             return running.wait(timeout=1)
 
 
-def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]) -> Numeric:
-    """The last draws in each chain's Arrow table."""
+def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]) -> Floats:
+    """One variable's last draws from each chain's Arrow table, as (chains, draws, *shape)."""
     if not all(shape):
         return np.empty((CHAINS, draws, *shape))
     columns = [pyarrow.array(chain.column(name))[-draws:] for chain in chains]
@@ -179,7 +212,7 @@ def _column(chains: Sequence[Any], name: str, draws: int, shape: tuple[int, ...]
 class PymcSampler(Nuts):
     name = "pymc"
 
-    def __init__(self, target: Target, start: Mapping[str, Numeric]) -> None:
+    def __init__(self, target: Target, start: Mapping[str, Floats]) -> None:
         log.info("Compiling the model for PyMC's own sampler, which can take minutes")
         model = target.model
         self.function = model.logp_dlogp_function(ravel_inputs=True, initial_point=start)
@@ -193,10 +226,10 @@ class PymcSampler(Nuts):
         )
         super().__init__(target, start)
 
-    def value_and_gradient(self, point: Vector) -> tuple[float, Vector]:
+    def value_and_gradient(self, point: Floats) -> tuple[float, Floats]:
         return self.function(point)
 
-    def _first_point(self, rng: np.random.Generator) -> dict[str, Numeric]:
+    def _first_point(self, rng: np.random.Generator) -> dict[str, Floats]:
         tries = (self._jittered(rng) for _ in range(100))
         point = next((x for x in tries if np.isfinite(self.function(x)[0])), self.centre)
         layout = pm.blocking.DictToArrayBijection.map(self.start)._replace(data=point)
@@ -253,7 +286,7 @@ class PymcSampler(Nuts):
 
 
 def prepare(target: Target, sampler: str = "auto") -> Nuts:
-    """On a tape, unless PyMC's own is asked for or no tape can express the model."""
+    """Make a sampler. It uses a tape, unless PyMC is asked for or no tape can express the model."""
     model = target.model
     if discrete := model.discrete_value_vars:
         raise InputError(

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 CARE = ((0.95, 400), (0.99, 500), (0.999, 1000))
 # Bounds the time of a fit whose trajectories are long. A usual draw takes about 15.
 GRADIENTS_PER_DRAW = 100
-# In each chain. The first batch shows how many more are needed.
+# The limits of the first batch, in draws for each chain. It shows how many more are needed.
 FEWEST_DRAWS = 500
 MOST_AT_FIRST = 2000
 STUCK_RHAT = 1.2
@@ -37,9 +37,25 @@ def sample(
     plain: Callable[[], Target] | None = None,
     budget: Budget | None = None,
 ) -> Sampled:
-    """The draws, the sampler's statistics, and how `watched` converged. Raises UnmixedError.
+    """Sample until the chains converge. Raises UnmixedError if they do not.
 
-    `plain` makes the same model in other coordinates, which are tried before the last resort.
+    Parameters
+    ----------
+    target
+        The model, and where its chains start.
+    watched
+        The variables by which convergence is judged.
+    settings
+        The effective sample size that is wanted, the limits, and the seed.
+    plain
+        Makes the same model in other coordinates, which are tried before the last resort.
+    budget
+        The limit on time. By default it is that of `settings`.
+
+    Returns
+    -------
+    Sampled
+        The draws, the sampler's statistics, and the diagnostics.
     """
     usual = prepare(target, settings.sampler)
     tries: list[Try] = [(lambda: usual, *care) for care in CARE]
@@ -55,6 +71,7 @@ def sample(
 def _until_mixed(
     tries: Sequence[Try], watched: Sequence[str], settings: Sampling, budget: Budget
 ) -> Sampled:
+    """Add batches of draws. After divergences or a stuck chain, restart with the next try."""
     seeds = np.random.default_rng(settings.seed)
     most = settings.max_draws // CHAINS
     first = min(max(settings.min_ess, FEWEST_DRAWS), MOST_AT_FIRST, most)
@@ -82,7 +99,8 @@ def _until_mixed(
             ) from None
         posterior, statistics = (_joined(parts) for parts in zip(*batches, strict=True))
         found = diagnosed(posterior[list(watched)], statistics, sampler.name, accept)
-        gradients -= (spent := int(batches[-1][1]["n_steps"].sum()))
+        spent = int(batches[-1][1]["n_steps"].sum())
+        gradients -= spent
 
         too_divergent = found.divergent_share >= MAX_DIVERGENT_SHARE
         first_try_diverged = care == 0 and len(batches) == 1 and found.divergences > 0
@@ -96,7 +114,7 @@ def _until_mixed(
         ):
             cause = "A chain was stuck" if stuck else f"{found.divergences} of the draws diverged"
             log.info("%s; retrying with more care", cause)
-            care = care + 1
+            care += 1
             draws = first
             batches = []
             continue

@@ -1,18 +1,19 @@
 """Coordinates in which a posterior is close to standard normal. They leave the model as it is.
 
 Where every year follows from the one before, a small change of a rate moves all later years, and
-the posterior is a thin slanting ridge: chains started off it are lost, and those on it crawl. So
-the sampler moves z, where the point is the mode + L z, and L L^T inverts the curvature there.
+the posterior is a thin slanting ridge. Chains that start off the ridge do not find it, and those on
+it move slowly. So the sampler moves z, where the point is the mode + L z, and L L^T is the inverse
+of the Hessian of the negative log density there.
 """
 
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
-Vector = NDArray[np.float64]
-ValueAndGradient = Callable[[Vector], tuple[float, Vector]]
+from ipm.arrays import Flags, Floats
+
+ValueAndGradient = Callable[[Floats], tuple[float, Floats]]
 
 # Searches for the mode, each in the coordinates that the one before it found.
 ROUNDS = 4
@@ -23,26 +24,30 @@ HELD_WIDTH = 0.3
 NEGLIGIBLE = 0.01
 
 
-def _descent(point: Vector, density: ValueAndGradient) -> tuple[float, Vector]:
+def _descent(point: Floats, density: ValueAndGradient) -> tuple[float, Floats]:
+    """The negative log density and its gradient, or a huge value where they are not finite."""
     value, gradient = density(point)
     return (-value, -gradient) if np.isfinite(value + gradient.sum()) else (1e100, 0 * point)
 
 
-def _hessian(density: ValueAndGradient, at: Vector) -> Vector:
+def _hessian(density: ValueAndGradient, at: Floats) -> Floats:
+    """The Hessian of the negative log density, as (n, n), by central differences."""
     steps = 1e-6 * np.eye(len(at))
     slopes = np.array([_descent(at + h, density)[1] - _descent(at - h, density)[1] for h in steps])
     return (slopes + slopes.T) / 4e-6
 
 
-def _basis(hessian: Vector, free: Vector) -> Vector:
-    """A column for each of the `free` directions."""
+def _basis(hessian: Floats, free: Floats) -> Floats:
+    """The part of L for the `free` directions. Both it and `free` are (n, directions)."""
     curvature, axes = np.linalg.eigh(free.T @ hessian @ free)
     root = axes / np.sqrt(np.maximum(np.abs(curvature), LEAST_CURVATURE))
     return free @ np.linalg.qr(root.T).R.T  # triangular, which halves the work of each gradient
 
 
-def _climbed(density: ValueAndGradient, start: Vector, basis: Vector) -> Vector:
-    def descent(z: Vector) -> tuple[float, Vector]:
+def _climbed(density: ValueAndGradient, start: Floats, basis: Floats) -> Floats:
+    """The point of highest density that L-BFGS finds from `start`, along the columns of `basis`."""
+
+    def descent(z: Floats) -> tuple[float, Floats]:
         value, gradient = _descent(start + basis @ z, density)
         return value, gradient @ basis
 
@@ -53,11 +58,24 @@ def _climbed(density: ValueAndGradient, start: Vector, basis: Vector) -> Vector:
 
 
 def whiten(
-    density: ValueAndGradient, starts: Iterable[Vector], held: NDArray[np.bool_]
-) -> tuple[Vector, Vector]:
-    """The mode, which is sought from the best of `starts`, and L.
+    density: ValueAndGradient, starts: Iterable[Floats], held: Flags
+) -> tuple[Floats, Floats]:
+    """Find the mode of a density, and the matrix L that whitens it there.
 
-    Elements that are `held` stay as they start: scales, whose mode lies in the tip of a funnel.
+    Parameters
+    ----------
+    density
+        Gives the log density and its gradient at a point of shape (n,).
+    starts
+        Points to try. The search begins at the one with the highest density.
+    held
+        Flags of shape (n,) for the elements that keep their starting values. They are standard
+        deviations, whose mode lies in the tip of a funnel.
+
+    Returns
+    -------
+    tuple
+        The mode as (n,), and L as (n, n).
     """
     mode = min(starts, key=lambda point: _descent(point, density)[0])
     free = np.eye(len(mode))[:, ~held]
