@@ -149,4 +149,6 @@ def test_users_text_stays_text(tmp_path):
     assert "&lt;script&gt;x" in stored.report.read_text(encoding="utf-8")
     assert (stored.folder / "data.csv").read_text().startswith("year,'=")
     assert stored.data.columns.tolist() == [*stored.fit.spec.series] == [series, "catch"]
-    assert all(stored.folder in path.parents for path in tmp_path.rglob("[!.]*.*"))
+    written = set(tmp_path.rglob("[!.]*.*"))
+    assert {stored.report, stored.folder / "data.csv"} <= written
+    assert [path for path in written if stored.folder not in path.parents] == []

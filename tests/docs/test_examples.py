@@ -122,11 +122,21 @@ def test_the_page_on_pymc(project):
     assert abs(found["quota"] - reference(PINK.stem)["quota"]) <= 1000
 
 
+def calls_on(page):
+    return [call for _, text in blocks(page, "sh") for call in commands(text)]
+
+
+def test_the_manuals_commands_are_found():
+    assert {"init", "update"} <= {name for name, *_ in calls_on("tutorial")}
+
+
 @pytest.mark.parametrize("page", holding("sh"))
 def test_commands_have_their_options(page):
-    for _, text in blocks(page, "sh"):
-        for name, *arguments in commands(text):
-            assert COMMANDS[name].make_context(name, arguments).args == []
+    calls = calls_on(page)
+    written = [re.findall(r"(?:^|&&)\s*ipm\s", text, re.M) for _, text in blocks(page, "sh")]
+    assert len(calls) == sum(map(len, written))
+    for name, *arguments in calls:
+        assert COMMANDS[name].make_context(name, arguments).args == []
 
 
 @pytest.mark.parametrize("page", holding("toml"))

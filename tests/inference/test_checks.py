@@ -10,7 +10,7 @@ from scipy import stats
 import ipm
 from ipm.inference import predictive
 from ipm.inference.checks import NAMES, fit_to_data, refits, run_checks
-from ipm.inference.checks.verdict import convergence
+from ipm.inference.checks.convergence import convergence
 from ipm.inference.filter import Filter, one_step_ahead
 from tests.support import FISH, PINK, TAIGA, example_data, make_case, simulated_fish
 
@@ -202,20 +202,24 @@ def test_replicates_have_new_process_noise(fish_fit):
 
 def test_arviz_plots_the_predictive_groups(taiga_fit):
     import matplotlib as mpl
+    import matplotlib.pyplot as plt
 
     from ipm.inference.arviz_compat import load_quietly
 
     mpl.use("agg")
     arviz = load_quietly("arviz")
     plot = getattr(arviz, "plot_ppc_dist", None) or arviz.plot_ppc
-    assert (
-        plot(
-            taiga_fit.idata,
-            var_names=["count_march"],
-            kind="ecdf" if plot.__name__.endswith("dist") else "cumulative",
-        )
-        is not None
-    )
+    plt.close("all")
+    kind = "ecdf" if plot.__name__.endswith("dist") else "cumulative"
+    plot(taiga_fit.idata, var_names=["count_march"], kind=kind)
+    (axes,) = plt.gcf().axes
+    plt.close("all")
+    assert "count_march" in axes.get_title() + axes.get_xlabel()
+    # One curve spans exactly the observed counts, and the others are those of replicates.
+    spans = [(min(x), max(x)) for line in axes.lines if len(x := line.get_xdata())]
+    counts = taiga_fit.timeline.counts["march"]
+    assert pytest.approx((counts.min(), counts.max())) in spans
+    assert len(set(spans)) > 20
     for group in ("prior_predictive", "posterior_predictive"):
         assert taiga_fit.idata[group]["count_october"]["count_october_year"].values.tolist() == [
             2017,

@@ -8,6 +8,7 @@ from scipy import stats
 
 import ipm
 from ipm.decision import scalar
+from ipm.inference.arviz_compat import load_quietly
 from ipm.inference.budget import Budget
 from ipm.inference.nuts import retries
 from ipm.inference.nuts.engines import prepare
@@ -28,8 +29,13 @@ from tests.support import (
 @pytest.mark.parametrize(("model", "shared"), [(TAIGA, "taiga_fit"), (PINK, "pink_fit")])
 def test_the_examples_agree_with_jags(model, shared, seed, request):
     fit = request.getfixturevalue(shared) if seed == 1 else ipm.fit(model, seed=seed)
-    assert fit.diagnostics.max_rhat <= 1.01
-    assert fit.diagnostics.min_ess >= 2000
+    az = load_quietly("arviz")
+    chains = fit.posterior.sizes["chain"]
+    quantities = [x for table in (fit.parameters, fit.abundance) for _, x in table.items()]
+    draws = [x.to_numpy().reshape(chains, -1) for x in quantities if x.nunique() > 1]
+    assert len(draws) > len(fit.timeline.years)
+    assert max(float(az.rhat(x)) for x in draws) <= min(fit.diagnostics.max_rhat + 1e-9, 1.01)
+    assert min(float(az.ess(x)) for x in draws) >= max(fit.diagnostics.min_ess - 1e-6, 2000)
     assert_matches_reference(fit, ipm.solve(ipm.weighted_models(fit), model), model.stem)
 
 
@@ -143,8 +149,6 @@ def test_a_spent_budget_gives_no_fit():
 
 
 def test_the_fit_is_open_to_arviz_and_pymc(taiga_fit):
-    from ipm.inference.arviz_compat import load_quietly
-
     assert taiga_fit.idata.posterior["abundance"].dims == ("chain", "draw", "year")
     assert (
         float(load_quietly("arviz").ess(taiga_fit.idata)["process_sd"])

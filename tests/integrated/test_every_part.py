@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import logit
+from scipy.special import logit, logsumexp
 
 import ipm
 from ipm.app.editor import Editor
@@ -246,8 +246,18 @@ def test_arviz_runs_on_what_is_stored(stored, fit):
     az = load_quietly("arviz")
     opened = az.from_netcdf(stored.folder / "posterior.nc")
     loo = az.loo(opened)
-    assert np.isfinite(getattr(loo, "elpd", None) or loo.elpd_loo)
-    assert len(az.compare({"stored": opened, "fitted": fit.idata})) == 2
+    elpd = getattr(loo, "elpd", None) or loo.elpd_loo
+    # WAIC estimates the same quantity. Leaving values out must cost something against the fit.
+    densities = fit.groups["log_likelihood"]["figures"].stack(sample=("chain", "draw")).values
+    in_sample = logsumexp(densities, axis=1, b=1 / densities.shape[1]).sum()
+    penalty = densities.var(axis=1).sum()
+    assert in_sample - elpd == pytest.approx(penalty, rel=0.3)
+    # Lowering every log density by 1 lowers the elpd by the number of values.
+    lowered = fit.groups | {"log_likelihood": fit.groups["log_likelihood"] - 1}
+    table = az.compare({"lowered": replace(fit, groups=lowered).idata, "stored": opened})
+    assert table.index.tolist() == ["stored", "lowered"]
+    elpds = table["elpd" if "elpd" in table else "elpd_loo"].tolist()
+    assert elpds == pytest.approx([elpd, elpd - len(densities)], rel=0.02)
     sampled = fit.sampled_parameters()
     names = set(sampled.posterior.data_vars)
     assert {"spring_error_sd", "transect_coverage", "reproduction_walk"} < names
