@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 SCALAR_PARAMETERS = ["growth_rate", "theta", "carrying_capacity", "process_sd"]
 # The share of a year's starting population below which `_remaining` bends away from zero.
 LEAST_SHARE = 1e-3
+# Among a year's rates, d is kept under this name, since each observation would work it out again.
+YOUNG = "young"
 # Stands in for a size of zero, which has no logarithm.
 TINY = 1e-100
 # Bounds on d and on kill rates, which keep the odds of a young bird finite.
@@ -30,7 +32,7 @@ MOST_KILLED = 0.99
 
 
 class ThetaLogistic(Process["ThetaLogisticSpec"]):
-    """A year's `rates` are its damping D, and the effect on each rate that has any."""
+    """A year's `rates` are its damping D, the effect on each rate that has any, and perhaps d."""
 
     def effects(self, covariates: Named | None = None, shocks: Numeric | None = None) -> Named:
         """By default in a typical year: with covariates at their means, and walks as they stand."""
@@ -57,6 +59,8 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
 
     def reproduction(self, rates: Named) -> Numeric:
         """d: the young for each older bird."""
+        if YOUNG in rates:
+            return rates[YOUNG]
         life = self.parameters["growth_rate"], self.parameters["survival"]
         factor = np.exp(rates.get("reproduction", 0.0))
         return theta_logistic.reproduction(*life, rates["damping"], factor, self.xp)
@@ -100,7 +104,8 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
             damping = theta_logistic.damping(total, self.capacity(rates), self.parameters["theta"])
             rates["damping"] = damping
             if rates.keys() & {"survival", "reproduction"}:
-                return sizes * self.natural_survival(rates) * (1 + self.reproduction(rates)), rates
+                rates[YOUNG] = self.reproduction(rates)
+                return sizes * self.natural_survival(rates) * (1 + rates[YOUNG]), rates
             return theta_logistic.grown(sizes, self.parameters["growth_rate"], damping), rates
 
     def killed(self, grown: Numeric, kill: Numeric) -> tuple[Numeric, Numeric]:
