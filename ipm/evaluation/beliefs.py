@@ -13,8 +13,9 @@ from ipm.biology.age_structured import AgeModel, at_midwinter, class_count
 from ipm.errors import InputError
 from ipm.inference.result import Fit
 from ipm.parts import BaseSpec, Draws, ModelSet, Prior
-from ipm.populations.theta_logistic.keys import Species, ThetaLogisticSpec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogistic
+from ipm.populations.theta_logistic.species import Species
 
 log = logging.getLogger(__name__)
 

@@ -195,12 +195,16 @@ def coordinates(timeline: Timeline) -> dict[str, list]:
         "year": years,
         "later_year": years[1:],
         "harvest_year": years[:-1],
-        "stage": list(spec.STAGES),
         "count_series": list(spec.counts),
         "harvest_series": list(spec.harvest),
-        "covariate": list(spec.used_covariates),
+    }
+    # Only where they are used, since a user's own variable cannot have a dimension's name.
+    optional = {
+        "stage": spec.STAGES if len(spec.STAGES) > 1 else (),
+        "covariate": spec.used_covariates,
         "shock": spec.shocks,
     }
+    found |= {dim: list(labels) for dim, labels in optional.items() if labels}
     for name, series in spec.series.items():
         found[series.dim] = dated(series, np.flatnonzero(timeline.records[name]["value"].notna()))
         found |= {each.dim: dated(series, each.rows) for each in unknowns(timeline, series)}

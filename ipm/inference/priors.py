@@ -12,7 +12,7 @@ import xarray as xr
 from ipm.arrays import Named, Numeric
 from ipm.observations.counts import Count
 from ipm.parts import BaseSpec, Draws
-from ipm.populations.theta_logistic.keys import Species
+from ipm.populations.theta_logistic.species import Species
 
 PRIOR_DRAWS = 400_000
 COMPARED_DRAWS = 100_000  # that checks and plots set beside a posterior

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ipm.errors import InputError
 from ipm.inference import definition, fitting
+from ipm.inference.arviz_compat import load_quietly
 from ipm.inference.checks.convergence import convergence
 from ipm.inference.mixing import STATISTICS, diagnosed
 from ipm.inference.posterior import DRAWS, UNWATCHED, Posterior, constant_data, flat, free_dims
@@ -43,11 +44,13 @@ def fit_from(timeline: Timeline, idata: Any, settings: Sampling, extend: Callabl
     posterior = Posterior.at(timeline, _free_variables(timeline, draws), draws.sizes["chain"])
     derived = posterior.group()
     _require_same_model(timeline, idata, draws, derived)
+    added = _added(timeline, draws, extend) if extend else None
     if extend is None and (own := _own_observations(timeline, idata)):
         extend = _not_at_hand(own)
     statistics = _statistics(_group(idata, "sample_stats"), derived)
-    watched = derived.drop_vars(UNWATCHED, errors="ignore")
-    drawn = fitting.Drawn(posterior, statistics, diagnosed(_halved(watched), statistics, "user"))
+    watched = derived.drop_vars(UNWATCHED, errors="ignore").assign(added or {})
+    diagnostics = diagnosed(_halved(watched), statistics, "user")
+    drawn = fitting.Drawn(posterior, statistics, diagnostics, added=added)
     fit = fitting.completed(timeline, settings, extend, lambda: drawn)
     if (check := convergence(fit)).verdict != "pass":
         log.warning("Do not rely on a quota from these draws. %s", check.message)
@@ -102,6 +105,16 @@ def _require_same_model(
                     f"{name} in these draws is not what this model gives. {SAME_MODEL}. "
                     f"{NO_CHANGES}"
                 )
+
+
+def _added(timeline: Timeline, draws: xr.Dataset, extend: Callable) -> xr.Dataset:
+    """The draws of the variables that a user's function adds to the model."""
+    with load_quietly("ipm.inference.pymc_model.model").build(timeline) as model:
+        extension = load_quietly("ipm.inference.pymc_model.extension")
+        names = extension.added_by(extend, model, timeline.spec)
+    if missing := [name for name in names if name not in draws]:
+        raise InputError(f"the posterior has no {listing(missing)}, which extend adds. Keep it")
+    return draws[names].assign_coords({dim: range(draws.sizes[dim]) for dim in DRAWS})
 
 
 def _own_observations(timeline: Timeline, idata: Any) -> list[str]:

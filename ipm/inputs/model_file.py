@@ -19,7 +19,8 @@ from ipm.observations import REGISTERED
 from ipm.parts import FORMAT, BaseSpec, Observation
 from ipm.parts.fields import nearest
 from ipm.populations.hypotheses import HypothesesSpec
-from ipm.populations.theta_logistic.keys import Species, ThetaLogisticSpec
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
+from ipm.populations.theta_logistic.species import Species
 from ipm.populations.three_stage import ThreeStageSpec
 from ipm.tables import Source, read_source
 from ipm.tables.formats.decode import decode

@@ -8,7 +8,7 @@ function, the quantile at q is then
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -95,6 +95,10 @@ class NamedPrior(Prior):
         from scipy import stats  # slow to import
 
         return FAMILIES[self.family].in_scipy(stats, *self.stated)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without SciPy's distribution, whose random state would make equal jobs look different."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def stated_moments(self) -> None:

@@ -126,13 +126,15 @@ def test_an_intervention_reaches_all_that_follows():
 
 def test_the_model_has_what_was_added_by_hand():
     def study(model):
-        pm.Normal("banded", model["survival"] + pm.Normal("bias", 0, 0.01), 0.02, observed=0.95)
+        pm.Normal("banded", model["survival"] + pm.Normal("stage", 0, 0.01), 0.02, observed=0.95)
 
     fit = ipm.fit(PINK, year=1992, min_ess=100, extend=study)
     drawn = pm.sample_posterior_predictive(thinned(fit.idata), fit.model, random_seed=1, **QUIET)
     assert fit.diagnostics.sampler == "tape"
     assert {variable.name for variable in fit.model.free_RVs} <= set(fit.idata.posterior.data_vars)
     assert float(drawn.posterior_predictive["banded"].mean()) == pytest.approx(0.94, abs=0.02)
+    again = ipm.from_posterior(PINK, fit.idata, year=1992, extend=study)
+    assert again.parameters["stage"].equals(fit.parameters["stage"])
 
 
 def test_a_users_own_distribution_is_in_the_model():

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from typing import Annotated, Literal, Self, get_args
+from typing import Literal, Self, get_args
 
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from ipm.arrays import Named, Numeric
-from ipm.biology import allometry
 from ipm.observations.age_ratios import AgeRatio
 from ipm.observations.bags import Bag
 from ipm.observations.counts import Count
@@ -34,12 +33,12 @@ from ipm.parts.fields import (
     PositivePrior,
     Section,
     Share,
-    SharePrior,
 )
 from ipm.parts.spec import Option
 from ipm.populations.theta_logistic import plausibility
 from ipm.populations.theta_logistic.models import THIS_YEAR, grouped
 from ipm.populations.theta_logistic.process import ThetaLogistic
+from ipm.populations.theta_logistic.species import Species
 from ipm.tables import Table
 from ipm.tables.column import RingFile
 from ipm.text import listing, month_name
@@ -50,73 +49,6 @@ RATES = ("reproduction", "survival", "capacity")
 SPLITTING = ("reproduction", "survival", "age_ratios", "survival_estimates", "recoveries")
 # The terms of reproduction with which a population can decline, even with no harvest.
 DECLINING = {"factor": Prior("lognormal", (0.3, 1.1)), "drift_sd": Prior("lognormal", (0.02, 0.2))}
-
-
-class Species(Section):
-    mass_kg: PositivePrior | None = None
-    """Of an adult female. An `sd` over ten times its mean is refused."""
-    age_at_first_breeding: Annotated[float, Field(ge=1, le=50, strict=True)] | None = None
-    """In years."""
-    survival: SharePrior | None = None
-    """Of adults, yearly, with no harvest. It replaces the value from mass and age."""
-    growth_rate: PositivePrior | None = None
-    """Yearly, when the population is small. With `survival` too, neither mass nor age is needed."""
-    theta: PositivePrior | None = None
-    """The shape of density dependence: 1 is logistic, and more delays the slowing until near
-    capacity."""
-    growth_from_lambda: Literal["log", "minus_one"] = "log"
-    """`"log"` for r = ln λ, or `"minus_one"` for r = λ - 1, as in the R package popharvest."""
-    young_vulnerability: Annotated[Positive, Field(le=100)] = 2.0
-    """The young's harvest rate over that of older birds."""
-
-    @field_validator("mass_kg")
-    @classmethod
-    def _mass_has_a_logarithm(cls, mass: Prior | None) -> Prior | None:
-        if mass and mass.stated_moments:
-            mean, sd = mass.stated_moments
-            if sd > 10 * mean:  # draws would round to zero
-                raise ValueError(f"sd ({sd:g}) is over ten times mean ({mean:g}). Give both in kg")
-        return mass
-
-    @model_validator(mode="after")
-    def _enough_for_allometry(self) -> Self:
-        missing = []
-        if self.survival is None and self.mass_kg is None:
-            missing.append("mass_kg")
-        if None in (self.survival, self.growth_rate) and self.age_at_first_breeding is None:
-            missing.append("age_at_first_breeding")
-        if missing:
-            raise ValueError(f"add {listing(missing)}, or give both survival and growth_rate")
-        return self
-
-    def life_history(self, make: Variables) -> dict[str, Numeric]:
-        """Survival, growth rate and theta. A stated one is used by those that follow it."""
-        xp = make.xp
-        age = self.age_at_first_breeding
-        if self.survival is not None:
-            survival = make.stated("survival", self.survival)
-        else:
-            assert self.mass_kg is not None  # the validator demands one or the other
-            mass = make.stated("mass_kg", self.mass_kg)
-            p = make.beta("p", *allometry.SURVIVORS_BETA)
-            least = allometry.least_lifespan_error(mass, age, xp)
-            e = make.truncated_normal("e", allometry.LIFESPAN_ERROR_SD, least, None)
-            survival = make.derived("survival", allometry.survival(mass, age, p, e, xp))
-
-        if self.growth_rate is not None:
-            growth_rate = make.stated("growth_rate", self.growth_rate)
-        else:
-            finite = allometry.finite_growth(survival, age, xp)
-            rate = xp.log(finite) if self.growth_from_lambda == "log" else finite - 1
-            growth_rate = make.derived("growth_rate", rate)
-
-        if self.theta is not None:
-            theta = make.stated("theta", self.theta)
-        else:
-            bound = allometry.THETA_ERROR_BOUND
-            u = make.truncated_normal("u", allometry.THETA_ERROR_SD, -bound, bound)
-            theta = make.derived("theta", allometry.theta(growth_rate, u, xp))
-        return {"survival": survival, "growth_rate": growth_rate, "theta": theta}
 
 
 class Population(Calendar):

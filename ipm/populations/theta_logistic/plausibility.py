@@ -15,7 +15,8 @@ from ipm.tables import Table
 from ipm.text import exact, listing, number, year_spans
 
 if TYPE_CHECKING:
-    from ipm.populations.theta_logistic.keys import Species, ThetaLogisticSpec
+    from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
+    from ipm.populations.theta_logistic.species import Species
 
 
 def warnings(spec: ThetaLogisticSpec, table: Table, timeline: Timeline) -> Iterator[str]:
