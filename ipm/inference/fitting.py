@@ -1,7 +1,7 @@
 """From a timeline to a converged fit."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from ipm.inference.mixing import UnmixedError
 from ipm.inference.particles import rounds
 from ipm.inference.particles.state_space import StateSpace, can_be_filtered
 from ipm.inference.particles.tuning import NoProgressError, Tuning
-from ipm.inference.posterior import AUXILIARY, Posterior, flat, free_dims
+from ipm.inference.posterior import AUXILIARY, Posterior, flat
 from ipm.inference.predictive import PRIOR_REPLICATES, by_series
 from ipm.inference.priors import as_stored
 from ipm.inference.result import ExactFit, Fit
@@ -158,14 +158,16 @@ def _by_nuts(
         if error.only_short:
             raise ConvergenceError(f"{error}. Lower --min-ess or raise --max-draws") from None
         if error.draws is not None:
-            rough = _posterior(timeline, error.draws).years.parameters
+            rough = _posterior(timeline, error.draws, target.free).years.parameters
         raise ConvergenceError(f"{error}. {causes.remedy(timeline, rough)}") from None
-    posterior = _posterior(timeline, draws)
+    posterior = _posterior(timeline, draws, target.free)
     return Drawn(posterior, statistics, diagnostics, added=draws[list(target.added)])
 
 
-def _posterior(timeline: Timeline, draws: xr.Dataset) -> Posterior:
-    return Posterior.at(timeline, flat(draws[list(free_dims(timeline))]), CHAINS)
+def _posterior(timeline: Timeline, draws: xr.Dataset, free: Mapping[str, str]) -> Posterior:
+    """`free` has the name that each of the model's free variables has among the draws."""
+    drawn = flat(draws)
+    return Posterior.at(timeline, {name: drawn[called] for name, called in free.items()}, CHAINS)
 
 
 def _prior_group(years: ModelYear, posterior: xr.Dataset) -> xr.Dataset:

@@ -17,7 +17,7 @@ from ipm.inference.definition import Dims, Inputs, States
 from ipm.inference.predictive import Design
 from ipm.inference.priors import as_stored
 from ipm.parts import Cumulative, ModelYear, Prior, Scored, Timeline, Variables
-from ipm.parts.unknowns import Unknown
+from ipm.parts.unknowns import Unknown, unknowns
 
 DRAWS = ("chain", "draw")
 # The group with those free variables of the PyMC model that the posterior group does not have.
@@ -32,14 +32,25 @@ def flat(group: xr.Dataset) -> dict[str, Floats]:
     return {str(name): x.values.reshape(size, *x.shape[2:]).T for name, x in group.items()}
 
 
-def free_dims(timeline: Timeline) -> dict[str, Dims]:
-    """Each free variable of the PyMC model, with its dimensions."""
+def _scalars(timeline: Timeline) -> Scored:
+    """A maker that has made each free variable which is a single number."""
     spec = timeline.spec
     make = Scored(iter(lambda: np.zeros(1), None), 1)
     spec.parameters(make)
     for name, prior in zip(definition.first_names(spec), spec.initial.values(), strict=True):
         make.stated(name, prior)
-    return dict.fromkeys(make.made, ()) | definition.yearly_dims(timeline)
+    return make
+
+
+def free_dims(timeline: Timeline) -> dict[str, Dims]:
+    """Each free variable of the PyMC model, with its dimensions."""
+    return dict.fromkeys(_scalars(timeline).made, ()) | definition.yearly_dims(timeline)
+
+
+def stated_priors(timeline: Timeline) -> dict[str, Prior]:
+    """Of those free variables whose priors the model file gives."""
+    yearly = (x for series in timeline.spec.series.values() for x in unknowns(timeline, series))
+    return _scalars(timeline).priors | {x.name: x.prior for x in yearly if not x.prior.is_fixed}
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,9 @@ class Fit:
         """
         groups = dict(self.groups)
         if AUXILIARY in groups:
-            groups["posterior"] = self.posterior.assign(groups.pop(AUXILIARY))
+            groups["posterior"] = self.posterior.assign(
+                {n: x for n, x in groups.pop(AUXILIARY).items() if n not in self.posterior}
+            )
             groups["constant_data"] = constant_data(self.timeline)
         return inference_data(groups)
 

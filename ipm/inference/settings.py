@@ -24,8 +24,8 @@ SamplerName = Literal["auto", "tape", "pymc"]
 class Sampling:
     """`max_draws` is the budget: the most draws that a fit may keep, over all its chains.
 
-    `sampler` is "auto" for a particle filter where one serves, and otherwise as "tape": NUTS on a
-    recording of the PyMC model. "pymc" is stock PyMC.
+    `sampler` is "auto" for a particle filter where one serves, and otherwise as "tape": nutpie's
+    NUTS, in coordinates that suit it. "pymc" is PyMC's own NUTS, in the same coordinates.
     """
 
     seed: int = 1

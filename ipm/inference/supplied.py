@@ -5,6 +5,7 @@ data would give a quota that looks right and is not, and so they are refused whe
 """
 
 import logging
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -16,16 +17,28 @@ from ipm.inference import definition, fitting
 from ipm.inference.arviz_compat import load_quietly
 from ipm.inference.checks.convergence import convergence
 from ipm.inference.mixing import STATISTICS, diagnosed
-from ipm.inference.posterior import DRAWS, UNWATCHED, Posterior, constant_data, flat, free_dims
+from ipm.inference.posterior import (
+    DRAWS,
+    UNWATCHED,
+    Posterior,
+    constant_data,
+    flat,
+    free_dims,
+    stated_priors,
+)
 from ipm.inference.predictive import by_series
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
-from ipm.parts import Timeline
+from ipm.parts import Draws, Timeline
 from ipm.text import listing
 
 log = logging.getLogger(__name__)
 
 FEWEST_DRAWS = 100
+# The variables that only some model files have, and without which the others mean something else.
+OF_THE_PROCESS = re.compile(
+    "unretrieved|shocks|covariates|(reproduction|survival|capacity)_(factor|per_.+|yearly_sd|drift_sd)"
+)
 SAME_MODEL = "Give the same model file, data, year and priors as you gave to ipm.pymc_model"
 NO_CHANGES = (
     "The strategy could not follow a change that was made with pm.do or pm.set_data. Fix a "
@@ -43,8 +56,8 @@ def fit_from(timeline: Timeline, idata: Any, settings: Sampling, extend: Callabl
     draws = draws.transpose(*DRAWS, ...)
     posterior = Posterior.at(timeline, _free_variables(timeline, draws), draws.sizes["chain"])
     derived = posterior.group()
-    _require_same_model(timeline, idata, draws, derived)
     added = _added(timeline, draws, extend) if extend else None
+    _require_same_model(timeline, idata, draws.drop_vars(added or ()), derived)
     if extend is None and (own := _own_observations(timeline, idata)):
         extend = _not_at_hand(own)
     statistics = _statistics(_group(idata, "sample_stats"), derived)
@@ -81,12 +94,22 @@ def _free_variables(timeline: Timeline, draws: xr.Dataset) -> dict[str, np.ndarr
             raise InputError(f"the draws of {name} are for other years. {SAME_MODEL}")
         if not np.isfinite(found).all():
             raise InputError(f"some draws of {name} are not finite numbers. Sample again")
+    for name, prior in stated_priors(timeline).items():
+        lower, upper = prior.support
+        if draws[name].min() < lower or draws[name].max() > upper:
+            raise InputError(f"some draws of {name} are impossible under its prior. {SAME_MODEL}")
     return flat(draws[list(wanted)])
 
 
 def _require_same_model(
     timeline: Timeline, idata: Any, draws: xr.Dataset, derived: xr.Dataset
 ) -> None:
+    parameters = timeline.spec.parameters(Draws(np.random.default_rng(0), 1))
+    known = {*derived, *free_dims(timeline), *parameters}
+    if others := [str(x) for x in draws if x not in known and OF_THE_PROCESS.fullmatch(str(x))]:
+        raise InputError(
+            f"these draws have {listing(others)}, and this model does not. {SAME_MODEL}"
+        )
     constants = _group(idata, "constant_data")
     if changed := [str(name) for name in constants if name in derived]:
         raise InputError(f"{listing(changed)} was set by hand in the sampled model. {NO_CHANGES}")

@@ -17,6 +17,8 @@ Place = tuple[str | int, ...]
 
 # A file that does not state these has allometric priors for them.
 ALLOMETRIC = ("survival", "growth_rate", "theta")
+# The errors of the allometric equations, and what follows from each.
+FOLLOWING = {"p": "survival", "e": "survival", "u": "theta"}
 
 
 def with_priors(spec: BaseSpec, priors: Mapping[str, Any]) -> BaseSpec:
@@ -33,15 +35,25 @@ def with_priors(spec: BaseSpec, priors: Mapping[str, Any]) -> BaseSpec:
     known = places(spec)
     for name, written in priors.items():
         if name not in known:
-            guess = nearest(str(name), known)
-            raise InputError(
-                f"priors: {name!r} has no prior that can be replaced in this model. "
-                + (f"Did you mean {guess}? " if guess else "")
-                + f"The names are {', '.join(known)}"
-            )
+            raise InputError(f"priors: {_unknown(name, list(known))}")
         for place in known[name]:
             _write(document, place, written)
+    if "mass_kg" in priors and "survival" in document["species"]:
+        raise InputError(
+            "priors: mass_kg acts only through survival, which has a prior of its own. Leave out "
+            "one of the two"
+        )
     return validate(document, "priors")
+
+
+def _unknown(name: str, known: list[str]) -> str:
+    guess = FOLLOWING.get(name) if "theta" in known else None
+    guess = guess or nearest(str(name), known)
+    suggestion = f"Did you mean {guess}? " if guess else ""
+    return (
+        f"{name!r} has no prior that can be replaced in this model. {suggestion}The names are "
+        f"{', '.join(known)}"
+    )
 
 
 def places(spec: BaseSpec) -> dict[str, list[Place]]:

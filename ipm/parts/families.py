@@ -101,8 +101,11 @@ class NamedPrior(Prior):
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
-    def stated_moments(self) -> None:
-        return None
+    def stated_moments(self) -> tuple[float, ...] | None:
+        """Those of a whole gamma or beta, which `{ mean, sd }` could also have written."""
+        if self.family not in ("gamma", "beta") or self.is_cut or self.stretch != 1:
+            return None
+        return float(self._uncut.mean()), float(self._uncut.std())
 
     @cached_property
     def parameters(self) -> tuple[float, ...]:

@@ -89,17 +89,20 @@ class Draws(Variables):
 class Scored(Variables):
     """Each uncertain variable at the quantiles that the next row of normal `scores` gives.
 
-    `spread` multiplies the width of every prior. `made` collects the variables, by their names.
+    `spread` multiplies the width of every prior. `made` collects the variables by their names, and
+    `priors` the priors that were stated for them.
     """
 
     scores: Iterator[Floats]
     size: int
     spread: float = 1
     made: dict[str, Floats] = field(default_factory=dict)
+    priors: dict[str, Prior] = field(default_factory=dict)
 
     def stated(self, name: str, prior: Prior) -> Floats:
         if prior.is_fixed:
             return prior.quantile(np.zeros(self.size))
+        self.priors[name] = prior
         return self._noted(name, prior.widened(self.spread).quantile(self._levels()))
 
     def beta(self, name: str, a: float, b: float) -> Floats:

@@ -108,8 +108,8 @@ class InitialStage(Section):
 
 
 def _named_or_normal(written: Any, as_normal: Callable[[Any], InitialStage]) -> Any:
-    is_named = isinstance(written, dict) and "distribution" in written
-    return parse_prior(written) if is_named else as_normal(written)
+    is_normal = isinstance(written, dict) and "distribution" not in written
+    return as_normal(written) if is_normal else parse_prior(written)
 
 
 def _as_written(stage: InitialStage | Prior) -> Any:

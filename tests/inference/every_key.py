@@ -80,7 +80,7 @@ def named_families():
         population__unretrieved=named("exponential", mean=0.1),
         reproduction={
             "factor": named("lognormal", median=0.9, log_sd=0.2, max=1.3),
-            "yearly_sd": named("half_student_t", degrees=4, scale=0.1),
+            "yearly_sd": named("half_student_t", degrees=4, scale=0.1, max=0.5),
             "drift_sd": named("half_cauchy", scale=0.02),
         },
         counts__survey=count | {"error_sd": named("inverse_gamma", shape=5, scale=0.5)},

@@ -22,7 +22,10 @@ def evaluate(model, outputs, point):
 def values_at(model, point):
     variables = model.free_RVs + model.deterministics
     found = evaluate(model, model.replace_rvs_by_values(variables), point)
-    return {variable.name: value for variable, value in zip(variables, found, strict=True)}
+    return {
+        variable.name.removeprefix("internal_"): value
+        for variable, value in zip(variables, found, strict=True)
+    }
 
 
 def near(start, seed):

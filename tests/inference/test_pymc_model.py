@@ -137,6 +137,19 @@ def test_the_model_has_what_was_added_by_hand():
     assert again.parameters["stage"].equals(fit.parameters["stage"])
 
 
+def test_a_function_may_read_or_take_the_names_of_free_variables():
+    def by_hand(model):
+        pm.Deterministic("doubled", 2 * model["november_error_sd"])
+        pm.Deterministic("november_error_sd", 100 * model["error_sd"][0])
+        pm.Deterministic("later_abundance", model["abundance"][-1])
+
+    fit = ipm.fit(PINK, year=1992, min_ess=100, extend=by_hand)
+    error_sd = fit.posterior["error_sd"].values[..., 0]
+    np.testing.assert_allclose(fit.posterior["doubled"], 2 * error_sd)
+    np.testing.assert_allclose(fit.idata.posterior["november_error_sd"], 100 * error_sd)
+    np.testing.assert_allclose(fit.parameters["later_abundance"], fit.population)
+
+
 def test_a_users_own_distribution_is_in_the_model():
     class Rounded(ipm.Distribution):
         def __init__(self, mean):
@@ -204,6 +217,8 @@ def spoilt(fit, **groups):
         ({"posterior": lambda x: x.drop_vars("u")}, "the posterior has no u"),
         ({"posterior": lambda x: x.isel(later_year=slice(1, None))}, "for other years"),
         ({"posterior": lambda x: x.assign(theta=2 * x["theta"])}, "theta in these draws is not"),
+        ({"posterior": lambda x: x.assign(unretrieved=x["p"])}, "have unretrieved, and this"),
+        ({"posterior": lambda x: x.assign(process_sd=-x["p"])}, "process_sd are impossible"),
         ({"posterior": lambda x: x.isel(draw=slice(5))}, "under 100 draws"),
         ({"constant_data": lambda _: xr.Dataset({"theta": 1.0})}, "theta was set by hand"),
         ({"constant_data": lambda _: xr.Dataset({"harvest_bag": ("x", [0.0])})}, "harvest_bag in"),

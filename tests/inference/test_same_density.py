@@ -20,7 +20,7 @@ from ipm.inference.particles.filtering import Particles, by_year
 from ipm.inference.particles.guide import guide
 from ipm.inference.particles.state_space import StateSpace, can_be_filtered
 from ipm.inference.particles.tuning import Tuning
-from ipm.inference.posterior import Posterior, free_dims
+from ipm.inference.posterior import Posterior
 from ipm.parts.families import FAMILIES
 from ipm.parts.source import SourceKeys
 from ipm.tape import Density
@@ -48,7 +48,7 @@ def by_nuts(timeline, **how):
     shapes = {variable: target.start[variable.name].shape for variable in model.value_vars}
     z = np.concatenate([target.start[variable.name].ravel() for variable in shapes])
     z += np.random.default_rng(0).uniform(-0.3, 0.3, len(z))
-    names = list(free_dims(timeline))
+    names = list(target.free.values())
     outputs = model.replace_rvs_by_values([model[name] for name in names])
     # The gradient of w . x(z) has x for w, and for z a row of the Jacobian.
     w = pt.dvector()
@@ -59,7 +59,8 @@ def by_nuts(timeline, **how):
     parts = np.split(
         rows[0, len(z) :], np.cumsum([np.prod(x, dtype=int) for x in density.shapes.values()])
     )
-    free = {name: x.reshape(density.shapes[name]).T for name, x in zip(names, parts, strict=False)}
+    each = zip(target.free, density.shapes.values(), parts, strict=False)
+    free = {name: x.reshape(shape).T for name, shape, x in each}
     return density.value_and_gradient(z)[0], free, np.linalg.slogdet(rows[:, : len(z)])[1]
 
 

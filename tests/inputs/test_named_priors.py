@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import ipm
 from ipm.inference.arviz_compat import load_quietly
 from ipm.inputs.model_file import as_document, validate
+from ipm.parts import Hypothesis
 from ipm.parts.prior import at_scores
 from ipm.parts.prior_forms import parse_prior
 from tests.inference.every_key import CASES, named
@@ -112,6 +113,18 @@ def test_named_priors_are_stored_as_they_were_written(name):
     assert validate(as_document(spec)) == spec
 
 
+def test_a_named_beta_is_the_same_hypothesis_as_its_moments():
+    rates = ({"mean": 0.75, "sd": (3 / 80) ** 0.5}, named("beta", a=3, b=1))
+    typical = [Hypothesis(rate=rate).value({}, None) for rate in rates]
+    assert typical == pytest.approx([0.75, 0.75])
+
+
+def test_a_first_stage_can_be_fixed():
+    fit = ipm.fit(STAGES, year=1992, priors={"initial_young": 3000}, min_ess=100)
+    assert (fit.stages[0, 0] == 3000).all()
+    assert validate(as_document(fit.spec)) == fit.spec
+
+
 def prior_of(model, name, at):
     return float(pm.logp(model[name], at).eval(mode="FAST_COMPILE").ravel()[0])
 
@@ -154,6 +167,8 @@ def test_slopes_all_count_series_and_fixed_numbers():
         (PINK, lambda: {"process_sd": pm.HalfNormal.dist([1, 2])}, "has a shape"),
         (PINK, lambda: {"process_sd": pm.HalfNormal.dist(pm.Beta.dist(1, 1))}, "plain numbers"),
         (PINK, lambda: {"process_sd": -1}, "process_sd.*above 0"),
+        (PINK, lambda: {"u": 0.1}, "Did you mean theta"),
+        (PINK, lambda: {"survival": 0.9, "mass_kg": 3}, "mass_kg acts only through survival"),
         (PINK, lambda: [0.1], "not a dict"),
         (NINE, lambda: {"survival": 0.9}, "no priors to replace"),
     ],

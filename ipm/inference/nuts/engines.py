@@ -5,7 +5,7 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,8 @@ class Target:
         The variables by which convergence is judged.
     added
         The variables that a user added.
+    free
+        For each free variable of the generative model, its name in this one.
     """
 
     model: Any
@@ -52,6 +54,7 @@ class Target:
     ridge: Sequence[Mapping[str, float]] = ()
     watched: Sequence[str] = ()
     added: Sequence[str] = ()
+    free: Mapping[str, str] = field(default_factory=dict)
 
 
 nutpie = load_quietly("nutpie")

@@ -2,7 +2,7 @@
 
 Its states are in coordinates that suit the sampler, and their density is a `Potential`. So PyMC
 cannot simulate from this form. It has the same posterior as the generative model, whose free
-variables it holds under the same names.
+variables it holds too.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -18,11 +18,10 @@ from ipm.inference.definition import Inputs, States
 from ipm.inference.nuts.engines import Target
 from ipm.inference.nuts.theta_logistic import ThetaLogisticCoordinates
 from ipm.inference.nuts.three_stage import ThreeStageCoordinates
-from ipm.inference.nuts.variables import SamplerVariables
+from ipm.inference.nuts.variables import SamplerVariables, internal
 from ipm.inference.posterior import free_dims
 from ipm.inference.priors import as_stored
 from ipm.inference.pymc_model.extension import added_by
-from ipm.inference.pymc_model.model import empty_model
 from ipm.parts import Timeline
 
 
@@ -45,6 +44,17 @@ COORDINATES: dict[str, Callable[[Timeline, bool], Coordinates]] = {
 }
 
 
+class SamplerModel(pm.Model):
+    """A user's function finds the generative model's variables here by their usual names.
+
+    It may also give those names to variables of its own.
+    """
+
+    def __getitem__(self, name: str) -> pt.TensorVariable:
+        is_internal = name not in self.named_vars and internal(name) in self.named_vars
+        return super().__getitem__(internal(name) if is_internal else name)
+
+
 def build(
     timeline: Timeline, spread: float = 1, plain: bool = False, extend: Callable | None = None
 ) -> Target:
@@ -64,9 +74,12 @@ def build(
     spec = timeline.spec
     coordinates = COORDINATES[spec.kind](timeline, plain)
     make = SamplerVariables(spread, coordinates.log_largest)
-    with empty_model(timeline) as model:
+    with SamplerModel(coords=definition.coordinates(timeline), model=None) as model:
         states_of = partial(_with_free_variables, coordinates, make)
         years, designs = definition.model_years(timeline, make, states_of)
+        stored = as_stored(spec, years.parameters, pt)
+        for name in (name for name in stored if name not in model.named_vars):
+            pm.Deterministic(name, stored[name])
         for design in designs:
             distribution = design.expect(years)
             with blamed(design.series.culprit):
@@ -74,9 +87,10 @@ def build(
                 pm.Potential(design.series.variable, pt.sum(densities))
         added = added_by(extend, model, spec) if extend else []
     stages = ["stages"] if "stages" in model.named_vars else []
-    watched = [*as_stored(spec, years.parameters, pt), "abundance", *stages, *spec.walks, *added]
-    names = list(dict.fromkeys([*watched, *free_dims(timeline)]))
-    return Target(model, make.start, names, coordinates.ridge(make), watched, added)
+    watched = [*stored, "abundance", *stages, *spec.walks, *added]
+    free = {x: internal(x) if internal(x) in model.named_vars else x for x in free_dims(timeline)}
+    names = list(dict.fromkeys([*watched, *free.values()]))
+    return Target(model, make.start, names, coordinates.ridge(make), watched, added, free)
 
 
 def _with_free_variables(
@@ -86,5 +100,5 @@ def _with_free_variables(
     dims = definition.yearly_dims(inputs.timeline)
     for name, value in definition.free_states(inputs.timeline, states).items():
         if name in dims:
-            make.derived(name, value, dims[name])
+            make.derived(internal(name), value, dims[name])
     return states

@@ -25,7 +25,7 @@ from ipm.arrays import Floats, Indices, Named, Numeric
 from ipm.inference import definition
 from ipm.inference.definition import Inputs, States
 from ipm.inference.initial_values import initial_log_sizes
-from ipm.inference.nuts.variables import SamplerVariables
+from ipm.inference.nuts.variables import SamplerVariables, internal
 from ipm.inference.pymc_model import priors
 from ipm.parts import ModelYear, Timeline
 from ipm.parts.families import NamedPrior
@@ -61,9 +61,9 @@ class ThetaLogisticCoordinates:
             distribution, arguments = priors.uncut(
                 self.initial.family, self.initial.widened(make.spread).parameters
             )
-            first = make.derived("initial_size", sizes[0, 0])
+            first = make.derived(internal("initial_size"), sizes[0, 0])
             density = pm.logp(distribution.dist(**arguments), first) + log_sizes[0]
-            pm.Potential("initial_size_prior", density)
+            pm.Potential("initial_size", density)
         past = inputs.years(sizes, scores).at(slice(-1))
         densities = process.transition(past).log_density(sizes[:, 1:], pt)
         pm.Potential("process", densities.sum() + log_sizes[1:].sum())
@@ -87,7 +87,9 @@ class ThetaLogisticCoordinates:
 
         first = pt.zeros(0, "float64")
         if self.given:
-            first = pt.log(make.stated("initial_size", self.initial))[None] - self.guess[0]
+            first = (
+                pt.log(make.stated(internal("initial_size"), self.initial))[None] - self.guess[0]
+            )
         if not (size := len(self.guess) - self.given):
             return self.guess + first
         z = make.free("state", (size,))

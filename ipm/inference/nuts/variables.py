@@ -85,6 +85,11 @@ class Probit(Transform):
         return math.log(self.bound * math.sqrt(2 / math.pi)) - value**2 / 2
 
 
+def internal(name: str) -> str:
+    """The name of a variable that the posterior group lacks, which no user's variable will have."""
+    return f"internal_{name}"
+
+
 @dataclass
 class SamplerVariables(PymcVariables):
     """Notes where the chains should start, since PyMC would compile a function to find that.
@@ -114,7 +119,7 @@ class SamplerVariables(PymcVariables):
     def yearly(self, unknown: Unknown) -> Numeric:
         if unknown.prior.is_fixed:
             return super().yearly(unknown)
-        return self._uncertain(unknown.name, unknown.prior, (unknown.dim,))
+        return self._uncertain(internal(unknown.name), unknown.prior, (unknown.dim,))
 
     def _uncertain(self, name: str, prior: Prior, dims: tuple[str, ...]) -> Numeric:
         model = pm.modelcontext(None)
@@ -153,8 +158,10 @@ class SamplerVariables(PymcVariables):
         if ranges:
             mu, sigma = np.transpose([prior.parameters for prior in ranges.values()])
             vector = self.starting(pm.LogNormal(f"lognormal_{key}", mu, sigma), mu)
-            found = {name: self.derived(name, vector[i]) for i, name in enumerate(ranges)}
-        return {n: found[n] if n in found else self.stated(n, x) for n, x in named.items()}
+            found = {name: self.derived(internal(name), vector[i]) for i, name in enumerate(ranges)}
+        return {
+            n: found[n] if n in found else self.stated(internal(n), x) for n, x in named.items()
+        }
 
     def reported(self, series: Series, values: Floats) -> Numeric:
         return self.known(values)

@@ -20,14 +20,10 @@ PymcModel: TypeAlias = pm.Model
 def build(timeline: Timeline, extend: Callable | None = None) -> pm.Model:
     """The model of these data, with anything that a user's function `extend` adds to it."""
     make = PymcVariables()
-    with empty_model(timeline) as model:
+    # With no parent, so that it is never a part of a model that the user has open.
+    with pm.Model(coords=definition.coordinates(timeline), model=None) as model:
         years, designs = definition.model_years(timeline, make, partial(states, make))
         observe(designs, years)
         if extend:
             added_by(extend, model, timeline.spec)
     return model
-
-
-def empty_model(timeline: Timeline) -> pm.Model:
-    """With the coordinates alone. It is never a part of a model that the user has open."""
-    return pm.Model(coords=definition.coordinates(timeline), model=None)

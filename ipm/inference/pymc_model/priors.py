@@ -72,6 +72,8 @@ def variable(name: str, prior: Prior, **options: Any) -> pt.TensorVariable:
     distribution, arguments = uncut(prior.family, prior.parameters)
     options = {"default_transform": unconstrained(prior).transform, **options}
     if isinstance(prior, NamedPrior) and prior.is_cut:
+        if distribution is pm.HalfStudentT:  # it lacks the distribution function that a cut needs
+            distribution = pm.StudentT
         lower, upper = doubles(prior.support)
         bounds = {"lower": lower, "upper": upper if prior.support[1] < math.inf else None}
 
