@@ -11,6 +11,8 @@ from tests.inference.test_staged_fits import EVERYTHING, SMALL
 from tests.staged import NINE, STAGES, case
 from tests.support import FISH, make_case, simulated_fish
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def nine():

@@ -43,6 +43,7 @@ def test_every_parameter_and_result_is_documented(function):
     assert re.search(rf">>> .*ipm\.(plots\.)?{function.__name__}\(", text)
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_docstrings(clone, monkeypatch):
     for name, few in (("SOLVED_MODELS", 6), ("RUNS", 600), ("MONITORED_RUNS", 100)):
         monkeypatch.setattr(f"ipm.evaluation.value.{name}", few)
@@ -65,6 +66,7 @@ def test_results_are_frozen(name):
         assert kind.__dataclass_params__.frozen
 
 
+@pytest.mark.slow
 def test_a_stored_year_reads_well_and_its_rows_are_dicts_too(pink_archive):
     stored = ipm.open_year(pink_archive / "2012")
     advice, point = stored.advice, stored.advice.strategy[-1]

@@ -48,6 +48,7 @@ def with_nests(years=12, **cells):
     return make_case(FISH, data.assign(**cells), nests=NESTS, counts__survey__error_sd=0.25)
 
 
+@pytest.mark.slow
 def test_an_observation_is_fitted_checked_plotted_and_advised_on(tmp_path):
     stored = ipm.update(with_nests(), out=tmp_path, min_ess=300, all_checks=True)
     advice, fit = stored.advice, stored.fit
@@ -83,6 +84,7 @@ def test_a_wild_figure_of_it_is_named():
     assert checks["residual_outliers"].table.sort_values("p").iloc[0]["series"] == "spring"
 
 
+@pytest.mark.slow
 def test_simulated_monitoring_and_workers_take_it_too():
     class Local(Nests):  # as in a script or a notebook, where pickle alone could not find it
         pass

@@ -40,6 +40,7 @@ def comments(text):
 
 
 @pytest.mark.parametrize("example", examples())
+@pytest.mark.slow
 def test_any_field_of_any_example_changes_its_own_key_alone(example):
     editor = Editor.of(Path(f"models/{example}.toml"))
     assert not preview(editor).faults
@@ -181,6 +182,7 @@ def test_a_year_that_the_data_no_longer_reach_is_not_the_one_shown():
     assert [seen.year_among(x) for x in ([2011, 2012, 2013], [2011], [2014])] == [2012, 2011, 2014]
 
 
+@pytest.mark.slow
 def test_advice_is_out_of_date_only_after_a_change_that_bears_on_it(pink_archive):
     stored = ipm.open_year(pink_archive / "2012")
     PINK.write_text(f"# Read by the chair.\n{PINK.read_text()}")

@@ -18,6 +18,8 @@ from ipm.limits import MAX_FILE_BYTES
 from ipm.text import chance
 from tests.support import PINK, example_data, run
 
+pytestmark = pytest.mark.slow
+
 COUNTS = dict(enumerate([5100, 5420, 5280, 5790, 6010, 5870], 2018))
 BAGS = dict(enumerate([310, 340, 355, 400, 435], 2018))
 LONG = 600_000  # ms, for an update

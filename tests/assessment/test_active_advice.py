@@ -1,8 +1,12 @@
 from dataclasses import replace
 
+import pytest
+
 import ipm
 from ipm.decision import active
 from tests.support import FISH, make_case, simulated_fish
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_active_strategy_can_give_the_yearly_advice(tmp_path, monkeypatch):

@@ -11,6 +11,8 @@ from ipm.assessment.assess import Assessment
 from ipm.assessment.changes import compare
 from tests.support import IPM, PINK, example_data, make_case, run, write_case
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_killed_replay_resumes_to_the_same_records(pink_archive, tmp_path):
     arguments = ["replay", PINK, "--from", 2011, "--out", tmp_path, "--min-ess", 500]

@@ -1,7 +1,10 @@
+import pytest
+
 import ipm
 from tests.support import FISH, make_case, simulated_fish
 
 
+@pytest.mark.slow
 def test_a_quota_stands_through_its_cycle(tmp_path):
     data = simulated_fish(6)
     data.loc[5, "survey"] = 4.0  # a fall out of the goal band

@@ -11,6 +11,8 @@ from tests.inference.test_staged_fits import EVERYTHING, SMALL
 from tests.staged import NINE, STAGES, case, geese
 from tests.support import run, write_case
 
+pytestmark = pytest.mark.slow
+
 CYCLE = {"harvest_rate__years": 3, "harvest_rate__cycle_starts": 2009}
 
 

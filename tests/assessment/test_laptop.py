@@ -144,6 +144,7 @@ def test_a_released_copy_whose_line_ends_git_has_changed(tmp_path):
     assert ipm.open_year(folder).altered() == []
 
 
+@pytest.mark.slow
 def test_no_word_of_a_missing_compiler(tmp_path):
     code = "import ipm.inference.arviz_compat as s; s.load_quietly('ipm.inference.nuts.target')"
     environment = os.environ | {

@@ -12,6 +12,8 @@ from ipm.assessment import archive
 from ipm.inference.arviz_compat import load_quietly
 from tests.support import FISH, PINK, ROOT, example_data, make_case, simulated_fish, write_case
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def folder(pink_archive, tmp_path):

@@ -65,6 +65,7 @@ def test_no_convergence_is_exit_3_and_no_advice(tmp_path):
     assert "smallest ESS" in result.stderr
 
 
+@pytest.mark.slow
 def test_check_prints_a_failed_convergence():
     result = run("check", PINK, "--min-ess", 10**9, "--max-draws", 400, "--json")
     verdicts = {check["name"]: check["verdict"] for check in json.loads(result.stdout)["checks"]}
@@ -75,6 +76,7 @@ def test_check_prints_a_failed_convergence():
     )
 
 
+@pytest.mark.slow
 def test_a_failed_check_stands_before_the_quota(tmp_path):
     data = example_data()[:12]
     data.loc[8, "november"] *= 2
@@ -88,6 +90,7 @@ def test_a_failed_check_stands_before_the_quota(tmp_path):
     assert page.index("FAILED CHECKS") < page.index("advised quota")
 
 
+@pytest.mark.slow
 def test_two_updates_at_once_both_count(tmp_path):
     both = [
         started(

@@ -13,6 +13,8 @@ from ipm.inference.advising import decide
 from ipm.inputs.model_file import validate
 from tests.support import PINK, ROOT, assert_matches_reference, document
 
+pytestmark = pytest.mark.slow
+
 STEADY, LIMITS = (
     ROOT / "models" / f"{name}.toml"
     for name in ("taiga_bean_goose_steady", "pink_footed_goose_with_limits")

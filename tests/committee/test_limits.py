@@ -61,6 +61,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("seed", "keys"), list(enumerate(CASES)))
+@pytest.mark.slow
 def test_agrees_with_a_dense_solver(seed, keys):
     believed = models(seed, quota__last=10, **keys)
     sd, years = keys.get("quota__error_sd"), keys.get("quota__years", 1)

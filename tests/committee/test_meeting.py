@@ -15,6 +15,8 @@ from ipm.cli import app
 from tests.committee.test_limits import NINE
 from tests.support import FISH, PINK, example_data, make_case, simulated_fish
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).parents[1] / "release_1" / "stored"
 
 

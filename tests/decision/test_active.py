@@ -39,6 +39,7 @@ def tree(rates, size, weights, years, sd=0.08):
 
 
 @pytest.mark.parametrize("rates", [[0.1, 0.9], [0.1, 0.5, 0.9]])
+@pytest.mark.slow
 def test_three_years_agree_with_a_search_of_every_history(rates):
     weights = np.array([0.6, 0.3, 0.1][: len(rates)])
     weights /= weights.sum()

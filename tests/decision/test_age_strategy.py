@@ -32,6 +32,7 @@ def decision(model, objective=GOAL, refinement=1):
 
 
 @pytest.mark.parametrize("age", [1, 3, 4, 5])
+@pytest.mark.slow
 def test_the_kernel_reads_values_as_scipy_does(age):
     model = goose(age)
     posed = decision(model, refinement=0.5)
@@ -64,6 +65,7 @@ def test_expected_utility_agrees_with_simulated_noise(process_sd, error):
 
 
 @pytest.mark.parametrize("objective", [GOAL, YIELD], ids=["goal", "yield"])
+@pytest.mark.slow
 def test_a_finer_grid_changes_little(objective):
     """The usual grid's choice loses under 0.5% of one year's greatest reward, on the finer one."""
     usual, finer = (age_structured.solve(goose(), objective, QUOTA, r) for r in (1, 1.5))

@@ -25,6 +25,7 @@ SIZES = np.arange(0, 200, 0.5)
         (LOSSY, {"error_sd": 0.2, "years": 2}, True, False),
     ],
 )
+@pytest.mark.slow
 def test_agrees_with_a_dense_solver(models, rules, cull, above):
     aims = {"harvest": "minimise" if cull else "maximise", "penalise_above": above}
     strategy = solve(models, objective(0.6).model_copy(update=aims), QUOTA.model_copy(update=rules))

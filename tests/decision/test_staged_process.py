@@ -46,6 +46,7 @@ def simulated_year(models, quota):
 
 
 @pytest.mark.parametrize("difference", DIFFERENCES)
+@pytest.mark.slow
 def test_reward_risk_and_later_value_equal_a_simulation(difference, monkeypatch):
     """With two years to go, an action is worth its reward plus the value of where it leads.
 

@@ -24,6 +24,6 @@ def merged(document, changes):
     """A model file's keys, with those of an example laid over them."""
     found = dict(document)
     for key, value in changes.items():
-        is_section = isinstance(value, dict) and not value.keys() & {"low", "mean"}
+        is_section = isinstance(value, dict) and not value.keys() & {"low", "mean", "distribution"}
         found[key] = merged(found[key], value) if is_section and key in found else value
     return found

@@ -17,6 +17,8 @@ from ipm.observations import REGISTERED
 from tests.docs.pages import PAGES, blocks, commands, merged
 from tests.support import PINK, ROOT, document, reference
 
+pytestmark = pytest.mark.slow
+
 COMMANDS = get_command(app).commands
 SMALL = {"min_ess": ["--min-ess", "200"], "runs": ["--runs", "100"]}
 # These take hours, or serve until they are stopped. Their commands are only parsed.

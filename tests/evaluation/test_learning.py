@@ -98,6 +98,7 @@ def test_far_below_capacity_the_filter_gives_the_gaussian_posterior():
     assert np.log(season.sizes.item()) == pytest.approx(weights @ last)
 
 
+@pytest.mark.slow
 def test_the_filter_is_calibrated_with_every_option_on(monkeypatch):
     """Its errors, in its own standard deviations, are standard normal, given enough models.
 
@@ -182,6 +183,7 @@ def test_the_passive_manager_learns_to_hold_the_size_of_greatest_yield():
     assert [held[:, :20].mean(), held[:, 20:].mean()] == pytest.approx([37_500, 80_000], rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_two_learners_agree(taiga_fit):
     """In two runs of four years, each quota is within a step."""
     fit = replace(taiga_fit, sampling=replace(taiga_fit.sampling, min_ess=500))

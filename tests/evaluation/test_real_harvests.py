@@ -57,6 +57,7 @@ def test_a_quota_holds_for_its_cycle():
 
 
 @pytest.mark.parametrize("name", ["scalar", "passive", "active", AGES])
+@pytest.mark.slow
 def test_every_solved_strategy_allows_for_losses_misses_and_cycles(name):
     """At stable shares, with noise too small to matter much, all four face the same problem."""
     rules = {"max": 20_000, "step": 2000, "error_sd": 0.8, "years": 3}

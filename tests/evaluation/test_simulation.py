@@ -131,6 +131,7 @@ def test_histograms_add_up_to_the_quantiles_of_all_their_values():
 
 
 @pytest.mark.parametrize(("age", "weight"), [(1, 1), (2, 0), (3, 1), (4, 0), (5, 1)])
+@pytest.mark.slow
 def test_the_age_structured_strategy_is_best_where_its_model_is_true(age, weight):
     spec = known(
         species={"age_at_first_breeding": age, "theta": 2},

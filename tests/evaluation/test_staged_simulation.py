@@ -1,5 +1,7 @@
 """The staged kinds in closed loop, against recursions written out by hand."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -75,14 +77,16 @@ def test_three_stages_grow_as_their_posterior_says(small_fit):
 
 def test_the_filter_tracks_three_stages_better_than_their_counts_do(small_fit):
     seen = []
-    rule = lambda now: seen.append(now.population) or 100  # noqa: E731
-    for observe in ("state", "counts"):
-        ipm.simulate(small_fit, rule, observe=observe, runs=100, years=6)
-    true, estimated = np.log(np.reshape(seen, (2, 6, 100))[:, -1])
+    rule = lambda now: seen.append((now.season, now.population)) or 100  # noqa: E731
+    # The errors have heavy tails: those of 100 runs vary by a tenth or more.
+    for observe, seed in product(("state", "counts"), range(1, 6)):
+        ipm.simulate(small_fit, rule, observe=observe, runs=100, years=6, seed=seed)
+    true, estimated = np.log([size for season, size in seen if season == 5]).reshape(2, -1)
     count_sd = small_fit.parameters["november_error_sd"].median()
     assert np.sqrt(np.mean((estimated - true) ** 2)) < 0.9 * count_sd < 0.6 * true.std()
 
 
+@pytest.mark.slow
 def test_on_counts_the_strategy_beats_the_fixed_rules(small_fit):
     for fit in (small_fit, ipm.fit(NINE)):
         result = ipm.simulate(fit, ["passive", "rate:0.1", "quota:0"], observe="counts", runs=100)
@@ -110,6 +114,7 @@ def test_no_quota_takes_more_birds_than_it_removes():
 
 
 @pytest.mark.parametrize("rule", ["rate:0.05", "rate:0.5"])
+@pytest.mark.slow
 def test_collapses_under_vague_priors_leave_the_filter_finite(rule):
     vague = {"rate": {"mean": 0.5, "sd": 0.28}, "slopes": {"total": {"centre": 1000, "sd": 0.05}}}
     made = case(STAGES, SMALL, **EVERYTHING | {"survival": vague})
@@ -134,6 +139,7 @@ def test_what_has_no_meaning_is_refused(model, settings):
         ipm.simulate(model, **settings)
 
 
+@pytest.mark.slow
 def test_three_stages_are_calibrated():
     result = ipm.calibrate(case(STAGES, SMALL, **EVERYTHING), runs=8, min_ess=200)
     assert not result.failures

@@ -14,6 +14,8 @@ from tests.decision import dense
 from tests.evaluation.support import PAPER, known
 from tests.support import FISH, reference, simulated_fish, write_case
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("fit", "name"), [("taiga_fit", "taiga_bean_goose"), ("pink_fit", "pink_footed_goose")]

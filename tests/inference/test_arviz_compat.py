@@ -9,6 +9,7 @@ from tests.support import TAIGA
 
 
 @pytest.mark.parametrize("model", [TAIGA, STAGES])
+@pytest.mark.slow
 def test_a_fit_prints_only_its_own_warnings(model, tmp_path):
     script = f"import ipm; fit = ipm.fit({str(model)!r}, year={2009 if model == TAIGA else 1993})"
     # ArviZ 0 gives its notice once a day, and keeps the date in the cache folder.

@@ -23,6 +23,7 @@ def checks_of(fit, refit=False):
     return {check.name: check for check in run_checks(fit, refit)}
 
 
+@pytest.mark.slow
 def test_a_sound_fit_passes_everything(fish_fit):
     checks = checks_of(fish_fit, refit=True)
     assert tuple(checks) == NAMES
@@ -138,7 +139,7 @@ def test_the_pink_footed_goose_outgrew_its_forecasts(pink_fit):
     ],
 )
 def test_convergence(fish_fit, change, verdict):
-    diagnostics = replace(fish_fit.diagnostics, **({"divergences": 0} | change))
+    diagnostics = replace(fish_fit.diagnostics, **({"sampler": "tape"} | change))
     assert convergence(replace(fish_fit, diagnostics=diagnostics)).verdict == verdict
 
 
@@ -227,6 +228,7 @@ def test_arviz_plots_the_predictive_groups(taiga_fit):
         ]
 
 
+@pytest.mark.slow
 def test_a_short_calibration():
     result = ipm.calibrate(TAIGA, runs=12)
     assert not result.failures

@@ -46,6 +46,7 @@ def test_each_sampler_finds_a_conjugate_posterior(sampler, monkeypatch):
         assert_moments(posterior[name], known.mean(), known.std())
 
 
+@pytest.mark.slow
 def test_a_three_stage_model_falls_back_to_pymc_which_agrees_with_the_tape(caplog, monkeypatch):
     made = case(STAGES, geese()[:2])
     taped = ipm.fit(made, min_ess=400)

@@ -91,6 +91,7 @@ def summed_on_a_grid(first_density):
         ({"mean": 8, "sd": 4}, stats.gamma(4, scale=2).pdf),
     ],
 )
+@pytest.mark.slow
 def test_both_sizes_that_fit_a_count_are_found(prior, density):
     exact, crowded = summed_on_a_grid(density)
     likelihoods, found = estimates(fixed("may", 0.5, 4.0, prior), 48_000)
@@ -150,6 +151,7 @@ def many_indices(count, years):
     return make_case(FISH, data, counts=written)
 
 
+@pytest.mark.slow
 def test_it_agrees_with_nuts_on_many_indices():
     case = many_indices(4, 16)
     ours, theirs = (ipm.fit(case, min_ess=1000, sampler=name) for name in ("auto", "tape"))
@@ -167,6 +169,7 @@ def test_the_proposal_bends_with_all_coverages_together():
     assert abs(first @ together) > 0.95 * np.linalg.norm(first)
 
 
+@pytest.mark.slow
 def test_the_evidence_can_be_weighed_among_many_indices():
     found = weigh(many_indices(16, 60).timeline(), seed=1)
     assert effective_size(found.weights[-1]) >= 100
@@ -214,7 +217,7 @@ def test_the_draws_do_not_depend_on_the_threads(monkeypatch):
 
 
 def test_nuts_takes_over(monkeypatch):
-    def give_up(tuning, *_):
+    def give_up(tuning, *_, **__):
         raise NoProgressError(tuning)
 
     monkeypatch.setattr(rounds, "sample", give_up)
@@ -236,12 +239,14 @@ def test_a_fit_stops_at_its_time_and_shows_progress_until_then(monkeypatch, capl
     assert "the data push process_sd far above its prior" in str(stopped.value)
 
 
+@pytest.mark.slow
 def test_a_long_smooth_index_meets_its_reference():
     """JAGS and NUTS both stick on it."""
     model = ROOT / "benchmarks" / "invented" / "invented_long_smooth_index.toml"
     assert_posterior_matches(ipm.fit(model), model.stem)
 
 
+@pytest.mark.slow
 def test_a_cyclic_grouse_meets_its_reference():
     """JAGS and NUTS both stick on it. See tests/reference/README.md for theta's upper end."""
     model = ROOT / "benchmarks" / "invented" / "invented_cyclic_grouse.toml"

@@ -11,6 +11,8 @@ from tests.inference.every_key import CASES
 from tests.staged import NINE
 from tests.support import PINK, TAIGA, example_data, make_case
 
+pytestmark = pytest.mark.slow
+
 pm = load_quietly("pymc")
 az = load_quietly("arviz")
 IS_OLDER = az.__version__.startswith("0.")

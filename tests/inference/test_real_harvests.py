@@ -41,6 +41,7 @@ def small_case():
 
 
 @pytest.mark.parametrize("name", ["taiga_bean_goose_january", "pink_footed_goose_in_practice"])
+@pytest.mark.slow
 def test_the_examples_agree_with_jags(name):
     model = ROOT / "models" / f"{name}.toml"
     fit = ipm.fit(model)

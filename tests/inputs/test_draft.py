@@ -143,6 +143,7 @@ def test_headings_cannot_add_keys(tmp_path):
     assert len(draft["undecided"]) == 1
 
 
+@pytest.mark.slow
 def test_the_commands_show_a_draft_but_refuse_to_use_or_replace_it(tmp_path):
     (tmp_path / "c.csv").write_text(lines("year,march", "{y},{c}"))
     (tmp_path / "b.csv").write_text(lines("year,bag", "{y},{b}"))

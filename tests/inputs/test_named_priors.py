@@ -190,6 +190,7 @@ def test_one_count_gives_the_posterior_of_a_uniform_prior(sampler):
     assert stats.kstest(np.log(fit.population), exact.cdf).statistic < 0.03
 
 
+@pytest.mark.slow
 def test_a_prior_from_python_reaches_the_fit_the_checks_and_the_stored_year(tmp_path):
     given = {"process_sd": pm.Uniform.dist(0.2, 0.21)}
     stored = ipm.update(PINK, year=1996, out=tmp_path, min_ess=400, priors=given, all_checks=True)

@@ -76,6 +76,7 @@ def test_no_example_fails(model):
         assert challenged(ipm.load(model).timeline(), 1).verdict in ("pass", "skipped")
 
 
+@pytest.mark.slow
 def test_the_command_objects_before_it_gives_the_number(tmp_path):
     model = write_case(tmp_path, DUCK, falling(0.04))
     ran = CliRunner().invoke(

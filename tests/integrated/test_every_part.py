@@ -88,6 +88,7 @@ def expected_densities(fit, draw):
 
 
 @pytest.mark.parametrize("draw", [0, 123])
+@pytest.mark.slow
 def test_each_figures_density_is_the_stated_one(fit, draw):
     figures = fit.groups["log_likelihood"]["figures"].isel(chain=0, draw=draw)
     found = pd.Series(

@@ -6,6 +6,7 @@ from tests.support import ROOT, assert_posterior_matches, reference
 
 
 @pytest.mark.parametrize("name", ["pink_footed_goose_integrated", "dusky_canada_goose"])
+@pytest.mark.slow
 def test_the_examples_agree_with_jags(name):
     case, expected = ipm.load(ROOT / "models" / f"{name}.toml"), reference(name)
     # The dusky goose's quotas are so nearly tied that 1,500 draws move them by several steps.

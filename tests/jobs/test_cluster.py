@@ -18,6 +18,8 @@ from ipm.jobs import workers as pools
 from tests.jobs.work import gated, signed_in, square, wait_for
 from tests.support import PINK, ROOT, example_data, make_case, run, write_case
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 

@@ -71,6 +71,7 @@ def test_table_1(row):
 
 
 @pytest.mark.parametrize("strategy", ["scalar", AGES])
+@pytest.mark.slow
 def test_managing_for_the_goal(for_goal, strategy):
     row = for_goal.summary.loc[strategy]
     assert row["closed_share"] == pytest.approx(0.30, abs=0.04)
@@ -83,6 +84,7 @@ def test_the_scalar_strategy_keeps_a_slightly_higher_population(for_goal):
     assert 1 < scalar / by_age < 1.05
 
 
+@pytest.mark.slow
 def test_the_strategies_of_figures_4_and_6(for_goal, for_harvest):
     by_age = for_goal.managers[AGES].strategy
     totals = np.array([40_000, 50_000, 59_000, 93_870])

@@ -12,6 +12,8 @@ import ipm
 from ipm.decision import mdp
 from tests.release_1.user import HERE, advice_in, command
 
+pytestmark = pytest.mark.slow
+
 RECORD = json.loads((HERE / "record.json").read_text())
 
 

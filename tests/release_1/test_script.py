@@ -15,6 +15,8 @@ import ipm
 from ipm.decision.mdp import Problem, solve_average, solve_discounted, solve_finite
 from tests.release_1.user import QUICK, advice_in, assert_are_rows, assert_is_a_dict
 
+pytestmark = pytest.mark.slow
+
 INTERVAL = ["q05", "median", "q95"]
 PARAMETERS = ["survival", "growth_rate", "theta", "carrying_capacity", "process_sd"]
 MEASURES = ["mean_reward", "within_share", "mean_harvest"]

@@ -15,6 +15,8 @@ from tests.release_1.test_record import (
 )
 from tests.release_2.user import recorded
 
+pytestmark = pytest.mark.slow
+
 
 def attributes(name):
     """Fields, properties and methods."""

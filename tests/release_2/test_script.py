@@ -174,6 +174,7 @@ def test_adding_to_the_pymc_model(project):
     assert ipm.solve(ipm.weighted_models(fit), project.model).advise(fit.state) > 0
 
 
+@pytest.mark.slow
 def test_a_users_own_observation_and_distribution(project):
     """In a process of its own, since what is registered stays so."""
     line = [sys.executable, HERE / "project" / "nests.py"]

@@ -73,6 +73,7 @@ def test_a_decision_is_added_to_the_log(archives, tmp_path):
     assert ipm.history(out)["chosen"].tolist() == [660, 900]
 
 
+@pytest.mark.slow
 def test_the_next_year_starts_from_the_decision(archives):
     archive = archives["integrated"]
     advice, written = archive.next_year, archive.written
@@ -96,6 +97,7 @@ def test_a_new_fit_of_its_files_gives_its_population(archives):
     assert found.to_dict() == pytest.approx(archive.written["population"], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_rerun_with_rings_gives_the_package(archives):
     archive = archives["rings"]
     again, written = archive.repeated.advice, archive.written

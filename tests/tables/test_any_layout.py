@@ -1,6 +1,7 @@
 """Any layout of the same simulated values gives the same series, or a question; never others."""
 
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -63,6 +64,7 @@ LAYOUTS += [years_across, seasons_in_headings, by_date]
     order=st.integers(0, 99),
     data=st.data(),
 )
+@pytest.mark.slow
 def test_any_layout(tmp_path_factory, shot, layout, separator, encoding, title, order, data):
     frame, keys = layout(pd.DataFrame({"Shot": shot}, ROWS).reset_index())
     text = title + frame.sample(frac=1, random_state=order).to_csv(index=False, sep=separator)

@@ -99,6 +99,7 @@ UNUSUAL = {
 
 @pytest.mark.filterwarnings("ignore::pymc.exceptions.ImputationWarning")
 @pytest.mark.parametrize("name", [*ORDINARY, *UNUSUAL])
+@pytest.mark.slow
 def test_a_model_is_recorded_rightly_or_refused(name):
     model = model_with((ORDINARY | UNUSUAL)[name])
     rng = np.random.default_rng(0)

@@ -84,6 +84,7 @@ def test_the_examples_need_no_playing(model):
 
 
 @pytest.mark.parametrize(("terms", "has_code"), [(19_500, True), (20_500, False)])
+@pytest.mark.slow
 def test_the_sampler_takes_a_tape_on_either_side_of_the_limit(terms, has_code):
     """The code of the first is nearly the longest allowed, and must fit the sampler's stack."""
     centres = np.linspace(0, 2, terms)
