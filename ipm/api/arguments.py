@@ -1,5 +1,6 @@
 """What the verbs take for a model: a path, a loaded case, or a fit."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -24,6 +25,11 @@ Priors = Mapping[str, object]
 def case_of(
     model: Model, data: Data | Sequence[Data] | None = None, priors: Priors | None = None
 ) -> Case:
+    if not isinstance(model, str | os.PathLike | Case):
+        raise InputError(
+            f"the model is a {type(model).__name__}. Give a model file's path, or what ipm.load "
+            "returns. To go on from PyMC's draws, use ipm.from_posterior(case, idata)"
+        )
     if not isinstance(model, Case):
         case = load(model, data)
     else:
@@ -33,7 +39,8 @@ def case_of(
     if not isinstance(priors, Mapping):
         raise InputError('priors is not a dict. Write {"process_sd": pm.HalfNormal.dist(0.02)}')
     case.spec.require_sampled("they have no priors to replace. Leave out priors")
-    written = {name: _as_written(name, prior) for name, prior in priors.items()}
+    # A key may be one of the PyMC model's variables, as for `pm.do`.
+    written = {str(name): _as_written(name, prior) for name, prior in priors.items()}
     return replace(case, spec=with_priors(case.spec, written))
 
 

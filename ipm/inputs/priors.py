@@ -1,5 +1,6 @@
 """Priors that are given from Python, in place of those of the model file."""
 
+import difflib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,7 +9,6 @@ from pydantic import BaseModel
 from ipm.errors import InputError
 from ipm.inputs.model_file import as_document, validate
 from ipm.parts import BaseSpec, Prior
-from ipm.parts.fields import nearest
 from ipm.parts.rate import Slope
 from ipm.populations.three_stage import InitialStage
 
@@ -47,9 +47,13 @@ def with_priors(spec: BaseSpec, priors: Mapping[str, Any]) -> BaseSpec:
 
 
 def _unknown(name: str, known: list[str]) -> str:
-    guess = FOLLOWING.get(name) if "theta" in known else None
-    guess = guess or nearest(str(name), known)
-    suggestion = f"Did you mean {guess}? " if guess else ""
+    if name in FOLLOWING and "theta" in known:
+        return (
+            f"{name} is an error of the allometric equations, and its prior is part of them. Give "
+            f"{FOLLOWING[name]} a prior of its own"
+        )
+    close = difflib.get_close_matches(name, known, n=2, cutoff=0.7)
+    suggestion = f"Did you mean {' or '.join(close)}? " if close else ""
     return (
         f"{name!r} has no prior that can be replaced in this model. {suggestion}The names are "
         f"{', '.join(known)}"

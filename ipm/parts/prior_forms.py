@@ -77,7 +77,14 @@ def _named(written: dict[str, Any], share: bool) -> NamedPrior:
 
 
 def _named_value(name: str, key: str, value: Any, share: bool) -> float:
-    if key in ("min", "mode", "max", "centre") or (name, key) == ("normal", "mean"):
+    if key == "centre" or (name, key) == ("normal", "mean"):  # it may lie outside the range
+        is_negative = type(value) in (int, float) and value < 0
+        return (
+            -_within(-value, "positive", key)
+            if is_negative
+            else _within(value, "non-negative", key)
+        )
+    if key in ("min", "mode", "max"):
         return _within(value, "closed share" if share else "non-negative", key)
     is_share = name == "logit_normal" or share
     return _within(value, "share" if is_share and key in ("median", "mean") else "positive", key)

@@ -125,8 +125,11 @@ def priors_and_posteriors(fit: Fit) -> Figure:
     for name, axes in zip(names, style.panels(figure, len(names)), strict=True):
         before = prior[name]
         after = posterior[name].to_numpy()
-        ends = np.quantile(before, [0.002, 0.99]), np.quantile(after, [0.002, 0.995])
-        edges = np.histogram_bin_edges(np.ravel(ends), 36)
+        low, high = np.quantile(after, [0.002, 0.995])
+        # A prior with a long tail is shown in part, or the posterior would be a single bar.
+        reach = 2 * (high - low) or np.inf
+        of_prior = np.quantile(before, [0.002, 0.99]).clip(low - reach, high + reach)
+        edges = np.histogram_bin_edges([low, high, *of_prior, np.median(before)], 36)
         shares = [np.histogram(draws, edges)[0] / len(draws) for draws in (before, after)]
         axes.stairs(
             shares[1], edges, fill=True, color=BLUE, alpha=0.5, label="After the data (posterior)"

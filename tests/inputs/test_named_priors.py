@@ -21,6 +21,7 @@ pm = load_quietly("pymc")
 FAMILIES = [
     (named("half_normal", sd=0.02), lambda: pm.HalfNormal.dist(0.02), 0.02 * 0.6744898),
     (named("uniform", min=1, max=4), lambda: pm.Uniform.dist(1, 4), 2.5),
+    (named("normal", mean=-1, sd=1), lambda: pm.Normal.dist(-1, 1), 0.4096087),
     (named("normal", mean=0, sd=2), lambda: pm.Normal.dist(0, 2), 2 * 0.6744898),
     (
         named("normal", mean=3, sd=1, min=2, max=4),
@@ -80,6 +81,13 @@ def test_a_widened_prior_has_the_density_that_goes_with_its_quantiles(written, i
     chance = integrate.quad(lambda x: np.exp(wider.log_density_of_log(x)), low, high)[0]
     assert chance == pytest.approx(0.7, abs=1e-6)
     assert np.ptp(wider.quantile([0.1, 0.9])) > np.ptp(prior.quantile([0.1, 0.9]))
+
+
+@EACH
+def test_pymc_draws_from_the_same_prior(written, in_pymc, median):
+    model = ipm.pymc_model(PINK, year=1991, priors={"theta": written})
+    draws = pm.draw(model["theta"], 400, random_seed=1, mode="FAST_COMPILE")
+    assert np.mean(draws < median) == pytest.approx(0.5, abs=0.1)  # four standard errors
 
 
 def test_a_share_is_cut_at_one():
@@ -167,7 +175,9 @@ def test_slopes_all_count_series_and_fixed_numbers():
         (PINK, lambda: {"process_sd": pm.HalfNormal.dist([1, 2])}, "has a shape"),
         (PINK, lambda: {"process_sd": pm.HalfNormal.dist(pm.Beta.dist(1, 1))}, "plain numbers"),
         (PINK, lambda: {"process_sd": -1}, "process_sd.*above 0"),
-        (PINK, lambda: {"u": 0.1}, "Did you mean theta"),
+        (PINK, lambda: {"u": 0.1}, "Give theta a prior of its own"),
+        (PINK, lambda: {"initial_size": pm.LogNormal.dist(55000, 0.2)}, "on the log scale"),
+        (pm.Model(), lambda: {}, "the model is a Model.*from_posterior"),
         (PINK, lambda: {"survival": 0.9, "mass_kg": 3}, "mass_kg acts only through survival"),
         (PINK, lambda: [0.1], "not a dict"),
         (NINE, lambda: {"survival": 0.9}, "no priors to replace"),

@@ -2,7 +2,13 @@
 
 from ipm.inference.checks.verdict import Check, Verdict
 from ipm.inference.result import Fit
-from ipm.inference.settings import MAX_DIVERGENT_SHARE, MAX_RHAT, PARTICLES, Diagnostics
+from ipm.inference.settings import (
+    MAX_DIVERGENT_SHARE,
+    MAX_PARETO_K,
+    MAX_RHAT,
+    PARTICLES,
+    Diagnostics,
+)
 from ipm.text import listing
 
 WORRYING_SHARE = 0.001  # of draws that diverge
@@ -34,12 +40,18 @@ def _of_weights(found: Diagnostics) -> tuple[Verdict, str, str, str]:
         return "pass", "It made enough effective draws.", measures, remedy
     measures += (
         f", and {found.tail_ess:,.0f} in the tails. The Pareto k of the weights is "
-        f"{found.pareto_k:.2f}, and the largest weight is {found.largest_weight:.2%} of all"
+        f"{found.pareto_k:.2f} (the limit is {MAX_PARETO_K}), and the largest weight is "
+        f"{found.largest_weight:.2%} of all"
     )
     if faults := found.weight_faults:
         remedy = f"So {listing(faults)}. Fit again with --sampler tape."
         return "fail", "A few draws decide too much.", measures, remedy
-    return "pass", "It made enough draws, and none counts for too much.", measures, ""
+    return (
+        "pass",
+        "It made enough draws, and the result does not rest on a few of them.",
+        measures,
+        "",
+    )
 
 
 def _of_chains(found: Diagnostics) -> tuple[Verdict, str, str, str]:

@@ -36,11 +36,17 @@ def _called(*names: str) -> Callable[..., dict[str, Any]]:
     return lambda *values: dict(zip(names, values, strict=True))
 
 
+def _median(mu: float) -> float:
+    if abs(mu) > 100:
+        raise ValueError(f"mu is {mu:g}, but it is on the log scale. Give the log of the median")
+    return math.exp(mu)
+
+
 IN_PYMC = {
     "normal": InPymc(pm.Normal, _called("mu", "sigma")),
     "half_normal": InPymc(pm.HalfNormal, _called("sigma"), lambda _, sd: (sd,)),
     "uniform": InPymc(pm.Uniform, _called("lower", "upper")),
-    "lognormal": InPymc(pm.LogNormal, _called("mu", "sigma"), lambda mu, sd: (math.exp(mu), sd)),
+    "lognormal": InPymc(pm.LogNormal, _called("mu", "sigma"), lambda mu, sd: (_median(mu), sd)),
     "logit_normal": InPymc(
         pm.LogitNormal, _called("mu", "sigma"), lambda mu, sd: (special.expit(mu), sd)
     ),
@@ -74,8 +80,13 @@ def variable(name: str, prior: Prior, **options: Any) -> pt.TensorVariable:
     if isinstance(prior, NamedPrior) and prior.is_cut:
         if distribution is pm.HalfStudentT:  # it lacks the distribution function that a cut needs
             distribution = pm.StudentT
-        lower, upper = doubles(prior.support)
-        bounds = {"lower": lower, "upper": upper if prior.support[1] < math.inf else None}
+        lower, upper = prior.support
+        if distribution is pm.StudentT:  # PyMC 5 cannot draw from one that has no upper bound
+            upper = min(upper, 1e100)
+        bounds = {
+            "lower": np.float64(lower),
+            "upper": np.float64(upper) if upper < math.inf else None,
+        }
 
         def cut(size: Numeric) -> pt.TensorVariable:
             return pm.Truncated.dist(distribution.dist(**arguments), **bounds, size=size)
