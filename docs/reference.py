@@ -24,6 +24,7 @@ from ipm.inputs.model_file import KINDS
 from ipm.parts import Prior
 from ipm.parts.fields import Section
 from ipm.parts.source import SourceKeys
+from ipm.parts.years_used import YearsUsed
 
 DOCS = Path(__file__).parent
 PAGES_OF_KEYS = {"model-file.md": ["theta_logistic"], "other-models.md": ["hypotheses", "stages"]}
@@ -107,7 +108,11 @@ def _sections(kind: str) -> Iterator[tuple[str, str, list[Key]]]:
     spec = KINDS[kind]
     plain = [name for name, field in spec.model_fields.items() if not _inner(field)]
     yield "The top of the file", "", [_key(spec, name) for name in plain]
-    yield "Any series", "A series may say where its figures are.", list(keys_of(SourceKeys))
+    yield (
+        "Any series",
+        "A series may say where its values are. Any but a harvest may say which years are used.",
+        [*keys_of(SourceKeys), *keys_of(YearsUsed)],
+    )
     own = inspect.get_annotations(spec)
     for name in [*own, *(name for name in spec.model_fields if name not in own)]:
         field = spec.model_fields[name]
@@ -126,7 +131,7 @@ def keys() -> dict[str, str]:
     found = {}
     seen = set[tuple[str, str]]()
     introduced = set[str]()
-    of_any_series = set(keys_of(SourceKeys))
+    of_any_series = {*keys_of(SourceKeys), *keys_of(YearsUsed)}
     for kind in KINDS:
         first = not found
         parts = [] if first else [f'### `kind = "{kind}"`', meaning(KINDS[kind], "kind")]

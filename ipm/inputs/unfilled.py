@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from ipm.errors import InputError
 from ipm.parts.fields import as_list, parse_month
 from ipm.parts.source import SourceKeys
+from ipm.parts.years_used import YearsUsed
 from ipm.tables import Column, Table, read_table
 from ipm.tables.column import DataFile, RingFile, TableSettings
 from ipm.tables.read import Data
@@ -118,6 +119,7 @@ def _column(section: str, name: str, keys: Mapping[str, Any]) -> Column:
     if keys.get("combine") == MARK:
         own["combine"] = "sum" if is_harvest else "mean"
     kind = SourceKeys.model_validate(own)
+    years = {key: x for key, x in _given(keys).items() if key in ("from", "until", "leave_out")}
     # Until its month is given, a season's value stands in the season's first year.
     month = 7
     with suppress(ValueError):
@@ -133,6 +135,7 @@ def _column(section: str, name: str, keys: Mapping[str, Any]) -> Column:
         is_harvest=is_harvest,
         is_count=section == "counts",
         place=kind.place,
+        used=YearsUsed.model_validate(years)._window(),
         months=kind.months,
         combine=kind.combine,
         window="opens" if is_harvest else "among",

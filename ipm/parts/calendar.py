@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ipm.arrays import Numeric
-from ipm.parts.fields import Month, Section, Share, Whole
+from ipm.parts.fields import CalendarYear, Month, Section, Share
 
 
 class Catastrophe(Section):
@@ -20,7 +20,7 @@ class Catastrophe(Section):
 class Calendar(Section):
     year_starts: Month
     """The month in which the model year starts. Sizes and the goal refer to it."""
-    first_year: Annotated[Whole, Field(ge=1000, le=2999)] | None = None
+    first_year: CalendarYear | None = None
     """The first model year; by default, the first with a count. Earlier rows are left out, and bags
     from it on are used."""
     catastrophe: Catastrophe | None = None

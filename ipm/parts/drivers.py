@@ -5,13 +5,15 @@ They are not in the likelihood. `ipm.observations` has their keys.
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from ipm.arrays import Floats, Named, Numeric
 from ipm.parts.observation import Observation
 from ipm.parts.prior import Prior
+from ipm.tables.column import Window
 
 
 class Period(Protocol):
@@ -34,6 +36,16 @@ class HarvestSeries(Observation):
         def opens(self) -> int: ...
         @property
         def has_error(self) -> bool: ...
+
+    @model_validator(mode="after")
+    def _every_year_is_used(self) -> Self:
+        if self._window() != Window():
+            raise ValueError(
+                "a harvest takes no from, until or leave_out, since its animals were killed "
+                "whether or not the report is good. If a report is doubtful, empty its cell and "
+                "give a range as unreported"
+            )
+        return self
 
     @property
     @abstractmethod

@@ -15,7 +15,9 @@ from ipm.parts.distributions import Distribution
 from ipm.parts.prior import Prior
 from ipm.parts.process import ModelYear
 from ipm.parts.source import SourceKeys
+from ipm.parts.years_used import YearsUsed
 from ipm.tables import Column, Table
+from ipm.tables.column import Window
 
 if TYPE_CHECKING:
     from ipm.parts.spec import BaseSpec
@@ -37,7 +39,7 @@ class Fault(NamedTuple):
     key: str = "value"
 
 
-class Observation(SourceKeys):
+class Observation(YearsUsed, SourceKeys):
     """A kind of observation. Its fields are the keys of its section in a model file.
 
     A field that holds a prior is a parameter, which is fitted. With a `month` field, the value is
@@ -187,6 +189,11 @@ class Series:
         return self.kind.month_in(self.spec) or getattr(self.kind, "opens", self.spec.season_opens)
 
     @property
+    def used(self) -> Window:
+        """The calendar years whose values are used."""
+        return self.kind._window()
+
+    @property
     def late(self) -> bool:
         """Whether its value comes too late for the decision of its model year."""
         return self.delay > 0
@@ -237,6 +244,7 @@ class Series:
             is_count=self.section == "counts",
             place=kind.place,
             since=None if first is None else self.calendar_year(first),
+            used=self.used,
             months=kind.months,
             combine=kind.combine,
             window="among" if kind.month_in(self.spec) else "opens",

@@ -107,14 +107,18 @@ class Timeline:
         return replace(self, records={n: kinds[n].prepare(x) for n, x in self.records.items()})
 
 
+def _lag(spec: BaseSpec, series: Series) -> bool:
+    """Whether a value comes after the opening of its calendar year's season.
+
+    A count in the opening month comes before the opening; a harvest never does.
+    """
+    opens = spec.season_opens
+    return series.month > opens or (series.month == opens and series.after_opening)
+
+
 def _usable_from(spec: BaseSpec, values: pd.DataFrame) -> pd.DataFrame:
     """The first advice year that may use each value."""
-    opens = spec.season_opens
-    # A count in the opening month comes before the opening; a harvest never does.
-    lags = {
-        name: series.month > opens or (series.month == opens and series.after_opening)
-        for name, series in spec.dated_by.items()
-    }
+    lags = {name: _lag(spec, series) for name, series in spec.dated_by.items()}
     return pd.DataFrame({name: values.index + lags[name] for name in values}, values.index)
 
 
@@ -131,13 +135,34 @@ def advice_years(spec: BaseSpec, table: Table) -> tuple[int, int]:
     usable = _usable_from(spec, table.values).where(table.values.notna())
     if usable[list(spec.counts)].isna().all(axis=None):
         files = ", ".join(str(source.path) for source in table.sources)
+        if keys := _excluding_keys(spec, table):
+            raise InputError(
+                f"{listing(keys)}: every count in {files or 'the data'} is left out, so there is "
+                "nothing to fit. Change those years, so that at least one count is used"
+            )
         since = " from population.first_year on" * (spec.population.first_year is not None)
         raise InputError(
             f"{files}: there are no counts in {', '.join(spec.counts)}{since}. Enter at least one"
         )
     first = np.nanmin(usable[list(spec.counts)])
     latest = np.nanmax(usable[[*spec.counts, *spec.harvest]])
-    return int(first), int(latest)
+    # A count that is left out as a miscount still shows which season is next.
+    miscounts = [
+        year + _lag(spec, spec.series[name])
+        for year, name in table.left_out
+        if name in spec.counts and year in spec.series[name].used.left_out
+    ]
+    return int(first), int(max([latest, *miscounts]))
+
+
+def _excluding_keys(spec: BaseSpec, table: Table) -> list[str]:
+    """The keys of the model file that leave out some count."""
+    keys = (
+        f"counts.{name}.{spec.series[name].used.excluding_key(year)}"
+        for year, name in table.left_out
+        if name in spec.counts
+    )
+    return list(dict.fromkeys(keys))
 
 
 def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
@@ -172,7 +197,9 @@ def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
 
     def by_model_year(series: Series) -> pd.DataFrame:
         data = series.kind.beside(series, table)
-        frame = pd.DataFrame({"value": known[series.name], **data}, dtype=float)
+        used = series.used
+        values = known[series.name].where([year in used for year in known.index])
+        frame = pd.DataFrame({"value": values, **data}, dtype=float)
         return frame.set_axis(series.model_year(frame.index))
 
     records = {name: by_model_year(series) for name, series in spec.series.items()}
@@ -210,6 +237,7 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     observed = table.values[[*spec.counts, *spec.harvest]]
     # A row that only a covariate or another file reaches was not left unfinished.
     blank = table.values.isna().all(axis=1) & (observed.index > observed.last_valid_index())
+    blank &= ~observed.index.isin([year for year, _ in table.left_out])
     empty = [y for y in observed.index[blank] if any((y, name) in table.cells for name in observed)]
     if empty and timeline.year == latest and not timeline.known:
         yield (
@@ -227,6 +255,13 @@ def remarks(timeline: Timeline, table: Table) -> Iterator[str]:
     spec = timeline.spec
     for name, series in spec.series.items():
         yield from series.kind.warnings(series, timeline.records[name], table)
+        spanned = range(table.values.index.min(), timeline.year + 1)
+        unmet = (year for year in series.used.left_out if (year, name) not in table.left_out)
+        if stray := [year for year in unmet if year not in spanned]:
+            yield (
+                f"{series.section}.{name}.leave_out has {year_spans(stray)}, when that series has "
+                "no value. Check that it is the calendar year of the value to leave out"
+            )
         used = series.kind.scored and name not in spec.counts
         if used and timeline.records[name]["value"].isna().all():
             yield f"{name} has no value from the years that are fitted, so it adds nothing"

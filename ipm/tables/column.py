@@ -66,6 +66,26 @@ class Place:
 
 
 @dataclass(frozen=True)
+class Window:
+    """The calendar years of a series that are used. By default, all."""
+
+    first: int | None = None
+    last: int | None = None
+    left_out: tuple[int, ...] = ()
+
+    def excluding_key(self, year: int) -> str | None:
+        """The key of the model file that leaves this year out, if one does."""
+        if self.first is not None and year < self.first:
+            return "from"
+        if self.last is not None and year > self.last:
+            return "until"
+        return "leave_out" if year in self.left_out else None
+
+    def __contains__(self, year: int) -> bool:
+        return self.excluding_key(year) is None
+
+
+@dataclass(frozen=True)
 class Column:
     """One value for each year, found under `heading`, or else under `name`."""
 
@@ -86,6 +106,7 @@ class Column:
     negligible: float = 0.0
     place: Place = Place()
     since: int | None = None  # the first year that is wanted
+    used: Window = Window()
     months: tuple[int, ...] | None = None
     combine: Literal["sum", "mean"] | None = None
     # How `month` stands to the year's dated rows: it opens them, closes them, or is among them.

@@ -75,8 +75,13 @@ def _entries(
     shifts = _shifts(column)
     for record, slot, label, month in dated:
         year = label.year + shifts[label.kind == "season"] + by_month * moved.get(month or 0, 0)
-        if column.since is None or year >= column.since:
-            yield Entry(slot.series, _cell(layout, record, slot, year), slot, record, month)
+        if column.since is not None and year < column.since:
+            continue
+        cell = _cell(layout, record, slot, year)
+        if year in column.used:
+            yield Entry(slot.series, cell, slot, record, month)
+        elif not words.is_missing(slot.text):
+            layout.left_out[year, slot.series] = cell
 
 
 def _in_its_months(layout: Layout, column: Column, dated: Sequence[_Dated]) -> Sequence[_Dated]:

@@ -1,6 +1,7 @@
 """Join the yearly values of all series into one table, with the source of each."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from ipm.tables.column import Column, Columns
 from ipm.tables.grid import column_letters, quoted
 from ipm.tables.questions import where_line
 from ipm.tables.resolve_duplicates import Reading
+from ipm.tables.table import Cell
 from ipm.tables.values import Value
 from ipm.text import listing, month_name, year_spans
 
@@ -70,6 +72,19 @@ def founding_notes(early: pd.DataFrame, observations: Observations) -> Iterator[
             f"{year_spans(years)}, before any animal was counted or taken. Those zeros are left "
             "out, and the fit starts with the first count above 0. If animals were there but "
             'unseen, add distribution = "negative_binomial" to that series'
+        )
+
+
+def left_out_notes(cells: Mapping[tuple[int, str], Cell], columns: Columns) -> Iterator[str]:
+    """A note for each key of a series that leaves out some of its values."""
+    by_key = defaultdict(list)
+    for (year, name), cell in cells.items():
+        by_key[name, columns[name].used.excluding_key(year)].append(cell)
+    for (name, key), each in by_key.items():
+        text = f" ({each[0].text})" * (len(each) == 1)
+        yield (
+            f"{each[0].file}: {quoted(name)} is left out in {year_spans(x.year for x in each)}"
+            f"{text}, as {columns[name].section}.{key} says"
         )
 
 

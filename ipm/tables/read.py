@@ -47,7 +47,7 @@ from ipm.tables.resolve_duplicates import (
     unclaimed,
 )
 from ipm.tables.rows import spelt_otherwise, unmatched
-from ipm.tables.table import Table, read_source
+from ipm.tables.table import Cell, Table, read_source
 from ipm.tables.values import Value, read_values
 from ipm.text import csv_text, listing, printable
 
@@ -55,6 +55,7 @@ Data: TypeAlias = str | Path | pd.DataFrame
 
 MAX_PROBLEMS = 30
 OWN_ROWS = "In a table with a row for each year and series, choose the series' rows with where"
+OWN_CELLS = "give its own column, where, sheet or file, or its own years with from and until"
 
 
 class _Input(NamedTuple):
@@ -118,6 +119,7 @@ class _Reader:
     searched: dict[str, list[tuple[File, Layout]]] = field(default_factory=dict)
     readings: dict[str, list[Reading]] = field(default_factory=lambda: defaultdict(list))
     added: list[tuple[str, Value]] = field(default_factory=list)
+    left_out: dict[tuple[int, str], Cell] = field(default_factory=dict)
     unsought: set[str] = field(default_factory=set)  # series whose absence has another cause
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -140,6 +142,7 @@ class _Reader:
                 (name, x) for x in resolve_duplicates(name, readings, own.columns).values()
             )
         self.problems += own.problems
+        self.left_out |= own.left_out
         for _, layout in next(iter(own.searched.values()), ()):
             self.problems += [*layout.problems, *asked(layout.questions)]
             known = {"year", *(csv_text(name) for name in self.columns)}
@@ -247,6 +250,7 @@ class _Reader:
         rows = defaultdict(list)
         for row in read_values(layout, dated_entries(layout, columns), columns, decimal):
             rows[row.entry.series].append(row)
+        self.left_out |= layout.left_out
         for name, observations in rows.items():
             if columns[name].is_companion and columns[name].combine:
                 observations = beside_known(
@@ -288,18 +292,20 @@ class _Reader:
             *join.too_long(observations),
         ]
         notes = [note for layout in layouts for note in layout.notes]
+        notes += join.left_out_notes(self.left_out, columns)
+        entries = {
+            (year, name): x.entry for name, each in observations.items() for year, x in each.items()
+        }
         return Table(
             values,
-            {
-                (y, name): x.entry.cell
-                for name, each in observations.items()
-                for y, x in each.items()
-            },
+            {key: entry.cell for key, entry in entries.items()},
             _distinct([*self.notes, *notes, *join.founding_notes(early, observations)]),
             tuple(file.source for file in self.files.values() if file),
             _distinct([x for each in layouts for x in (*each.headings, *each.other_headings)]),
             origins={name: printable(origin) for name, origin in origins.items()},
             warnings=_distinct([x for layout in layouts for x in layout.warnings]),
+            left_out=self.left_out,
+            beside={key: dict(entry.record.keys) for key, entry in entries.items()},
         )
 
     def _shared_cells(self, readings: dict[str, list[Reading]]) -> Iterator[Question]:
@@ -312,7 +318,7 @@ class _Reader:
                 f"{quoted(reading.rows[0].entry.cell.column)}"
             )
             lines = " or ".join(line("sheet", sheet) for sheet in sheets[:6])
-            remedy = f"write {lines}" if lines else "give its own column, where, sheet or file"
+            remedy = f"write {lines}" if lines else OWN_CELLS
             yield Question(doubt, other.section, remedy)
 
     def _absent(self) -> Iterator[str]:

@@ -75,6 +75,8 @@ class Table:
     what the user should know about how the table was read. `headings` has those of unread
     columns too. `m_arrays` has ring recoveries in full, by series: `values` has their totals.
     `origins` says where each series was read, and `warnings` where a year's rows may add up wrong.
+    `left_out` has the filled cells that a series' `from`, `until` or `leave_out` excludes, and
+    `beside` the other cells of each value's row, by their headings.
     """
 
     values: pd.DataFrame
@@ -85,6 +87,8 @@ class Table:
     m_arrays: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
     origins: Mapping[str, str] = field(default_factory=dict, repr=False)
     warnings: tuple[str, ...] = ()
+    left_out: Mapping[tuple[int, str], Cell] = field(default_factory=dict, repr=False)
+    beside: Mapping[tuple[int, str], Mapping[str, str]] = field(default_factory=dict, repr=False)
 
     def where(self, year: int, series: str) -> str:
         """Name a cell for a message, also when its row is absent."""

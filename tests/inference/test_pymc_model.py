@@ -1,5 +1,7 @@
 """PyMC's and ArviZ's own functions, on a fit's `model` and `idata`."""
 
+import copy
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -18,7 +20,13 @@ az = load_quietly("arviz")
 IS_OLDER = az.__version__.startswith("0.")
 # It spares the compiler's time. The notebooks, and the test of `pm.sample`, use PyMC's default.
 UNCOMPILED = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
-QUIET = {"progressbar": False, **UNCOMPILED}
+
+
+def quiet():
+    """A new copy each time, since PyMC 5 adds to the `compile_kwargs` that it is given."""
+    return {"progressbar": False, **copy.deepcopy(UNCOMPILED)}
+
+
 DRAWS = 500
 
 
@@ -39,7 +47,9 @@ def assert_alike(one, other):
 
 
 def test_prior_draws_agree_with_ours(fit):
-    drawn = pm.sample_prior_predictive(DRAWS, model=fit.model, random_seed=1, **UNCOMPILED)
+    drawn = pm.sample_prior_predictive(
+        DRAWS, model=fit.model, random_seed=1, **copy.deepcopy(UNCOMPILED)
+    )
     for name, ours in fit.groups["prior"].items():
         assert_alike(ours, drawn.prior[name])
     for name, ours in fit.groups["prior_predictive"].items():
@@ -50,7 +60,7 @@ def test_prior_draws_agree_with_ours(fit):
 
 def test_replicates_around_the_fitted_sizes_agree_with_pointwise(fit):
     series = next(iter(fit.spec.counts))
-    drawn = pm.sample_posterior_predictive(thinned(fit.idata), fit.model, random_seed=1, **QUIET)
+    drawn = pm.sample_posterior_predictive(thinned(fit.idata), fit.model, random_seed=1, **quiet())
     ours = fit.pointwise().posterior_predictive["observations"]
     assert_alike(ours[..., ours.series == series], drawn.posterior_predictive[f"count_{series}"])
 
@@ -62,7 +72,7 @@ def test_replicates_with_new_years_agree_with_ours(fit):
     kept = [x.name for x in model.free_RVs if not any(part in x.name for part in yearly)]
     posterior = thinned(fit.idata).posterior
     draws = xr.Dataset({name: posterior[name] for name in kept})
-    drawn = pm.sample_posterior_predictive(draws, model, random_seed=1, **QUIET)
+    drawn = pm.sample_posterior_predictive(draws, model, random_seed=1, **quiet())
     for name, ours in fit.groups["posterior_predictive"].items():
         assert_alike(ours, drawn.posterior_predictive[name])
 
@@ -70,7 +80,7 @@ def test_replicates_with_new_years_agree_with_ours(fit):
 def test_the_log_likelihood_is_ours(fit):
     idata = thinned(fit.idata)
     ours = idata.log_likelihood["figures"]
-    pm.compute_log_likelihood(idata, model=fit.model, **QUIET)
+    pm.compute_log_likelihood(idata, model=fit.model, **quiet())
     for series in fit.spec.scored:
         (name,) = (x for x in idata.log_likelihood.data_vars if x.startswith(series.variable))
         np.testing.assert_allclose(
@@ -88,7 +98,7 @@ def test_the_graph_leads_from_the_sizes_to_the_counts(fit):
 
 def test_the_prior_and_its_sensitivity(pink_fit):
     idata = thinned(pink_fit.idata)
-    pm.stats.compute_log_prior(idata, model=pink_fit.model, **QUIET)
+    pm.stats.compute_log_prior(idata, model=pink_fit.model, **quiet())
     expected = stats.lognorm(np.log(7.5) / 3.28971, scale=0.003**0.5)
     found = idata.log_prior["process_sd"]
     np.testing.assert_allclose(found, expected.logpdf(idata.posterior["process_sd"]), atol=1e-4)
@@ -121,7 +131,9 @@ def test_an_intervention_reaches_all_that_follows():
     known = {"growth_rate": 0.5, "theta": 1.0, "carrying_capacity": 1e5, "initial_size": 2e4}
     exact = {"process_sd": 1e-9, "error_sd": np.array([1e-9])}
     exact["harvest_bag"] = np.zeros(len(model.coords["harvest_bag_year"]))
-    drawn = pm.sample_prior_predictive(2, model=pm.do(model, known | exact), **UNCOMPILED)
+    drawn = pm.sample_prior_predictive(
+        2, model=pm.do(model, known | exact), **copy.deepcopy(UNCOMPILED)
+    )
     counts = drawn.prior_predictive["count_november"][0, 0]
     np.testing.assert_allclose(counts[:3], [20_000, 28_000, 38_080], rtol=1e-6)
 
@@ -131,7 +143,7 @@ def test_the_model_has_what_was_added_by_hand():
         pm.Normal("banded", model["survival"] + pm.Normal("stage", 0, 0.01), 0.02, observed=0.95)
 
     fit = ipm.fit(PINK, year=1992, min_ess=100, extend=study)
-    drawn = pm.sample_posterior_predictive(thinned(fit.idata), fit.model, random_seed=1, **QUIET)
+    drawn = pm.sample_posterior_predictive(thinned(fit.idata), fit.model, random_seed=1, **quiet())
     assert fit.diagnostics.sampler == "tape"
     assert {variable.name for variable in fit.model.free_RVs} <= set(fit.idata.posterior.data_vars)
     assert float(drawn.posterior_predictive["banded"].mean()) == pytest.approx(0.94, abs=0.02)
@@ -174,9 +186,9 @@ def test_a_users_own_distribution_is_in_the_model():
         case = make_case(PINK, example_data()[:3], broods={"young": {"month": "november"}})
     fit = ipm.fit(case, min_ess=100)
     idata = thinned(fit.idata)
-    drawn = pm.sample_posterior_predictive(idata, fit.model, **QUIET).posterior_predictive
+    drawn = pm.sample_posterior_predictive(idata, fit.model, **quiet()).posterior_predictive
     assert not (drawn["broods_young"] % 100).any()
-    pm.compute_log_likelihood(idata, model=fit.model, **QUIET)
+    pm.compute_log_likelihood(idata, model=fit.model, **quiet())
     expected = stats.norm(0.1 * idata.posterior["abundance"], 100).logpdf(case.data["young"])
     np.testing.assert_allclose(idata.log_likelihood["broods_young"], expected)
 

@@ -23,6 +23,7 @@ from ipm.inference.particles.tuning import Tuning
 from ipm.inference.posterior import Posterior
 from ipm.parts.families import FAMILIES
 from ipm.parts.source import SourceKeys
+from ipm.parts.years_used import YearsUsed
 from ipm.tape import Density
 from ipm.tape.graph import record
 from tests.inference.every_key import CASES, FILTERED, UNFILTERED
@@ -140,7 +141,7 @@ def keys_of(value):
 
 
 # They say where the data are, or belong to the decision alone.
-NOT_FITTED = {*SourceKeys.model_fields, "catastrophe", "out_of"}
+NOT_FITTED = {*SourceKeys.model_fields, *YearsUsed.model_fields, "catastrophe", "out_of"}
 # They reach the model by the same code as a like key that is used.
 ALIKE = {("Count", "se"), ("Bag", "cv")}
 

@@ -12,6 +12,7 @@ from ipm.tables.names import Likeness, Names
 from ipm.tables.numbers import is_number
 from ipm.tables.questions import Question
 from ipm.tables.rows import Narrowed
+from ipm.tables.table import Cell
 from ipm.tables.words import is_missing
 from ipm.tables.years import look_like_years, year_label
 
@@ -53,6 +54,7 @@ class Layout:
     value_heading: str = ""  # of a long table's values
     keys: set[str] = field(default_factory=set)  # headings that tell some year's rows apart
     narrowed: Narrowed | None = None
+    left_out: dict[tuple[int, str], Cell] = field(default_factory=dict)  # as in `Table`
 
     def refuse(self, row: Row, problem: str) -> None:
         self.problems.append(f"{self.grid.origin}, row {row.number}: {problem}")
