@@ -1,6 +1,6 @@
 """All that `import ipm` offers, but for `ipm.plots` and `ipm.decision.mdp`."""
 
-from ipm.api.annual import figures, history, replay, rerun, update, update_each
+from ipm.api.annual import figures, history, replay, rerun, update, update_each, withdraw
 from ipm.api.evaluation import quota, reference_points, simulate, value
 from ipm.api.meeting import decide, options
 from ipm.api.steps import calibrate, check, compare, fit, priors, solve, weighted_models
@@ -30,6 +30,7 @@ __all__ = [  # noqa: RUF022
     "calibrate", "check", "compare", "decide", "figures", "fit", "from_posterior", "history",
     "load", "open_year", "options", "priors", "pymc_model", "quota", "reference_points", "register",
     "replay", "rerun", "simulate", "solve", "update", "update_each", "value", "weighted_models",
+    "withdraw",
     # Their results
     "Advice", "Calibration", "Case", "Check", "Choice", "ExactFit", "Fit", "Interval", "Options",
     "RateQuota", "ReferencePoints", "Simulation", "Skill", "State", "StoredYear", "Strategy",

@@ -1,5 +1,6 @@
 """The yearly routine and its archive."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ipm.api.arguments import Extension, Model, Priors, case_of
-from ipm.assessment import batches, loop
+from ipm.assessment import archive, batches, ledger, loop
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
+from ipm.assessment.history import as_table, years_in
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError, IpmError
 from ipm.inference.settings import SamplerName, Sampling
@@ -18,6 +20,8 @@ from ipm.jobs import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
 
 ARCHIVES = "assessments"
 
@@ -206,6 +210,8 @@ def replay(
 ) -> pd.DataFrame:
     """Update each past year, on what was known then.
 
+    The years are marked as replayed. One that `update` stored is kept, and is shown as it is.
+
     Parameters
     ----------
     model
@@ -244,7 +250,7 @@ def replay(
     sampling = Sampling(seed, min_ess, max_draws)
     root = archive_of(case, out)
     pool = Workers(workers, scheduler)
-    return loop.as_table(batches.replay(case, first, last, root, sampling, _REPORTER, pool))
+    return as_table(batches.replay(case, first, last, root, sampling, _REPORTER, pool))
 
 
 def rerun(folder: str | Path | StoredYear, out: str | Path) -> StoredYear:
@@ -270,6 +276,53 @@ def rerun(folder: str | Path | StoredYear, out: str | Path) -> StoredYear:
     return loop.rerun(open_year(folder), Path(out), _REPORTER)
 
 
+def withdraw(folder: str | Path | StoredYear) -> Path:
+    """Take a year out of the record, without destroying it.
+
+    Neither its advice nor a quota that was recorded for it counts any longer.
+
+    Parameters
+    ----------
+    folder
+        A stored year, or its folder.
+
+    Returns
+    -------
+    pathlib.Path
+        Where its files now are. `open_year` still opens them.
+
+    Examples
+    --------
+    >>> mistake = ipm.rerun("nine/2012", out="mistakes")
+    >>> ipm.withdraw(mistake).as_posix()
+    'mistakes/withdrawn/2012-v1'
+    """
+    root, year = current_version(folder)
+    place = ledger.withdraw(root, year)
+    warn_of_later(root, year)
+    return place
+
+
+def current_version(folder: str | Path | StoredYear) -> tuple[Path, int]:
+    """The archive and the year. Its files are not read, so that a damaged year can be withdrawn."""
+    place = Path(folder)
+    if place.name in ("", ".."):
+        place = place.resolve()
+    years = archive.years(place.parent) if place.is_dir() else {}
+    if found := [year for year, each in years.items() if each == place]:
+        return place.parent, found[0]
+    year = open_year(folder).advice.year
+    raise InputError(
+        f"{folder}: is not the current version of {year} among stored years. Give that one's "
+        f"folder, such as assessments/NAME/{year}"
+    )
+
+
+def warn_of_later(root: Path, year: int) -> None:
+    for reason in (x for later, x in ledger.out_of_date(root).items() if later > year):
+        log.warning(reason)
+
+
 def history(folder: str | Path) -> pd.DataFrame:
     """List the stored years.
 
@@ -282,14 +335,15 @@ def history(folder: str | Path) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row for each year: the quota and the population; the `chosen` quota and the `bag`; and the
-        forecast for the next year, with its `count`. NaN is not known.
+        forecast for the next year, with its `count`. NaN is not known. A year is `replayed` if
+        its advice was never issued, and `out_of_date` if the quota that it rests on has changed.
 
     Examples
     --------
     >>> ipm.history("nine").columns.tolist()[:6]
     ['quota', 'population_q05', 'population_median', 'population_q95', 'chosen', 'bag']
     """
-    return loop.as_table(loop.history(Path(folder)))
+    return as_table(years_in(Path(folder)))
 
 
 def figures(folder: str | Path | StoredYear) -> dict[str, "Figure"]:
@@ -312,6 +366,6 @@ def figures(folder: str | Path | StoredYear) -> dict[str, "Figure"]:
     from ipm.report.page import all_figures
 
     stored = open_year(folder)
-    others = loop.stored_years(stored.folder.resolve().parent).values()
+    others = ledger.stored_years(stored.folder.resolve().parent).values()
     earlier = [each.advice for each in others if each.advice.year < stored.advice.year]
     return all_figures(stored.advice, stored.fit, earlier)

@@ -3,17 +3,19 @@
 import logging
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ipm.api.annual import archive_of
+from ipm.api.annual import archive_of, current_version, warn_of_later
 from ipm.api.arguments import Model, case_of
-from ipm.assessment import archive, decisions, loop
+from ipm.assessment import decisions, ledger, loop
 from ipm.assessment import options as outcomes
 from ipm.assessment.adoptable import quota_of
 from ipm.assessment.assess import fit_timeline, vetted
+from ipm.assessment.in_force import Earlier
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError
 from ipm.evaluation import policies
@@ -81,6 +83,7 @@ def options(
         models = stored.models
         for check in (check for check in stored.advice.checks if check.verdict == "fail"):
             log.warning("these values rest on a fit that failed %s: %s", check.name, check.message)
+        _warn_if_out_of_date(stored)
     else:
         fit = _fitted(case_of(model), seed)  # type: ignore[arg-type]
         models = fit.weighted_models()
@@ -88,10 +91,20 @@ def options(
     return outcomes.options(fit, strategy, asked or outcomes.usual_quotas(fit, strategy), max_risk)
 
 
+def _warn_if_out_of_date(stored: StoredYear) -> None:
+    # A year may have been copied to any folder, whose other contents must not stop the command.
+    with suppress(InputError):
+        root, year = current_version(stored)
+        if reason := ledger.out_of_date(root).get(year):
+            log.warning(reason)
+
+
 def _fitted(case: Case, seed: int) -> Fit:
     """With the quota in force that the model file's archive gives."""
     timeline = vetted(case, None)
-    in_force = loop.earlier_in(archive_of(case, None)).in_force(case, timeline.year)
+    root = archive_of(case, None)
+    earlier = Earlier({}, {}) if ledger.other_owner(root, case) else ledger.earlier_in(root)
+    in_force = earlier.in_force(case, timeline.year)
     return fit_timeline(case, loop.under(timeline, in_force), Sampling(seed))
 
 
@@ -114,7 +127,7 @@ def reconsider(stored: StoredYear, sections: Mapping[str, Mapping[str, Any]]) ->
     if spec.uses_last and spec.offered.last is None:
         # A limit on change binds nothing until the quota in force is found, as an update finds it.
         year = spec.offered.decided_in(stored.advice.year)
-        earlier = loop.earlier_in(stored.folder.parent)
+        earlier = ledger.earlier_in(stored.folder.parent, stored.advice.provenance.replayed)
         if in_force := earlier.in_force(replace(stored.case, spec=spec), year):
             spec = spec.with_quota(last=in_force.quota)
     fit = replace(stored.fit, spec=spec, timeline=replace(stored.fit.timeline, spec=spec))
@@ -150,19 +163,14 @@ def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> dec
     """
     quota = _quota(quota)
     stored = open_year(folder)
-    year = stored.advice.year
-    place = stored.folder.resolve()
-    if archive.years(place.parent).get(year) != place:
-        raise InputError(
-            f"{stored.folder}: is not the current version of {year} among stored years. Give that "
-            f"one's folder, such as assessments/NAME/{year}"
-        )
+    root, year = current_version(stored)
+    _warn_if_out_of_date(stored)
     if quota > stored.advice.population.q95:
         log.warning(
             "%s is more than the whole population. If that is a slip, record it again", exact(quota)
         )
     if 0 < quota < 1 < stored.advice.population.median / 1000:
         log.warning("%s is under one animal. If it is a rate, record the number", exact(quota))
-    if later := [y for y in archive.years(place.parent) if y > year]:
-        log.warning("%d is stored already, and stays as it is until it is updated again", later[0])
-    return decisions.record(place.parent, year, quota, stored.advice.quota, str(note))
+    choice = decisions.record(root, year, quota, stored.advice.quota, str(note))
+    warn_of_later(root, year)
+    return choice

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ipm.assessment.advice import Advice, DrawnRule, Policy, Range
+from ipm.assessment.in_force import guessed
 from ipm.assessment.wording import limits
 from ipm.decision.strategy import HORIZON
 from ipm.evaluation import policies
@@ -36,6 +37,7 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
     cautions = [
         *(_on_limits(fit, decision) if decided else _on_standing(fit, decision, action)),
         *(_on_inertia(fit, advice.quota, found.unlimited) if decided else ()),
+        *guessed(advice, spec, decision),
         *_on_size(fit, advice.quota, action),
         *advice.cautions,
         *_on_cost(fit, found),

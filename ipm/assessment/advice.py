@@ -208,12 +208,14 @@ class PastAdvice(Frozen):
     bag: float | None
     forecast: Interval
     count: float | None
+    replayed: bool = False
 
 
 class Provenance(Frozen):
     """How an advice was made. `extend` names any function that added to the PyMC model.
 
-    `all_checks` is None in a year that was stored without it.
+    `all_checks` is None in a year that was stored without it. A `replayed` advice was made in
+    looking back, and was never issued.
     """
 
     sampling: Sampling
@@ -221,6 +223,7 @@ class Provenance(Frozen):
     inputs: dict[str, str]  # SHA-256 of each stored original
     all_checks: bool | None = None
     extend: str | None = None
+    replayed: bool = False
 
 
 class Advice(Frozen):

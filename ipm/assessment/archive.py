@@ -2,6 +2,7 @@
 
     2019/                  the current version
     superseded/2019-v1/    those that it replaced
+    withdrawn/2031-v1/     a year that should not have been stored
 
 A year is written and flushed in `.writing-*`, and renamed to `.ready-2019`: from that instant it
 counts as stored. Then the old version moves aside and the new one in. Whoever next takes the lock
@@ -25,10 +26,12 @@ from ipm.errors import InputError, StorageError
 WRITING = ".writing"
 READY = ".ready-"
 SUPERSEDED = "superseded"
+WITHDRAWN = "withdrawn"
 LOCK_SECONDS = 600
 KEEP_BYTES = b"""# Stored years have checksums, so git must leave their line ends alone.
 /[0-9][0-9][0-9][0-9]/** -text
 /superseded/** -text
+/withdrawn/** -text
 """
 
 
@@ -110,14 +113,31 @@ def superseded(root: Path, year: int) -> list[Path]:
     return sorted((root / SUPERSEDED).glob(f"{year}-v*"), key=lambda p: (len(p.name), p.name))
 
 
+def withdraw(root: Path, year: int) -> Path:
+    """Take a year out of the record, and say where it now is. Call it inside `locked`."""
+    place = _put_aside(root / str(year), root / WITHDRAWN)
+    _flush(root)
+    return place
+
+
+def was_withdrawn(root: Path, year: int) -> bool:
+    return any((root / WITHDRAWN).glob(f"{year}-v*"))
+
+
+def _put_aside(current: Path, shelf: Path) -> Path:
+    shelf.mkdir(exist_ok=True)
+    places = (shelf / f"{current.name}-v{n}" for n in count(1))
+    place = next(place for place in places if not place.exists())
+    disk.move(current, place)
+    _flush(shelf)
+    return place
+
+
 def _finish(root: Path) -> None:
     for ready in root.glob(f"{READY}*"):
         current = root / ready.name.removeprefix(READY)
         if current.exists():
-            (root / SUPERSEDED).mkdir(exist_ok=True)
-            places = (root / SUPERSEDED / f"{current.name}-v{n}" for n in count(1))
-            disk.move(current, next(place for place in places if not place.exists()))
-            _flush(root / SUPERSEDED)
+            _put_aside(current, root / SUPERSEDED)
         disk.move(ready, current)
         _flush(root)
 

@@ -91,8 +91,7 @@ def fit_timeline(
         if not (slips := case.warnings(timeline)):
             raise
         raise ConvergenceError(
-            f"the fit failed, perhaps because of this: {slips[0]}. If that is as it should be: "
-            f"{error}"
+            f"{error}. Look at this too, since it may be the cause: {slips[0]}"
         ) from error
 
 

@@ -9,7 +9,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-from ipm.assessment import loop
+from ipm.assessment import ledger, loop
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.in_force import Earlier
@@ -26,18 +26,23 @@ from ipm.text import year_spans
 class _Years(NamedTuple):
     """Years that share one quota, or each start from the last one's, and so cannot be made apart.
 
-    `chosen` has the quotas that were recorded.
+    `chosen` has the quotas that were recorded, and `issued` the real advice among replayed years.
     """
 
     plans: tuple[Plan, ...]
     draw: Callable[[Assessment], Pictures]
     chosen: Mapping[int, float]
+    issued: Mapping[int, Advice]
+
+
+def _to_make(cycle: _Years) -> list[Plan]:
+    return [planned for planned in cycle.plans if planned.timeline.year not in cycle.issued]
 
 
 def _assess(cycle: _Years) -> list[tuple[Assessment, Pictures] | ConvergenceError]:
     found: list[tuple[Assessment, Pictures] | ConvergenceError] = []
-    made: dict[int, Advice] = {}
-    for planned in cycle.plans:
+    made = dict(cycle.issued)
+    for planned in _to_make(cycle):
         try:
             assessment = loop.carry_out(
                 _after(planned, cycle.plans[0], Earlier(made, cycle.chosen))
@@ -64,9 +69,13 @@ def _after(planned: Plan, first: Plan, earlier: Earlier) -> Plan:
 
 
 def _stored(
-    cycles: Sequence[tuple[Path, Sequence[Plan]]], reporter: Reporter, workers: Workers, noun: str
+    cycles: Sequence[tuple[Path, Sequence[Plan]]],
+    reporter: Reporter,
+    workers: Workers,
+    noun: str,
+    issued: Mapping[int, Advice],
 ) -> list[StoredYear | IpmError]:
-    """What came of each plan. Each cycle comes with its archive."""
+    """What came of each plan whose year is not `issued`. Each cycle comes with its archive."""
 
     def store(key: int, found: list[tuple[Assessment, Pictures] | ConvergenceError]) -> object:
         receipts = []
@@ -94,7 +103,7 @@ def _stored(
         return all(isinstance(y, IpmError) or (y.digest == d and not y.altered()) for y, d in years)
 
     jobs = {
-        key: _Years(tuple(plans), reporter.draw, loop.chosen_in(root))
+        key: _Years(tuple(plans), reporter.draw, ledger.chosen_in(root), issued)
         for key, (root, plans) in enumerate(cycles)
     }
     # A year is compared with the one before it in its archive, which must therefore come first.
@@ -105,7 +114,7 @@ def _stored(
     return [
         outcome if isinstance(outcome, IpmError) else opened(key, outcome[i])
         for key, outcome in ended.items()
-        for i in range(len(jobs[key].plans))
+        for i in range(len(_to_make(jobs[key])))
     ]
 
 
@@ -114,7 +123,7 @@ def update_each(
 ) -> dict[Path, StoredYear | IpmError]:
     """Both have an entry for each archive."""
     cycles = [(root, [planned]) for root, planned in plans.items()]
-    return dict(zip(plans, _stored(cycles, reporter, workers, "model files"), strict=True))
+    return dict(zip(plans, _stored(cycles, reporter, workers, "model files", {}), strict=True))
 
 
 def replay(
@@ -134,13 +143,18 @@ def replay(
     case.timeline(last)  # has all the data, so any bad cell is refused before any warning
     years = range(first, last + 1)
     offered = case.spec.offered
-    plans = [loop.plan(case, year, root, sampling) for year in years]
+    plans = [loop.plan(case, year, root, sampling, replayed=True) for year in years]
+    kept = {y: each for y, each in ledger.real(ledger.stored_years(root)).items() if y in years}
+    if kept:
+        loop.warn_of_kept(list(kept))
     groups = groupby(plans, lambda planned: offered.decided_in(planned.timeline.year))
     cycles = [(root, list(members)) for _, members in groups]
     if case.spec.uses_last:
         cycles = [(root, plans)]
     noun = "replays" if case.spec.uses_last else "years" if offered.years == 1 else "cycles"
-    outcomes = dict(zip(years, _stored(cycles, reporter, workers, noun), strict=True))
+    issued = {year: each.advice for year, each in kept.items()}
+    made = _stored(cycles, reporter, workers, noun, issued)
+    outcomes = dict(zip((year for year in years if year not in kept), made, strict=True))
     if errors := {year: error for year, error in outcomes.items() if isinstance(error, IpmError)}:
         year, error = next(iter(errors.items()))
         raise type(error)(
@@ -148,4 +162,5 @@ def replay(
             + (", and the others are stored" if len(errors) < len(years) else "")
             + f". {year}: {error}"
         ) from error
-    return [stored for stored in outcomes.values() if isinstance(stored, StoredYear)]
+    stored = {y: each for y, each in outcomes.items() if isinstance(each, StoredYear)} | kept
+    return [stored[year] for year in years]

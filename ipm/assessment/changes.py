@@ -62,7 +62,10 @@ def compare(earlier: StoredYear, now: Assessment) -> Comparison:
         learning=_learning(earlier, now, causes["learning"], bool(revised)) if split else None,
         summary=[],
     )
-    return comparison.model_copy(update={"summary": list(_sentences(comparison, now))})
+    summary = list(_sentences(comparison, now))
+    if before.provenance.replayed and not now.advice.provenance.replayed:
+        summary.append(f"The earlier advice for {before.year} was a replay, and was never issued.")
+    return comparison.model_copy(update={"summary": summary})
 
 
 def changed_cells(before: pd.DataFrame, after: pd.DataFrame) -> Iterator[CellChange]:

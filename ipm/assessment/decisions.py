@@ -4,7 +4,7 @@ import os
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from ipm import disk
 from ipm.assessment import archive
@@ -25,6 +25,16 @@ class Choice(Frozen):
     recorded: str = ""
 
 
+class _Withdrawal(Frozen):
+    """An entry that takes a year's earlier ones out of force."""
+
+    year: int
+    withdrawn: str
+
+
+_ENTRY = TypeAdapter[Choice | _Withdrawal](Choice | _Withdrawal)
+
+
 def _text(root: Path) -> str:
     try:
         return (root / LOG).read_text(encoding="utf-8-sig")
@@ -38,31 +48,43 @@ def _text(root: Path) -> str:
 
 def chosen(root: Path) -> dict[int, Choice]:
     """The latest entry of each year."""
-    found = {}
+    latest = {}
     for number, line in enumerate(_text(root).split("\n"), start=1):
         try:
             if line.strip():
-                entry = Choice.model_validate_json(line)
-                found[entry.year] = entry
+                entry = _ENTRY.validate_json(line)
+                latest[entry.year] = entry
         except ValidationError:
             raise InputError(
                 f"{root / LOG}, line {number}: is not an entry that ipm wrote. Delete that line, "
                 "and record the quota again with ipm decide"
             ) from None
-    return found
+    return {year: entry for year, entry in latest.items() if isinstance(entry, Choice)}
 
 
 def record(root: Path, year: int, quota: float, advised: float, note: str) -> Choice:
-    """The longer log replaces the old one in one step, so that no failure leaves half a line."""
-    now = datetime.now(UTC).isoformat(timespec="seconds")
-    entry = Choice(year=year, quota=float(quota), advised=advised, note=note, recorded=now)
+    entry = Choice(year=year, quota=float(quota), advised=advised, note=note, recorded=_now())
     with archive.locked(root):
         chosen(root)  # refuses a damaged log
-        earlier = _text(root)
-        longer = root / f".{LOG}"
-        with longer.open("w", encoding="utf-8", newline="\n") as file:
-            file.write(earlier + "\n" * (earlier[-1:] not in "\n") + entry.model_dump_json() + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        disk.move(longer, root / LOG)
+        _append(root, entry)
     return entry
+
+
+def withdraw(root: Path, year: int) -> None:
+    """Call it inside `archive.locked`."""
+    _append(root, _Withdrawal(year=year, withdrawn=_now()))
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def _append(root: Path, entry: Frozen) -> None:
+    """The longer log replaces the old one in one step, so that no failure leaves half a line."""
+    earlier = _text(root)
+    longer = root / f".{LOG}"
+    with longer.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(earlier + "\n" * (earlier[-1:] not in "\n") + entry.model_dump_json() + "\n")
+        file.flush()
+        os.fsync(file.fileno())
+    disk.move(longer, root / LOG)

@@ -1,9 +1,10 @@
 """What holds from earlier years: the quota in force, and a cycle's standing action."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ipm.assessment.advice import Advice, InForce
+from ipm.inference.advising import Decision
 from ipm.inputs.case import Case
 from ipm.parts import BaseSpec
 from ipm.text import exact
@@ -34,15 +35,21 @@ class Earlier:
         """None if the model file has no use for one, or no season has gone before."""
         if not case.spec.uses_last:
             return None
-        cycle = range(case.spec.offered.decided_in(year - 1), year)
+        if found := self.on_record(case.spec, year):
+            return found
+        quota = case.timeline(year).spec.offered.last
+        return None if quota is None else InForce(quota=quota, source="bag")
+
+    def on_record(self, spec: BaseSpec, year: int) -> InForce | None:
+        """The quota in force, unless it has to be guessed from the last bag."""
+        cycle = range(spec.offered.decided_in(year - 1), year)
         if choices := [self.chosen[y] for y in cycle if y in self.chosen]:
             return InForce(quota=choices[-1], source="chosen")
-        if (quota := case.spec.offered.last) is not None:
+        if (quota := spec.offered.last) is not None:
             return InForce(quota=quota, source="key")
         if advices := [self.advice[y] for y in cycle if y in self.advice]:
             return InForce(quota=advices[-1].quota, source="advice")
-        quota = case.timeline(year).spec.offered.last
-        return None if quota is None else InForce(quota=quota, source="bag")
+        return None
 
     def standing(self, spec: BaseSpec, year: int) -> Standing | None:
         """None in a year of decision, or if that year is not stored."""
@@ -80,3 +87,48 @@ def stale_key(advice: Advice, before: Advice | None) -> Iterator[str]:
             f"{before.year} was {exact(before.quota)}. For the analyst: if quota.last is out of "
             f"date, remove it, or record the quota chosen for {before.year} with ipm decide."
         )
+
+
+def cut_short(
+    advice: Advice, spec: BaseSpec, earlier: Sequence[Advice], chosen: Mapping[int, float]
+) -> Iterator[str]:
+    """A quota that was recorded for several years, and that a new cycle sets aside before its end."""
+    recorded = [each for each in earlier if each.year in chosen]
+    cycle = recorded[-1].cycle if recorded else None
+    starts = spec.offered.decided_in(advice.year)
+    if cycle is None or cycle.last < advice.year or recorded[-1].year >= starts:
+        return
+    section = spec.AIMS[1]
+    reason = (
+        "does not say in which year a cycle starts, so every update sets a new quota"
+        if spec.offered.years > 1 and spec.offered.cycle_starts is None
+        else f"now has a new quota set in {starts}"
+    )
+    yield (
+        f"A quota of {exact(chosen[recorded[-1].year])} was recorded for {cycle.first} to "
+        f"{cycle.last}. It does not stand, because the model file {reason}. For the analyst: to "
+        f"keep it, set {section}.years = {cycle.last - cycle.first + 1} and "
+        f"{section}.cycle_starts = {cycle.first}."
+    )
+
+
+def guessed(advice: Advice, spec: BaseSpec, decision: Decision) -> Iterator[str]:
+    """The last bag stands in for a quota that is not on record, and may be far from it."""
+    used = advice.in_force
+    if used is None or used.source != "bag":
+        return
+    free = spec.with_quota(last=None).constraints
+    unbound = float(free.options[decision.prospects.net(free).argmax()])
+    moved = decision.action - unbound if spec.constraints.remembers else 0
+    has_other_take = spec.offered.other_take is not None
+    if not (moved or has_other_take):
+        return
+    effect = (
+        f" That guess {'raises' if moved > 0 else 'lowers'} the advice by {exact(abs(moved))}: "
+        f"with no quota in force, it would be {exact(unbound)}."
+    )
+    yield (
+        f"No quota is on record, so the last bag{' less the other take' * has_other_take}, "
+        f"{exact(used.quota)}, is taken to be the quota in force.{effect * bool(moved)} For the "
+        "analyst: give the quota that is really in force as quota.last."
+    )

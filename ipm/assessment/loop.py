@@ -2,19 +2,17 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import NamedTuple
 
-import pandas as pd
-
-from ipm.assessment import archive, decisions
+from ipm.assessment import archive, ledger
 from ipm.assessment.advice import Advice, InForce
 from ipm.assessment.assess import Assessment, assess, fit_timeline, vetted
 from ipm.assessment.changes import compare
 from ipm.assessment.findings import FINDINGS
-from ipm.assessment.in_force import Earlier, Standing, passed_over, stale_key
+from ipm.assessment.in_force import Standing, cut_short, passed_over, stale_key
 from ipm.assessment.past import past
 from ipm.assessment.stored import StoredYear, files_of, open_year
 from ipm.errors import InputError
@@ -22,8 +20,11 @@ from ipm.inference.advising import decide
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
 from ipm.parts import Timeline, advice_years
+from ipm.text import year_spans
 
 log = logging.getLogger(__name__)
+
+COMPARED_END = 100  # characters
 
 # Plots by name, as the report's page takes them.
 Pictures = Mapping[str, Mapping[str, str]]
@@ -53,20 +54,7 @@ class Plan:
     standing: Standing | None
     extend: Callable | None = None
     in_force: InForce | None = None
-
-
-def stored_years(root: Path) -> dict[int, StoredYear]:
-    return {year: open_year(folder) for year, folder in archive.years(root).items()}
-
-
-def chosen_in(root: Path) -> dict[int, float]:
-    return {year: entry.quota for year, entry in decisions.chosen(root).items()}
-
-
-def earlier_in(root: Path) -> Earlier:
-    with archive.locked(root) if archive.years(root) else nullcontext():
-        stored = stored_years(root)
-    return Earlier({year: each.advice for year, each in stored.items()}, chosen_in(root))
+    replayed: bool = False
 
 
 def plan(
@@ -76,13 +64,15 @@ def plan(
     sampling: Sampling,
     all_checks: bool = False,
     extend: Callable | None = None,
+    replayed: bool = False,
 ) -> Plan:
     """Bad input, and then a bad archive, are refused here: before the fit."""
     timeline = vetted(case, year)
     spec = case.spec
     FINDINGS[spec.kind].require_solvable(spec)
     archive.require_writable(root)
-    earlier = earlier_in(root)
+    earlier = ledger.earlier_in(root, with_replayed=replayed)
+    ledger.require_own(root, case)
     standing = earlier.standing(spec, timeline.year)
     first = spec.offered.decided_in(timeline.year)
     if standing is None and first < advice_years(spec, case.table)[0]:
@@ -91,7 +81,7 @@ def plan(
             "before any count. Start the cycles later"
         )
     in_force = None if standing else earlier.in_force(case, first)
-    return Plan(case, timeline, sampling, all_checks, standing, extend, in_force)
+    return Plan(case, timeline, sampling, all_checks, standing, extend, in_force, replayed)
 
 
 def under(timeline: Timeline, in_force: InForce | None) -> Timeline:
@@ -114,7 +104,9 @@ def carry_out(planned: Plan) -> Assessment:
     if standing and case.spec.uses_last and case.spec.offered.UNIT == "quota":
         in_force = InForce(quota=standing.action, source="chosen" if standing.chosen else "advice")
     fit = fit_timeline(case, under(planned.timeline, in_force), sampling, planned.extend)
-    return assess(replace(case, spec=fit.spec), fit, planned.all_checks, standing, in_force)
+    made = assess(replace(case, spec=fit.spec), fit, planned.all_checks, standing, in_force)
+    provenance = made.advice.provenance.model_copy(update={"replayed": planned.replayed})
+    return replace(made, advice=made.advice.changed(provenance=provenance))
 
 
 def update(planned: Plan, root: Path, reporter: Reporter) -> StoredYear:
@@ -129,29 +121,39 @@ def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
         chosen = advice.in_force is not None and advice.in_force.source == "chosen"
         standing = Standing(advice.cycle.first, action, stored=True, chosen=chosen)
     how = advice.provenance.sampling, advice.had_all_checks, stored.extend
-    planned = plan(stored.case, advice.year, root, *how)
-    return update(replace(planned, standing=standing, in_force=advice.in_force), root, reporter)
+    planned = plan(stored.case, advice.year, root, *how, replayed=advice.provenance.replayed)
+    again = carry_out(replace(planned, standing=standing, in_force=advice.in_force))
+    # Some cautions came from the user's own table or from other years, which a rerun does not read.
+    old = advice.cautions
+    new = again.advice.cautions
+    cautions = _joined(old, new) if again.advice.quota == advice.quota else _joined(new, old)
+    return record(replace(again, advice=again.advice.changed(cautions=cautions)), root, reporter)
+
+
+def _joined(first: Sequence[str], second: Sequence[str]) -> list[str]:
+    """The first, and those of the second that say something else.
+
+    They are compared by their ends, since a caution begins with the name of a file.
+    """
+    ends = [caution[-COMPARED_END:] for caution in first]
+    return [*first, *(x for x in second if not get_close_matches(x[-COMPARED_END:], ends, 1, 0.8))]
 
 
 def record(
     assessment: Assessment, root: Path, reporter: Reporter, pictures: Pictures | None = None
 ) -> StoredYear:
-    """Store an assessment, unless it only repeats the stored one."""
+    """Store an assessment, unless it only repeats the stored one, or would replay a real one."""
     year = assessment.advice.year
     with archive.locked(root):
-        stored = stored_years(root)
-        earlier = [item for y, item in stored.items() if y < year]
+        ledger.require_own(root, assessment.case)
+        stored = ledger.stored_years(root)
+        if assessment.advice.provenance.replayed and year in ledger.real(stored):
+            warn_of_kept([year])
+            return stored[year]
+        earlier = {y: each for y, each in stored.items() if y < year}
         same = stored.get(year)
-        advices = [item.advice for item in earlier]
-        made = assessment.advice
-        stale = stale_key(made, advices[-1] if advices else None)
-        chosen = chosen_in(root)
-        advice = made.changed(
-            cautions=[*stale, *passed_over(made, chosen), *made.cautions],
-            past=past(advices, chosen, assessment.fit.timeline),
-            changes=compare(earlier[-1], assessment) if earlier else None,
-            revision=compare(same, assessment) if same else None,
-        )
+        advices = [each.advice for each in earlier.values()]
+        advice = _among(assessment, earlier, same, ledger.chosen_in(root))
         if same and _repeats(advice, same):
             log.info("The result is the same as the stored %d, which is kept as it is", year)
             return same
@@ -162,42 +164,45 @@ def record(
         return open_year(archive.store(root, year, files_of(assessment, page)))
 
 
+def warn_of_kept(years: Sequence[int]) -> None:
+    log.warning(
+        "the real advice for %s is stored here, so that is kept and shown in place of a replay. "
+        "To replay it too, choose another folder with --out",
+        year_spans(years),
+    )
+
+
+def _among(
+    assessment: Assessment,
+    earlier: Mapping[int, StoredYear],
+    same: StoredYear | None,
+    chosen: Mapping[int, float],
+) -> Advice:
+    """The advice, with what the `earlier` years and its own last version add to it."""
+    made = assessment.advice
+    peers = list((earlier if made.provenance.replayed else ledger.real(earlier)).values())
+    before = next(reversed(peers or list(earlier.values())), None)
+    advices = [each.advice for each in earlier.values()]
+    cautions = [
+        *stale_key(made, peers[-1].advice if peers else None),
+        *passed_over(made, chosen),
+        *cut_short(made, assessment.case.spec, advices, chosen),
+        *made.cautions,
+    ]
+    return made.changed(
+        cautions=list(dict.fromkeys(cautions)),
+        past=past(advices, chosen, assessment.fit.timeline),
+        changes=compare(before, assessment) if before else None,
+        revision=compare(same, assessment) if same else None,
+    )
+
+
 def _repeats(advice: Advice, stored: StoredYear) -> bool:
     assert advice.revision is not None
     if advice.revision.revised_figures or advice.revision.settings or stored.altered():
         return False
+    if advice.provenance.replayed != stored.advice.provenance.replayed:
+        return False
     # A later row changes a file's hash and the wording of warnings, but nothing that was used.
     ignored = {"revision", "provenance", "cautions", "reading_notes"}
     return advice.model_dump(exclude=ignored) == stored.advice.model_dump(exclude=ignored)
-
-
-def history(root: Path) -> list[StoredYear]:
-    if stored := stored_years(root):
-        return list(stored.values())
-    raise InputError(f"{root}: no stored years here. Give a folder such as assessments/NAME")
-
-
-def as_table(stored: Sequence[StoredYear]) -> pd.DataFrame:
-    """Years of one archive. What came of each is from the data of the archive's latest."""
-    root = stored[0].folder.parent
-    advices = [each.advice for each in stored]
-    latest = history(root)[-1]
-    try:
-        timeline = latest.case.timeline(latest.advice.year)
-    except InputError as error:  # as when it has a user's own kind of observation
-        log.warning("the bags and counts that followed are left out: %s", error)
-        timeline = None
-    rows = [
-        {
-            "quota": advice.quota,
-            **{f"population_{key}": size for key, size in advice.population},
-            "chosen": then.chosen,
-            "bag": then.bag,
-            **{f"forecast_{key}": size for key, size in then.forecast},
-            "count": then.count,
-        }
-        for advice, then in zip(advices, past(advices, chosen_in(root), timeline), strict=True)
-    ]
-    return pd.DataFrame(
-        rows, pd.Index([advice.year for advice in advices], name="year"), dtype=float
-    )

@@ -21,6 +21,7 @@ def past(
             bag=bags.get(advice.year),
             forecast=Interval(**advice.projection[1]),
             count=counts.get(advice.year + 1),
+            replayed=advice.provenance.replayed,
         )
         for advice in advices
     ]

@@ -22,6 +22,7 @@ from ipm.inputs.case import Case, load
 from ipm.inputs.model_file import read_any_model_file, to_toml
 from ipm.parts import BaseSpec
 from ipm.tables.table import to_csv
+from ipm.text import csv_text
 
 ADVICE = "advice.json"
 POSTERIOR = "posterior.nc"
@@ -31,11 +32,10 @@ MANIFEST = "manifest.json"
 
 def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
     """Everything is made in memory, so that only plain writes can meet a full disk."""
-    strategy = pd.DataFrame(assessment.advice.strategy)
     texts = {
         ADVICE: assessment.advice.to_json(),
         REPORT: report,
-        "strategy.csv": strategy.to_csv(index=False, float_format="%.12g", lineterminator="\n"),
+        "strategy.csv": rows_as_csv(assessment.advice.model_dump()["strategy"]),
         MODEL: to_toml(standalone(assessment.case.spec)),
         DATA: to_csv(assessment.data),
         **m_arrays(assessment.case, assessment.data),
@@ -52,6 +52,13 @@ def files_of(assessment: Assessment, report: str) -> dict[str, bytes]:
         "sha256_with_lf": {n: _sha256(_with_lf(x)) for n, x in files.items() if x != _with_lf(x)},
     }
     return {**files, MANIFEST: json.dumps(manifest, indent=2).encode()}
+
+
+def rows_as_csv(rows: list[dict[str, Any]]) -> str:
+    """No text in it, whether a cell or a heading, runs as a formula in a spreadsheet."""
+    table = pd.json_normalize(rows, sep="_").map(lambda x: csv_text(x) if isinstance(x, str) else x)
+    safe = table.rename(columns=csv_text)
+    return safe.to_csv(index=False, float_format="%.12g", lineterminator="\n")
 
 
 def _sha256(content: bytes) -> str:

@@ -144,6 +144,8 @@ def rule_price(advice: Advice) -> str:
 
 
 def beside_the_quota(advice: Advice) -> Iterator[str]:
+    if advice.provenance.replayed:
+        yield "This is a replay, made in looking back. It is not advice that was issued."
     if last := advice.in_force:
         yield f"The quota now in force is {exact(last.quota)}, {SOURCES[last.source]}."
     for name, quota in advice.rules.items():

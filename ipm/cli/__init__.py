@@ -5,6 +5,7 @@ Commands import what they need when they run, so that `ipm --help` answers at on
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -49,6 +50,7 @@ for command in (
     annual.replay,
     annual.history,
     annual.rerun,
+    annual.withdraw,
     checking.check,
     checking.compare,
     checking.calibrate,
@@ -61,6 +63,8 @@ for command in (
 
 
 def main() -> None:
+    # Apple's Accelerate reads its limit only when NumPy loads, so a job cannot set it later.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     terminal.prepare()
     # The libraries make millions of lasting objects, and Python would sweep them again and again:
     # while they load, and once more on exit. That is seconds.

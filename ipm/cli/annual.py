@@ -97,6 +97,22 @@ def rerun(
     _show_advice(stored, json)
 
 
+def withdraw(
+    folder: Annotated[Path, Argument(metavar="DIR/Y", help="One stored year's folder.")],
+    json: options.Json = False,
+) -> None:
+    """Take a year that was stored by mistake out of the record. Its files are kept."""
+    with terminal.progress():
+        place = ipm.withdraw(folder)
+    if json:
+        terminal.say_json(folder=str(place))
+    else:
+        terminal.say(
+            f"{folder} is withdrawn, with any quota that was recorded for it. Its files are now in "
+            f"{place}."
+        )
+
+
 @contextmanager
 def _without_sweeping() -> Iterator[None]:
     """One fit ends before its garbage matters, and nearly all that Python would sweep is live."""
@@ -169,6 +185,8 @@ def _show_years(table: "pd.DataFrame", json: bool) -> None:
             "bag": row["bag"],
             "forecast": interval(row, "forecast"),
             "count": row["count"],
+            "replayed": row["replayed"],
+            "out_of_date": row["out_of_date"],
         }
         for year, row in table.astype(object).where(table.notna(), None).to_dict("index").items()
     ]
@@ -178,7 +196,9 @@ def _show_years(table: "pd.DataFrame", json: bool) -> None:
     header = ["Year", "Advice", "Chosen", "Bag", "Population", "Forecast for next year", "Counted"]
     cells = (
         [
-            str(row["year"]),
+            str(row["year"])
+            + " (replayed)" * row["replayed"]
+            + " (out of date)" * row["out_of_date"],
             *("" if row[key] is None else exact(row[key]) for key in ("quota", "chosen", "bag")),
             *(with_range(**row[key]) for key in ("population", "forecast")),
             "" if row["count"] is None else number(row["count"]),

@@ -47,7 +47,7 @@ class Sampling:
 
     @property
     def seconds(self) -> float:
-        """The time after which a fit gives up. It grows if more draws are allowed or asked for."""
+        """The computing after which a fit gives up. It grows with the draws allowed or asked."""
         return USUAL_SECONDS * max(self.max_draws / USUAL_DRAWS, self.min_ess / USUAL_ESS, 1)
 
 

@@ -76,7 +76,11 @@ class LocalPool:
 
     def __init__(self, count: int, threads: int) -> None:
         self._count = count
-        self._environment = {"NUMBA_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+        self._environment = {
+            "NUMBA_NUM_THREADS": str(threads),
+            "OPENBLAS_NUM_THREADS": "1",
+            "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate, which threadpoolctl cannot reach
+        }
         self._executor = self._new()
 
     def _new(self) -> Any:

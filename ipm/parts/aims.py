@@ -206,6 +206,11 @@ class Quota(Section):
         steps = math.ceil(self.max / self.step - 1e-9)
         return np.array([*(float(f"{i * self.step:.12g}") for i in range(steps)), self.max])
 
+    def own(self, bag: float) -> float:
+        """The part of a whole bag that the quota controls, going by the usual other take."""
+        other = 0.0 if self.other_take is None else float(f"{self.other_take.median:.3g}")
+        return max(float(f"{bag - other:.12g}"), 0.0)
+
     def allocate(self, quota: float) -> dict[str, float]:
         """Split a quota by the named shares of `allocation`."""
         total = sum(self.allocation.values())

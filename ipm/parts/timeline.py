@@ -213,7 +213,7 @@ def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
     if problems := list(_faults(timeline, table)):
         raise InputError(*problems)
     if spec.uses_last and spec.offered.last is None and len(bags := timeline.bags):
-        timeline = replace(timeline, spec=spec.with_quota(last=float(bags.iloc[-1])))
+        timeline = replace(timeline, spec=spec.with_quota(last=spec.offered.own(bags.iloc[-1])))
     return timeline.prepared()
 
 

@@ -15,6 +15,7 @@ from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.assessment.loop import Pictures
+from ipm.assessment.stored import rows_as_csv
 from ipm.decision.outlook import TRADE_OFF_YEARS
 from ipm.evaluation import policies
 from ipm.inference.result import Fit
@@ -23,14 +24,9 @@ from ipm.parts import BaseSpec
 from ipm.report import diagnostics, figures, policy_figures, style
 from ipm.tables.column import releases_of
 from ipm.tables.table import to_csv
-from ipm.text import csv_text, month_name
+from ipm.text import month_name
 
 LISTED = ("options", "projection", "trade_off", "strategy", "models", "assumed", "rates")
-
-
-def _csv(rows: list[dict[str, object]]) -> str:
-    table = pd.json_normalize(rows, sep="_").map(lambda x: csv_text(x) if isinstance(x, str) else x)
-    return table.to_csv(index=False, float_format="%.12g", lineterminator="\n")
 
 
 def downloads(advice: Advice, spec: BaseSpec, data: pd.DataFrame) -> dict[str, str]:
@@ -50,7 +46,7 @@ def downloads(advice: Advice, spec: BaseSpec, data: pd.DataFrame) -> dict[str, s
         "classes": [{"parameter": name, **weights} for name, weights in advice.classes.items()],
         **{name: plain[name] for name in LISTED},
     }
-    return {"data": to_csv(data), **{name: _csv(table) for name, table in rows.items()}}
+    return {"data": to_csv(data), **{name: rows_as_csv(table) for name, table in rows.items()}}
 
 
 OWN_FIGURES: dict[str, dict[str, Callable[[Any], Figure]]] = {
@@ -179,7 +175,8 @@ def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures
     template = _environment().get_template("report.html")
     return template.render(
         figures={**pictures, **_pictures(_of_all_years([*earlier, advice], spec))},
-        downloads={name: _data_uri(csv, "text/csv") for name, csv in tables.items()},
+        # Without the byte-order mark, Excel garbles all letters but the English ones.
+        downloads={name: _data_uri(f"\ufeff{csv}", "text/csv") for name, csv in tables.items()},
         advice=advice,
         spec=spec,
         columns=_roles(spec),

@@ -64,7 +64,7 @@ def sample(
         tries[-1:-1] = [(made_once, *care) for care in CARE[1:]]
     budget = budget or Budget(settings.seconds)
     if usual.name == "pymc":
-        budget = replace(budget, seconds=STOCK_IS_SLOWER * budget.seconds)
+        budget = replace(budget, seconds=STOCK_IS_SLOWER * budget.seconds, cores=1)
     return _until_mixed(tries, watched, settings, budget)
 
 
@@ -92,8 +92,8 @@ def _until_mixed(
             raise UnmixedError(f"the sampler stopped ({cause}), so there is no advice") from error
         except OutOfTimeError:
             raise UnmixedError(
-                f"the fit did not converge within its limit of {budget.seconds:.0f} s, so there "
-                "is no advice",
+                f"the fit did not converge within its limit of {budget.seconds:.0f} s of "
+                "computing, so there is no advice",
                 posterior,
                 only_short=found is not None and _only_short(found),
             ) from None
