@@ -292,5 +292,7 @@ def reference_points(
         belief = beliefs.from_posterior(fitted, counts=False)
         past = references.past_from_posterior(fitted)
     belief = beliefs.with_realised(belief, spec)
-    points = references.reference_points(belief, harvest, seed, spec if age_structured else None)
+    classes_of = spec if age_structured else None
+    early = spec.hunts_before_breeding
+    points = references.reference_points(belief, harvest, seed, classes_of, early)
     return points if age_structured else replace(points, past=past)

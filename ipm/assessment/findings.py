@@ -113,7 +113,7 @@ def vital_rates(fit: Fit) -> pd.DataFrame:
 
 def _classes(fit: Fit) -> dict[Any, Any]:
     prior = pd.DataFrame(fit.spec.process_parameters(Draws(np.random.default_rng(0), PRIOR_DRAWS)))
-    return class_weights(prior[SCALAR_PARAMETERS], fit.parameters).to_dict("index")
+    return class_weights(prior.filter(SCALAR_PARAMETERS), fit.parameters).to_dict("index")
 
 
 def _kill(fit: Fit, quota: float) -> Interval | None:

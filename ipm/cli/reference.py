@@ -56,6 +56,7 @@ def priors(
     size = _rough_size(population, population_sd)
     if model and (mass, mass_sd, age) == (None, None, None):
         spec = read_model_file(model)[0]
+        early = spec.hunts_before_breeding
         belief = beliefs.with_realised(beliefs.from_priors(spec), spec)
         if harvest is not None and size is None:
             terminal.tell(f"Warning: {reference_points.STALE_SIZE}")
@@ -64,12 +65,13 @@ def priors(
             raise InputError("--age-structured needs a carrying capacity. Give a model file")
         species = {"mass_kg": {"mean": mass, "sd": mass_sd or 0}, "age_at_first_breeding": age}
         belief = beliefs.from_priors(validate_species(species))
+        early = False
     else:
         raise InputError("give either a model file, or --mass and --age (and --mass-sd, if known)")
     belief = beliefs.with_population(belief, size)
     with terminal.progress():
         points = reference_points.reference_points(
-            belief, harvest, seed, spec if age_structured else None
+            belief, harvest, seed, spec if age_structured else None, early
         )
     _show(points, "Prior", json)
 
@@ -118,14 +120,15 @@ def _show(points: "ReferencePoints", title: str, json: bool) -> None:
         if points.risk:
             document["risk"] = {"harvest": points.harvest, **points.risk}
         if past is not None:
-            document["past"] = past.reset_index().to_dict("records")
+            document["past"] = past.dropna(axis=1, how="all").reset_index().to_dict("records")
         terminal.say_json(document)
         return
     terminal.say_table(
         [title, "5%", "Median", "95%", "Mean", "At medians"],
         ([n, *("" if math.isnan(x) else number(x) for x in row)] for n, row in table.iterrows()),
     )
-    terminal.say("\nMSY is the maximum sustained yield.")
+    if "msy_rate" in table.index:
+        terminal.say("\nMSY is the maximum sustained yield.")
     if past is not None and len(past):
         terminal.say()
         _show_past(past)
@@ -148,7 +151,7 @@ def _show_past(past: "pd.DataFrame") -> None:
                 f"{row.rate:.3f}",
                 f"{row.rate_q05:.3f} to {row.rate_q95:.3f}",
                 f"{row.autumn_rate:.3f}",
-                chance(row.above_msy_rate),
+                "" if math.isnan(row.above_msy_rate) else chance(row.above_msy_rate),
             ]
             for row in past.itertuples()
         ),

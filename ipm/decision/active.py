@@ -53,6 +53,8 @@ def aim_of(draws: ModelSet) -> float:
     """The size that the objective seeks: between the goal and the size of greatest yield."""
     objective = cast(Objective, draws.spec.objective)
     columns = draws.columns
+    if "carrying_capacity" not in columns:
+        return objective.goal
     most_yield = np.median(msy_size(columns["carrying_capacity"], columns["theta"]))
     weight = objective.population_weight
     return float(weight * objective.goal + (1 - weight) * most_yield)
@@ -147,10 +149,8 @@ class ActiveProblem:
         actions = len(dynamics.quota.options)
         for action in range(actions):
             chances = self._transition(first, action)
-            if dynamics.quota.years > 1:
-                later = self._transition(dynamics.later_season, action)
-                for _ in range(dynamics.quota.years - 1):
-                    chances = chances @ later
+            for season in reversed(dynamics.later_seasons(first)):
+                chances = chances @ self._transition(season, action)
             chances *= chances.max(axis=0) > NEGLIGIBLE
             chances /= chances.sum(axis=2, keepdims=True)
             size, following = np.nonzero(chances.any(axis=0))

@@ -12,6 +12,7 @@ never recovers: on an endless horizon, a remote risk of collapse would decide th
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,7 @@ from ipm.decision.scalar_dynamics import Dynamics, covering_grid, require_solvab
 from ipm.decision.seasons import before_harvest, in_a_typical_year
 from ipm.decision.strategy import HORIZON, QUANTILES, Prospects, Strategy
 from ipm.parts import BaseSpec, Knowledge, ModelSet, Objective, Packages, Quota
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 
 __all__ = [
     "HORIZON",
@@ -67,6 +69,11 @@ class ScalarStrategy(Strategy):
     @property
     def grid(self) -> Grid:
         return self.dynamics.grid
+
+    @cached_property
+    def continuation(self) -> Floats:
+        """The value of each size after this year's decision, with any mass deaths to come."""
+        return self.dynamics.before_mass_deaths(self.objective, self.solution.continuation)
 
     def action_values(self, sizes: ArrayLike) -> Floats:
         """The long-run reward of each quota if later ones are the best, as (sizes, quotas)."""
@@ -162,11 +169,13 @@ def _action_values(
     objectives = [each.objective for each in strategies]
     refinement = strategies[0].refinement
     reach = before_harvest(dynamics.models, at).max()
+    if cast(ThetaLogisticSpec, dynamics.models.spec).hunts_before_breeding:
+        reach = max(reach, at.max())
     if reach > dynamics.grid.highest / 2:  # past the grid's top, all quotas would look alike
         grid = covering_grid(dynamics.models, refinement, reach)
         dynamics = replace(dynamics, grid=grid)
         strategies = _solved(dynamics, objectives, refinement)
-    ahead = [each.solution.continuation for each in strategies]
+    ahead = [each.continuation for each in strategies]
     if actions is not None:
         ahead = [constrained.for_other_actions(x, dynamics.constraints, actions) for x in ahead]
         models = replace(dynamics.models, spec=dynamics.models.spec.offering(actions))

@@ -11,7 +11,7 @@ Yearly effects and covariates are random, except for the covariates already know
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import cast
@@ -33,11 +33,13 @@ from ipm.decision.seasons import (
 from ipm.decision.strategy import HORIZON
 from ipm.decision.threads import in_threads
 from ipm.parts import Constraints, ModelSet, Objective, Quota
-from ipm.populations.theta_logistic.models import Growth, this_year
+from ipm.populations.theta_logistic.models import Growth, coming_losses, this_year
 from ipm.populations.theta_logistic.process import ThetaLogistic
 
 # The values of this many models, over the seasons of a cycle, fit in the processor's cache.
 MODELS_AT_ONCE = 6
+# With no carrying capacity, the largest size is taken to lie between these multiples of the goal.
+UNCROWDED_REACH = (2, 20)
 
 
 def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> Grid:
@@ -54,11 +56,15 @@ def covering_grid(models: ModelSet, refinement: float = 1, reach: float = 0) -> 
     """
     process = cast(ThetaLogistic, models.process())
     objective = cast(Objective, models.spec.objective)
-    rate = models.columns["growth_rate"]
     capacity = process.capacity(process.effects())
-    largest = (capacity * (1 + rate)).max()
+    if "carrying_capacity" in models.columns:
+        largest = (capacity * (1 + models.columns["growth_rate"])).max()
+    else:  # nothing is gained past the size whose growth the largest quota can just take
+        rate = max(models.weights @ process.realised()[0], 1e-9)
+        most = np.clip(models.spec.offered.max / rate / objective.goal, *UNCROWDED_REACH)
+        largest = most * objective.goal
     luckiest = process.noise.at(NOISE_REACH).max()
-    return _grid(objective, capacity.min(), max(largest, reach), luckiest, refinement)
+    return _grid(objective, np.min(capacity), max(largest, reach), luckiest, refinement)
 
 
 def _grid(
@@ -130,28 +136,40 @@ class Dynamics:
         """E[U(N')] for each size that a harvest leaves, as (models, 1, points)."""
         return self._after_noise(self.objective.utility)
 
-    def _season(self, sizes: Floats, known: Mapping[str, Floats], pooled: bool) -> Season:
+    def _season(self, sizes: Floats, pooled: bool, ahead: int | None = None) -> Season:
         models = self.models
         goal = self.objective.goal
         blur = math.hypot(models.process().noise.sd.min() * goal, 2 * self.objective.edge)
         spread = np.linalg.norm(Growth(models, np.array([goal])).slopes, axis=0)[:, 0]
         nodes = growth_nodes(float(models.weights @ spread), blur, self.quota)
-        growth = Growth(models, sizes, known).outcomes(nodes)
-        return Season.starting_at(
-            models, growth, sought(self.quota, sizes, blur), self.grid, pooled
-        )
+        growth = Growth(models, sizes, this_year(models) if ahead == 0 else {})
+        bags = sought(self.quota, sizes, blur)
+        return Season.starting_at(growth, nodes, bags, self.grid, pooled, ahead)
 
     @cached_property
     def later_season(self) -> Season:
         """A season after the first of a cycle, from every point and under each model."""
-        return self._season(self.grid.sizes, {}, pooled=False)
+        return self._season(self.grid.sizes, pooled=False)
+
+    @cached_property
+    def _deadly_seasons(self) -> dict[int, Season]:
+        """As `later_season`, for those that have a mass death, by their years ahead."""
+        later = (x for x in coming_losses(self.models) if x % self.quota.years)
+        return {ahead: self._season(self.grid.sizes, False, ahead) for ahead in later}
+
+    def later_seasons(self, first: Season) -> list[Season]:
+        """The other seasons of the cycle that begins with `first`, from its last one back."""
+        years = range(self.quota.years - 1, 0, -1)
+        if first.ahead is None:
+            return [self.later_season for _ in years]
+        return [self._deadly_seasons.get(first.ahead + x) or self.later_season for x in years]
 
     def first_season(self, sizes: Floats, now: bool = False) -> Season:
         """The first season of a cycle from these (sizes,), averaged over the models.
 
-        If the cycle starts `now`, the covariates that are known for this year are used.
+        If the cycle starts `now`, this year's known covariates and any mass death are used.
         """
-        return self._season(sizes, this_year(self.models) if now else {}, pooled=True)
+        return self._season(sizes, True, 0 if now else None)
 
     @cached_property
     def _from_grid(self) -> tuple[Season, Banded | None]:
@@ -168,8 +186,8 @@ class Dynamics:
     def _after_cycle(self, first: Season, value: Floats, some: slice) -> Floats:
         """Some models' part of the expected `value` at the cycle's end, as (quotas, sizes)."""
         smoothed = kernels.smooth(value.reshape(1, -1, len(self.grid)), self.noise[some])
-        for _ in range(self.quota.years - 1):
-            later = self.later_season.of_models(some).read(smoothed)
+        for season in self.later_seasons(first):
+            later = season.of_models(some).read(smoothed)
             smoothed = kernels.smooth(later, self.noise[some])
         return first.of_models(some).read(smoothed)[0]
 
@@ -194,8 +212,7 @@ class Dynamics:
         if self.quota.years == 1:
             return yearly(first)[0].T
         later = np.zeros((len(self.models), 1, len(self.grid)))
-        for _ in range(self.quota.years - 1):
-            season = self.later_season
+        for season in self.later_seasons(first):
             later = kernels.smooth(yearly(season) + season.read(later), self.noise)
         return (yearly(first) + first.read(later))[0].T / self.quota.years
 
@@ -240,6 +257,24 @@ class Dynamics:
         cycles = math.ceil(HORIZON / self.quota.years)
         safe = [self.constraints.safe(reward, self.grid.sizes, risks) for reward in rewards]
         return constrained.solve_together(safe, expect, cycles, self.constraints)
+
+    def before_mass_deaths(self, objective: Objective, continuation: Floats) -> Floats:
+        """The value when the next cycle starts, from the `continuation` of years with no event.
+
+        The recursion goes back from the last mass death to come, through every cycle before it.
+        """
+        years = self.quota.years
+        cycles = {ahead // years for ahead in coming_losses(self.models) if ahead < HORIZON}
+        for cycle in range(max(cycles, default=0), 0, -1):
+            first = self._season(self.grid.sizes, True, cycle * years) if cycle in cycles else None
+            (reward,), expect = self.decisions([objective], first)
+            (later,) = expect(continuation[None])
+            values = self.constraints.safe(reward + later, self.grid.sizes, self.risks(first))
+            if self.constraints.remembers:
+                continuation = constrained.best_by_last(values.T, self.constraints)
+            else:
+                continuation = values.max(axis=1)
+        return continuation
 
     def problem(self, first: Season | None = None) -> mdp.Problem:
         """The `decisions` under the models' own objective."""

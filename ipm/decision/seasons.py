@@ -2,14 +2,16 @@
 
     G  = the size after growth, which may be random
     L  = what the process's harvest leaves of G
-    N' = L times the process's noise
+    N' = L times the process's noise, and what any mass death spares
+
+A hunt before breeding swaps the first two steps: L is the G of what the harvest leaves of N.
 
 The bag that hunters seek is the quota, or is lognormal around it. No transition matrix is built for
 a model. The values of N' are first averaged over its noise, and then interpolated at L.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +22,8 @@ from ipm.decision.grid import Grid
 from ipm.errors import InputError
 from ipm.limits import MAX_TRANSITIONS
 from ipm.parts import Knowledge, ModelSet, Packages, Process, Quota
-from ipm.populations.theta_logistic.models import Growth
+from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
+from ipm.populations.theta_logistic.models import Growth, coming_losses
 
 # The number of Gauss-Hermite nodes for the bag that a package gives.
 PACKAGE_NODES = 11
@@ -117,6 +120,8 @@ class Season:
         Whether results are averaged over the models. Their first axis then has length one.
     bag
         The expected bag, as (models, quotas, sizes).
+    ahead
+        The number of years from the advised season to this one. None stands for any year.
     """
 
     positions: NDArray[np.float32]
@@ -124,22 +129,26 @@ class Season:
     weights: Floats
     pooled: bool
     bag: Floats
+    ahead: int | None
 
     @classmethod
     def starting_at(
         cls,
-        models: ModelSet,
-        growth: tuple[Floats, Floats],
+        growth: Growth,
+        nodes: int,
         bags: tuple[Floats, Floats],
         grid: Grid,
         pooled: bool,
+        ahead: int | None = None,
     ) -> Self:
-        """Apply each model's harvest to each value of G.
+        """Apply each model's growth and harvest.
 
         Parameters
         ----------
         growth
-            G as (nodes, models, sizes), and the probability of each node.
+            The models, and the sizes from which they start.
+        nodes
+            The number of values that stand for a random G.
         bags
             The result of `sought`.
         grid
@@ -147,22 +156,34 @@ class Season:
         pooled
             Whether to average results over the models.
         """
-        grown, growth_chances = growth
+        models = growth.models
+        sizes = growth.sizes
+        early = cast(ThetaLogisticSpec, models.spec).hunts_before_breeding
+        grown, growth_chances = (replace(growth, sizes=grid.sizes) if early else growth).outcomes(
+            nodes
+        )
+        spared = None if ahead is None else coming_losses(models).get(ahead)
         each_bag, bag_chances = bags
         chances = np.outer(growth_chances, bag_chances).ravel()
         wanted = np.tile(each_bag, (1, len(grown), 1))
-        require_within_limit(len(models), grown.shape[-1], len(wanted) * len(chances))
+        require_within_limit(len(models), len(sizes), len(wanted) * len(chances))
         shares = models.weights if pooled else np.ones(len(models))
-        positions = np.empty((len(models), *wanted.shape[:2], grown.shape[-1]), np.float32)
-        bag = np.zeros((1 if pooled else len(models), len(wanted), grown.shape[-1]))
+        positions = np.empty((len(models), *wanted.shape[:2], len(sizes)), np.float32)
+        bag = np.zeros((1 if pooled else len(models), len(wanted), len(sizes)))
         for m in range(len(models)):
             process = models.process(m)
             available = grown[:, m].repeat(len(bag_chances), axis=0)
-            (left,), kill = process.killed(available[None, None], process.kill(wanted))
+            hunted = sizes[None] if early else available
+            (left,), kill = process.killed(hunted[None, None], process.kill(wanted))
+            if early:
+                each = zip(left.swapaxes(0, 1), available, strict=True)
+                left = np.stack([np.interp(x, grid.sizes, curve) for x, curve in each], axis=1)
+            if spared is not None:
+                left *= spared[m]
             positions[m] = kernels.place(left.ravel(), grid.sizes).reshape(left.shape)
             bag[m % len(bag)] += shares[m] * process.retrieved * (chances @ kill)
         emptied = np.argmax(positions > 0, axis=-1)
-        return cls(positions, emptied, np.outer(shares, chances), pooled, bag)
+        return cls(positions, emptied, np.outer(shares, chances), pooled, bag, ahead)
 
     def read(self, smoothed: Floats) -> Floats:
         """The expectation of next year's values, as (models, quotas, sizes).

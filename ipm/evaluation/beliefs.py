@@ -53,7 +53,9 @@ def from_posterior(fit: Fit, counts: bool = True) -> Belief:
 
     `counts` is as in `from_priors`.
     """
-    table = fit.belief.table if counts else fit.parameters.assign(population=fit.population)
+    table = fit.belief.table
+    if not counts:
+        table = fit.parameters.drop(columns=fit.fitted_coverages).assign(population=fit.population)
     chances = table.get("weight")
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
@@ -78,7 +80,8 @@ def realised(draws: pd.DataFrame, spec: ThetaLogisticSpec) -> pd.DataFrame:
     if not spec.effects:
         return draws
     rate, capacity = ThetaLogistic(spec, ModelSet(spec, draws).columns).realised()
-    return draws.assign(realised_growth_rate=rate, realised_capacity=capacity)
+    crowded = {"realised_capacity": capacity} if spec.population.capacity else {}
+    return draws.assign(realised_growth_rate=rate, **crowded)
 
 
 def with_realised(belief: Belief, spec: ThetaLogisticSpec) -> Belief:
@@ -119,6 +122,20 @@ def warn_of_rounding(species: Species) -> None:
         )
 
 
+def require_age_classes(spec: ThetaLogisticSpec) -> None:
+    """Refuse a model file that the age-structured model cannot stand for."""
+    if spec.population.capacity is None:
+        raise InputError(
+            "the age-structured model takes its age classes from the carrying capacity, and "
+            'population.carrying_capacity is "none". Give a range for it, or use the scalar model'
+        )
+    if early := spec.early_harvests:
+        raise InputError(
+            "the age-structured model has its hunt after breeding, and "
+            f"harvest.{early[0]}.before_breeding is true. Use the scalar model"
+        )
+
+
 def whole_age(species: Species) -> int:
     """The age at first breeding that sets the number of classes."""
     if (age := species.age_at_first_breeding) is None:
@@ -136,6 +153,7 @@ def draw_age_models(
 
     Adults have the survival that was drawn with the growth rate. Each other class draws its own.
     """
+    require_age_classes(spec)
     drawn = belief(rng, size)
     classes = class_count(whole_age(spec.species))
     others = [belief(rng, size)["survival"] for _ in range(classes - 1)]
@@ -155,7 +173,7 @@ def _age_model(spec: ThetaLogisticSpec, survival: Floats, rates: Mapping[str, Fl
     model = AgeModel(
         age_at_first_breeding=whole_age(spec.species),
         survival=survival,
-        vulnerability=spec.species.young_vulnerability,
+        vulnerability=ThetaLogistic(spec, rates).vulnerability,
         **{name: rates[name] for name in SCALAR_PARAMETERS},
     )
     with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ Each run has its own parameters. Its data are drawn from the distributions that 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -28,7 +28,7 @@ from ipm.parts import (
     Timeline,
     project,
 )
-from ipm.populations.theta_logistic.process import AgeClasses
+from ipm.populations.theta_logistic.age_classes import AgeClasses
 
 
 class OperatingModel(NamedTuple):
@@ -138,12 +138,21 @@ class Monitoring:
 
     @property
     def bag_shares(self) -> dict[str, float]:
-        """Each harvest series' part of the bag: its allocation if all have one, or else equal."""
-        names = self.spec.harvest
-        allocation = self.spec.offered.allocate(1)
-        return (
-            allocation if allocation.keys() == names.keys() else {n: 1 / len(names) for n in names}
-        )
+        """Each harvest series' part of the bag: its allocation if all have one, or else equal.
+
+        A quota is taken either before breeding or after, and the other seasons get none of it.
+        """
+        spec = self.spec
+        if not spec.harvest:
+            return {spec.first_harvest: 1.0}
+        allocation = spec.offered.allocate(1)
+        if allocation.keys() != spec.harvest.keys():
+            allocation = dict.fromkeys(spec.harvest, 1.0)
+        early = {name: bool(bag.before_breeding) for name, bag in spec.harvest.items()}
+        parts = {n: x * (early[n] == early[spec.first_harvest]) for n, x in allocation.items()}
+        if not (whole := sum(parts.values())):
+            return parts | {spec.first_harvest: 1.0}
+        return {name: part / whole for name, part in parts.items()}
 
     def records(
         self,
@@ -176,7 +185,7 @@ class Monitoring:
         runs = len(year.total)
         shares = self.bag_shares
         if bag is not None:
-            year = replace(year, bags={name: share * bag for name, share in shares.items()})
+            year = year.process.with_bags(year, {n: share * bag for n, share in shares.items()})
         found: dict[str, Mapping[str, Floats]] = {}
         memory = {} if memory is None else memory
         for series in sorted(self.spec.series.values(), key=lambda series: series.order):
@@ -200,6 +209,8 @@ class Monitoring:
                 else:
                     drawn = series.expect(year, data | unseen).record(rng, (runs,))
             found[name] = {**data, **drawn}
+        if bag is not None and not self.spec.harvest:
+            found[self.spec.first_harvest] = {"value": bag}
         skipped = self.spec.counts if season % self.every else [self.without]
         return {name: data for name, data in found.items() if name not in skipped}
 
@@ -237,7 +248,8 @@ class Monitored(Observer):
         return known._replace(exposed=self.believed.exposed(year), covariates=year.covariates)
 
     def after_season(self, bag: Floats) -> None:
-        late = {n: {"value": x} for n, x in self.year.covariates.items() if n not in self.seen}
+        unseen = self.monitoring.spec.used_covariates.keys() - self.seen.keys()
+        late = {name: {"value": self.year.covariates[name]} for name in unseen}
         records = self.monitoring.records(self.season, self.year, bag, self.rng, self.memory)
         self.estimation.observe({**records, **late})
         self.estimation.advance()

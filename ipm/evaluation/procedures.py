@@ -21,9 +21,10 @@ from ipm.evaluation.operating_models import Monitored, Monitoring, OperatingMode
 from ipm.evaluation.rules import ADAPTIVE, Resolving, by_weights, named_rule
 from ipm.inference.filter import Filter, Records, triangular
 from ipm.inference.result import Fit
-from ipm.parts import HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Process
+from ipm.parts import YEAR, HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Process
 from ipm.parts.distributions import LogNormal
-from ipm.populations.theta_logistic.process import TINY, AgeClasses
+from ipm.populations.theta_logistic.age_classes import AgeClasses
+from ipm.populations.theta_logistic.process import TINY
 
 # The number of models that the fast learner weighs.
 FILTERS = 100 * MODELS
@@ -77,7 +78,8 @@ class FastLearner:
         spec = process.spec
         unsure = [name for name, bag in spec.harvest.items() if bag.has_error]
         unsure += [name for name in spec.used_covariates if name not in spec.early_covariates]
-        self.filter = Filter(process, mean, start.root[..., None, None], unsure)
+        year = start.models.columns.get(YEAR, [None])[0]
+        self.filter = Filter(process, mean, start.root[..., None, None], unsure, year)
         self.models = start.models
         self.log_weights = np.zeros(mean.shape[1:])
 
@@ -133,8 +135,9 @@ class WeighedState(Observer):
     def after_season(self, bag: Floats) -> None:
         process = self.process
         sizes = self.year.total[None, None]
+        bags = {process.spec.first_harvest: bag}
         medians = [
-            process.following(process.year(sizes, self.year.covariates, shocks, {"all": bag}))[0]
+            process.following(process.year(sizes, self.year.covariates, shocks, bags))[0]
             for shocks in (None, *np.eye(process.shocks)[: process.shocks - process.walks])
         ]
         yearly = sum(np.log(each / medians[0]) ** 2 for each in medians[1:])

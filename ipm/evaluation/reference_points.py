@@ -55,12 +55,15 @@ class ReferencePoints:
         The probability that `harvest` exceeds each limit.
     past
         A row for each model year whose size and harvest are known.
+    before_breeding
+        Whether the harvest is taken before the animals breed.
     """
 
     draws: pd.DataFrame = field(repr=False)
     harvest: float | None
     risk: Risk
     past: pd.DataFrame | None = field(default=None, repr=False)
+    before_breeding: bool = False
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter and reference point.
@@ -68,20 +71,29 @@ class ReferencePoints:
         `at_medians` is a point's value at the parameters' medians, as papers often give it.
         """
         medians = self.draws.median().to_frame().T
-        at_medians = pd.DataFrame(yield_points(medians)).iloc[0]
+        points = yield_points(medians, self.before_breeding)
+        at_medians = pd.Series({n: x.iloc[0] for n, x in points.items()}, dtype=float)
         return summarise(self.draws).assign(mean=self.draws.mean(), at_medians=at_medians)
 
 
-def yield_points(draws: pd.DataFrame) -> dict[str, pd.Series]:
+def yield_points(draws: pd.DataFrame, before_breeding: bool = False) -> dict[str, pd.Series]:
     """Draws of each reference point that the columns of `draws` allow.
 
     The rate needs only a life history. The others need a carrying capacity or a population.
+    With no density dependence, the yield has no maximum and there are none.
+
+    A hunt before breeding gives the same yield from the same number of breeders. But the size at
+    the start of the year then includes the animals that are shot.
     """
+    if "theta" not in draws:
+        return {}
     growth_rate, capacity = beliefs.growth_of(draws)
-    rate = msy_rate(np.maximum(growth_rate, 0), draws["theta"])
+    per_breeder = msy_rate(np.maximum(growth_rate, 0), draws["theta"])
+    size_per_breeder = 1 + per_breeder * before_breeding
+    rate = per_breeder / size_per_breeder
     points = {"msy_rate": rate}
     if "carrying_capacity" in draws:
-        size = msy_size(capacity, draws["theta"])
+        size = msy_size(capacity, draws["theta"]) * size_per_breeder
         points.update(msy_harvest=rate * size, msy_size=size)
         if "unretrieved" in draws:
             points["msy_bag"] = rate * size * (1 - draws["unretrieved"])
@@ -95,19 +107,19 @@ def autumn_size(draws: pd.DataFrame, size: float | Floats) -> Floats:
     growth_rate, capacity = beliefs.growth_of(draws)
     # A population that falls at every size has no capacity, and falls as it would uncrowded.
     capacity = np.where(growth_rate > 0, capacity, np.inf)
-    damping = theta_logistic.damping(size, capacity, draws["theta"])
+    damping = theta_logistic.damping(size, capacity, draws.get("theta", 1.0))
     return np.maximum(theta_logistic.grown(size, growth_rate, damping), 0)
 
 
-def risk(draws: pd.DataFrame, harvest: float) -> dict[str, float]:
+def risk(draws: pd.DataFrame, harvest: float, before_breeding: bool = False) -> dict[str, float]:
     """The share of the draws in which `harvest` exceeds each limit."""
+    breeders = np.maximum(draws["population"] - harvest * before_breeding, 0)
     limits = {
-        "above_msy_rate": draws["harvest_at_msy_rate"],
-        "above_growth": autumn_size(draws, draws["population"]) - draws["population"],
+        "above_msy_rate": draws.get("harvest_at_msy_rate"),
+        "above_growth": autumn_size(draws, breeders) - breeders,
+        "above_msy_harvest": draws.get("msy_harvest"),
     }
-    if "msy_harvest" in draws:
-        limits["above_msy_harvest"] = draws["msy_harvest"]
-    return {name: float((harvest > limit).mean()) for name, limit in limits.items()}
+    return {name: float((harvest > x).mean()) for name, x in limits.items() if x is not None}
 
 
 def check_harvest(harvest: float | None) -> None:
@@ -120,6 +132,7 @@ def reference_points(
     harvest: float | None,
     seed: int,
     classes_of: ThetaLogisticSpec | None = None,
+    before_breeding: bool = False,
 ) -> ReferencePoints:
     """Draw the reference points from a belief.
 
@@ -130,6 +143,8 @@ def reference_points(
     classes_of
         If this model file is given, sizes are for midwinter, and its age classes' reproductive rate
         and capacities are added.
+    before_breeding
+        Whether the harvest is taken before the animals breed.
     """
     check_harvest(harvest)
     rng = np.random.default_rng(seed)
@@ -137,7 +152,12 @@ def reference_points(
         draws = belief(rng, PRIOR_DRAWS)
     else:
         draws = _with_classes(beliefs.in_midwinter(belief, classes_of), classes_of, rng)
-    draws = draws.assign(**yield_points(draws))
+    draws = draws.assign(**yield_points(draws, before_breeding))
+    if "theta" not in draws:
+        log.warning(
+            'population.carrying_capacity is "none", so the yield grows with the population and '
+            "has no maximum. The reference points of maximum sustained yield are left out"
+        )
     if harvest is not None and "population" not in draws:
         raise InputError("a harvest is judged against a population. Give a rough one: --population")
     if "unretrieved" in draws:
@@ -146,7 +166,8 @@ def reference_points(
             "(population.unretrieved). A quota is a bag: compare it with msy_bag",
             100 * draws["unretrieved"].median(),
         )
-    return ReferencePoints(draws, harvest, Risk({} if harvest is None else risk(draws, harvest)))
+    risks = Risk({} if harvest is None else risk(draws, harvest, before_breeding))
+    return ReferencePoints(draws, harvest, risks, before_breeding=before_breeding)
 
 
 def _with_classes(
@@ -172,13 +193,15 @@ def past_from_posterior(fit: Fit) -> pd.DataFrame:
     """The harvest rate of every model year whose season is over, from a fit."""
     years = fit.timeline.harvest.index
     sizes = fit.abundance
-    draws = beliefs.realised(fit.parameters, cast(ThetaLogisticSpec, fit.spec))
+    spec = cast(ThetaLogisticSpec, fit.spec)
+    draws = beliefs.realised(fit.parameters, spec)
     if years.empty or not fit.spec.harvest:
         return _table({}, fit.timeline)
     harvests = fit.posterior["harvest"].sum("harvest_series").values.reshape(len(draws), -1)
     process = ModelSet(fit.spec, draws).process()
     rows = {
-        year: _row(draws, sizes[year], process.kill(harvests[:, i])) for i, year in enumerate(years)
+        year: _row(draws, sizes[year], process.kill(harvests[:, i]), spec)
+        for i, year in enumerate(years)
     }
     return _table(rows, fit.timeline)
 
@@ -205,24 +228,27 @@ def past_from_counts(spec: ThetaLogisticSpec, timeline: Timeline, seed: int) -> 
             assumed = (
                 p.draw(rng, PAST_DRAWS) for (y, _), p in timeline.unreported.items() if y == year
             )
-            rows[year] = _row(draws, size, process.kill(reported.sum() + sum(assumed)))
+            rows[year] = _row(draws, size, process.kill(reported.sum() + sum(assumed)), spec)
     return _table(rows, timeline)
 
 
-def _row(draws: pd.DataFrame, size: Floats, harvest: Floats) -> list[float]:
+def _row(
+    draws: pd.DataFrame, size: Floats, harvest: Floats, spec: ThetaLogisticSpec
+) -> list[float]:
     """One year's `COLUMNS`, from draws of its size and of its whole kill.
 
     They are medians, except for the rate's 90% interval and the probability that it exceeded the
     MSY rate.
     """
     rate = harvest / size
+    most = yield_points(draws, spec.hunts_before_breeding).get("msy_rate")
     of_autumn = harvest / np.maximum(autumn_size(draws, size), np.maximum(harvest, 1e-300))
     return [
         np.median(size),
         np.median(harvest),
         *np.quantile(rate, list(QUANTILES.values())),
         np.median(of_autumn),
-        np.mean(rate > yield_points(draws)["msy_rate"]),
+        np.nan if most is None else np.mean(rate > most),
     ]
 
 

@@ -141,6 +141,7 @@ class Trial:
                 "the age-structured truth has midwinter sizes, which the real learner cannot add "
                 "to data whose year starts in spring. Use the fast learner, or the scalar truth"
             )
+        beliefs.require_age_classes(spec)
         age = beliefs.whole_age(spec.species)
         if strategy == "age-structured":
             yield from _beyond_the_age_solver(spec)

@@ -63,6 +63,8 @@ def _quantities(years: ModelYear) -> dict[str, Floats]:
     spec = years.process.spec
     sizes = {"initial_size": years.total[0], "population": years.total[-1]}
     effects = {f"last effect on {name}": years.rates[name][-1] for name in spec.effects}
+    for name in spec.drifting_counts:
+        effects[f"last drift of {name}"] = years.rates[f"{name}_coverage"][-1]
     return kept(spec, years.parameters, "{series} {key}") | effects | sizes
 
 

@@ -87,6 +87,7 @@ def model_years(
     process = spec.process(parameters, None if xp is np else xp)
     bags = _bags(timeline, parameters, make)
     covariates = _table("covariates", "covariate", true_covariates(timeline, make), make)
+    covariates = {**covariates, **spec.dated(make.known(timeline.years.to_numpy()))}
     inputs = Inputs(timeline, process, covariates, bags, designs(timeline, make))
     first, scores, outcomes = states_of(inputs)
     for walk in spec.walks:
@@ -141,16 +142,19 @@ def is_walk(shock: str) -> bool:
     return shock.endswith("_drift")
 
 
-def score_variable(shock: str) -> tuple[str, str]:
+def score_variable(timeline: Timeline, shock: str) -> tuple[str, str]:
     """The name and the dimension of the standard normal variables behind one of `spec.shocks`."""
-    return (f"{shock}_steps", "later_year") if is_walk(shock) else (f"{shock}_scores", "year")
+    if not is_walk(shock):
+        return f"{shock}_scores", "year"
+    return f"{shock}_steps", f"{shock}_year" if timeline.walk_starts[shock] else "later_year"
 
 
-def scores_from(shock: str, variable: Numeric, make: Variables) -> Numeric:
+def scores_from(timeline: Timeline, shock: str, variable: Numeric, make: Variables) -> Numeric:
     """Each year's score, from the variable that `score_variable` names."""
     if not is_walk(shock):
         return variable
-    return make.xp.concatenate([make.known(np.zeros(1)), make.xp.cumsum(variable, axis=0)])
+    before = make.known(np.zeros(1 + timeline.walk_starts[shock]))
+    return make.xp.concatenate([before, make.xp.cumsum(variable, axis=0)])
 
 
 def outcome_dims(spec: BaseSpec) -> Dims:
@@ -160,10 +164,10 @@ def outcome_dims(spec: BaseSpec) -> Dims:
 def free_states(timeline: Timeline, states: States) -> dict[str, Numeric]:
     """The scores and the outcomes, as the free variables of the PyMC model hold them."""
     spec = timeline.spec
-    found = {
-        score_variable(shock)[0]: x[1:] - x[:-1] if is_walk(shock) else x
-        for shock, x in states.scores.items()
-    }
+    found = {}
+    for shock, x in states.scores.items():
+        name = score_variable(timeline, shock)[0]
+        found[name] = (x[1:] - x[:-1])[timeline.walk_starts[shock] :] if is_walk(shock) else x
     found[spec.PROCESS.OUTCOME] = states.outcomes[0] if len(spec.STAGES) == 1 else states.outcomes
     return found
 
@@ -177,10 +181,10 @@ def yearly_dims(timeline: Timeline) -> dict[str, Dims]:
         for unknown in unknowns(timeline, series)
         if not unknown.prior.is_fixed
     }
-    found |= {name: (dim,) for name, dim in map(score_variable, spec.shocks)}
+    found |= {name: (dim,) for name, dim in (score_variable(timeline, x) for x in spec.shocks)}
     found[spec.PROCESS.OUTCOME] = outcome_dims(spec)
-    has_steps = len(timeline.years) > 1
-    return {name: dims for name, dims in found.items() if has_steps or "later_year" not in dims}
+    labels = coordinates(timeline)
+    return {name: dims for name, dims in found.items() if all(labels[dim] for dim in dims)}
 
 
 def coordinates(timeline: Timeline) -> dict[str, list]:
@@ -205,6 +209,8 @@ def coordinates(timeline: Timeline) -> dict[str, list]:
         "shock": spec.shocks,
     }
     found |= {dim: list(labels) for dim, labels in optional.items() if labels}
+    for shock, start in timeline.walk_starts.items():
+        found[score_variable(timeline, shock)[1]] = years[start + 1 :]
     for name, series in spec.series.items():
         found[series.dim] = dated(series, np.flatnonzero(timeline.records[name]["value"].notna()))
         found |= {each.dim: dated(series, each.rows) for each in unknowns(timeline, series)}

@@ -125,12 +125,16 @@ def _sums(batch: Evidence, throughout: bool) -> Floats:
 def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
     process = models.process(np.arange(len(models))[:, None])
     bank = Filter.first(timeline, process, len(models), reported=True)
+    made = []
+    outlived = [np.zeros(len(models))]
     with np.errstate(all="ignore"):  # the priors reach models under which nothing is left
-        # An exact model has no forecast, or no value, in some years.
-        made = [
-            x for x in one_step_ahead(timeline, bank) if np.isfinite(x[2].value + x[2].mean).any()
-        ]
+        for series, year, forecast in one_step_ahead(timeline, bank):
+            # An exact model has no forecast, or no value, in some years.
+            if np.isfinite(forecast.value + forecast.mean).any():
+                made.append((series, year, forecast))
+                outlived.append(bank.log_outlived[:, 0])
         densities = np.reshape([each.log_density for *_, each in made], (-1, len(models)))
+        densities += np.diff(outlived, axis=0)
     walks = {
         name: models.columns[f"{name.removesuffix('_walk')}_drift_sd"] * score[:, 0]
         for name, score in zip(timeline.spec.walks, bank.mean[bank.walks], strict=True)

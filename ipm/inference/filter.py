@@ -19,11 +19,11 @@ negative. The same points are passed through the process to reach the next year.
 Source: Norgaard, Poulsen and Ravn 2000, Automatica 36:1627-1638.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import erfcx, log_ndtr, ndtr
 
 from ipm.arrays import Floats, Named
 from ipm.parts import Cumulative, ModelYear, Process, Series, Timeline
@@ -36,6 +36,9 @@ from ipm.parts.unknowns import records_by_year
 MOST_SD = 1.0
 # A log size stays within this distance of the log of the goal, so it is finite after a collapse.
 REACH = 20.0
+# A past kill is taken to have left about this share at least.
+LEAST_MARGIN = 0.05
+FAR = 5.0  # standard deviations
 
 # A year's values by series, each with its `value` and other data.
 Records = Mapping[str, Named]
@@ -56,14 +59,28 @@ class Filter:
         The names of the bags and covariates that get a score in the state. Such a bag has its
         series' error, or comes with a prior as its `value`. Such a covariate is random until it is
         observed.
+    year
+        The first model year. Without it, the filters meet none of the model file's events.
+    held
+        For each random walk, the number of years before its first step. By default there are none.
     """
 
     def __init__(
-        self, process: Process, mean: Floats, root: Floats, unsure: Collection[str]
+        self,
+        process: Process,
+        mean: Floats,
+        root: Floats,
+        unsure: Collection[str],
+        year: float | None = None,
+        held: Sequence[int] = (),
     ) -> None:
         self.process = process
         self.spec = spec = process.spec
         self.stages = len(mean)
+        self.first_year = year
+        self.row = 0
+        self.held = held
+        self.log_outlived = np.zeros(mean.shape[1:])
         self.series = spec.series
         self.scored = sorted(spec.scored, key=lambda series: series.order)
         self.limits = np.log(spec.objective.goal) + np.array([-REACH, REACH])
@@ -106,7 +123,9 @@ class Filter:
             gaps = timeline.harvest.isna().any()
             unsure += [name for name, bag in spec.harvest.items() if bag.has_error or gaps[name]]
         mean = np.multiply.outer(middle, np.ones((models, 1)))
-        return cls(process, mean, np.diag(high - low)[..., None, None] / 2, unsure)
+        root = np.diag(high - low)[..., None, None] / 2
+        held = list(timeline.walk_starts.values())
+        return cls(process, mean, root, unsure, timeline.years[0], held)
 
     def _start(self, mean: Floats, root: float | Floats) -> None:
         """Begin a year, given the leading elements of the state. The others have the mean 0."""
@@ -142,6 +161,32 @@ class Filter:
             self._start(np.broadcast_to(logs, self.mean[: self.stages].shape), 0.0)
         return forecasts
 
+    def outlive_the_hunt(self) -> None:
+        """Update the state with the fact that the year's kill left some animals.
+
+        Past data show that it did. Where a kill may take all, a line through the points would
+        otherwise lose the population for good, and no later count could bring it back. The margin
+        ln(animals / kill) is taken to be normal, and is cut off at `LEAST_MARGIN`. The log of the
+        chance of that is added to `log_outlived`.
+        """
+        year, points = self._year()
+        animals = np.maximum(year.grown.sum(axis=0), self.process.hunted(year).sum(axis=0))
+        kill = np.maximum(self.process.kill(year.bag), np.exp(self.limits[0] - 1))
+        margin = np.log(np.maximum(animals, np.exp(self.limits[0])) / kill)
+        slopes = _slopes(np.broadcast_to(margin, points.shape[1:]))
+        sd = np.maximum(_length(slopes), 1e-6)
+        cut = (LEAST_MARGIN - margin.mean(axis=0)) / sd
+        if not (cut > -FAR).any():
+            return
+        self.log_outlived = self.log_outlived + log_ndtr(-cut)
+        cut = np.nan_to_num(cut.clip(-2 * FAR, 2 * FAR), nan=-2 * FAR)
+        shift = np.sqrt(2 / np.pi) / erfcx(cut / np.sqrt(2))
+        narrowing = 1 - np.sqrt(1 - shift * (shift - cut))
+        direction = np.nan_to_num(slopes / sd)
+        along = (self.root * direction).sum(axis=1)
+        self.mean += shift * along
+        self.root -= narrowing * along[:, None] * direction
+
     def advance(self) -> None:
         """Predict the state at the start of the next year."""
         year, points = self._year()
@@ -154,6 +199,9 @@ class Filter:
         following = np.concatenate([logs, points[self.walks], *carried])
         noise = np.multiply.outer(np.eye(len(following), self.walks.stop), np.ones(logs.shape[2:]))
         noise[: self.stages] *= self.process.noise.sd
+        for place, years in enumerate(self.held, self.stages):
+            noise[place] *= self.row >= years
+        self.row += 1
         rows = np.concatenate([_slopes(following.swapaxes(0, 1)).swapaxes(0, 1), noise], axis=1)
         sizes = rows[: self.stages]
         sizes /= np.maximum(_length(sizes.swapaxes(0, 1)) / MOST_SD, 1)[:, None]
@@ -164,7 +212,10 @@ class Filter:
         """The model year at each point, and the points as (state, 2 x state, models, runs)."""
         points = self.mean[:, None] + np.concatenate([self.root, -self.root], axis=1)
         covariates = {name: self._covariate(name, points) for name in self.spec.used_covariates}
-        bags = {name: self._bag(name, points) for name in self.spec.harvest if name in self.records}
+        if self.first_year is not None:
+            covariates |= self.spec.dated(self.first_year + self.row)
+        harvests = self.spec.harvest or [self.spec.first_harvest]
+        bags = {name: self._bag(name, points) for name in harvests if name in self.records}
         shocks = np.concatenate([points[self.yearly], points[self.walks]])
         sizes = np.exp(points[: self.stages])
         return self.process.year(sizes, covariates, shocks if len(shocks) else None, bags), points
@@ -276,4 +327,5 @@ def one_step_ahead(
         made |= {name: {"value": values[row][:, None]} for name, values in (bags or {}).items()}
         for series, forecast in bank.observe(made):
             yield series, year, forecast.of_one_run()
+        bank.outlive_the_hunt()
         bank.advance()

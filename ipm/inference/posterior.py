@@ -84,8 +84,10 @@ class _Given(Variables):
         spec = inputs.timeline.spec
         none = np.zeros((0, self.size))
         priors = zip(definition.first_names(spec), spec.initial.values(), strict=True)
-        variables = {x: self.values.get(definition.score_variable(x)[0], none) for x in spec.shocks}
-        scores = {shock: definition.scores_from(shock, x, self) for shock, x in variables.items()}
+        scores = {}
+        for shock in spec.shocks:
+            variable = self.values.get(definition.score_variable(inputs.timeline, shock)[0], none)
+            scores[shock] = definition.scores_from(inputs.timeline, shock, variable, self)
         shape = len(spec.STAGES), len(inputs.timeline.years) - 1, self.size
         return States(
             first=np.array([self.stated(name, prior) for name, prior in priors]),

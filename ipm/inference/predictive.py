@@ -13,9 +13,8 @@ import xarray as xr
 
 from ipm.arrays import Floats, Indices, Named, Numeric
 from ipm.errors import InputError, blamed
-from ipm.parts import Chance, Cumulative, Draws, ModelYear, Series, Timeline, Variables, project
+from ipm.parts import Chance, Cumulative, Draws, ModelYear, Series, Timeline, Variables
 from ipm.parts.distributions import Distribution
-from ipm.parts.rule import Schedule
 from ipm.parts.unknowns import true_bags, unknowns
 from ipm.text import year_spans
 
@@ -76,9 +75,19 @@ def forwards(timeline: Timeline, sample: Sample, rng: np.random.Generator) -> Mo
     first = sample.sizes[:, 0]
     count = len(timeline.years)
     chance = Chance.draw(process, first.shape, count, rng, timeline.covariates)
-    bags = Schedule(sum(sample.bags.values(), np.zeros((count, 1))))
-    sizes = np.stack([first, *project(process, first, chance, bags).sizes[:-1]], axis=1)
-    return process.year(sizes, chance.covariates, chance.shocks.swapaxes(0, 1), sample.bags)
+    shocks = chance.shocks.swapaxes(0, 1)
+    walks = shocks[process.shocks - process.walks :]
+    for walk, start in zip(walks, timeline.walk_starts.values(), strict=True):
+        walk[start:] -= walk[start].copy()
+        walk[:start] = 0
+    sizes = [first]
+    for row, noise in enumerate(chance.noise[:-1]):
+        covariates, bags = (
+            {name: x[row] for name, x in each.items()} for each in (chance.covariates, sample.bags)
+        )
+        year = process.year(sizes[-1], covariates, shocks[:, row], bags)
+        sizes.append(process.following(year) * noise)
+    return process.year(np.stack(sizes, axis=1), chance.covariates, shocks, sample.bags)
 
 
 def replicates(timeline: Timeline, years: ModelYear, make: Draws) -> dict[str, Floats]:

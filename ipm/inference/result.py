@@ -132,7 +132,15 @@ class Fit:
     @property
     def parameters(self) -> pd.DataFrame:
         """The scalar parameters, with a row for each draw and a column for each parameter."""
-        return pd.DataFrame({name: x for name, x in self._flat.items() if x.ndim == 1})
+        scalars = {name: x for name, x in self._flat.items() if x.ndim == 1}
+        return pd.DataFrame(scalars | {x: self.sample.parameters[x] for x in self.fitted_coverages})
+
+    @property
+    def fitted_coverages(self) -> list[str]:
+        """The names of the count series' coverages that are uncertain, among the `parameters`."""
+        counts = (self.spec.series[name] for name in self.spec.counts)
+        priors = ((series, series.kind.priors().get("coverage")) for series in counts)
+        return [x.parameter("coverage") for x, prior in priors if prior and not prior.is_fixed]
 
     @property
     def abundance(self) -> pd.DataFrame:
@@ -224,6 +232,7 @@ class Fit:
         parameters, sizes, bags = self.sample
         given = self._flat.get("covariates", self.timeline.covariates.to_numpy().T[..., None])
         covariates = dict(zip(self.spec.used_covariates, given, strict=True))
+        covariates |= self.spec.dated(self.timeline.years.to_numpy(float)[:, None])
         process = self.spec.process(parameters)
         scores = dict(zip(self.spec.shocks, self._flat.get("shocks", ()), strict=False))
         return process.year(sizes, covariates, process.shocks_from(scores), bags)
@@ -234,7 +243,7 @@ class Fit:
         sizes = dict(zip(self.spec.STAGES, self.stages[:, -1], strict=True))
         walks = {name: self._flat[name] for name in self.spec.walks}
         columns = {**self.sample.parameters, **walks, **sizes, "population": self.population}
-        return ModelSet(self.spec, pd.DataFrame(columns))
+        return ModelSet(self.spec, pd.DataFrame(columns | self.spec.dated(self.timeline.years[-1])))
 
     @cached_property
     def prior_draws(self) -> Named:

@@ -35,6 +35,9 @@ KINDS: dict[str, type[BaseSpec]] = {
     "stages": ThreeStageSpec,
 }
 
+# Users could register these before they were built in, and such a section keeps its meaning.
+FREE_NAMES = {"events", "scenarios"}
+
 # A quoted path with Windows' backslashes, which TOML would read as escapes ("..\taiga.csv").
 _WINDOWS_PATH = re.compile(
     r'"[^"\n=]*\\[^"\n]*\.(?:csv|tsv|tab|txt|dat|xls[xmb]?|ods)"', re.IGNORECASE
@@ -78,7 +81,7 @@ def register(section: str, kind: type[Observation]) -> None:
     """
     if not (isinstance(kind, type) and issubclass(kind, Observation)):
         raise InputError(f"{kind!r} is not a subclass of ipm.Observation. Give the class itself")
-    taken = (section in spec.model_fields for spec in KINDS.values())
+    taken = (section in spec.model_fields.keys() - FREE_NAMES for spec in KINDS.values())
     if not re.fullmatch("[a-z][a-z0-9_]*", str(section)) or any(taken):
         raise InputError(f"{section!r} is taken, or is not a plain word. Choose another section")
     REGISTERED[section] = kind

@@ -68,7 +68,9 @@ def places(spec: BaseSpec) -> dict[str, list[Place]]:
             for place in _priors_in(keys, (section,)):
                 found[_name(place)] = [place]
     if "species" in type(spec).model_fields:
-        found |= {name: [("species", name)] for name in ALLOMETRIC}
+        unused = set[str]() if "carrying_capacity" in found else {"theta"}
+        found |= {name: [("species", name)] for name in ALLOMETRIC if name not in unused}
+        found["young_vulnerability"] = [("species", "young_vulnerability")]
     for name, series in spec.series.items():
         for place in _priors_in(series.kind, ()):
             key = "_".join(map(str, place))
@@ -96,6 +98,8 @@ def _name(place: Place) -> str:
             return f"initial_{stage}"
         case ("species" | "population", key) | (key, "rate"):
             return str(key)
+        case ("events", event, key):
+            return f"{event}_{key}"
         case (rate, "slopes", predictor):
             return f"{rate}_per_{predictor}"
     return "_".join(map(str, place))

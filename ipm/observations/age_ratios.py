@@ -1,7 +1,7 @@
 """The share of young, in the field or in the bag.
 
 With p the share before the season, v the vulnerability of the young, and h the share of the older
-birds killed so far, the odds of a young bird are
+birds killed since breeding, the odds of a young bird are
 
     in the field   p (1 - v h) / ((1 - p) (1 - h))
     in the bag     v p / (1 - p)
@@ -44,13 +44,15 @@ class AgeRatio(Observation):
         return self
 
     def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
-        spec: Any = year.process.spec
+        process: Any = year.process
         young = year.young_share
-        vulnerability = spec.species.young_vulnerability
+        vulnerability = process.vulnerability
         if self.of == "bag":
             weight = vulnerability
         else:
-            rate = year.kill_rate(None if self.lag(spec) else self.month)
+            rate = process.kill_rate_after_breeding(
+                year, None if self.lag(process.spec) else self.month
+            )
             weight = (1 - vulnerability * rate) / (1 - rate)
         share = weight * young / (weight * young + 1 - young)
         if self.sample is None:

@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import (
     BeforeValidator,
     Field,
+    StrictBool,
     ValidationInfo,
     field_validator,
     model_serializer,
@@ -28,6 +29,7 @@ from ipm.parts import (
 from ipm.parts.distributions import Distribution
 from ipm.parts.fields import AmountPrior, Month, Section, Whole, as_list
 from ipm.parts.source import SourceKeys
+from ipm.parts.years_used import YearsUsed
 
 MISSING = "the harvest is missing. Enter it (0 for a closed season)"
 
@@ -81,6 +83,10 @@ class Bag(Estimate, HarvestSeries):
     years, ends included: `[{ until = 2013, low = 2500, high = 9000 }, { from = 2014, value = 0
     }]`."""
 
+    before_breeding: StrictBool | None = None
+    """`true` if this season ends before the animals breed in its model year, so that those which
+    are shot raise no young. The quota acts so too, if this is the first season to open."""
+
     @field_validator("unreported")
     @classmethod
     def _no_overlap(cls, periods: tuple[Unreported, ...]) -> tuple[Unreported, ...]:
@@ -128,7 +134,13 @@ class ExactBag(Bag):
     @field_validator("*")
     @classmethod
     def _nothing_uncertain(cls, value: Any, info: ValidationInfo) -> Any:
-        if value and info.field_name not in (*SourceKeys.model_fields, "opens"):
+        if value and info.field_name == "before_breeding":
+            raise ValueError("in this kind of model, every hunt follows breeding. Leave it out")
+        if value and info.field_name not in (
+            *SourceKeys.model_fields,
+            *YearsUsed.model_fields,
+            "opens",
+        ):
             raise ValueError("this kind of model takes bags as exact. Leave it out")
         return value
 

@@ -2,8 +2,9 @@
 
     count ~ LogNormal(ln(coverage x number present) + coverage_slope x covariate, error_sd)
 
-The covariate is standardised over the counts that were made. Student's t may stand in for the
-normal, or the count may be negative binomial with that median as its mean.
+The covariate is standardised over the counts that were made, and ln coverage may follow a random
+walk. Student's t may stand in for the normal, or the count may be negative binomial with that
+median as its mean.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ipm.arrays import Named, Numeric
 from ipm.observations.estimates import Estimate
@@ -24,6 +25,7 @@ from ipm.parts.distributions import (
     at_least_half,
 )
 from ipm.parts.fields import AmountPrior, ClosedSharePrior, Month, PositivePrior
+from ipm.parts.rate import LARGEST
 
 SLOPE_SD = 0.25  # of ln coverage, for one standard deviation of a covariate
 IF_ZERO = (
@@ -45,6 +47,9 @@ class Count(Estimate):
     which may be 0."""
     coverage: PositivePrior = Prior("fixed", (1.0,))
     """The count over the true number. Any positive factor serves, so an index works."""
+    drift_sd: PositivePrior | None = None
+    """Lets the coverage change over the years, as a random walk on the log scale from the first
+    count on. This is the size of its yearly steps: 0.05 is about 5%."""
     share_before: dict[str, ClosedSharePrior] | None = None
     """For a count made in a season, the share of that harvest series' bag that is already taken,
     anew each year: `{ bag = 0.5 }`. By default, all."""
@@ -58,6 +63,13 @@ class Count(Estimate):
     where 0 is data."""
 
     role = "count"
+
+    @field_validator("drift_sd")
+    @classmethod
+    def _no_percentage(cls, prior: Prior | None) -> Prior | None:
+        if prior and prior.median > LARGEST["drift_sd"]:
+            raise ValueError(f"about {prior.median:.2g} is too large. For 5%, write 0.05")
+        return prior
 
     def distribution(self, year: ModelYear, own: Named, data: Named) -> Distribution:
         shares = {name: data[f"share_before_{name}"] for name in self.share_before or ()}
@@ -77,7 +89,8 @@ class Count(Estimate):
 
     def priors(self) -> dict[str, Prior]:
         slope = {} if self.covariate is None else {"coverage_slope": centred(SLOPE_SD)}
-        return super().priors() | slope
+        # The process moves all random walks, and so has the prior of the drift.
+        return {key: x for key, x in super().priors().items() if key != "drift_sd"} | slope
 
     def yearly_priors(self) -> dict[str, Prior]:
         return {f"share_before_{name}": prior for name, prior in (self.share_before or {}).items()}

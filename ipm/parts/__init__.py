@@ -4,6 +4,7 @@ from ipm.parts.aims import Goal, Objective, Package, Packages, Quota, Unit
 from ipm.parts.calendar import Calendar
 from ipm.parts.constraints import Constraints
 from ipm.parts.drivers import CovariateSeries, HarvestSeries
+from ipm.parts.events import YEAR, Event
 from ipm.parts.model_set import ModelSet, group_draws
 from ipm.parts.observation import Companion, Cumulative, Fault, Observation, Series
 from ipm.parts.prior import Prior, centred

@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Iterable
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
@@ -45,7 +45,23 @@ def parse_month(written: Any) -> int:
     raise ValueError(f'{written!r} is not a month. Write an English name, such as "{example}"')
 
 
-_as_written = PlainSerializer(lambda prior: prior.as_written())
+def _number_or_prior(written: Any) -> float | Prior:
+    prior = parse_prior(written, "positive")
+    return float(prior.median) if prior.is_fixed else prior
+
+
+def _prior_or_none(written: Any) -> Prior | Literal["none"]:
+    if not isinstance(written, str):
+        return parse_prior(written, "positive")
+    if written.strip().casefold() != "none":
+        raise ValueError(
+            f"{written[:40]!r} is not a number. Write a range such as {{ low = 80000, high = "
+            '160000 }, or "none" for no limit'
+        )
+    return "none"
+
+
+_as_written = PlainSerializer(lambda x: x.as_written() if isinstance(x, Prior) else x)
 
 Month = Annotated[int, PlainValidator(parse_month), PlainSerializer(lambda m: MONTHS[m - 1])]
 PositivePrior = Annotated[
@@ -58,6 +74,8 @@ SharePrior = Annotated[Prior, PlainValidator(partial(parse_prior, domain="share"
 ClosedSharePrior = Annotated[
     Prior, PlainValidator(partial(parse_prior, domain="closed share")), _as_written
 ]
+NumberOrPrior = Annotated[float | Prior, PlainValidator(_number_or_prior), _as_written]
+PriorOrNone = Annotated[Prior | Literal["none"], PlainValidator(_prior_or_none), _as_written]
 
 # Strict, so that "60,000" or true is refused and never converted.
 Positive = Annotated[float, Field(gt=0, strict=True)]

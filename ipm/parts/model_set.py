@@ -44,7 +44,9 @@ class ModelSet:
         usual = pd.DataFrame(spec.process_parameters(Draws(np.random.default_rng(0), 1)))
         needed = spec.weighted_models(usual).columns.drop(["name", "unretrieved"], errors="ignore")
         if lacking := [
-            name for name in (*needed, *spec.walks) if name not in table or table[name].isna().any()
+            name
+            for name in (*needed, *spec.rate_walks)
+            if name not in table or table[name].isna().any()
         ]:
             raise InputError(f"some of the models have no {listing(lacking)}. {remedy}")
         return cls(spec, table)

@@ -301,6 +301,14 @@ class Series:
         """This series' parameters by their keys, taken from all of the model's."""
         return {key: parameters[name] for key, name in self._parameter_names.items()}
 
+    def own_in(self, year: ModelYear) -> Named:
+        """As `own`, in that year. One that drifts has the log of its factor among the rates."""
+        drifts = {key: year.rates.get(name) for key, name in self._parameter_names.items()}
+        return {
+            key: usual if drifts[key] is None else usual * np.exp(drifts[key])
+            for key, usual in self.own(year.parameters).items()
+        }
+
     @cached_property
     def _parameter_names(self) -> dict[str, str]:
         return {key: self.parameter(key) for key in self.kind.priors()}
@@ -308,7 +316,7 @@ class Series:
     def expect(self, year: ModelYear, data: Named) -> Distribution:
         """The distribution of its value in `year`. An `error_factor` in `data` scales the error."""
         with blamed(self.culprit):
-            found: Any = self.kind.distribution(year, self.own(year.parameters), data)
+            found: Any = self.kind.distribution(year, self.own_in(year), data)
             if not isinstance(found, Distribution):
                 raise TypeError(f"it gave {found!r:.40}, and not a distribution such as ipm.Normal")
         if "error_factor" in data and getattr(found, "sd", None) is not None:

@@ -4,6 +4,9 @@
     L  = killed(G, bag / (1 - c))           what the hunt leaves; c is the share not retrieved
     N' = L exp(process_sd z)                z is standard normal, for each stage
 
+A process may also let a hunt come before growth, and a mass death after both: see `with_bags`,
+`hunted` and `after_hunt`.
+
 Sizes are (stages, ...), and the other axes hold years, draws or runs. The PyMC model, the samplers,
 the filter, the solvers and the projection all take these steps from here.
 """
@@ -88,7 +91,20 @@ class Process(ABC, Generic[Keys]):
         """The year that starts from `sizes`. With no `shocks`, it is a typical one."""
         covariates = covariates or {}
         grown, rates = self.grow(sizes, covariates, shocks)
-        return ModelYear(self, sizes, grown, rates, covariates, bags or {})
+        year = ModelYear(self, sizes, grown, rates, covariates, {})
+        return self.with_bags(year, bags) if bags else year
+
+    def with_bags(self, year: "ModelYear", bags: Named) -> "ModelYear":
+        """The same year, once these bags of the harvest series are taken."""
+        return replace(year, bags=bags)
+
+    def hunted(self, year: "ModelYear") -> Numeric:
+        """The sizes from which a quota is taken."""
+        return year.grown
+
+    def after_hunt(self, year: "ModelYear", left: Numeric) -> Numeric:
+        """Next year's median sizes, from what a quota has `left` of the `hunted` ones."""
+        return left
 
     @abstractmethod
     def grow(
@@ -133,7 +149,7 @@ class Process(ABC, Generic[Keys]):
 
     def following(self, year: "ModelYear") -> Numeric:
         """Next year's median sizes, given this year's bags. They stay above zero."""
-        return self.harvested(year.grown, year.bag)[0]
+        return self.after_hunt(year, self.harvested(self.hunted(year), year.bag)[0])
 
     def transition(self, year: "ModelYear") -> Transition:
         """The distribution of the year's outcome. By default, that is next year's sizes."""

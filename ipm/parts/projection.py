@@ -10,8 +10,7 @@ With N the sizes at the start of a model year, each season takes these steps:
 A quota Q seeks the bag Q exp(error_sd z), where z is standard normal. All random numbers are drawn
 beforehand, so that rules can be compared on common random numbers.
 
-Predictive replicates, the outlook of an advice and management strategy evaluation all use this
-loop.
+The outlook of an advice and management strategy evaluation both use this loop.
 """
 
 from typing import NamedTuple, Self, cast
@@ -42,6 +41,8 @@ class Chance(NamedTuple):
         (years, runs). If bags are exact, it is zeros of shape (years, 1).
     other_take
         The bag that the quota does not control, as (years, runs), or None.
+    filled
+        The share of a quota that hunters seek, for all runs or as (runs,).
     """
 
     covariates: Named
@@ -49,6 +50,7 @@ class Chance(NamedTuple):
     noise: Floats
     misses: Floats
     other_take: Floats | None = None
+    filled: float | Floats = 1.0
 
     @classmethod
     def draw(
@@ -73,7 +75,8 @@ class Chance(NamedTuple):
         rng
             The source of random numbers.
         known
-            The covariates of the first years, with a row for each year. Gaps are drawn.
+            The covariates of the first years, with a row for each model year. Gaps are drawn.
+            Without it the years have no dates, and so meet none of the model file's events.
         future
             Whether to draw implementation error, other take and catastrophes. Past years have none
             of those, since their bags are given.
@@ -92,6 +95,8 @@ class Chance(NamedTuple):
         }
         for name, values in () if known is None else known.reset_index(drop=True).items():
             covariates[name][values.dropna().index] = values.dropna().to_numpy()[:, None]
+        if known is not None:
+            covariates |= spec.dated(known.index[0] + np.arange(years)[:, None] + np.zeros(runs))
         shocks = rng.standard_normal((years, process.shocks, runs))
         walks = shocks[:, process.shocks - process.walks :]
         walks[0] = 0
@@ -200,11 +205,12 @@ def project(
         if season >= held and (season - held) % cycle == 0:
             action = rule.action(observer.knowledge()._replace(last_quota=last))
             unit = rule.unit
-        grown = year.grown
+        hunted = process.hunted(year)
         other = 0.0
         if chance.other_take is not None:
-            grown, other = process.harvested(grown, chance.other_take[season])
-        left, bag, quota = _hunted(year, grown, action, unit, chance.misses[season])
+            hunted, other = process.harvested(hunted, chance.other_take[season])
+        left, bag, quota = _hunted(year, hunted, action, unit, chance.misses[season], chance.filled)
+        left = process.after_hunt(year, left)
         observer.after_season(bag + other)
         sizes = paths.sizes[season] = left * noise.reshape(len(noise), *[1] * (sizes.ndim - 2), -1)
         paths.quota[season] = quota
@@ -214,15 +220,20 @@ def project(
 
 
 def _hunted(
-    year: ModelYear, grown: Floats, action: float | Floats, unit: Unit, miss: Floats
+    year: ModelYear,
+    sizes: Floats,
+    action: float | Floats,
+    unit: Unit,
+    miss: Floats,
+    filled: float | Floats,
 ) -> tuple[Floats, Floats, float | Floats]:
     """The sizes that an action leaves, its bag, and the quota that it stands for."""
     process = year.process
     offered = process.spec.offered
     if unit == "rate":
-        left, bag = process.act(grown, action)
+        left, bag = process.act(sizes, filled * action)
         return left, bag, bag
     if unit == "package":
         bag = cast(Packages, offered).bag(action, year.total, miss)
-        return *process.harvested(grown, bag), offered.bag(action, year.total)
-    return *process.harvested(grown, action * np.exp(offered.error_sd * miss)), action
+        return *process.harvested(sizes, filled * bag), offered.bag(action, year.total)
+    return *process.harvested(sizes, filled * action * np.exp(offered.error_sd * miss)), action

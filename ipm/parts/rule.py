@@ -94,16 +94,6 @@ class FixedRate(HarvestRule):
         return self.rate * known.exposed
 
 
-@dataclass(frozen=True)
-class Schedule(HarvestRule):
-    """Bags that are given in advance, as (seasons, runs)."""
-
-    bags: Floats
-
-    def action(self, known: Knowledge) -> Floats:
-        return self.bags[known.season]
-
-
 @dataclass(frozen=True, slots=True)
 class Situation:
     """What a harvest rule that is written as a function is told, before one season of one run.

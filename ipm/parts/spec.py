@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field
 from ipm.arrays import Named, Numeric
 from ipm.errors import InputError
 from ipm.parts.aims import Package
+from ipm.parts.events import YEAR, Event
 from ipm.parts.fields import Whole, as_list
 from ipm.parts.prior import Prior
 from ipm.parts.process import Process
@@ -107,13 +108,32 @@ class BaseSpec(WithAims, WithSeries):
 
     @property
     def shocks(self) -> list[str]:
-        """The names of the rates' scores in a year: the yearly effects', and then the walks'."""
+        """The names of a year's normal scores: the yearly effects', and then the walks'."""
         return []
 
     @property
     def walks(self) -> list[str]:
-        """The parameters that say where each rate's random walk stands."""
+        """The parameters that say where each random walk stands: the rates', then coverages'."""
+        return [*self.rate_walks, *(f"{name}_walk" for name in self.drifting_counts)]
+
+    @property
+    def rate_walks(self) -> list[str]:
+        """Those of the `walks` that move the population."""
         return [f"{name}_walk" for name, effects in self.effects.items() if effects.drift_sd]
+
+    @property
+    def drifting_counts(self) -> list[str]:
+        """The count series whose coverage follows a random walk."""
+        return []
+
+    @property
+    def mass_deaths(self) -> Mapping[str, Event]:
+        """By their names."""
+        return {}
+
+    def dated(self, model_years: Numeric) -> dict[str, Numeric]:
+        """What to add to the covariates of these years, so that their mass deaths take place."""
+        return {YEAR: model_years} if self.mass_deaths else {}
 
     def parameters(self, make: Variables) -> dict[str, Numeric]:
         """The joint prior of all that holds for all years: the process's, then each series'."""
@@ -152,6 +172,10 @@ class BaseSpec(WithAims, WithSeries):
     @abstractmethod
     def plausible(self) -> tuple[float, float]:
         """Generous bounds on the population."""
+
+    def faults(self, timeline: "Timeline") -> Iterator[str]:
+        """Keys that cannot be used with these data."""
+        yield from ()
 
     @abstractmethod
     def warnings(self, table: Table, timeline: "Timeline") -> Iterator[str]:

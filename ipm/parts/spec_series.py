@@ -18,6 +18,9 @@ from ipm.text import listing
 if TYPE_CHECKING:
     from ipm.parts.spec import BaseSpec
 
+# Stands for the bag of a model file that has no harvest series. No series may have this name.
+UNREPORTED = ""
+
 
 class WithSeries(Section):
     """The part of `BaseSpec` that knows the series."""
@@ -75,7 +78,7 @@ class WithSeries(Section):
         own = {
             key: found
             for key, found in self
-            if isinstance(found, dict) and key not in ("rules", "packages")
+            if isinstance(found, dict) and key not in ("rules", "packages", "events", "scenarios")
             if all(isinstance(x, Observation) for x in found.values())
         }
         return {"counts": self.counts, "harvest": self.harvest, **own, **self._registered}
@@ -135,6 +138,14 @@ class WithSeries(Section):
         """The month of the first opening in the model year, or its start if nothing is hunted."""
         months = [series.opens for series in self.harvest.values()]
         return min(months, key=self.into_year, default=self.population.year_starts)
+
+    @property
+    def first_harvest(self) -> str:
+        """The series that opens first, and acts as a quota does. With none, it is `UNREPORTED`."""
+        opening = (
+            name for name, series in self.harvest.items() if series.opens == self.season_opens
+        )
+        return next(opening, UNREPORTED)
 
     def into_year(self, month: int) -> int:
         return self.population.months_into_year(month)

@@ -60,7 +60,20 @@ class Timeline:
     @property
     def known(self) -> dict[str, float]:
         """The advised year's covariates that are already known."""
-        return self.covariates.iloc[-1].dropna().to_dict()
+        return self.covariates.iloc[-1].dropna().to_dict() | self.spec.dated(float(self.years[-1]))
+
+    @cached_property
+    def walk_starts(self) -> dict[str, int]:
+        """For the score of each random walk, the last row in which it is still 0.
+
+        A coverage starts to drift from its series' first count.
+        """
+        spec = self.spec
+        starts = {walk.removesuffix("_walk"): 0 for walk in spec.rate_walks}
+        for name in spec.drifting_counts:
+            counted = np.flatnonzero(self.counts[name].notna())
+            starts[name] = int(counted[0]) if len(counted) else len(self.years) - 1
+        return {f"{name}_drift": row for name, row in starts.items()}
 
     @property
     def bags(self) -> pd.Series:
@@ -210,7 +223,7 @@ def arrange(spec: BaseSpec, table: Table, year: int | None = None) -> Timeline:
     timeline = Timeline(year, spec, {name: x.reindex(years) for name, x in records.items()})
     if len(years) > MAX_YEARS:
         raise InputError(f"population.first_year is over {MAX_YEARS} years before {year}. Check it")
-    if problems := list(_faults(timeline, table)):
+    if problems := [*_faults(timeline, table), *spec.faults(timeline)]:
         raise InputError(*problems)
     if spec.uses_last and spec.offered.last is None and len(bags := timeline.bags):
         timeline = replace(timeline, spec=spec.with_quota(last=float(bags.iloc[-1])))
@@ -239,7 +252,7 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     blank = table.values.isna().all(axis=1) & (observed.index > observed.last_valid_index())
     blank &= ~observed.index.isin([year for year, _ in table.left_out])
     empty = [y for y in observed.index[blank] if any((y, name) in table.cells for name in observed)]
-    if empty and timeline.year == latest and not timeline.known:
+    if empty and timeline.year == latest and timeline.covariates.iloc[-1].isna().all():
         yield (
             f"{table.where(empty[0], next(iter(spec.counts)))}: the table ends with no values "
             f"for {year_spans(empty)}, so the advice is for {latest}. Fill them in, or ask for "

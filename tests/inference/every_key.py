@@ -97,6 +97,29 @@ def every_part(rings=True):
     return make_case(written, pd.read_csv(EVERY_PART.with_name("simulated.csv")))
 
 
+def departures():
+    index = {"month": "april", "error_sd": 0.2, "distribution": "negative_binomial", "from": 2001}
+    return make_case(
+        FISH,
+        CATCHES[1:],
+        species={
+            "survival": 0.7,
+            "growth_rate": {"low": 0.2, "high": 0.8},
+            "young_vulnerability": {"mean": 1.5, "sd": 0.2},
+        },
+        population__carrying_capacity="none",
+        population__breeds="june",
+        reproduction={"drift_sd": {"low": 0.02, "high": 0.2}},
+        counts__survey={"month": "november", "error_sd": 0.1, "drift_sd": 0.05},
+        counts__index=index | {"coverage": 0.4, "drift_sd": {"low": 0.02, "high": 0.2}},
+        harvest__catch={"opens": "march", "before_breeding": True, "unreported": 0.5},
+        harvest__cull={"opens": "september", "unreported": {"low": 0.1, "high": 0.3}},
+        survival_estimates__survived={"column": "survey_cv", "error_sd": 1.5},
+        events__frost={"year": 2001, "month": "february", "loss": {"low": 0.1, "high": 0.4}},
+        events__flood={"year": 2003, "month": "december", "loss": 0.1},
+    )
+
+
 def one_year():
     drifting = {"drift_sd": {"low": 0.02, "high": 0.2}}
     return make_case(FISH, CATCHES[1:2].assign(catch=NAN), reproduction=drifting)
@@ -111,6 +134,7 @@ FILTERED = {
         FISH, CATCHES[1:], population__initial_size=9, harvest=None
     ),
     "one year": one_year,
+    "departures": departures,
 }
 UNFILTERED = {
     "every part": every_part,

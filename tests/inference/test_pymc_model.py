@@ -30,7 +30,9 @@ def quiet():
 DRAWS = 500
 
 
-@pytest.fixture(scope="module", params=["real harvests", "every part", "three stages"])
+@pytest.fixture(
+    scope="module", params=["real harvests", "departures", "every part", "three stages"]
+)
 def fit(request):
     return ipm.fit(CASES[request.param](), min_ess=DRAWS)
 

@@ -113,7 +113,9 @@ def test_the_particles_have_the_models_density(name):
     assert found == pytest.approx(model_at(case, free) + log_jacobian, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", ["real harvests", "every part", "three stages, counted exactly"])
+@pytest.mark.parametrize(
+    "name", ["real harvests", "departures", "every part", "three stages, counted exactly"]
+)
 def test_a_fit_keeps_what_the_model_derives(name):
     case = CASES[name]()
     free = by_nuts(case.timeline())[1]
@@ -149,7 +151,7 @@ ALIKE = {("Count", "se"), ("Bag", "cv")}
 def test_the_cases_use_every_key():
     """So a new key fails here, until a case above holds the samplers to it."""
     specs = [make().spec for make in FILTERED.values()]
-    sections = [[x.species, x.population, x.effects, x.sections] for x in specs]
+    sections = [[x.species, x.population, x.effects, x.events, x.sections] for x in specs]
     used = {key for each in sections for key in keys_of(tuple(each))}
     kinds = {kind for kind, _ in used}
     assert kinds >= state_space.KNOWN_PARTS - {specs[0].PROCESS}

@@ -41,11 +41,18 @@ def _fails_with_the_peak(timeline: Timeline, spec: ThetaLogisticSpec, seed: int)
 
 
 def sustainable_bag(evidence: Evidence) -> float:
-    """The median of the maximum sustained yield, with the rates as they now stand."""
+    """The median of the maximum sustained yield, with the rates as they now stand.
+
+    With no density dependence the yield has no maximum, and that at the goal stands for it.
+    """
     columns = evidence.models.columns
     process = ThetaLogistic(evidence.models.spec, columns)  # type: ignore[arg-type]
     rate, capacity = process.realised()
-    bags = msy_rate(np.maximum(rate, 0), columns["theta"]) * msy_size(capacity, columns["theta"])
+    rate = np.maximum(rate, 0)
+    if "theta" in columns:
+        bags = msy_rate(rate, columns["theta"]) * msy_size(capacity, columns["theta"])
+    else:
+        bags = rate * evidence.models.spec.objective.goal
     bags = np.nan_to_num(bags * process.retrieved)
     return float(np.quantile(bags, 0.5, weights=evidence.weights[-1], method="inverted_cdf"))
 

@@ -39,6 +39,7 @@ PLAIN_STEP = 0.05  # of ln N
 class ThetaLogisticCoordinates:
     def __init__(self, timeline: Timeline, plain: bool) -> None:
         self.plain = plain
+        self.walk_starts = timeline.walk_starts
         self.initial = timeline.spec.initial["population"]
         # 1 if the first size is not among the z. A named prior may have bounds, which would be
         # walls there, and so its variable has a transform of its own.
@@ -73,8 +74,10 @@ class ThetaLogisticCoordinates:
         years = len(self.guess)
         if not definition.is_walk(shock):
             return make.scores(f"{shock}_normals", (years,))
-        waves = make.scores(f"{shock}_waves", (years - 1,)) if years > 1 else np.zeros(0)
-        return pt.as_tensor(_waves(years - 1) @ waves)
+        start = self.walk_starts[shock]
+        steps = years - 1 - start
+        waves = make.scores(f"{shock}_waves", (steps,)) if steps else np.zeros(0)
+        return pt.as_tensor(np.pad(_waves(steps), ((start, 0), (0, 0))) @ waves)
 
     def _log_sizes(self, make: SamplerVariables, inputs: Inputs, scores: Named) -> Numeric:
         counts = [design for design in inputs.designs if design.series.section == "counts"]

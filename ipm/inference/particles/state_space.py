@@ -157,11 +157,9 @@ class StateSpace:
     def sds(self, row: int, process: Process) -> Floats:
         """Of a year's point, around what the year before hands on: (size, draws)."""
         sds = np.ones((self.sizes[row], len(process.noise.sd)))
-        if row:
-            sds[0] = process.noise.sd
-        else:
-            sds[0] = self.first[1]
-            sds[1 : self.lasting] = 0
+        sds[0] = process.noise.sd if row else self.first[1]
+        for place, start in enumerate(self.timeline.walk_starts.values(), 1):
+            sds[place] = row > start
         return sds
 
     def _records(self, row: int, points: Floats) -> dict[str, Named]:
@@ -184,6 +182,7 @@ class StateSpace:
             for name, bag in process.spec.harvest.items()
         }
         covariates = {name: records[name]["value"] for name in self._covariates}
+        covariates |= self.spec.dated(self.timeline.years[row])
         made = process.year(np.exp(points[:1]), covariates, self._shocks(points) or None, bags)
         observations = [
             (records[series.name]["value"], series.expect(made, records[series.name]))

@@ -9,6 +9,7 @@ given. Sampling through `scan` would be some 70 times slower.
 """
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 import pymc as pm
@@ -20,7 +21,7 @@ from ipm.arrays import Floats, Named, Numeric
 from ipm.inference import definition
 from ipm.inference.definition import Inputs, States
 from ipm.inference.initial_values import INITIAL_OUTCOMES
-from ipm.parts import Draws, Process, Variables
+from ipm.parts import Draws, Process, Timeline, Variables
 from ipm.parts.process import Transition
 
 
@@ -30,15 +31,18 @@ def states(make: Variables, inputs: Inputs) -> States:
     spec = timeline.spec
     priors = zip(definition.first_names(spec), spec.initial.values(), strict=True)
     first = pt.stack([make.stated(name, prior) for name, prior in priors])
-    drawn = {x: definition.scores_from(x, _standard_normals(x), make) for x in spec.shocks}
+    drawn = {
+        shock: definition.scores_from(timeline, shock, _standard_normals(timeline, shock), make)
+        for shock in spec.shocks
+    }
     scores = definition.named_scores(drawn, make)
     if len(timeline.years) == 1:
         return States(first, scores, pt.zeros((len(spec.STAGES), 0), "float64"))
     return States(first, scores, _outcomes(inputs, first, scores))
 
 
-def _standard_normals(shock: str) -> Numeric:
-    name, dim = definition.score_variable(shock)
+def _standard_normals(timeline: Timeline, shock: str) -> Numeric:
+    name, dim = definition.score_variable(timeline, shock)
     size = len(pm.modelcontext(None).coords[dim])
     return pm.Normal(name, 0.0, 1.0, dims=dim, shape=size) if size else np.zeros(0)
 
@@ -49,8 +53,9 @@ def _outcomes(inputs: Inputs, first: Numeric, scores: Named) -> Numeric:
     spec = timeline.spec
     steps = len(timeline.years) - 1
     names = list(spec.process_parameters(Draws(np.random.default_rng(0), 1)))
-    chain = _Chain(inputs.process, names, list(inputs.covariates), list(scores), steps)
-    yearly = [*inputs.covariates.values(), *scores.values()]
+    named = inputs.bags, inputs.covariates, scores
+    chain = _Chain(inputs.process, names, tuple(map(list, named)), steps)
+    yearly = [values for each in named for values in each.values()]
     drivers = pt.stack([inputs.past_bags + np.zeros(steps), *(x[:-1] for x in yearly)])
     guess = INITIAL_OUTCOMES[spec.kind](timeline)
     start = chain.as_variable(guess.values)
@@ -75,13 +80,13 @@ class _Chain:
     """The functions that `pm.CustomDist` takes.
 
     Each is given the first sizes, the drivers and then the `parameters`. The drivers are
-    (1 + covariates + scores, steps), with the whole bag in their first row.
+    (rows, steps). The first row is the whole bag, and `rows` names the others: those of the
+    bags, of the covariates and of the scores.
     """
 
     process: Process
     parameters: list[str]
-    covariates: list[str]
-    scores: list[str]
+    rows: tuple[list[str], ...]
     steps: int
 
     @property
@@ -100,9 +105,9 @@ class _Chain:
         return replace(self.process, parameters=dict(zip(self.parameters, values, strict=True)))
 
     def _transition(self, process: Process, sizes: Numeric, drivers: Numeric) -> Transition:
-        covariates = {name: drivers[i] for i, name in enumerate(self.covariates, 1)}
-        scores = {name: drivers[i] for i, name in enumerate(self.scores, 1 + len(covariates))}
-        year = process.year(sizes, covariates, process.shocks_from(scores), {"all": drivers[0]})
+        row = count(1)
+        bags, covariates, scores = ({x: drivers[next(row)] for x in names} for names in self.rows)
+        year = process.year(sizes, covariates, process.shocks_from(scores), bags)
         return process.transition(year)
 
     def draw(self, first: Numeric, drivers: Numeric, *values_and_size: Numeric) -> Numeric:

@@ -1,23 +1,24 @@
-"""What a theta-logistic model file says: one class for each of its sections."""
+"""What a theta-logistic model file says."""
 
-import re
 from collections.abc import Iterator
-from typing import Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
+import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from ipm.arrays import Named, Numeric
 from ipm.observations.age_ratios import AgeRatio
 from ipm.observations.bags import Bag
 from ipm.observations.counts import Count
-from ipm.observations.covariates import Covariate, require_plain_names
+from ipm.observations.covariates import Covariate
 from ipm.observations.recoveries import Recoveries
 from ipm.observations.survival_estimates import SurvivalEstimate
 from ipm.parts import (
+    YEAR,
     BaseSpec,
-    Calendar,
     Effects,
+    Event,
     ModelSet,
     Objective,
     Prior,
@@ -26,81 +27,20 @@ from ipm.parts import (
     Timeline,
     Variables,
 )
-from ipm.parts.fields import (
-    ClosedSharePrior,
-    Month,
-    Positive,
-    PositivePrior,
-    Section,
-    Share,
-)
 from ipm.parts.spec import Option
 from ipm.populations.theta_logistic import plausibility
 from ipm.populations.theta_logistic.models import THIS_YEAR, grouped
+from ipm.populations.theta_logistic.population import ConstantRate, Population
+from ipm.populations.theta_logistic.problems import RATES, early_events, problems
 from ipm.populations.theta_logistic.process import ThetaLogistic
 from ipm.populations.theta_logistic.species import Species
 from ipm.tables import Table
 from ipm.tables.column import RingFile
-from ipm.text import listing, month_name
 
-MIDWINTER = (11, 12, 1, 2)
-RATES = ("reproduction", "survival", "capacity")
 # The sections that need survival and reproduction apart.
 SPLITTING = ("reproduction", "survival", "age_ratios", "survival_estimates", "recoveries")
 # The terms of reproduction with which a population can decline, even with no harvest.
 DECLINING = {"factor": Prior("lognormal", (0.3, 1.1)), "drift_sd": Prior("lognormal", (0.02, 0.2))}
-
-
-class Population(Calendar):
-    breeds: Month
-    """The month of breeding. Later counts of the model year include the young."""
-    carrying_capacity: PositivePrior
-    """The long-run size with no harvest."""
-    initial_size: PositivePrior
-    """The size at the start of the first model year."""
-    process_sd: PositivePrior
-    """Good and bad years, on the log scale: 0.1 is about 10%."""
-    unretrieved: ClosedSharePrior | None = None
-    """The share of the kill that reaches no bag, through crippling or illegal kill, in all years.
-    Data and quotas stay bags."""
-    density_acts_on: Literal["both", "reproduction"] | None = None
-    """`"reproduction"`, or `"both"` for births and deaths alike. The default is `"both"`, unless
-    the file has `[reproduction]`, `[survival]` or data on the rates, which refuse it."""
-
-    @field_validator("unretrieved")
-    @classmethod
-    def _some_are_retrieved(cls, share: Prior | None) -> Prior | None:
-        if share and share.is_fixed_at(1):
-            raise ValueError("a share of 1 would leave no bag at all. Give one below 1")
-        return share
-
-    @property
-    def starts_in_spring(self) -> bool:
-        """Whether sizes are breeding-season values, as against autumn or winter ones."""
-        return 1 < self.year_starts <= self.breeds
-
-
-class ConstantRate(Section):
-    """A rule that takes a fixed rate. Its midwinter counts are a count series, or listed here."""
-
-    rate: Share
-    """The share of older birds to take, and the default of `ipm quota --rate`."""
-    series: str | None = None
-    """A count series of November to February. The last winter's count is used, with no correction
-    for `coverage`."""
-    counts: dict[str, Positive] | None = None
-    """Or the midwinter count before each season: `{ 2019 = 41927 }`."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.series is None) == (self.counts is None):
-            raise ValueError(
-                'give one of series = "NAME", for a count series made in midwinter, and '
-                "counts = { 2019 = 41927 }, with the count before each year's season"
-            )
-        if bad := [key for key in self.counts or () if not re.fullmatch("[1-9][0-9]{3}", key)]:
-            raise ValueError(f"counts has {listing(bad)} for a year. Write each with four digits")
-        return self
 
 
 class ThetaLogisticSpec(BaseSpec):
@@ -132,6 +72,9 @@ class ThetaLogisticSpec(BaseSpec):
     row's year."""
     recoveries: dict[str, Recoveries] = Field(default_factory=dict)
     """Ring recoveries of older birds."""
+    events: dict[str, Event] = Field(default_factory=dict)
+    """A mass death in a known year, such as bird flu or a hard winter. One that is yet to come
+    enters the decision, once."""
     objective: Objective
     """What the managers want."""
     quota: Quota
@@ -149,57 +92,13 @@ class ThetaLogisticSpec(BaseSpec):
     )
 
     @model_validator(mode="after")
-    def _rule_has_its_count(self) -> Self:
-        name = self.constant_rate.series if self.constant_rate else None
-        if name is None:
-            return self
-        remedy = "Name one made in November to February, or list the values as counts"
-        if name not in self.counts:
-            raise ValueError(f"constant_rate.series: {name!r} is not a count series. {remedy}")
-        if self.counts[name].month not in MIDWINTER:
-            raise ValueError(f"constant_rate.series: {name!r} is not a midwinter count. {remedy}")
+    def _usable(self) -> Self:
+        if found := list(problems(self)):
+            raise ValueError("; ".join(found))
         return self
 
-    @model_validator(mode="after")
-    def _usable_counts(self) -> Self:
-        if problems := list(self._share_problems()):
-            raise ValueError("; ".join(problems))
-        return self
-
-    def _share_problems(self) -> Iterator[str]:
-        into_year = self.into_year
-        for name, count in self.counts.items():
-            for series in count.share_before or ():
-                key = f"counts.{name}.share_before.{series}"
-                if series not in self.harvest:
-                    yield f"{key}: no such harvest series. Name one of: {', '.join(self.harvest)}"
-                elif into_year(count.month) <= into_year(opens := self.harvest[series].opens):
-                    yield (
-                        f"{key}: a count in {month_name(count.month)} comes before that season "
-                        f"opens in {month_name(opens)} of the same model year, so none of its bag "
-                        "is taken yet. Remove the key, or correct the months"
-                    )
-
-    @model_validator(mode="after")
-    def _usable_rates(self) -> Self:
-        require_plain_names(self.covariates)
-        for name, effects in self.effects.items():
-            if unknown := [x for x in effects.slopes if x not in self.covariates]:
-                raise ValueError(
-                    f"{name}.slopes: there is no covariate {listing(unknown)}. Correct the name, "
-                    f"or add a [covariates.{unknown[0]}] section"
-                )
-        if self.population.density_acts_on == "both" and self.splitting:
-            raise ValueError(
-                f'population.density_acts_on: "both" does not tell survival from reproduction, '
-                f'which [{self.splitting[0]}] needs. Write "reproduction", or leave the key out'
-            )
-        if self.recoveries and not self.harvest:
-            raise ValueError(
-                "recoveries: rings come from the bag, and there is no harvest series. Add a "
-                "[harvest.NAME] section, with a wide range as unreported if the bags are not known"
-            )
-        return self
+    def faults(self, timeline: Timeline) -> Iterator[str]:
+        return early_events(self, timeline)
 
     @property
     def splitting(self) -> list[str]:
@@ -215,7 +114,7 @@ class ThetaLogisticSpec(BaseSpec):
         """The series after breeding, if crowding is taken to flatten the peak that they see."""
         bred = self.into_year(self.population.breeds)
         after = [name for name, count in self.counts.items() if self.into_year(count.month) > bred]
-        return after if self.density_acts_on == "both" else []
+        return after if self.density_acts_on == "both" and self.population.capacity else []
 
     @property
     def allows_decline(self) -> bool:
@@ -245,7 +144,31 @@ class ThetaLogisticSpec(BaseSpec):
     def shocks(self) -> list[str]:
         effects = self.effects.items()
         terms = ("yearly", "drift")
-        return [f"{n}_{term}" for term in terms for n, x in effects if getattr(x, f"{term}_sd")]
+        of_rates = [f"{n}_{term}" for term in terms for n, x in effects if getattr(x, f"{term}_sd")]
+        return [*of_rates, *(f"{name}_drift" for name in self.drifting_counts)]
+
+    @property
+    def drifting_counts(self) -> list[str]:
+        return [name for name, count in self.counts.items() if count.drift_sd]
+
+    @property
+    def mass_deaths(self) -> dict[str, Event]:
+        return self.events
+
+    @property
+    def event_years(self) -> dict[str, int]:
+        """The model year of each event."""
+        return {n: self.population.model_year(x.year, x.month) for n, x in self.events.items()}
+
+    @property
+    def early_harvests(self) -> list[str]:
+        """The harvest series whose kill comes before breeding."""
+        return [name for name, bag in self.harvest.items() if bag.before_breeding]
+
+    @property
+    def hunts_before_breeding(self) -> bool:
+        """Whether a quota is taken before breeding."""
+        return self.first_harvest in self.early_harvests
 
     @property
     def used_covariates(self) -> dict[str, Covariate]:
@@ -257,17 +180,21 @@ class ThetaLogisticSpec(BaseSpec):
         return {name: series.ring_file for name, series in self.recoveries.items()}
 
     def process_parameters(self, make: Variables) -> dict[str, Numeric]:
-        found = self.species.life_history(make)
         population = self.population
-        found["carrying_capacity"] = make.capacity(
-            "carrying_capacity", population.carrying_capacity
-        )
+        found = self.species.life_history(make, crowded=population.capacity is not None)
+        if population.capacity is not None:
+            found["carrying_capacity"] = make.capacity("carrying_capacity", population.capacity)
         found["process_sd"] = make.stated("process_sd", population.process_sd)
         if population.unretrieved is not None:
             found["unretrieved"] = make.stated("unretrieved", population.unretrieved)
+        priors: dict[str, Any] = {}
         for name, effects in self.effects.items():
-            found |= {key: make.stated(key, prior) for key, prior in effects.priors(name).items()}
-        return found
+            priors |= effects.priors(name)
+        if isinstance(vulnerability := self.species.young_vulnerability, Prior):
+            priors["young_vulnerability"] = vulnerability
+        priors |= {f"{name}_loss": event.loss for name, event in self.events.items()}
+        priors |= {f"{name}_drift_sd": self.counts[name].drift_sd for name in self.drifting_counts}
+        return found | {name: make.stated(name, prior) for name, prior in priors.items()}
 
     def weighted_models(self, draws: pd.DataFrame, levels: int = 3) -> pd.DataFrame:
         return grouped(ModelSet(self, draws), levels)
@@ -275,7 +202,8 @@ class ThetaLogisticSpec(BaseSpec):
     def for_this_year(self, models: pd.DataFrame, known: Named) -> pd.DataFrame:
         stale = [name for name in models if str(name).startswith(THIS_YEAR)]
         given = {THIS_YEAR + name: known[name] for name in self.used_covariates if name in known}
-        return models.drop(columns=stale).assign(**given)
+        dated = {YEAR: known[YEAR]} if YEAR in known else {}
+        return models.drop(columns=stale).assign(**given, **dated)
 
     @property
     def initial(self) -> dict[str, Prior]:
@@ -283,7 +211,7 @@ class ThetaLogisticSpec(BaseSpec):
 
     def plausible(self) -> tuple[float, float]:
         start = self.population.initial_size.quantile([0.05, 0.95])
-        capacity = self.population.carrying_capacity.quantile(0.95)
+        capacity = np.inf if (prior := self.population.capacity) is None else prior.quantile(0.95)
         # A vague carrying capacity says little about the sizes that were seen.
         return start[0] / 20, float(5 * max(start[1], min(capacity, 20 * start[1])))
 

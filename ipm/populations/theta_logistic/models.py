@@ -1,6 +1,6 @@
 """Draws of the theta-logistic model as weighted models, and how such models grow.
 
-G is the size after a year's growth and any other take, and before the quota is taken. It depends on
+G is the size after a year's growth and any other take, if no quota is taken. It depends on
 a vector z of independent standard normal scores: one for each yearly effect, one for each unknown
 covariate, and one for an uncertain other take. The solver needs only a few values of G, so they are
 taken along the direction in which G changes fastest:
@@ -11,6 +11,7 @@ taken along the direction in which G changes fastest:
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,9 @@ from scipy.cluster.vq import kmeans2, vq
 from scipy.optimize import nnls
 
 from ipm.arrays import Floats
-from ipm.parts import CovariateSeries, ModelSet, group_draws
+from ipm.parts import YEAR, CovariateSeries, ModelSet, group_draws
 from ipm.parts.prior import at_scores
-from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS
+from ipm.populations.theta_logistic.process import SCALAR_PARAMETERS, ThetaLogistic
 
 # This prefix and a covariate's name give the column that has its value in the advised year.
 THIS_YEAR = "this_year_"
@@ -57,17 +58,20 @@ class Growth:
 
     def at(self, scores: Floats) -> Floats:
         """G as (points, models, sizes), for z as (dimensions, points, models or 1, sizes or 1)."""
-        process = self.models.process(np.arange(len(self.models))[:, None])
+        process = cast(ThetaLogistic, self.models.process(np.arange(len(self.models))[:, None]))
         yearly = process.shocks - process.walks
         pairs = zip(self._unknown.items(), scores[yearly:], strict=False)
         drawn = {name: each.mean + each.sd * score for (name, each), score in pairs}
         shocks = [*scores[:yearly], *[0.0] * process.walks]
         sizes = np.reshape(self.sizes, (1, 1, 1, -1))
-        grown = process.grow(sizes, {**self.known, **drawn}, shocks)[0]
-        if other := process.spec.offered.other_take:
-            taken = other.median if other.is_fixed else at_scores(other, scores[-1])
-            return process.harvested(grown, taken)[0][0]
-        return np.maximum(grown[0], 0)
+        covariates = {**self.known, **drawn}
+        if not (other := process.spec.offered.other_take):
+            return np.maximum(process.grow(sizes, covariates, shocks)[0][0], 0)
+        taken = other.median if other.is_fixed else at_scores(other, scores[-1])
+        if process.spec.hunts_before_breeding:
+            left = process.harvested(sizes, taken)[0]
+            return np.maximum(process.grow(left, covariates, shocks)[0][0], 0)
+        return process.harvested(process.grow(sizes, covariates, shocks)[0], taken)[0][0]
 
     @cached_property
     def typical(self) -> Floats:
@@ -108,6 +112,25 @@ def this_year(models: ModelSet) -> dict[str, Floats]:
     return {n: models.columns[key][:, None] for n, key in columns.items() if key in models.columns}
 
 
+def coming_losses(models: ModelSet) -> dict[int, Floats]:
+    """The share that mass deaths spare, as (models,), by their years after the advised one."""
+    if YEAR not in models.columns:
+        return {}
+    now = round(models.columns[YEAR][0])
+    process = cast(ThetaLogistic, models.process())
+    return {
+        year - now: process.spared({YEAR: year}) + np.zeros(len(models))
+        for year in sorted(set(process.spec.event_years.values()))
+        if year >= now
+    }
+
+
+def _carried(draws: ModelSet) -> list[str]:
+    """The other columns that weighted models keep."""
+    losses = [f"{name}_loss" for name in draws.spec.mass_deaths]
+    return [name for name in ("young_vulnerability", *losses, YEAR) if name in draws.table]
+
+
 def dynamic_parameters(draws: ModelSet) -> list[str]:
     """The columns that decide how the population moves."""
     spec = draws.spec
@@ -117,7 +140,7 @@ def dynamic_parameters(draws: ModelSet) -> list[str]:
         "unretrieved",
         *["survival"] * bool(effects),
         *effects,
-        *spec.walks,
+        *spec.rate_walks,
     ]
     return [name for name in names if name in draws.table]
 
@@ -125,17 +148,18 @@ def dynamic_parameters(draws: ModelSet) -> list[str]:
 def grouped(draws: ModelSet, levels: int) -> pd.DataFrame:
     """A table of weighted models that stand for the draws.
 
-    Each parameter is cut into `levels` classes. With effects on the rates there are too many
-    parameters for that, and the draws are clustered instead.
+    Each parameter is cut into `levels` classes. With effects on the rates, or a mass death to
+    come, there are too many parameters for that, and the draws are clustered instead.
     """
-    table = draws.table[dynamic_parameters(draws)]
-    if len(table.columns.difference([*SCALAR_PARAMETERS, "unretrieved"])):
+    dynamic = dynamic_parameters(draws)
+    table = draws.table[[*dynamic, *_carried(draws)]]
+    if set(dynamic) - {*SCALAR_PARAMETERS, "unretrieved"} or coming_losses(draws):
         return _clustered(draws, levels**3 * min(levels, 2))[["weight", *table]]
-    if "unretrieved" not in table:
-        return group_draws(table, levels)
-    # Fewer classes of the two that matter least keep the solver's work about as it was.
-    fewer = dict.fromkeys(["process_sd", "unretrieved"], max(levels - 1, 1))
-    return group_draws(table, dict.fromkeys(SCALAR_PARAMETERS, levels) | fewer)
+    classes = dict.fromkeys(dynamic, levels)
+    if "unretrieved" in table:
+        # Fewer classes of the two that matter least keep the solver's work about as it was.
+        classes |= dict.fromkeys(["process_sd", "unretrieved"], max(levels - 1, 1))
+    return group_draws(table, classes)
 
 
 def _clustered(draws: ModelSet, count: int) -> pd.DataFrame:
@@ -164,8 +188,8 @@ def _features(draws: ModelSet) -> tuple[Floats, Floats]:
     -------
     tuple
         The features for clustering: growth at a few sizes as a multiple of the size, its random
-        variation, and the effect of unretrieved kill. Then each draw's contribution to the variance
-        of growth at those sizes.
+        variation, the effect of unretrieved kill, and any mass deaths to come. Then each draw's
+        contribution to the variance of growth at those sizes, and of those deaths.
     """
     goal = draws.spec.objective.goal
     process = draws.process()
@@ -175,8 +199,10 @@ def _features(draws: ModelSet) -> tuple[Floats, Floats]:
     chance = np.clip(growth.slopes / growth.sizes, -0.5, 0.5)
     lost = process.kill(draws.columns["growth_rate"].mean()) + np.zeros(len(draws))
     noise = process.noise.sd[:, None] ** 2 + (chance**2).sum(axis=0)
-    features = np.column_stack([multiples, *chance[..., -1], process.noise.sd, lost])
-    return features, (multiples - multiples.mean(axis=0)) ** 2 + noise
+    spared = np.reshape(list(coming_losses(draws).values()), (-1, len(draws))).T
+    features = np.column_stack([multiples, *chance[..., -1], process.noise.sd, lost, spared])
+    variances = [(multiples - multiples.mean(axis=0)) ** 2 + noise, (spared - spared.mean(0)) ** 2]
+    return features, np.hstack(variances)
 
 
 def _matching(shares: Floats, misses: Floats) -> Floats:

@@ -12,7 +12,7 @@ import pandas as pd
 from ipm.biology import allometry
 from ipm.parts import SAME_UNITS, Prior, Timeline, known_before
 from ipm.tables import Table
-from ipm.text import exact, listing, number, year_spans
+from ipm.text import exact, listing, month_name, number, year_spans
 
 if TYPE_CHECKING:
     from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
@@ -23,16 +23,31 @@ def warnings(spec: ThetaLogisticSpec, table: Table, timeline: Timeline) -> Itera
     """Each names the cell or key. Only what the timeline uses is examined."""
     known = known_before(spec, table.values, timeline.year)
     yield from _scale(spec, table, timeline, _steadied(spec, known))
+    yield from _early_seasons(spec)
     yield from _leaps(spec, table, timeline, known)
     yield from _piled_up(spec.species.survival)
     yield from _objective(spec)
     yield from _covariates(spec)
+    if spec.population.capacity is None and spec.species.theta is not None:
+        yield 'species.theta is not used, since population.carrying_capacity is "none". Remove it'
     for name in spec.recoveries:
         reported = timeline.records[name]["value"][:-1]
         for year in reported.index[(reported > 0) & (timeline.bags == 0)]:
             yield (
                 f"{name} has rings reported in {spec.series[name].calendar_year(year)}, when the "
                 "bag was 0. Check both, and that a column is the season that opens in its year"
+            )
+
+
+def _early_seasons(spec: ThetaLogisticSpec) -> Iterator[str]:
+    breeds = spec.population.breeds
+    for name, bag in spec.harvest.items():
+        if bag.before_breeding is None and spec.into_year(bag.opens) < spec.into_year(breeds):
+            yield (
+                f"the season of {name} opens in {month_name(bag.opens)}, before the animals breed "
+                f"in {month_name(breeds)}. The model lets those that are shot breed first, so the "
+                f"quota may be far too high. Under [harvest.{name}], add before_breeding = true. "
+                "If most of the bag is taken after breeding, write before_breeding = false"
             )
 
 
@@ -103,6 +118,8 @@ def _leaps(
             )
             bag = bags.loc[before:year].sum() * series.coverage.median
             left = max(1 - bag / np.exp(logs[before]), 0.2)
+            for event in (x for x in spec.events.values() if before <= x.year <= year):
+                left *= max(1 - event.loss.quantile(0.99), 1e-6)
             # The way back from one odd count is the same slip.
             back = spike == (before, factor < 1)
             if not back and not np.log(left) - allowed <= np.log(factor) <= allowed:
@@ -165,13 +182,15 @@ def _odds(spec: ThetaLogisticSpec, timeline: Timeline, counts: pd.Series) -> Ite
     """The priors that a series' first count is far from."""
     if counts.empty:
         return
-    capacity = spec.population.carrying_capacity
+    capacity = spec.population.capacity
     initial = spec.population.initial_size
     series = spec.series[str(counts.name)]
     low, high = counts.iloc[0] / spec.counts[series.name].coverage.quantile([0.95, 0.05])
     slack = 5 if series.model_year(counts.index[0]) == timeline.years[0] else 50
     if high < initial.quantile(0.05) / slack or low > initial.quantile(0.95) * slack:
         yield f"population.initial_size (about {number(initial.median)})"
+    if capacity is None:
+        return
     # A founder population is rightly tiny beside its capacity, and its first size then says so.
     founded = initial.median < capacity.median / 20
     if low > 3 * capacity.quantile(0.95) or (high < capacity.quantile(0.05) / 200 and not founded):
@@ -215,6 +234,6 @@ def _objective(spec: ThetaLogisticSpec) -> Iterator[str]:
             f"objective.edge ({exact(objective.edge)}) is so wide beside the goal "
             f"({exact(objective.goal)}) that all sizes seem about as good. {SAME_UNITS}"
         )
-    capacity = spec.population.carrying_capacity.quantile(0.95)
-    if objective.population_weight and objective.band[0] > capacity:
+    capacity = spec.population.capacity
+    if capacity and objective.population_weight and objective.band[0] > capacity.quantile(0.95):
         yield "the goal band lies above population.carrying_capacity, out of reach. Check both"

@@ -2,10 +2,12 @@
 
     G = N s (1 + d)    kill = min(bag / (1 - unretrieved), G)    N' = (G - kill) exp(process_sd z)
 
-A year's effects are added to ln d, logit s and ln K. With none, G is N (1 + r D).
+A year's effects are added to ln d, logit s and ln K. With none, G is N (1 + r D). A kill before
+breeding is first taken from N, and what is left takes the place of N. A mass death multiplies
+G - kill by 1 - loss.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,7 +16,7 @@ import numpy as np
 from ipm.arrays import Named, Numeric
 from ipm.biology import theta_logistic
 from ipm.biology.age_structured import AgeModel
-from ipm.parts import Effects, ModelYear, Process
+from ipm.parts import YEAR, Effects, ModelYear, Process
 
 if TYPE_CHECKING:
     from ipm.populations.theta_logistic.keys import ThetaLogisticSpec  # noqa: F401
@@ -32,7 +34,7 @@ MOST_KILLED = 0.99
 
 
 class ThetaLogistic(Process["ThetaLogisticSpec"]):
-    """A year's `rates` are its damping D, the effect on each rate that has any, and perhaps d."""
+    """A year's `rates` are its damping D, the effect on each rate or coverage, and perhaps d."""
 
     def effects(self, covariates: Named | None = None, shocks: Numeric | None = None) -> Named:
         """By default in a typical year: with covariates at their means, and walks as they stand."""
@@ -47,8 +49,43 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
         spec = self.spec
         return {n: each.mean for n, each in spec.used_covariates.items()}, spec.shocks, spec.effects
 
+    def _coverage_effects(self, shocks: Numeric | None) -> Named:
+        """Of the series whose coverage drifts. Weighted models leave those out."""
+        names = self._varying[1]
+        found = {}
+        for name in self._drifting:
+            steps = 0.0 if shocks is None else shocks[names.index(f"{name}_drift")]
+            start = self.parameters.get(f"{name}_walk", 0.0)
+            found[f"{name}_coverage"] = start + self.parameters[f"{name}_drift_sd"] * steps
+        return found
+
+    @cached_property
+    def _drifting(self) -> list[str]:
+        return [x for x in self.spec.drifting_counts if f"{x}_drift_sd" in self.parameters]
+
+    @cached_property
+    def _early(self) -> list[str]:
+        return self.spec.early_harvests
+
+    @property
+    def vulnerability(self) -> Numeric:
+        """The young's harvest rate over that of older birds."""
+        return self.parameters.get("young_vulnerability", self.spec.species.young_vulnerability)
+
+    def spared(self, covariates: Named, month: int | None = None) -> Numeric:
+        """The share that a year's mass deaths leave, before `month` or in the whole year."""
+        spec = self.spec
+        share = 1.0
+        for name, year in spec.event_years.items() if YEAR in covariates else ():
+            if month is None or spec.into_year(spec.events[name].month) < spec.into_year(month):
+                # 1 in that year and 0 in any other, in terms that PyMC's variables have too.
+                strikes = self.xp.maximum(1 - (covariates[YEAR] - year) ** 2, 0)
+                share = share * (1 - strikes * self.parameters.get(f"{name}_loss", 0.0))
+        return share
+
     def capacity(self, effects: Named) -> Numeric:
-        capacity = self.parameters["carrying_capacity"]
+        """It is infinite if there is no density dependence."""
+        capacity = self.parameters.get("carrying_capacity", np.inf)
         return capacity * np.exp(effects["capacity"]) if "capacity" in effects else capacity
 
     def natural_survival(self, effects: Named) -> Numeric:
@@ -78,6 +115,8 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
         )
         spared = np.minimum(1 + rate - crowding, 1) if always_grows else 1.0
         gain = 1 + rate - spared
+        if "theta" not in self.parameters:
+            return gain / spared, np.full_like(gain, np.inf), spared
         # With no young at all there is no crowding either, and no size at which numbers hold.
         share = np.maximum(gain, 0) / np.maximum(crowding, np.finfo(float).tiny)
         multiple = share ** (1 / self.parameters["theta"])
@@ -98,10 +137,19 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
         self, sizes: Numeric, covariates: Named, shocks: Numeric | None
     ) -> tuple[Numeric, Named]:
         total = sizes.sum(axis=0)
-        effects = self.effects(covariates, shocks).items()
-        rates = {name: effect + self.xp.zeros_like(total) for name, effect in effects}
+        effects = {**self.effects(covariates, shocks), **self._coverage_effects(shocks)}
+        return self._grown(sizes, {n: x + self.xp.zeros_like(total) for n, x in effects.items()})
+
+    def _damping(self, total: Numeric, effects: Named) -> Numeric:
+        if "theta" not in self.parameters:
+            return self.xp.zeros_like(total) + 1
+        return theta_logistic.damping(total, self.capacity(effects), self.parameters["theta"])
+
+    def _grown(self, sizes: Numeric, effects: Named) -> tuple[Numeric, Named]:
+        """As `grow`. The `effects` may be the rates that the same year has at another size."""
+        rates = {name: effect for name, effect in effects.items() if name != YOUNG}
         with np.errstate(over="ignore"):  # far above capacity, nothing is left either way
-            damping = theta_logistic.damping(total, self.capacity(rates), self.parameters["theta"])
+            damping = self._damping(sizes.sum(axis=0), rates)
             rates["damping"] = damping
             if rates.keys() & {"survival", "reproduction"}:
                 rates[YOUNG] = self.reproduction(rates)
@@ -113,26 +161,51 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
         kill = np.minimum(kill, available[0])
         return available - kill, kill
 
+    def with_bags(self, year: ModelYear, bags: Named) -> ModelYear:
+        year = replace(year, bags=bags)
+        if not bags.keys() & self._early:
+            return year
+        grown, rates = self._grown(self._breeders(year, None, {})[None], year.rates)
+        return replace(year, grown=grown, rates=rates)
+
+    def hunted(self, year: ModelYear) -> Numeric:
+        return year.sizes if self.spec.hunts_before_breeding else year.grown
+
+    def after_hunt(self, year: ModelYear, left: Numeric) -> Numeric:
+        if self.spec.hunts_before_breeding:
+            left = np.maximum(self._grown(left, year.rates)[0], 0)
+        return left * self.spared(year.covariates)
+
     def exposed(self, year: ModelYear) -> Numeric:
         """The size before growth."""
         return year.total
 
     def following(self, year: ModelYear) -> Numeric:
-        return self._remaining(year, year.grown.sum(axis=0), year.bag)[None]
+        left = self._remaining(year, year.grown.sum(axis=0), self._late_bag(year, None, {}))
+        return self._after_deaths(year, left, None)[None]
 
     def survival(self, year: ModelYear) -> Numeric:
-        return self.natural_survival(year.rates) * (1 - self.kill_rate(year, None))
+        lived = self.natural_survival(year.rates) * (1 - self.kill_rate(year, None))
+        return self._after_deaths(year, lived, None)
 
     def young_share(self, year: ModelYear) -> Numeric:
         young = self.xp.maximum(self.reproduction(year.rates), FEWEST_YOUNG)
         return young / (1 + young)
 
     def kill_rate(self, year: ModelYear, month: int | None) -> Numeric:
-        vulnerability = self.spec.species.young_vulnerability
-        bag = year.bag if month is None else self._bag_by(year, month, {})
+        later = self.kill_rate_after_breeding(year, month)
+        if not self._early:
+            return later
+        early = 1 - self._breeders(year, month, {}) / (year.total + 3 * TINY)
+        return early + (1 - early) * later
+
+    def kill_rate_after_breeding(self, year: ModelYear, month: int | None) -> Numeric:
+        """As `kill_rate`, for the seasons in which the young are shot too."""
+        vulnerability = self.vulnerability
         grown = self._remaining(year, year.grown.sum(axis=0), 0.0)
         exposed = grown * (1 + (vulnerability - 1) * self.young_share(year))
-        return self.xp.minimum(self.kill(bag) / exposed, MOST_KILLED / max(vulnerability, 1))
+        rate = self.kill(self._late_bag(year, month, {})) / exposed
+        return self.xp.minimum(rate, MOST_KILLED / self.xp.maximum(vulnerability, 1.0))
 
     def present(self, year: ModelYear, month: int, shares: Named) -> Numeric:
         spec = self.spec
@@ -140,19 +213,41 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
         if not months:
             return year.total + TINY
         bred = months > spec.into_year(spec.population.breeds)
+        start = self._breeders(year, month, shares)
         if spec.density_acts_on == "both":
             life = self.parameters["growth_rate"], self.parameters["survival"]
             growth = theta_logistic.seasonal_growth(*life, months, float(bred))
-            grown = theta_logistic.grown(year.total, growth, year.rates["damping"])
+            grown = theta_logistic.grown(start, growth, year.rates["damping"])
         else:
-            grown = year.total * self.natural_survival(year.rates) ** (months / 12)
+            grown = start * self.natural_survival(year.rates) ** (months / 12)
             grown = grown * (1 + self.reproduction(year.rates)) if bred else grown
-        return self._remaining(year, grown, self._bag_by(year, month, shares))
+        left = self._remaining(year, grown, self._late_bag(year, month, shares))
+        return self._after_deaths(year, left, month)
 
-    def _bag_by(self, year: ModelYear, month: int, shares: Named) -> Numeric:
-        into_year = self.spec.into_year
-        harvest = self.spec.harvest
-        opened = [name for name in year.bags if into_year(harvest[name].opens) < into_year(month)]
+    def _after_deaths(self, year: ModelYear, alive: Numeric, month: int | None) -> Numeric:
+        return alive * self.spared(year.covariates, month) if YEAR in year.covariates else alive
+
+    def _breeders(self, year: ModelYear, month: int | None, shares: Named) -> Numeric:
+        """What the hunts before breeding have left of N, by `month` or in the whole year."""
+        if not (early := [name for name in year.bags if name in self._early]):
+            return year.total
+        return self._remaining(year, year.total, self._taken(year, early, month, shares))
+
+    def _late_bag(self, year: ModelYear, month: int | None, shares: Named) -> Numeric:
+        later = [name for name in year.bags if name not in self._early]
+        return self._taken(year, later, month, shares)
+
+    def _taken(
+        self, year: ModelYear, names: list[str], month: int | None, shares: Named
+    ) -> Numeric:
+        """The bag of those series, by `month` or in the whole year."""
+        if month is None:
+            return sum((year.bags[name] for name in names), 0.0)
+        spec = self.spec
+        opens = {
+            n: spec.harvest[n].opens if n in spec.harvest else spec.season_opens for n in names
+        }
+        opened = [name for name in names if spec.into_year(opens[name]) < spec.into_year(month)]
         return sum((year.bags[name] * shares.get(name, 1.0) for name in opened), 0.0)
 
     def _remaining(self, year: ModelYear, grown: Numeric, bag: Numeric) -> Numeric:
@@ -166,26 +261,3 @@ class ThetaLogistic(Process["ThetaLogisticSpec"]):
         with np.errstate(over="ignore"):
             shortfall = self.xp.maximum(1 - left / floor, 0)
         return self.xp.maximum(left, floor) / (1 + shortfall) + TINY
-
-
-@dataclass(frozen=True)
-class AgeClasses(ThetaLogistic):
-    """An operating model with age classes. Counts see its total as they would the plain model's."""
-
-    model: AgeModel = field(kw_only=True)
-
-    def grow(
-        self, sizes: Numeric, covariates: Named, shocks: Numeric | None
-    ) -> tuple[Numeric, Named]:
-        """A total alone, as counts give, is taken to have the stable shares."""
-        classes = sizes * self.model.stable_shares if len(sizes) == 1 else sizes
-        rates = super().grow(sizes, covariates, shocks)[1]
-        return self.in_classes(self.model, rates).autumn(classes), rates
-
-    def killed(self, grown: Numeric, kill: Numeric) -> tuple[Numeric, Numeric]:
-        kill = np.minimum(kill, grown.sum(axis=0))
-        return self.model.harvested(grown, kill), kill
-
-    def exposed(self, year: ModelYear) -> Numeric:
-        """The autumn population, with the young counted by their vulnerability."""
-        return self.model.exposed(year.grown)

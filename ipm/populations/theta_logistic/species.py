@@ -7,8 +7,10 @@ from pydantic import Field, field_validator, model_validator
 from ipm.arrays import Numeric
 from ipm.biology import allometry
 from ipm.parts import Prior, Variables
-from ipm.parts.fields import Positive, PositivePrior, Section, SharePrior
+from ipm.parts.fields import NumberOrPrior, PositivePrior, Section, SharePrior
 from ipm.text import listing
+
+MOST_VULNERABLE = 100
 
 
 class Species(Section):
@@ -25,8 +27,15 @@ class Species(Section):
     capacity."""
     growth_from_lambda: Literal["log", "minus_one"] = "log"
     """`"log"` for r = ln λ, or `"minus_one"` for r = λ - 1, as in the R package popharvest."""
-    young_vulnerability: Annotated[Positive, Field(le=100)] = 2.0
-    """The young's harvest rate over that of older birds."""
+    young_vulnerability: NumberOrPrior = 2.0
+    """The young's harvest rate over that of older birds. If it is uncertain, it is fitted."""
+
+    @field_validator("young_vulnerability")
+    @classmethod
+    def _no_percentage(cls, vulnerability: float | Prior) -> float | Prior:
+        if getattr(vulnerability, "median", vulnerability) > MOST_VULNERABLE:  # type: ignore[operator]
+            raise ValueError(f"it is too large. Give {MOST_VULNERABLE} or less, such as 2")
+        return vulnerability
 
     @field_validator("mass_kg")
     @classmethod
@@ -48,8 +57,11 @@ class Species(Section):
             raise ValueError(f"add {listing(missing)}, or give both survival and growth_rate")
         return self
 
-    def life_history(self, make: Variables) -> dict[str, Numeric]:
-        """Survival, growth rate and theta. A stated one is used by those that follow it."""
+    def life_history(self, make: Variables, crowded: bool = True) -> dict[str, Numeric]:
+        """Survival, growth rate and theta. A stated one is used by those that follow it.
+
+        A population that is never `crowded` has no theta.
+        """
         xp = make.xp
         age = self.age_at_first_breeding
         if self.survival is not None:
@@ -69,6 +81,8 @@ class Species(Section):
             rate = xp.log(finite) if self.growth_from_lambda == "log" else finite - 1
             growth_rate = make.derived("growth_rate", rate)
 
+        if not crowded:
+            return {"survival": survival, "growth_rate": growth_rate}
         if self.theta is not None:
             theta = make.stated("theta", self.theta)
         else:
