@@ -41,12 +41,16 @@ def estimate(
     care: float,
     most: int,
     rng: np.random.Generator,
+    refined: bool = False,
 ) -> Estimates:
-    """`care` multiplies the particles that a draw wants, and it is given at `most` so many."""
+    """`care` multiplies the particles that a draw wants, and it is given at `most` so many.
+
+    `centres`, `spreads` and `refined` are for the `guide`.
+    """
     with np.errstate(all="ignore"):  # the priors reach models under which nothing is left
         parameters = model.parameters(scores)
         process = model.timeline.spec.process(parameters)
-        steps = guide(model, process, by_year(model, centres), by_year(model, spreads))
+        steps = guide(model, process, by_year(model, centres), by_year(model, spreads), refined)
         noise = _noise(model, parameters, steps, rng) if most > 1 else np.zeros(scores.shape[1])
         wanted = np.ceil(care * _enough_for(noise)).astype(int).clip(1)
         used = np.minimum(wanted, most)

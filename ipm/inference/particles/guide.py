@@ -6,6 +6,7 @@ particles: their weights make up for its errors.
 Source: Vihola, Helske and Franks 2020, Scandinavian Journal of Statistics 47:1339-1376.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,12 @@ LEAST_PRECISION = 1e-6
 REACH = 3.5  # standard deviations of ln N, within which a value might fit a second size
 # A value counts in full if it keeps this share of its slope all that way.
 STEADY = 0.6
+# Of a refined guide: its steps, the share of each that is taken, and the standard deviations of a
+# count within which the size lies. Its slopes are measured at this share of the usual spreads.
+PASSES = 2
+DAMPING = 0.7
+PINNED_REACH = 3.0
+CLOSE = 0.1
 
 
 class YearGuide(NamedTuple):
@@ -65,18 +72,82 @@ class YearGuide(NamedTuple):
 
 
 def guide(
-    model: StateSpace, process: Process, centres: list[Floats], spreads: list[Floats]
+    model: StateSpace,
+    process: Process,
+    centres: list[Floats],
+    spreads: list[Floats],
+    refined: bool = False,
 ) -> list[YearGuide]:
-    """`centres` has each year's likely point for each draw, and `spreads` its rough sds."""
+    """The guide of each year.
+
+    Parameters
+    ----------
+    centres, spreads
+        Each year's likely point for each draw, and its rough standard deviations.
+    refined
+        Whether to move the centres to each draw's own best path, by damped Gauss-Newton steps. That
+        takes three times as long, and repays it where the model bends sharply, as after a crash.
+    """
+    if not refined:
+        return _backwards(model, process, centres, spreads, [None] * len(centres))
+    pinned = [_pinned(model, process, row, centre) for row, centre in enumerate(centres)]
+    steps = _backwards(model, process, centres, spreads, pinned)
+    for _ in range(PASSES):
+        best = zip(centres, _best_path(model, process, steps), strict=True)
+        centres = [
+            old + DAMPING * np.nan_to_num(new - old, posinf=0, neginf=0) for old, new in best
+        ]
+        pinned = [_pinned(model, process, row, centre) for row, centre in enumerate(centres)]
+        steps = _backwards(model, process, centres, spreads, pinned)
+    return steps
+
+
+def _best_path(model: StateSpace, process: Process, steps: list[YearGuide]) -> Iterator[Floats]:
+    """Each year's point, for a particle that follows the guide with no noise."""
+    mean = np.zeros((model.lasting, steps[0].sds.shape[1]))
+    mean[0] = model.first[0]
+    for row, step in enumerate(steps):
+        points = step.draw(mean, np.zeros(step.sds.shape))[0]
+        yield points
+        mean = model.following(model.year(row, process, points), points)
+
+
+def _pinned(model: StateSpace, process: Process, row: int, centre: Floats) -> Floats | None:
+    """How far ln N may lie from the centre, going by the year's counts before breeding.
+
+    Such a count rises steadily with N, and so rules out any second size that is further away. With
+    none, the result is None.
+    """
+    if not (direct := model.direct_counts[row]):
+        return None
+    observations = model.outcome(row, process, centre).observations
+    counts = [observations[i][1].as_normal(observations[i][0]) for i in direct]
+    variance = 1 / sum(1 / count.variance for count in counts)
+    miss = variance * sum((count.value - count.mean) / count.variance for count in counts)
+    step = model.sds(row, process)[0]
+    narrowing = step / np.sqrt(step**2 + variance)
+    return np.sqrt(PINNED_REACH**2 * variance + miss**2) * narrowing + 1e-3
+
+
+def _backwards(
+    model: StateSpace,
+    process: Process,
+    centres: list[Floats],
+    spreads: list[Floats],
+    pinned: Sequence[Floats | None],
+) -> list[YearGuide]:
+    """The guide for the model made linear at the centres. For `pinned`, see `_pinned`."""
     steps: list[YearGuide] = []
     for row in reversed(range(len(centres))):
         centre = centres[row]
         spread = spreads[row]
         sds = model.sds(row, process)
         # The year's step starts from about where last year stood.
-        reach = REACH * np.hypot(sds[0], spread[0]) + np.abs(
-            centre[0] - centres[max(row - 1, 0)][0]
-        )
+        jump = np.abs(centre[0] - centres[max(row - 1, 0)][0])
+        reach = REACH * np.hypot(sds[0], spread[0]) + jump
+        if (limit := pinned[row]) is not None:
+            reach = np.minimum(reach, limit)
+            spread = CLOSE * spread
         points = _probes(centre, spread, reach)
         year, observations = model.outcome(row, process, points)
         misses = [np.broadcast_to(_miss(*each), points.shape[1:]) for each in observations]

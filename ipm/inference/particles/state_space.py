@@ -115,6 +115,18 @@ class StateSpace:
         ]
 
     @cached_property
+    def direct_counts(self) -> list[list[int]]:
+        """For each year, the places among its values of lognormal counts made before breeding."""
+        spec = self.spec
+        breeds = spec.into_year(spec.population.breeds)
+        direct = {
+            name
+            for name, count in spec.counts.items()
+            if count.family == "lognormal" and spec.into_year(count.month) <= breeds
+        }
+        return [[i for i, x in enumerate(year.seen) if x.name in direct] for year in self.years]
+
+    @cached_property
     def _series(self) -> dict[str, Series]:
         return dict(self.spec.series)
 
@@ -175,15 +187,24 @@ class StateSpace:
         """In the order of `spec.shocks`."""
         return [*points[self.lasting : self._in_every_year], *points[1 : self.lasting]]
 
-    def outcome(self, row: int, process: Process, points: Floats) -> Outcome:
-        records = self._records(row, points)
+    def year(self, row: int, process: Process, points: Floats) -> ModelYear:
+        """The model year at some points."""
+        return self._year(row, process, points, self._records(row, points))
+
+    def _year(
+        self, row: int, process: Process, points: Floats, records: Mapping[str, Named]
+    ) -> ModelYear:
         bags = {
             name: bag.true(self._series[name].own(process.parameters), records[name])
             for name, bag in process.spec.harvest.items()
         }
         covariates = {name: records[name]["value"] for name in self._covariates}
         covariates |= self.spec.dated(self.timeline.years[row])
-        made = process.year(np.exp(points[:1]), covariates, self._shocks(points) or None, bags)
+        return process.year(np.exp(points[:1]), covariates, self._shocks(points) or None, bags)
+
+    def outcome(self, row: int, process: Process, points: Floats) -> Outcome:
+        records = self._records(row, points)
+        made = self._year(row, process, points, records)
         observations = [
             (records[series.name]["value"], series.expect(made, records[series.name]))
             for series in self.years[row].seen

@@ -12,7 +12,7 @@ from ipm.decision.threads import in_threads
 from ipm.inference.budget import Budget
 from ipm.inference.importance import ImportanceSampler, Round, Weighted, together
 from ipm.inference.initial_values import initial_log_sizes
-from ipm.inference.particles.filtering import IMPOSSIBLE, by_year, estimate
+from ipm.inference.particles.filtering import IMPOSSIBLE, Estimates, by_year, estimate
 from ipm.inference.particles.state_space import StateSpace
 from ipm.inference.proposals import Proposal, effective_size
 
@@ -22,6 +22,9 @@ FEWEST_PARTICLES = 12
 MOST_PARTICLES = 400
 FIRST_SPREAD = 0.1
 LEAST_SPREAD = 1e-3
+# If draws want so many particles on average, a refined guide is tried on so many of them.
+TROUBLED = 1.8
+TRIAL = 200
 BENT = 2  # directions among many series' parameters, in which the posterior may bend
 
 
@@ -42,7 +45,7 @@ class Tuning(ImportanceSampler):
         What is fitted.
     trend, spreads
         A draw's likely path is `trend` @ (1, scores), give or take `spreads`.
-    most, care
+    most, care, refined
         As `estimate` takes them.
     """
 
@@ -51,6 +54,7 @@ class Tuning(ImportanceSampler):
     spreads: Floats
     most: int = FEWEST_PARTICLES
     care: float = 1
+    refined: bool = False
 
     @classmethod
     def first(cls, model: StateSpace) -> Self:
@@ -72,6 +76,11 @@ class Tuning(ImportanceSampler):
                 now[:shared] = before[:shared]
         return replace(self, model=model, trend=fresh.trend, spreads=fresh.spreads, care=1)
 
+    def _estimates(self, scores: Floats, rng: np.random.Generator) -> Estimates:
+        centres = self.trend[:, :1] + self.trend[:, 1:] @ scores
+        how = self.care, self.most, rng, self.refined
+        return estimate(self.model, scores, centres, self.spreads, *how)
+
     def draw(self, size: int, rng: np.random.Generator, budget: Budget) -> Round:
         """A round of so many draws. Raises NoProgressError."""
 
@@ -79,15 +88,17 @@ class Tuning(ImportanceSampler):
             if budget.is_spent:
                 raise NoProgressError(self)
             scores, own = job
-            centres = self.trend[:, :1] + self.trend[:, 1:] @ scores
-            found = estimate(self.model, scores, centres, self.spreads, self.care, self.most, own)
+            found = self._estimates(scores, own)
             return self.weighed(scores, found.log_likelihoods, (found.path, found.wanted))
 
         # Many particles are work enough for each core, however few the draws.
         count = math.ceil(size / DRAWS_AT_ONCE * (1 + self.most / 100))
         parts = np.array_split(self.proposal.draw(rng, size), count, axis=1)
         drawn = together(list(in_threads(work, list(zip(parts, rng.spawn(count), strict=True)))))
-        budget.work -= self.model.cost * int((np.minimum(drawn.details[1], self.most) + 8).sum())
+        of_guide = 24 if self.refined else 8  # in particles
+        budget.work -= self.model.cost * int(
+            (np.minimum(drawn.details[1], self.most) + of_guide).sum()
+        )
         if budget.work < 0 or drawn.log_posterior.max() < IMPOSSIBLE / 2:
             raise NoProgressError(self)
         return Round(self.proposal, drawn)
@@ -106,12 +117,27 @@ class Tuning(ImportanceSampler):
         slopes = np.linalg.solve(covariance + ridge, scores * weights @ path.T).T
         spreads = np.sqrt((path - slopes @ scores) ** 2 @ weights)
         wanted = np.quantile(drawn.details[1][used], 0.9, weights=weights, method="inverted_cdf")
-        return replace(
+        followed = replace(
             self,
             trend=np.column_stack([level - slopes @ mean, slopes]),
             spreads=np.maximum(spreads, LEAST_SPREAD),
             most=int(np.clip(4 * wanted, FEWEST_PARTICLES, MOST_PARTICLES * self.care)),
         )
+        if self.refined or weights @ drawn.details[1][used] < TROUBLED * self.care:
+            return followed
+        return followed._with_the_better_guide(drawn.scores[:, used], weights)
+
+    def _with_the_better_guide(self, scores: Floats, weights: Floats) -> Self:
+        """Refined, if a trial shows that the weighted draws then want far fewer particles."""
+        if not any(self.model.direct_counts):
+            return self
+        rng = np.random.default_rng(0)
+        some = scores[:, rng.choice(len(weights), TRIAL, p=weights)]
+        plain, refined = (
+            replace(self, refined=each, most=2, care=1)._estimates(some, rng).wanted.mean()
+            for each in (False, True)
+        )
+        return replace(self, refined=bool(refined - 1 < (plain - 1) / 2))
 
     def bending(self, around: Proposal) -> Floats:
         """The series' parameters meet the process's only through the sizes.
