@@ -1,7 +1,7 @@
 """The yearly routine and its archive."""
 
-import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from ipm.assessment import archive, batches, ledger, loop
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.history import as_table, years_in
-from ipm.assessment.stored import StoredYear, open_year
+from ipm.assessment.stored import ADVICE, MANIFEST, StoredYear, open_year
 from ipm.errors import InputError, IpmError
 from ipm.inference.settings import SamplerName, Sampling
 from ipm.inputs.case import Case, Data
@@ -20,8 +20,6 @@ from ipm.jobs import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-log = logging.getLogger(__name__)
 
 ARCHIVES = "assessments"
 
@@ -299,16 +297,18 @@ def withdraw(folder: str | Path | StoredYear) -> Path:
     """
     root, year = current_version(folder)
     place = ledger.withdraw(root, year)
-    warn_of_later(root, year)
+    with suppress(InputError):  # another year is damaged too, but this one is withdrawn
+        ledger.warn_of_outdated(root, since=year)
     return place
 
 
 def current_version(folder: str | Path | StoredYear) -> tuple[Path, int]:
     """The archive and the year. Its files are not read, so that a damaged year can be withdrawn."""
     place = Path(folder)
-    if place.name in ("", ".."):
+    if place.name in ("", "..") or place.is_symlink():
         place = place.resolve()
-    years = archive.years(place.parent) if place.is_dir() else {}
+    is_ours = any((place / name).is_file() for name in (ADVICE, MANIFEST))
+    years = archive.years(place.parent) if is_ours else {}
     if found := [year for year, each in years.items() if each == place]:
         return place.parent, found[0]
     year = open_year(folder).advice.year
@@ -318,9 +318,13 @@ def current_version(folder: str | Path | StoredYear) -> tuple[Path, int]:
     )
 
 
-def warn_of_later(root: Path, year: int) -> None:
-    for reason in (x for later, x in ledger.out_of_date(root).items() if later > year):
-        log.warning(reason)
+def why_out_of_date(stored: StoredYear) -> str:
+    """A sentence that says which change in the record has overtaken this advice, or else ""."""
+    # A year may have been copied to any folder, whose other contents are no fault of the year's.
+    with suppress(InputError):
+        root, year = current_version(stored)
+        return ledger.out_of_date(root).get(year, "")
+    return ""
 
 
 def history(folder: str | Path) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ipm.api.annual import archive_of, current_version, warn_of_later
+from ipm.api.annual import archive_of, current_version, why_out_of_date
 from ipm.api.arguments import Model, case_of
 from ipm.assessment import decisions, ledger, loop
 from ipm.assessment import options as outcomes
@@ -83,20 +83,13 @@ def options(
         models = stored.models
         for check in (check for check in stored.advice.checks if check.verdict == "fail"):
             log.warning("these values rest on a fit that failed %s: %s", check.name, check.message)
-        _warn_if_out_of_date(stored)
+        if reason := why_out_of_date(stored):
+            log.warning(reason)
     else:
         fit = _fitted(case_of(model), seed)  # type: ignore[arg-type]
         models = fit.weighted_models()
     strategy = advising.solve_passive(ModelSet(fit.spec, models))
     return outcomes.options(fit, strategy, asked or outcomes.usual_quotas(fit, strategy), max_risk)
-
-
-def _warn_if_out_of_date(stored: StoredYear) -> None:
-    # A year may have been copied to any folder, whose other contents must not stop the command.
-    with suppress(InputError):
-        root, year = current_version(stored)
-        if reason := ledger.out_of_date(root).get(year):
-            log.warning(reason)
 
 
 def _fitted(case: Case, seed: int) -> Fit:
@@ -164,7 +157,6 @@ def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> dec
     quota = _quota(quota)
     stored = open_year(folder)
     root, year = current_version(stored)
-    _warn_if_out_of_date(stored)
     if quota > stored.advice.population.q95:
         log.warning(
             "%s is more than the whole population. If that is a slip, record it again", exact(quota)
@@ -172,5 +164,6 @@ def decide(folder: str | Path | StoredYear, quota: float, note: str = "") -> dec
     if 0 < quota < 1 < stored.advice.population.median / 1000:
         log.warning("%s is under one animal. If it is a rate, record the number", exact(quota))
     choice = decisions.record(root, year, quota, stored.advice.quota, str(note))
-    warn_of_later(root, year)
+    with suppress(InputError):  # another year is damaged, but the quota is recorded
+        ledger.warn_of_outdated(root, since=year)
     return choice

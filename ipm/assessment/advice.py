@@ -215,7 +215,8 @@ class Provenance(Frozen):
     """How an advice was made. `extend` names any function that added to the PyMC model.
 
     `all_checks` is None in a year that was stored without it. A `replayed` advice was made in
-    looking back, and was never issued.
+    looking back, and was never issued. `standing_worked_out` says that a cycle's quota was not on
+    record, and was worked out from what was known in the cycle's first year.
     """
 
     sampling: Sampling
@@ -224,6 +225,7 @@ class Provenance(Frozen):
     all_checks: bool | None = None
     extend: str | None = None
     replayed: bool = False
+    standing_worked_out: bool = False
 
 
 class Advice(Frozen):

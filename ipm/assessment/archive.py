@@ -120,8 +120,9 @@ def withdraw(root: Path, year: int) -> Path:
     return place
 
 
-def was_withdrawn(root: Path, year: int) -> bool:
-    return any((root / WITHDRAWN).glob(f"{year}-v*"))
+def withdrawn_years(root: Path) -> set[int]:
+    matches = (re.fullmatch(r"([0-9]+)-v[0-9]+", x.name) for x in (root / WITHDRAWN).glob("*"))
+    return {int(match[1]) for match in matches if match}
 
 
 def _put_aside(current: Path, shelf: Path) -> Path:

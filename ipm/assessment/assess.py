@@ -179,10 +179,12 @@ def _last_bag(fit: Fit) -> dict[str, float]:
     harvest = fit.timeline.harvest
     if harvest.empty:
         return {}
+    offered = fit.spec.offered
+    label = "Last year's bag" + " less the other take" * (offered.other_take is not None)
     if harvest.iloc[-1].notna().all():
-        return {"Last year's bag": float(harvest.iloc[-1].sum())}
+        return {label: offered.own(harvest.iloc[-1].sum())}
     estimate = fit.posterior["harvest"].isel(harvest_year=-1).sum("harvest_series").median()
-    return {"Last year's bag (assumed)": float(f"{float(estimate):.2g}")}
+    return {f"{label} (assumed)": float(f"{offered.own(float(estimate)):.2g}")}
 
 
 def _assumed(timeline: Timeline) -> Iterator[Assumed]:

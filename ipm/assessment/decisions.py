@@ -1,6 +1,8 @@
 """The quotas that a committee chose: a log beside the stored years, which is only added to."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -70,9 +72,20 @@ def record(root: Path, year: int, quota: float, advised: float, note: str) -> Ch
     return entry
 
 
-def withdraw(root: Path, year: int) -> None:
-    """Call it inside `archive.locked`."""
-    _append(root, _Withdrawal(year=year, withdrawn=_now()))
+@contextmanager
+def withdrawing(root: Path, year: int) -> Iterator[None]:
+    """Take a year's quota out of force, unless the block fails. Call it inside `archive.locked`.
+
+    The log is written first, so that a kill never leaves a quota in force without its year.
+    """
+    if entry := chosen(root).get(year):
+        _append(root, _Withdrawal(year=year, withdrawn=_now()))
+    try:
+        yield
+    except Exception:
+        if entry:
+            _append(root, entry)
+        raise
 
 
 def _now() -> str:

@@ -92,7 +92,7 @@ def stale_key(advice: Advice, before: Advice | None) -> Iterator[str]:
 def cut_short(
     advice: Advice, spec: BaseSpec, earlier: Sequence[Advice], chosen: Mapping[int, float]
 ) -> Iterator[str]:
-    """A quota that was recorded for several years, and that a new cycle sets aside before its end."""
+    """A quota that was recorded for several years, and that a new cycle sets aside early."""
     recorded = [each for each in earlier if each.year in chosen]
     cycle = recorded[-1].cycle if recorded else None
     starts = spec.offered.decided_in(advice.year)

@@ -1,16 +1,20 @@
 """The rules of a folder of stored years, as docs/yearly-routine.md states them."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Container, Mapping
 from contextlib import nullcontext
 from pathlib import Path
 
 from ipm.assessment import archive, decisions
+from ipm.assessment.advice import Advice
 from ipm.assessment.in_force import Earlier
 from ipm.assessment.ownership import is_same_population
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError
 from ipm.inputs.case import Case
 from ipm.text import exact
+
+log = logging.getLogger(__name__)
 
 
 def stored_years(root: Path) -> dict[int, StoredYear]:
@@ -27,7 +31,7 @@ def chosen_in(root: Path) -> dict[int, float]:
 
 
 def earlier_in(root: Path, with_replayed: bool = False) -> Earlier:
-    """What can set the quota in force. Replayed advice was never issued, and serves only replays."""
+    """What can set the quota in force. Replayed advice serves only other replays."""
     with archive.locked(root) if archive.years(root) else nullcontext():
         stored = stored_years(root)
     used = stored if with_replayed else real(stored)
@@ -47,7 +51,7 @@ def require_own(root: Path, case: Case) -> None:
         raise InputError(
             f'{root}: holds the years of "{other.advice.name}", whose counts are not those of '
             f"{case.source.path}. Nothing was changed. Give this population a folder of its own "
-            "with --out, or another name for its model file. If it is the same population and all "
+            "with --out, or give its model file another name. If it is the same population and all "
             "its counts were revised, run it once with its former name and goal"
         )
 
@@ -56,58 +60,70 @@ def out_of_date(root: Path) -> dict[int, str]:
     """For each real year that rests on a quota which no longer holds, a sentence that says so."""
     stored = real(stored_years(root))
     earlier = Earlier({year: each.advice for year, each in stored.items()}, chosen_in(root))
-    reasons = {year: _why_out_of_date(each, earlier, root) for year, each in stored.items()}
+    withdrawn = archive.withdrawn_years(root)
+    reasons = {
+        year: _other_basis(each, earlier, withdrawn) or _corrected(each.advice, earlier.chosen)
+        for year, each in stored.items()
+    }
     return {
-        year: f"The advice for {year} is out of date: {reason}. Work out {year} again"
+        year: f"The advice for {year} is out of date: {reason}. Update {year} again"
         for year, reason in reasons.items()
         if reason
     }
 
 
-def _why_out_of_date(stored: StoredYear, earlier: Earlier, root: Path) -> str:
+def warn_of_outdated(root: Path, since: int) -> None:
+    for year, reason in out_of_date(root).items():
+        if year >= since:
+            log.warning(reason)
+
+
+def _other_basis(stored: StoredYear, earlier: Earlier, withdrawn: Container[int]) -> str:
+    """How the quota that an advice started from differs from the record's, if it does."""
     advice = stored.advice
     used = advice.in_force
-    within_cycle = advice.cycle is not None and advice.cycle.first < advice.year
-    if used is None and not within_cycle:
-        return ""
     try:
         spec = stored.spec
     except InputError:  # as when it has a user's own kind of observation
         return ""
-    if within_cycle:
-        standing = earlier.standing(spec, advice.year)
-        if standing and standing.action != advice.action_in(spec):
-            return f"it keeps to a quota of {exact(advice.quota)}, but another now stands"
-        is_on_record = standing is not None
-    else:
-        assert used is not None
+    if advice.cycle and advice.cycle.first < advice.year:
+        if standing := earlier.standing(spec, advice.year):
+            reason = f"it keeps to a quota of {exact(advice.quota)}, but another now stands"
+            return "" if standing.action == advice.action_in(spec) else reason
+    elif spec.uses_last:
         # The stored model file states the quota in force, wherever that came from.
-        as_written = spec if used.source == "key" else spec.with_quota(last=None)
-        now = earlier.on_record(as_written, advice.year)
-        if now and now.quota != used.quota:
-            return (
-                f"it took {exact(used.quota)} to be the quota in force, and the record now has "
-                f"{exact(now.quota)}"
-            )
-        is_on_record = now is not None
-    source = spec.offered.decided_in(advice.year - 1)
-    rested = used is None or used.source in ("chosen", "advice")
-    if not is_on_record and rested and _withdrawn_since(root, source, stored):
-        return f"it rests on the quota of {source}, and that year has been withdrawn"
+        as_written = spec if used and used.source == "key" else spec.with_quota(last=None)
+        if now := earlier.on_record(as_written, advice.year):
+            then = exact(used.quota) if used else "none"
+            reason = f"its quota in force was {then}, and the record now has {exact(now.quota)}"
+            return "" if used and used.quota == now.quota else reason
+    # Nothing is on record. That is no fault in a year that was copied without those before it.
+    last_cycle = range(spec.offered.decided_in(advice.year - 1), advice.year)
+    gone = [year for year in last_cycle if year in withdrawn and year not in earlier.advice]
+    if gone and _rests_on_record(advice):
+        return f"it rests on the quota of {gone[-1]}, and that year has been withdrawn"
     return ""
 
 
-def _withdrawn_since(root: Path, year: int, later: StoredYear) -> bool:
-    return any(past.year == year for past in later.advice.past) and archive.was_withdrawn(
-        root, year
+def _rests_on_record(advice: Advice) -> bool:
+    if advice.cycle and advice.cycle.first < advice.year:
+        return not advice.provenance.standing_worked_out
+    return advice.in_force is not None and advice.in_force.source in ("chosen", "advice")
+
+
+def _corrected(advice: Advice, chosen: Mapping[int, float]) -> str:
+    """Even an advice that needs no quota in force reports the one that was chosen last year."""
+    year = advice.year - 1
+    shown = {then.year: then.chosen for then in advice.past}.get(year)
+    if shown is None or chosen.get(year, shown) == shown:
+        return ""
+    return (
+        f"it gives {exact(shown)} as the quota chosen for {year}, and the record now has "
+        f"{exact(chosen[year])}"
     )
 
 
 def withdraw(root: Path, year: int) -> Path:
     """Move a year aside, and take its recorded quota out of force."""
-    with archive.locked(root):
-        recorded = decisions.chosen(root)  # refuses a damaged log before anything is moved
-        place = archive.withdraw(root, year)
-        if year in recorded:
-            decisions.withdraw(root, year)
-    return place
+    with archive.locked(root), decisions.withdrawing(root, year):
+        return archive.withdraw(root, year)

@@ -105,7 +105,9 @@ def carry_out(planned: Plan) -> Assessment:
         in_force = InForce(quota=standing.action, source="chosen" if standing.chosen else "advice")
     fit = fit_timeline(case, under(planned.timeline, in_force), sampling, planned.extend)
     made = assess(replace(case, spec=fit.spec), fit, planned.all_checks, standing, in_force)
-    provenance = made.advice.provenance.model_copy(update={"replayed": planned.replayed})
+    worked_out = standing is not None and not standing.stored
+    marks = {"replayed": planned.replayed, "standing_worked_out": worked_out}
+    provenance = made.advice.provenance.model_copy(update=marks)
     return replace(made, advice=made.advice.changed(provenance=provenance))
 
 
@@ -119,7 +121,8 @@ def rerun(stored: StoredYear, root: Path, reporter: Reporter) -> StoredYear:
     action = advice.action_in(stored.spec)
     if advice.cycle and advice.cycle.first < advice.year and action is not None:
         chosen = advice.in_force is not None and advice.in_force.source == "chosen"
-        standing = Standing(advice.cycle.first, action, stored=True, chosen=chosen)
+        on_record = not advice.provenance.standing_worked_out
+        standing = Standing(advice.cycle.first, action, stored=on_record, chosen=chosen)
     how = advice.provenance.sampling, advice.had_all_checks, stored.extend
     planned = plan(stored.case, advice.year, root, *how, replayed=advice.provenance.replayed)
     again = carry_out(replace(planned, standing=standing, in_force=advice.in_force))
@@ -161,7 +164,10 @@ def record(
         assessment = replace(assessment, advice=advice)
         pictures = pictures or reporter.draw(assessment)
         page = reporter.render(assessment, advices, pictures)
-        return open_year(archive.store(root, year, files_of(assessment, page)))
+        folder = archive.store(root, year, files_of(assessment, page))
+        if not advice.provenance.replayed:
+            ledger.warn_of_outdated(root, since=year - 1)
+        return open_year(folder)
 
 
 def warn_of_kept(years: Sequence[int]) -> None:
@@ -201,7 +207,8 @@ def _repeats(advice: Advice, stored: StoredYear) -> bool:
     assert advice.revision is not None
     if advice.revision.revised_figures or advice.revision.settings or stored.altered():
         return False
-    if advice.provenance.replayed != stored.advice.provenance.replayed:
+    marks = ("replayed", "standing_worked_out")
+    if any(getattr(advice.provenance, x) != getattr(stored.advice.provenance, x) for x in marks):
         return False
     # A later row changes a file's hash and the wording of warnings, but nothing that was used.
     ignored = {"revision", "provenance", "cautions", "reading_notes"}

@@ -56,6 +56,7 @@ def test_the_next_year_says_what_changed_and_why(pink_archive):
 
 
 def test_the_same_run_again_leaves_the_record_alone(folder):
+    ipm.update(PINK, out=folder, min_ess=500)  # the real advice takes the place of the replayed
     before = contents(folder)
     ipm.update(PINK, out=folder, min_ess=500)
     assert contents(folder) == before

@@ -49,7 +49,9 @@ def test_the_options_download_with_every_digit(stored):
         r'"options.csv" href="data:text/csv;base64,([^"]*)',
         stored.report.read_text(encoding="utf-8"),
     )
-    rows = list(csv.DictReader(io.StringIO(base64.b64decode(link[1]).decode())))
+    content = base64.b64decode(link[1])
+    assert content.startswith(b"\xef\xbb\xbf")  # the byte-order mark, which Excel needs
+    rows = list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
     quota = stored.advice.quota
     assert [float(row["quota"]) for row in rows] == [0, 11429, quota - 1000, quota, quota + 1000]
     assert float(rows[3]["next_year_within"]) == stored.advice.options[3].next_year.within
