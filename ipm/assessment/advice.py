@@ -210,6 +210,21 @@ class PastAdvice(Frozen):
     count: float | None
 
 
+class Reading(Frozen):
+    """One way to read a surprising latest count, with the estimate and the quota that follow.
+
+    `changes` has the path and the new value of each key, and `lines` the same as a model file
+    takes it.
+    """
+
+    name: str
+    title: str
+    population: Interval
+    quota: float
+    lines: str
+    changes: list[tuple[tuple[str, ...], Any]]
+
+
 class Provenance(Frozen):
     """How an advice was made. `extend` names any function that added to the PyMC model.
 
@@ -287,6 +302,12 @@ class Advice(Frozen):
     """How each way to set the quota did in simulation."""
     drawn_rule: DrawnRule | None = None
     """The best rule of two or three points that a search found."""
+    readings: list[Reading] = []
+    """What each way to read the latest count would give. Empty unless that count is a surprise."""
+    stress: dict[str, dict[str, Any]] = {}
+    """How the advised strategy does under each scenario, with the fields of `ipm simulate`."""
+    stressed_rules: dict[str, dict[str, dict[str, Any]]] = {}
+    """The same for each of the model file's rules."""
     past: list[PastAdvice] = []
     """What came of each earlier advice."""
     changes: Comparison | None = None

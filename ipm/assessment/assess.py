@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ipm.assessment import adoptable
+from ipm.assessment import adoptable, surprised
 from ipm.assessment.advice import Advice, Assumed, Cycle, InForce, Interval, Provenance
 from ipm.assessment.findings import FINDINGS, Made
 from ipm.assessment.in_force import Standing
@@ -15,9 +15,9 @@ from ipm.assessment.inputs import originals
 from ipm.decision import outlook
 from ipm.decision.strategy import Strategy
 from ipm.errors import ConvergenceError, name_of
-from ipm.inference import fitting
+from ipm.inference import fitting, surprises
 from ipm.inference.advising import decide, table_of
-from ipm.inference.checks import run_checks
+from ipm.inference.checks import run_checks, surprise
 from ipm.inference.result import Fit
 from ipm.inference.settings import Sampling
 from ipm.inputs.case import Case
@@ -88,12 +88,21 @@ def fit_timeline(
     try:
         return fitting.fit(timeline, sampling, extend)
     except ConvergenceError as error:
-        if not (slips := case.warnings(timeline)):
+        if not (slips := case.warnings(timeline) or _surprises(case, timeline, sampling.seed)):
             raise
         raise ConvergenceError(
             f"the fit failed, perhaps because of this: {slips[0]}. If that is as it should be: "
             f"{error}"
         ) from error
+
+
+def _surprises(case: Case, timeline: Timeline, seed: int) -> list[str]:
+    """A count that no forecast expected can be more than the sampler can explain."""
+    return [
+        f"{case.table.where(each.calendar_year, each.series.name)} is a surprise. {each} "
+        + surprise.remedy(timeline.spec, each).removesuffix(".")
+        for each in surprises.surprising(surprises.forecasted(timeline, seed))
+    ]
 
 
 def assess(
@@ -112,7 +121,8 @@ def assess(
     action = standing.action if standing else decision.action
     quota = strategy.quota_for(fit.state, action)
     log.info("Checking the fit")
-    checks = run_checks(fit, all_checks, quota if standing else None)
+    examined = surprise.examine(fit)
+    checks = run_checks(fit, all_checks, quota if standing else None, examined.check)
     cycle = cycle_of(spec.offered, timeline.year, strategy.quota_for(fit.state, decision.action))
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
     log.info("Forecasting what other quotas would do")
@@ -132,6 +142,7 @@ def assess(
         strategy=table_of(fit, strategy).to_dict("records"),
         diagnostics=fit.diagnostics,
         checks=checks,
+        readings=list(map(surprised.reading, examined.readings)),
         options=_options(fit, runs, strategy, action),
         projection=outlook.fan(runs, strategy, action, timeline.years[-1]).to_dict("records"),
         assumed=list(_assumed(timeline)),
@@ -156,7 +167,8 @@ def assess(
     advice = adoptable.completed(advice, fit, decision, action)
     # A slip in the input comes first, as it may be the cause of the rest.
     slips = (f"{warning}." for warning in case.warnings(timeline))
-    cautions = [*slips, *advice.cautions, *_cautions(case, fit)]
+    odd = surprised.cautions(examined.counts, case.table)
+    cautions = [*slips, *odd, *advice.cautions, *_cautions(case, fit)]
     return Assessment(case, fit, advice.changed(cautions=cautions))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ipm.inference.result import Fit
 from ipm.parts.distributions import at_least_half
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
-from ipm.text import exact, listing, number
+from ipm.text import exact, listing, month_name, number
 
 # A trend is sought over each of these numbers of years, up to the last count.
 SPANS = (20, 10, 6)
@@ -18,18 +18,51 @@ LEAST_FALL = 0.01  # a year
 CLEAR = 2  # standard errors
 WELL_ABOVE = 1.5
 RECENT = 5  # seasons
+# A year is an overshoot if crowding alone takes this share, in this share of the draws.
+STEEP_FALL = 0.15
+LIKELY = 0.25
 
 
 def cautions(fit: Fit, quota: float) -> Iterator[str]:
     spec = cast(ThetaLogisticSpec, fit.spec)
     yield from _more_than_a_falling_bag(fit, spec, quota)
     yield from _set_aside(fit, spec, quota)
+    yield from _rebound(fit)
+    yield from _deaths_to_come(fit, spec)
     if bred := [name for name in spec.counts_without_peak if fit.timeline.counts[name].any()]:
         yield (
             f"The population and the quota may be overstated. Some counts ({listing(bred)}) are "
             "made after breeding, and this model allows too little for the young in them when the "
             'population is large. For the analyst: try population.density_acts_on = "reproduction".'
         )
+
+
+def _rebound(fit: Fit) -> Iterator[str]:
+    """With a large theta, the model can take a crash for crowding, which ends with the crowd."""
+    years = fit.years
+    growth = years.grown.sum(axis=0) / years.total
+    crowded = (years.rates["damping"] < 0) & (growth < 1 - STEEP_FALL)
+    chances = pd.Series(crowded.mean(axis=1), fit.timeline.years).iloc[-RECENT - 1 : -1]
+    if (chances > LIKELY).any() and (rise := np.median(growth[-1]) - 1) > LEAST_FALL:
+        year = chances.idxmax()
+        yield (
+            f"The model tends to explain the fall from {year} to {year + 1} by a population that "
+            f"had overshot its carrying capacity. It therefore expects a rebound, of about "
+            f"{rise:.0%} this year with no hunting. If the cause was disease or weather, that is "
+            "too hopeful. For the analyst: add an [events.NAME] section for that year."
+        )
+
+
+def _deaths_to_come(fit: Fit, spec: ThetaLogisticSpec) -> Iterator[str]:
+    """A mistyped year would otherwise lower the quota with no word of why."""
+    for name, year in spec.event_years.items():
+        event = spec.events[name]
+        if year >= fit.timeline.years[-1]:
+            yield (
+                f"The mass death {name} ({month_name(event.month)} {event.year}) comes after the "
+                "date of the population estimate. The estimate does not show it, but the quota "
+                "and the forecasts allow for it."
+            )
 
 
 def _set_aside(fit: Fit, spec: ThetaLogisticSpec, quota: float) -> Iterator[str]:

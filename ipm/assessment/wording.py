@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from ipm.assessment.advice import Advice, DrawnRule
 from ipm.inference.checks import Check
+from ipm.inference.checks.refits import PEELS, scaled_error
 from ipm.parts import Goal
 from ipm.text import chance, exact, listing, number
 
@@ -16,6 +17,7 @@ CLOSED_BUT_HOPEFUL = (
     "FAILED CHECKS. A closed season is the safe choice, but the forecasts and the plan for later "
     "years should not be adopted"
 )
+READINGS = "The latest count is a surprise, and can be read in two ways"
 SOURCES = {
     "chosen": "as it was last chosen",
     "key": "as the model file states it",
@@ -40,6 +42,7 @@ QUESTIONS = {
     "prior_conflict": "Do the data agree with each starting assumption?",
     "information": "Do the data add to the starting assumptions?",
     "decline": "Is the population as productive as the model supposes?",
+    "surprise": "Is each count near what the earlier years led one to expect?",
     "prior_sensitivity": "Would other starting assumptions give the same quota?",
     "retrospective": "Have past estimates held up as later counts came in?",
     "hindcast": "Would the model have forecast the recent counts?",
@@ -56,8 +59,10 @@ MEANINGS = {
     "coverage": "This count over the true number",
     "factor": "The rate, as a share of what the species' biology alone would give",
     "yearly_sd": "How much this rate differs between good and bad years",
-    "drift_sd": "How far this rate may shift in a year, and stay shifted",
-    "walk": "How far this rate has shifted since the first year: below 0 is a fall",
+    "drift_sd": "How far this rate or coverage may shift in a year, and stay shifted",
+    "walk": "How far this rate or coverage has shifted since the first year: below 0 is a fall",
+    "loss": "The share that died in this event, of those that hunting left",
+    "young_vulnerability": "How many times as likely a young bird is to be shot as an older one",
     "reporting": "The share of the rings on shot birds that are reported",
 }
 
@@ -221,6 +226,16 @@ def objections(advice: Advice) -> dict[str, list[str]]:
     return {heading: _checks(advice, "fail")} if failed else {}
 
 
+def readings(advice: Advice) -> list[str]:
+    """A sentence for each of the advice's `readings`, in their order."""
+    return [
+        f"{each.title}: the population is about {_amount(number(each.population.median), advice)} "
+        f"({_between(number(each.population.q05), number(each.population.q95))}), and the quota "
+        f"is {exact(each.quota)}."
+        for each in advice.readings
+    ]
+
+
 def remarks(advice: Advice) -> dict[str, list[str]]:
     """What must be read with the quota, under its headings."""
     found = {"Cautions": advice.cautions, "Checks that raise a doubt": _checks(advice, "warn")}
@@ -238,6 +253,19 @@ def outlook_sentence(advice: Advice) -> str:
     return (
         f"With this quota, the chance that next year's population is within the goal band is "
         f"{chance(ahead.within)}; below it, {chance(ahead.below)}; above it, {chance(ahead.above)}."
+    )
+
+
+def skill_sentence(advice: Advice) -> str:
+    """Empty unless the model has forecast worse than the last count did, over enough counts."""
+    rows = next((check.details for check in advice.checks if check.name == "surprise"), [])
+    rows = [row for row in rows if row["previous"] is not None]
+    if len(rows) < PEELS or (mase := scaled_error(rows)) is None or round(mase, 2) <= 1:
+        return ""
+    return (
+        f"Over {len(rows)} past counts, the model's forecasts a year ahead were worse than "
+        f'"the same as last year": they missed by {mase:.2f} times as much. So its forecasts of '
+        "a rise or a fall deserve little weight."
     )
 
 

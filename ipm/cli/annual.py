@@ -4,6 +4,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from textwrap import indent
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit, Option
@@ -142,6 +143,11 @@ def _describe(stored: "StoredYear", say: Callable[[str], None]) -> None:
     say(f"\n{advice.name}\n")
     for title, lines in wording.objections(advice).items():
         say("\n  - ".join([f"{title}:", *lines]) + "\n")
+    if advice.readings:
+        say(f"{wording.READINGS}:")
+    for reading, sentence in zip(advice.readings, wording.readings(advice), strict=True):
+        say(f"  - {sentence} The lines to add to the model file are:\n")
+        say(indent(reading.lines, " " * 8) + "\n")
     say(wording.quota_sentence(advice))
     width = max(map(len, advice.allocation), default=0)
     for name, amount in advice.allocation.items():

@@ -9,6 +9,7 @@ That is the marginal likelihood of the first n observations, and Z[n] / Z[n - 1]
 the forecast of the n-th.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -49,7 +50,9 @@ class Observed(NamedTuple):
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each model's forecasts: `means` and `log_densities`, as (observations, models).
+    """Each model's forecasts: `means`, normal `scores` and `log_densities`.
+
+    Those are (observations, models).
 
     The `models` have their walks as they stand at the end. `log_priors` are their weights at first.
     """
@@ -58,6 +61,7 @@ class Evidence:
     models: ModelSet
     log_priors: Floats
     means: Floats
+    scores: Floats
     log_densities: Floats
 
     @cached_property
@@ -82,44 +86,73 @@ class Evidence:
 
 def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
     """With enough draws after the last value, or `throughout`. Raises ConvergenceError."""
+    evidence, effective = sampled(timeline, seed, ENOUGH, MOST_BATCHES, throughout)
+    if effective < ENOUGH:
+        raise ConvergenceError(
+            f"of {len(evidence.models):,} draws of the parameters, only {effective:.0f} bear on "
+            "these data. Narrow the widest priors, and give each count an error_sd"
+        )
+    return evidence
+
+
+def sampled(
+    timeline: Timeline,
+    seed: int,
+    enough: float,
+    most_batches: int,
+    throughout: bool,
+    until: Callable[[list[Observed]], int] = len,
+) -> tuple[Evidence, float]:
+    """Draw parameters in batches, until enough of them are effective or the batches run out.
+
+    Parameters
+    ----------
+    enough
+        The effective draws that are wanted after the last value, or `throughout` the values.
+    until
+        Gives the number of the observations, from the first, that the draws should suit.
+
+    Returns
+    -------
+    tuple
+        The evidence, and the fewest effective draws where enough were wanted. Stated models are
+        exact, and so have infinitely many.
+    """
     spec = timeline.spec
     rng = np.random.default_rng([seed, 5])
     if (models := spec.stated_models()) is not None:
         stated = {name: x.item() for name, x in spec.parameters(Scored(iter(()), 1)).items()}
-        return _filtered(timeline, ModelSet(spec, models.assign(**stated)))
+        return _filtered(timeline, ModelSet(spec, models.assign(**stated))), np.inf
     size = score_count(spec.parameters)
     of_process = score_count(spec.process_parameters)
     sampler = ImportanceSampler(Proposal.standard(size), np.eye(size), of_process)
     rounds: list[Round] = []
     batches: list[Evidence] = []
-    for _ in range(MOST_BATCHES):
+    for _ in range(most_batches):
         scores = sampler.proposal.draw(rng, BATCH)
         drawn = pd.DataFrame(spec.parameters(Scored(iter(scores), BATCH)))
         batches.append(_filtered(timeline, ModelSet(spec, drawn)))
-        log_likelihoods = batches[-1].log_densities.sum(axis=0)
-        rounds.append(Round(sampler.proposal, sampler.weighed(scores, log_likelihoods)))
+        used = [each.log_densities[: until(each.observations)] for each in batches]
+        rounds.append(Round(sampler.proposal, sampler.weighed(scores, used[-1].sum(axis=0))))
         scores = np.hstack([each.drawn.scores for each in rounds])
         log_priors = log_prior(scores) - log_mixture(rounds) - np.log(scores.shape[1])
-        log_weights = log_priors + np.hstack([_sums(each, throughout) for each in batches])
+        log_weights = log_priors + np.hstack([_sums(each, throughout) for each in used])
         effective = effective_size(softmax(log_weights, axis=1))
-        if effective.min() >= ENOUGH:
-            return _pooled(batches, log_priors)
-        if effective[-1] < ENOUGH:
+        if effective.min() >= enough:
+            break
+        if effective[-1] < enough:
             sampler = sampler.improved(rounds[-POOLED:], rng)
         else:  # the posterior after some earlier observation lacks draws
             worst = log_weights[effective.argmin()]
             sampler = sampler.fitted_to(Weighted(scores, worst, worst), rng)
-    raise ConvergenceError(
-        f"of {scores.shape[1]:,} draws of the parameters, only {effective.min():.0f} bear on "
-        "these data. Narrow the widest priors, and give each count an error_sd"
-    )
+    return _pooled(batches, log_priors), float(effective.min())
 
 
-def _sums(batch: Evidence, throughout: bool) -> Floats:
+def _sums(log_densities: Floats, throughout: bool) -> Floats:
     """Each draw's log likelihood of all the observations, or of none, one and so on up to all."""
     if not throughout:  # with many observations, that would cost more than the filter does
-        return batch.log_densities.sum(axis=0, keepdims=True)
-    return np.pad(batch.log_densities, ((1, 0), (0, 0))).cumsum(axis=0)
+        return log_densities.sum(axis=0, keepdims=True)
+    return np.pad(log_densities, ((1, 0), (0, 0))).cumsum(axis=0)
 
 
 def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
@@ -135,6 +168,7 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
                 outlived.append(bank.log_outlived[:, 0])
         densities = np.reshape([each.log_density for *_, each in made], (-1, len(models)))
         densities += np.diff(outlived, axis=0)
+        scores = np.reshape([each.score for *_, each in made], densities.shape)
     walks = {
         name: models.columns[f"{name.removesuffix('_walk')}_drift_sd"] * score[:, 0]
         for name, score in zip(timeline.spec.walks, bank.mean[bank.walks], strict=True)
@@ -144,6 +178,7 @@ def _filtered(timeline: Timeline, models: ModelSet) -> Evidence:
         models=replace(models, table=models.table.assign(**walks)),
         log_priors=np.log(models.weights),
         means=np.reshape([each.mean for *_, each in made], densities.shape),
+        scores=scores,
         log_densities=np.nan_to_num(densities, nan=IMPOSSIBLE, neginf=IMPOSSIBLE),
     )
 
@@ -155,5 +190,6 @@ def _pooled(batches: list[Evidence], log_priors: Floats) -> Evidence:
         models=replace(batches[0].models, table=tables),
         log_priors=log_priors,
         means=np.hstack([batch.means for batch in batches]),
+        scores=np.hstack([batch.scores for batch in batches]),
         log_densities=np.hstack([batch.log_densities for batch in batches]),
     )

@@ -29,8 +29,9 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-# The strategies, and the settings of a simulation, that not every kind of model has.
+# The keys, strategies and settings of a simulation that not every kind of model has.
 Option = Literal[
+    "events",
     "scalar",
     "age-structured",
     "active",

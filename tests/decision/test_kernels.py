@@ -61,7 +61,7 @@ def test_the_banded_matrix_smooths_and_then_reads(threads, count, monkeypatch):
     for k, m, q, n in np.ndindex(count, 3, 2, 2):
         smoothed = [values[k, 0], *np.correlate(np.pad(values[k, 1:], 3, "edge"), noise[m])]
         expected[k, q] += weights[m, n] * np.interp(positions[m, q, n], range(31), smoothed)
-    season = seasons.Season(positions, None, weights, pooled=True, bag=None)
+    season = seasons.Season(positions, None, weights, pooled=True, bag=None, ahead=None)
     found = banded.Banded.of(season, noise, 31).times(values)
     np.testing.assert_allclose(found, expected.reshape(count, -1))
 

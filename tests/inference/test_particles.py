@@ -301,9 +301,11 @@ def test_a_failed_fit_points_first_to_the_slip_in_its_data(monkeypatch):
 
 
 def test_hopeless_weights_are_given_up_long_before_the_budget_ends(pink_fit, monkeypatch):
+    rng = np.random.default_rng(0)
+
     def wild(*arguments):
         found = estimate(*arguments)
-        return found._replace(log_likelihoods=arguments[-1].normal(0, 30, len(found.wanted)))
+        return found._replace(log_likelihoods=rng.normal(0, 30, len(found.wanted)))
 
     monkeypatch.setattr("ipm.inference.particles.tuning.estimate", wild)
     monkeypatch.setattr(rounds, "LATE_ROUND", 5)

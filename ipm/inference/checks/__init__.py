@@ -3,7 +3,7 @@
 from functools import singledispatch
 
 from ipm.errors import ConvergenceError
-from ipm.inference.checks import decline, fit_to_data, hypotheses, priors, refits
+from ipm.inference.checks import decline, fit_to_data, hypotheses, priors, refits, surprise
 from ipm.inference.checks.convergence import convergence
 from ipm.inference.checks.verdict import Check, Verdict
 from ipm.inference.result import ExactFit, Fit
@@ -23,11 +23,13 @@ WITHOUT_REFITS = (
 )
 NEEDS_REFITS = "It is slower, and was not run. For the analyst: run ipm check, or add --all-checks."
 WITH_REFITS = ("prior_sensitivity", "retrospective", "hindcast")
-NAMES = (*(check.__name__ for check in WITHOUT_REFITS), *WITH_REFITS)
+NAMES = (*(check.__name__ for check in WITHOUT_REFITS), surprise.NAME, *WITH_REFITS)
 
 
 @singledispatch
-def run_checks(fit: Fit, refit: bool = True, standing: float | None = None) -> list[Check]:
+def run_checks(
+    fit: Fit, refit: bool = True, standing: float | None = None, surprised: Check | None = None
+) -> list[Check]:
     """Run the acceptance checks.
 
     Parameters
@@ -38,6 +40,8 @@ def run_checks(fit: Fit, refit: bool = True, standing: float | None = None) -> l
         Whether to run the checks that fit the model again. If not, they are listed as skipped.
     standing
         The quota that holds from earlier in a cycle, if that is known.
+    surprised
+        The check `surprise`, if the caller has made it already.
 
     Returns
     -------
@@ -45,6 +49,7 @@ def run_checks(fit: Fit, refit: bool = True, standing: float | None = None) -> l
         One for each of `NAMES`, in that order.
     """
     checks = [check(fit) for check in WITHOUT_REFITS]
+    checks.append(surprised or surprise.examine(fit).check)
     if not refit:
         return checks + [Check(name, "skipped", None, NEEDS_REFITS) for name in WITH_REFITS]
     sensitivity = refits.prior_sensitivity(fit, standing)
@@ -52,8 +57,10 @@ def run_checks(fit: Fit, refit: bool = True, standing: float | None = None) -> l
 
 
 @run_checks.register
-def _of_hypotheses(fit: ExactFit, refit: bool = True, standing: float | None = None) -> list[Check]:
-    return hypotheses.checks(fit)
+def _of_hypotheses(
+    fit: ExactFit, refit: bool = True, standing: float | None = None, surprised: Check | None = None
+) -> list[Check]:
+    return hypotheses.checks(fit, surprised or surprise.examine(fit).check)
 
 
 def without_a_fit(error: ConvergenceError) -> list[Check]:

@@ -11,7 +11,7 @@ from ipm.inference.checks.verdict import Check, worst_of
 from ipm.inference.result import Fit
 
 
-def checks(fit: Fit) -> list[Check]:
+def checks(fit: Fit, surprise: Check) -> list[Check]:
     """The checks of rival hypotheses, with the same names and order as for any other fit."""
     return [
         Check("convergence", "skipped", None, "The result is exact: nothing was sampled."),
@@ -23,6 +23,7 @@ def checks(fit: Fit) -> list[Check]:
         _no_priors("prior_conflict"),
         _no_priors("information"),
         decline(fit),
+        surprise,
         _no_priors("prior_sensitivity"),
         Check("retrospective", "skipped", None, "Counts are taken as exact, and never revised."),
         _hindcast(fit),

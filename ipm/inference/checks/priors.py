@@ -17,6 +17,8 @@ TAUGHT = 0.5
 # are few counts.
 NEXT_TO_NOTHING = 0.15
 FEW_COUNTS = 5
+# A median is named if it is outside the central 95% of its prior.
+FAR_OUT = 0.025
 
 
 def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Floats]]:
@@ -38,14 +40,22 @@ def _places_in_prior(fit: Fit) -> Iterator[tuple[str, Floats]]:
 def prior_conflict(fit: Fit) -> Check:
     """The chance that a draw from the prior lies further out than one from the posterior."""
     rows = []
+    far = []
     for name, places in _places_in_prior(fit):
         below = float(places.mean())
         finding = f"The data push {name} far {'above' if below > 0.5 else 'below'} its prior."
         rows.append({"parameter": name, "p": 2 * min(below, 1 - below), "finding": finding})
+        if min(middle := float(np.median(places)), 1 - middle) < FAR_OUT:
+            side = "above" if middle > 0.5 else "below"
+            far.append(f"{name} ({side} {min(max(middle, 1 - middle), 0.999):.1%} of its prior)")
     if not rows:
         return Check("prior_conflict", "skipped", None, "Every parameter is fixed. Give ranges.")
     passed = "The data agree with each prior."
     remedy = "Find out which is wrong, and correct the data or that prior."
+    if far:
+        named = f"The best estimate is far out for {listing(far)}."
+        passed = f"No conflict is clear. {named} Consider whether to widen that prior."
+        remedy += f" {named}"
     return worst_of("prior_conflict", rows, passed, remedy)
 
 

@@ -186,19 +186,26 @@ def forecast_row(
     }
 
 
+def scaled_error(rows: list[dict[str, Any]]) -> float | None:
+    """The misses of the rows' `median`, over those of their `previous` count, on the log scale.
+
+    That is the mean absolute scaled error (MASE). It is None if the counts never change.
+    """
+    paired = [(r["count"], r["median"], r["previous"]) for r in rows if r["previous"] is not None]
+    count, *guesses = np.log(at_least_half(np.reshape(paired, (-1, 3)))).T
+    model, naive = (np.abs(guess - count).sum() for guess in guesses)
+    return float(model / naive) if naive else None
+
+
 def hindcast(rows: list[dict[str, Any]]) -> Check:
     """Judge the rows of `forecast_row` by how surprising the counts were.
 
     The check's `value` is the mean absolute scaled error (MASE) on the log scale.
     """
-    paired = [(r["count"], r["median"], r["previous"]) for r in rows if r["previous"] is not None]
-    count, *guesses = np.log(at_least_half(np.reshape(paired, (-1, 3)))).T
-    model, naive = (np.abs(guess - count).sum() for guess in guesses)
-    if not naive:
+    if (mase := scaled_error(rows)) is None:
         return Check(
             "hindcast", "skipped", None, "It needs a series whose counts vary. Keep counting.", rows
         )
-    mase = float(model / naive)
     held = sum(r["q05"] <= r["count"] <= r["q95"] for r in rows)
     message = (
         f"Its forecasts missed by {mase:.2f} times as much as repeating the last count would have "
@@ -211,7 +218,10 @@ def hindcast(rows: list[dict[str, Any]]) -> Check:
         remedy = f"The forecasts are too sure. {for_the_analyst}. Revisit growth and error priors."
         return Check("hindcast", verdict, mase, f"{message} {remedy}", rows)
     if mase > 1:  # as it is for a sound model one time in four
-        message += " The misses are no larger than the model itself expects."
+        message += (
+            ' So it forecast worse than "the same as last year", though its misses are no larger '
+            "than it expects."
+        )
     return Check("hindcast", "pass", mase, f"{message} {for_the_analyst}.", rows)
 
 

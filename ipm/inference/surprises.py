@@ -1,0 +1,123 @@
+"""Counts that a forecast from the earlier values alone did not expect.
+
+A fit's residuals use parameters that were learnt from the odd count itself, and these explain it
+away: by a larger error, or by a population that overshot its capacity. Here the parameters have the
+weights w that they had before the count y came in (see `evidence`), and
+
+    p = 2 min(F, 1 - F),    F = the sum over the parameters x of w(x) P(a count under y | x)
+
+The counts that are new since the last season share one chance of a false alarm, `LEVEL`. The
+earlier ones share another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ipm.inference.evidence import Observed, sampled
+from ipm.inference.proposals import effective_size
+from ipm.parts import Series, Timeline
+from ipm.parts.forecasts import mixture_score
+from ipm.text import exact, number
+
+LEVEL = 0.02
+# With fewer effective draws behind a forecast, its tails would be too thin.
+FEWEST_DRAWS = 30
+MOST_BATCHES = 20
+
+
+class Forecasted(NamedTuple):
+    """A count beside its forecast. `year` is the model year, and `p` the two-sided chance.
+
+    `previous` is the count before it in the same series, if there is one.
+    """
+
+    series: Series
+    year: int
+    count: float
+    previous: float | None
+    median: float
+    p: float
+    is_latest: bool
+
+    @property
+    def calendar_year(self) -> int:
+        return int(self.series.calendar_year(self.year))
+
+    @property
+    def fell(self) -> bool:
+        return self.count < self.median
+
+    def __str__(self) -> str:
+        return (
+            f"The value of {self.series.name} for {self.calendar_year} ({exact(self.count)}) is "
+            f"far {'below' if self.fell else 'above'} the {number(self.median, 2)} or so that the "
+            "years before it led the model to expect."
+        )
+
+
+def forecasted(timeline: Timeline, seed: int) -> list[Forecasted]:
+    """Each count but the first, with its forecast from the values before it.
+
+    Parameters
+    ----------
+    timeline
+        The model file and its data.
+    seed
+        The seed of the importance sampling.
+
+    Returns
+    -------
+    list of Forecasted
+        In order of time. A count is left out if too few draws bear on its forecast.
+    """
+    spec = timeline.spec
+
+    def rows_of_counts(observations: list[Observed]) -> list[int]:
+        return [row for row, each in enumerate(observations) if each.series.name in spec.counts]
+
+    def before_the_last(observations: list[Observed]) -> int:
+        return max(rows_of_counts(observations), default=0)
+
+    evidence, _ = sampled(timeline, seed, FEWEST_DRAWS, MOST_BATCHES, True, before_the_last)
+    last_season = max(
+        year + spec.series[name].delay
+        for name in spec.counts
+        for year in timeline.counts[name].dropna().index
+    )
+    weights = evidence.weights
+    enough = effective_size(weights) >= FEWEST_DRAWS
+    are_stated = spec.stated_models() is not None
+    found = []
+    # The first count would test the prior of the first size alone. Stated models have none.
+    for row in rows_of_counts(evidence.observations)[0 if are_stated else 1 :]:
+        series, year, value = evidence.observations[row]
+        scores = evidence.scores[row]
+        usable = np.isfinite(scores) & (weights[row] > 0)
+        if not (usable.any() and (enough[row] or are_stated)):
+            continue
+        chances = weights[row, usable] / weights[row, usable].sum()
+        score = float(mixture_score(scores[usable], np.log(chances)))
+        middle = np.quantile(
+            evidence.means[row, usable], 0.5, weights=chances, method="inverted_cdf"
+        )
+        *earlier, count = timeline.counts[series.name].loc[:year].dropna().tolist()
+        previous = earlier[-1] if earlier else None
+        # A negative binomial count is forecast with a half added.
+        median = max(float(np.exp(middle) - np.exp(value) + count), 0.0)
+        p = float(2 * ndtr(-abs(score)))
+        is_latest = year + series.delay == last_season
+        found.append(Forecasted(series, year, count, previous, median, p, is_latest))
+    return found
+
+
+def corrected(counts: list[Forecasted]) -> list[float]:
+    """Each count's `p`, times the number of counts that share its chance of a false alarm."""
+    latest = sum(each.is_latest for each in counts)
+    return [min(x.p * (latest if x.is_latest else len(counts) - latest), 1.0) for x in counts]
+
+
+def surprising(counts: list[Forecasted]) -> list[Forecasted]:
+    """Those of the counts that were not to be expected."""
+    return [each for each, p in zip(counts, corrected(counts), strict=True) if p < LEVEL]
