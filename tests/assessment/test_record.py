@@ -183,14 +183,15 @@ def fish(data=None, **keys):
 def test_a_guessed_quota_in_force_says_how_far_it_moves_the_advice(tmp_path):
     data = simulated_fish(6)
     data.loc[4, "catch"] = 0.75
-    low_goal = {"objective__goal": 2, "objective__tolerance": 0.5}
-    case = fish(data, quota={"max": 1, "max_change": 0.1, "other_take": 0.5}, **low_goal)
+    data.loc[5, "survey"] = 8
+    quota = {"max": 0.625, "max_change": 0.1, "other_take": 0.5}
+    case = fish(data, quota=quota, objective__population_weight=0)
     advice = ipm.update(case, out=tmp_path, min_ess=100).advice
     (caution,) = (each for each in advice.cautions if "No quota is on record" in each)
     assert advice.quota == 0.5  # one step up from the 0.25 that was ours
     assert "less the other take, 0.25," in caution
-    # So far above the goal, the largest quota on offer is best.
-    assert "lowers the advice by 0.5: with no quota in force, it would be 1." in caution
+    # Only the bag is valued, and so the largest quota on offer is best.
+    assert "lowers the advice by 0.125: with no quota in force, it would be 0.625." in caution
     assert "quota.last" in caution
     labels = {option.quota: option.label for option in advice.options}
     assert "Last year's bag less the other take" in labels[0.25]

@@ -37,7 +37,9 @@ def test_the_page_in_a_browser(stored, width, height):
         images = page.evaluate("[...document.images].map(i => [i.naturalWidth, i.alt.length])")
         with page.expect_download() as download:
             page.click("a[download='options.csv']")
-        assert download.value.path().read_text().startswith("label,quota,next_year_below")
+        assert (
+            download.value.path().read_text("utf-8-sig").startswith("label,quota,next_year_below")
+        )
     assert len(images) == 11
     assert all(drawn > 0 and alt > 30 for drawn, alt in images)
     assert [url for url in requests if not url.startswith("data:")] == [stored.report.as_uri()]
