@@ -1,6 +1,7 @@
 """Values that are typed in. They get a table of their own, so the user's is never written."""
 
 import io
+import math
 from typing import Any
 
 import pandas as pd
@@ -8,9 +9,11 @@ import pandas as pd
 from ipm.app import folder
 from ipm.app.editor import Editor
 from ipm.app.preview import preview
+from ipm.app.toml_text import value_at
 from ipm.errors import InputError
 from ipm.inputs.draft import relative
 from ipm.inputs.starter import write_whole
+from ipm.inputs.unfilled import series_in
 from ipm.parts.fields import as_list
 from ipm.tables import read_source
 from ipm.tables.table import to_csv
@@ -43,13 +46,24 @@ def added_values(editor: Editor) -> dict[tuple[int, str], float]:
         ) from None
 
 
+def handed_over(editor: Editor) -> Editor:
+    """Save it. A count that takes over another's column from some year gets its typed values."""
+    counts = series_in(editor.document, "counts")
+    copies: dict[tuple[int, str], float | None] = {}
+    for (year, old), value in added_values(editor).items():
+        for new, keys in counts.items():
+            column = value_at(counts, (old, "column")) or old
+            if new != old and keys.get("column") == column and year >= keys.get("from", math.inf):
+                copies[year, new] = value
+    return with_values(editor, copies) if copies else editor.saved()
+
+
 def with_values(editor: Editor, values: dict[tuple[int, str], float | None]) -> Editor:
     """Save the values and the model file that reads them, or neither if they are refused.
 
     `values` is keyed by year and series. None removes the value that was added there.
     """
-    if editor.changed_outside():
-        editor.saved()  # refuses, and says why
+    editor.require_unchanged_outside()
     merged = added_values(editor) | {(year, csv_text(x)): v for (year, x), v in values.items()}
     kept = {cell: value for cell, value in merged.items() if value is not None}
     if entry := _entry(editor):

@@ -1,37 +1,31 @@
 """A model file that is being changed: its comments, order and other keys stay as they are."""
 
-import re
 import tomllib
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, reduce
 from pathlib import Path
 from typing import Any, Self
 
-import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import Array
 
-from ipm.app.folder import inside
+from ipm.app import folder, toml_text
+from ipm.app.toml_text import Key, value_at
 from ipm.errors import InputError
+from ipm.inputs.draft import FIRST_LINE
 from ipm.inputs.model_file import document_of, text_of
 from ipm.inputs.starter import write_whole
+from ipm.inputs.unfilled import UNDECIDED, left_to_do
 from ipm.limits import MAX_MODEL_FILE_BYTES
 from ipm.parts.fields import as_list
 from ipm.tables import Source, read_source
-from ipm.tables.questions import line
 
-Key = Sequence[Any]
 Change = Callable[[str], str]
 
-
-def value_at(document: Any, key: Key) -> Any:
-    """None if it is not there."""
-    try:
-        return reduce(lambda within, part: within[part], key, document)
-    except (KeyError, IndexError, TypeError):
-        return None
+# The sections of the series that the app can set up.
+SERIES = ("counts", "harvest", "age_ratios", "covariates", UNDECIDED)
+# Each entry of these has a heading of its own.
+_NAMED = (*SERIES, "events")
 
 
 @dataclass(frozen=True)
@@ -48,7 +42,7 @@ class Editor:
 
     @classmethod
     def of(cls, path: Path) -> Self:
-        source = read_source(inside(path), MAX_MODEL_FILE_BYTES)
+        source = read_source(folder.inside(path), MAX_MODEL_FILE_BYTES)
         document_of(source)  # refuses what is not TOML
         return cls(source, text_of(source))
 
@@ -62,15 +56,20 @@ class Editor:
         if not self.changes:
             return self.opened
         ending = "\r\n" if b"\r\n" in self.opened.content else "\n"
-        return Source(self.path, self.text.replace("\n", ending).encode())
+        text = self.text if left_to_do(self.document) else self.text.removeprefix(FIRST_LINE)
+        return Source(self.path, text.replace("\n", ending).encode())
 
     @cached_property
     def document(self) -> dict[str, Any]:
         return {"name": self.path.stem, **tomllib.loads(self.text)}
 
+    def unchanged(self) -> Self:
+        """As it was opened."""
+        return type(self)(self.opened, text_of(self.opened))
+
     def changed_outside(self) -> bool:
         try:
-            return read_source(inside(self.path), MAX_MODEL_FILE_BYTES) != self.opened
+            return read_source(folder.inside(self.path), MAX_MODEL_FILE_BYTES) != self.opened
         except InputError:  # it is gone, or locked
             return True
 
@@ -80,18 +79,34 @@ class Editor:
             lambda editor, change: editor._after(change), self.changes, self.of(self.path)
         )
 
-    def saved(self) -> Self:
+    def clashes(self) -> dict[Key, tuple[Any, Any]]:
+        """The outside value and this one, for each key that both have changed, and differently."""
+        before = self.unchanged().document
+        theirs = self.of(self.path).document
+        kept = self.rebased().document
+        return {
+            key: (value_at(theirs, key), value_at(kept, key))
+            for key in _differing(theirs, kept)
+            if value_at(theirs, key) != value_at(before, key)
+        }
+
+    def require_unchanged_outside(self) -> None:
         if self.changed_outside():
             raise InputError(
-                f"{self.path}: was changed outside the app, so nothing was saved. Choose above "
-                "whether to keep your changes too"
+                "The model file was changed outside the app, so nothing was saved. Choose above "
+                "what to keep"
             )
-        if self.changes:
-            write_whole(inside(self.path).resolve(), self.source.content)
-        return type(self)(self.source, self.text)
 
-    def with_key(self, key: Key, value: Any) -> Self:
-        """None leaves the key out."""
+    def saved(self) -> Self:
+        self.require_unchanged_outside()
+        return self._written(self.path) if self.changes else self
+
+    def saved_anew(self) -> Self:
+        """Under its own name if that is free again, and never over another file."""
+        return self._written(folder.unused(self.path))
+
+    def with_key(self, key: Sequence[Any], value: Any) -> Self:
+        """None leaves the key out, and with it any table that it leaves empty."""
         key = tuple(key)
         if value_at(self.document, key) == value:
             return self
@@ -100,84 +115,55 @@ class Editor:
             return self.undo[1].with_key(key, value)
         return replace(self._after(partial(_set, key=key, value=value)), undo=(key, self))
 
-    def with_entry(self, entry: Mapping[str, Any], wanted: bool) -> Self:
+    def with_keys(self, values: Mapping[Key, Any]) -> Self:
+        return reduce(lambda editor, item: editor.with_key(*item), values.items(), self)
+
+    def with_entry(self, entry: str | Mapping[str, Any], wanted: bool) -> Self:
         """With or without an entry of `data`. The others keep their comments."""
         return self._after(partial(_listing, entry=entry, wanted=wanted))
 
-    def with_series(self, section: str, name: str, keys: Mapping[str, Any]) -> Self:
-        lines = "".join(f"{line(*item)}\n" for item in keys.items())
-        return self._after(lambda text: f"{text.rstrip()}\n\n{_heading(section, name)}\n{lines}")
-
     def with_series_moved(self, section: str, name: str, to: str) -> Self:
-        return self._after(partial(_reheaded, section=section, name=name, new=_heading(to, name)))
+        return self._after(
+            partial(toml_text.with_section_moved, old=(section, name), new=(to, name))
+        )
 
-    def without_series(self, section: str, name: str) -> Self:
-        """Key by key, since the comments at a section's end belong to the next."""
-        keys = [(section, name, key) for key in self.document[section][name]]
-        emptied = reduce(lambda editor, key: editor.with_key(key, None), keys, self)
-        return emptied._after(partial(_reheaded, section=section, name=name, new=""))
+    def _written(self, path: Path) -> Self:
+        source = Source(path, self.source.content)
+        write_whole(folder.inside(path).resolve(), source.content)
+        return type(self)(source, text_of(source))
 
     def _after(self, change: Change) -> Self:
         try:
             text = change(self.text)
-            tomllib.loads(text)
         except (TOMLKitError, ValueError, LookupError, TypeError, AttributeError):
             raise InputError(
-                f"{self.path}: is laid out so that the app cannot make this change. Make it in "
+                "The model file is laid out so that the app cannot make this change. Make it in "
                 "the file itself"
             ) from None
         return replace(self, text=text, changes=(*self.changes, change), undo=None)
 
 
-def _put(document: Any, key: Key, value: Any, table: Callable[[int], Any]) -> None:
-    for depth, part in enumerate(key[:-1]):
-        if isinstance(part, str) and part not in document:
-            document[part] = table(depth)
-        document = document[part]
-    if value is not None:
-        document[key[-1]] = value
-    elif key[-1] in document:
-        del document[key[-1]]
-
-
-def _inline(value: Any) -> Any:
-    return tomlkit.value(line("x", value).removeprefix("x = "))
-
-
-def _listing(text: str, entry: Mapping[str, Any], wanted: bool) -> str:
-    document = tomlkit.parse(text)
-    entries = list(as_list(tomllib.loads(text).get("data", [])))
-    changed = [*entries, entry] if wanted else [x for x in entries if x != entry]
-    if not changed or not isinstance(listed := document.get("data"), Array):
-        return _set(text, ["data"], changed or None)
-    if wanted:
-        listed.append(_inline(entry))
-    else:
-        del listed[entries.index(entry)]
-    return tomlkit.dumps(document)
+def _is_named(key: Key) -> bool:
+    return len(key) == 2 and key[0] in _NAMED
 
 
 def _set(text: str, key: Key, value: Any) -> str:
-    document = tomlkit.parse(text)
-    expected = tomllib.loads(text)
-    inline = None if value is None else _inline(value)
-    _put(document, key, inline, lambda depth: tomlkit.inline_table() if depth else tomlkit.table())
-    _put(expected, key, value, lambda _: {})
-    changed = tomlkit.dumps(document)
-    if tomllib.loads(changed) != expected:
-        raise ValueError("another key would have changed too")
-    return changed
+    changed = toml_text.with_key(text, key, value, as_section=_is_named(key))
+    above = key[:-1]
+    # An empty [survival] is no harmless leftover: it changes the model.
+    is_emptied = value is None and value_at(tomllib.loads(changed), above) == {}
+    return _set(changed, above, None) if is_emptied and above and not _is_named(above) else changed
 
 
-def _heading(section: str, name: str) -> str:
-    return f"[{section}.{tomlkit.key(name).as_string()}]"
+def _listing(text: str, entry: str | Mapping[str, Any], wanted: bool) -> str:
+    entries = list(as_list(tomllib.loads(text).get("data", [])))
+    changed = [*entries, entry] if wanted else [x for x in entries if x != entry]
+    return toml_text.with_key(text, ("data",), changed or None)
 
 
-def _reheaded(text: str, section: str, name: str, new: str) -> str:
-    for found in re.finditer(r"^[ \t]*\[[^#\n]*\]", text, re.MULTILINE):
-        with suppress(tomllib.TOMLDecodeError):  # a row of an array
-            if tomllib.loads(found[0]) == {section: {name: {}}}:
-                changed = text[: found.start()] + new + text[found.end() :]
-                if value_at(tomllib.loads(changed), (section, name)) is None:
-                    return changed
-    raise LookupError("the series has no one heading")
+def _differing(one: Any, other: Any, above: Key = ()) -> Iterator[Key]:
+    if isinstance(one, dict) and isinstance(other, dict):
+        for name in one | other:
+            yield from _differing(one.get(name), other.get(name), (*above, name))
+    elif one != other:
+        yield above

@@ -4,8 +4,6 @@ Nothing is judged here. What is typed goes into the file's keys, and their valid
 """
 
 import hashlib
-import math
-import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,42 +12,18 @@ from typing import Any, Literal
 import tomlkit
 from htmltools import Tag, TagChild, tags
 
+from ipm.app.typed import Scale, as_typed, number_in, years_in
 from ipm.inputs.unfilled import MARK
 from ipm.parts.fields import as_list, parse_month
 from ipm.text import MONTHS
 
-Kind = Literal["text", "number", "prior", "choice", "several"]
+Kind = Literal["text", "number", "years", "prior", "choice", "yes_or_no", "several"]
 MONTH_CHOICES = {month: month.capitalize() for month in MONTHS}
 # The ways to write an uncertain quantity: its keys, and the words for the two boxes.
 FORMS = {"range": ("low", "high"), "mean": ("mean", "sd"), "exact": ()}
 FORM_NAMES = {"range": "90% sure between", "mean": "Mean and SD", "exact": "Exactly"}
 # A prior that names its distribution has no boxes. It is a further choice, whose value is its TOML.
 AS_WRITTEN = "As in the model file"
-# In much of Europe a point marks thousands.
-_TWO_READINGS = r"[1-9]\d{0,2}\.\d{3}"
-_SPACED = r"\d{1,3}(\s\d{3})+(\.\d*)?"
-
-
-def number_in(text: str) -> Any:
-    """The text itself if it is no number. "37,500" and "37.500" are none: each has two readings."""
-    text = text.strip()
-    if re.fullmatch(_TWO_READINGS, text):
-        return text
-    try:
-        value = float("".join(text.split()) if re.fullmatch(_SPACED, text) else text)
-    except ValueError:
-        return text
-    if not math.isfinite(value):
-        return text
-    return int(value) if value.is_integer() and abs(value) < 1e15 else value
-
-
-def explained(problem: str) -> str:
-    """The problem, with advice added if it refuses a number such as 37.500 as ambiguous."""
-    if found := re.search(f"'({_TWO_READINGS})'", problem):
-        whole = found[1].replace(".", "")
-        return f"{problem}. Write {whole} if the point marks thousands, and {found[1]}0 if not"
-    return problem
 
 
 def id_of(*parts: object) -> str:
@@ -59,40 +33,52 @@ def id_of(*parts: object) -> str:
 
 @dataclass(frozen=True)
 class Field:
-    """Emptied, a `required` field is marked as a draft's is, and any other leaves the file."""
+    """Emptied, a `required` field is marked as a draft's is, and any other leaves the file.
+
+    A change to one that `redraws` changes what the others offer.
+    """
 
     key: tuple[str, ...]
     label: str
     kind: Kind = "number"
     hint: str = ""
     required: bool = False
-    choices: Mapping[str, str] = field(default_factory=dict)
+    choices: Mapping[str, str] = field(default_factory=dict)  # for a prior: TOML, and its words
     empty: str = "Choose…"
     folded: bool = False
     quotes: str = ""  # the section whose series' ranges are added to the hint
+    scale: Scale = "any"
+    redraws: bool = False
 
     @property
     def id(self) -> str:
         return id_of(*self.key)
 
-    def value(self, typed: Sequence[str]) -> Any:
+    def value(self, typed: Sequence[str], whole: bool = True) -> Any:
         """The key's value, from the text of each of the field's boxes. None leaves the key out.
 
-        For a prior, the first text says in which form it is given.
+        For a prior, the first text says in which form it is given. Unless the animals are counted
+        in `whole` numbers, 2,500 of them could be 2.5.
         """
         texts = [str(text).strip() for text in typed]
+        scale = "any" if self.scale == "animals" and not whole else self.scale
         if self.kind == "prior" and texts and texts[0] not in FORMS:
             return tomllib.loads(f"prior = {texts[0]}")["prior"]
         filled = [text for text in (texts[1:] if self.kind == "prior" else texts) if text]
         if not filled:
             return MARK if self.required else None
-        if self.kind == "prior":
-            form, *boxes = texts
-            numbers = list(map(number_in, boxes))
-            return dict(zip(FORMS[form], numbers, strict=False)) or numbers[0]
-        if self.kind == "several" and len(filled) > 1:
-            return filled
-        return number_in(filled[0]) if self.kind == "number" else filled[0]
+        match self.kind:
+            case "prior":
+                form, *boxes = texts
+                numbers = [number_in(box, scale) for box in boxes]
+                return dict(zip(FORMS[form], numbers, strict=False)) or numbers[0]
+            case "number":
+                return number_in(filled[0], scale)
+            case "years":
+                return years_in(filled[0])
+            case "yes_or_no":
+                return filled[0] == "true"
+        return filled if len(filled) > 1 else filled[0]
 
     def shown(self, value: Any, action: str | None = "edit") -> Tag:
         """With no `action`, it is sent only with its form."""
@@ -101,7 +87,7 @@ class Field:
         if self.choices is MONTH_CHOICES and value is not None:
             value = list(map(_month, value)) if isinstance(value, list) else _month(value)
         described = {"aria-describedby": f"{self.id}-hint {self.id}-problem"}
-        single = self.kind in ("text", "number", "choice")
+        single = self.kind not in ("prior", "several")
         return tags.div(
             tags.label(self.label, {"for": self.id}, id=f"{self.id}-label"),
             self._boxes(value, described),
@@ -123,25 +109,28 @@ class Field:
                 for x in dict.fromkeys([*self.choices, *picked])
             )
             return tags.div(*boxes, id=self.id, class_="ticks")
-        if self.kind == "choice":
-            chosen = "" if value is None else str(value)
+        if self.kind in ("choice", "yes_or_no"):
+            chosen = str(value).lower() if isinstance(value, bool) else as_typed(value)
             others = {} if chosen in ("", *self.choices) else {chosen: chosen}
             return select({"": self.empty, **self.choices, **others}, chosen, described, id=self.id)
         return _box(value, self.kind == "number", described, id=self.id)
 
     def _prior(self, value: Any, described: dict[str, Any]) -> Tag:
         keys = set(value) if isinstance(value, dict) else set()
+        forms = {**FORM_NAMES, **self.choices}
         if "distribution" in keys:
             written = _as_toml(value)
-            choices = {written: AS_WRITTEN, **FORM_NAMES}
             note = tags.code(written, class_="written")
+            choices = {written: AS_WRITTEN, **forms}
             return self._prior_boxes(choices, written, None, None, described, note)
+        if (word := f'"{value}"'.lower()) in self.choices:
+            return self._prior_boxes(forms, word, None, None, described)
         form = next((name for name, own in FORMS.items() if set(own) == keys), None)
         if isinstance(value, list) or form is None:
             return tags.div("Set in the model file, and kept as it is.", class_="kept")
         form = "range" if value is None else form
         first, second = [value[key] for key in FORMS[form]] if keys else (value, None)
-        return self._prior_boxes(FORM_NAMES, form, first, second, described)
+        return self._prior_boxes(forms, form, first, second, described)
 
     def _prior_boxes(
         self,
@@ -162,19 +151,6 @@ class Field:
         )
 
 
-def beside(fields: Sequence[Field], problems: Sequence[str]) -> dict[str, str]:
-    """By the id of the field whose key each starts with. A section's goes to a key it names."""
-    placed: dict[str, str] = {}
-    for problem in problems:
-        for each in fields:
-            section = re.escape(".".join(each.key[:-1]))
-            key = re.escape(each.key[-1])
-            own = re.escape(".".join(each.key))
-            if re.search(rf"(?:^|: )(?:{own}[:.\[ ]|{section}: .*\b{key}\b)", problem):
-                placed.setdefault(each.id, problem)
-    return placed
-
-
 def _as_toml(table: Mapping[str, Any]) -> str:
     inline = tomlkit.inline_table()
     inline.update(table)
@@ -190,13 +166,10 @@ def _month(written: Any) -> Any:
 
 def _box(value: Any, numeric: bool, described: dict[str, Any], **more: Any) -> Tag:
     mode = "decimal" if numeric else None
-    text = "" if value is None else str(value)
-    if isinstance(value, float):  # so that it is read back as it is
-        text = f"{text}0" if re.fullmatch(_TWO_READINGS, text) else text.removesuffix(".0")
     return tags.input(
         described,
         type="text",
-        value=text,
+        value=as_typed(value),
         inputmode=mode,
         autocomplete="off",
         class_="form-control",

@@ -1,16 +1,19 @@
-"""The page: its six screens, and the bar above them that saves the model file."""
+"""The page: its six screens, and the fields that change the model file."""
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from htmltools import Tag, TagChild, tags
-from shiny import Inputs, Outputs, Session, reactive, render, ui
+from htmltools import Tag, tags
+from shiny import Inputs, Outputs, Session, ui
 
-from ipm.app import widgets
-from ipm.app.fields import beside, explained, id_of
+from ipm.app import saving, shown, widgets
+from ipm.app.consequences import edited
+from ipm.app.desk import Desk
+from ipm.app.fields import id_of
+from ipm.app.phrasing import beside
 from ipm.app.screens import advice, data, meeting, next_year, priors, start
 from ipm.app.state import AppState
-from ipm.app.update import Update
 from ipm.inputs.unfilled import marked
 from ipm.limits import MAX_FILE_BYTES
 
@@ -45,8 +48,9 @@ def layout() -> Tag:
             data_too_large=TOO_LARGE,
         ),
         tags.div(
-            "The app has stopped. All that was saved is safe. Start it again with: ipm app",
-            id="stopped",
+            "The page has lost its connection, and is trying again. Nothing is lost while the app "
+            "is running. If you have stopped it, start it again and use the page that it opens.",
+            id="offline",
             role="alert",
             hidden=True,
         ),
@@ -55,92 +59,41 @@ def layout() -> Tag:
     )
 
 
-def server(updates: dict[Path, Update]) -> Callable[[Inputs, Outputs, Session], None]:
+def server(desk: Desk) -> Callable[[Inputs, Outputs, Session], None]:
     def connect(inputs: Inputs, outputs: Outputs, session: Session) -> None:
-        state = AppState(inputs, session, updates)
-        _bar(state)
+        session.allow_reconnect("force")
+        state = AppState(inputs, session, desk)
+        state.on(state.go)
         _editing(state)
+        saving.connect(state)
+        shown.connect(state)
         for _, screen in SCREENS.values():
             screen.connect(state, inputs)
 
     return connect
 
 
-def _bar(state: AppState) -> None:
-    unsaved = reactive.value(False)
-
-    @reactive.effect
-    def _() -> None:
-        # Through a value of its own, so that the button is not drawn again at each key.
-        unsaved.set(bool((editor := state.editor()) and editor.changes))
-
-    @state.output
-    def title() -> TagChild:
-        return [tags.b(str(state.current.document["name"])), tags.span(str(state.path()))]
-
-    @state.output
-    def saving() -> TagChild:
-        if not unsaved():
-            return tags.span("Saved", id="saved")
-        return [
-            tags.span("Not saved yet", id="unsaved"),
-            widgets.button("Discard changes", "discard"),
-            widgets.button("Save", "save", look="main"),
-        ]
-
-    @render.ui
-    def notice() -> TagChild:
-        choices = [
-            widgets.button("Keep both its changes and mine", "keep_both", look="main"),
-            widgets.button("Drop my changes", "discard"),
-        ]
-        said = f"{state.path()} was changed outside the app."
-        conflict = widgets.message(
-            "bad",
-            said,
-            (),
-            *(choices if unsaved() else [widgets.button("Read it again", "discard")]),
-        )
-        return tags.div(conflict if state.conflict() else None, state.notice(), role="status")
-
-    state.on(state.go)
-
+def _editing(state: AppState) -> None:
     @state.on
-    def save() -> None:
-        state.editor.set(state.current.saved())
-
-    @state.on
-    def discard() -> None:
-        state.open(state.current.path)
-
-    @state.on
-    def keep_both() -> None:
-        state.show(state.current.rebased())
+    def edit(field_id: str, typed: list[str]) -> None:
+        field = state.desk.fields[field_id]
+        value = field.value(typed, state.preview().counts_whole_animals)
+        editor = edited(state.current, {field.key: value})
+        if field.redraws:
+            state.show(editor)
+        else:
+            state.keep(editor)
 
     @state.on
     def complain(problem: str) -> None:
         state.notice.set(widgets.message("bad", "That file was not taken", [problem]))
 
-
-def _editing(state: AppState) -> None:
-    @state.on
-    def edit(field_id: str, typed: list[str]) -> None:
-        field = next(field for field in state.offered() if field.id == field_id)
-        editor = state.current.with_key(field.key, field.value(typed))
-        state.editor.set(priors.without_needless_marks(editor))
-
-    @state.on
-    def edit_and_redraw(field_id: str, typed: list[str]) -> None:
-        edit(field_id, typed)
-        state.show(state.current)
-
-    @reactive.effect
+    @state.effect
     async def _() -> None:
-        problems = {}
-        unfilled = []
+        status: dict[str, Any] = {"model": str(state.path() or ""), "bad": {}, "unfilled": []}
         if state.editor():
             seen = state.preview()
-            problems = beside(state.offered(), seen.faults)
-            unfilled = [id_of(*key) for key in marked(seen.document)]
-        problems = {key: explained(x) for key, x in (problems | state.form_problems()).items()}
-        await state.session.send_custom_message("problems", {"bad": problems, "unfilled": unfilled})
+            found = beside([*state.offered().values()], [*seen.faults, *seen.implausible])
+            status["bad"] = found | state.form_problems()
+            status["unfilled"] = [id_of(*key) for key in marked(seen.document)]
+        await state.session.send_custom_message("status", status | {"acted": state.acted})

@@ -8,16 +8,25 @@ from typing import Any
 import pandas as pd
 
 from ipm.app import folder
-from ipm.app.editor import Editor, value_at
+from ipm.app.editor import Editor
+from ipm.app.toml_text import value_at
 from ipm.assessment.inputs import m_arrays, standalone
 from ipm.assessment.stored import StoredYear
 from ipm.errors import InputError
 from ipm.inputs.case import Case
+from ipm.inputs.implausible import implausible
 from ipm.inputs.model_file import as_document, validate
 from ipm.inputs.starter import template
 from ipm.inputs.unfilled import UNDECIDED, left_to_do, marked, read_draft, series_in
 from ipm.parts import BaseSpec, Timeline, known_before
+from ipm.parts.harvest_warnings import counted_twice
+from ipm.parts.source import SourceKeys
 from ipm.tables import Table, read_table
+
+# Counts that never reach this may have been rounded to thousands.
+FEWEST_WHOLE = 100
+# These keys of a series name another column of its table.
+COMPANIONS = ("se", "cv", "lower", "upper", "sample")
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,16 @@ class Preview:
         """All that an update would refuse."""
         return [*self.faults, *self.unread, *self.left]
 
+    @property
+    def implausible(self) -> list[str]:
+        return list(implausible(self.document))
+
+    @property
+    def counts_whole_animals(self) -> bool:
+        """False if the counts may be in thousands, or in tonnes."""
+        counts = self.values_of("counts").stack().dropna()
+        return counts.empty or bool((counts % 1 == 0).all() and counts.max() >= FEWEST_WHOLE)
+
     def values_of(self, section: str) -> pd.DataFrame:
         """A table with a column for each of the section's series that was read."""
         values = pd.DataFrame() if self.table is None else self.table.values
@@ -51,6 +70,18 @@ class Preview:
         """The latest that the data reach. A later one rests on values that were taken out."""
         reached = (x for x in stored if self.timeline is None or x <= self.timeline.year)
         return max(reached, default=max(stored))
+
+    def has_data_of(self, stored: StoredYear) -> bool:
+        """Whether the values that were known before that year's season are still the same."""
+        if (case := self.case) is None:
+            return False
+        known = known_before(case.spec, case.data, stored.advice.year)
+        shared = [name for name in stored.data if name in known]
+        now, then = (x[shared].dropna(how="all") for x in (known, stored.data))
+        # A year that a series leaves out is a change of its settings, and not of its data.
+        for year, name in case.table.left_out.keys() & then.stack().dropna().index:
+            now.loc[year, name] = then.loc[year, name]
+        return now.sort_index().equals(then)
 
     def gave(self, stored: StoredYear) -> bool:
         """Whether that year rests on these settings and data."""
@@ -97,16 +128,34 @@ def preview(editor: Editor) -> Preview:
             or any(key[0] not in spec.AIMS for key in marked(document))
             or series_in(document, UNDECIDED)
         ):
-            table = read_draft(document, path.parent)
+            table = read_draft(_as_plain_series(document), path.parent)
         else:
             table = read_table(spec, path.parent)
             read = Case(spec, table, editor.source)
             case = read if whole else None
             timeline = read.timeline()
-            doubts = read.doubts(timeline) if whole else []
     except InputError as error:
         unread = list(error.problems)
+    if case is not None and timeline is not None:
+        doubts = case.doubts(timeline)
+    elif table is not None:
+        bags = [name for name in series_in(document, "harvest") if name in table.values]
+        doubts = [*counted_twice(table.values[bags]), *table.warnings]
     return Preview(document, left, faults, unread, doubts, table, timeline, case)
+
+
+def _as_plain_series(document: dict[str, Any]) -> dict[str, Any]:
+    """A draft's reader knows only counts and bags, so all other columns are read as undecided."""
+    plain = dict(series_in(document, UNDECIDED))
+    for section in ("age_ratios", "covariates"):
+        plain |= series_in(document, section)
+    for section in ("counts", "harvest", "age_ratios"):
+        for keys in series_in(document, section).values():
+            place = {key: x for key, x in keys.items() if key in SourceKeys.model_fields}
+            # The errors of a year's several rows cannot just be added up.
+            headings = [keys[x] for x in COMPANIONS if x in keys and "combine" not in keys]
+            plain |= {str(heading): place | {"column": heading} for heading in headings}
+    return document | {UNDECIDED: plain}
 
 
 def _validated(document: dict[str, Any]) -> tuple[BaseSpec | None, list[str]]:

@@ -16,8 +16,8 @@ from starlette.routing import Mount, Route
 from starlette.types import ASGIApp
 
 from ipm.app import folder, page
+from ipm.app.desk import Desk
 from ipm.app.guard import UPLOAD, Guard
-from ipm.app.update import Update
 from ipm.errors import InputError, IpmError
 from ipm.limits import MAX_FILE_BYTES, MAX_MODEL_FILE_BYTES
 
@@ -61,17 +61,15 @@ def serve(place: Path, port: int, announce: Callable[[str], None]) -> None:
 
 
 def application(port: int) -> ASGIApp:
-    # Shared by all windows, so that an update outlives a reloaded page.
-    updates: dict[Path, Update] = {}
+    desk = Desk()
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
         yield
-        for update in updates.values():
-            update.cancel()
+        desk.close()
 
     layout = page.layout()
-    shiny = App(layout, page.server(updates), static_assets={"/static": page.STATIC})
+    shiny = App(layout, page.server(desk), static_assets={"/static": page.STATIC})
     routes = [
         Route(UPLOAD, _upload, methods=["POST"]),
         Route("/report", _report),

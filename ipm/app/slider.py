@@ -12,7 +12,7 @@ from ipm.assessment import wording
 from ipm.assessment.options import QuotaOutcome
 from ipm.text import chance, exact, number
 
-CHOSEN = Field(("chosen",), "The chosen quota")
+CHOSEN = Field(("chosen",), "The chosen quota", scale="animals")
 PLACES = {"below": "Below the goal band", "within": "Within it", "above": "Above it"}
 
 
@@ -33,11 +33,13 @@ def quotas_on_offer(stored: "ipm.StoredYear") -> list[float]:
     return sorted({*quotas} - {nearest or None} | {advice.quota})
 
 
-def advised_place(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> int:
-    return [each.quota for each in outcomes].index(stored.advice.quota)
+def _nearest_place(quota: float, outcomes: Sequence[QuotaOutcome]) -> int:
+    return int(np.argmin([abs(each.quota - quota) for each in outcomes]))
 
 
-def outcome_panel(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
+def outcome_panel(
+    stored: "ipm.StoredYear", outcome: QuotaOutcome, on_offer: Sequence[QuotaOutcome]
+) -> TagChild:
     advice = stored.advice
     objective = stored.spec.objective
     near = stored.advice.near_best
@@ -82,7 +84,10 @@ def outcome_panel(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
     )
     own_level = f"The chance of fewer than {exact(objective.too_few)} is {chance(outcome.risk)}."
     return [
-        tags.h2(f"With a quota of {exact(outcome.quota)} {advice.units} {when}"),
+        tags.h2(
+            f"With a quota of {exact(outcome.quota)} {advice.units} {when}",
+            data_place=_nearest_place(outcome.quota, on_offer),
+        ),
         tags.p(
             "The chance that next year's population is:",
             tags.span(verdict, class_=f"verdict {look}"),
@@ -94,8 +99,11 @@ def outcome_panel(stored: "ipm.StoredYear", outcome: QuotaOutcome) -> TagChild:
     ]
 
 
-def quota_slider(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> TagChild:
-    at = advised_place(stored, outcomes)
+def quota_slider(
+    stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome], start: float
+) -> TagChild:
+    at = _nearest_place(start, outcomes)
+    advised = _nearest_place(stored.advice.quota, outcomes)
     quotas = [each.quota for each in outcomes]
     ticks = sorted({round(x) for x in np.linspace(0, len(quotas) - 1, 6)})
 
@@ -105,7 +113,7 @@ def quota_slider(stored: "ipm.StoredYear", outcomes: Sequence[QuotaOutcome]) -> 
     return tags.div(
         tags.div(
             _areas(outcomes),
-            tags.span(tags.span("Advice"), class_="advised", style=across(at)),
+            tags.span(tags.span("Advice"), class_="advised", style=across(advised)),
             tags.span(id="cursor", style=across(at)),
             class_="chart",
         ),

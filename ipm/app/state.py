@@ -1,6 +1,7 @@
-"""One browser window: the model file that it has open, and what its buttons do."""
+"""One browser window: the model file that it has open, and what is known of its files."""
 
-import logging
+import asyncio
+import inspect
 from collections.abc import Callable, Iterable
 from functools import wraps
 from pathlib import Path
@@ -8,42 +9,48 @@ from typing import Any
 
 from htmltools import TagChild, tags
 from shiny import Inputs, Session, reactive, render, ui
+from shiny.types import SilentCancelOutputException, SilentException
 
 import ipm
 from ipm.app import folder, widgets
+from ipm.app.actions import Actions, trouble
+from ipm.app.desk import Desk
 from ipm.app.editor import Editor
 from ipm.app.fields import Field
 from ipm.app.preview import Preview, preview
-from ipm.app.update import Update
-from ipm.errors import InputError, IpmError
-
-log = logging.getLogger(__name__)
+from ipm.assessment import decisions, ledger
+from ipm.errors import InputError
 
 WATCH_SECONDS = 1
-Handler = Callable[..., None]
+# With these, Shiny stops an output or an effect that has nothing to do yet.
+_NOT_YET = (SilentException, SilentCancelOutputException)
 
 
-class AppState:
+class AppState(Actions):
     """A form is drawn again only when `layout` moves on, so that typing is never interrupted."""
 
-    def __init__(self, inputs: Inputs, session: Session, updates: dict[Path, Update]) -> None:
+    def __init__(self, inputs: Inputs, session: Session, desk: Desk) -> None:
+        super().__init__()
         self.session = session
-        self.updates = updates
+        self.desk = desk
         self.editor = reactive.value[Editor | None](None)
         self.path = reactive.value[Path | None](None)
         self.layout = reactive.value(0)
-        self.notice = reactive.value[TagChild](None)
         self.conflict = reactive.value(False)
-        self.form_problems = reactive.value[dict[str, str]]({})
-        self._offered = reactive.value[dict[str, Field]]({})
-        self._acted = 0
-        self._handlers: dict[str, Handler] = {}
+        self.offered = reactive.value[dict[str, Field]]({})
         self._tables = reactive.value[object](None)
         self._archive = reactive.value[object](None)
         self.preview: Callable[[], Preview] = reactive.calc(self._preview)
         self.years: Callable[[], dict[int, ipm.StoredYear]] = reactive.calc(self._years)
-        reactive.effect(self._watch)
-        reactive.effect(reactive.event(inputs.action)(lambda: self._act(**inputs.action())))
+        self.choices: Callable[[], dict[int, ipm.Choice]] = reactive.calc(self._choices)
+        self.outdated: Callable[[], dict[int, str]] = reactive.calc(self._outdated)
+        self.effect(self._watch)
+        self.effect(reactive.event(inputs.model)(lambda: self._resume(inputs.model())), priority=9)
+        # A page that connects again sends its last action once more, which must not be repeated.
+        with reactive.isolate():
+            is_resent = inputs.action.is_set()
+        on_action = reactive.event(inputs.action, ignore_init=is_resent)
+        self.effect(on_action(lambda: self.act(**inputs.action())), priority=8)
 
     @property
     def current(self) -> Editor:
@@ -60,42 +67,50 @@ class AppState:
         path = self.path()
         return {} if path is None else folder.stored_years(path)
 
-    def shown_year(self) -> "ipm.StoredYear | None":
-        years = self.years()
-        return years[self.preview().year_among(years)] if years else None
+    def _choices(self) -> dict[int, "ipm.Choice"]:
+        return next((decisions.chosen(x.folder.parent) for x in self.years().values()), {})
 
-    def open(self, path: Path) -> None:
-        self.show(Editor.of(path))
-        if path != self.path():
-            self.path.set(path)
+    def _outdated(self) -> dict[int, str]:
+        """The years that rest on a quota which is no longer on record, each with the reason."""
+        return next((ledger.out_of_date(x.folder.parent) for x in self.years().values()), {})
+
+    def latest_year(self) -> int | None:
+        """The latest stored year that the data reach."""
+        return self.preview().year_among(self.years()) if self.years() else None
+
+    def keep(self, editor: Editor) -> None:
+        self.desk.editors[editor.path] = editor
+        self.editor.set(editor)
+        if editor.path != self.path():
+            self.path.set(editor.path)
 
     def show(self, editor: Editor) -> None:
-        """And draw the forms again from it."""
-        self.editor.set(editor)
+        """Keep it, and draw the forms again from it."""
+        self.keep(editor)
         self.conflict.set(False)
         self.layout.set(self.layout() + 1)
+
+    def close(self) -> None:
+        self.desk.editors.pop(self.current.path, None)
+        self.editor.set(None)
+        self.path.set(None)
+        self.conflict.set(False)
+        self.go("start")
 
     def go(self, screen: str) -> None:
         ui.update_navset("screen", screen, session=self.session)
 
-    def on(self, handler: Handler) -> Handler:
-        """Makes it the handler of the action that has its name."""
-        self._handlers[handler.__name__] = handler
-        return handler
-
     def offer(self, fields: Iterable[Field]) -> list[Field]:
         """The browser can change only keys that it was offered."""
-        fields = list(fields)
+        by_id = {field.id: field for field in fields}
+        self.desk.fields.update(by_id)
         with reactive.isolate():
-            self._offered.set(self._offered() | {field.id: field for field in fields})
-        return fields
-
-    def offered(self) -> list[Field]:
-        return list(self._offered().values())
+            self.offered.set(self.offered() | by_id)
+        return list(by_id.values())
 
     def caught_up(self) -> TagChild:
         """Tells the browser which actions a form reflects, so that it can put back later typing."""
-        return tags.span(data_acted=self._acted, hidden=True)
+        return tags.span(data_acted=self.acted, hidden=True)
 
     def output(self, draw: Callable[[], TagChild]) -> None:
         """Fills the page's place of that name. It is empty while nothing is open."""
@@ -105,27 +120,39 @@ class AppState:
         def _() -> TagChild:
             try:
                 return draw() if self.path() else None
-            except IpmError as error:
-                return widgets.message("bad", "This cannot be shown", [str(error)])
+            except _NOT_YET:
+                raise
+            except Exception as error:
+                return trouble("This cannot be shown", error)
 
-    def _act(self, name: str, arguments: list[Any], is_form: bool, number: int) -> None:
-        self._acted = number
-        if name not in ("edit", "slide"):
-            self.notice.set(None)
-            self.form_problems.set({})
-        try:
-            self._handlers[name](*arguments)
-            if is_form:  # left to the watch, a file that it wrote would redraw the form mid-typing
-                self.refresh()
-        except IpmError as error:
-            if is_form:
-                self.form_problems.set({name: str(error)})
-            else:
-                self.notice.set(widgets.message("bad", "That was not done", [str(error)]))
-        except Exception as error:  # Shiny would end the session, and unsaved work with it
-            log.exception("%s failed", name)
-            said = f"{type(error).__name__}: {error}. The terminal has the details."
-            self.notice.set(widgets.message("bad", "A fault in ipm", [said]))
+    def effect(self, run: Callable[[], Any], priority: int = 0) -> None:
+        """An effect whose failure is reported. Shiny's own would end the session."""
+
+        @reactive.effect(priority=priority)
+        async def _() -> None:
+            try:
+                if inspect.isawaitable(result := run()):
+                    await result
+            except _NOT_YET:
+                pass
+            except Exception as error:
+                self.notice.set(trouble("Something could not be done", error))
+
+    def background(self) -> "reactive.ExtendedTask[Any, Any]":
+        """Give it a function, which runs while this page and all others go on answering."""
+
+        @reactive.extended_task
+        async def task(work: Callable[[], Any]) -> Any:
+            return await asyncio.wrap_future(self.desk.worker.submit(work))
+
+        return task
+
+    def _resume(self, model: str) -> None:
+        """A page that was reloaded, or has connected again, goes on with its model file."""
+        known = [*folder.model_files(), *self.desk.unsaved()]
+        if self.editor() is None and Path(model) in known:
+            self.show(self.desk.editor_of(Path(model)))
+            self.refresh()
 
     def _watch(self) -> None:
         reactive.invalidate_later(WATCH_SECONDS)
@@ -137,23 +164,30 @@ class AppState:
         """Notice what another program, window or command has done to the files."""
         if (editor := self.editor()) is None:
             return
-        if not editor.changed_outside():
-            self.conflict.set(False)
-        elif editor.changes:
-            self.conflict.set(True)
-        else:
-            try:
-                self.open(editor.path)
-                said = f"{editor.path} was changed outside the app, and has been read again."
-                self.notice.set(widgets.message("note", said))
-            except InputError:  # it is half edited, or gone
-                self.conflict.set(True)
+        if (kept := self.desk.editors.get(editor.path, editor)) != editor:
+            self.show(kept)
+        self._notice_outside_change()
+        editor = self.current
         named = (editor.path.parent / x for _, x in folder.named_files(editor.document))
         root = folder.archive_named(editor.path)
         for watched, paths in ((self._tables, named), (self._archive, root.glob("[!.]*"))):
             stamps = [(path, _stamp(path)) for path in sorted(filter(folder.is_inside, paths))]
             if stamps != watched():
                 watched.set(stamps)
+
+    def _notice_outside_change(self) -> None:
+        editor = self.current
+        if not editor.changed_outside():
+            self.conflict.set(False)
+        elif editor.changes:
+            self.conflict.set(True)
+        else:
+            try:
+                self.show(Editor.of(editor.path))
+                said = "The model file was changed outside the app, and has been read again."
+                self.notice.set(widgets.message("note", said))
+            except InputError:  # it is half edited, or gone
+                self.conflict.set(True)
 
 
 def _stamp(path: Path) -> tuple[int, ...]:

@@ -18,16 +18,18 @@ _REFUSED = (2, 3)  # bad input, or no convergence: the command has said why
 
 
 class Update:
-    """`lines` has what the command has said so far."""
+    """`lines` has what the command has said so far. With no `year`, it is for the next season."""
 
-    def __init__(self, model: Path, root: Path, all_checks: bool) -> None:
+    def __init__(self, model: Path, root: Path, all_checks: bool, year: int | None = None) -> None:
         self.lines: list[str] = []
         self.outcome: Outcome = "running"
+        self.year = year
         self._started = time.monotonic()
         self._root = root
         self._cancelled = False
         # -P keeps the folder's own files from being imported as code.
         command = [sys.executable, "-P", "-m", "ipm", "update", "--json", "--out", str(root)]
+        command += [] if year is None else ["--year", str(year)]
         self._process = subprocess.Popen(
             [*command, *["--all-checks"] * all_checks, "--", str(model)],
             stdin=subprocess.DEVNULL,

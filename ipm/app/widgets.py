@@ -11,6 +11,7 @@ from shiny import ui
 
 from ipm.app.fields import id_of
 from ipm.app.folder import TABLES
+from ipm.app.phrasing import worded
 from ipm.report import style
 
 MOST_LISTED = 8
@@ -25,10 +26,14 @@ def button(label: TagChild, action: str, *arguments: Any, look: str = "plain", *
     return tags.button(label, _action(action, arguments), type="button", class_=look, **more)
 
 
-def form(action: str, label: str, *children: TagChild, arguments: Sequence[Any] = ()) -> Tag:
-    """Its handler is also given what each of its fields holds."""
+def form(action: str, label: str, version: object, *children: TagChild) -> Tag:
+    """Its handler is given what each field holds.
+
+    Drawn again with the same `version`, it keeps what was typed in it.
+    """
     return tags.form(
-        _action(action, arguments),
+        _action(action, ()),
+        {"data-version": id_of(action, version)},
         *children,
         tags.button(label, type="submit", class_="main", id=f"{action}-submit"),
         tags.div(id=f"{action}-problem", class_="problem", role="alert"),
@@ -59,8 +64,8 @@ def folded(summary: str, name: str, *children: TagChild) -> Tag:
 
 
 def message(look: str, title: str, lines: Iterable[str] = (), *more: TagChild) -> Tag:
-    """`look` is "bad", "warn", "good" or "note"."""
-    items = [tags.li(line) for line in lines]
+    """`look` is "bad", "warn", "good" or "note". The lines are put in the screens' words."""
+    items = [tags.li(worded(line)) for line in lines]
     rest = items[MOST_LISTED:]
     return tags.div(
         tags.strong(title),
@@ -70,6 +75,17 @@ def message(look: str, title: str, lines: Iterable[str] = (), *more: TagChild) -
         class_=f"message {look}",
         role="alert" if look == "bad" else None,
     )
+
+
+def question(title: str, lines: Iterable[str], yes: str, *others: Tag) -> Tag:
+    answers = tags.div(button(yes, "agree"), *others, button("Cancel", "dismiss"))
+    asked = message("warn", title, lines, answers)
+    return tags.div(asked, role="alertdialog", aria_label=title, tabindex="-1")
+
+
+def closable(content: TagChild, action: str = "dismiss") -> TagChild:
+    close = button("\N{MULTIPLICATION SIGN}", action, look="close", aria_label="Close this message")
+    return None if content is None else tags.div(content, close, class_="closable")
 
 
 def table(

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ipm.inputs.model_file import read_any_model_file
+from ipm.inputs.implausible import implausible
+from ipm.inputs.model_file import as_document, read_any_model_file
 from ipm.inputs.placeholders import placeholders
 from ipm.parts import BaseSpec, Timeline, arrange, remarks, warnings
 from ipm.tables import Source, Table, read_table
@@ -44,7 +45,11 @@ class Case:
 
     def warnings(self, timeline: Timeline) -> list[str]:
         """The doubts that could make the quota wrong, the worst first."""
-        found = *placeholders(self.spec, self.source), *warnings(timeline, self.table)
+        found = (
+            *implausible(as_document(self.spec)),
+            *placeholders(self.spec, self.source),
+            *warnings(timeline, self.table),
+        )
         return list(dict.fromkeys([*found, *self.table.warnings]))
 
     def remarks(self, timeline: Timeline) -> list[str]:

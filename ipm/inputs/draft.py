@@ -27,8 +27,8 @@ _OWN = (
     *("mass_kg", "age_at_first_breeding", "year_starts", "breeds", "carrying_capacity"),
     *("initial_size", "goal", "tolerance", "edge", "max", "step"),
 )
-_FIRST_LINE = (
-    f'# A draft. Replace each "{MARK}", with its quotes, and check the series that were found.'
+FIRST_LINE = (
+    f'# A draft. Replace each "{MARK}", with its quotes, and check the series that were found.\n'
 )
 _HOW_TO_DECIDE = f"""\
 # The table does not say what these are. For a count, change {UNDECIDED} to counts, and add its
@@ -269,4 +269,4 @@ def _written(top: Sequence[str], series: str, values: Mapping[str, tuple[Any, st
     before = rest[: rest.index("# One section for each count series")]
     after = rest[rest.index("\n[objective]\n") :]
     top_lines = "".join(f"{each}\n" for each in top[1:])
-    return f"{_FIRST_LINE}\n{head}{top[0]}\n{units}{top_lines}{before}{series}{after}"
+    return f"{FIRST_LINE}{head}{top[0]}\n{units}{top_lines}{before}{series}{after}"

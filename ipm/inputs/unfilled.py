@@ -22,6 +22,7 @@ UNDECIDED = "undecided"
 SERIES = ("counts", "harvest", UNDECIDED)
 
 WANTED = {
+    "units": 'what is counted, as "birds"',
     "mass_kg": "an adult female's mass in kg, as { mean = 2.5, sd = 0.25 }",
     "age_at_first_breeding": "the age in years at which most first breed",
     "year_starts": "the month to which sizes and the goal refer, usually that of the main count",

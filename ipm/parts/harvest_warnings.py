@@ -16,9 +16,8 @@ if TYPE_CHECKING:
 MOST_SERIES_FOR_SUBSETS = 10
 
 
-def counted_twice(timeline: "Timeline") -> Iterator[str]:
+def counted_twice(harvest: pd.DataFrame) -> Iterator[str]:
     """Warn if one harvest series is the sum of others, since all the series are added up."""
-    harvest = timeline.harvest
     for total in reversed(harvest.columns):
         if parts := _parts_of(total, harvest):
             same = f"the sum of {listing(parts)}" if len(parts) > 1 else f"the same as {parts[0]}"

@@ -242,7 +242,7 @@ def _faults(timeline: Timeline, table: Table) -> Iterator[str]:
 def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     """Warn of values that are likely mistakes and could make the quota wrong, the worst first."""
     spec = timeline.spec
-    yield from harvest_warnings.counted_twice(timeline)
+    yield from harvest_warnings.counted_twice(timeline.harvest)
     yield from harvest_warnings.typed_ahead(timeline, table)
     yield from spec.warnings(table, timeline)
     yield from _scale_of_limits(spec)

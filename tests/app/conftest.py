@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.report.test_page import CHROMIUM
 from tests.support import IPM
 
-PATIENCE = 60_000  # ms: only a failing test waits so long
+PATIENCE = 20_000  # ms: only a failing test waits so long
 
 
 class Served(NamedTuple):
@@ -19,7 +19,7 @@ class Served(NamedTuple):
     process: subprocess.Popen
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def app(tmp_path_factory):
     folder = tmp_path_factory.mktemp("app") / "project"
     command = [*IPM, "app", str(folder), "--no-browser"]

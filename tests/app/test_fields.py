@@ -6,8 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ipm.app.editor import Editor, value_at
+from ipm.app.editor import Editor
 from ipm.app.fields import Field
+from ipm.app.toml_text import value_at
 
 FIELD = Field(("population", "process_sd"), "Good and bad years", "prior", required=True)
 NAMED = [

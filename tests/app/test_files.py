@@ -13,9 +13,8 @@ import ipm
 from ipm.api.meeting import reconsider
 from ipm.app import added, folder
 from ipm.app.editor import Editor
-from ipm.app.fields import Field, beside, explained, number_in
+from ipm.app.forms import ANY, CARDS
 from ipm.app.preview import preview
-from ipm.app.screens.priors import CARDS
 from ipm.app.update import Update
 from ipm.assessment.inputs import originals, standalone
 from ipm.inputs.starter import examples
@@ -23,7 +22,7 @@ from tests.support import ROOT
 
 PINK = Path("models/pink_footed_goose.toml")
 TAIGA = Path("models/taiga_bean_goose.toml")
-FIELDS = [field for card in CARDS.values() for field in card]
+FIELDS = [field for card in CARDS.values() for field in card if ANY not in field.key]
 TABLE = b"year,count\n2020,5\n2021,6\n"
 
 
@@ -55,7 +54,7 @@ def test_any_field_of_any_example_changes_its_own_key_alone(example):
 
 def test_a_series_leaves_without_the_next_ones_comment():
     editor = Editor.of(TAIGA)
-    changed = editor.without_series("counts", "october")
+    changed = editor.with_key(("counts", "october"), None)
     assert list(changed.document["counts"]) == ["march"]
     assert comments(changed.text) == comments(editor.text)
 
@@ -65,24 +64,6 @@ def test_windows_line_ends_are_kept():
     PINK.write_bytes(before)
     Editor.of(PINK).with_key(("quota", "step"), 500).saved()
     assert PINK.read_bytes() == before.replace(b"step = 1000", b"step = 500")
-
-
-@pytest.mark.parametrize(
-    ("key", "typed"),
-    [
-        ("population.carrying_capacity", ["range", "9", "3"]),
-        ("species.mass_kg", ["mean", "2,5", "1"]),
-        ("species.survival", ["exact", "90", ""]),
-        ("quota.step", ["1e9"]),
-        ("objective.max_risk", ["nan"]),
-    ],
-)
-def test_a_fault_stands_beside_its_field_in_the_command_lines_words(key, typed):
-    field = next(field for field in FIELDS if ".".join(field.key) == key)
-    editor = Editor.of(PINK).with_key(field.key, field.value(typed)).saved()
-    with pytest.raises(ipm.InputError) as refusal:
-        ipm.load(PINK)
-    assert f"{PINK}: {beside(FIELDS, preview(editor).faults)[field.id]}" == str(refusal.value)
 
 
 def test_added_values_join_series_that_are_kept_anywhere():
@@ -111,24 +92,6 @@ def test_a_refused_value_leaves_no_trace(values, refusal):
     with pytest.raises(ipm.InputError, match=refusal):
         added.with_values(Editor.of(PINK), values)
     assert {path: path.read_bytes() for path in Path().glob("*/*")} == before
-
-
-@pytest.mark.parametrize(
-    ("typed", "read"),
-    [
-        *[(x, x) for x in ("15.000", "15,000", "7000 20000", "6 5")],
-        *[("15 000", 15_000), ("0.125", 0.125), ("1.1250", 1.125), ("1500.125", 1500.125)],
-    ],
-)
-def test_a_value_with_two_readings_is_not_taken_for_one_of_them(typed, read):
-    assert number_in(typed) == read
-
-
-def test_a_point_that_may_mark_thousands_is_explained_and_never_shown():
-    goal = Field(("objective", "goal"), "Goal")
-    (fault,) = preview(Editor.of(PINK).with_key(goal.key, goal.value(["60.000"]))).faults
-    assert explained(fault).endswith("Write 60000 if the point marks thousands, and 60.0000 if not")
-    assert 'value="1.1250"' in str(goal.shown(1.125))
 
 
 def test_a_box_that_is_emptied_and_typed_in_again_keeps_its_comment():

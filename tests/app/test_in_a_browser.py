@@ -16,33 +16,18 @@ from websockets.sync.client import connect
 import ipm
 from ipm.limits import MAX_FILE_BYTES
 from ipm.text import chance
+from tests.app.user import LONG, box, field, go, opened, reach
 from tests.support import PINK, example_data, run
 
 pytestmark = pytest.mark.slow
 
 COUNTS = dict(enumerate([5100, 5420, 5280, 5790, 6010, 5870], 2018))
 BAGS = dict(enumerate([310, 340, 355, 400, 435], 2018))
-LONG = 600_000  # ms, for an update
-
-
-def reach(page, target):
-    """By the Tab key alone."""
-    target.wait_for()
-    for _ in range(150):
-        place = target.evaluate("e => e.compareDocumentPosition(document.activeElement)")
-        if place == 0:
-            return
-        page.keyboard.press("Shift+Tab" if place & 4 else "Tab")  # 4: the focus is past it
-    pytest.fail(f"the keyboard cannot reach {target}")
 
 
 def press(page, name):
     reach(page, page.get_by_role("button", name=name))
     page.keyboard.press("Enter")
-
-
-def box(page, label):
-    return page.get_by_label(label, exact=True).and_(page.locator(":is(input, select):visible"))
 
 
 def enter(page, label, *texts):
@@ -52,26 +37,6 @@ def enter(page, label, *texts):
         page.keyboard.press("Control+A")
         page.keyboard.type(text)
         page.keyboard.press("Tab")
-
-
-def go(page, screen):
-    page.get_by_role("tab", name=screen).click()
-
-
-def field(page, label):
-    return page.locator(".field", has=box(page, label))
-
-
-def opened(app, page, name, text=None):
-    """A copy of the pink-footed goose's model file, with a table of its own."""
-    model = app.folder / f"{name}.toml"
-    example_data().to_csv(app.folder / f"{name}.csv", index=False)
-    text = text or PINK.read_text()
-    model.write_text(text.replace("../data/pink_footed_goose", name))
-    page.reload()
-    page.get_by_role("button", name=model.name).click()
-    page.locator("[data-series]").first.wait_for()
-    return model
 
 
 def fits_every_screen(page, in_sight=None):
@@ -100,12 +65,15 @@ def test_from_a_spreadsheet_to_two_years_quotas_by_keyboard(app, page, tmp_path)
     fits_every_screen(page)
     press(page, "Next: assumptions")
 
+    expect(field(page, "Kind of animal")).to_contain_text("Not filled in yet")
+    enter(page, "Kind of animal", "A bird")
+    expect(box(page, "What is counted")).to_have_value("birds")
     enter(page, "Mass of an adult female (kg)", "2.4", "3.2", "3", "June")
     enter(page, "Size with no hunting (carrying capacity)", "7000", "20000")
     expect(page.locator("#implied img")).to_have_attribute("alt", re.compile("middle course"))
-    enter(page, "Goal", "6,000", "1000", "1500")
-    expect(field(page, "Goal")).to_contain_text("objective.goal: '6,000' is not a number")
-    enter(page, "Goal", "6000")
+    enter(page, "Goal", "six", "1000", "1500")
+    expect(field(page, "Goal")).to_contain_text("“six” is not a number")
+    enter(page, "Goal", "6,000")
     expect(field(page, "Goal")).not_to_contain_text("is not a number")
     fits_every_screen(page)
     press(page, "Next: work out the advice")
@@ -143,7 +111,7 @@ def test_from_a_spreadsheet_to_two_years_quotas_by_keyboard(app, page, tmp_path)
 
     enter(page, "Greatest risk", "10")
     press(page, "Compare")
-    expect(field(page, "Greatest risk")).to_contain_text("objective.max_risk: 10 is too large")
+    expect(field(page, "Greatest risk")).to_contain_text("10 is too large")
     enter(page, "Greatest risk", "0.5")
     enter(page, "Close the season below", "100000")  # which is every season
     enter(page, "Rule: no hunting below", "1", "2", "250")
@@ -229,8 +197,6 @@ def test_a_cancelled_or_killed_update_stores_nothing_and_the_app_goes_on(app, pa
     (update,) = psutil.Process(app.process.pid).children()
     update.kill()
     page.reload()  # the update is not the window's
-    page.locator("[data-series]").first.wait_for()
-    go(page, "Advice")
     expect(page.locator("#progress")).to_contain_text("ended abruptly")
     expect(page.get_by_role("button", name="Save and work out")).to_be_visible()
     assert not list(app.folder.glob("assessments/stopped/[0-9]*"))
@@ -294,6 +260,7 @@ def test_an_example_opens_and_a_name_is_shown_as_text(app, page):
     expect(page.locator("#title b")).to_have_text(markup)
     expect(field(page, "Give or take")).to_contain_text(markup)
     page.get_by_role("button", name="Save", exact=True).click()
+    page.get_by_role("button", name="Save anyway").click()
     go(page, "Open")
     expect(page.locator("#own_models")).to_contain_text(markup)
     assert not page.locator("img[src=x]").count()

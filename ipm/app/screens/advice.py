@@ -1,20 +1,21 @@
 """Run the update, and read what it advises and how it was checked."""
 
 from collections.abc import Iterator
-from urllib.parse import urlencode
 
 from htmltools import TagChild, tags
 from shiny import Inputs, reactive, ui
 
-import ipm
-from ipm.app import folder, widgets
+from ipm.app import animal, folder, widgets
+from ipm.app.forms import label_of
+from ipm.app.phrasing import worded
 from ipm.app.preview import Preview
-from ipm.app.screens.priors import CARDS
+from ipm.app.saving import ask_if_spoilt
+from ipm.app.shown import Shown, report_link, shown
+from ipm.app.sources import GENERAL_MARK
 from ipm.app.state import AppState
 from ipm.app.update import Update
-from ipm.assessment import wording
-from ipm.errors import InputError
-from ipm.inputs.unfilled import SERIES, UNDECIDED, WANTED, marked, series_in
+from ipm.assessment import ledger, wording
+from ipm.inputs.unfilled import UNDECIDED, marked, series_in
 from ipm.report import figures
 
 VERDICTS = {"fail": "Failed", "warn": "In doubt", "pass": "Passed", "skipped": "Not run"}
@@ -28,12 +29,11 @@ def connect(state: AppState, inputs: Inputs) -> None:
     running = reactive.value(False)
     watched = reactive.value[Update | None](None)
 
-    @reactive.effect
+    @state.effect
     def _() -> None:
         reactive.invalidate_later(0.3)
-        update = state.updates.get(state.path())  # type: ignore[arg-type]
-        watched.set(update)
-        if running.set(bool(update and update.outcome == "running")):
+        watched.set(state.desk.updates.get(state.path()))  # type: ignore[arg-type]
+        if running.set(state.desk.is_running(state.path())):
             with reactive.isolate():
                 state.refresh()
 
@@ -44,7 +44,7 @@ def connect(state: AppState, inputs: Inputs) -> None:
             return tags.div(tags.h2("Working out the advice"), stop, class_="actions")
         seen = state.preview()
         if seen.obstacles or seen.timeline is None:
-            return _not_ready(seen)
+            return not_ready(seen)
         return tags.div(
             tags.h2(f"The {seen.timeline.year} season"),
             widgets.button("Save and work out the advice", "run", False, look="main", id="run"),
@@ -59,39 +59,66 @@ def connect(state: AppState, inputs: Inputs) -> None:
         if running():
             reactive.invalidate_later(0.5)
             return _progress(update)
-        if update.outcome == "cancelled":
-            return widgets.message("note", "Cancelled. No stored year is harmed.")
-        if update.outcome == "failed":
-            said = tags.details(tags.summary("All that it said"), tags.pre("\n".join(update.lines)))
-            title = "No advice was made. No stored year is harmed."
-            return widgets.message("bad", title, [update.failure], said)
-        return None
+        return widgets.closable(_ending(update), "forget_update")
 
     @state.output
     def result() -> TagChild:
-        if running() or (stored := state.shown_year()) is None:
+        if running() or (year := state.latest_year()) is None:
             return None
-        return _result(state, stored)
+        # An earlier year that was just worked out again is the one that the user is waiting for.
+        if (update := watched()) and update.year in state.years():
+            year = update.year
+        return _result(state, shown(state, year))
 
     @state.on
-    def run(all_checks: bool) -> None:
+    def run(all_checks: bool, year: int | None = None) -> None:
         editor = state.current
-        if (last := state.updates.get(editor.path)) and last.outcome == "running":
-            raise InputError("An update of this model is running. Wait for it, or cancel it")
-        folder.tables_of(editor.document, editor.path)
-        root = folder.archive_for(editor.path)
-        state.editor.set(editor.saved())
-        state.updates[editor.path] = update = Update(editor.path, root, bool(all_checks))
-        watched.set(update)
+        if not state.desk.is_running(editor.path):
+            folder.tables_of(editor.document, editor.path)
+            root = folder.archive_for(editor.path)
+            ask_if_spoilt(state)
+            if year is None:
+                _ask_if_hasty(state)
+            state.keep(editor.saved())
+            state.desk.updates[editor.path] = Update(editor.path, root, bool(all_checks), year)
+        watched.set(state.desk.updates[editor.path])
         running.set(True)
         state.go("advice")
 
     @state.on
     def cancel() -> None:
-        state.updates[state.current.path].cancel()
+        state.desk.updates[state.current.path].cancel()
+
+    @state.on
+    def forget_update() -> None:
+        if not state.desk.is_running(state.current.path):
+            state.desk.updates.pop(state.current.path, None)
 
 
-def _not_ready(seen: Preview) -> TagChild:
+def _ask_if_hasty(state: AppState) -> None:
+    """Before a new season's advice, if a season is skipped or the last has no recorded quota."""
+    if (timeline := state.preview().timeline) is None or timeline.year in state.years():
+        return
+    year = timeline.year
+    earlier = [x for x in ledger.real(state.years()) if x < year]
+    if not earlier:
+        return
+    last = earlier[-1]
+    anyway = f"Work out {year} anyway"
+    if year > last + 1:
+        skipped = f"The last advice is for {last}. If a year was mistyped, correct it first"
+        state.ask(f"The data lead to the season of {year}. Is that right?", [skipped], anyway)
+    cycle = state.years()[last].advice.cycle
+    if not any((cycle.first if cycle else last) <= x <= last for x in state.choices()):
+        state.ask(
+            f"No quota is on record for {last}",
+            ["Record the quota that was chosen, so that the new advice starts from it"],
+            anyway,
+            widgets.button(f"Record the quota of {last} first", "meet_on", last, look="main"),
+        )
+
+
+def not_ready(seen: Preview) -> TagChild:
     return widgets.message(
         "warn",
         "Before the advice can be worked out",
@@ -103,14 +130,21 @@ def _not_ready(seen: Preview) -> TagChild:
 
 def _unfilled(seen: Preview) -> Iterator[str]:
     """By the form's words. The command line's tell how to write them in the file."""
-    labels = {field.key: field.label for card in CARDS.values() for field in card}
+    labels = {animal.UNITS: animal.KIND.label, GENERAL_MARK: "Decimal mark"}
     for name in series_in(seen.document, UNDECIDED):
         yield f"Say what “{name}” is, or leave it out"
     for key in (key for key in marked(seen.document) if key[0] != UNDECIDED):
-        if key[0] in SERIES:
-            yield f"Not filled in for “{key[1]}”: {WANTED.get(key[2], key[2]).partition(', as')[0]}"
-        else:
-            yield f"Not filled in: {labels.get(key, key[-1])}"
+        yield f"Not filled in: {labels.get(key) or label_of(key)}"
+
+
+def _ending(update: Update) -> TagChild:
+    if update.outcome == "cancelled":
+        return widgets.message("note", "Cancelled. No stored year is harmed.")
+    if update.outcome == "failed":
+        said = tags.details(tags.summary("All that it said"), tags.pre("\n".join(update.lines)))
+        title = "No advice was made. No stored year is harmed."
+        return widgets.message("bad", title, [update.failure], said)
+    return None
 
 
 def _progress(update: Update) -> TagChild:
@@ -123,30 +157,8 @@ def _progress(update: Update) -> TagChild:
     )
 
 
-def must_be_read(state: AppState, stored: "ipm.StoredYear") -> Iterator[TagChild]:
-    """What stands before a quota, on every screen that shows one."""
-    for title, lines in wording.objections(stored.advice).items():
-        yield widgets.message("bad", title, lines)
-    if (latest := max(state.years())) > stored.advice.year:
-        yield widgets.message(
-            "warn",
-            f"This is the advice for {stored.advice.year}. One for {latest} is stored too, but the "
-            "data no longer reach that season.",
-        )
-    if not state.preview().gave(stored):
-        yield widgets.message(
-            "warn",
-            "The data or the settings have changed since this advice was worked out. It does not "
-            "reflect those changes.",
-        )
-
-
-def report_link(state: AppState, stored: "ipm.StoredYear") -> TagChild:
-    query = urlencode({"model": state.path(), "year": stored.advice.year})
-    return tags.a("Open the full report", href=f"report?{query}", target="_blank", class_="plain")
-
-
-def _result(state: AppState, stored: "ipm.StoredYear") -> TagChild:
+def _result(state: AppState, year: Shown) -> TagChild:
+    stored = year.stored
     advice = stored.advice
     order = list(VERDICTS)
     shares = [f"{name}: {wording.share(x)}" for name, x in advice.allocation.items()]
@@ -158,7 +170,7 @@ def _result(state: AppState, stored: "ipm.StoredYear") -> TagChild:
         tags.p(wording.outlook_sentence(advice)),
         *map(tags.p, wording.beside_the_quota(advice)),
         tags.div(
-            widgets.button("Next: the meeting →", "go", "meeting", look="main"),
+            widgets.button("Next: the meeting →", "meet_on", advice.year, look="main"),
             report_link(state, stored),
             class_="actions",
         ),
@@ -168,12 +180,12 @@ def _result(state: AppState, stored: "ipm.StoredYear") -> TagChild:
     checks = (
         tags.li(
             tags.span(VERDICTS[check.verdict], class_=f"verdict {check.verdict}"),
-            tags.div(tags.b(wording.question(check) or check.name), " ", check.message),
+            tags.div(tags.b(wording.question(check) or check.name), " ", worded(check.message)),
         )
         for check in sorted(advice.checks, key=lambda check: order.index(check.verdict))
     )
     return [
-        *must_be_read(state, stored),
+        *year.warnings,
         tags.div(
             tags.div(summary, *remarks),
             tags.div(

@@ -1,9 +1,7 @@
 """What any quota would do, other rules and limits, and the record of the choice. Nothing refits."""
 
-import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from logging.handlers import BufferingHandler
+from functools import partial
 from typing import Any
 
 from htmltools import TagChild, tags
@@ -11,32 +9,18 @@ from shiny import Inputs, reactive, req, ui
 
 import ipm
 from ipm.api.meeting import Reconsidered, reconsider
-from ipm.app import widgets
-from ipm.app.editor import value_at
-from ipm.app.fields import Field, beside, number_in
-from ipm.app.screens.advice import must_be_read, report_link
-from ipm.app.screens.priors import LIMITS
-from ipm.app.slider import CHOSEN, advised_place, outcome_panel, quota_slider, quotas_on_offer
+from ipm.app import comparison, widgets
+from ipm.app.fields import Field
+from ipm.app.phrasing import not_a_number
+from ipm.app.prospects import Prospects
+from ipm.app.shown import report_link, shown
+from ipm.app.slider import CHOSEN, outcome_panel, quota_slider
 from ipm.app.state import AppState
-from ipm.assessment import decisions, wording
-from ipm.assessment.options import QuotaOutcome
+from ipm.assessment import wording
 from ipm.errors import InputError
-from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM, RUNS, YEARS
-from ipm.inputs.model_file import as_document
-from ipm.text import chance, exact, number
+from ipm.text import chance, exact
 
 NOTE = Field(("note",), "Note: why, or by whom", "text")
-RULE = [
-    Field(("rule", "from"), "Rule: no hunting below", hint="A population size."),
-    Field(("rule", "to"), "Rising evenly until", hint="A larger population size."),
-    Field(("rule", "quota"), "To a quota of"),
-]
-TRIED_RULE = "your own"
-POLICIES = {
-    OPTIMUM: "The best for the aims, with no limits",
-    LIMITED: "The best within the limits",
-    DRAWN: "A simple rule, drawn by a search (see the report)",
-}
 
 
 def layout() -> TagChild:
@@ -56,57 +40,99 @@ def layout() -> TagChild:
 
 
 def connect(state: AppState, inputs: Inputs) -> None:
+    wanted = reactive.value[int | None](None)
     year = reactive.value["ipm.StoredYear | None"](None)
-    place = reactive.value[int | None](None)
+    # The quota whose chances are shown: as it was typed, if it cannot be read.
+    picked = reactive.value[float | str](0.0)
     tried = reactive.value[Reconsidered | None](None)
-
-    @reactive.effect(priority=1)
-    def _() -> None:
-        """Only another version of the year moves the slider back, and not a recorded choice."""
-        try:
-            shown = state.shown_year()
-        except InputError:  # the heading shows it
-            shown = None
-        with reactive.isolate():
-            if _version(shown) != _version(year()):
-                year.set(shown)
-                place.set(None)
-                tried.set(None)
+    solving: reactive.ExtendedTask[Any, Prospects] = state.background()
+    trying: reactive.ExtendedTask[Any, tuple[object, Reconsidered]] = state.background()
 
     def stored() -> "ipm.StoredYear":
         return req(year())  # type: ignore[return-value]
 
-    @reactive.calc
-    def outcomes() -> list[QuotaOutcome]:
-        """All at once, so that the slider has only to look one up."""
-        return ipm.options(stored().folder, quotas_on_offer(stored())).options
+    def prospects() -> Prospects:
+        stored()
+        solved = solving.result()
+        req(solved.stored is stored(), cancel_output="progress")
+        return solved
+
+    def starting_quota(each: "ipm.StoredYear") -> float:
+        choice = state.choices().get(each.advice.year)
+        return each.advice.quota if choice is None else choice.quota
+
+    def follow_the_year() -> None:
+        """Only another version of the year moves the slider back, and not a recorded choice."""
+        try:
+            number = wanted() if wanted() in state.years() else state.latest_year()
+            now = None if number is None else state.years()[number]
+        except InputError:  # the heading shows it
+            now = None
+        with reactive.isolate():
+            if _version(now) != _version(year()):
+                year.set(now)
+                tried.set(None)
+                if now is not None:
+                    picked.set(starting_quota(now))
+
+    asked_for = reactive.value[object](None)
+
+    def solve() -> None:
+        """Only once this screen is open, since it takes some seconds."""
+        if inputs.screen() == "meeting" and asked_for() is not stored():
+            asked_for.set(stored())
+            solving.invoke(partial(Prospects.of, stored()))
+
+    def take_the_trial() -> None:
+        req(trying.status() in ("success", "error"))
+        with reactive.isolate():
+            try:
+                version, result = trying.result()
+                tried.set(result if version == _version(year()) else None)
+            except InputError as error:
+                state.form_problems.set(comparison.placed(error))
+
+    # A year that was picked holds only until the screen is left.
+    state.effect(lambda: inputs.screen() == "meeting" or wanted.set(None), priority=3)
+    state.effect(follow_the_year, priority=2)
+    state.effect(solve, priority=1)
+    state.effect(take_the_trial)
 
     @state.output
     def meeting_head() -> TagChild:
         if not state.years():
             onward = widgets.button("Go to the advice", "go", "advice", look="main")
             return widgets.message("note", "No advice has been worked out yet.", (), onward)
-        return list(must_be_read(state, stored()))
+        number = stored().advice.year
+        return [_seasons(list(state.years()), number), *shown(state, number).warnings]
 
     @state.output
     def outcome() -> TagChild:
-        at = place()
-        return outcome_panel(
-            stored(), outcomes()[advised_place(stored(), outcomes()) if at is None else at]
-        )
+        solved = prospects()
+        if isinstance(quota := picked(), str):
+            return tags.h2(quota)
+        return outcome_panel(solved.stored, solved.outcome(quota), solved.outcomes)
 
     @state.output
     def slider() -> TagChild:
-        return quota_slider(stored(), outcomes())
+        solved = prospects()
+        with reactive.isolate():
+            return quota_slider(solved.stored, solved.outcomes, starting_quota(solved.stored))
 
     @state.output
     def record_form() -> TagChild:
         advice = stored().advice
-        fields = CHOSEN.shown(advice.quota, None), NOTE.shown("", None)
+        choice = state.choices().get(advice.year)
         return widgets.card(
-            "The decision",
+            f"The decision for {advice.year}",
             tags.p(wording.quota_sentence(advice), " ", wording.range_sentence(advice)),
-            widgets.form("record", "Record this quota", *fields),
+            widgets.form(
+                "record",
+                "Record this quota",
+                (_version(stored()), choice),
+                CHOSEN.shown(starting_quota(stored()), "assess"),
+                NOTE.shown(choice and choice.note, None),
+            ),
         )
 
     @state.output
@@ -121,141 +147,101 @@ def connect(state: AppState, inputs: Inputs) -> None:
 
     @state.output
     def on_record() -> TagChild:
-        state.years()  # which changes with the log
-        choice = decisions.chosen(stored().folder.parent).get(stored().advice.year)
-        if choice is None:
+        if (choice := state.choices().get(stored().advice.year)) is None:
             return None
         title = f"On record for {choice.year}: {exact(choice.quota)} {stored().advice.units}"
-        return widgets.message("good", title, filter(None, [choice.note]))
+        return widgets.message("good", title, (), tags.p(choice.note))
 
     @state.output
     def policies() -> TagChild:
-        return _policies(stored(), tried())
+        table = comparison.policies_card(stored(), prospects().quotas, tried())
+        is_busy = trying.status() == "running"
+        return [table, widgets.message("note", "Working out your trial…") if is_busy else None]
 
     @state.output
     def trial_form() -> TagChild:
-        document = as_document(stored().spec)
-        limits = (x.shown(value_at(document, _key(x, stored())), None) for x in _limits())
-        return widgets.card(
-            "Try other limits, or a rule of your own",
-            tags.p("The result joins the table above. Nothing is saved."),
-            widgets.form(
-                "compare",
-                "Compare",
-                tags.div(*limits, class_="fields"),
-                tags.div(*(field.shown(None, None) for field in RULE), class_="fields"),
-            ),
-        )
+        return comparison.trial_card(stored())
+
+    @state.on
+    def meet_on(number: int) -> None:
+        wanted.set(number)
+        state.go("meeting")
 
     @state.on
     def slide(at: int) -> None:
-        place.set(min(max(int(at), 0), len(outcomes()) - 1))
+        outcomes = prospects().outcomes
+        picked.set(outcomes[min(max(int(at), 0), len(outcomes) - 1)].quota)
+
+    def quota_in(typed: list[str]) -> float | str:
+        """Or why it is none."""
+        quota = CHOSEN.value(typed, state.preview().counts_whole_animals)
+        if isinstance(quota, str):
+            return not_a_number(quota)
+        return (
+            float(quota) if quota is not None and 0 <= quota < 1e15 else "Type a quota, 0 or more"
+        )
+
+    @state.on
+    def assess(_: str, typed: list[str]) -> None:
+        picked.set(quota_in(typed))
 
     @state.on
     def record(typed: Mapping[str, list[str]]) -> None:
-        quota = number_in(typed[CHOSEN.id][0])
-        with _warnings() as said:
-            ipm.decide(stored(), quota, typed[NOTE.id][0])
-        if said:
-            state.notice.set(
-                widgets.message("warn", "Recorded, but", [x.getMessage() for x in said])
-            )
+        note = typed[NOTE.id][0]
+        picked.set(quota := quota_in(typed[CHOSEN.id]))
+        if isinstance(quota, str):
+            state.form_problems.set({CHOSEN.id: quota})
+            return
+        number = stored().advice.year
+        before = state.choices().get(number)
+        if before and (before.quota, before.note) == (quota, note):
+            return
+        if doubts := list(_doubts(prospects(), quota, before)):
+            state.ask(f"Record {exact(quota)} for {number}?", doubts, "Yes, record it")
+        ipm.decide(stored(), quota, note)
         state.refresh()
+        for later in (x for x in state.outdated() if x > number):
+            again = widgets.button(f"Work out {later} again", "run", False, later, look="main")
+            state.notice.set(widgets.message("warn", "Recorded", [state.outdated()[later]], again))
+            break
 
     @state.on
     def compare(typed: Mapping[str, list[str]]) -> None:
-        try:
-            tried.set(reconsider(stored(), _sections(stored(), typed)))
-        except InputError as error:
-            problems = [x.removeprefix(f"{stored().folder}: ") for x in error.problems]
-            found = beside(LIMITS, problems)
-            placed = {
-                own.id: found[x.id]
-                for own, x in zip(_limits(), LIMITS, strict=True)
-                if x.id in found
-            }
-            rest = "\n".join(x for x in problems if x not in placed.values())
-            state.form_problems.set(placed | {"compare": rest})
-
-
-@contextmanager
-def _warnings() -> Iterator[list[logging.LogRecord]]:
-    logger = logging.getLogger("ipm")
-    handler = BufferingHandler(100)
-    logger.addHandler(handler)
-    try:
-        yield handler.buffer
-    finally:
-        logger.removeHandler(handler)
+        each = stored()
+        sections = comparison.sections(each, typed, state.preview().counts_whole_animals)
+        trying.invoke(lambda: (_version(each), reconsider(each, sections)))
 
 
 def _version(stored: "ipm.StoredYear | None") -> object:
     return stored and (stored.folder, stored.digest)
 
 
-def _limits() -> list[Field]:
-    """With ids apart from those of the model file's own fields."""
-    return [Field(("trial", *x.key), x.label, hint=x.hint) for x in LIMITS]
-
-
-def _key(limit: Field, stored: "ipm.StoredYear") -> tuple[str, str]:
-    _, section, key = limit.key
-    return stored.spec.AIMS[section == "quota"], key
-
-
-def _sections(stored: "ipm.StoredYear", typed: Mapping[str, list[str]]) -> dict[str, Any]:
-    sections: dict[str, Any] = {}
-    for limit in _limits():
-        section, key = _key(limit, stored)
-        sections.setdefault(section, {})[key] = limit.value(typed[limit.id])
-    start, end, quota = numbers = [field.value(typed[field.id]) for field in RULE]
-    if None not in numbers:
-        sections["rules"] = {TRIED_RULE: {"points": [[start, 0], [end, quota]]}}
-    elif numbers != [None] * len(RULE):
-        raise InputError("A rule needs all three of its numbers. Give them, or empty them all")
-    return sections
-
-
-def _policies(stored: "ipm.StoredYear", tried: Reconsidered | None) -> TagChild:
-    advice = stored.advice
-    quotas = {f"Rule: {name}": quota for name, quota in advice.rules.items()}
-    quotas |= {each.name: advice.quota for each in advice.policies if each.advised}
-    if advice.drawn_rule:
-        quotas[advice.policies[-1].name] = advice.drawn_rule.quota
-    rows = [
-        _row(POLICIES.get(x.name, x.name), quotas.get(x.name), x.results) for x in advice.policies
-    ]
-    if tried:
-        results = tried.prices.summary.to_dict("index")
-        rows.append(
-            _row("Tried: the best under your limits", tried.quota, results[tried.prices.advised])
+def _seasons(years: list[int], shown: int) -> TagChild:
+    each = (
+        widgets.button(
+            str(x),
+            "meet_on",
+            x,
+            look="main" if x == shown else "plain",
+            aria_pressed=str(x == shown).lower(),
         )
-        if TRIED_RULE in tried.rules:
-            own = results[f"Rule: {TRIED_RULE}"]
-            rows.append(_row("Tried: your own rule", tried.rules[TRIED_RULE], own))
-    header = [
-        *("Way of setting quotas", f"Quota for {advice.year}", "Years at the goal"),
-        f"Years below {exact(stored.spec.objective.too_few)}",
-        *("Average bag", "Average change of quota", "Closed seasons"),
-    ]
-    last = tried.spec.offered.last if tried else None
-    advised = next((n for n, each in enumerate(advice.policies) if each.advised), None)
-    return widgets.card(
-        "Rules and limits compared",
-        tags.p(
-            f"Each way was followed for {YEARS} years in {exact(RUNS)} simulated populations like "
-            "this one. The shaded row gives the advice. A point or so of difference may be chance."
-        ),
-        widgets.table("Rules and limits compared", header, rows, advised),
-        None if last is None else tags.p(f"The trial takes {exact(last)} to be in force now."),
+        for x in years
     )
+    return tags.div(tags.b("Season"), *each, class_="actions seasons") if len(years) > 1 else None
 
 
-def _row(name: str, quota: float | None, results: Mapping[Any, float]) -> list[str]:
-    return [
-        name,
-        "" if quota is None else exact(quota),
-        *(chance(results[key]) for key in ("within_share", "share_below_threshold")),
-        *(number(results[key], 2) for key in ("mean_harvest", "mean_quota_change")),
-        chance(results["closed_share"]),
-    ]
+def _doubts(solved: Prospects, quota: float, before: "ipm.Choice | None") -> Iterator[str]:
+    """The reasons to ask before a quota is recorded."""
+    population = solved.stored.advice.population
+    if before and before.quota != quota:
+        yield f"It replaces {exact(before.quota)}, which is on record"
+    if quota == solved.stored.advice.quota:
+        return
+    outcome = solved.outcome(quota)
+    yield from (f"It breaks {wording.LIMITS[key]}" for key in outcome.breaks)
+    if outcome.breaks:
+        yield f"The chance of a population below the goal band is {chance(outcome.next_year.below)}"
+    if quota > population.q95:
+        yield "It is more than the whole population"
+    if 0 < quota < 1 < population.median / 1000:
+        yield "It is under one animal. If it is a rate, type the number of animals"

@@ -8,21 +8,24 @@ from htmltools import TagChild, tags
 from shiny import Inputs, ui
 
 import ipm
-from ipm.app import added, folder, widgets
-from ipm.app.editor import Editor, value_at
+from ipm.app import added, new_values, sources, widgets
 from ipm.app.fields import Field
+from ipm.app.phrasing import not_a_number
+from ipm.app.saving import ask_if_spoilt
+from ipm.app.screens.advice import not_ready
+from ipm.app.shown import shown, withdraw_button
 from ipm.app.state import AppState
 from ipm.errors import InputError
-from ipm.inputs.draft import relative
 from ipm.text import exact, month_name, number
 
 FIRST_YEAR = 1000
 LAST_YEAR = 2999
+HEADER = ["Year", "Advised", "Chosen", "Bag", "Size", "Forecast", "Then counted", ""]
 
 
 def layout() -> TagChild:
     return tags.div(
-        tags.div(tags.h2("Add the new values"), ui.output_ui("new_row"), ui.output_ui("sources")),
+        tags.div(tags.h2("Add the new values"), ui.output_ui("new_row"), ui.output_ui("typed_in")),
         tags.div(tags.h2("What changed"), ui.output_ui("history")),
         class_="columns",
     )
@@ -32,31 +35,28 @@ def connect(state: AppState, inputs: Inputs) -> None:
     @state.output
     def new_row() -> TagChild:
         if (case := state.preview().case) is None:
-            return widgets.message(
-                "warn",
-                "The data or the assumptions are not in order yet.",
-                state.preview().obstacles,
+            return not_ready(state.preview())
+        latest = state.latest_year()
+        advised = None if latest is None else state.years()[latest]
+        typed = added.added_values(state.current)
+        rows = []
+        for name, (year, value) in _fields(case).items():
+            offered = new_values.offered_year(new_values.expected_years(case, name, typed, advised))
+            rows.append(
+                tags.div(value.shown(None, None), year.shown(offered, None), class_="fields")
             )
-        advised = max(state.years(), default=None)
-        rows = (
-            tags.div(
-                value.shown(None, None),
-                year.shown(_next_year(case, name, advised), None),
-                class_="fields",
-            )
-            for name, (year, value) in _fields(case).items()
-        )
+        version = state.current.path, state.desk.added[state.current.path]
         return widgets.card(
             "Type them in",
             tags.p(
                 "They go in a small table of their own. Your spreadsheet is not changed. "
                 "Leave empty what is not known yet."
             ),
-            widgets.form("add_row", "Add", *rows),
+            widgets.form("add_row", "Add", version, *rows),
         )
 
     @state.output
-    def sources() -> TagChild:
+    def typed_in() -> TagChild:
         state.preview()
         editor = state.current
         typed: list[list[TagChild]] = [
@@ -72,7 +72,7 @@ def connect(state: AppState, inputs: Inputs) -> None:
         ]
         newer = (
             widgets.upload(f"Choose a newer {Path(file).name}…", "replace_table", file)
-            for file in _own_files(editor)
+            for file in sources.own_files(editor.document)
         )
         again = widgets.button("Work out the advice again →", "run", False, look="main")
         return [
@@ -87,102 +87,93 @@ def connect(state: AppState, inputs: Inputs) -> None:
 
     @state.output
     def history() -> TagChild:
-        return list(_history(state.years()))
+        return list(_history(state))
 
     @state.on
     def add_row(typed: Mapping[str, list[str]]) -> None:
-        case = state.preview().case
-        assert case is not None  # or there would be no form
-        values = {}
-        problems = {}
-        for name, fields in _fields(case).items():
-            year, value = (field.value(typed[field.id]) for field in fields)
-            if isinstance(value, str):
-                problems[fields[1].id] = (
-                    f"{value!r} is not a number. Write it with no thousands marks"
-                )
-            elif value is not None and not (
-                isinstance(year, int) and FIRST_YEAR <= year <= LAST_YEAR
-            ):
-                problems[fields[0].id] = "Write the year with four digits"
-            elif value is not None:
-                values[year, name] = value
+        seen = state.preview()
+        if seen.case is None:
+            raise InputError("The data or the assumptions are not in order. Correct them first")
+        values, problems = _values_in(seen.case, typed, seen.counts_whole_animals)
         if problems:
             state.form_problems.set(problems)
-        elif not values:
+            return
+        if not values:
             raise InputError("No value was given. Type at least one")
-        else:
-            state.show(added.with_values(state.current, values))
-            if doubts := [*state.preview().unread, *state.preview().doubts]:
-                state.notice.set(widgets.message("warn", "Added. Check these", doubts))
+        ask_if_spoilt(state)
+        if doubts := list(new_values.doubts(seen.case, values, added.added_values(state.current))):
+            state.ask("Is this what you mean?", doubts, "Yes, add it")
+        state.show(added.with_values(state.current, {**values}))
+        state.desk.added[state.current.path] += 1
+        state.refresh()
+        now = state.preview()
+        if fresh := [*now.unread, *(x for x in now.doubts if x not in seen.doubts)]:
+            state.notice.set(widgets.message("warn", "Added. Check these", fresh))
 
     @state.on
     def remove_value(year: int, name: str) -> None:
+        ask_if_spoilt(state)
         state.show(added.with_values(state.current, {(year, name): None}))
-
-    @state.on
-    def replace_table(old: str, files: list[str]) -> None:
-        editor = state.current
-        new = relative(folder.inside(Path(files[0])), editor.path.parent)
-        for key, file in list(folder.named_files(editor.document)):
-            editor = editor.with_key(key, new) if file == old else editor
-        state.show(editor)
-        state.go("data")
-
-
-def _own_files(editor: Editor) -> list[str]:
-    named = folder.named_files(editor.document)
-    own = (file for key, file in named if not value_at(editor.document, (*key[:-1], "added")))
-    return list(dict.fromkeys(own))
+        state.refresh()
 
 
 def _fields(case: "ipm.Case") -> dict[str, tuple[Field, Field]]:
-    """For each column, its year and its value."""
+    """For each column that goes on, its year and its value."""
     found = {}
     for name, column in case.spec.columns.items():
         month = month_name(column.month)
         when = f"Season from {month}" if column.is_harvest else month
         role = "bag" if column.is_harvest else column.role
-        found[name] = (
-            Field(("new", name, "year"), f"{when} of"),
-            Field(("new", name), name if name.endswith(role) else f"{name} ({role})"),
-        )
+        label = name if name.endswith(role) else f"{name} ({role})"
+        are_animals = column.is_count or column.is_harvest
+        if not new_values.has_ended(case, name):
+            found[name] = (
+                Field(("new", name, "year"), f"{when} of"),
+                Field(("new", name), label, scale="animals" if are_animals else "any"),
+            )
     return found
 
 
-def _next_year(case: "ipm.Case", name: str, advised: int | None) -> int | None:
-    """The first year that has no value, and the first that the last advice could not have seen.
+def _values_in(
+    case: "ipm.Case", typed: Mapping[str, list[str]], whole: bool
+) -> tuple[dict[tuple[int, str], float], dict[str, str]]:
+    """The values by year and series, and the problems by the id of their fields."""
+    values = {}
+    problems = {}
+    for name, (year_field, value_field) in _fields(case).items():
+        year = year_field.value(typed[year_field.id])
+        value = value_field.value(typed[value_field.id], whole)
+        if value is None:
+            continue
+        if isinstance(value, str):
+            problems[value_field.id] = not_a_number(value)
+        elif not (isinstance(year, int) and FIRST_YEAR <= year <= LAST_YEAR):
+            problems[year_field.id] = "Write the year with four digits"
+        else:
+            values[year, name] = value
+    return values, problems
 
-    If those differ, the user must say which is meant.
-    """
-    spec = case.spec
-    series = spec.dated_by[name]
-    last = case.data[name].last_valid_index()
-    years = [] if last is None else [last + 1]
-    if advised is not None:
-        model_year = spec.population.model_year(advised, spec.season_opens)
-        years.append(series.calendar_year(model_year + 1 - series.delay))
-    if not years or (len(years) == 2 and years[1] > years[0]):
-        return None
-    return int(years[0])
 
-
-def _history(years: Mapping[int, "ipm.StoredYear"]) -> Iterator[TagChild]:
-    if not years:
+def _history(state: AppState) -> Iterator[TagChild]:
+    if (latest := state.latest_year()) is None:
         yield tags.p("No advice has been worked out yet.")
         return
-    latest = years[max(years)]
-    if changes := latest.advice.changes:
-        yield widgets.message(
-            "note", f"From {changes.year} to {latest.advice.year}", changes.summary
-        )
+    each = {year: shown(state, year) for year in state.years()}
+    for year in (year for year in sorted(each) if year >= latest):
+        yield each[year].warnings
+    advice = each[latest].stored.advice
+    if advice.changes and advice.changes.year in each:
+        title = f"From {advice.changes.year} to {latest}"
+        yield widgets.message("note", title, advice.changes.summary)
     else:
         yield tags.p("Once a second year is stored, this says how and why the advice changed.")
-    if revision := latest.advice.revision:
-        yield widgets.message("note", "Since this year was last worked out", revision.summary)
-    rows = (
+    if advice.revision:
+        yield widgets.message(
+            "note", "Since this year was last worked out", advice.revision.summary
+        )
+    rows: Iterator[list[TagChild]] = (
         [
-            str(year),
+            [str(year), *(tags.span(x, class_="verdict warn") for x in each[year].flags)],
             *(
                 "" if math.isnan(row[key]) else exact(row[key])
                 for key in ("quota", "chosen", "bag")
@@ -190,20 +181,17 @@ def _history(years: Mapping[int, "ipm.StoredYear"]) -> Iterator[TagChild]:
             number(row["population_median"]),
             number(row["forecast_median"]),
             "" if math.isnan(row["count"]) else number(row["count"]),
+            [
+                widgets.button("Open", "meet_on", year, aria_label=f"Open the meeting of {year}"),
+                withdraw_button(year, "Withdraw"),
+            ],
         ]
-        for year, row in ipm.history(latest.folder.parent).iterrows()
+        for year, row in ipm.history(each[latest].stored.folder.parent).iterrows()
+        if year in each
     )
-    header = [
-        "Year",
-        "Advised",
-        "Chosen",
-        "Bag",
-        "Population",
-        "Forecast for the next",
-        "Then counted",
-    ]
-    yield widgets.table("The stored years", header, rows)
+    yield widgets.table("The stored years", HEADER, rows)
     yield tags.p(
-        "Each forecast supposes that the advice was followed.",
+        "Each forecast is of the next year's size, if the advice is followed. Open a year to read "
+        "its warnings, or to enter or correct the quota that was chosen.",
         class_="hint",
     )

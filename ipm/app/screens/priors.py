@@ -1,38 +1,30 @@
 """The species, its year, the priors and the goal; and beside them, what they imply."""
 
-import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from htmltools import TagChild, tags
-from shiny import Inputs, reactive
+from shiny import Inputs, reactive, ui
 
 import ipm
-from ipm.app import plots, widgets
-from ipm.app.editor import Editor, value_at
-from ipm.app.fields import MONTH_CHOICES, Field
+from ipm.app import animal, plots, widgets
+from ipm.app.consequences import edited, is_usual_kind, months_after_breeding
+from ipm.app.fields import Field
+from ipm.app.forms import CARDS, fields_on, label_of
 from ipm.app.preview import Preview
 from ipm.app.state import AppState
+from ipm.app.toml_text import value_at
 from ipm.errors import InputError
-from ipm.inputs.draft import extent, suggested
+from ipm.inputs.draft import extent, series_name, suggested
 from ipm.inputs.unfilled import MARK, series_in
 from ipm.parts.prior_forms import parse_prior
 
-
-def _field(key: str, kind: Any = "number", **keys: Any) -> Field:
-    if kind == "month":
-        return Field(tuple(key.split(".")), kind="choice", choices=MONTH_CHOICES, **keys)
-    return Field(tuple(key.split(".")), kind=kind, **keys)
-
-
-_FORM = tomllib.loads(files("ipm.app").joinpath("form.toml").read_text(encoding="utf-8"))
-CARDS = {title: [_field(key, **x) for key, x in card.items()] for title, card in _FORM.items()}
-LIMITS = CARDS["Limits on the quota"]
+SEASONS = "A season before breeding"
+EVENTS = "Mass deaths"
 SUGGESTED = {"initial_size": "population", "edge": "objective", "step": "quota"}
 
 
@@ -56,8 +48,8 @@ def connect(state: AppState, inputs: Inputs) -> None:
             if _suggestions(seen)
             else None,
             *(
-                _card(state, seen, title, x or [*_series_fields(seen)])
-                for title, x in CARDS.items()
+                ui.output_ui("early_seasons") if title == SEASONS else _card(state, seen, title)
+                for title in CARDS
             ),
             widgets.onward("Next: work out the advice", "advice"),
         ]
@@ -66,21 +58,50 @@ def connect(state: AppState, inputs: Inputs) -> None:
     def implied() -> TagChild:
         return list(_implied(state.preview()))
 
+    early = reactive.value[list[tuple[Field, Any]]]([])
+
+    @state.effect
+    def _() -> None:
+        """Through a value of its own, so that their card is drawn again only when they change."""
+        found = _early_seasons(editor.document) if (editor := state.editor()) else []
+        with reactive.isolate():
+            if found != early():
+                early.set(found)
+
+    @state.output
+    def early_seasons() -> TagChild:
+        state.offer(field for field, _ in early())
+        fields = [field.shown(value) for field, value in early()]
+        return widgets.card(SEASONS, *fields) if fields else None
+
     @state.on
     def suggest() -> None:
+        state.show(edited(state.current, {**_suggestions(state.preview())}))
+
+    @state.on
+    def set_animal(_: str, typed: list[str]) -> None:
         editor = state.current
-        for key, value in _suggestions(state.preview()).items():
-            editor = editor.with_key(key, value)
-        state.show(editor)
+        state.show(editor)  # until any question is answered, it is as it was
+        if typed[0] not in animal.NEEDED:
+            return
+        changes = animal.as_kind(editor.document, typed[0])
+        gone = (key for key, value in changes.items() if value is None)
+        if lost := [label_of(key) for key in gone if value_at(editor.document, key) != MARK]:
+            state.ask("These serve only birds, and would be cleared", lost, "Clear them")
+        state.show(editor.with_keys(changes))
+
+    @state.on
+    def add_event() -> None:
+        name = series_name("mass_death", series_in(state.current.document, "events"))
+        keys = dict.fromkeys(("year", "month", "loss"), MARK)
+        state.show(state.current.with_key(("events", name), keys))
 
 
-def without_needless_marks(editor: Editor) -> Editor:
-    """Survival and growth rate stand in for mass and age."""
-    if all(value_at(editor.document, ("species", key)) for key in ("survival", "growth_rate")):
-        for key in (("species", "mass_kg"), ("species", "age_at_first_breeding")):
-            if value_at(editor.document, key) == MARK:
-                editor = editor.with_key(key, None)
-    return editor
+def _early_seasons(document: dict[str, Any]) -> list[tuple[Field, Any]]:
+    """The field of each season that opens before breeding or says so, with its value."""
+    months = months_after_breeding(document) if is_usual_kind(document) else {}
+    each = ((field, value_at(document, field.key)) for field in fields_on(SEASONS, document))
+    return [(field, x) for field, x in each if x is not None or months.get(field.key[1], 0) < 0]
 
 
 def _suggestions(seen: Preview) -> dict[tuple[str, str], Any]:
@@ -94,46 +115,68 @@ def _suggestions(seen: Preview) -> dict[tuple[str, str], Any]:
     return {key: x for key, x in found.items() if value_at(seen.document, key) == MARK != x}
 
 
-def _series_fields(seen: Preview) -> Iterator[Field]:
-    for name, keys in series_in(seen.document, "counts").items():
-        at = "counts", name
-        hint = "0.1 is about 10%."
-        yield Field((*at, "error_sd"), f"Usual error of “{name}”", "prior", hint, required=True)
-        hint = "The count divided by the true number. Leave it empty if all are counted."
-        label = f"Share that “{name}” sees"
-        yield Field((*at, "coverage"), label, "prior", hint, folded="coverage" not in keys)
-        kinds = {"student_t": "Now and then far off", "negative_binomial": "Small, and can be 0"}
-        label = f"The counts of “{name}” are"
-        key = (*at, "distribution")
-        yield Field(key, label, "choice", choices=kinds, empty="Ordinary", folded=True)
-    bags = seen.values_of("harvest")
-    for name in series_in(seen.document, "harvest"):
-        hint = "What to assume in a year whose cell is empty."
-        gaps = name in bags and bags[name].iloc[:-1].isna().any()
-        key = "harvest", name, "unreported"
-        yield Field(key, f"Missing bags of “{name}”", "prior", hint, folded=not gaps)
+def _is_folded(field: Field, value: Any, seen: Preview) -> bool:
+    """A key that a series sets, or that its data call for, is in sight."""
+    if value == MARK or (value is not None and len(field.key) > 2):
+        return False
+    if field.key[-1] == "unreported" and field.key[1] in (bags := seen.values_of("harvest")):
+        return not bags[field.key[1]].iloc[:-1].isna().any()
+    return field.folded
 
 
-def _card(state: AppState, seen: Preview, title: str, fields: list[Field]) -> TagChild:
-    shown: list[TagChild] = []
+def _for_this_animal(fields: list[Field], document: dict[str, Any]) -> Iterator[Field]:
+    """What another animal than a bird needs is in sight, and what serves only birds is not."""
+    kind = animal.kind_of(document)
+    for field in fields:
+        is_own = field.key[0] == "species" and kind == animal.OTHER
+        if is_own and field.key[1] in animal.NEEDED[animal.OTHER]:
+            yield replace(field, folded=False, required=True)
+        elif is_own and field.key[1] in animal.NEEDED[animal.BIRD]:
+            yield replace(field, folded=True, required=False)
+        elif field.key != animal.UNITS or kind is not None:
+            yield field
+
+
+def _animal_question(document: dict[str, Any]) -> TagChild:
+    kind = animal.kind_of(document)
+    field = animal.KIND if kind is None else replace(animal.KIND, key=("kind of animal",))
+    return field.shown(kind, "set_animal")
+
+
+def _event_buttons(document: dict[str, Any]) -> TagChild:
+    removing = (
+        widgets.button(f"Remove “{name}”", "remove", "events", name)
+        for name in series_in(document, "events")
+    )
+    return [
+        tags.p("A known year in which many died, as of bird flu or a hard winter.", class_="hint"),
+        tags.div(widgets.button("Add a mass death", "add_event"), *removing, class_="actions"),
+    ]
+
+
+def _card(state: AppState, seen: Preview, title: str) -> TagChild:
+    document = seen.document
+    is_usual = is_usual_kind(document)
+    asks_animal = is_usual and title == next(iter(CARDS))
+    shown: list[TagChild] = [_animal_question(document)] if asks_animal else []
     folded: list[TagChild] = []
-    for field in state.offer(fields):
-        value = value_at(seen.document, field.key)
+    for field in state.offer(_for_this_animal(fields_on(title, document), document)):
+        value = value_at(document, field.key)
         # Of another kind of model, the form knows only the keys that the file shares with it.
-        if value is not None or _is_usual_kind(seen):
-            place = folded if field.folded and value != MARK else shown
+        if value is not None or is_usual:
+            place = folded if _is_folded(field, value, seen) else shown
             place.append(_with_data_range(field, seen).shown(value))
     more = widgets.folded("More", title, tags.div(*folded, class_="fields")) if folded else None
+    if title == EVENTS and is_usual:
+        return widgets.card(title, tags.div(*shown, class_="fields"), _event_buttons(document))
     return widgets.card(title, tags.div(*shown, class_="fields"), more) if shown or more else None
-
-
-def _is_usual_kind(seen: Preview) -> bool:
-    return seen.document.get("kind", "theta_logistic") == "theta_logistic"
 
 
 def _with_data_range(field: Field, seen: Preview) -> Field:
     """The field, with the range of the series that bear on it added to its hint."""
-    series = [*seen.values_of(field.quotes).items()][:3]
+    series = [
+        x for x in seen.values_of(field.quotes).items() if field.key[2:] == () or x[0] in field.key
+    ][:3]
     said = (f"Your “{name}” has {extent(x)}." for name, x in series if x.count())
     return replace(field, hint=" ".join([field.hint, *said]).strip())
 
@@ -165,7 +208,7 @@ def _implied(seen: Preview) -> Iterator[TagChild]:
     if seen.faults:
         yield widgets.message("bad", "To correct", seen.faults)
     sizes = _as_sizes(seen)
-    timeline = seen.timeline if _is_usual_kind(seen) else None
+    timeline = seen.timeline if is_usual_kind(seen.document) else None
     implied = None
     if timeline is not None:
         implied = plots.implied_sizes(timeline)
@@ -185,7 +228,7 @@ def _implied(seen: Preview) -> Iterator[TagChild]:
             "the counts are heeded. The pale band should hold most of the counts. It may well "
             "reach zero, since slow-growing populations could not have borne those bags."
         )
-    elif not _is_usual_kind(seen):
+    elif not is_usual_kind(seen.document):
         yield tags.p("This kind of model has settings that only its file shows. They are kept.")
     else:
         yield tags.p(
@@ -196,8 +239,8 @@ def _implied(seen: Preview) -> Iterator[TagChild]:
         yield _life_history(seen.document.get("species"))
     if seen.unread:
         yield widgets.message("bad", "The data would be refused", seen.unread)
-    if seen.doubts:
-        yield widgets.message("warn", "Check these", seen.doubts)
+    if doubts := list(dict.fromkeys([*seen.implausible, *seen.doubts])):
+        yield widgets.message("warn", "Check these", doubts)
 
 
 def _life_history(species: Any) -> TagChild:

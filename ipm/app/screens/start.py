@@ -1,21 +1,30 @@
 """Open the user's own spreadsheet, an example, or a model file."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from htmltools import TagChild, tags
+from htmltools import Tag, TagChild, tags
 from shiny import Inputs, render, ui
 
-from ipm.app import folder, widgets
+from ipm.app import animal, folder, sources, widgets
+from ipm.app.editor import Editor
 from ipm.app.state import AppState
 from ipm.errors import InputError
-from ipm.inputs.draft import series_name, start_draft
+from ipm.inputs.draft import relative, series_name, start_draft
 from ipm.inputs.model_file import read_document
 from ipm.inputs.starter import EXAMPLES, examples, start_project
+from ipm.inputs.unfilled import MARK, left_to_do
+
+EXAMPLE_NOTES = {
+    "pink_footed_goose_stages": "This one is meant to fail its checks, to show how that looks."
+}
+MOST_OFFERED = 3
 
 
 def layout() -> TagChild:
     each = (
-        widgets.button(_title(EXAMPLES / "models" / f"{x}.toml"), "open_example", x, look="item")
+        _example(x)
         for x in examples()
         if "counts" in read_document(EXAMPLES / "models" / f"{x}.toml")  # or it cannot be fitted
     )
@@ -48,6 +57,12 @@ def layout() -> TagChild:
     ]
 
 
+def _example(name: str) -> Tag:
+    note = tags.small(EXAMPLE_NOTES[name]) if name in EXAMPLE_NOTES else None
+    title = _title(EXAMPLES / "models" / f"{name}.toml")
+    return widgets.button([title, note], "open_example", name, look="item")
+
+
 def _title(model: Path) -> str:
     try:
         return str(read_document(model).get("name"))
@@ -55,14 +70,47 @@ def _title(model: Path) -> str:
         return model.stem
 
 
+def _is_draft(model: Path) -> bool:
+    """Whether it is unfinished, and has never given advice."""
+    try:
+        return bool(left_to_do(read_document(model))) and not folder.archive_named(model).exists()
+    except InputError:
+        return False
+
+
+def _own_model(model: Path, is_unsaved: bool) -> Tag:
+    said = tags.small(str(model), ", with changes that are not saved" * is_unsaved)
+    label = f"Delete the draft {model.stem}"
+    return tags.div(
+        widgets.button([_title(model), said], "open_model", str(model), look="item"),
+        widgets.button("Delete", "delete_draft", str(model), aria_label=label)
+        if _is_draft(model)
+        else None,
+        class_="listed",
+    )
+
+
+def _other_uses(table: Path) -> Iterator[Tag]:
+    """A button for each thing that a model with such a table could do with this one."""
+    for model in folder.model_files():
+        with suppress(InputError):
+            if (old := sources.look_alike(table, Editor.of(model))) is None:
+                continue
+            if old == relative(table, model.parent):
+                yield widgets.button(f"Open {model.stem}", "open_model", str(model), look="main")
+                continue
+            said = f"Use it in {model.stem}, in place of {Path(old).name}"
+            yield widgets.button(said, "use_table", str(model), str(table), old, look="main")
+            yield widgets.button(f"Add it to {model.stem}", "use_table", str(model), str(table), "")
+
+
 def connect(state: AppState, inputs: Inputs) -> None:
     @render.ui
     def own_models() -> TagChild:
         inputs.screen()
-        items = [
-            widgets.button([_title(x), tags.small(str(x))], "open_model", str(x), look="item")
-            for x in folder.model_files()
-        ]
+        state.layout()
+        unsaved = state.desk.unsaved()
+        items = [_own_model(x, x in unsaved) for x in sorted({*folder.model_files(), *unsaved})]
         return items or tags.p("Nothing has been set up in this folder yet.")
 
     @render.ui
@@ -71,31 +119,57 @@ def connect(state: AppState, inputs: Inputs) -> None:
         items = [widgets.button(str(x), "draft", [str(x)], look="item") for x in folder.tables()]
         return tags.details(tags.summary("Or a table in this folder"), *items) if items else None
 
-    def ready() -> None:
-        if (editor := state.editor()) and editor.changes:
-            raise InputError(f"{editor.path} has changes. Save or discard them first")
+    def ready(model: Path | None = None) -> None:
+        if (editor := state.editor()) and editor.changes and editor.path != model:
+            raise InputError(f"“{editor.path.stem}” has changes. Save or discard them first")
         folder.inside(folder.MODELS)
         folder.inside(folder.DATA)
 
     @state.on
     def open_model(path: str) -> None:
-        ready()
-        state.open(_among(path, folder.model_files()))
+        ready(Path(path))
+        model = _among(path, [*folder.model_files(), *state.desk.unsaved()])
+        state.show(state.desk.editor_of(model))
+        state.refresh()
         state.go("data")
 
     @state.on
     def open_example(name: str) -> None:
-        ready()
-        if not (model := folder.MODELS / f"{name}.toml").exists():
+        model = folder.MODELS / f"{name}.toml"
+        ready(model)
+        if not model.exists():
             start_project(name, name, Path())
         open_model(str(model))
 
     @state.on
     def draft(files: list[str]) -> None:
-        ready()
         tables = [_among(file, folder.tables()) for file in files]
+        if uses := [use for table in tables for use in _other_uses(table)][: 2 * MOST_OFFERED]:
+            title = "A model in this folder already has a table like this one. What is it for?"
+            state.ask(title, (), "Start a new model", *uses)
+        ready()
         model = folder.unused(folder.MODELS / f"{series_name(tables[0].stem, {})}.toml")
-        open_model(str(start_draft(model.stem, tables, Path()).path))
+        start_draft(model.stem, tables, Path())
+        Editor.of(model).with_key(animal.UNITS, MARK).saved()
+        open_model(str(model))
+
+    @state.on
+    def use_table(model: str, table: str, old: str) -> None:
+        open_model(model)
+        new = _among(table, folder.tables())
+        editor = state.current
+        state.show(sources.replaced(editor, old, new) if old else sources.added(editor, new))
+
+    @state.on
+    def delete_draft(path: str) -> None:
+        model = _among(path, [x for x in folder.model_files() if _is_draft(x)])
+        kept = "What you have filled in will be gone. Its tables are kept."
+        state.ask(f"Delete the draft “{model.stem}”?", [kept], "Yes, delete it")
+        model.unlink()
+        if state.path() == model:
+            state.close()
+        state.desk.editors.pop(model, None)
+        state.layout.set(state.layout() + 1)
 
 
 def _among(given: str, paths: list[Path]) -> Path:

@@ -5,14 +5,17 @@
 const TYPING_PAUSE = 400; // ms
 const waiting = new Map();
 const typed = new Map(); // by field: its element, and the action that carries its last change
+const drafts = new Map(); // by a form's version and field: the element that was typed in
+const otherForms = new WeakMap(); // by a prior's field: the numbers of the forms that are not chosen
 const unfolded = new Set();
-let problems = { bad: {}, unfilled: [] };
+let reported = { bad: {}, unfilled: [], acted: 0 };
 let focused = null;
 let acted = 0;
+let isOnline = false;
 
 function act(name, values, isForm = false) {
   const action = { name, arguments: values, is_form: isForm, number: ++acted };
-  Shiny.setInputValue("action", action, { priority: "event" });
+  if (isOnline) Shiny.setInputValue("action", action, { priority: "event" });
 }
 
 function typedIn(field) {
@@ -33,13 +36,37 @@ function actFor(element, more = [], isForm = false) {
   act(element.dataset.action, [...JSON.parse(element.dataset.arguments), ...more], isForm);
 }
 
-function slide(slider) {
-  const quota = JSON.parse(slider.dataset.quotas)[slider.value];
+function keepDraft(field) {
+  const form = field?.closest("form");
+  if (form) drafts.set(form.dataset.version + field.dataset.field, field);
+}
+
+function moveHandle(slider, place) {
+  slider.value = place;
+  const quota = JSON.parse(slider.dataset.quotas)[place];
   slider.setAttribute("aria-valuetext", quota.toLocaleString("en"));
-  document.getElementById("cursor").style.left = `${(100 * slider.value) / slider.max}%`;
-  // 1.125 would be refused, since its point could mark thousands.
-  document.getElementById(slider.dataset.copyTo).value = `${quota}`.replace(/\.\d{3}$/, "$&0");
+  document.getElementById("cursor").style.left = `${(100 * place) / slider.max}%`;
+  return quota;
+}
+
+function slide(slider) {
+  const box = document.getElementById(slider.dataset.copyTo);
+  // The point of 1.125 could mark thousands.
+  box.value = `${moveHandle(slider, slider.value)}`.replace(/\.\d{3}$/, "$&0");
+  keepDraft(box.closest(".field"));
   act("slide", [Number(slider.value)]);
+}
+
+// The ends of a range are no mean and SD. Each form of a prior has numbers of its own.
+function switchForm(select) {
+  const field = select.closest(".field");
+  const boxes = [...field.querySelectorAll("input")];
+  const drawn = [...select.options].find((option) => option.defaultSelected);
+  const kept = otherForms.get(field) ?? { chosen: drawn.value, numbers: {} };
+  kept.numbers[kept.chosen] = boxes.map((box) => box.value);
+  kept.chosen = select.value;
+  boxes.forEach((box, n) => (box.value = kept.numbers[kept.chosen]?.[n] ?? ""));
+  otherForms.set(field, kept);
 }
 
 async function upload(chooser) {
@@ -63,6 +90,8 @@ async function upload(chooser) {
 
 document.addEventListener("input", ({ target }) => {
   const field = target.closest("[data-change]");
+  if (target.matches(".boxes select")) switchForm(target);
+  keepDraft(target.closest(".field"));
   if (target.id === "quota-slider") slide(target);
   else if (field) {
     clearTimeout(waiting.get(field));
@@ -77,9 +106,11 @@ document.addEventListener("change", ({ target }) => {
   else if (waiting.has(field)) send(field);
 });
 
-document.addEventListener("click", ({ target }) => {
-  const button = target.closest("button[data-action]");
-  if (button) actFor(button);
+document.addEventListener("click", (event) => {
+  const button = event.target.closest("button");
+  // The second click of a double click would act again, or on a button that took this one's place.
+  if (button && event.detail > 1) event.preventDefault();
+  else if (button?.dataset.action) actFor(button);
 });
 
 document.addEventListener("submit", (event) => {
@@ -91,9 +122,9 @@ document.addEventListener("submit", (event) => {
 function showProblems() {
   for (const place of document.querySelectorAll(".problem")) {
     const id = place.id.replace(/-problem$/, "");
-    const isBad = Boolean(problems.bad[id]);
-    const isUnfilled = !isBad && problems.unfilled.includes(id);
-    const text = problems.bad[id] || (isUnfilled ? "Not filled in yet" : "");
+    const isBad = Boolean(reported.bad[id]);
+    const isUnfilled = !isBad && reported.unfilled.includes(id);
+    const text = reported.bad[id] || (isUnfilled ? "Not filled in yet" : "");
     if (place.textContent !== text) place.textContent = text;
     const field = place.closest(".field");
     if (!field) continue;
@@ -103,8 +134,11 @@ function showProblems() {
   }
 }
 
-Shiny.addCustomMessageHandler("problems", (message) => {
-  problems = message;
+Shiny.addCustomMessageHandler("status", (message) => {
+  reported = message;
+  // With this, a page that is reloaded or connects again goes on with the same model file.
+  sessionStorage.model = message.model;
+  Shiny.setInputValue("model", message.model);
   showProblems();
 });
 
@@ -126,8 +160,29 @@ function putBackTyping(marker) {
   marker.remove();
 }
 
+// What was typed in a form stays there until the form is accepted, and so gets another version.
+function putBackDrafts(form) {
+  for (const fresh of form.querySelectorAll("[data-field]")) {
+    const draft = drafts.get(form.dataset.version + fresh.dataset.field);
+    if (!draft || draft === fresh) continue;
+    fresh.replaceWith(draft);
+    if (draft.dataset.change) send(draft);
+  }
+}
+
+function followTypedQuota() {
+  const slider = document.getElementById("quota-slider");
+  const place = document.querySelector("#outcome [data-place]")?.dataset.place;
+  if (slider && place && slider !== document.activeElement) moveHandle(slider, place);
+}
+
 new MutationObserver(() => {
   document.querySelectorAll("[data-acted]").forEach(putBackTyping);
+  document.querySelectorAll("form[data-version]").forEach(putBackDrafts);
+  followTypedQuota();
+  const question = document.querySelector("[role=alertdialog]:not([data-seen])");
+  question?.setAttribute("data-seen", "");
+  question?.focus();
   showProblems();
   unfolded.forEach((id) => document.getElementById(id)?.setAttribute("open", ""));
   if (focused && document.activeElement === document.body) {
@@ -136,17 +191,33 @@ new MutationObserver(() => {
 }).observe(document.querySelector("main"), { childList: true, subtree: true });
 
 $(document).on("shown.bs.tab", ({ target }) => {
+  sessionStorage.screen = target.dataset.value;
   target.focus();
   window.scrollTo(0, 0);
 });
-// A reloaded page goes on with the same model file.
+
+const resumed = { model: sessionStorage.model, screen: sessionStorage.screen };
+let unheard = null; // the server may have missed the actions after this one
+
+function setOnline(online) {
+  isOnline = online;
+  document.getElementById("offline").hidden = online;
+}
+
 $(document).on("shiny:sessioninitialized", () => {
-  if (sessionStorage.model) act("open_model", [sessionStorage.model]);
+  setOnline(true);
+  if (unheard !== null) {
+    const edits = [...typed.values()].filter((x) => x.field.dataset.change === "edit");
+    edits.filter((x) => x.number > unheard).forEach((x) => send(x.field));
+  } else if (resumed.model) {
+    Shiny.setInputValue("model", resumed.model);
+    act("go", [resumed.screen ?? "data"]);
+  }
 });
-window.addEventListener("pagehide", () => {
-  sessionStorage.model = document.querySelector("#title span")?.textContent ?? "";
+$(document).on("shiny:disconnected", () => {
+  setOnline(false);
+  unheard = reported.acted;
 });
-$(document).on("shiny:disconnected", () => (document.getElementById("stopped").hidden = false));
 window.addEventListener("beforeunload", (event) => {
   if (document.getElementById("unsaved")) event.preventDefault();
 });

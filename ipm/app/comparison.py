@@ -1,0 +1,125 @@
+"""Ways of setting quotas side by side, with a form to try other limits or a rule."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from htmltools import TagChild, tags
+
+import ipm
+from ipm.api.meeting import Reconsidered
+from ipm.app import widgets
+from ipm.app.fields import Field
+from ipm.app.forms import LIMITS
+from ipm.app.phrasing import beside, not_a_number, worded
+from ipm.app.toml_text import value_at
+from ipm.errors import InputError
+from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM, RUNS, YEARS
+from ipm.inputs.model_file import as_document
+from ipm.text import chance, exact, number
+
+RULE = [
+    Field(("rule", "from"), "Rule: no hunting below", hint="A population size.", scale="animals"),
+    Field(("rule", "to"), "Rising evenly until", hint="A larger population size.", scale="animals"),
+    Field(("rule", "quota"), "To a quota of", scale="animals"),
+]
+# With ids apart from those of the model file's own fields.
+TRIED_LIMITS = [replace(field, key=("trial", *field.key)) for field in LIMITS]
+TRIED_RULE = "your own"
+POLICIES = {
+    OPTIMUM: "The best for the aims, with no limits",
+    LIMITED: "The best within the limits",
+    DRAWN: "A simple rule, drawn by a search (see the report)",
+}
+
+
+def trial_card(stored: "ipm.StoredYear") -> TagChild:
+    document = as_document(stored.spec)
+    limits = (x.shown(value_at(document, _key(x, stored)), None) for x in TRIED_LIMITS)
+    return widgets.card(
+        "Try other limits, or a rule of your own",
+        tags.p("The result joins the table above. Nothing is saved."),
+        widgets.form(
+            "compare",
+            "Compare",
+            stored.folder,
+            tags.div(*limits, class_="fields"),
+            tags.div(*(field.shown(None, None) for field in RULE), class_="fields"),
+        ),
+    )
+
+
+def _key(limit: Field, stored: "ipm.StoredYear") -> tuple[str, str]:
+    _, section, key = limit.key
+    return stored.spec.AIMS[section == "quota"], key
+
+
+def sections(
+    stored: "ipm.StoredYear", typed: Mapping[str, list[str]], whole: bool
+) -> dict[str, Any]:
+    """What the form holds, as sections of a model file."""
+    found: dict[str, Any] = {}
+    for limit in TRIED_LIMITS:
+        section, key = _key(limit, stored)
+        found.setdefault(section, {})[key] = limit.value(typed[limit.id], whole)
+    start, end, quota = numbers = [field.value(typed[field.id], whole) for field in RULE]
+    if numbers == [None] * len(RULE):
+        return found
+    if None in numbers:
+        raise InputError("A rule needs all three of its numbers. Give them, or empty them all")
+    if texts := [x for x in numbers if isinstance(x, str)]:
+        raise InputError(not_a_number(texts[0]))
+    if not 0 <= start < end or quota < 0:
+        raise InputError("A rule's second size must be above its first, and no number below 0")
+    return found | {"rules": {TRIED_RULE: {"points": [[start, 0], [end, quota]]}}}
+
+
+def placed(error: InputError) -> dict[str, str]:
+    """Each problem by the id of its field, or else of the form."""
+    own_id = {x.id: own.id for x, own in zip(LIMITS, TRIED_LIMITS, strict=True)}
+    rest = [worded(x) for x in error.problems if not beside(LIMITS, [x])]
+    found = {own_id[key]: said for key, said in beside(LIMITS, error.problems).items()}
+    return found | {"compare": "\n".join(rest)}
+
+
+def policies_card(
+    stored: "ipm.StoredYear", quotas: Mapping[str, float], tried: Reconsidered | None
+) -> TagChild:
+    """`quotas` has this year's quota of each policy, by its name."""
+    advice = stored.advice
+    rows = [
+        _row(POLICIES.get(x.name, x.name), quotas.get(x.name), x.results) for x in advice.policies
+    ]
+    if tried:
+        results = tried.prices.summary.to_dict("index")
+        best = results[tried.prices.advised]
+        rows.append(_row("Tried: the best under your limits", tried.quota, best))
+        if TRIED_RULE in tried.rules:
+            own = results[f"Rule: {TRIED_RULE}"]
+            rows.append(_row("Tried: your own rule", tried.rules[TRIED_RULE], own))
+    header = [
+        *("Way of setting quotas", f"Quota for {advice.year}", "Years at the goal"),
+        f"Years below {exact(stored.spec.objective.too_few)}",
+        *("Average bag", "Average change of quota", "Closed seasons"),
+    ]
+    last = tried.spec.offered.last if tried else None
+    advised = next((n for n, each in enumerate(advice.policies) if each.advised), None)
+    return widgets.card(
+        "Rules and limits compared",
+        tags.p(
+            f"Each way was followed for {YEARS} years in {exact(RUNS)} simulated populations like "
+            "this one. The shaded row gives the advice. A point or so of difference may be chance."
+        ),
+        widgets.table("Rules and limits compared", header, rows, advised),
+        None if last is None else tags.p(f"The trial takes {exact(last)} to be in force now."),
+    )
+
+
+def _row(name: str, quota: float | None, results: Mapping[Any, float]) -> list[str]:
+    return [
+        name,
+        "Not known" if quota is None else exact(quota),
+        *(chance(results[key]) for key in ("within_share", "share_below_threshold")),
+        *(number(results[key], 2) for key in ("mean_harvest", "mean_quota_change")),
+        chance(results["closed_share"]),
+    ]
