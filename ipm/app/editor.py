@@ -149,10 +149,11 @@ def _is_named(key: Key) -> bool:
 
 def _set(text: str, key: Key, value: Any) -> str:
     changed = toml_text.with_key(text, key, value, as_section=_is_named(key))
-    above = key[:-1]
     # An empty [survival] is no harmless leftover: it changes the model.
-    is_emptied = value is None and value_at(tomllib.loads(changed), above) == {}
-    return _set(changed, above, None) if is_emptied and above and not _is_named(above) else changed
+    for above in (key[:depth] for depth in range(len(key) - 1, 0, -1)):
+        if value is None and not _is_named(above) and value_at(tomllib.loads(changed), above) == {}:
+            changed = toml_text.with_key(changed, above, None)
+    return changed
 
 
 def _listing(text: str, entry: str | Mapping[str, Any], wanted: bool) -> str:

@@ -123,7 +123,7 @@ class Field:
             note = tags.code(written, class_="written")
             choices = {written: AS_WRITTEN, **forms}
             return self._prior_boxes(choices, written, None, None, described, note)
-        if (word := f'"{value}"'.lower()) in self.choices:
+        if isinstance(value, str) and (word := f'"{value}"'.lower()) in self.choices:
             return self._prior_boxes(forms, word, None, None, described)
         form = next((name for name, own in FORMS.items() if set(own) == keys), None)
         if isinstance(value, list) or form is None:

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from functools import reduce
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 import tomlkit
@@ -64,8 +64,7 @@ def with_key(text: str, key: Key, value: Any, as_section: bool = False) -> str:
         return _first_right([_joined(found, {id(holder): new})], expected)
     if isinstance(old, dict) and isinstance(value, dict) and value:
         return _first_right([_key_by_key(found, key, old, value)], expected)
-    within = (x for x in found if _starts(x.path, key))
-    emptied = _joined(found, {id(x): "" if value is None else _comment(x) for x in within})
+    emptied = _without(found, key, keeps_comments=value is not None)
     if value is None:
         return _first_right([emptied], expected)
     return _first_right(_additions(emptied, key, value, as_section), expected)
@@ -189,6 +188,15 @@ def _spelled(value: Any) -> str:
 
 def _comment(statement: Statement) -> str:
     return statement.after.lstrip(" \t") if statement.after.strip() else ""
+
+
+def _without(found: Sequence[Statement], key: Key, keeps_comments: bool) -> str:
+    """A heading goes with the blank line above it."""
+    gone = {id(x): _comment(x) * keeps_comments for x in found if _starts(x.path, key)}
+    for above, each in pairwise(found):
+        if gone.get(id(each)) == "" and not each.value and not above.text.strip():
+            gone[id(above)] = ""
+    return _joined(found, gone)
 
 
 def _rewritten(statement: Statement, new: Any) -> str:

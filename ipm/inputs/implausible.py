@@ -9,7 +9,7 @@ from typing import Any
 
 from ipm.inputs.unfilled import series_in
 from ipm.parts.prior_forms import parse_prior
-from ipm.text import number
+from ipm.text import exact, number
 
 # A swan or a great bustard may reach 20 kg.
 HEAVIEST_HUNTED_BIRD_KG = 25
@@ -55,7 +55,8 @@ def _middle(written: Any) -> float:
 
 
 def _as_percentage(key: str, value: float) -> str:
+    rounded = float(f"{value:.2g}")
     return (
-        f"{key}: about {number(value, 2)} means {number(100 * value, 2)}%, which is very unlikely. "
-        f"For {number(value, 2)}%, write {value / 100:.2g}"
+        f"{key}: about {exact(rounded)} means {exact(100 * rounded)}%, which is very unlikely. "
+        f"For {exact(rounded)}%, write {rounded / 100:.2g}"
     )

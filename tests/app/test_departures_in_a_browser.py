@@ -38,7 +38,7 @@ def test_both_readings_stand_above_every_quota_and_a_button_writes_one(app, page
     button(page, "Choose this reading: The count missed them").click()
     expect(died).not_to_contain_text("Chosen")
     left_out = before.replace("\n\n[harvest", "\nleave_out = [2021]\n\n[harvest")
-    assert model.read_text().strip() == left_out.strip()
+    assert model.read_text() == left_out
 
     button(page, "Work out 2021 again").click()
     user.await_advice(page, 2021)
