@@ -61,7 +61,6 @@ def layout() -> Tag:
 
 def server(desk: Desk) -> Callable[[Inputs, Outputs, Session], None]:
     def connect(inputs: Inputs, outputs: Outputs, session: Session) -> None:
-        session.allow_reconnect("force")
         state = AppState(inputs, session, desk)
         state.on(state.go)
         _editing(state)

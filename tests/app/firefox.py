@@ -9,7 +9,7 @@ from itertools import count
 
 from websockets.sync.client import connect
 
-PATIENCE = 600  # seconds: only a failing test waits so long
+PATIENCE = 90  # seconds: only a failing test waits so long
 TAB = "\ue004"
 END = "\ue010"
 

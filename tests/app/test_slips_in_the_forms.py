@@ -158,12 +158,9 @@ def test_a_moose_gets_no_priors_of_a_bird(app, page, tmp_path):
     fill_range(page, "Shape of density dependence (theta)", "1", "3,2")
     fill_range(page, CAPACITY, "7,000", "30,000")
     box(page, "Young are born or hatch in").select_option("may")
-    for label, text in (
-        ("Goal", "6 000"),
-        ("Give or take", "1.000"),
-        ("Largest possible quota", "2,500"),
-    ):
-        box(page, label).fill(text)
+    box(page, "Goal").fill("6 000")
+    box(page, "Give or take").fill("1.000")
+    box(page, "Largest possible quota").fill("2,500")
     save(page)
 
     model = app.folder / "models/invented_moose.toml"

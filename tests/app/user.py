@@ -124,7 +124,6 @@ def record(page, quota):
 
 
 def open_model(page, model):
-    page.reload()
     page.get_by_role("button", name=model.name).click()
     page.locator("[data-series]").first.wait_for()
     return model

@@ -5,11 +5,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, render, ui
+from shiny import Inputs, reactive, render, ui
 
 from ipm.app import animal, folder, sources, widgets
 from ipm.app.editor import Editor
-from ipm.app.state import AppState
+from ipm.app.state import WATCH_SECONDS, AppState
 from ipm.errors import InputError
 from ipm.inputs.draft import relative, series_name, start_draft
 from ipm.inputs.model_file import read_document
@@ -105,12 +105,13 @@ def _other_uses(table: Path) -> Iterator[Tag]:
 
 
 def connect(state: AppState, inputs: Inputs) -> None:
+    models = reactive.poll(folder.model_files, WATCH_SECONDS)(folder.model_files)
+
     @render.ui
     def own_models() -> TagChild:
         inputs.screen()
-        state.layout()
         unsaved = state.desk.unsaved()
-        items = [_own_model(x, x in unsaved) for x in sorted({*folder.model_files(), *unsaved})]
+        items = [_own_model(x, x in unsaved) for x in sorted({*models(), *unsaved})]
         return items or tags.p("Nothing has been set up in this folder yet.")
 
     @render.ui
@@ -169,7 +170,6 @@ def connect(state: AppState, inputs: Inputs) -> None:
         if state.path() == model:
             state.close()
         state.desk.editors.pop(model, None)
-        state.layout.set(state.layout() + 1)
 
 
 def _among(given: str, paths: list[Path]) -> Path:

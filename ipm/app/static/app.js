@@ -3,6 +3,7 @@
 "use strict";
 
 const TYPING_PAUSE = 400; // ms
+const RETRY_PAUSE = 1000; // ms
 const waiting = new Map();
 const typed = new Map(); // by field: its element, and the action that carries its last change
 const drafts = new Map(); // by a form's version and field: the element that was typed in
@@ -218,6 +219,9 @@ $(document).on("shiny:disconnected", () => {
   setOnline(false);
   unheard = reported.acted;
 });
+setInterval(() => {
+  if (unheard !== null && !Shiny.shinyapp.isConnected()) Shiny.shinyapp.reconnect();
+}, RETRY_PAUSE);
 window.addEventListener("beforeunload", (event) => {
   if (document.getElementById("unsaved")) event.preventDefault();
 });
