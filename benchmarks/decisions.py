@@ -12,9 +12,10 @@ from measure import Cost, alone, in_turn, require
 
 import ipm
 from ipm.arrays import Floats
-from ipm.decision import age_structured, outlook, scalar
+from ipm.decision import age_structured, scalar
 from ipm.decision.age_structured import covering_grid
 from ipm.evaluation import beliefs
+from ipm.evaluation.closed_loop import WEIGHTS
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import read_model_file
 
@@ -72,7 +73,7 @@ def scalars(_: object) -> Iterator[tuple[str, ...]]:
         solved = scalar.solve(models)
         one, curve, tenfold = in_turn(
             partial(scalar.solve, models),
-            partial(solved.reweighted, outlook.WEIGHTS),
+            partial(solved.reweighted, WEIGHTS),
             partial(scalar.solve, many),
             rounds=5,
         )

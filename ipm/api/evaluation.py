@@ -76,10 +76,11 @@ def simulate(
     years: int = 20,
     population_weight: float | None = None,
     threshold: float | None = None,
-    observe: str = "state",
+    observe: str | None = None,
     learner: str = "fast",
     growth_factor: float = 1.0,
     unreported_kill: float = 0.0,
+    scenario: str | None = None,
     data: Data | Sequence[Data] | None = None,
     seed: int = Sampling.seed,
     workers: int | None = None,
@@ -109,13 +110,16 @@ def simulate(
     threshold
         The share of years below this size is reported. By default, the goal band's lower end.
     observe
-        What a rule sees: the true "state", or "counts" and reported bags.
+        What a rule sees: the true "state", or "counts" and reported bags. By default it sees the
+        state, or counts if there is a scenario.
     learner
         The estimation model for counts: a "fast" filter, or the "real" fit each year.
     growth_factor
         The true growth rate over the believed one.
     unreported_kill
         The share of the kill that the manager is unaware of.
+    scenario
+        The name of a stress test, such as "counts_high", or of a `[scenarios.NAME]` section.
     data
         A file or DataFrame, or several, to read in place of the model file's data.
     seed
@@ -144,6 +148,8 @@ def simulate(
     if scheduler is not None and learner != "real":
         raise InputError("only the real learner's fits go to a scheduler. Leave out --scheduler")
     listed = [strategies] if isinstance(strategies, str) or callable(strategies) else [*strategies]
+    if observe is None:
+        observe = "state" if scenario is None else "counts"
     trial = Trial(
         functions=_functions(listed),
         strategies=tuple(each if isinstance(each, str) else name_of(each) for each in listed),
@@ -158,6 +164,7 @@ def simulate(
         learner=learner,
         growth_factor=growth_factor,
         unreported_kill=unreported_kill,
+        scenario=scenario,
     )
     trial.check(spec)
     if prior and learner == "real":

@@ -17,6 +17,7 @@ from ipm.assessment.assess import fit_timeline, vetted
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError
 from ipm.evaluation import policies
+from ipm.evaluation.closed_loop import ClosedLoop
 from ipm.evaluation.rules import stated_rule
 from ipm.inference import advising
 from ipm.inference.result import Fit
@@ -123,7 +124,7 @@ def reconsider(stored: StoredYear, sections: Mapping[str, Mapping[str, Any]]) ->
         spec,
         decision.strategy.quota_for(fit.state, decision.action),
         {name: quota_of(stated_rule(name, spec), fit) for name in spec.rules},
-        policies.prices(fit, decision.strategy),
+        policies.prices(ClosedLoop(fit), decision.strategy),
     )
 
 

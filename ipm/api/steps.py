@@ -1,6 +1,7 @@
 """The steps of an assessment, one at a time."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,7 +11,7 @@ from ipm.api.arguments import Extension, Model, Priors, any_spec_of, case_of, sp
 from ipm.assessment.assess import fit_timeline, vetted
 from ipm.decision.strategy import Strategy
 from ipm.errors import InputError
-from ipm.inference import calibration, skill
+from ipm.inference import calibration, rivals, skill
 from ipm.inference.advising import solve_passive
 from ipm.inference.checks import Check, run_checks
 from ipm.inference.priors import PRIOR_DRAWS, draw_priors
@@ -184,7 +185,9 @@ def check(model: Model | Fit, *, refit: bool = True) -> list[Check]:
     return run_checks(fitted, refit)
 
 
-def compare(models: Sequence[Model], *, seed: int = Sampling.seed) -> skill.Skill:
+def compare(
+    models: Sequence[Model], *, seed: int = Sampling.seed, advise: bool = False
+) -> skill.Skill:
     """Score model files on how well they forecast the same counts, one step ahead.
 
     Parameters
@@ -193,6 +196,9 @@ def compare(models: Sequence[Model], *, seed: int = Sampling.seed) -> skill.Skil
         Paths of model files, or cases. They may be of any kind, and must have the same counts.
     seed
         The same seed gives the same result.
+    advise
+        Also fit each model, and give its weight, its quota and the quota that suits all best. The
+        models must then have the same aims and quotas on offer.
 
     Returns
     -------
@@ -211,7 +217,16 @@ def compare(models: Sequence[Model], *, seed: int = Sampling.seed) -> skill.Skil
         raise InputError("there is no model to compare. Give the model files' paths")
     stems = [case.source.path.stem for case in cases]
     labels = [f"{stem} ({i})" if stems.count(stem) > 1 else stem for i, stem in enumerate(stems, 1)]
-    return skill.compare([vetted(case, None) for case in cases], labels, seed)
+    stated = [case.spec.offered.last for case in cases if case.spec.offered.last is not None]
+    if advise and len(set(stated)) == 1:  # there is one quota in force, whichever file states it
+        cases = [replace(case, spec=case.spec.with_quota(last=stated[0])) for case in cases]
+    timelines = [vetted(case, None) for case in cases]
+    if not advise:
+        return skill.compare(timelines, labels, seed)
+    rivals.require_alike(timelines, labels)
+    scored = skill.compare(timelines, labels, seed)
+    pairs = zip(cases, timelines, strict=True)
+    return rivals.advised(scored, [fit_timeline(*pair, Sampling(seed)) for pair in pairs])
 
 
 def calibrate(

@@ -1,6 +1,7 @@
 """What a committee needs beside the number: a range, other policies, and cautions on its size."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ipm.assessment.advice import Advice, DrawnRule, Policy, Range
 from ipm.assessment.wording import limits
 from ipm.decision.strategy import HORIZON
 from ipm.evaluation import policies
+from ipm.evaluation.closed_loop import YEARS, ClosedLoop, Procedure, Results, stress
 from ipm.evaluation.rules import stated_rule
 from ipm.inference.advising import Decision
 from ipm.inference.result import Fit
@@ -21,15 +23,18 @@ COSTLY_YEARS = 0.05
 COSTLY_HARVEST = 0.15
 
 
-def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Advice:
+def completed(advice: Advice, loop: ClosedLoop, decision: Decision, action: float) -> Advice:
     """The advice, with its range of near-best quotas, other policies and cautions added.
 
     `action` is the one that holds this year: the decision's, or one that stands from earlier in
     a cycle.
     """
+    fit = loop.fit
     spec = fit.spec
     offered = spec.offered
-    found = policies.prices(fit, decision.strategy)
+    found = policies.prices(loop, decision.strategy)
+    stated = [Procedure(stated_rule(name, spec)) for name in spec.rules]
+    advised, *others = map(_fields, stress(loop, [loop.procedure(decision.strategy), *stated]))
     results, errors = (x.to_dict("index") for x in (found.summary, found.standard_errors))
     decided = not advice.cycle or advice.cycle.first == advice.year
     drawn = ByStatedRule(found.drawn, offered.step)
@@ -55,8 +60,18 @@ def completed(advice: Advice, fit: Fit, decision: Decision, action: float) -> Ad
             max_change=offered.max_change,
             quota=quota_of(drawn, fit),
         ),
+        stress=advised,
+        stressed_rules=dict(zip(spec.rules, others, strict=True)),
         cautions=cautions,
     )
+
+
+def _fields(scenarios: dict[str, Results]) -> dict[str, dict[str, Any]]:
+    """Under each scenario, the fields that `ipm simulate --json` gives for a strategy."""
+    return {
+        name: {**values.to_dict(), "standard_errors": errors.to_dict()}
+        for name, (values, errors) in scenarios.items()
+    }
 
 
 def near_best(fit: Fit, decision: Decision) -> Range:
@@ -197,7 +212,7 @@ def _on_cost(fit: Fit, found: policies.Prices) -> Iterator[str]:
     if lost_years or lost_bag:
         yield (
             f"Keeping to {limits(fit.spec.constraints.keys)} is costly. The population would be at "
-            f"its goal in {held['within_share']:.0%} of the next {policies.YEARS} years, with an "
+            f"its goal in {held['within_share']:.0%} of the next {YEARS} years, with an "
             f"average bag of {number(held['mean_harvest'], 2)}. With no limits, those would be "
             f"{free['within_share']:.0%} and {number(free['mean_harvest'], 2)}."
         )

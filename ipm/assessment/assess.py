@@ -15,6 +15,7 @@ from ipm.assessment.inputs import originals
 from ipm.decision import outlook
 from ipm.decision.strategy import Strategy
 from ipm.errors import ConvergenceError, name_of
+from ipm.evaluation.closed_loop import ClosedLoop
 from ipm.inference import fitting, surprises
 from ipm.inference.advising import decide, table_of
 from ipm.inference.checks import run_checks, surprise
@@ -127,7 +128,8 @@ def assess(
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}
     log.info("Forecasting what other quotas would do")
     seasons = cycle.last - timeline.year + 1 if cycle else 1
-    runs = outlook.Runs(fit.belief, fit.sampling.seed, seasons, timeline.covariates.iloc[-1:])
+    loop = ClosedLoop(fit)
+    runs = loop.manager.outlook(seasons)
     advice = Advice(
         kind=spec.kind,
         name=spec.name,
@@ -162,9 +164,9 @@ def assess(
             extend=name_of(fit.extend) if fit.extend else None,
         ),
     )
-    advice = FINDINGS[spec.kind].added(advice, Made(case, fit, decision, runs, action))
+    advice = FINDINGS[spec.kind].added(advice, Made(case, fit, decision, loop, action))
     log.info("Comparing ways to set the quota")
-    advice = adoptable.completed(advice, fit, decision, action)
+    advice = adoptable.completed(advice, loop, decision, action)
     # A slip in the input comes first, as it may be the cause of the rest.
     slips = (f"{warning}." for warning in case.warnings(timeline))
     odd = surprised.cautions(examined.counts, case.table)

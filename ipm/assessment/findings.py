@@ -11,10 +11,11 @@ import pandas as pd
 from ipm.assessment import optimism_warnings
 from ipm.assessment.advice import Active, Advice, Interval, RuleQuota
 from ipm.biology.two_stage import stabilising_rate
-from ipm.decision import outlook, scalar
+from ipm.decision import scalar
 from ipm.decision.outcomes import OUTCOMES, cases, outcomes
 from ipm.decision.threads import in_threads
 from ipm.evaluation import beliefs
+from ipm.evaluation.closed_loop import ClosedLoop, trade_off
 from ipm.evaluation.constant_rate import rule_quota
 from ipm.inference.advising import Decision
 from ipm.inference.predictive import PRIOR_REPLICATES
@@ -37,7 +38,7 @@ class Made(NamedTuple):
     case: Case
     fit: Fit
     decision: Decision
-    runs: outlook.Runs
+    loop: ClosedLoop
     action: float
 
 
@@ -64,7 +65,7 @@ def _require_scalar_solver(any_spec: BaseSpec) -> None:
 
 
 def _of_theta_logistic(advice: Advice, made: Made) -> Advice:
-    case, fit, decision, runs, _ = made
+    case, fit, decision, loop, _ = made
     spec = theta_logistic(fit.spec)
     strategy = cast(scalar.ScalarStrategy, decision.strategy)
     # Each draws at length from the priors, on one core.
@@ -72,7 +73,7 @@ def _of_theta_logistic(advice: Advice, made: Made) -> Advice:
     classes, rule = in_threads(lambda part: part(), parts)
     advice = advice.changed(
         classes=classes,
-        trade_off=outlook.trade_off(runs, strategy).to_dict("records"),
+        trade_off=trade_off(loop, strategy).to_dict("records"),
         kill=_kill(fit, advice.quota),
         constant_rate=rule,
         cautions=[*optimism_warnings.cautions(fit, advice.quota), *advice.cautions],

@@ -11,6 +11,7 @@ from ipm.arrays import Floats
 from ipm.assessment.advice import Chances, Frozen, Interval
 from ipm.decision import outlook
 from ipm.decision.strategy import Strategy
+from ipm.evaluation.manager import Manager
 from ipm.inference.result import QUANTILES, Fit
 from ipm.text import exact
 
@@ -68,7 +69,7 @@ def options(
     offered = spec.offered
     objective = spec.objective
     seasons = offered.decided_in(year) + offered.years - year
-    runs = outlook.Runs(fit.belief, fit.sampling.seed, seasons, fit.timeline.covariates.iloc[-1:])
+    runs = Manager(fit).outlook(seasons)
 
     def sizes(quota: float) -> Floats:
         """The projected population, with shape (years, runs)."""

@@ -17,6 +17,8 @@ CLOSED_BUT_HOPEFUL = (
     "FAILED CHECKS. A closed season is the safe choice, but the forecasts and the plan for later "
     "years should not be adopted"
 )
+# A rule that loses less than this share of the reward is about as good as the optimum.
+NEARLY = 0.02
 READINGS = "The latest count is a surprise, and can be read in two ways"
 SOURCES = {
     "chosen": "as it was last chosen",
@@ -137,9 +139,12 @@ def rule_lines(rule: DrawnRule) -> str:
 
 def rule_price(advice: Advice) -> str:
     """What the drawn rule gives, beside the strategy."""
-    own = next(p for p in advice.policies if p.advised).results
+    advised = next(p for p in advice.policies if p.advised)
+    own = advised.results
     drawn = advice.policies[-1].results
-    return (
+    lost = own["mean_reward"] - drawn["mean_reward"]
+    as_good = lost <= max(NEARLY * abs(own["mean_reward"]), advised.standard_errors["mean_reward"])
+    return "This simple rule serves the aims about as well as the advice does. " * as_good + (
         f"It keeps the population at the goal in {drawn['within_share']:.1%} of years, against "
         f"{own['within_share']:.1%} for the advice. Its average bag is "
         f"{number(drawn['mean_harvest'], 2)} against {number(own['mean_harvest'], 2)}, and its "

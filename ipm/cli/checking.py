@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 from textwrap import fill
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
@@ -11,7 +11,10 @@ import ipm
 from ipm.cli import options, terminal
 from ipm.errors import ConvergenceError
 from ipm.inference.settings import CALIBRATION_ESS, CALIBRATION_RUNS, Sampling
-from ipm.text import number
+from ipm.text import exact, number
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def check(
@@ -48,17 +51,27 @@ def check(
 
 def compare(
     models: Annotated[list[Path], Argument(metavar="MODEL...", help="Files with the same counts.")],
+    advise: Annotated[
+        bool,
+        Option("--advise", help="Also give each file's quota, and the one that suits all best."),
+    ] = False,
     seed: options.Seed = Sampling.seed,
     json: options.Json = False,
 ) -> None:
     """Score model files on how well they forecast each count from the data before it."""
     with terminal.progress():
-        result = ipm.compare(models, seed=seed)
+        result = ipm.compare(models, seed=seed, advise=advise)
     summary = result.summary
     forecasts = len(result.forecasts) // len(summary)
     if json:
         rows = summary.reset_index().to_dict("records")
-        terminal.say_json(models=rows, forecasts=forecasts, notes=result.notes)
+        document = {"models": rows, "forecasts": forecasts, "notes": result.notes}
+        if result.losses is not None:
+            document |= {
+                "joint_quota": result.joint_quota,
+                "losses": result.losses.to_dict("index"),
+            }
+        terminal.say_json(document)
         return
     terminal.say(f"Forecasts of {forecasts} counts, each from the data before it.\n")
     terminal.say_table(
@@ -71,6 +84,27 @@ def compare(
     terminal.say("\nA higher log score is better. MASE is the miss over that of the last count.")
     for note in result.notes:
         terminal.say(note)
+    if result.losses is not None and result.joint_quota is not None:
+        _show_rivals(summary, result.losses, result.joint_quota)
+
+
+def _show_rivals(summary: "pd.DataFrame", losses: "pd.DataFrame", joint: float) -> None:
+    names = [*summary.index, "All together"]
+    weights = [*(f"{weight:.1%}" for weight in summary["weight"]), ""]
+    quotas = map(exact, [*summary["quota"], joint])
+    lost = losses.join((losses @ summary["weight"]).rename("")).to_numpy()
+    terminal.say("\nWhat each quota would lose, if each of the models were right:\n")
+    terminal.say_table(
+        ["Quota of", "Weight", "Quota", *summary.index, "On average"],
+        (
+            [*first, *(f"{loss:.3f}" for loss in row)]
+            for *first, row in zip(names, weights, quotas, lost, strict=True)
+        ),
+    )
+    terminal.say(
+        "\nA loss is summed over all the years to come, in units of the aims' reward. The weights "
+        f"come from the log scores.\nThe quota that loses least on average is {exact(joint)}."
+    )
 
 
 def calibrate(

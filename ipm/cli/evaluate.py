@@ -61,8 +61,13 @@ def simulate(
         ),
     ] = None,
     observe: Annotated[
-        str, Option(metavar="state|counts", help="What the manager sees: the truth, or counts.")
-    ] = "state",
+        str | None,
+        Option(
+            metavar="state|counts",
+            help="What the manager sees: the truth, or counts.",
+            show_default="state; counts with a scenario",
+        ),
+    ] = None,
     learner: Annotated[
         str,
         Option(metavar="fast|real", help="Learn from counts by a filter, or by a fit each year."),
@@ -73,6 +78,14 @@ def simulate(
     unreported_kill: Annotated[
         float, Option(metavar="SHARE", help="The share of the kill that the manager is unaware of.")
     ] = 0.0,
+    scenario: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="A stress test: counts_high, counts_low, unreported_kill, half_filled, "
+            "less_productive, mass_death, as_fitted, or one of the model file's.",
+        ),
+    ] = None,
     data: options.Data = None,
     seed: options.Seed = 1,
     workers: options.Workers = None,
@@ -87,6 +100,8 @@ def simulate(
         result = ipm.simulate(strategies=strategy or ["passive"], **settings)
     if json:
         errors = _rows(result.standard_errors)
+        observe = result.trial.observe
+        departure = result.trial.departure(result.spec)
         terminal.say_json(
             truth=truth,
             prior=prior,
@@ -97,8 +112,9 @@ def simulate(
             threshold=result.threshold,
             observe=observe,
             learner=learner if observe == "counts" else None,
-            growth_factor=growth_factor,
-            unreported_kill=unreported_kill,
+            growth_factor=departure.growth_factor or 1.0,
+            unreported_kill=departure.unreported_kill or 0.0,
+            scenario=scenario,
             failed_fits=result.failed_fits if learner == "real" else None,
             strategies={
                 name: {**row, "standard_errors": errors[name]}
@@ -119,7 +135,10 @@ def _rows(table: "pd.DataFrame") -> dict[str, dict[str, float | None]]:
 
 
 def _conditions(result: "Simulation") -> Iterator[str]:
+    from ipm.assessment.stress_wording import described
+
     trial = result.trial
+    departure = trial.departure(result.spec)
     rules = result.spec.offered
     if trial.observe == "counts":
         yield f"The manager sees counts and reported bags, and has the {trial.learner} learner."
@@ -136,11 +155,13 @@ def _conditions(result: "Simulation") -> Iterator[str]:
         yield f"Each decision holds for {rules.years} years."
     if rules.error_sd:
         yield f"Bags miss the quota, with an sd of {rules.error_sd:g} on the log scale."
+    if trial.scenario:
+        yield f"In the scenario {trial.scenario}, {described(departure)}. The manager is not told."
     if trial.growth_factor != 1:
         yield f"The true growth rate is {trial.growth_factor:g} times the believed one."
     if trial.unreported_kill:
         yield f"The manager is unaware of {100 * trial.unreported_kill:g}% of the kill."
-    if trial.unreported_kill or getattr(result.spec.population, "unretrieved", None):
+    if departure.unreported_kill or getattr(result.spec.population, "unretrieved", None):
         yield "Harvests are bags. The kill is larger."
 
 

@@ -6,22 +6,25 @@ runs and the same noise, so that their differences are not chance.
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from ipm.arrays import Floats
-from ipm.decision import scalar
 from ipm.decision.strategy import Strategy
-from ipm.decision.threads import in_threads
-from ipm.parts import Chance, FixedAction, ModelSet, Paths, Unit, project
+from ipm.parts import Chance, FixedAction, HarvestRule, ModelSet, Observer, Paths, Unit, project
 
 YEARS_AHEAD = 5
-TRADE_OFF_YEARS = 20
 RUNS = 8000
-WEIGHTS = np.linspace(0, 1, 11).round(1)
 FAN = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+class Watcher(Protocol):
+    """A manager, who follows a strategy by what an observer shows of the runs."""
+
+    def observer(self, runs: int, seed: int) -> Observer: ...
+    def following(self, strategy: Strategy) -> HarvestRule: ...
 
 
 class Runs:
@@ -37,14 +40,23 @@ class Runs:
         The number of seasons for which this year's action holds.
     known
         This year's covariates, as a table of one row.
+    manager
+        Makes the later decisions. Without one, they are made on the true sizes.
     """
 
     def __init__(
-        self, belief: ModelSet, seed: int, seasons: int = 1, known: pd.DataFrame | None = None
+        self,
+        belief: ModelSet,
+        seed: int,
+        seasons: int = 1,
+        known: pd.DataFrame | None = None,
+        manager: Watcher | None = None,
     ) -> None:
         self.spec = belief.spec
         self.population = belief.columns["population"]
         self.seasons = seasons
+        self._seed = seed
+        self._manager = manager
         models = belief.evenly(RUNS)
         self._process = models.process()
         self._sizes = models.sizes
@@ -66,7 +78,12 @@ class Runs:
         standing = FixedAction(action, unit or strategy.unit), held
         chance = self._chance(years)
         cycle = self.spec.offered.years
-        return project(self._process, self._sizes, chance, strategy, cycle, None, standing)
+        rule: HarvestRule = strategy
+        observer = None
+        if self._manager and held < years:
+            rule = self._manager.following(strategy)
+            observer = self._manager.observer(RUNS, self._seed)
+        return project(self._process, self._sizes, chance, rule, cycle, observer, standing)
 
 
 def chances(sizes: Floats, band: tuple[float, float]) -> dict[str, float]:
@@ -113,24 +130,3 @@ def fan(runs: Runs, strategy: Strategy, quota: float, year: int) -> pd.DataFrame
         [np.quantile(size, list(FAN.values())) for size in sizes], columns=list(FAN)
     )
     return table.assign(year=year + table.index)[["year", *FAN]]
-
-
-def trade_off(runs: Runs, strategy: scalar.ScalarStrategy) -> pd.DataFrame:
-    """This year's quota and the long-run results, with a row for each population weight."""
-    weights = WEIGHTS[:: 1 if strategy.quota.years == 1 else 2].tolist()  # cycles are slow to solve
-
-    def row(advised: tuple[scalar.ScalarStrategy, float]) -> dict[str, float]:
-        each, action = advised
-        paths = runs.project(each, action, each.quota.years, TRADE_OFF_YEARS)
-        return {
-            "population_weight": each.objective.population_weight,
-            "quota": each.quota_for(runs.population, action),
-            "mean_harvest": paths.harvest.mean(),
-            "closed_share": np.mean(paths.quota == 0),
-            "within_share": each.objective.satisfied(paths.population).mean(),
-        }
-
-    others = strategy.reweighted([w for w in weights if w != strategy.objective.population_weight])
-    solved = sorted([strategy, *others], key=lambda each: each.objective.population_weight)
-    quotas = scalar.advise_each(solved, runs.population)
-    return pd.DataFrame(in_threads(row, list(zip(solved, quotas, strict=True))))

@@ -103,10 +103,15 @@ class ScalarStrategy(Strategy):
         if not dynamics.constraints.remembers:
             best = np.eye(len(self.quota.options))[self.solution.policy]
             return constrained.ActionTable(best, dynamics.constraints)
-        (reward,), expect = dynamics.decisions([self.objective])
-        (later,) = expect(self.solution.continuation[None])
-        safe = dynamics.constraints.safe(reward + later, self.grid.sizes, dynamics.risks())
+        values, risks = self.on_the_grid()
+        safe = dynamics.constraints.safe(values, self.grid.sizes, risks)
         return constrained.ActionTable(safe, dynamics.constraints)
+
+    def on_the_grid(self) -> tuple[Floats, Floats]:
+        """The action values and the risks in a year like any other, as (points, quotas)."""
+        (reward,), expect = self.dynamics.decisions([self.objective])
+        (later,) = expect(self.solution.continuation[None])
+        return reward + later, self.dynamics.risks()
 
     def advise(self, population: ArrayLike) -> float:
         """This year's quota, from draws of the population."""

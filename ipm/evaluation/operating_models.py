@@ -18,6 +18,7 @@ from ipm.parts import (
     BaseSpec,
     Chance,
     Cumulative,
+    FixedAction,
     HarvestRule,
     Knowledge,
     ModelSet,
@@ -25,6 +26,7 @@ from ipm.parts import (
     Observer,
     Paths,
     Process,
+    Scenario,
     Timeline,
     project,
 )
@@ -42,12 +44,15 @@ class OperatingModel(NamedTuple):
         The starting sizes, as (stages, runs).
     monitoring_seed
         The seed for the errors in the simulated data.
+    count_factor
+        Multiplies the simulated counts.
     """
 
     process: Process
     sizes: Floats
     chance: Chance
     monitoring_seed: int
+    count_factor: float = 1.0
 
     @classmethod
     def draw(
@@ -59,6 +64,7 @@ class OperatingModel(NamedTuple):
         rng: np.random.Generator,
         by_class: bool = False,
         known: pd.DataFrame | None = None,
+        scenario: Scenario | None = None,
     ) -> "OperatingModel":
         """Draw `runs` populations from the belief, with `years` of random numbers.
 
@@ -68,7 +74,11 @@ class OperatingModel(NamedTuple):
             Whether the populations have age classes.
         known
             The first year's covariates, as a table of one row. Missing values are drawn.
+        scenario
+            How the populations depart from the belief. It leaves the random numbers as they are.
         """
+        scenario = scenario or Scenario()
+        belief = departing(spec, belief, scenario)
         if by_class:
             ages, drawn = draw_age_models(belief, spec, rng, runs)
             process: Process = AgeClasses(spec, ModelSet(spec, drawn).columns, model=ages)
@@ -78,37 +88,36 @@ class OperatingModel(NamedTuple):
             process = models.process()
             sizes = models.sizes
         chance = Chance.draw(process, sizes.shape, years, rng, known, future=True)
-        return cls(process, sizes, chance, int(rng.integers(2**63)))
+        chance.noise[0] *= 1 - (scenario.loss or 0)
+        if scenario.bag_factor is not None:
+            chance = chance._replace(filled=scenario.bag_factor)
+        return cls(process, sizes, chance, int(rng.integers(2**63)), scenario.count_factor or 1.0)
 
-    def manage(self, rule: HarvestRule, observer: Observer | None = None) -> Paths:
+    def manage(
+        self, rule: HarvestRule, observer: Observer | None = None, first: FixedAction | None = None
+    ) -> Paths:
         """Simulate the runs under a rule, which sees what the observer shows it.
 
-        The first year begins a cycle of the quota.
+        The first year begins a cycle of the quota. Any `first` action holds for that cycle.
         """
         cycle = self.process.spec.offered.years
-        return project(self.process, self.sizes, self.chance, rule, cycle, observer)
+        standing = None if first is None else (first, cycle)
+        return project(self.process, self.sizes, self.chance, rule, cycle, observer, standing)
 
 
-def departing(
-    spec: BaseSpec, belief: Belief, growth_factor: float, unreported_kill: float
-) -> Belief:
+def departing(spec: BaseSpec, belief: Belief, scenario: Scenario) -> Belief:
     """The belief from which to draw true populations that differ from what managers believe.
 
-    Parameters
-    ----------
-    growth_factor
-        Multiplies the maximum growth rate.
-    unreported_kill
-        The share of the whole kill that nobody knows of. The believed `unretrieved` applies to the
-        rest.
+    The believed `unretrieved` applies to the part of the kill that is not unreported.
     """
 
     def draw(rng: np.random.Generator, size: int) -> pd.DataFrame:
         drawn = belief(rng, size)
-        if growth_factor != 1:
-            drawn = drawn.assign(growth_rate=growth_factor * drawn["growth_rate"])
+        if scenario.growth_factor is not None:
+            name, most = spec.PRODUCTIVITY
+            drawn = drawn.assign(**{name: np.minimum(scenario.growth_factor * drawn[name], most)})
         retrieved = ModelSet(spec, drawn).process().retrieved
-        return drawn.assign(unretrieved=1 - retrieved * (1 - unreported_kill))
+        return drawn.assign(unretrieved=1 - retrieved * (1 - (scenario.unreported_kill or 0)))
 
     return draw
 
@@ -128,6 +137,8 @@ class Monitoring:
         Counts are made once in this many years.
     without
         The name of a series that is not collected.
+    count_factor
+        Multiplies the counts themselves.
     """
 
     spec: BaseSpec
@@ -135,6 +146,7 @@ class Monitoring:
     error_factor: float = 1
     every: int = 1
     without: str | None = None
+    count_factor: float = 1
 
     @property
     def bag_shares(self) -> dict[str, float]:
@@ -211,8 +223,15 @@ class Monitoring:
             found[name] = {**data, **drawn}
         if bag is not None and not self.spec.harvest:
             found[self.spec.first_harvest] = {"value": bag}
+        for name in found.keys() & self.spec.counts if self.count_factor != 1 else ():
+            found[name] = {**found[name], "value": _times(found[name]["value"], self.count_factor)}
         skipped = self.spec.counts if season % self.every else [self.without]
         return {name: data for name, data in found.items() if name not in skipped}
+
+
+def _times(counts: Floats, factor: float) -> Floats:
+    """Counts of whole animals stay whole."""
+    return factor * counts if (counts % 1).any() else np.round(factor * counts)
 
 
 class EstimationModel(Protocol):

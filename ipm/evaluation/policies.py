@@ -1,10 +1,10 @@
 """How each policy performs in closed loop, and a simple rule that comes close to the optimum.
 
-The manager sees each year's size with an error as wide as this year's estimate has, and does not
-learn. That is far quicker than a filter, so every update can afford it.
+The policies are tried in `closed_loop`. The search for a rule tries hundreds, too many for a filter
+each. So it reuses the errors of estimation that the manager made while following the optimum.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +14,15 @@ from scipy.optimize import differential_evolution
 from ipm.arrays import Floats
 from ipm.decision.strategy import Strategy
 from ipm.decision.threads import in_threads
+from ipm.evaluation.closed_loop import ClosedLoop, Procedure, results
 from ipm.evaluation.operating_models import OperatingModel
 from ipm.evaluation.rules import stated_rule
-from ipm.evaluation.tally import Tally, run_rewards
+from ipm.evaluation.tally import run_rewards
 from ipm.inference.advising import solve_passive, table_of
 from ipm.inference.result import Fit
-from ipm.parts import ByStatedRule, HarvestRule, Knowledge, ModelSet, Observer, Paths, StatedRule
+from ipm.parts import ByStatedRule, HarvestRule, Knowledge, ModelSet, Observer, StatedRule, Unit
 from ipm.parts.stated_rule import held_near
 
-RUNS = 2000
-YEARS = 20
 # Rules are sought on other runs, and on longer ones, so that none gains by emptying the stock.
 SEARCH_RUNS = 200
 SEARCH_YEARS = 40
@@ -67,11 +66,27 @@ class Prices(NamedTuple):
     unlimited: float | None
 
 
-@dataclass
-class Blurred(Observer):
-    """Shows the true sizes multiplied by `factors`, which are (seasons, runs)."""
+@dataclass(frozen=True)
+class _Noted(HarvestRule):
+    """Follows a rule, and notes the estimated totals that it was shown, by season."""
 
-    factors: Floats
+    rule: HarvestRule
+    estimates: dict[int, Floats] = field(default_factory=dict)
+
+    @property
+    def unit(self) -> Unit:
+        return self.rule.unit
+
+    def action(self, known: Knowledge) -> Floats:
+        self.estimates[known.season] = known.sizes.sum(axis=0)
+        return self.rule.action(known)
+
+
+@dataclass
+class _Erring(Observer):
+    """Shows the true sizes multiplied by `factors`, which are (runs,) for each season."""
+
+    factors: dict[int, Floats]
 
     def knowledge(self) -> Knowledge:
         known = super().knowledge()
@@ -80,26 +95,30 @@ class Blurred(Observer):
 
 @dataclass(frozen=True)
 class _Bench:
-    """Runs on which policies are tried."""
+    """Runs on which rules are sought, with the manager's estimate over the truth in each."""
 
     runs: OperatingModel
-    factors: Floats
+    factors: dict[int, Floats]
 
     @classmethod
-    def of(cls, fit: Fit, runs: int, years: int, stream: int) -> "_Bench":
-        rng = np.random.default_rng([fit.sampling.seed, 7, stream])
-        draws = fit.belief.evenly(runs).table
-        known = fit.timeline.covariates.iloc[-1:]
-        drawn = OperatingModel.draw(fit.spec, lambda *_: draws, runs, years, rng, known=known)
-        return cls(drawn, rng.lognormal(0, np.log(fit.population).std(), (years, runs)))
-
-    def manage(self, rule: HarvestRule) -> Paths:
-        return self.runs.manage(rule, Blurred(self.factors))
+    def of(cls, fit: Fit, optimum: HarvestRule) -> "_Bench":
+        loop = ClosedLoop(fit, SEARCH_RUNS, SEARCH_YEARS, stream=0)
+        noted = _Noted(optimum)
+        later = loop.paths(Procedure(noted)).population
+        truths = np.vstack([loop.as_fitted.sizes.sum(axis=0), later])
+        # Once a population is gone, its estimate says nothing of the errors under another rule.
+        factors = {
+            season: np.divide(
+                x, truths[season], out=np.ones_like(x), where=truths[season] > x / 100
+            )
+            for season, x in noted.estimates.items()
+        }
+        return cls(loop.as_fitted, factors)
 
     def rewards(self, rules: HarvestRule, count: int) -> Floats:
         """The mean reward of each of `count` rules, whose actions are (rules, runs)."""
         sizes = self.runs.sizes[:, None].repeat(count, axis=1)
-        paths = replace(self, runs=self.runs._replace(sizes=sizes)).manage(rules)
+        paths = self.runs._replace(sizes=sizes).manage(rules, _Erring(self.factors))
         return run_rewards(paths, self.runs.process.spec).mean(axis=-1)
 
 
@@ -131,32 +150,30 @@ class _Lines(HarvestRule):
         return held_near(wanted, known.last_quota, self.max_change, self.step)
 
 
-def prices(fit: Fit, strategy: Strategy) -> Prices:
+def prices(loop: ClosedLoop, strategy: Strategy) -> Prices:
     """Simulate the strategy, the model file's rules, the best constant rate and a drawn rule."""
+    fit = loop.fit
     spec = fit.spec
-    search = _Bench.of(fit, SEARCH_RUNS, SEARCH_YEARS, 0)
-    rules: dict[str, HarvestRule] = {OPTIMUM: strategy}
+    advised = loop.procedure(strategy)
+    search = _Bench.of(fit, advised.rule)
+    procedures = {OPTIMUM: advised}
     unlimited = None
     if spec.constraints.keys:
         free = solve_passive(ModelSet(spec.unconstrained(), strategy.models))
-        rules = {OPTIMUM: free, LIMITED: strategy}
-        unlimited = free.advise(fit.state)
-    rules |= {f"Rule: {name}": stated_rule(name, spec) for name in spec.rules}
+        action = free.best_action(fit.state)
+        procedures = {OPTIMUM: loop.procedure(free, action), LIMITED: advised}
+        unlimited = free.quota_for(fit.state, action)
+    procedures |= {f"Rule: {name}": Procedure(stated_rule(name, spec)) for name in spec.rules}
     rate = RATES[search.rewards(_Rates(), len(RATES)).argmax()]
-    constant = StatedRule(points=((0.0, float(rate)),), rates=True)
-    rules[f"The best constant rate, {100 * rate:g}%"] = ByStatedRule(constant, 0.0)
+    constant = ByStatedRule(StatedRule(points=((0.0, float(rate)),), rates=True), 0.0)
+    procedures[f"The best constant rate, {100 * rate:g}%"] = Procedure(constant)
     drawn = _drawn_rule(fit, strategy, search)
-    rules[DRAWN] = ByStatedRule(drawn, spec.offered.step)
-    bench = _Bench.of(fit, RUNS, YEARS, 1)
-
-    def estimates(rule: HarvestRule) -> tuple[pd.Series, pd.Series]:
-        paths = bench.manage(rule)
-        rewards = run_rewards(paths, spec)
-        return Tally.of(paths, spec, spec.objective.too_few, rewards, rewards).estimates()
-
-    found = zip(*in_threads(estimates, list(rules.values())), strict=True)
-    summary, errors = (pd.DataFrame(list(rows), list(rules))[MEASURES] for rows in found)
-    return Prices(summary, errors, LIMITED if LIMITED in rules else OPTIMUM, drawn, unlimited)
+    procedures[DRAWN] = Procedure(ByStatedRule(drawn, spec.offered.step))
+    found = in_threads(lambda each: results(loop.paths(each), spec), list(procedures.values()))
+    summary, errors = (
+        pd.DataFrame(list(rows), list(procedures))[MEASURES] for rows in zip(*found, strict=True)
+    )
+    return Prices(summary, errors, LIMITED if LIMITED in procedures else OPTIMUM, drawn, unlimited)
 
 
 def _round_step(scale: float) -> float:

@@ -5,7 +5,7 @@ The fast learners keep a fixed set of models, and update only their weights by B
     weight of model m  is proportional to  its last weight x the density of the new data under m
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -21,7 +21,7 @@ from ipm.evaluation.operating_models import Monitored, Monitoring, OperatingMode
 from ipm.evaluation.rules import ADAPTIVE, Resolving, by_weights, named_rule
 from ipm.inference.filter import Filter, Records, triangular
 from ipm.inference.result import Fit
-from ipm.parts import YEAR, HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Process
+from ipm.parts import YEAR, BaseSpec, HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Process
 from ipm.parts.distributions import LogNormal
 from ipm.populations.theta_logistic.age_classes import AgeClasses
 from ipm.populations.theta_logistic.process import TINY
@@ -69,15 +69,19 @@ class Start:
         return cls(belief.rows(rows), fitted[rows].T, root)
 
 
+def unsure_series(spec: BaseSpec) -> list[str]:
+    """The bags and covariates that a manager's filter does not know exactly when a season opens."""
+    bags = [name for name, bag in spec.harvest.items() if bag.has_error]
+    return [*bags, *(name for name in spec.used_covariates if name not in spec.early_covariates)]
+
+
 class FastLearner:
     """Runs a filter under each model, and weighs the models by how well they forecast the data."""
 
     def __init__(self, start: Start, runs: int) -> None:
         process = start.models.process(np.arange(len(start.models))[:, None])
         mean = np.repeat(start.mean[..., None], runs, axis=-1)
-        spec = process.spec
-        unsure = [name for name, bag in spec.harvest.items() if bag.has_error]
-        unsure += [name for name in spec.used_covariates if name not in spec.early_covariates]
+        unsure = unsure_series(process.spec)
         year = start.models.columns.get(YEAR, [None])[0]
         self.filter = Filter(process, mean, start.root[..., None, None], unsure, year)
         self.models = start.models
@@ -184,7 +188,8 @@ class Management:
             return Observer()
         learner = FastLearner(self._start, runs.sizes.shape[1])
         rng = np.random.default_rng(runs.monitoring_seed)
-        return Monitored(self.monitoring, learner, self.believed, rng)
+        monitoring = replace(self.monitoring, count_factor=runs.count_factor)
+        return Monitored(monitoring, learner, self.believed, rng)
 
     @cached_property
     def _few_models(self) -> ModelSet:

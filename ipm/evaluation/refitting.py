@@ -72,7 +72,7 @@ class _Run:
 def _play(job: _Run) -> tuple[list[list[float]], list[str]]:
     """The run's quotas, bags and totals as (3, years), and the reasons for its failed fits."""
     learner = RealLearner(job.fit, job.run, job.block.sizes.shape[1])
-    monitoring = Monitoring(job.fit.spec, job.fit.timeline)
+    monitoring = Monitoring(job.fit.spec, job.fit.timeline, count_factor=job.block.count_factor)
     rng = np.random.default_rng(job.block.monitoring_seed)
     paths = job.block.manage(job.rule, Monitored(monitoring, learner, job.believed, rng))
     results = np.array([paths.quota, paths.harvest, paths.population])

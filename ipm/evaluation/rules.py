@@ -34,6 +34,20 @@ from ipm.text import listing
 SOLVED = ("passive", "active", "projection", "scalar", "age-structured")
 
 
+# Gauss-Hermite nodes for averaging over an uncertain size.
+NODES, CHANCES = np.polynomial.hermite_e.hermegauss(7)
+
+
+def _averaged(table: Floats, grid: Grid, spread: float) -> Floats:
+    """A table of (points, quotas), averaged over a lognormal size around each point."""
+    averaged = np.zeros(table.shape)
+    for node, chance in zip(NODES, CHANCES / CHANCES.sum(), strict=True):
+        below, towards_next = grid.locate(grid.sizes * np.exp(node * spread))
+        low = table[below]
+        averaged += chance * (low + towards_next[:, None] * (table[below + 1] - low))
+    return averaged
+
+
 @dataclass(frozen=True)
 class ByTotal(HarvestRule):
     """Reads a scalar strategy at the total of the classes, from a table finer than its grid."""
@@ -49,6 +63,15 @@ class ByTotal(HarvestRule):
         values = [strategy.safe_values(sizes) for sizes in np.array_split(grid.sizes, parts)]
         policy = constrained.ActionTable(np.concatenate(values), strategy.dynamics.constraints)
         return cls(strategy, grid, policy)
+
+    @classmethod
+    def of_estimates(cls, strategy: scalar.ScalarStrategy, spread: float) -> Self:
+        """Tabulate the strategy for estimates, whose logarithm has that standard deviation."""
+        grid = strategy.grid
+        constraints = strategy.dynamics.constraints
+        values, risks = (_averaged(x, grid, spread) for x in strategy.on_the_grid())
+        safe = constraints.safe(values, grid.sizes, risks)
+        return cls(strategy, grid, constrained.ActionTable(safe, constraints))
 
     @property
     def unit(self) -> Unit:
@@ -137,9 +160,6 @@ ADAPTIVE = (*TABLES, "active")
 # The lattice of weights has half as many steps as in the yearly advice, and takes a third of the
 # time to solve. For the taiga bean goose the quotas are the same.
 ACTIVE_PARTS = 6
-
-# Gauss-Hermite nodes for averaging over an uncertain size.
-NODES, CHANCES = np.polynomial.hermite_e.hermegauss(7)
 
 
 @dataclass(frozen=True)

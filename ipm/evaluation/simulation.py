@@ -18,7 +18,7 @@ from ipm.decision.age_structured import require_solvable
 from ipm.decision.threads import in_threads
 from ipm.errors import InputError
 from ipm.evaluation import beliefs
-from ipm.evaluation.operating_models import Monitoring, OperatingModel, departing
+from ipm.evaluation.operating_models import Monitoring, OperatingModel
 from ipm.evaluation.procedures import Management, looks_at_nothing
 from ipm.evaluation.refitting import refitted
 from ipm.evaluation.rules import SOLVED, fixed_rule
@@ -27,7 +27,7 @@ from ipm.inference.result import Fit
 from ipm.inputs.model_file import theta_logistic
 from ipm.jobs import Workers
 from ipm.limits import MAX_REFITTED_RUNS, MAX_RUNS, MAX_STRATEGIES, MAX_YEARS
-from ipm.parts import BaseSpec, FunctionRule, HarvestRule, Paths, Prior
+from ipm.parts import BaseSpec, FunctionRule, HarvestRule, Paths, Prior, Scenario
 from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import listing
 
@@ -59,9 +59,12 @@ class Trial:
     learner
         "fast" for a filter under each of many models, or "real" to refit every year.
     growth_factor, unreported_kill
-        How the true populations differ from what is believed. See `departing`.
+        How the true populations differ from what is believed. They take the place of the same keys
+        of the scenario.
     functions
         Those of the strategies that a user wrote, by name.
+    scenario
+        The name of a built-in scenario, or of one of the model file's.
     """
 
     strategies: tuple[str, ...]
@@ -77,10 +80,20 @@ class Trial:
     growth_factor: float = 1.0
     unreported_kill: float = 0.0
     functions: Mapping[str, Callable] = field(default_factory=dict, repr=False)
+    scenario: str | None = None
+
+    def departure(self, spec: BaseSpec) -> Scenario:
+        """How the true populations differ from what is believed."""
+        flags = Scenario(
+            growth_factor=None if self.growth_factor == 1 else float(self.growth_factor),
+            unreported_kill=float(self.unreported_kill) or None,
+        )
+        return spec.all_scenarios[self.scenario].changed_by(flags) if self.scenario else flags
 
     def check(self, spec: BaseSpec) -> None:
         """Refuse bad settings, all at once. Quick, so that it can come before a fit."""
-        if problems := [*self._out_of_range(), *self._unusable(spec), *self._unobservable(spec)]:
+        problems = [*self._out_of_range(), *self._unusable(spec), *self._unobservable(spec)]
+        if problems := [*problems, *self._beyond_the_scenario(spec)]:
             raise InputError(*dict.fromkeys(problems))
 
     def _out_of_range(self) -> Iterator[str]:
@@ -120,6 +133,25 @@ class Trial:
                     yield from self._beyond_age_classes(name, theta_logistic(spec))
             except InputError as error:
                 yield from error.problems
+
+    def _beyond_the_scenario(self, spec: BaseSpec) -> Iterator[str]:
+        if self.scenario is None:
+            return
+        if (scenario := spec.all_scenarios.get(self.scenario)) is None:
+            yield (
+                f"scenario {self.scenario!r} is not known. Choose from "
+                f"{', '.join(spec.all_scenarios)}, or add a [scenarios.NAME] section"
+            )
+        elif keys := spec.cannot_simulate(scenario):
+            yield (
+                f"the scenario {self.scenario} has {listing(keys)}, which has no meaning for a "
+                f'model file of kind = "{spec.kind}". Choose another'
+            )
+        elif scenario.count_factor is not None and self.observe == "state":
+            yield (
+                f"the scenario {self.scenario} changes the counts, and a manager who sees the true "
+                "state does not use them. Use --observe counts"
+            )
 
     def _lacking(self, strategy: str, spec: BaseSpec) -> Iterator[str]:
         asked = {
@@ -277,9 +309,8 @@ def simulate(
         rules[name] = FunctionRule(function, spec.STAGES) if function else management.rule(name)
     threshold = spec.objective.too_few if trial.threshold is None else trial.threshold
     log.info("Simulating %s runs of %d years", f"{trial.runs:,}", trial.years)
-    truths = departing(spec, belief, trial.growth_factor, trial.unreported_kill)
     known = fit.timeline.covariates.iloc[-1:] if fit else None
-    tallies, failed = compare(management, truths, trial, rules, threshold, known, workers)
+    tallies, failed = compare(management, belief, trial, rules, threshold, known, workers)
     estimates = [tally.estimates() for tally in tallies.values()]
     index = pd.Index(tallies, name="strategy")
     summary, errors = (pd.DataFrame(list(rows), index) for rows in zip(*estimates, strict=True))
@@ -301,7 +332,7 @@ def compare(
     Parameters
     ----------
     belief
-        The operating models are drawn from it.
+        The operating models are drawn from it, and depart from it as the trial says.
     known
         The first year's covariates, as a table of one row.
 
@@ -317,7 +348,9 @@ def compare(
     def block(number: int) -> OperatingModel:
         rng = np.random.default_rng([trial.seed, 1 + number])
         runs = len(range(number, trial.runs, len(blocks)))
-        return OperatingModel.draw(spec, belief, runs, trial.years, rng, management.by_class, known)
+        return OperatingModel.draw(
+            spec, belief, runs, trial.years, rng, management.by_class, known, trial.departure(spec)
+        )
 
     played = [dict[str, Paths]()] * len(blocks)
     failed = Counter[str]()

@@ -52,9 +52,10 @@ class Filter:
     process
         The dynamics. Its parameters broadcast against the trailing axes of `mean`.
     mean
-        The mean of the first log sizes, as (stages, models, runs).
+        The mean of the first log sizes, as (stages, models, runs). The scores of the walks may
+        follow the stages, and are otherwise 0.
     root
-        A square root of their covariance, which broadcasts to (stages, stages, models, runs).
+        A square root of their covariance, which broadcasts to (state, state, models, runs).
     unsure
         The names of the bags and covariates that get a score in the state. Such a bag has its
         series' error, or comes with a prior as its `value`. Such a covariate is random until it is
@@ -76,7 +77,7 @@ class Filter:
     ) -> None:
         self.process = process
         self.spec = spec = process.spec
-        self.stages = len(mean)
+        self.stages = len(spec.STAGES)
         self.first_year = year
         self.row = 0
         self.held = held

@@ -4,6 +4,7 @@ Each count is forecast from the values before it, with the parameters learnt fro
 is scored if its series has an earlier count, and every model has a forecast of it.
 """
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -15,10 +16,11 @@ from ipm.errors import ConvergenceError, InputError
 from ipm.inference.evidence import weigh
 from ipm.parts import Timeline
 from ipm.parts.distributions import at_least_half
-from ipm.text import exact, listing
+from ipm.text import exact, listing, year_spans
 
-# A series is known by its values, so that files may give it different names.
-Counts: TypeAlias = tuple[tuple[int, float], ...]
+# A count is known by its calendar year and its value, so that files may name or split a series
+# differently. The last number tells equal counts of one year apart.
+Key: TypeAlias = tuple[int, float, int]
 
 FEWEST_FORECASTS = 3
 # A difference of fewer standard errors than this may well be chance.
@@ -38,11 +40,17 @@ class Skill:
         A row for each model and count: `model`, `series`, `year`, `count`, `median`, `log_score`.
     notes
         What the values allow one to conclude.
+    losses, joint_quota
+        None unless advice was asked for. Then `summary` also has each model's `weight` and `quota`.
+        `losses` has the reward that each model's quota and the joint one (the rows) would give up
+        under each model (the columns). `joint_quota` gives up least on average.
     """
 
     summary: pd.DataFrame
     forecasts: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...]
+    losses: pd.DataFrame | None = field(default=None, repr=False)
+    joint_quota: float | None = None
 
 
 def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> Skill:
@@ -51,7 +59,8 @@ def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> 
     Parameters
     ----------
     timelines
-        Each model file with its data. All must have the same counts.
+        Each model file with its data. All must have the same counts, but for years that one
+        leaves out.
     labels
         The name of each model, for the tables and for messages.
     seed
@@ -85,40 +94,54 @@ def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> 
         }
     ).set_axis(pd.Index(labels, name="model"))
     forecasts = pd.concat(tables, keys=labels, names=["model"]).drop(columns=["miss", "change"])
-    return Skill(summary, forecasts.reset_index(0).reset_index(drop=True), tuple(_notes(summary)))
+    notes = [*_notes(summary)]
+    keys = [set(_counts(each).values()) for each in timelines]
+    if odd := set.union(*keys) - set.intersection(*keys):
+        notes.append(
+            f"Some counts of {year_spans(year for year, *_ in odd)} are left out by one of the "
+            "files, and so are not scored. The scores cannot say whether that is right."
+        )
+    return Skill(summary, forecasts.reset_index(0).reset_index(drop=True), tuple(notes))
 
 
-def _counts(timeline: Timeline) -> dict[str, Counts]:
-    """The series that are no part of another, by calendar year."""
+def _counts(timeline: Timeline) -> dict[tuple[str, int], Key]:
+    """The counts of the series that are no part of another, by series and calendar year."""
     found = {}
-    for name, column in timeline.counts.items():
-        series = timeline.spec.series[str(name)]
-        made = column.dropna()
-        if len(made) and not series.kind.part_of(timeline.spec):
-            found[series.name] = tuple(zip(series.calendar_year(made.index), made, strict=True))
+    seen = Counter[tuple[int, float]]()
+    for name in timeline.spec.counts:
+        series = timeline.spec.series[name]
+        made = timeline.counts[name].dropna()
+        for model_year, count in () if series.kind.part_of(timeline.spec) else made.items():
+            year = int(series.calendar_year(model_year))
+            found[name, year] = year, count, seen[year, count]
+            seen[year, count] += 1
     return found
 
 
 def _require_same_counts(timelines: Sequence[Timeline], labels: Sequence[str]) -> None:
-    first, *others = map(_counts, timelines)
-    for label, counts in zip(labels[1:], others, strict=True):
-        if sorted(counts.values()) != sorted(first.values()):
+    first, *others = timelines
+    for label, other in zip(labels[1:], others, strict=True):
+        odd = [
+            (key, name, which)
+            for which, one, rival in (("first", first, other), ("second", other, first))
+            for key, name in _lacking(one, rival)
+        ]
+        if odd:
+            (year, count, _), name, which = min(odd)
             raise InputError(
-                f"{labels[0]} and {label} have different counts{_example(first, counts)}, so "
-                "their scores cannot be compared. Give both the same count series and years"
+                f"{labels[0]} and {label} have different counts (only the {which} has "
+                f"{exact(count)} for {name} in {year}), so their scores cannot be compared. Give "
+                "both the same count series and years"
             )
 
 
-def _example(one: dict[str, Counts], other: dict[str, Counts]) -> str:
-    cells = [
-        {cell: name for name, series in each.items() for cell in series} for each in (one, other)
-    ]
-    if not (odd := sorted(cells[0].keys() ^ cells[1].keys())):
-        return ""
-    year, count = odd[0]
-    name = (cells[0] | cells[1])[odd[0]]
-    which = "first" if odd[0] in cells[0] else "second"
-    return f" (only the {which} has {exact(count)} for {name} in {year})"
+def _lacking(one: Timeline, rival: Timeline) -> Iterator[tuple[Key, str]]:
+    """The counts of one file that its rival lacks, and does not leave out on purpose."""
+    shared = set(_counts(rival).values())
+    used = [rival.spec.series[name].used for name in rival.spec.counts]
+    for (name, year), key in _counts(one).items():
+        if key not in shared and all(year in years for years in used):
+            yield key, name
 
 
 def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
@@ -128,18 +151,17 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
     except ConvergenceError as error:
         raise ConvergenceError(f"{label}: {error}") from None
     counts = _counts(timeline)
-    places = {name: place for place, name in enumerate(sorted(counts, key=counts.__getitem__))}
     rows = {}
     each = evidence.observations, evidence.means, evidence.weights[:-1], evidence.log_scores
     for (series, model_year, value), means, weights, score in zip(*each, strict=True):
         year = series.calendar_year(model_year)
-        made = dict(counts.get(series.name, ()))
+        made = {y: count for (name, y), (_, count, _) in counts.items() if name == series.name}
         if earlier := [count for y, count in made.items() if y < year]:
             some, before = at_least_half(np.array([made[year], earlier[-1]]))
             median = np.quantile(np.nan_to_num(means), 0.5, weights=weights, method="inverted_cdf")
             # A negative binomial count is forecast with a half added.
             added = np.exp(value) - made[year]
-            rows[f"{places[series.name]} {year}"] = {
+            rows[str(counts[series.name, year])] = {
                 "series": series.name,
                 "year": year,
                 "count": made[year],

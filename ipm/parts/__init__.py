@@ -19,6 +19,7 @@ from ipm.parts.rule import (
     Knowledge,
     Situation,
 )
+from ipm.parts.scenarios import Scenario
 from ipm.parts.spec import FORMAT, BaseSpec
 from ipm.parts.stated_rule import ByStatedRule, StatedRule
 from ipm.parts.timeline import (

@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import pandas as pd
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from ipm.arrays import Named, Numeric
 from ipm.errors import InputError
@@ -16,6 +16,7 @@ from ipm.parts.fields import Whole, as_list
 from ipm.parts.prior import Prior
 from ipm.parts.process import Process
 from ipm.parts.rate import Effects
+from ipm.parts.scenarios import AS_FITTED, BUILT_IN, Scenario
 from ipm.parts.spec_aims import WithAims
 from ipm.parts.spec_series import WithSeries
 from ipm.parts.stated_rule import StatedRule
@@ -72,18 +73,45 @@ class BaseSpec(WithAims, WithSeries):
     limits do not bind it."""
     packages: dict[str, Package] = Field(default_factory=dict)
     """Regulations to choose among, in place of quotas. What each takes is drawn anew each year."""
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    """A stress test for the report, and for `ipm simulate --scenario`. Under the name of a built-in
+    one, it changes that one's keys."""
 
     PROCESS: ClassVar[type[Process]]
     STAGES: ClassVar[tuple[str, ...]]
     # The parameters that the strategy turns on, and what to try if the model does not fit.
     DECISIVE: ClassVar[tuple[str, ...]] = ()
     MISFIT: ClassVar[str]
+    # The parameter that a growth factor multiplies, and the most that it can be.
+    PRODUCTIVITY: ClassVar[tuple[str, float]] = "growth_rate", float("inf")
     OPTIONS: ClassVar[tuple[Option, ...]] = ()
 
     if TYPE_CHECKING:
 
         @property
         def kind(self) -> str: ...
+
+    @field_validator("scenarios")
+    @classmethod
+    def _keeps_the_baseline(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
+        if AS_FITTED in scenarios and scenarios[AS_FITTED].given:
+            raise ValueError(
+                f"{AS_FITTED} is the model itself, with which the others are compared. Give your "
+                "scenario another name"
+            )
+        return scenarios
+
+    @property
+    def all_scenarios(self) -> dict[str, Scenario]:
+        """The built-in scenarios with the file's changes, and then the file's own."""
+        own = {n: BUILT_IN.get(n, Scenario()).changed_by(x) for n, x in self.scenarios.items()}
+        return BUILT_IN | own
+
+    def cannot_simulate(self, scenario: Scenario) -> list[str]:
+        """The keys of a scenario that have no meaning for this kind of model."""
+        optional = {"growth_factor": "growth factor", "unreported_kill": "unreported kill"}
+        given = scenario.given
+        return [key for key, name in optional.items() if key in given and not self.supports(name)]
 
     def supports(self, option: str) -> bool:
         """Whether this kind of model has that strategy, or that setting of a simulation."""

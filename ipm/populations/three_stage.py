@@ -154,7 +154,8 @@ class ThreeStageSpec(CensusBasedSpec):
     PROCESS = ThreeStages
     STAGES = three_stage.STAGES
     DENSITIES = ("total", "older", "adults")
-    OPTIONS = ("population weight", "unreported kill")
+    OPTIONS = ("growth factor", "population weight", "unreported kill")
+    PRODUCTIVITY = "reproduction", 0.999
     DECISIVE = ("survival", "reproduction")
     MISFIT = "Give the counts an error_sd and the rates a yearly_sd, or widen those that they have."
 

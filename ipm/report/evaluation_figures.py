@@ -191,6 +191,11 @@ def past_rates(points: ReferencePoints, spec: BaseSpec) -> Figure:
         )
     past = points.past
     summary = points.summary()
+    if "msy_size" not in summary.index:
+        raise InputError(
+            'population.carrying_capacity is "none", so there is no maximum sustained yield to '
+            "draw the past against. Leave out the plot"
+        )
     figure = style.new_figure(
         "Past sizes and harvest rates against those of maximum sustained yield (MSY). The rate was "
         f"probably above it in {(past['above_msy_rate'] > 0.5).sum()} of {len(past)} years.",

@@ -89,21 +89,68 @@ def trajectory(fit: Fit) -> Figure:
     if len(size) == 1:
         axes.set_xlim(size.index[0] - 1, size.index[0] + 1)
     axes.plot(size["median"], ".-", color=BLUE, label=f"Estimate in {month_name(starts)}")
-    coverage = fit.posterior["coverage"].median(("chain", "draw")).values
     looks = zip(cycle(style.SERIES_COLOURS), cycle(style.MARKERS))
     for i, name in enumerate(spec.counts):
         counts = fit.timeline.counts[name].dropna()
+        share = _coverage(fit, name)["median"]
         colour, marker = next(looks)
-        label = f"Count: {name}" + (f" ÷ {number(coverage[i], 2)}" if coverage[i] != 1 else "")
+        divisor = number(share.iloc[0], 2) if share.nunique() == 1 else "its coverage"
+        label = f"Count: {name}" + (f" ÷ {divisor}" if (share != 1).any() else "")
         when = counts.index + spec.into_year(spec.series[name].month) / 12
         listed = len(counts) and i < 9  # more would crowd out the plot
-        axes.plot(
-            when, counts / coverage[i], marker, color=colour, ms=5, label=label if listed else None
-        )
+        sizes = counts / share[counts.index]
+        axes.plot(when, sizes, marker, color=colour, ms=5, label=label if listed else None)
+    for name, event in spec.mass_deaths.items():
+        at = spec.population.model_year(event.year, event.month) + spec.into_year(event.month) / 12
+        axes.axvline(at, color=GREY, ls=":", label=f"Mass death: {name}")
     axes.set_ylim(bottom=0)
     style.years(axes.xaxis, f"Year (marked at {month_name(starts)})")
     style.amounts(axes.yaxis, style.labelled("Population", spec.units))
     style.legend(figure, axes)
+    return figure
+
+
+def _coverage(fit: Fit, name: str) -> pd.DataFrame:
+    """A count series' coverage, with a row for each model year."""
+    draws = fit.spec.series[name].own_in(fit.years)["coverage"] + 0 * fit.years.total
+    return summarise(pd.DataFrame(draws.T, columns=fit.timeline.years))
+
+
+def fitted_coverages(fit: Fit) -> list[str]:
+    """The count series that have counts, and a coverage that is uncertain or drifts."""
+    spec = fit.spec
+    return [
+        name
+        for name in spec.counts
+        if name in spec.drifting_counts
+        or spec.series[name].parameter("coverage") in fit.fitted_coverages
+        if fit.timeline.counts[name].notna().any()
+    ]
+
+
+@styled
+def coverage(fit: Fit) -> Figure:
+    """Each fitted coverage, over the years of its counts."""
+    tables = {}
+    for name in fitted_coverages(fit):
+        counts = fit.timeline.counts[name]
+        table = _coverage(fit, name).loc[counts.first_valid_index() : counts.last_valid_index()]
+        tables[name] = table.set_axis(fit.spec.series[name].calendar_year(table.index))
+    figure = style.new_figure(
+        "The estimated coverage at the last count: "
+        + "; ".join(f"{name} {number(x['median'].iloc[-1], 2)}" for name, x in tables.items()),
+        height=0.6 + 2.4 * -(-len(tables) // 2),
+    )
+    for (name, table), axes in zip(
+        tables.items(), style.panels(figure, len(tables), 2), strict=True
+    ):
+        style.band(axes, table["q05"], table["q95"], "90% interval")
+        axes.plot(table["median"], ".-", color=BLUE, label="Estimate")
+        axes.set(title=f"Coverage of {name}", xlim=(table.index[0] - 1, table.index[-1] + 1))
+        axes.set_ylim(0, 1.15 * table["q95"].max())
+        axes.axhline(1, color=GREY, ls=":")
+        style.years(axes.xaxis, ticks=4)
+    style.legend(figure, figure.axes[0])
     return figure
 
 

@@ -10,13 +10,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from ipm import text
-from ipm.assessment import wording
+from ipm.assessment import stress_wording, wording
 from ipm.assessment.advice import Advice
 from ipm.assessment.assess import Assessment
 from ipm.assessment.inputs import standalone
 from ipm.assessment.loop import Pictures
-from ipm.decision.outlook import TRADE_OFF_YEARS
-from ipm.evaluation import policies
+from ipm.evaluation import closed_loop
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import to_toml
 from ipm.parts import BaseSpec
@@ -41,6 +40,11 @@ def downloads(advice: Advice, spec: BaseSpec, data: pd.DataFrame) -> dict[str, s
         "estimates": [{"name": name, **interval} for name, interval in estimates.items()],
         "checks": [{k: v for k, v in check.items() if k != "details"} for check in plain["checks"]],
         "policies": plain["policies"],
+        "stress": [
+            {"policy": policy, "scenario": name, **fields}
+            for policy, scenarios in policy_figures.stressed(advice).items()
+            for name, fields in scenarios.items()
+        ],
         "past": plain["past"],
         "constant_rate": [{"name": n, "advice": x, **rule} for n, x, rule in _rule_rows(advice)],
         "timeline": [
@@ -78,6 +82,10 @@ def _of_the_year(advice: Advice, fit: Fit) -> dict[str, Figure]:
     }
     if advice.policies:
         drawn["policies"] = policy_figures.policies(advice, spec)
+    if advice.stress:
+        drawn["stress"] = policy_figures.stress(advice, spec)
+    if figures.fitted_coverages(fit):
+        drawn["coverage"] = figures.coverage(fit)
     if advice.rates:
         drawn["rates"] = figures.rates(advice, spec)
         drawn["series"] = diagnostics.fitted_series(fit)
@@ -191,11 +199,12 @@ def render(assessment: Assessment, earlier: Sequence[Advice], pictures: Pictures
         data=data.astype(object).where(data.notna(), None).to_dict("index"),
         assumed={(item.year, item.series): item for item in advice.assumed},
         parameter_name=figures.parameter_name,
-        policy_years=policies.YEARS,
-        policy_runs=policies.RUNS,
+        policy_years=closed_loop.YEARS,
+        policy_runs=closed_loop.RUNS,
         measures=policy_figures.measures(spec),
         with_error=text.with_error,
         with_range=text.with_range,
-        trade_off_years=TRADE_OFF_YEARS,
+        stressed=policy_figures.stressed(advice),
+        stress_wording=stress_wording,
         model_file=to_toml(standalone(spec)),
     )

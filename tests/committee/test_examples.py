@@ -9,6 +9,7 @@ import ipm
 from ipm.assessment import adoptable
 from ipm.decision import outlook
 from ipm.evaluation import policies
+from ipm.evaluation.closed_loop import ClosedLoop
 from ipm.inference.advising import decide
 from ipm.inputs.model_file import validate
 from tests.support import PINK, ROOT, assert_matches_reference, document
@@ -89,7 +90,7 @@ def test_the_range_has_all_that_give_up_less_than_the_margin(taiga_fit):
 def test_a_tight_cap_is_costly_and_the_drawn_rule_does_as_it_says(pink_fit):
     rules = {"none": {"steps": [[0, 0]]}}
     fit = under(pink_fit, PINK, quota__last=11_000, quota__max_change=0.2, rules=rules)
-    found = policies.prices(fit, decide(fit).strategy)
+    found = policies.prices(ClosedLoop(fit), decide(fit).strategy)
     summary = found.summary
     assert "the limit on change (max_change) is costly" in " ".join(adoptable._on_cost(fit, found))
     assert summary.loc["Rule: none", ["closed_share", "mean_harvest"]].tolist() == [1, 0]

@@ -43,10 +43,3 @@ def test_choices_merge_labels_and_stay_on_offer():
         3: "Last year's bag",
     }
     assert list(outlook.choices(np.array([0, 2, 4]), 4, {})) == [0, 2, 4]
-
-
-def test_each_end_of_the_trade_off_is_best_at_what_it_values(strategy):
-    table = outlook.trade_off(RUNS, strategy).set_index("population_weight")
-    assert table["mean_harvest"].idxmax() == 0
-    assert table["within_share"][1] > table["within_share"][0] + 0.2
-    assert table["quota"][1] == strategy.advise([60])

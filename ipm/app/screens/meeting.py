@@ -21,7 +21,8 @@ from ipm.app.state import AppState
 from ipm.assessment import decisions, wording
 from ipm.assessment.options import QuotaOutcome
 from ipm.errors import InputError
-from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM, RUNS, YEARS
+from ipm.evaluation.closed_loop import RUNS, YEARS
+from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM
 from ipm.inputs.model_file import as_document
 from ipm.text import chance, exact, number
 
@@ -244,7 +245,8 @@ def _policies(stored: "ipm.StoredYear", tried: Reconsidered | None) -> TagChild:
         "Rules and limits compared",
         tags.p(
             f"Each way was followed for {YEARS} years in {exact(RUNS)} simulated populations like "
-            "this one. The shaded row gives the advice. A point or so of difference may be chance."
+            "this one, by a manager who sees only the counts. The shaded row gives the advice. A "
+            "point or so of difference may be chance."
         ),
         widgets.table("Rules and limits compared", header, rows, advised),
         None if last is None else tags.p(f"The trial takes {exact(last)} to be in force now."),
