@@ -1,6 +1,6 @@
 """Ways of setting quotas side by side, with a form to try other limits or a rule."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +14,10 @@ from ipm.app.forms import LIMITS
 from ipm.app.phrasing import beside, not_a_number, worded
 from ipm.app.toml_text import value_at
 from ipm.errors import InputError
-from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM, RUNS, YEARS
+from ipm.evaluation.closed_loop import RUNS, YEARS
+from ipm.evaluation.policies import DRAWN, LIMITED, OPTIMUM
 from ipm.inputs.model_file import as_document
-from ipm.text import chance, exact, number
+from ipm.text import chance, exact, listing, number
 
 RULE = [
     Field(("rule", "from"), "Rule: no hunting below", hint="A population size.", scale="animals"),
@@ -29,7 +30,6 @@ TRIED_RULE = "your own"
 POLICIES = {
     OPTIMUM: "The best for the aims, with no limits",
     LIMITED: "The best within the limits",
-    DRAWN: "A simple rule, drawn by a search (see the report)",
 }
 
 
@@ -87,9 +87,10 @@ def policies_card(
 ) -> TagChild:
     """`quotas` has this year's quota of each policy, by its name."""
     advice = stored.advice
-    rows = [
-        _row(POLICIES.get(x.name, x.name), quotas.get(x.name), x.results) for x in advice.policies
-    ]
+    names = dict(POLICIES)
+    if advice.drawn_rule:
+        names[DRAWN] = f"A simple rule: {_in_words(advice.drawn_rule.points)}"
+    rows = [_row(names.get(x.name, x.name), quotas.get(x.name), x.results) for x in advice.policies]
     if tried:
         results = tried.prices.summary.to_dict("index")
         best = results[tried.prices.advised]
@@ -108,11 +109,18 @@ def policies_card(
         "Rules and limits compared",
         tags.p(
             f"Each way was followed for {YEARS} years in {exact(RUNS)} simulated populations like "
-            "this one. The shaded row gives the advice. A point or so of difference may be chance."
+            "this one, by a manager who sees only the counts. The shaded row gives the advice. A "
+            "point or so of difference may be chance."
         ),
         widgets.table("Rules and limits compared", header, rows, advised),
         None if last is None else tags.p(f"The trial takes {exact(last)} to be in force now."),
     )
+
+
+def _in_words(points: Sequence[tuple[float, float]]) -> str:
+    (opens, _), *rising = points
+    steps = listing(f"{exact(quota)} at {exact(size)}" for size, quota in rising)
+    return f"no hunting below {exact(opens)}, rising to {steps}"
 
 
 def _row(name: str, quota: float | None, results: Mapping[Any, float]) -> list[str]:
