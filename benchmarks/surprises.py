@@ -41,8 +41,8 @@ if __name__ == "__main__":
     columns = [(bird, template) for bird in BIRDS for template in (False, True)]
     print("Loss, years ago | " + " | ".join(f"{b}{', template' * t}" for b, t in columns))
     with ProcessPoolExecutor() as pool:
-        for number, (loss, ago) in enumerate(DEATHS):
-            seeds = range(number * 10_000, number * 10_000 + sets * (1 if loss else 4))
+        for number, (loss, ago) in enumerate(DEATHS, 10):
+            seeds = range(number * 10_000, number * 10_000 + sets * (1 if loss else 3))
             jobs = [[(*column, loss, ago, seed) for seed in seeds] for column in columns]
             shares = [np.mean(list(pool.map(fires, each, chunksize=5))) for each in jobs]
             print(f"{loss:.0%}, {ago} | " + " | ".join(f"{x:.1%}" for x in shares), flush=True)

@@ -6,8 +6,8 @@ weights w that they had before the count y came in (see `evidence`), and
 
     p = 2 min(F, 1 - F),    F = the sum over the parameters x of w(x) P(a count under y | x)
 
-The counts that are new since the last season share one chance of a false alarm, `LEVEL`. The
-earlier ones share another.
+The counts that are new since the last season share one chance of a false alarm in each direction.
+The earlier ones share another.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,11 @@ from ipm.parts import Series, Timeline
 from ipm.parts.forecasts import mixture_score
 from ipm.text import exact, number
 
-LEVEL = 0.02
+# Chances of a false alarm, which add up to under 5%. A late fall gets most, as mass deaths are the
+# commonest departure, and nothing else can show one yet.
+LATEST_FALL = 0.02
+LATEST_LEAP = 0.01
+EARLIER = 0.015
 # With fewer effective draws behind a forecast, its tails would be too thin.
 FEWEST_DRAWS = 30
 MOST_BATCHES = 20
@@ -112,12 +116,13 @@ def forecasted(timeline: Timeline, seed: int) -> list[Forecasted]:
     return found
 
 
-def corrected(counts: list[Forecasted]) -> list[float]:
-    """Each count's `p`, times the number of counts that share its chance of a false alarm."""
-    latest = sum(each.is_latest for each in counts)
-    return [min(x.p * (latest if x.is_latest else len(counts) - latest), 1.0) for x in counts]
-
-
 def surprising(counts: list[Forecasted]) -> list[Forecasted]:
     """Those of the counts that were not to be expected."""
-    return [each for each, p in zip(counts, corrected(counts), strict=True) if p < LEVEL]
+    latest = sum(each.is_latest for each in counts)
+
+    def is_odd(count: Forecasted) -> bool:
+        if not count.is_latest:
+            return count.p < EARLIER / (len(counts) - latest)
+        return count.p / 2 < (LATEST_FALL if count.fell else LATEST_LEAP) / latest
+
+    return list(filter(is_odd, counts))

@@ -38,7 +38,7 @@ def test_the_page_in_a_browser(stored, width, height):
         with page.expect_download() as download:
             page.click("a[download='options.csv']")
         assert download.value.path().read_text().startswith("label,quota,next_year_below")
-    assert len(images) == 11
+    assert len(images) == 12
     assert all(drawn > 0 and alt > 30 for drawn, alt in images)
     assert [url for url in requests if not url.startswith("data:")] == [stored.report.as_uri()]
     assert errors == []

@@ -35,7 +35,7 @@ class Examined(NamedTuple):
 
 
 def examine(fit: Fit) -> Examined:
-    """Compare each count with its forecast. The check's `value` is the smallest corrected p."""
+    """Compare each count with its forecast. The check's `value` is the smallest p."""
     if fit.timeline.counts.count().sum() < 2:
         return Examined(Check(NAME, "skipped", None, "It needs 2 counts. Keep counting."))
     counts = surprises.forecasted(fit.timeline, fit.sampling.seed)
@@ -62,7 +62,7 @@ def examine(fit: Fit) -> Examined:
         | {"previous": x.previous, "median": x.median, "p": x.p}
         for x in counts
     ]
-    check = Check(NAME, verdict, min(surprises.corrected(counts)), message, rows)
+    check = Check(NAME, verdict, min(each.p for each in counts), message, rows)
     return Examined(check, odd, solved)
 
 
