@@ -40,7 +40,7 @@ def test_the_page_in_a_browser(stored, width, height):
         assert (
             download.value.path().read_text("utf-8-sig").startswith("label,quota,next_year_below")
         )
-    assert len(images) == 11
+    assert len(images) == 12
     assert all(drawn > 0 and alt > 30 for drawn, alt in images)
     assert [url for url in requests if not url.startswith("data:")] == [stored.report.as_uri()]
     assert errors == []
