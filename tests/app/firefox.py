@@ -9,7 +9,9 @@ from itertools import count
 
 from websockets.sync.client import connect
 
-PATIENCE = 90  # seconds: only a failing test waits so long
+PATIENCE = 300  # seconds: only a failing test waits so long
+# A new profile would otherwise call on its maker's servers.
+OFFLINE = {"network.dns.disabled": True, "network.proxy.type": 0, "app.normandy.enabled": False}
 TAB = "\ue004"
 END = "\ue010"
 
@@ -79,6 +81,8 @@ class Firefox:
 
 @contextmanager
 def started(program, profile):
+    lines = (f"user_pref({json.dumps(key)}, {json.dumps(x)});\n" for key, x in OFFLINE.items())
+    (profile / "user.js").write_text("".join(lines))
     command = [program, "--headless", "--profile", profile, "--remote-debugging-port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:

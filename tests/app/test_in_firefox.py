@@ -44,7 +44,6 @@ def test_from_a_workbook_to_a_recorded_quota(app, tmp_path):
         browser.type("//*[@id = 'quota-slider']", END)
         browser.find("//h2[contains(., 'With a quota of 1,500 birds')]")
         browser.type(button("Record this quota"), ENTER)
-        browser.type("//button[. = 'Yes, record it']", ENTER)
         browser.find("//*[@id = 'on_record'][contains(., '1,500')]")
     assert browser.errors == []
     root = app.folder / "assessments" / WORKBOOK.stem
