@@ -52,7 +52,10 @@ def _marks(before: Document, changes: Mapping[Key, Any]) -> Changes:
 
 
 def _needless_marks(document: Document) -> Changes:
-    """Survival and growth rate stand in for mass and age."""
+    """Survival and growth rate stand in for mass and age, and wings need no month."""
+    for name, keys in series_in(document, "age_ratios").items():
+        if keys.get("of") == "bag" and keys.get("month") == MARK:
+            yield ("age_ratios", name, "month"), None
     if all(value_at(document, ("species", key)) for key in ("survival", "growth_rate")):
         for key in (("species", "mass_kg"), ("species", "age_at_first_breeding")):
             if value_at(document, key) == MARK:

@@ -34,7 +34,7 @@ def offered_year(expected: list[int]) -> int | None:
 
 
 def has_ended(case: "ipm.Case", name: str) -> bool:
-    """Whether a series has a value for the last year that it uses."""
+    """Whether the data have gone past the last year that a series uses."""
     last = case.spec.columns[name].used.last
     return last is not None and case.data.index[-1] > last
 

@@ -34,6 +34,7 @@ _REWRITES = {
     r"\bfrom (\(\d+\)) is after until ": r"the first year \1 is after the last ",
     r"\{ low = ([\d.e+-]+), high = ([\d.e+-]+) \}": r"\1 to \2",
     r"Set decimal under \[table\][^\n]*": "Choose its decimal mark under Files, on the Data screen",
+    r"add that reading's lines to the model file, and run it again": "and choose that reading",
     r", or ask for a later season with --year": "",
     r"\bwith ipm decide\b": "on the Meeting screen",
     r"\bwith --all-checks\b": "with the slower checks too",

@@ -7,6 +7,7 @@ from typing import Any
 from htmltools import Tag, TagChild, tags
 
 from ipm.app import folder, forms, widgets
+from ipm.app.consequences import is_usual_kind
 from ipm.app.editor import Editor
 from ipm.app.fields import Field, id_of, select
 from ipm.app.preview import COMPANIONS
@@ -16,6 +17,7 @@ from ipm.inputs.unfilled import UNDECIDED
 from ipm.parts.fields import as_list
 from ipm.tables import words
 from ipm.tables.contents import Block
+from ipm.tables.questions import line
 
 ROLES = {
     UNDECIDED: "Choose…",
@@ -53,11 +55,11 @@ def card(editor: Editor, at: tuple[str, str], fields: Sequence[Field]) -> Tag:
 
 def _other_keys(editor: Editor, at: tuple[str, str]) -> Iterator[TagChild]:
     """Those that no field holds, so that nothing acts unseen."""
-    for key in value_at(editor.document, at):
+    for key, value in value_at(editor.document, at).items():
         if key != "decimal" and forms.field_of((*at, key)) is None:
-            label = forms.label_of((*at, key))
-            clear = widgets.button("Clear", "clear_key", *at, key, aria_label=f"Clear {label}")
-            yield tags.p(f"“{label}” is set in the model file. ", clear, class_="kept")
+            clear = widgets.button("Clear", "clear_key", *at, key, aria_label=f"Clear {key}")
+            written = tags.code(line(key, value))
+            yield tags.p("The model file also has ", written, " ", clear, class_="kept")
 
 
 def fields_of(
@@ -78,6 +80,7 @@ def fields_of(
         "file": {relative(table, editor.path.parent): table.name for table in folder.tables()},
     }
     is_of_use = {
+        "month": is_usual_kind(editor.document),
         "sheet": bool(choices["sheet"]),
         "year_column": len(choices["year_column"]) > 1,
         "months": any(entry.month for block in own for entry in block.entries),

@@ -10,6 +10,7 @@ import uvicorn
 from htmltools import HTMLDocument
 from shiny import App
 from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Mount, Route
@@ -88,7 +89,8 @@ async def _upload(request: Request) -> Response:
         if len(content) > MAX_FILE_BYTES:
             return JSONResponse({"problem": f"{name}: {page.TOO_LARGE}"}, 413)
     try:
-        return JSONResponse({"file": str(folder.keep_upload(name, bytes(content)))})
+        kept = await run_in_threadpool(folder.keep_upload, name, bytes(content))
+        return JSONResponse({"file": str(kept)})
     except IpmError as error:
         return JSONResponse({"problem": str(error)}, 400)
 

@@ -30,11 +30,10 @@ def shown(state: AppState, year: int) -> Shown:
     failed = [widgets.message("bad", *each) for each in wording.objections(advice).items()]
     outdated = list(_outdated(state, stored))
     is_replayed = advice.provenance.replayed
-    replayed = widgets.message("warn", f"The advice for {year} is a replay, and was never issued.")
     flags = {"Failed a check": failed, "Out of date": outdated, "A replay": is_replayed}
     return Shown(
         stored,
-        [*failed, _readings(state, stored), *outdated, replayed if is_replayed else None],
+        [*failed, _readings(state, stored), *outdated, *_not_current(state, advice)],
         [flag for flag, applies in flags.items() if applies],
     )
 
@@ -42,12 +41,14 @@ def shown(state: AppState, year: int) -> Shown:
 def _outdated(state: AppState, stored: "ipm.StoredYear") -> Iterator[Tag]:
     year = stored.advice.year
     seen = state.preview()
+    reached = state.latest_year() if seen.timeline is None else seen.timeline.year
     if seen.timeline is not None and year > seen.timeline.year:
         title = f"The data no longer reach {year}. If that year is a slip, withdraw it."
         yield widgets.message("warn", title, (), withdraw_button(year))
         return
     reasons = []
-    is_latest = year == state.latest_year()
+    # Later values and settings do not make a past season's advice wrong.
+    is_latest = year == reached
     if not (seen.gave(stored) if is_latest else seen.has_data_of(stored)):
         what = "The data or the settings have" if is_latest else "Its data have"
         reasons.append(f"{what} changed since this advice was worked out")
@@ -56,6 +57,16 @@ def _outdated(state: AppState, stored: "ipm.StoredYear") -> Iterator[Tag]:
     if reasons:
         again = widgets.button(f"Work out {year} again", "run", False, year)
         yield widgets.message("warn", f"The advice for {year} is out of date", reasons, again)
+
+
+def _not_current(state: AppState, advice: "ipm.Advice") -> Iterator[Tag]:
+    year = advice.year
+    if advice.provenance.replayed:
+        yield widgets.message("warn", f"The advice for {year} is a replay, and was never issued.")
+    timeline = state.preview().timeline
+    if timeline is not None and year == state.latest_year() and year < timeline.year:
+        said = f"The data now lead to the season of {timeline.year}, which has no advice yet."
+        yield widgets.message("warn", f"This is the advice for {year}. {said}")
 
 
 def withdraw_button(year: int, label: str = "") -> Tag:

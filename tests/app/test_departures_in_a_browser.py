@@ -31,6 +31,11 @@ def test_both_readings_stand_above_every_quota_and_a_button_writes_one(app, page
         page.locator(quota).wait_for()
         assert readings.bounding_box()["y"] < page.locator(quota).bounding_box()["y"]
 
+    go(page, "Meeting")
+    button(page, "Record this quota").click()
+    expect(user.question(page)).to_contain_text("advice failed a check")
+    button(page, "Cancel").click()
+
     died = page.locator(".readings:visible li", has_text="The animals died")
     died.get_by_role("button").click()
     expect(died).to_contain_text("Chosen")
@@ -69,8 +74,8 @@ def test_a_season_before_breeding_gets_its_key_which_can_be_changed(app, page):
 
 
 def test_the_form_writes_every_key_and_keeps_the_sections_that_it_does_not_know(app, page):
-    rule = "\n# The chair's rule.\n[rules.own]\npoints = [[4000, 0], [7000, 900]]  # agreed\n"
-    model = user.opened_invented(app, page, "all_keys", text=user.INVENTED + rule)
+    scenario = "\n# The chair's worry.\n[scenarios.poaching]\nunreported_kill = 0.5  # agreed\n"
+    model = user.opened_invented(app, page, "all_keys", text=user.INVENTED + scenario)
     rows = user.invented_table(2020).splitlines()
     more = [",young,thaw", *(f",0.1{n},{n + 3}" for n in range(len(rows) - 1))]
     model.with_suffix(".csv").write_text("\n".join(map("".join, zip(rows, more, strict=True))))
@@ -110,7 +115,7 @@ def test_the_form_writes_every_key_and_keeps_the_sections_that_it_does_not_know(
     box(page, "A year in which such a cycle starts").fill("2020")
     save(page)
 
-    assert rule in model.read_text()
+    assert scenario in model.read_text()
     assert ipm.load(model).timeline().year == 2020
     written = tomllib.loads(model.read_text())
     used = {key: written["counts"]["count"][key] for key in ("from", "until", "leave_out")}

@@ -11,7 +11,8 @@ import pytest
 
 import ipm
 from ipm.api.meeting import reconsider
-from ipm.app import added, folder
+from ipm.app import added, folder, forms, new_values, sources
+from ipm.app.consequences import edited
 from ipm.app.editor import Editor
 from ipm.app.forms import ANY, CARDS
 from ipm.app.preview import preview
@@ -100,6 +101,42 @@ def test_a_box_that_is_emptied_and_typed_in_again_keeps_its_comment():
     assert Editor.of(PINK).with_key(key, None).with_key(key, 4).text == before.replace(
         "30000  #", "4  #"
     )
+
+
+def test_a_new_way_of_counting_takes_over_the_count_that_was_typed():
+    editor = added.with_values(Editor.of(PINK), {(2012, "november"): 160_000})
+    new = {**editor.document["counts"]["november"], "column": "november", "from": 2012}
+    changes = {("counts", "november", "until"): 2011, ("counts", "drones"): new}
+    added.handed_over(editor.with_keys(changes))
+    case = ipm.load(PINK)
+    assert case.data["drones"].dropna().to_dict() == {2012: 160_000}
+    assert [name for name in case.data if new_values.has_ended(case, name)] == ["november"]
+
+
+def test_counts_in_thousands_leave_a_typed_number_two_readings():
+    goal = forms.field_of(("objective", "goal"))
+    editor = Editor.of(PINK)
+    assert goal.value(["8,500"], preview(editor).counts_whole_animals) == 8500
+    Path("data/thousands.csv").write_text("year,november,bag\n2010,70.5,9\n2011,80,11\n")
+    seen = preview(editor.with_key(("data",), "../data/thousands.csv"))
+    assert goal.value(["8,500"], seen.counts_whole_animals) == "8,500"
+
+
+def test_a_mark_for_one_file_leaves_the_others_theirs():
+    editor = Editor.of(PINK).with_key(("table", "decimal"), ",")
+    editor = sources.added(editor, Path("data/taiga_bean_goose.csv"))
+    pink, taiga = sources.own_files(editor.document)
+    assert [sources.mark_of(editor.document, x) for x in (pink, taiga)] == [",", None]
+    moved = edited(sources.with_mark(editor, taiga, "."), {("harvest", "bag", "file"): taiga})
+    assert moved.document["harvest"]["bag"]["decimal"] == "."
+    assert sources.mark_of(moved.document, pink) == ","
+
+
+def test_a_file_that_cannot_be_read_again_is_not_written_over():
+    editor = Editor.of(PINK).with_key(("quota", "step"), 500)
+    PINK.write_text("half = [edited")
+    assert ipm.load(editor.saved_anew().path).spec.quota.step == 500
+    assert PINK.read_text() == "half = [edited"
 
 
 def with_data(written):

@@ -54,7 +54,7 @@ def test_three_years_with_a_slip_in_each_end_as_they_would_have_with_none(app, p
     user.add(page, count=COUNTS[2020])
     button(page, "Yes, add it").click()
     expect(user.typed_row(page, 2020, "count")).to_contain_text("5,870")
-    expect(page.locator("#history")).to_contain_text("The advice for 2019 is out of date")
+    expect(page.locator("#history")).to_contain_text("2020, which has no advice yet")
     page.get_by_role("button", name="Work out the advice again").dblclick()
     user.await_advice(page, 2020)
     expect(page.locator("#notice .message")).to_have_count(0)
@@ -96,6 +96,8 @@ def test_three_years_with_a_slip_in_each_end_as_they_would_have_with_none(app, p
     user.await_advice(page, 2022)
     go(page, "Meeting")
     decide(page, 2022)
+    go(page, "Next year")
+    expect(page.locator("#history tbody th")).to_have_text(list(map(str, CHOSEN)))  # with no marks
 
     assert ipm.history(user.archive_of(model)).to_csv() == ipm.history(with_no_slip).to_csv()
 

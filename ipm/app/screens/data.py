@@ -150,7 +150,7 @@ def _files(editor: Editor) -> Tag:
             data_field=file,
             data_change="set_mark",
         )
-        newer = widgets.upload(f"Replace {name}…", "replace_table", file)
+        newer = widgets.upload("Replace this table…", "replace_table", file)
         rows.append(tags.div(decimal, newer, class_="file"))
     return widgets.card("Files", *rows, widgets.upload("Add a table…", "add_table"), id="files")
 

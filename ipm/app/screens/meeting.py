@@ -235,6 +235,8 @@ def _doubts(solved: Prospects, quota: float, before: "ipm.Choice | None") -> Ite
     population = solved.stored.advice.population
     if before and before.quota != quota:
         yield f"It replaces {exact(before.quota)}, which is on record"
+    if quota and wording.objections(solved.stored.advice):
+        yield "This year's advice failed a check, so the chances that are shown may be wrong"
     if quota == solved.stored.advice.quota:
         return
     outcome = solved.outcome(quota)
