@@ -85,8 +85,9 @@ def test_a_reading_is_what_its_lines_would_give(model, year):
 
 
 def test_the_range_of_a_loss_reaches_past_a_deep_fall():
-    made = case(CRASH, with_last_count(0.2 / 0.6), counts__count__month="january")
-    (((_, event),),) = [readings.mass_death(made.timeline(), odd_counts(made)[0]).changes]
+    in_january = {"counts__count__month": "january", "population__year_starts": "january"}
+    made = case(CRASH, with_last_count(0.2 / 0.6), **in_january)
+    ((_, event),) = readings.mass_death(made.timeline(), odd_counts(made)[-1]).changes
     assert (event["year"], event["month"]) == (2020, "december")
     assert event["loss"]["high"] > 0.85
 
@@ -129,5 +130,5 @@ def test_a_fit_that_fails_names_the_surprise(monkeypatch):
         raise ipm.ConvergenceError("it did not converge")
 
     monkeypatch.setattr("ipm.inference.fitting.fit", fails)
-    with pytest.raises(ipm.ConvergenceError, match=r"row 23.*events\.NAME.*did not converge"):
+    with pytest.raises(ipm.ConvergenceError, match=r"did not converge.*row 23.*events\.NAME"):
         ipm.fit(case(CRASH))
