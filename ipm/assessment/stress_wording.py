@@ -58,11 +58,11 @@ def worst(advice: Advice, spec: BaseSpec) -> str:
     risky = departures[riskiest]
     if not _clearly_more(risky, usual, "share_below_threshold"):
         return sentence
-    when = "then" if riskiest == name else f"if {described(spec.all_scenarios[riskiest])}"
     return (
-        f"{sentence} The population would most often be under {exact(spec.objective.too_few)} "
-        f"{when}: in {risky['share_below_threshold']:.0%} of years, in place of "
-        f"{usual['share_below_threshold']:.0%}."
+        f"{sentence} The risk of too few animals is greatest if "
+        f"{described(spec.all_scenarios[riskiest])}: there would be under "
+        f"{exact(spec.objective.too_few)} in {risky['share_below_threshold']:.0%} of years, in "
+        f"place of {usual['share_below_threshold']:.0%}."
     )
 
 

@@ -178,10 +178,10 @@ def beside_the_quota(advice: Advice) -> Iterator[str]:
             + (" Below zero means a fall even with no hunting." if steady.q05 < 0 else "")
         )
     if advice.quota and (kill := advice.kill):
+        doubt = f" ({_between(number(kill.q05), number(kill.q95))})" * (kill.q05 < kill.q95)
         yield (
             "The quota counts only the animals that hunters retrieve. In all, about "
-            f"{number(kill.median)} will be killed "
-            f"({_between(number(kill.q05), number(kill.q95))})."
+            f"{number(kill.median)} will be killed{doubt}."
         )
     if advice.active:
         yield " ".join(advice.active.notes)

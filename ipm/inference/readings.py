@@ -65,7 +65,7 @@ def mass_death(timeline: Timeline, count: Forecasted) -> Reading:
     """Animals died in the month before the count."""
     month = (count.series.month - 2) % 12 + 1
     year = count.calendar_year - (month == 12)
-    fall = 1 - count.count / count.median
+    fall = 1 - count.value / count.median
     low = min(USUAL_LOSS[0], max(round(fall / 2, 2), 0.01))
     # The range reaches well past a deep fall, to where only 0.6 of those counted are left.
     high = min(round(1 - 0.6 * (1 - fall), 2), 0.99) if fall > 0.5 else USUAL_LOSS[1]
@@ -101,7 +101,7 @@ def new_method(timeline: Timeline, counts: Sequence[Forecasted]) -> Reading:
         year = count.calendar_year
         new = _unused(f"{old}_from_{year}", [*timeline.spec.series])
         usual = count.series.kind.priors()["coverage"].median
-        leap = count.count / max(count.median, 0.5)
+        leap = count.value / max(count.median, 0.5)
         ends = usual * np.array([USUAL_COVERAGE[0], max(USUAL_COVERAGE[1], 1.3 * leap)])
         low, high = (float(f"{end:.2g}") for end in ends)
         kept = {key: x for key, x in sections[old].items() if key not in ("drift_sd", "leave_out")}

@@ -39,7 +39,7 @@ class Forecasted(NamedTuple):
 
     series: Series
     year: int
-    count: float
+    value: float
     previous: float | None
     median: float
     p: float
@@ -51,11 +51,11 @@ class Forecasted(NamedTuple):
 
     @property
     def fell(self) -> bool:
-        return self.count < self.median
+        return self.value < self.median
 
     def __str__(self) -> str:
         return (
-            f"The value of {self.series.name} for {self.calendar_year} ({exact(self.count)}) is "
+            f"The value of {self.series.name} for {self.calendar_year} ({exact(self.value)}) is "
             f"far {'below' if self.fell else 'above'} the {number(self.median, 2)} or so that the "
             "years before it led the model to expect."
         )

@@ -58,7 +58,7 @@ def examine(fit: Fit) -> Examined:
             finding += f" Then look again at {year_spans(others)}."
         message = f"{message} {finding}" if latest else finding
     rows = [
-        {"series": x.series.name, "year": x.calendar_year, "count": x.count}
+        {"series": x.series.name, "year": x.calendar_year, "count": x.value}
         | {"previous": x.previous, "median": x.median, "p": x.p}
         for x in counts
     ]
