@@ -303,9 +303,9 @@ class Series:
 
     def own_in(self, year: ModelYear) -> Named:
         """As `own`, in that year. One that drifts has the log of its factor among the rates."""
-        drifts = {key: year.rates.get(name) for key, name in self._parameter_names.items()}
+        names = self._parameter_names
         return {
-            key: usual if drifts[key] is None else usual * np.exp(drifts[key])
+            key: usual * np.exp(year.rates[names[key]]) if names[key] in year.rates else usual
             for key, usual in self.own(year.parameters).items()
         }
 

@@ -14,6 +14,8 @@ from ipm.inference.checks import surprise
 from tests.departures.cases import CRASH, METHOD_CHANGE, case, data_of
 from tests.support import document, make_case, reference
 
+QUANTILES = (np.arange(400) + 0.5) / 400
+
 
 def with_last_count(factor):
     data = data_of(CRASH).astype({"count": float})
@@ -46,9 +48,6 @@ def test_a_forecast_learns_its_error_from_the_earlier_counts_alone():
     last = surprises.forecasted(made.timeline(), 1)[-1]
     assert last.p == pytest.approx(2 * np.average(forecast.cdf(-0.13), weights=weights), rel=0.1)
     assert last.is_latest
-
-
-QUANTILES = (np.arange(400) + 0.5) / 400
 
 
 def test_only_the_crash_is_a_surprise():

@@ -119,7 +119,7 @@ def _leaps(
             bag = bags.loc[before:year].sum() * series.coverage.median
             left = max(1 - bag / np.exp(logs[before]), 0.2)
             for event in (x for x in spec.events.values() if before <= x.year <= year):
-                left *= max(1 - event.loss.quantile(0.99), 1e-6)
+                left *= max(1 - float(event.loss.quantile(0.99)), 1e-6)
             # The way back from one odd count is the same slip.
             back = spike == (before, factor < 1)
             if not back and not np.log(left) - allowed <= np.log(factor) <= allowed:
