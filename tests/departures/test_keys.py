@@ -48,17 +48,19 @@ def test_with_no_capacity_growth_never_slows():
 @pytest.mark.parametrize(("year", "quota"), [(2021, 0), (2019, 9000)])
 def test_a_mass_death_in_the_advised_year_enters_the_decision(year, quota):
     """60,000 grow to 69,000, and the narrow goal is 60,000. Only a coming loss of 13% matters."""
-    spec = plain(
+    made = case(
+        CRASH,
+        reproduction={},
         events__flu={"year": year, "month": "december", "loss": 0.13},
         population__carrying_capacity="none",
         objective={"goal": 60000, "tolerance": 500, "edge": 200, "population_weight": 1},
     )
     row = {"weight": 1, "survival": 0.8, "growth_rate": 0.15, "process_sd": 0.01, "flu_loss": 0.13}
     models = pd.DataFrame([row | {YEAR: 2021.0}])
-    strategy = ipm.solve(models, spec)
+    strategy = ipm.solve(models, made)
     assert strategy.advise([60000.0]) == quota
     known = pd.DataFrame(index=[2021])
-    runs = outlook.Runs(ModelSet(spec, models.assign(population=60000.0)), 0, known=known)
+    runs = outlook.Runs(ModelSet(made.spec, models.assign(population=60000.0)), 0, known=known)
     sizes = runs.project(strategy, quota, 1, 3).population
     assert np.median(sizes, axis=1) == pytest.approx(60000, rel=0.01)
 

@@ -8,8 +8,9 @@ import pytest
 
 import ipm
 from ipm.assessment import stress_wording, wording
+from ipm.evaluation import beliefs
 from ipm.evaluation.closed_loop import ClosedLoop, results, trade_off
-from ipm.evaluation.operating_models import Monitoring, OperatingModel
+from ipm.evaluation.operating_models import Monitoring, OperatingModel, departing
 from ipm.inference.advising import decide
 from ipm.parts import FixedAction, Scenario
 from tests.support import PINK, ROOT, make_case, run
@@ -36,6 +37,14 @@ def test_each_key_changes_the_truth_as_it_says(keys, size, bag):
     paths = truth.manage(FixedAction(60))
     assert (paths.population[0, 0], paths.harvest[0, 0]) == pytest.approx((size, bag))
     assert paths.population[1, 0] > paths.population[0, 0] - 40  # a loss is not repeated
+
+
+def test_a_growth_factor_multiplies_the_reproduction_of_stages():
+    spec = ipm.load(PINK.with_stem("pink_footed_goose_stages")).spec
+    belief = beliefs.from_priors(spec)
+    poorer = departing(spec, belief, Scenario(growth_factor=0.7))
+    usual, lower = (each(np.random.default_rng(0), 5) for each in (belief, poorer))
+    assert lower["reproduction"].to_numpy() == pytest.approx(0.7 * usual["reproduction"])
 
 
 def test_a_count_factor_multiplies_the_counts_and_not_the_bags():

@@ -14,6 +14,8 @@ from ipm.inference.checks import surprise
 from tests.departures.cases import CRASH, METHOD_CHANGE, case, data_of
 from tests.support import document, make_case, reference
 
+QUANTILES = (np.arange(400) + 0.5) / 400
+
 
 def with_last_count(factor):
     data = data_of(CRASH).astype({"count": float})
@@ -46,9 +48,6 @@ def test_a_forecast_learns_its_error_from_the_earlier_counts_alone():
     last = surprises.forecasted(made.timeline(), 1)[-1]
     assert last.p == pytest.approx(2 * np.average(forecast.cdf(-0.13), weights=weights), rel=0.1)
     assert last.is_latest
-
-
-QUANTILES = (np.arange(400) + 0.5) / 400
 
 
 def test_only_the_crash_is_a_surprise():
@@ -85,8 +84,9 @@ def test_a_reading_is_what_its_lines_would_give(model, year):
 
 
 def test_the_range_of_a_loss_reaches_past_a_deep_fall():
-    made = case(CRASH, with_last_count(0.2 / 0.6), counts__count__month="january")
-    (((_, event),),) = [readings.mass_death(made.timeline(), odd_counts(made)[0]).changes]
+    in_january = {"counts__count__month": "january", "population__year_starts": "january"}
+    made = case(CRASH, with_last_count(0.2 / 0.6), **in_january)
+    ((_, event),) = readings.mass_death(made.timeline(), odd_counts(made)[-1]).changes
     assert (event["year"], event["month"]) == (2020, "december")
     assert event["loss"]["high"] > 0.85
 
@@ -129,5 +129,5 @@ def test_a_fit_that_fails_names_the_surprise(monkeypatch):
         raise ipm.ConvergenceError("it did not converge")
 
     monkeypatch.setattr("ipm.inference.fitting.fit", fails)
-    with pytest.raises(ipm.ConvergenceError, match=r"row 23.*events\.NAME.*did not converge"):
+    with pytest.raises(ipm.ConvergenceError, match=r"did not converge.*row 23.*events\.NAME"):
         ipm.fit(case(CRASH))
