@@ -35,9 +35,15 @@ _REWRITES = {
     r"\{ low = ([\d.e+-]+), high = ([\d.e+-]+) \}": r"\1 to \2",
     r"Set decimal under \[table\][^\n]*": "Choose its decimal mark under Files, on the Data screen",
     r"add that reading's lines to the model file, and run it again": "and choose that reading",
-    r", or ask for a later season with --year": "",
+    r", or ask for an? (?:later season with|earlier) --year": "",
     r"\bwith ipm decide\b": "on the Meeting screen",
-    r"\bwith --all-checks\b": "with the slower checks too",
+    r"(?:For the analyst: )?run ipm check, or .*--all-checks": "Use “With the slower checks too”",
+    r"\bsee prior_sensitivity": "run the slower checks",
+    r" to (this|that) series\b": r" for \1 series",
+    r' \(or "mean"\)': " (or take their mean)",
+    r"\bin where\b": "under “Rows”",
+    r", with months = \[\.\.\.\]": ", with “Only these months”",
+    r"\bset ([a-z_]+\.[\w.]+) = ": r"set \1 to ",
     r"\bUpdate (\d{4}) again": r"Work out the advice for \1 again",
     r"\bRemove \[harvest\.(.+?)\]": r"Leave out “\1”",
     rf"\bUnder ({_SECTION})": r"For \1",
@@ -54,8 +60,8 @@ _ALONE = {x.key[-1]: x.label for x in reversed(forms.PATTERNS) if "slopes" not i
     "distribution": "The counts are",
     "before_breeding": "Most is taken before breeding",
 }
-_CHOICES = {key: words for x in forms.PATTERNS for key, words in x.choices.items()}
-_CHOICES |= {"true": "Yes", "false": "No", "none": "No limit"}
+_CHOICES = {key: f"“{words}”" for x in forms.PATTERNS for key, words in x.choices.items()}
+_CHOICES |= {"true": "“Yes”", "false": "“No”", "none": "“No limit”"}
 
 
 def worded(message: str) -> str:
@@ -102,6 +108,8 @@ def _quoted(label: str) -> str:
 
 def _labelled(found: re.Match[str]) -> str:
     key = tuple(re.sub(r"\[\d+\]$", "", found[0]).split("."))
+    if f".{key[-1].lower()}" in TABLES:  # such as counts.csv
+        return found[0]
     if forms.field_of(key):
         return _quoted(forms.label_of(key))
     return f"“{key[1]}”" if len(key) == 2 and key[0] in (*SERIES, "events") else found[0]
@@ -114,7 +122,8 @@ def _setting(found: re.Match[str]) -> str:
     value = _CHOICES.get(value.strip('"'), re.sub(r'[{}\[\]"]', "", value).strip())
     value = value.replace(" = ", ": ")
     if verb is None:
-        return f"{_quoted(_ALONE[key])} set to {value}"
+        follows_another = found.string[: found.start()].endswith((" or ", " and ", "(or "))
+        return f"{_quoted(_ALONE[key])} {'to' if follows_another else 'set to'} {value}"
     return f"{'Set' if verb.istitle() else 'set'} {_quoted(_ALONE[key])} to {value}"
 
 

@@ -10,6 +10,7 @@ from ipm.app.editor import Editor
 from ipm.app.phrasing import beside, worded
 from ipm.app.preview import preview
 from ipm.app.typed import as_typed, number_in, years_in
+from ipm.inference.checks import NEEDS_REFITS
 from tests.app.user import INVENTED, invented_table
 
 # A key, a section, a flag, a path or a piece of TOML.
@@ -78,13 +79,17 @@ def test_a_fault_stands_beside_its_field_in_the_screens_words(editor, key, typed
 
 def test_a_caution_names_the_field_that_mends_it(editor):
     (doubt,) = preview(editor.with_key(("harvest", "bag", "opens"), "april")).doubts
-    assert "For “bag”, set “Most is taken before breeding” to Yes." in worded(doubt)
+    assert "For “bag”, set “Most is taken before breeding” to “Yes”." in worded(doubt)
     assert not OF_THE_FILE.search(worded(doubt))
 
 
 def test_a_cell_is_named_by_its_file_alone_and_the_users_words_stay():
     cell = "row 5, year 2015, column march_count ('5.1')"
-    assert worded(f"models/../data/my_geese.csv, {cell}") == f"my_geese.csv, {cell}"
+    assert worded(f"models/../data/counts.csv, {cell}") == f"counts.csv, {cell}"
+
+
+def test_a_check_that_was_not_run_names_the_button_that_runs_it():
+    assert worded(NEEDS_REFITS).endswith("was not run. Use “With the slower checks too”.")
 
 
 def test_a_key_with_no_field_keeps_its_name():
