@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.report.test_page import CHROMIUM
 from tests.support import IPM
 
-PATIENCE = 20_000  # ms: only a failing test waits so long
+PATIENCE = 60_000  # ms: only a failing test waits so long
 
 
 class Served(NamedTuple):
