@@ -93,8 +93,9 @@ def simulate(
     model
         The model file's path, a `Case` or a `Fit`.
     strategies
-        One or several of "passive", "active", "projection", "scalar", "age-structured",
-        "rate:0.03", "quota:5000", "rule:NAME", or a function from a `Situation` to a quota.
+        One or several of "passive", "passive:fixed", "active", "projection", "scalar",
+        "age-structured", "rate:0.03", "quota:5000", "rule:NAME", or a function from a `Situation`
+        to a quota.
     truth
         The operating model: "scalar" for the model file's own, or "age-structured".
     prior

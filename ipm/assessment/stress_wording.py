@@ -48,11 +48,11 @@ def worst(advice: Advice, spec: BaseSpec) -> str:
         return "None of these departures from the model would clearly harm the aims."
     scenario = spec.all_scenarios[name]
     sentence = (
-        f"The departure from the model that would hurt most is that {described(scenario)}: the "
-        f"population would be at its goal in {costly['within_share']:.0%} of years in place of "
+        f"The departure from the model that would hurt most is that {described(scenario)}, and the "
+        f"guard against it is {listing(GUARDS[key] for key in scenario.given)}. The population "
+        f"would then be at its goal in {costly['within_share']:.0%} of years in place of "
         f"{usual['within_share']:.0%}, with an average bag of {number(costly['mean_harvest'], 2)} "
-        f"in place of {number(usual['mean_harvest'], 2)}, and the guard against that is "
-        f"{listing(GUARDS[key] for key in scenario.given)}."
+        f"in place of {number(usual['mean_harvest'], 2)}."
     )
     riskiest = max(departures, key=lambda name: departures[name]["share_below_threshold"])
     risky = departures[riskiest]

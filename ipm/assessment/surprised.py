@@ -27,11 +27,14 @@ def reading(solved: Solved) -> Reading:
 
 
 def _lines(change: Change) -> str:
-    """A new section in full. A key of an existing one gets a comment, as no heading may recur."""
+    """A new section in full, or one key of a section. A comment says where it goes."""
     path, value = change
     if isinstance(value, dict):
-        return "\n".join([f"[{'.'.join(map(_key, path))}]", *_pairs(value)])
-    return f"# Under [{'.'.join(map(_key, path[:-1]))}]:\n{path[-1]} = {_value(value)}"
+        heading = f"[{'.'.join(map(_key, path))}]"
+        return "\n".join(["# At the end of the file:", heading, *_pairs(value)])
+    *section, key = map(_key, path)
+    place = f"# In the section [{'.'.join(section)}], in place of any {key} that it has:"
+    return f"{place}\n{key} = {_value(value)}"
 
 
 def _key(name: str) -> str:
@@ -59,6 +62,11 @@ def cautions(counts: Sequence[Forecasted], table: Table) -> Iterator[str]:
             for heading, before, after in _new_labels(table, name, year)
         )
         yield f"{table.where(year, name)}: this count is a surprise. Check it for a slip.{changed}"
+        if year - 1 in count.series.used.left_out and (year - 1, name) in table.left_out:
+            yield (
+                f"{table.left_out[year - 1, name]}: the count before it is left out. If the two "
+                "agree, it was probably right. Then take it out of leave_out, and run this again."
+            )
 
 
 def _new_labels(table: Table, name: str, year: int) -> Iterator[tuple[str, str, str]]:

@@ -20,6 +20,7 @@ CLOSED_BUT_HOPEFUL = (
 # A rule that loses less than this share of the reward is about as good as the optimum.
 NEARLY = 0.02
 READINGS = "The latest count is a surprise, and can be read in two ways"
+AS_IT_STANDS = "All that follows takes the count as it stands, and so suits neither reading."
 SOURCES = {
     "chosen": "as it was last chosen",
     "key": "as the model file states it",
@@ -118,9 +119,9 @@ def quota_sentence(advice: Advice) -> str:
 
 
 def range_sentence(advice: Advice) -> str:
-    """Empty within a cycle, when there is nothing to choose."""
+    """Empty within a cycle, when there is nothing to choose, and while a surprise is not read."""
     near = advice.near_best
-    if near is None or (advice.cycle and advice.cycle.first < advice.year):
+    if near is None or advice.readings or (advice.cycle and advice.cycle.first < advice.year):
         return ""
     if near.low == near.high:
         return "No other permitted choice would serve the aims nearly as well."

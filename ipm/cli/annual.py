@@ -162,8 +162,10 @@ def _describe(stored: "StoredYear", say: Callable[[str], None]) -> None:
     if advice.readings:
         say(f"{wording.READINGS}:")
     for reading, sentence in zip(advice.readings, wording.readings(advice), strict=True):
-        say(f"  - {sentence} The lines to add to the model file are:\n")
+        say(f"  - {sentence} The lines for the model file are:\n")
         say(indent(reading.lines, " " * 8) + "\n")
+    if advice.readings:
+        say(wording.AS_IT_STANDS)
     say(wording.quota_sentence(advice))
     width = max(map(len, advice.allocation), default=0)
     for name, amount in advice.allocation.items():

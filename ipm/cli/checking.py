@@ -102,7 +102,8 @@ def _show_rivals(summary: "pd.DataFrame", losses: "pd.DataFrame", joint: float) 
         ),
     )
     terminal.say(
-        "\nA loss is summed over all the years to come, in units of the aims' reward. The weights "
+        "\nA loss is summed over all the years to come. A perfect year earns 1, or under rival "
+        "hypotheses its bag. The weights "
         f"come from the log scores.\nThe quota that loses least on average is {exact(joint)}."
     )
 

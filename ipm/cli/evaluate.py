@@ -27,8 +27,8 @@ def simulate(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="passive, active, projection, scalar, age-structured, rate:0.03, quota:5000 or "
-            "rule:NAME. May be repeated.",
+            help="passive, passive:fixed, active, projection, scalar, age-structured, rate:0.03, "
+            "quota:5000 or rule:NAME. May be repeated.",
             show_default="passive",
         ),
     ] = None,

@@ -18,7 +18,7 @@ from ipm.decision import active
 from ipm.decision.simplex import MODELS
 from ipm.evaluation.beliefs import mean_age_model
 from ipm.evaluation.operating_models import Monitored, Monitoring, OperatingModel
-from ipm.evaluation.rules import ADAPTIVE, Resolving, by_weights, named_rule
+from ipm.evaluation.rules import ADAPTIVE, FIXED, Resolving, by_weights, named_rule
 from ipm.inference.filter import Filter, Records, triangular
 from ipm.inference.result import Fit
 from ipm.parts import YEAR, BaseSpec, HarvestRule, Knowledge, ModelSet, ModelYear, Observer, Process
@@ -174,6 +174,10 @@ class Management:
         """The named strategy, solved where need be."""
         spec = self.spec
         counted = self.monitoring is not None
+        if name == FIXED and counted and active.can_rank(spec):
+            return by_weights("passive", spec, self.draws, learns=False)
+        if name == FIXED:
+            return named_rule("passive", spec, self.draws)
         if name in ADAPTIVE and self.fit is not None:
             return Resolving(name, spec)
         if name in ADAPTIVE and active.can_rank(spec) and (counted or name != "passive"):

@@ -32,6 +32,8 @@ from ipm.populations.theta_logistic.keys import ThetaLogisticSpec
 from ipm.text import listing
 
 SOLVED = ("passive", "active", "projection", "scalar", "age-structured")
+# The passive strategy as it is at the start, which is not solved again when something is learnt.
+FIXED = "passive:fixed"
 
 
 # Gauss-Hermite nodes for averaging over an uncertain size.
@@ -104,8 +106,8 @@ def fixed_rule(name: str, spec: BaseSpec) -> HarvestRule:
         return stated_rule(written, spec)
     if kind not in ("rate", "quota"):
         raise InputError(
-            f"strategy {name!r} is not known. Choose from {', '.join(SOLVED)}, rate:R, quota:N "
-            "and rule:NAME"
+            f"strategy {name!r} is not known. Choose from {', '.join(SOLVED)}, {FIXED}, rate:R, "
+            "quota:N and rule:NAME"
         )
     try:
         value = float(written)

@@ -21,7 +21,7 @@ from ipm.evaluation import beliefs
 from ipm.evaluation.operating_models import Monitoring, OperatingModel
 from ipm.evaluation.procedures import Management, looks_at_nothing
 from ipm.evaluation.refitting import refitted
-from ipm.evaluation.rules import SOLVED, fixed_rule
+from ipm.evaluation.rules import FIXED, SOLVED, fixed_rule
 from ipm.evaluation.tally import Histogram, Tally, run_rewards
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import theta_logistic
@@ -122,7 +122,7 @@ class Trial:
             yield f"truth {self.truth!r} is not known. Choose {' or '.join(TRUTHS)}"
         for name in self.strategies:
             try:
-                if name not in (*SOLVED, *self.functions):
+                if name not in (*SOLVED, FIXED, *self.functions):
                     fixed_rule(name, spec)
                 if lacking := list(self._lacking(name, spec)):
                     yield from lacking

@@ -37,6 +37,8 @@ BATCH = 1000
 MOST_BATCHES = 40
 # Effective draws. With so many, a marginal likelihood is good to about a tenth.
 ENOUGH = 100
+# Files are weighed against each other by their scores, so more are sought for those.
+PLENTY = 1000
 IMPOSSIBLE = -1e100  # a log density that can still be summed and sorted
 
 
@@ -86,7 +88,8 @@ class Evidence:
 
 def weigh(timeline: Timeline, seed: int, throughout: bool = False) -> Evidence:
     """With enough draws after the last value, or `throughout`. Raises ConvergenceError."""
-    evidence, effective = sampled(timeline, seed, ENOUGH, MOST_BATCHES, throughout)
+    wanted = PLENTY if throughout else ENOUGH
+    evidence, effective = sampled(timeline, seed, wanted, MOST_BATCHES, throughout)
     if effective < ENOUGH:
         raise ConvergenceError(
             f"of {len(evidence.models):,} draws of the parameters, only {effective:.0f} bear on "

@@ -49,7 +49,8 @@ def readings(timeline: Timeline, counts: Sequence[Forecasted]) -> list[Reading]:
     """The two readings of these surprising latest counts. The first of them decides which."""
     if counts[0].fell:
         return [mass_death(timeline, counts[0]), miscount(timeline, counts)]
-    return [miscount(timeline, counts), new_method(timeline, counts)]
+    other = no_deaths(timeline, counts[0]) or new_method(timeline, counts)
+    return [miscount(timeline, counts), other]
 
 
 def solved(fit: Fit, reading: Reading) -> Solved:
@@ -72,6 +73,10 @@ def mass_death(timeline: Timeline, count: Forecasted) -> Reading:
     event = {"year": year, "month": month_name(month).lower(), "loss": {"low": low, "high": high}}
     name = _unused(f"mass_death_{year}", [*timeline.spec.mass_deaths])
     changes: list[Change] = [(("events", name), event)]
+    counted = count.calendar_year, count.series.month
+    for known, stated in timeline.spec.mass_deaths.items():
+        if (stated.year, stated.month) == counted:  # these are the same deaths, dated too late
+            changes = [(("events", known, key), event[key]) for key in ("year", "month")]
     changed = replace(timeline, spec=_changed(timeline.spec, changes))
     return Reading("mass_death", "The animals died", changes, changed)
 
@@ -89,6 +94,29 @@ def miscount(timeline: Timeline, counts: Sequence[Forecasted]) -> Reading:
     changed = Timeline(timeline.year, _changed(timeline.spec, changes), records).prepared()
     title = "The count missed them" if counts[0].fell else "The count was too high"
     return Reading("miscount", title, changes, changed)
+
+
+def no_deaths(timeline: Timeline, count: Forecasted) -> Reading | None:
+    """A leap undoes a fall that was put down to a mass death, so that count was poor instead.
+
+    None unless one of the file's events lies just before the series' previous count.
+    """
+    series = count.series
+    years = timeline.counts[series.name].dropna().index[-3:-1]
+    dates = [(int(series.calendar_year(year)), series.month) for year in years]
+    events = [
+        name
+        for name, event in timeline.spec.mass_deaths.items()
+        if len(dates) == 2 and dates[0] <= (event.year, event.month) < dates[1]
+        if not event.loss.is_fixed_at(0)
+    ]
+    if not events:
+        return None
+    poor = miscount(timeline, [count._replace(year=int(years[-1]))])
+    undone: list[Change] = [(("events", name, "loss"), 0) for name in events]
+    changed = replace(poor.timeline, spec=_changed(poor.timeline.spec, undone))
+    title = f"The count of {dates[1][0]} missed them, and they did not die"
+    return Reading("no_mass_death", title, [*undone, *poor.changes], changed)
 
 
 def new_method(timeline: Timeline, counts: Sequence[Forecasted]) -> Reading:

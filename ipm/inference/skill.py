@@ -25,6 +25,8 @@ Key: TypeAlias = tuple[int, float, int]
 FEWEST_FORECASTS = 3
 # A difference of fewer standard errors than this may well be chance.
 CLEAR = 2
+# The sampling of the parameters alone can move a summed log score by this much.
+NOISE = 0.3
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> 
         }
     ).set_axis(pd.Index(labels, name="model"))
     forecasts = pd.concat(tables, keys=labels, names=["model"]).drop(columns=["miss", "change"])
-    notes = [*_notes(summary)]
+    notes = [*_notes(summary, len(shared))]
     keys = [set(_counts(each).values()) for each in timelines]
     if odd := set.union(*keys) - set.intersection(*keys):
         notes.append(
@@ -173,13 +175,13 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _notes(summary: pd.DataFrame) -> Iterator[str]:
+def _notes(summary: pd.DataFrame, counts: int) -> Iterator[str]:
     best, *others = summary.sort_values("log_score", ascending=False, kind="stable").itertuples()
     for other in others:
         lead = abs(other.difference)
         error = other.difference_error
         gap = f"{lead:.3f} a count, with a standard error of {error:.3f}"
-        if lead > CLEAR * error:
+        if lead > max(CLEAR * error, NOISE / counts):
             yield f"{best.Index} forecasts better than {other.Index}: by {gap}."
         else:
             yield (

@@ -221,6 +221,8 @@ def _problems(error: ValidationError, root: type[BaseModel]) -> list[str]:
             guess = nearest(str(location[-1]), known)
             slips.add(_key((*location[:-1], guess or "")))
             remedy = f"Did you mean {guess}?" if guess else f"The keys here are {', '.join(known)}"
+            if not guess and (home := _section_with(str(location[-1]), root)):
+                remedy = f"It belongs in a section such as [{home}.NAME], so move it there"
             if len(location) == 1 and "{" in str(item["input"])[1:]:  # it has sections of its own
                 remedy += " (A kind of observation of your own needs ipm.register first.)"
             problems[key] = f"{key} is not a known key. {remedy}"
@@ -234,6 +236,12 @@ def _problems(error: ValidationError, root: type[BaseModel]) -> list[str]:
             problems[key] = f"{key}: {message}" if key else message
     # A misspelt key is one problem, though it also leaves the right one missing.
     return [p for key, p in problems.items() if not (key in slips and "is missing" in p)]
+
+
+def _section_with(key: str, root: type[BaseModel]) -> str | None:
+    """The kind of series that has this key, for a line that was pasted at the end of a file."""
+    sections = (name for name in ("counts", "harvest") if name in root.model_fields)
+    return next((name for name in sections if key in _known_keys((name, "NAME"), root)), None)
 
 
 def _key(location: tuple[int | str, ...]) -> str:

@@ -83,6 +83,7 @@ def test_a_spring_season_is_cautioned_until_the_key_is_given():
         ({"counts__count__leave_out": data_of(CRASH)["year"].tolist()}, "counts.count.leave_out"),
         ({"counts__count__from": 2015, "counts__count__until": 2010}, "Swap them"),
         ({"harvest__bag__leave_out": [2010]}, "harvest.bag"),
+        ({"quota__before_breeding": True}, r"\[harvest.NAME\], so move it"),
         ({"counts__count__drift_sd": 5}, "write 0.05"),
         (
             {"counts__count__drift_sd": 0.05, "counts__count__coverage": {"low": 0.5, "high": 1}},

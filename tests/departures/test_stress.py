@@ -130,10 +130,11 @@ def test_the_quick_manager_agrees_with_the_one_who_learns(name):
 
 @pytest.mark.slow
 def test_the_command_gives_the_fields_and_numbers_of_the_advice(pink_archive):
-    done = run("simulate", PINK, "--scenario", "counts_high", "--runs", 400, "--json")
+    asked = "--scenario", "counts_high", "--strategy", "passive:fixed"
+    done = run("simulate", PINK, *asked, "--runs", 400, "--json")
     found = json.loads(done.stdout)
     stress = ipm.open_year(pink_archive / "2012").advice.stress["counts_high"]
     assert (found["observe"], found["scenario"]) == ("counts", "counts_high")
-    assert found["strategies"]["passive"].keys() == stress.keys()
-    below = found["strategies"]["passive"]["share_below_threshold"]
+    assert found["strategies"]["passive:fixed"].keys() == stress.keys()
+    below = found["strategies"]["passive:fixed"]["share_below_threshold"]
     assert below == pytest.approx(stress["share_below_threshold"], abs=0.05)

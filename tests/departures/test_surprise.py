@@ -11,7 +11,7 @@ import ipm
 from ipm.assessment import optimism_warnings, surprised, wording
 from ipm.inference import readings, surprises
 from ipm.inference.checks import surprise
-from tests.departures.cases import CRASH, METHOD_CHANGE, case, data_of
+from tests.departures.cases import BIRD_FLU, CRASH, METHOD_CHANGE, case, data_of
 from tests.support import document, make_case, reference
 
 QUANTILES = (np.arange(400) + 0.5) / 400
@@ -74,13 +74,42 @@ def test_a_reading_is_what_its_lines_would_give(model, year):
         text = model.read_text()
         for change in reading.changes:
             lines = surprised._lines(change)
-            if lines.startswith("# Under"):
+            if lines.startswith("# In the section"):
                 text = text.replace("[counts.count]\n", f"[counts.count]\n{lines}\n")
             else:
                 text += f"\n{lines}\n"
         written = make_case(tomllib.loads(text), data_of(model)).timeline(year)
         assert written.spec == reading.timeline.spec
         pd.testing.assert_frame_equal(written.counts, reading.timeline.counts)
+
+
+def next_year(count):
+    data = data_of(CRASH)
+    data.loc[data.index[-1], "bag"] = 0
+    return pd.concat([data, pd.DataFrame({"year": [2022], "count": [count]})])
+
+
+def test_a_rebound_calls_last_years_mass_death_into_question():
+    made = case(CRASH, next_year(90_000), events__flu=BIRD_FLU)
+    _, undone = readings.readings(made.timeline(), odd_counts(made)[-1:])
+    assert undone.changes == [
+        (("events", "flu", "loss"), 0),
+        (("counts", "count", "leave_out"), [2021]),
+    ]
+    assert undone.timeline.counts["count"].dropna().index[-2:].tolist() == [2020, 2022]
+
+
+def test_a_second_low_count_recalls_the_one_left_out():
+    made = case(CRASH, next_year(48_000), counts__count__leave_out=[2021])
+    _, caution = surprised.cautions(odd_counts(made), made.table)
+    assert "'47000'" in caution
+
+
+def test_an_event_in_the_month_of_a_count_is_queried_and_moved():
+    made = case(CRASH, events__flu=BIRD_FLU | {"month": "march"})
+    assert 'month = "february"' in " ".join(made.warnings(made.timeline()))
+    moved = readings.mass_death(made.timeline(), odd_counts(made)[0]).timeline.spec.mass_deaths
+    assert {name: event.month for name, event in moved.items()} == {"flu": 2}
 
 
 def test_the_range_of_a_loss_reaches_past_a_deep_fall():

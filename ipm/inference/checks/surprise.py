@@ -1,7 +1,7 @@
 """A check of whether the world has departed from the model, by a mass death or a new method."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +14,17 @@ from ipm.inference.readings import Solved
 from ipm.inference.result import Fit
 from ipm.inference.surprises import Forecasted
 from ipm.parts import BaseSpec
-from ipm.text import exact, year_spans
+from ipm.text import exact, listing, year_spans
 
 log = logging.getLogger(__name__)
 
 NAME = "surprise"
+USUAL = 0.1  # a count with a larger p is as expected
 NOT_MADE = (
     "The latest count could not be forecast from the years before it, so a mass death or a poor "
     "count would go unnoticed. Compare it with the earlier counts yourself."
 )
-CHOOSE = "Find out which is true, add that reading's lines to the model file, and run it again."
+CHOOSE = "Find out which is true, put that reading's lines in the model file, and run it again."
 
 
 class Examined(NamedTuple):
@@ -48,7 +49,7 @@ def examine(fit: Fit) -> Examined:
     solved: list[Solved] = []
     if latest and fit.spec.supports("events"):
         solved, verdict, consequence = _read(fit, latest)
-        message = f"{' '.join(map(str, latest))} {consequence}"
+        message = " ".join([*map(str, latest), *_others(fit, counts, latest), consequence])
     elif latest:
         message = f"{' '.join(map(str, latest))} {remedy(fit.spec, latest[0])}"
     if earlier := [each for each in odd if not each.is_latest]:
@@ -66,6 +67,17 @@ def examine(fit: Fit) -> Examined:
     return Examined(check, odd, solved)
 
 
+def _others(fit: Fit, counts: list[Forecasted], odd: list[Forecasted]) -> Iterator[str]:
+    """A count that was made no sooner, and is as expected, speaks against a real change."""
+
+    def when(count: Forecasted) -> tuple[int, int]:
+        return count.year, fit.spec.into_year(count.series.month)
+
+    usual = (x for x in counts if x.is_latest and x.p > USUAL and when(x) >= when(odd[0]))
+    if names := [each.series.name for each in usual]:
+        yield f"But {listing(names)} is as expected, which speaks for a fault in the count."
+
+
 def _read(fit: Fit, latest: list[Forecasted]) -> tuple[list[Solved], Verdict, str]:
     """The readings, with the verdict and the sentences that follow from their quotas."""
     log.info("The latest count is a surprise, so each way to read it is fitted")
@@ -80,7 +92,7 @@ def _read(fit: Fit, latest: list[Forecasted]) -> tuple[list[Solved], Verdict, st
     options = fit.spec.offered.options
     steps = np.searchsorted(options, [each.action for each in solved])
     if np.ptp(steps) > 1:
-        return solved, "fail", f"{cases} The data cannot tell these apart. {CHOOSE}"
+        return solved, "fail", f"{cases} {CHOOSE}"
     if np.searchsorted(options, decide(fit).action) > steps.max() + 1:
         too_high = "The advice takes the count as it stands, and is higher than both."
         return solved, "fail", f"{cases} {too_high} {CHOOSE}"
