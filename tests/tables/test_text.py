@@ -129,3 +129,23 @@ def test_an_open_quote_does_not_swallow_years(refusal, end):
 )
 def test_files_with_no_table(refusal, content, cause):
     assert cause in refusal(content)
+
+
+@pytest.mark.parametrize("mark", ["#", "##", "%", "//"])
+@pytest.mark.parametrize("gap", [" ", "   ", "\t"])
+def test_a_header_that_is_written_as_a_comment(read, mark, gap):
+    rows = f"{mark},vuosi,autumn,bag\n2011,31200,2150\n2012,NA,0\n2013,36400,1875\n"
+    content = f"{mark} Invented values\n" + rows.replace(",", gap)
+    assert values_by_year(read(content)) == VALUES
+
+
+def test_a_hash_may_head_the_rows_numbers(read):
+    content = "# year autumn bag\n1 2011 31200 2150\n2 2012 NA 0\n3 2013 36400 1875\n"
+    assert values_by_year(read(content)) == VALUES
+
+
+def test_a_row_that_is_put_out_of_use_stays_so(read):
+    content = "# year autumn bag\n2011 31200 2150\n2012 NA 0\n2013 36400 1875\n# 2014 38000 900\n"
+    table = read(content)
+    assert values_by_year(table) == VALUES
+    assert "skipped row 5" in table.notes[0]

@@ -1,4 +1,6 @@
 import datetime
+import io
+import zipfile
 
 import pytest
 
@@ -71,3 +73,27 @@ def test_the_empty_rows_with_which_ods_fills_a_sheet(read):
 @pytest.mark.parametrize("write", WORKBOOKS)
 def test_a_truncated_workbook(refusal, write):
     assert "cannot be read as a workbook" in refusal(write(data=ROWS)[:900])
+
+
+def repacked(workbook, rename, old=b"", new=b""):
+    """With other names for its members, and `old` replaced in them."""
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook)) as source, zipfile.ZipFile(file, "w") as target:
+        for name in source.namelist():
+            target.writestr(rename(name), source.read(name).replace(old, new))
+    return file.getvalue()
+
+
+PACKINGS = {
+    "backslashes": (lambda name: name.replace("/", "\\"),),
+    "capitals": (lambda name: name.replace("workbook", "Workbook"),),
+    "another folder": (lambda name: name.replace("xl/", "book/"), b"xl/", b"book/"),
+    "no folder": (lambda name: name.replace("xl/", ""), b"xl/", b""),
+}
+
+
+@pytest.mark.parametrize("packing", PACKINGS)
+def test_workbooks_as_other_programs_pack_them(read, refusal, packing):
+    assert values_by_year(read(repacked(xlsx(data=ROWS), *PACKINGS[packing]))) == VALUES
+    failed = xlsx(data=[*ROWS, [2014, 38_000, "#DIV/0!"]])
+    assert "spreadsheet error" in refusal(repacked(failed, *PACKINGS[packing]))

@@ -4,16 +4,19 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from statistics import mode
 
 from ipm.errors import InputError
 from ipm.tables import words
 from ipm.tables.grid import MAX_CELLS, Row, TextGrid, make_rows, too_large
 from ipm.tables.numbers import is_number
+from ipm.tables.rows import is_row_of_years
 from ipm.tables.years import year_label
 
 # Trying each way to cut a larger text would only delay its refusal.
 MAX_ALIGNED_LINES = 20_000
 
+_COMMENT = re.compile(r"#+|%+|//|[!;*]")
 _RULE = re.compile(r"[-=_+ ]*")
 _GROUPED = re.compile(r"(?<![^ \t])\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?![^ \t])")
 _PHRASE = re.compile(r'"([^"]*)"|([^ \t]+(?: [^ \t"][^ \t]*)*)')
@@ -28,10 +31,37 @@ def aligned_grids(origin: str, lines: Sequence[str]) -> Iterator[TextGrid]:
         return
     for cells in _by_position(lines):
         yield TextGrid(origin, make_rows(origin, cells))
-    yield TextGrid(origin, make_rows(origin, (_split(line, _PHRASE) for line in lines)), " ")
+    yield _spaced(origin, lines, _PHRASE)
     # Beside wider gaps, the space in 666 666 does not separate two numbers.
     pattern = _WORD_OR_GROUPED if any(_gaps(x) and _GROUPED.search(x) for x in lines) else _WORD
-    yield TextGrid(origin, make_rows(origin, (_split(line, pattern) for line in lines)), " ")
+    yield _spaced(origin, lines, pattern)
+
+
+def _spaced(origin: str, lines: Sequence[str], pattern: re.Pattern[str]) -> TextGrid:
+    rows = make_rows(origin, (_split(line, pattern) for line in lines))
+    return TextGrid(origin, _without_comment_marks(rows), " ")
+
+
+def _without_comment_marks(rows: list[Row]) -> list[Row]:
+    """In "# year count bag", the mark heads no column if the rows have one cell fewer.
+
+    A row of values that is put out of use with such a mark becomes a remark, in one cell.
+    """
+    marked = {row.number for row in rows if _COMMENT.fullmatch(row.cells[0])}
+    if not marked:
+        return rows
+    data = [row for row in rows if row.number not in marked and any(map(is_number, row.cells))]
+    width = mode(len(row.cells) for row in data) if data else 0
+
+    def unmarked(row: Row) -> Row:
+        if row.number not in marked or not data or len(row.cells) != width + 1:
+            return row
+        is_header = not any(map(is_number, row.cells)) or is_row_of_years(row)
+        if is_header and row.number < data[0].number:
+            return Row(row.number, row.cells[1:])
+        return row if is_header else Row(row.number, [" ".join(row.cells)])
+
+    return [unmarked(row) for row in rows]
 
 
 def _split(line: str, pattern: re.Pattern[str]) -> list[str]:
@@ -157,7 +187,7 @@ def _separated(origin: str, lines: list[str], separator: str) -> TextGrid:
         for row in rows
         if _hides_rows(row, separator)
     )
-    return TextGrid(origin, rows, separator, tuple(problems))
+    return TextGrid(origin, _without_comment_marks(rows), separator, tuple(problems))
 
 
 def _hides_rows(row: Row, separator: str) -> bool:

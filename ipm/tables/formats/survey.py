@@ -9,7 +9,7 @@ An xls file holds records ([MS-XLS]) in a stream of a compound file ([MS-CFB]).
 import posixpath
 import re
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import IO
 from xml.etree.ElementTree import Element, iterparse
@@ -45,19 +45,40 @@ class TooLargeError(Exception):
 
 
 def survey_xlsx(archive: ZipFile) -> list[Survey]:
-    with archive.open("xl/_rels/workbook.xml.rels") as file:
+    members = {_plain_path(name): name for name in archive.namelist()}
+    book = _workbook_path(archive, members)
+    folder, name = posixpath.split(book)
+    with archive.open(members[posixpath.join(folder, "_rels", f"{name}.rels")]) as file:
         targets = {e.get("Id"): e.get("Target", "") for e in _elements(file, "Relationship")}
-    with archive.open("xl/workbook.xml") as file:
+    with archive.open(members[book]) as file:
         found = [_attributes(e) for e in _elements(file, "sheet", "calcPr")]
     # Programs that cannot calculate store 0 for each formula, and ask for it to be redone.
     stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in found)
-    members = {name.lower(): name for name in archive.namelist()}
-    paths = [posixpath.join("/xl", targets[e["id"]]) for e in found if "id" in e]
+    paths = [_plain_path(targets[e["id"]], folder) for e in found if "id" in e]
     surveys = {}
     for path in set(paths):
-        with archive.open(members[posixpath.normpath(path).lstrip("/").lower()]) as file:
+        with archive.open(members[path]) as file:
             surveys[path] = _xlsx_sheet(file, stale)
     return [surveys[path] for path in paths]
+
+
+def _plain_path(path: str, folder: str = "") -> str:
+    """From the archive's root. Programs differ in case, and some on Windows write backslashes."""
+    whole = posixpath.join("/", folder, path.replace("\\", "/"))
+    return posixpath.normpath(whole).lstrip("/").lower()
+
+
+def _workbook_path(archive: ZipFile, members: Mapping[str, str]) -> str:
+    """The archive says where its workbook is. Nearly all programs put it in xl/."""
+    stated = []
+    if "_rels/.rels" in members:
+        with archive.open(members["_rels/.rels"]) as file:
+            stated = [
+                _plain_path(e.get("Target", ""))
+                for e in _elements(file, "Relationship")
+                if e.get("Type", "").endswith("/officeDocument")
+            ]
+    return next((path for path in stated if path in members), "xl/workbook.xml")
 
 
 def _xlsx_sheet(file: IO[bytes], stale: bool) -> Survey:
