@@ -3,26 +3,35 @@
     variance of the logarithm = ln(1 + cv^2) + error_sd^2
 
 cv is each year's sampling error, from a column of `se` or `cv`. `error_sd` is then what the
-survey's own error leaves out.
+survey's own error leaves out. With confidence limits, and z the normal quantile of their level,
+
+    ln(1 + cv^2) = (ln(upper / lower) / (2 z))^2
 """
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from ipm.arrays import Named, Numeric
 from ipm.parts import Companion, Fault, Observation, Series
 from ipm.parts.distributions import LogNormal
-from ipm.parts.fields import AmountPrior
-from ipm.tables import Table
-from ipm.text import year_spans
+from ipm.parts.fields import AmountPrior, Number
+from ipm.tables import Table, words
+from ipm.tables.questions import line
+from ipm.tables.uncertainty import limits_among, measure_of, stated_level
+from ipm.text import listing, year_spans
 
-ROLES = {"se": "standard error", "cv": "coefficient of variation"}
-HEADINGS = {"se": r"s ?e|sd|(standard|std) ?err(or)?", "cv": r"c ?v|coefficient of variation"}
+ROLES = {
+    "se": "standard error",
+    "cv": "coefficient of variation",
+    "lower": "lower confidence limit",
+    "upper": "upper confidence limit",
+}
+LEVEL = 0.95
 
 
 class Estimate(Observation):
@@ -31,15 +40,40 @@ class Estimate(Observation):
     se: str | None = None
     """A column with each year's standard error."""
     cv: str | None = None
-    """Or one with its coefficient of variation, as a share."""
+    """Or one with its coefficient of variation, as a share or in per cent."""
+    lower: str | None = None
+    """Or a column with each year's lower confidence limit. It needs `upper`."""
+    upper: str | None = None
+    """The column with the upper confidence limit."""
+    level: Number | None = None
+    """The confidence level of `lower` and `upper`, as a share. By default it is 0.95."""
+
+    @field_validator("level")
+    @classmethod
+    def _is_a_share(cls, level: float | None) -> float | None:
+        if level is not None and not 0.5 <= level < 1:
+            raise ValueError(f"{level:g} is not a share from 0.5 to below 1. For 90%, write 0.9")
+        return level
+
+    @model_validator(mode="after")
+    def _both_limits(self) -> Self:
+        if (self.lower is None) != (self.upper is None):
+            raise ValueError("lower and upper go together. Name the column of each")
+        if self.lower is None and self.level is not None:
+            raise ValueError("level goes with lower and upper. Name their columns, or leave it out")
+        if self.lower is not None and self.lower == self.upper:
+            raise ValueError("lower and upper name the same column. Name the column of each")
+        return self
 
     @model_validator(mode="after")
     def _one_sampling_error(self) -> Self:
-        if self.se is not None and self.cv is not None:
-            raise ValueError("se and cv say the same. Give one of them")
-        if self.cv is not None and self.combine:
+        given = [key for key in ("se", "cv", "lower") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"{listing(given)} say the same. Give one of them")
+        if self._key in ("cv", "lower") and self.combine:
+            measures = "cvs" if self._key == "cv" else "confidence limits"
             raise ValueError(
-                "the cvs of parts cannot be combined. Give their standard errors as se"
+                f"the {measures} of parts cannot be combined. Give their standard errors as se"
             )
         if self.scored and not self.has_error:
             raise ValueError("error_sd is 0. Give a number above 0, or name a column as se or cv")
@@ -63,11 +97,17 @@ class Estimate(Observation):
         return LogNormal(median, np.sqrt(data["sampling_variance"] + sd**2) if self._key else sd)
 
     def companions(self) -> dict[str, Companion]:
-        return {key: Companion(getattr(self, key), ROLES[key]) for key in ROLES if key == self._key}
+        named = {key: getattr(self, key) for key in ROLES}
+        return {key: Companion(x, ROLES[key]) for key, x in named.items() if x is not None}
 
     def _cvs(self, data: pd.DataFrame) -> pd.Series:
         """The coefficient of variation in each year that has a value above zero."""
         values = data["value"][data["value"] > 0]
+        if self._key == "lower":
+            z = NormalDist().inv_cdf((1 + (self.level or LEVEL)) / 2)
+            ratios = (data["upper"] / data["lower"])[values.index]
+            log_sd = np.log(ratios.where(ratios >= 1)) / (2 * z)
+            return np.sqrt(np.expm1(log_sd.clip(upper=20) ** 2))
         return data[self._key][values.index] / (values if self._key == "se" else 1)
 
     def prepare(self, data: pd.DataFrame) -> pd.DataFrame:
@@ -82,16 +122,18 @@ class Estimate(Observation):
 
     def faults(self, series: Series, data: pd.DataFrame) -> Iterator[Fault]:
         """A gap in the sampling errors is no fault, unless no year has one."""
-        yield from (fault for fault in super().faults(series, data) if fault.key != self._key)
+        yield from (fault for fault in super().faults(series, data) if fault.key not in ROLES)
+        if self._key == "lower":
+            yield from _faulty_limits(data[data["value"] > 0])
         if key := self._key:
             cvs = self._cvs(data)
             if cvs.isna().all():
                 problem = f"no year of {series.name} has a {ROLES[key]}. Enter some, or drop {key}"
                 yield Fault(cvs.isna()[:1], problem, key)
             if self.scored and not self._has_error_sd:
-                yield Fault(
-                    cvs == 0, "with an error_sd of 0, this must be above 0. Correct one", key
-                )
+                least = "below the upper limit" if key == "lower" else "above 0"
+                problem = f"with an error_sd of 0, this must be {least}. Correct one"
+                yield Fault(cvs == 0, problem, key)
 
     def warnings(self, series: Series, data: pd.DataFrame, table: Table) -> Iterator[str]:
         if not (key := self._key):
@@ -99,10 +141,14 @@ class Estimate(Observation):
             return
         cvs = self._cvs(data)
         if len(gaps := series.calendar_year(cvs.index[cvs.isna()])):
+            measure = "pair of confidence limits" if key == "lower" else ROLES[key]
             yield (
-                f"{series.name} has no {ROLES[key]} for {year_spans(gaps)}, and so takes its "
+                f"{series.name} has no {measure} for {year_spans(gaps)}, and so takes its "
                 f"median cv of {cvs.median():.1%} there"
             )
+        if key == "lower":
+            yield from _outside_limits(series, data, table)
+            return
         tiny = (cvs > 0) & (cvs < max(cvs.median() / 100, (key == "se") / 2000))
         if len(odd := series.calendar_year(cvs.index[tiny | (cvs >= 1)])):
             yield (
@@ -112,25 +158,76 @@ class Estimate(Observation):
             )
 
 
+def _faulty_limits(data: pd.DataFrame) -> Iterator[Fault]:
+    yield Fault(
+        data["lower"] == 0,
+        "a lower limit must be above 0, as the error is on the log scale. Give that year a small "
+        "limit above 0, or give standard errors as se in place of lower and upper",
+        "lower",
+    )
+    yield Fault(
+        data["lower"] > data["upper"],
+        "is above the upper limit. Correct one, or swap lower and upper in the model file",
+        "lower",
+    )
+
+
+def _outside_limits(series: Series, data: pd.DataFrame, table: Table) -> Iterator[str]:
+    values = data["value"]
+    if len(years := data.index[(values < data["lower"]) | (values > data["upper"])]):
+        others = f", as in {year_spans(series.calendar_year(years[1:]))}" * (len(years) > 1)
+        yield (
+            f"{series.cell(table, years[0])}: lies outside its own confidence limits{others}. "
+            "Check the value and both limits"
+        )
+
+
 def _unused_columns(series: Series, table: Table) -> Iterator[str]:
-    """Warn of unused columns whose headings suggest a sampling error of this series.
+    """Warn of unused columns that seem to give the sampling error of this series."""
+    section = f"[{series.section}.{series.name}]"
+    named = dict(_named_for(series, table))
+    for key in ("se", "cv"):
+        for heading in (heading for heading in named if named[heading] == key):
+            yield (
+                f'the column "{heading}" is unused. If it holds each year\'s {ROLES[key]} of '
+                f"{series.name}, add {line(key, heading)} under {section}"
+            )
+    if limits := _unused_limits(series, table, named):
+        lower, upper = limits
+        level = stated_level(lower) or stated_level(upper) or LEVEL
+        lines = [line("lower", lower), line("upper", upper)]
+        lines += [line("level", level)] * (level != LEVEL)
+        yield (
+            f'the columns "{lower}" and "{upper}" are unused, so every year of {series.name} is '
+            f"taken to be as precise as any other. If they are its {level:.0%} confidence limits, "
+            f"add {listing(lines)} under {section}"
+        )
+
+
+def _named_for(series: Series, table: Table) -> Iterator[tuple[str, str]]:
+    """The unused headings that name a measure of this series' error, each with its key.
 
     A heading that names no series, such as "se", is taken to belong to the counts.
     """
-    read = {_words(column.heading or name) for name, column in series.spec.columns.items()}
-    own = re.escape(_words(series.kind.column or series.name))
-    for heading in table.headings:
-        for key, pattern in HEADINGS.items():
-            bare = f"|{pattern}" * (series.section == "counts")
-            matched = re.fullmatch(
-                f"{own} ?({pattern})|({pattern}) (of )?{own}{bare}", _words(heading)
-            )
-            if matched and _words(heading) not in read:
-                yield (
-                    f'the column "{heading}" is unused. If it holds each year\'s {ROLES[key]} of '
-                    f'{series.name}, add {key} = "{heading}" under [{series.section}.{series.name}]'
-                )
+    read = {words.fold(x.heading or name) for name, x in series.spec.columns.items()}
+    own = frozenset(words.in_order(series.column.heading or series.name))
+    for heading in (heading for heading in table.headings if words.fold(heading) not in read):
+        if measure := measure_of(heading):
+            is_bare = not measure.rest and series.section == "counts"
+            if is_bare or (measure.rest and measure.rest == own):
+                yield heading, measure.key
 
 
-def _words(heading: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", heading.casefold()))
+def _unused_limits(
+    series: Series, table: Table, named: Mapping[str, str]
+) -> tuple[str, str] | None:
+    """Limits in the series' own rows are told by their values, and others by their names."""
+    values = table.values[series.name].dropna()
+    rows = [table.beside.get((year, series.name), {}) for year in values.index]
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    beside = {heading: [row.get(heading, "") for row in rows] for heading in headings}
+    if found := limits_among(values.tolist(), beside):
+        return found
+    seen = {heading for row in table.beside.values() for heading in row}
+    apart = {key: heading for heading, key in named.items() if heading not in seen}
+    return (apart["lower"], apart["upper"]) if apart.keys() >= {"lower", "upper"} else None

@@ -11,7 +11,7 @@ import pandas as pd
 from ipm.arrays import Floats, Named
 from ipm.errors import InputError
 from ipm.limits import MAX_YEARS
-from ipm.parts import harvest_warnings
+from ipm.parts import harvest_warnings, odd_values
 from ipm.parts.observation import Series
 from ipm.parts.prior import Prior
 from ipm.parts.spec import BaseSpec
@@ -244,7 +244,9 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     spec = timeline.spec
     yield from harvest_warnings.counted_twice(timeline)
     yield from harvest_warnings.typed_ahead(timeline, table)
-    yield from spec.warnings(table, timeline)
+    own = list(spec.warnings(table, timeline))
+    yield from own
+    yield from odd_values.slips(timeline, table, own)
     yield from _scale_of_limits(spec)
     latest = advice_years(spec, table)[1]
     observed = table.values[[*spec.counts, *spec.harvest]]
@@ -266,8 +268,10 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
 def remarks(timeline: Timeline, table: Table) -> Iterator[str]:
     """Remark on missing or unused values, which make the advice less certain but seldom wrong."""
     spec = timeline.spec
+    named = {slip.rpartition("): ")[0] for slip in odd_values.slips(timeline, table)}
     for name, series in spec.series.items():
-        yield from series.kind.warnings(series, timeline.records[name], table)
+        own = series.kind.warnings(series, timeline.records[name], table)
+        yield from (remark for remark in own if remark.rpartition("): ")[0] not in named)
         spanned = range(table.values.index.min(), timeline.year + 1)
         unmet = (year for year in series.used.left_out if (year, name) not in table.left_out)
         if stray := [year for year in unmet if year not in spanned]:

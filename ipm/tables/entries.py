@@ -197,7 +197,7 @@ def _account_for_undated(layout: Layout, pairs: Sequence[tuple[Record, Label | N
         excused = words.is_total(title) or words.is_note(title) or _is_sum(numbers, sums)
         if numbers and not excused:
             layout.problems.append(_no_year(layout, record, numbers[0]))
-        elif _is_unsplit_row(title):
+        elif _is_unsplit_row(title) and not title.startswith("# "):
             layout.problems.append(
                 f"{layout.grid.origin}, {record.place}: {quoted(title)} has several values in one "
                 "cell. Separate them as in the other rows"

@@ -95,6 +95,12 @@ def words_of(text: str) -> set[str]:
     return set(map(fold, re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", text[:200]))))
 
 
+def in_order(text: str) -> list[str]:
+    """A heading's folded words, with "countSE" as two."""
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", text[:200]))
+    return list(map(fold, re.findall(r"[^\W\d_]+", parted)))
+
+
 def _root(word: str) -> str:
     """The subject in a compound, such as Kommunenr or Jaktområde."""
     return match[1] if (match := _COMPOUND.fullmatch(word)) else word

@@ -146,3 +146,67 @@ def test_the_error_column_of_a_long_table_is_noted():
     assert 'the column "se" is unused' in cautions(make_case(FISH, long))
     with pytest.raises(ipm.InputError, match="rows with where"):
         make_case(FISH, long, counts__survey__se="se")
+
+
+LIMITS = pd.DataFrame(
+    {
+        "year": range(2000, 2006),
+        "survey": [9, 8, 10, 10, 9, 11],
+        "a": [8.1, 6.4, 5, 8, 7.5, 10],
+        "b": [10, 10, 20, 12.5, 10.8, 12.1],
+        "catch": [1, 1, 2, 1, 1, None],
+    }
+)
+WITH_LIMITS = {"counts__survey__lower": "a", "counts__survey__upper": "b"}
+
+
+@pytest.mark.parametrize(
+    ("level", "z"), [({}, 1.959964), ({"counts__survey__level": 0.8}, 1.281552)]
+)
+def test_confidence_limits_give_each_years_error(level, z):
+    made = make_case(FISH, LIMITS, **WITH_LIMITS, **level)
+    variances = made.timeline().records["survey"]["sampling_variance"]
+    assert variances[2002] == pytest.approx((np.log(2) / z) ** 2)
+    assert variances[2005] == pytest.approx((np.log(1.1) / z) ** 2)
+    assert not cautions(made)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "more"),
+    [("lower 95", "upper 95", ""), ("alsó", "felső", ""), ("Nedre 90%", "Øvre 90%", "level = 0.9")],
+)
+def test_unused_limits_are_noted_in_any_language(lower, upper, more):
+    said = cautions(make_case(FISH, LIMITS.rename(columns={"a": lower, "b": upper})))
+    assert f'lower = "{lower}"' in said
+    assert f'upper = "{upper}"' in said
+    assert ("level" in said) == bool(more)
+    assert more in said
+
+
+def test_columns_that_only_lie_on_either_side_are_no_limits():
+    assert not cautions(make_case(FISH, LIMITS.assign(a=[2, 7, 3, 9, 1, 4], b=30)))
+
+
+def test_a_value_outside_its_limits_is_doubted():
+    data = LIMITS.assign(b=LIMITS["b"].replace(20, 9))
+    assert "year 2002, column survey ('10'): lies outside" in cautions(
+        make_case(FISH, data, **WITH_LIMITS)
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "lows", "message"),
+    [
+        ({"lower": "a"}, 5, "lower and upper go together"),
+        ({"level": 0.9}, 5, "level goes with"),
+        ({"lower": "a", "upper": "b", "level": 95}, 5, "write 0.9"),
+        ({"lower": "a", "upper": "b", "se": "c"}, 5, "Give one of them"),
+        ({"lower": "a", "upper": "b", "combine": "sum"}, 5, "standard errors as se"),
+        ({"lower": "b", "upper": "a"}, 5, "year 2000, column b.*swap"),
+        ({"lower": "a", "upper": "b"}, 0, "year 2000, column a.*above 0"),
+    ],
+)
+def test_nonsense_limits_are_refused(keys, lows, message):
+    changes = {f"counts__survey__{key}": value for key, value in keys.items()}
+    with pytest.raises(ipm.InputError, match=message):
+        make_case(FISH, LIMITS.assign(a=lows), **changes).timeline()
