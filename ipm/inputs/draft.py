@@ -115,7 +115,7 @@ def _keys(name: str, each: Candidate, own_file: bool) -> dict[str, Any]:
         "where": dict(each.where),
         "column": (each.column != name or each.where) and each.column,
         "combine": each.has_several_rows_a_year and MARK,
-        "se": each.se,
+        **each.errors,
     }
     return {key: value for key, value in found.items() if value}
 

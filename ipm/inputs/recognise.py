@@ -6,7 +6,7 @@ its words allow one reading, and no other series could be the same thing. The re
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -14,11 +14,15 @@ from itertools import product
 from ipm.inputs.unfilled import MARK, UNDECIDED
 from ipm.tables import words
 from ipm.tables.contents import Block
+from ipm.tables.numbers import is_number
+from ipm.tables.uncertainty import Measure, measure_of, stated_level
 from ipm.text import MONTHS
 
 # A label with more values than this is a choice of rows, and not a list of series.
 MAX_NAMED = 12
 UNUSED = "unused"
+# The keys that give a sampling error, the best first.
+_KINDS_OF_ERROR = [["se"], ["cv"], ["lower", "upper"]]
 
 _HARVEST = words.folded(
     "bag bags harvest harvests harvested shot kill kills killed cull culled offtake saalis "
@@ -29,7 +33,6 @@ _COUNT = words.folded(
     "count counts counted census population abundance index laskenta laskennat kanta inventering "
     "räkning tælling bestand telling zählung comptage effectif censo"
 )
-_ERROR = words.folded("se sd stderr")
 # Words for quantities that are neither animals present nor animals taken.
 _NEITHER = words.folded(
     "quota quotas limit share rate ratio percent proportion survival temp temperature thaw "
@@ -41,7 +44,7 @@ _DOUBTFUL = words.folded(
     "young juvenile juveniles juv adult adults calf calves chick chicks male males female females "
     "pair pairs nest nests brood broods per log ln thousand thousands million millions k change "
     "growth trend cumulative mean average predicted fitted target goal size error illegal "
-    "unreported wounded crippled road sites lower upper"
+    "unreported wounded crippled road sites lower upper se sd stderr"
 )
 # Whole names only: "marsh" and "decoys" start as months do.
 _MONTHS = {
@@ -69,7 +72,11 @@ class Candidate:
     where: Mapping[str, str]
     section: str = UNDECIDED
     month: int | None = None
-    se: str | None = None
+    errors: Mapping[str, str | float] = field(default_factory=dict)  # keys such as `se`
+
+    @property
+    def heading(self) -> str:
+        return self.block.shared.get(self.column, self.column)
 
     @property
     def chosen(self) -> dict[str, str]:
@@ -79,13 +86,13 @@ class Candidate:
     def title(self) -> str:
         """A heading such as "value" says nothing beside a row's label."""
         labels = list(self.chosen.values())
-        generic = labels and words.fold(self.column) in words.VALUE | words.AMOUNT
+        generic = labels and words.fold(self.heading) in words.VALUE | words.AMOUNT
         alone = generic and len(self.block.columns) == 1
-        return " ".join([*labels, *([] if alone else [self.column])]).strip()
+        return " ".join([*labels, *([] if alone else [self.heading])]).strip()
 
     @property
     def words(self) -> set[str]:
-        return words.words_of(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.title))
+        return set(words.in_order(self.title))
 
     @property
     def has_several_rows_a_year(self) -> bool:
@@ -109,17 +116,48 @@ def recognise(tables: Mapping[str, Sequence[Block]]) -> list[Candidate]:
 
 
 def _candidates(file: str, block: Block) -> Iterator[Candidate]:
-    choices = []
-    for label in block.labels:
-        values = block.values(label)
-        of_rows = words.is_subject(label) or len(values) > MAX_NAMED
-        choices.append([MARK] if of_rows and len(values) > 1 else values)
-    if math.prod(map(len, choices)) > 4 * MAX_NAMED:
-        choices = [values if len(values) == 1 else [MARK] for values in choices]
-    for picked, column in product(product(*choices), block.columns):
-        each = Candidate(file, block, column, dict(zip(block.labels, picked, strict=True)))
+    choices = {x: [MARK] if _is_a_choice(block, x) else block.values(x) for x in block.labels}
+    if math.prod(map(len, choices.values())) > 4 * MAX_NAMED:
+        choices = {x: values if len(values) == 1 else [MARK] for x, values in choices.items()}
+    for label in _implied(block, [x for x in choices if choices[x] == [MARK]]):
+        del choices[label]
+    for picked, column in product(product(*choices.values()), block.columns):
+        each = Candidate(file, block, column, dict(zip(choices, picked, strict=True)))
         if not each.chosen or block.under(column, each.chosen):
             yield each
+
+
+def _is_a_choice(block: Block, label: str) -> bool:
+    """Whether its values are areas or the like, to choose among, and not the names of series."""
+    values = block.values(label)
+    if len(values) < 2:
+        return False
+    if words.is_subject(label) or len(values) > MAX_NAMED or any(map(is_number, values)):
+        return True
+    # If the columns or another label say what is measured, this one says where.
+    headings = [x for x in block.columns if not measure_of(x)]
+    by_columns = len(headings) > 1 or any(words.words_of(x) & _HARVEST for x in headings)
+    by_others = any(_name_series(block.values(other)) for other in block.labels)
+    return not _name_series(values) and (by_columns or by_others)
+
+
+def _name_series(labels: Sequence[str]) -> bool:
+    return any(words.words_of(x) & (_HARVEST | _COUNT | _MONTHS.keys()) for x in labels)
+
+
+def _implied(block: Block, labels: Sequence[str]) -> Iterator[str]:
+    """The labels that another of them settles, as an area's name does its code. Words are kept."""
+    rows = {entry.labels for entry in block.entries}
+    kept = {label: block.labels.index(label) for label in labels}
+    for label in sorted(labels, key=lambda x: not any(map(is_number, block.values(x)))):
+        own = kept.pop(label)
+        sizes = (
+            (len({x[c] for x in rows}), len({(x[c], x[own]) for x in rows})) for c in kept.values()
+        )
+        if any(alone == together for alone, together in sizes):
+            yield label
+        else:
+            kept[label] = own
 
 
 def _judged(each: Candidate) -> Candidate:
@@ -130,7 +168,7 @@ def _judged(each: Candidate) -> Candidate:
     neither = own & _NEITHER or "%" in each.title
     if neither and not own & (_HARVEST | _COUNT):
         return replace(each, section=UNUSED)
-    doubtful = neither or own & (_DOUBTFUL | _ERROR) or re.search(r"00|/", each.title)
+    doubtful = neither or own & _DOUBTFUL or re.search(r"00|/", each.title)
     if doubtful or (own & _HARVEST and own & _COUNT):
         return replace(each, month=month)
     if own & _HARVEST:
@@ -139,20 +177,57 @@ def _judged(each: Candidate) -> Candidate:
     return replace(each, section="counts" if is_count else UNDECIDED, month=month)
 
 
-def _with_errors(found: list[Candidate]) -> list[Candidate]:
-    """ "March SE" goes with "March". A bare "SE" beside undecided columns may be Sweden."""
-    found = list(found)
-    for at, error in [(n, x) for n, x in enumerate(found) if x.words & _ERROR and x.column]:
-        stem = error.words - _ERROR
-        owners = [n for n, x in enumerate(found) if x.words == stem and x.where == error.where]
-        if not stem - words.words_of(" ".join(error.chosen.values())):
-            rest = (x for x in found if not x.words & _ERROR)
-            clear = {x.section for x in rest} - {UNUSED} == {"counts", "harvest"}
-            owners = [at - 1] if at and clear and found[at - 1].where == error.where else []
-        if len(owners) == 1 and found[owners[0]].section != UNUSED:
-            found[owners[0]] = replace(found[owners[0]], se=error.column)
-            found[at] = replace(error, section="")
-    return [each for each in found if each.section]
+def _with_errors(found: Sequence[Candidate]) -> list[Candidate]:
+    """A column of errors or limits goes with its series, and is no series of its own."""
+    measures = {n: x for n, each in enumerate(found) if (x := _measure(each, found))}
+    beside: dict[int, dict[str, int]] = defaultdict(dict)
+    for at, measure in measures.items():
+        if (owner := _owner(at, measure, found, measures)) is not None:
+            beside[owner].setdefault(measure.key, at)
+    judged = dict(enumerate(found))
+    for at in (at for at, x in measures.items() if x.key in ("se", "cv")):
+        judged[at] = replace(found[at], section=UNUSED)
+    for owner, own in beside.items():
+        if {"lower", "upper"} <= own.keys():
+            judged |= {own[x]: replace(found[own[x]], section=UNUSED) for x in ("lower", "upper")}
+        # Only standard errors can be combined over a year's rows.
+        kinds = [["se"]] if found[owner].has_several_rows_a_year else _KINDS_OF_ERROR
+        keys = next((keys for keys in kinds if set(keys) <= own.keys()), [])
+        errors: dict[str, str | float] = {key: judged.pop(own[key]).column for key in keys}
+        level = stated_level(found[own["lower"]].heading) if "lower" in keys else None
+        errors |= {"level": level} if level and level != 0.95 else {}
+        judged[owner] = replace(found[owner], errors=errors)
+    return list(judged.values())
+
+
+def _measure(each: Candidate, found: Sequence[Candidate]) -> Measure | None:
+    """A bare "SE" may be Sweden or the south-east, unless the other columns speak against that."""
+    measure = measure_of(each.heading) or measure_of(each.title)
+    if not measure or not any(word in each.title.split() for word in ("SE", "SD")):
+        return measure
+    others = [x for x in found if measure_of(x.title) != measure_of(each.title)]
+    coded = any(re.fullmatch("[A-Z]{2}", x.heading) and not measure_of(x.heading) for x in others)
+    has_errors = any(measure_of(x.heading) for x in others)
+    has_bag = any(x.section == "harvest" for x in others) and len(others) > 1
+    named = measure.rest & _COUNT or any(measure.rest == x.words for x in others)
+    return (
+        measure if named or (not coded and not measure.rest and (has_errors or has_bag)) else None
+    )
+
+
+def _owner(
+    at: int, measure: Measure, found: Sequence[Candidate], measures: Mapping[int, Measure]
+) -> int | None:
+    """ "March SE" goes with "March", and "S.E." with the series before it."""
+    if not measure_of(found[at].heading):  # it is a row, which has labels of its own
+        return None
+    alike = [n for n, x in enumerate(found) if n not in measures and x.where == found[at].where]
+    own = {n: set(words.in_order(found[n].heading)) for n in alike}
+    same = [n for n in alike if measure.rest == own[n]]
+    named = same or [n for n in alike if measure.rest <= own[n] | words.AMOUNT | {"count"}]
+    before = [n for n in named if n < at]
+    owner = before[-1] if before else same[0] if len(same) == 1 else None
+    return None if owner is None or found[owner].section == UNUSED else owner
 
 
 def _in_context(found: list[Candidate], block: Block, file: str) -> list[Candidate]:

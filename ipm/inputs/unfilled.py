@@ -129,7 +129,7 @@ def _column(section: str, name: str, keys: Mapping[str, Any]) -> Column:
         {"counts": "count", "harvest": "harvest"}.get(section, "value"),
         month,
         f"{section}.{name}",
-        kind.column,
+        kind._heading,
         kind.year_offset,
         signed=section == UNDECIDED,
         is_harvest=is_harvest,
@@ -138,5 +138,6 @@ def _column(section: str, name: str, keys: Mapping[str, Any]) -> Column:
         used=YearsUsed.model_validate(years)._window(),
         months=kind.months,
         combine=kind.combine,
+        summed=kind._summed,
         window="opens" if is_harvest else "among",
     )

@@ -238,7 +238,7 @@ class Series:
             kind.role,
             self.month,
             f"{self.section}.{self.name}",
-            kind.column,
+            kind._heading,
             kind.year_offset,
             kind.signed,
             is_count=self.section == "counts",
@@ -247,6 +247,7 @@ class Series:
             used=self.used,
             months=kind.months,
             combine=kind.combine,
+            summed=kind._summed,
             window="among" if kind.month_in(self.spec) else "opens",
         )
         return replace(usual, **kind.reading(self.spec))

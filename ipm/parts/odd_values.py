@@ -53,7 +53,7 @@ def odd_values(values: pd.Series, may_be_cut: bool = False) -> list[Odd]:
         One for each stretch of odd years, the earliest first.
     """
     known = values.dropna()
-    found = []
+    found: list[Odd] = []
     if (known >= 0).all():
         for run in _runs(known):
             found += _odd_stretches(run, known, may_be_cut)
@@ -85,7 +85,7 @@ def _odd_stretches(run: pd.Series, known: pd.Series, may_be_cut: bool) -> Iterat
         pairs = ((own, other) for own in (stretch[0], stretch[-1]) for other in sound)
         own, other = min(pairs, key=lambda pair: abs(pair[0] - pair[1]))
         pair = run.iloc[[own, other]]
-        odd = Odd(*pair.index, list(run.index[stretch]))
+        odd = Odd(pair.index[0], pair.index[1], list(run.index[stretch]))
         if not _are_few(pair) and not (may_be_cut and _is_on_purpose(odd, known, usual)):
             yield odd
 

@@ -9,9 +9,10 @@ from ipm.tables.column import Place, TableSettings
 
 
 class SourceKeys(Section):
-    column: str | None = None
+    column: str | tuple[str, ...] | None = None
     """Its heading, or its name in a long or wide table; by default, NAME. With `where`, the heading
-    of the values."""
+    of the values. `"column B"` names a column by its letter, and `["Males", "Females"]` is the sum
+    of several."""
     year_offset: Annotated[Whole, Field(ge=-10, le=10)] | None = None
     """Added to the row's year, as for a table whose row 2015 holds March 2016."""
     file: str | None = None
@@ -32,6 +33,20 @@ class SourceKeys(Section):
     months: Annotated[tuple[Month, ...], BeforeValidator(as_list)] | None = None
     """With dated rows, only these months."""
 
+    @field_validator("column", mode="before")
+    @classmethod
+    def _headings(cls, column: Any) -> Any:
+        if column is None:
+            return None
+        headings = as_list(column)
+        if not headings or not all(isinstance(heading, str) for heading in headings):
+            raise ValueError(
+                'needs a heading in quotes, or a list of them, such as ["Males", "Females"]'
+            )
+        if len(set(headings)) < len(headings):
+            raise ValueError("has a heading twice, which would be added twice. List each once")
+        return headings[0] if len(headings) == 1 else headings
+
     @field_validator("where")
     @classmethod
     def _words_or_numbers(cls, where: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -51,6 +66,14 @@ class SourceKeys(Section):
         if months == ():
             raise ValueError('is empty. List some, such as ["may", "june"], or leave it out')
         return months
+
+    @property
+    def _heading(self) -> str | None:
+        return self.column if isinstance(self.column, str) else None
+
+    @property
+    def _summed(self) -> tuple[str, ...]:
+        return self.column if isinstance(self.column, tuple) else ()
 
     @property
     def place(self) -> Place:

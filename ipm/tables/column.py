@@ -6,6 +6,8 @@ from typing import Literal, Protocol, Self
 
 from pydantic import BaseModel, ConfigDict, StrictBool, model_validator
 
+from ipm.tables.words import fold
+
 
 class TableSettings(BaseModel):
     """The `[table]` section. What it leaves out is found from the file."""
@@ -114,10 +116,15 @@ class Column:
     key: str = "column"  # that gives the heading. Any other marks a series' companion
     # A covariate may share its cells with another series, and need not be in its count's table.
     is_covariate: bool = False
+    summed: tuple[str, ...] = ()  # the headings of several columns whose sum it is
 
     @property
     def is_companion(self) -> bool:
         return self.key != "column"
+
+    def lists(self, heading: str) -> bool:
+        """Whether its `where` chooses among the labels under that heading."""
+        return any(fold(heading) == fold(own) for own, _ in self.place.where)
 
 
 Columns = Mapping[str, Column]

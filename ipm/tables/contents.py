@@ -5,17 +5,17 @@ This only proposes places. Values always come from `read_table`, which asks wher
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from ipm.errors import InputError
-from ipm.tables import words
+from ipm.tables import totals, words
 from ipm.tables.files import File
-from ipm.tables.grid import Row, TextGrid
+from ipm.tables.grid import Row, TextGrid, by_letter
 from ipm.tables.layouts.across import header_of_years
-from ipm.tables.layouts.layout import has_year_heading, is_value, year_columns
+from ipm.tables.layouts.layout import has_year_heading, year_columns
 from ipm.tables.layouts.locate import with_distinct_headings
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
@@ -27,7 +27,7 @@ from ipm.tables.rows import (
     label_columns,
     plain,
 )
-from ipm.tables.years import months_of, year_label
+from ipm.tables.years import is_value, months_of, year_label
 
 _NO_NAMES = Names({}, None)
 
@@ -46,6 +46,7 @@ class Block:
     """A table with years. `columns` head its values: a wide table's may have no heading, "".
 
     `labels` head the columns that tell its rows apart. Several `year_columns` are a doubt.
+    Columns that share a heading are named by their letters, and `shared` has their headings.
     """
 
     sheet: str | None
@@ -54,6 +55,7 @@ class Block:
     labels: tuple[str, ...]
     entries: Sequence[Found]
     year_columns: tuple[str, ...] = ()
+    shared: Mapping[str, str] = field(default_factory=dict)
 
     def values(self, label: str) -> list[str]:
         """One spelling of those that `where` takes for the same."""
@@ -142,10 +144,16 @@ def _block_down(
     rows = [row for row, _ in dated]
     others = [c for c in range(width) if c not in years and not _is_of_time(header.at(c), rows, c)]
     with_values = [c for c in others if _holds_values(header.at(c), [row.at(c) for row in rows])]
-    labels = [c for c in others if c not in with_values and _tells_rows_apart(header, dated, c)]
     months = _months(header, rows, year)
+    dates = [(row.at(year), month) for row, month in zip(rows, months, strict=True)]
+    # Codes stand before the values that they label.
+    codes = list(takewhile(lambda c: _holds_codes(rows, dates, c), with_values[:-1]))
+    with_values = with_values[len(codes) :]
+    labels = [c for c in others if c not in with_values and _tells_rows_apart(header, dated, c)]
+    shared = {c: by_letter(c) for c in with_values if header.cells.count(header.at(c)) > 1}
+    names = {c: shared.get(c, header.at(c)) for c in with_values}
     entries = [
-        Found(header.at(c), tuple(row.at(x) for x in labels), row_year, month)
+        Found(names[c], tuple(row.at(x) for x in labels), row_year, month)
         for (row, row_year), month in zip(dated, months, strict=True)
         for c in with_values
         if not words.is_missing(row.at(c))
@@ -153,11 +161,16 @@ def _block_down(
     return Block(
         sheet,
         title,
-        tuple(dict.fromkeys(header.at(c) for c in with_values)),
+        tuple(names.values()),
         tuple(key_name(header, c) for c in labels),
         entries,
         tuple(header.at(c) for c in years),
+        {name: header.at(c) for c, name in shared.items()},
     )
+
+
+def _holds_codes(rows: Sequence[Row], dates: Sequence[tuple[str, int | None]], column: int) -> bool:
+    return totals.are_codes([row.at(column) for row in rows], dates)
 
 
 def _is_of_time(heading: str, rows: Sequence[Row], column: int) -> bool:

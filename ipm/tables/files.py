@@ -20,6 +20,7 @@ from ipm.tables.formats.workbook import Sheet, choose_sheet, is_workbook, named_
 from ipm.tables.grid import TextGrid, quoted, some
 from ipm.tables.layouts.layout import Layout
 from ipm.tables.layouts.locate import has_years, locate
+from ipm.tables.messages import Note
 from ipm.tables.names import Names
 from ipm.tables.questions import Question, asked, line
 from ipm.tables.table import Source, read_source
@@ -69,6 +70,11 @@ class File:
             sheets = [sheets[choose_sheet(self.origin, [x.name for x in sheets], settings.sheet)]]
         return _on_sheets(self.origin, sheets, names, where)
 
+    def table_at(self, origin: str, settings: TableSettings, names: Names, where: Where) -> Layout:
+        """As `tables`, for one that is known already."""
+        grids = [sheet.grid for sheet in self.sheets or () if sheet.grid.origin == origin]
+        return locate(grids or self.text(settings.encoding), names, where)
+
     def text(self, encoding: str | None) -> Iterator[TextGrid]:
         """Each way of parting the cells is tried only when it is needed, and then kept."""
         if self.frame:
@@ -111,21 +117,22 @@ def _on_sheets(origin: str, sheets: Sequence[Sheet], names: Names, where: Where)
             used += [each] if new else []
     read = [sheet.name for sheet, _ in used]
     left = [s.name for s in sheets if s.name not in read and (s.grid.rows or s.grid.problems)]
+    first, *others = (layout for _, layout in used)
     if left and not where:
         large = ", or is too large" if any(sheet.grid.problems for sheet in sheets) else ""
-        used[0].layout.notes.append(
+        note = Note(
             f"{origin}: read sheet {some(list(map(quoted, read)))}, and not "
             f"{some(list(map(quoted, left)))} (each adds no series{large}). To choose, set sheet "
             "under [table]"
         )
-    return [layout for _, layout in used]
+        first = first.saying([note])
+    return [first, *others]
 
 
 def _agree(one: Layout, other: Layout) -> bool:
     shared = one.series & other.series
     first, second = (
-        {(r.label, s.series, s.text) for r in x.records for s in r.slots if s.series in shared}
-        for x in (one, other)
+        {(r.when, r.series, r.text) for r in x.records if r.series in shared} for x in (one, other)
     )
     seen = [x.narrowed and x.narrowed.seen for x in (one, other)]
     return first == second and seen[0] == seen[1] and not (one.questions or other.questions)

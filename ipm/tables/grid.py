@@ -91,3 +91,16 @@ def column_letters(column: int) -> str:
     """A spreadsheet's name for a column counted from 0: A, B, ... AA."""
     before, last = divmod(column, 26)
     return (column_letters(before - 1) if before else "") + chr(ord("A") + last)
+
+
+def by_letter(column: int) -> str:
+    """What a model file calls a column that no heading can name: "column B"."""
+    return f"column {column_letters(column)}"
+
+
+def lettered_column(name: str) -> int | None:
+    """The column, counted from 0, that a name such as "column B" means. None for other names."""
+    if not (found := re.fullmatch(r"column +([a-z]{1,3})", name, re.IGNORECASE | re.ASCII)):
+        return None
+    letters = enumerate(reversed(found[1].upper()))
+    return sum(26**n * (ord(letter) - ord("A") + 1) for n, letter in letters) - 1

@@ -1,6 +1,5 @@
 """Join the yearly values of all series into one table, with the source of each."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -8,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ipm.limits import MAX_YEARS
-from ipm.tables.column import Column, Columns
+from ipm.tables.column import Columns
 from ipm.tables.grid import column_letters, quoted
 from ipm.tables.questions import where_line
-from ipm.tables.resolve_duplicates import Reading
+from ipm.tables.records import Record, known
+from ipm.tables.series.reading import Reading
 from ipm.tables.table import Cell
-from ipm.tables.values import Value
 from ipm.text import listing, month_name, year_spans
 
-Observations = Mapping[str, Mapping[int, Value]]
+Observations = Mapping[str, Mapping[int, Record]]
 
 
 def join(observations: Observations, columns: Columns) -> pd.DataFrame:
@@ -27,24 +26,8 @@ def join(observations: Observations, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(rows, index=index, columns=list(columns), dtype=float)
 
 
-def add(observations: dict[str, dict[int, Value]], added: Sequence[tuple[str, Value]]) -> list[str]:
-    """Fills gaps and later years. Gives a problem for each value that is there and differs."""
-    problems = []
-    for name, new in (each for each in added if not math.isnan(each[1].value)):
-        years = observations.setdefault(name, {})
-        old = years.get(new.entry.cell.year)
-        if old is None or math.isnan(old.value):
-            years[new.entry.cell.year] = new
-        elif old.value != new.value:
-            problems.append(
-                f"{new.entry.cell}: differs from {old.entry.cell}. Correct one, or remove the "
-                "added one"
-            )
-    return problems
-
-
 def too_long(observations: Observations) -> Iterator[str]:
-    cells = [x.entry.cell for each in observations.values() for x in each.values()]
+    cells = [x.cell for each in observations.values() for x in each.values()]
     if cells:
         first, last = (pick(cells, key=lambda cell: cell.year) for pick in (min, max))
         if last.year - first.year >= MAX_YEARS:
@@ -68,7 +51,7 @@ def founding_notes(early: pd.DataFrame, observations: Observations) -> Iterator[
     for name in early.columns[early.any()]:
         years = early.index[early[name]]
         yield (
-            f"{observations[name][years[0]].entry.cell.file}: {quoted(name)} is 0 in "
+            f"{observations[name][years[0]].cell.file}: {quoted(name)} is 0 in "
             f"{year_spans(years)}, before any animal was counted or taken. Those zeros are left "
             "out, and the fit starts with the first count above 0. If animals were there but "
             'unseen, add distribution = "negative_binomial" to that series'
@@ -95,21 +78,20 @@ def refused_zeros(
         if column.if_zero and len(years := values.index[values[name] == 0]):
             others = f" (nor in {year_spans(years[1:])})" * (len(years) > 1)
             first, _, rest = column.if_zero.partition(", ")
-            yield f"{observations[name][years[0]].entry.cell}: {first}{others}, {rest}"
+            yield f"{observations[name][years[0]].cell}: {first}{others}, {rest}"
 
 
-def provenance(column: Column, readings: Sequence[Reading]) -> str:
-    """The file, sheet, column and rows."""
+def provenance(readings: Sequence[Reading]) -> str:
+    """The file, sheet, column and rows from which one column's readings come."""
+    column = readings[0].column
     tables = []
-    for reading in (reading for reading in readings if reading.rows):
-        known = [row for row in reading.rows if not math.isnan(row.value)] or reading.rows
-        slots = [row.entry.slot for row in known]
-        across = _span("column", sorted({slot.place for slot in slots}), letters=True)
-        across += f" ({quoted(heading)})" if (heading := reading.layout.value_heading) else ""
-        down = _span("row", sorted({slot.row for slot in slots}))
-        tables.append(
-            f"{reading.layout.grid.origin}, {quoted(slots[0].column)} in {across}, {down}"
-        )
+    for reading in (reading for reading in readings if reading.records):
+        records = known(reading.records) or reading.records
+        first = records[0]
+        across = _span("column", sorted({x.column for x in records}), letters=True)
+        across += f" ({quoted(heading)})" if (heading := first.header.value_heading) else ""
+        down = _span("row", sorted({x.row for x in records}))
+        tables.append(f"{first.header.origin}, {quoted(first.heading)} in {across}, {down}")
     how = [
         *([where_line(column, {})] if column.place.where else []),
         *([f"in {listing(map(month_name, column.months))}"] if column.months else []),

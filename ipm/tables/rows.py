@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ipm.tables import words
 from ipm.tables.column import Where
-from ipm.tables.grid import Row, TextGrid, column_letters, quoted, some
+from ipm.tables.grid import Row, TextGrid, by_letter, lettered_column, quoted, some
 from ipm.tables.numbers import is_number, readings
 from ipm.tables.questions import line
 from ipm.tables.years import split_year, year_label
@@ -25,11 +25,11 @@ class Narrowed(NamedTuple):
 
 def key_name(header: Row, column: int) -> str:
     """What `where` calls a column. Statistics offices often give theirs no heading."""
-    return header.at(column) or f"column {column_letters(column)}"
+    return header.at(column) or by_letter(column)
 
 
 def narrow(grid: TextGrid, where: Where) -> Narrowed | None:
-    """None if no row has the headings."""
+    """None if no row has the headings. A heading with no values lets any row pass."""
     headers = dict(_headers(grid.rows, [heading for heading, _ in where]))
     if not headers:
         return None
@@ -54,7 +54,7 @@ def narrow(grid: TextGrid, where: Where) -> Narrowed | None:
         wanted = []
         for (heading, values), column in zip(where, columns, strict=True):
             seen[heading] |= (cells := dict.fromkeys(row.at(column) for row in data))
-            wanted.append({cell for value in values for cell in matching(value, cells)})
+            wanted.append(chosen(values, cells) if values else set(cells))
         rows = {x.number for x in data if _is_wanted(x, columns, wanted, len(header.cells))}
         matched |= bool(rows)
         kept += [header, *(row for row in filled if row.number in rows or row.number in heads)]
@@ -93,9 +93,17 @@ def _headers(rows: Sequence[Row], headings: Sequence[str]) -> Iterator[tuple[int
     for place in places:
         row = rows[place]
         names = [key_name(row, column) for column in range(len(row.cells))]
-        found = [[x] if x in names else matching(x, names) for x in headings]
-        if all(found) and (is_row_of_years(row) or not any(map(is_number, row.cells))):
-            yield place, [names.index(each[0]) for each in found]
+        found = [c for heading in headings if (c := _column_of(heading, names)) is not None]
+        is_header = is_row_of_years(row) or not any(map(is_number, row.cells))
+        if is_header and len(found) == len(headings):
+            yield place, found
+
+
+def _column_of(heading: str, names: Sequence[str]) -> int | None:
+    if found := [heading] if heading in names else matching(heading, names):
+        return names.index(found[0])
+    column = lettered_column(heading)
+    return column if column is not None and column < len(names) else None
 
 
 def is_row_of_years(row: Row) -> bool:
@@ -137,6 +145,11 @@ def matching(value: str | float, cells: Collection[str]) -> list[str]:
         return same
     alike = [cell for cell in cells if words.fold(cell) == words.fold(value) != ""]
     return alike if len(set(map(plain, alike))) == 1 and not is_number(value) else []
+
+
+def chosen(values: Iterable[str | float], cells: Collection[str]) -> set[str]:
+    """The cells that match any of the values."""
+    return {cell for value in values for cell in matching(value, cells)}
 
 
 def label_columns(header: Row, rows: Sequence[Row], before: int) -> Iterator[int]:
@@ -198,7 +211,7 @@ def spelt_otherwise(where: Where, table: Narrowed) -> Iterator[str]:
     """Labels that were left out, though they differ from a wanted one only in accents or marks."""
     for heading, values in where:
         cells = table.seen[heading]
-        taken = {cell for value in values for cell in matching(value, cells)}
+        taken = chosen(values, cells)
         folded = {words.fold(cell) for cell in taken if not is_number(cell)}
         if near := [quoted(x) for x in cells if x not in taken and words.fold(x) in folded]:
             yield f"the rows of {some(near)} are not read. If they are meant, list them in where"

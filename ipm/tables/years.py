@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from ipm.tables import words
-from ipm.tables.numbers import plain_digits, readings
+from ipm.tables.numbers import is_number, plain_digits, readings
 
 
 class Label(NamedTuple):
@@ -55,6 +55,11 @@ def year_label(text: str) -> Label | None:
     if prefix and (not prefix[1] or words.fold(prefix[1]) in words.YEAR | words.SEASON):
         text = text[prefix.end() :]
     return _bare(_MARKS.sub("", text))
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number, a year or a date, and so is not a word."""
+    return is_number(cell) or year_label(cell) is not None
 
 
 def _bare(text: str) -> Label | None:

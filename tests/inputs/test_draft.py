@@ -166,3 +166,45 @@ def test_a_table_with_no_years_leaves_no_draft(tmp_path):
     with pytest.raises(ipm.InputError, match="found no table with years"):
         drafted(tmp_path, "species,mass\nduck,1.1\n")
     assert not (tmp_path / "models").exists()
+
+
+def by_area(header, row, areas):
+    each = [row.format(y=y, a=a, c=c + a, b=b + a) for y, c, b in ROWS for a in range(1, areas + 1)]
+    return "\n".join([header, *each])
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        (by_area("year,DMU,count,bag", "{y},{a},{c},{b}", 49), "DMU"),
+        (by_area("year,DMU,Name,count,bag", "{y},{a},Unit {a},{c},{b}", 49), "Name"),
+        (by_area("year,Vald,count,bag", "{y},Vald {a},{c},{b}", 7), "Vald"),
+        (by_area("year,Vald,x,value", "{y},V{a},count,{c}\n{y},V{a},bag,{b}", 7), "Vald"),
+    ],
+)
+def test_areas_are_one_choice_of_rows(tmp_path, text, label):
+    draft = drafted(tmp_path, text)
+    assert "undecided" not in draft
+    places = {path for path in marked(draft) if "where" in path or "combine" in path}
+    assert places == {("counts", "count", "where", label), ("harvest", "bag", "where", label)}
+
+
+@pytest.mark.parametrize(
+    ("headings", "keys"),
+    [
+        *((x, {"se": x}) for x in ("Standard error", "S.E.", "Count SE", "Standardfehler", "se")),
+        ("CV (%)", {"cv": "CV (%)"}),
+        ("Nedre 90%,Øvre 90%", {"lower": "Nedre 90%", "upper": "Øvre 90%", "level": 0.9}),
+        ("SE,LCL,UCL", {"se": "SE"}),
+    ],
+)
+def test_errors_are_no_series_of_their_own(tmp_path, headings, keys):
+    cells = ",30" * len(headings.split(","))
+    draft = drafted(tmp_path, lines(f"year,Estimate,{headings}", "{y},{c}" + cells))
+    assert draft["undecided"] == {"estimate": {"column": "Estimate", **keys}}
+
+
+def test_columns_that_share_a_heading_are_named_by_letter(tmp_path):
+    draft = drafted(tmp_path, lines("year,count,count", "{y},{c},{b}"))
+    values = read_draft(draft, tmp_path / "models").values
+    assert values.T.to_numpy().tolist() == [COUNTS, BAGS]

@@ -201,7 +201,8 @@ def test_a_missing_part_is_never_summed_as_zero_in_silence(bags, load):
     assert "more rows than usual" in bags(PARTS + "2012,S,450\n", combine="sum").warnings[0]
     assert not bags(PARTS, combine="sum").warnings
     nested = PARTS + table("", "{y},Norway,{b}")
-    assert "twice" in bags(nested, combine="sum").warnings[0]
+    listed = {"area": ["N", "S", "Norway"]}
+    assert "twice" in bags(nested, combine="sum", where=listed).warnings[0]
 
 
 @pytest.mark.parametrize(

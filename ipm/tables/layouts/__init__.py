@@ -1,1 +1,1 @@
-"""From a grid to records: which cell holds which series, under which year's label."""
+"""Step 2: from a grid to records. Which cell holds which series, under which year and labels."""

@@ -5,25 +5,26 @@ columns that name it; or the rows that `where` has left.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from ipm.tables.grid import Row, TextGrid, column_letters, quoted, some
 from ipm.tables.layouts.layout import (
+    Finding,
     Layout,
-    Record,
-    Slot,
     check_lengths,
     has_year_heading,
-    is_value,
+    loose_names,
+    note_on,
 )
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
 from ipm.tables.questions import Question, line, where_line
+from ipm.tables.records import Header, Record
 from ipm.tables.rows import fill_merged, filled_right, is_row_of_years, key_name
 from ipm.tables.words import is_missing, is_subject, is_total
-from ipm.tables.years import look_like_years, split_year, year_label
+from ipm.tables.years import is_value, look_like_years, split_year, year_label
 
 
 class YearHeader(NamedTuple):
@@ -45,42 +46,46 @@ class YearHeader(NamedTuple):
 
 def years_across(grid: TextGrid, names: Names) -> Layout:
     """The rows name the series."""
-    layout = Layout(grid)
     rows = grid.rows
     column = name_column(rows, names)
     if column is None:
-        return layout
+        return Layout(grid)
+    series: list[str] = []
+    headings: list[str] = []
+    findings: list[Finding] = []
     for start, end in pairwise([*_header_places(rows, column, names), len(rows)]):
         header = header_of_years(rows, start, column)
         body = _with_merged_labels(rows[start + 1 : end], header)
         body = [row for row in body if not _is_footnote(row, column)]
-        layout.headings += [row.at(column) for row in body]
         places = names.match([row.at(column) for row in body])
-        for series, (first, *_) in places.items():
-            layout.take(series, body[first].at(column), names)
-        own = {series: [body[place] for place in each] for series, each in places.items()}
-        _read_block(layout, header, own, column, names)
-    return layout
+        own = {name: [body[place] for place in each] for name, each in places.items()}
+        series += own
+        headings += [row.at(column) for row in body]
+        findings += loose_names(grid, {name: x[0].at(column) for name, x in own.items()}, names)
+        findings += _block(grid, header, own, column, names)
+    return Layout.of(grid, series, headings, findings)
 
 
 def measures_across(grid: TextGrid, names: Names) -> Layout:
     """The headings name the series, or `where` has chosen its rows."""
-    layout = Layout(grid)
     rows = grid.rows
     top = next((n for n, row in enumerate(rows[:200]) if _years_in(row, 0) > 1), None)
     if top is None or any(is_number(x) and not year_label(x) for x in rows[top].cells):
-        return layout
+        return Layout(grid)
     later = (n for n in range(top + 1, len(rows)) if is_row_of_years(rows[n]))
     chosen = [n for n, column in names.columns.items() if column.place.where and not column.heading]
+    series: list[str] = []
+    headings: list[str] = []
+    findings: list[Finding] = []
     for start, end in pairwise([top, *later, len(rows)]):
         header = header_of_years(rows, start, 0)
         body = _with_merged_labels(rows[start + 1 : end], header)
         body = [row for row in body if any(is_number(row.at(c)) for c in header.dated)]
         own = dict.fromkeys([*names.match(header.measures), *chosen], body) if body else {}
-        layout.series |= own.keys()
-        layout.headings += [*filter(None, header.measures)]
-        _read_block(layout, header, own, None, names)
-    return layout
+        series += own
+        headings += filter(None, header.measures)
+        findings += _block(grid, header, own, None, names)
+    return Layout.of(grid, series, headings, findings)
 
 
 def name_column(rows: Sequence[Row], names: Names) -> int | None:
@@ -167,43 +172,47 @@ def _heads(row: Row, top: Row, column: int, names: Names) -> bool:
     return in_step or row.at(column) == top.at(column) or has_year_heading(row, names)
 
 
-def _read_block(
-    layout: Layout,
+def _block(
+    grid: TextGrid,
     header: YearHeader,
     own: Mapping[str, Sequence[Row]],
     named_in: int | None,
     names: Names,
-) -> None:
+) -> Iterator[Finding]:
     """`own` has each series' rows, and `named_in` is the column that names them."""
     first = min(header.dated, default=0)
     width = len(header.labels.cells)
     rows = list({row.number: row for each in own.values() for row in each}.values())
-    refused, short = check_lengths(layout, header.labels, rows, range(named_in or 0, width))
+    refused, short = check_lengths(grid, header.labels, rows, range(named_in or 0, width))
+    yield from refused.values()
     keyed = {key_name(header.row, c): c for c in range(first) if c != named_in}
     # Values before the first year are refused as having none, unless they are codes.
     coded = named_in is None or all(is_subject(key) for key in keyed)
     start = first if coded else (named_in or 0) + 1
-    layout.keys |= keyed.keys()
+    shared = Header(grid.origin, header.row.number, grid.separator, keys=frozenset(keyed))
     for series, each in own.items():
-        measure = _measure(layout, header, series, each[0], named_in, names)
+        measure = _measure(grid, header, series, each[0], named_in, names)
+        if isinstance(measure, Question):
+            yield measure
+            continue
         if measure and series not in names.series_of(measure):
-            layout.note(f"the values are taken from the columns of {quoted(measure)}")
-        for row in (row for row in each if row.number not in refused and measure is not None):
-            keys = {heading: row.at(c) for heading, c in keyed.items()}
+            yield note_on(grid, f"the values are taken from the columns of {quoted(measure)}")
+        for row in (row for row in each if row.number not in refused):
+            labels = {heading: row.at(c) for heading, c in keyed.items()}
+            name = measure or series if named_in is None else row.at(named_in)
             for at in range(start, max(width, len(row.cells))):
-                label = header.labels.at(at)
-                ours = header.stems.at(at) == measure or not year_label(label)
-                if ours and (label or row.at(at)):
-                    name = measure or series if named_in is None else row.at(named_in)
-                    slot = Slot(series, row.number, at, name, row.at(at), row.number in short)
+                when = header.labels.at(at)
+                ours = header.stems.at(at) == measure or not year_label(when)
+                if ours and (when or row.at(at)):
                     place = f"row {header.row.number}, column {column_letters(at)}"
-                    layout.records.append(Record(place, label, [slot], "", keys, header.row.number))
+                    source = row.number, at, name, place, "", row.number in short
+                    yield Record(series, row.at(at), when, labels, shared, *source)
 
 
 def _measure(
-    layout: Layout, header: YearHeader, series: str, row: Row, named_in: int | None, names: Names
-) -> str | None:
-    """The words in the headings of a series' columns. None if the user must choose."""
+    grid: TextGrid, header: YearHeader, series: str, row: Row, named_in: int | None, names: Names
+) -> str | Question:
+    """The words in the headings of a series' columns. The user may have to choose."""
     measures = header.measures
     column = names.columns[series]
     places = names.match(measures).get(series, ())
@@ -212,12 +221,11 @@ def _measure(
     rows = {} if named_in is None else {key_name(header.row, named_in): row.at(named_in)}
     lines = f"{where_line(column, rows)} and " * bool(rows)
     doubt = (
-        f"{layout.grid.origin}, row {header.row.number}: each year has a column for "
+        f"{grid.origin}, row {header.row.number}: each year has a column for "
         f"{some([quoted(measure) for measure in measures])}"
     )
     remedy = f"write {lines}the right one, as {line('column', measures[0])}"
-    layout.questions.append(Question(doubt, column.section, remedy))
-    return None
+    return Question(doubt, column.section, remedy)
 
 
 def _is_footnote(row: Row, column: int) -> bool:

@@ -1,76 +1,74 @@
 """What every layout gives, and the steps that they share."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from types import MappingProxyType
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeAlias
 
-from ipm.tables.grid import Row, TextGrid, column_letters, quoted, some
+from ipm.tables.grid import Row, TextGrid, by_letter, column_letters, quoted, some
+from ipm.tables.messages import Message, Note, Problem, only
 from ipm.tables.names import Likeness, Names
 from ipm.tables.numbers import is_number
 from ipm.tables.questions import Question
+from ipm.tables.records import Record
 from ipm.tables.rows import Narrowed
-from ipm.tables.table import Cell
 from ipm.tables.words import is_missing
-from ipm.tables.years import look_like_years, year_label
+from ipm.tables.years import is_value, look_like_years, year_label
+
+Finding: TypeAlias = Record | Message
 
 
-class Slot(NamedTuple):
-    """A series' cell. `short` marks a row with too few cells, whose values may have slipped."""
-
-    series: str
-    row: int
-    place: int  # the column's
-    column: str
-    text: str
-    short: bool = False
-
-
-class Record(NamedTuple):
-    """The cells under one label, which may yet prove to be a total's or a footnote's."""
-
-    place: str
-    label: str
-    slots: Sequence[Slot]
-    caption: str = ""  # the first text in the row
-    keys: Mapping[str, str] = MappingProxyType({})  # the row's other cells, by heading
-    header: int = 0  # the number of the row that heads its table
-
-
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Layout:
+    """What one reading of a grid finds. `series` are those that it names, with records or not."""
+
     grid: TextGrid
-    series: set[str] = field(default_factory=set)
-    headings: list[str] = field(default_factory=list)
-    other_headings: list[str] = field(default_factory=list)  # where rows name the series
-    records: list[Record] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    questions: list[Question] = field(default_factory=list)
-    year_heading: str = ""
-    value_heading: str = ""  # of a long table's values
-    keys: set[str] = field(default_factory=set)  # headings that tell some year's rows apart
+    series: frozenset[str] = frozenset()
+    headings: Sequence[str] = ()
+    records: Sequence[Record] = ()
+    messages: Sequence[Message] = ()
+    other_headings: Sequence[str] = ()  # where rows name the series
     narrowed: Narrowed | None = None
-    left_out: dict[tuple[int, str], Cell] = field(default_factory=dict)  # as in `Table`
 
-    def refuse(self, row: Row, problem: str) -> None:
-        self.problems.append(f"{self.grid.origin}, row {row.number}: {problem}")
+    @classmethod
+    def of(
+        cls,
+        grid: TextGrid,
+        series: Iterable[str],
+        headings: Iterable[str],
+        findings: Iterable[Finding],
+    ) -> Self:
+        found = list(findings)
+        messages = [each for each in found if not isinstance(each, Record)]
+        return cls(grid, frozenset(series), list(headings), only(Record, found), messages)
 
-    def note(self, note: str) -> None:
-        self.notes.append(f"{self.grid.origin}: {note}")
+    def saying(self, messages: Iterable[Message]) -> Self:
+        return replace(self, messages=[*self.messages, *messages])
 
-    def take(self, series: str, heading: str, names: Names) -> None:
-        self.series.add(series)
+    @property
+    def problems(self) -> list[Problem]:
+        return only(Problem, self.messages)
+
+    @property
+    def questions(self) -> list[Question]:
+        return only(Question, self.messages)
+
+
+def problem_in(grid: TextGrid, row: Row, text: str) -> Problem:
+    return Problem(f"{grid.origin}, row {row.number}: {text}")
+
+
+def note_on(grid: TextGrid, text: str) -> Note:
+    return Note(f"{grid.origin}: {text}")
+
+
+def loose_names(grid: TextGrid, headings: Mapping[str, str], names: Names) -> Iterator[Note]:
+    """A note on each series whose heading has a remark beside the name."""
+    for series, heading in headings.items():
         if names.likeness(heading) == Likeness.WITH_REMARK:
-            self.note(f"{quoted(heading)} is read as the series {quoted(series)}")
-
-
-def is_value(cell: str) -> bool:
-    """Whether the cell holds a number, a year or a date, and so is not a word."""
-    return is_number(cell) or year_label(cell) is not None
+            yield note_on(grid, f"{quoted(heading)} is read as the series {quoted(series)}")
 
 
 def has_year_heading(row: Row, names: Names) -> bool:
@@ -78,8 +76,11 @@ def has_year_heading(row: Row, names: Names) -> bool:
 
 
 def keys_of(header: Row, taken: Collection[int]) -> dict[str, int]:
-    """The other columns that have a heading."""
-    return {cell: c for c, cell in enumerate(header.cells) if cell and c not in taken}
+    """The other columns that have a heading. Those that share one come again, by their letters."""
+    free = [c for c, cell in enumerate(header.cells) if cell and c not in taken]
+    uses = Counter(header.cells)
+    shared = {by_letter(c): c for c in free if uses[header.at(c)] > 1}
+    return {header.at(c): c for c in free} | shared
 
 
 def columns_named(header: Row, columns: Iterable[int]) -> str:
@@ -117,37 +118,46 @@ def _distinct(columns: Sequence[int], body: Sequence[Row]) -> list[int]:
     return sorted(labels.values())
 
 
-def settle_year_column(layout: Layout, header: Row, columns: Sequence[int], names: Names) -> bool:
+def on_year_column(
+    grid: TextGrid, header: Row, columns: Sequence[int], names: Names
+) -> Iterator[Message]:
     """Say how the year column was found, or why it was not."""
     if len(columns) > 1:
-        layout.refuse(
+        yield problem_in(
+            grid,
             header,
             f"columns {columns_named(header, columns)} give different years. Name the right one "
             "with year_column under [table], and keep each table on a sheet of its own",
         )
     elif not columns:
         wanted = "year column" if names.year_column is None else f"column {names.year_column!r}"
-        layout.refuse(
+        yield problem_in(
+            grid,
             header,
             f"found no {wanted} among {some([quoted(c) for c in header.filled], 30)}. Head the "
             'years "year", or name their column with year_column under [table]',
         )
     elif names.year_rank(header.at(columns[0])) is None:
-        layout.note(f"the years are taken from column {columns_named(header, columns)}")
-    layout.year_heading = header.at(columns[0]) if columns else ""
-    return len(columns) == 1
+        yield note_on(grid, f"the years are taken from column {columns_named(header, columns)}")
+
+
+class Lengths(NamedTuple):
+    """By their numbers, the rows that cannot be trusted, and the doubtful short ones."""
+
+    refused: dict[int, Problem]
+    short: set[int]
 
 
 def check_lengths(
-    layout: Layout, header: Row, rows: Sequence[Row], used: Collection[int]
-) -> tuple[set[int], set[int]]:
-    """Refuse rows that cannot be trusted. Give their numbers, and those of doubtful short rows."""
-    separator = layout.grid.separator
+    grid: TextGrid, header: Row, rows: Sequence[Row], used: Collection[int]
+) -> Lengths:
+    """Find the rows whose cells may have slipped into or out of the `used` columns."""
+    separator = grid.separator
     width = len(header.cells)
-    refused: set[int] = set()
+    refused: dict[int, Problem] = {}
     short: set[int] = set()
     if not separator:
-        return refused, short
+        return Lengths(refused, short)
     uniform = len({len(row.cells) for row in rows}) == 1
     numeric = (c for c in range(width) if any(is_number(row.at(c)) for row in rows))
     last = max([*used, *numeric])
@@ -169,9 +179,8 @@ def check_lengths(
         else:
             continue
         if slipped:
-            refused.add(row.number)
-            layout.refuse(row, _problem(row, width, separator))
-    return refused, short - refused
+            refused[row.number] = problem_in(grid, row, _problem(row, width, separator))
+    return Lengths(refused, short - refused.keys())
 
 
 def _split_number(cells: Sequence[str]) -> bool:

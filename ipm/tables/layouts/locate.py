@@ -7,12 +7,13 @@ from ipm.tables.column import Where
 from ipm.tables.grid import Row, TextGrid
 from ipm.tables.layouts.across import measures_across, years_across
 from ipm.tables.layouts.down import years_down
-from ipm.tables.layouts.layout import Layout, is_value
+from ipm.tables.layouts.layout import Layout
 from ipm.tables.layouts.long import long_table
+from ipm.tables.messages import Problem
 from ipm.tables.names import Names
 from ipm.tables.rows import filled_right, narrow
 from ipm.tables.words import is_time
-from ipm.tables.years import look_like_years, year_label
+from ipm.tables.years import is_value, look_like_years, year_label
 
 
 def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout:
@@ -28,8 +29,7 @@ def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout
             continue
         for arrange in (years_down, years_across, long_table, measures_across):
             layout = arrange(narrowed.grid if narrowed else grid, names)
-            layout.problems += grid.problems
-            layout.narrowed = narrowed
+            layout = replace(layout.saying(map(Problem, grid.problems)), narrowed=narrowed)
             if _merit(layout) == (True, len(names.wanted), True):
                 return layout
             tried.append(layout)
@@ -37,10 +37,10 @@ def locate(grids: Iterable[TextGrid], names: Names, where: Where = ()) -> Layout
     if best.series:
         return best
     best = max(tried, key=lambda layout: (layout.narrowed is not None, _count_values(layout.grid)))
-    faults = {problem: None for layout in tried for problem in layout.grid.problems}
+    faults = {Problem(problem): None for layout in tried for problem in layout.grid.problems}
     measures = [x for layout in tried if layout.grid is best.grid for x in layout.headings]
     headings = [*measures, *_likely_headings(best.grid)]
-    return Layout(best.grid, headings=headings, problems=list(faults), narrowed=best.narrowed)
+    return Layout(best.grid, headings=headings, messages=list(faults), narrowed=best.narrowed)
 
 
 def with_distinct_headings(grid: TextGrid) -> TextGrid:
@@ -62,7 +62,7 @@ def with_distinct_headings(grid: TextGrid) -> TextGrid:
 
 
 def has_years(layout: Layout) -> bool:
-    return bool(layout.questions) or any(year_label(record.label) for record in layout.records)
+    return bool(layout.questions) or any(year_label(record.when) for record in layout.records)
 
 
 def _is_delimited_table(layout: Layout) -> bool:

@@ -1,35 +1,38 @@
 """A row for each year and series, with columns of years, of names and of values."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 from ipm.tables import words
 from ipm.tables.grid import Row, TextGrid, quoted, some
 from ipm.tables.layouts.across import name_column
 from ipm.tables.layouts.layout import (
+    Finding,
     Layout,
-    Record,
-    Slot,
     check_lengths,
     columns_named,
     has_year_heading,
-    is_value,
     keys_of,
-    settle_year_column,
+    loose_names,
+    note_on,
+    on_year_column,
+    problem_in,
     year_columns,
 )
+from ipm.tables.messages import Message
 from ipm.tables.names import Likeness, Names
 from ipm.tables.numbers import is_number
 from ipm.tables.questions import Question, line, where_line
+from ipm.tables.records import Header, Record
 from ipm.tables.rows import fill_merged, has_row_names, key_name, label_columns
-from ipm.tables.years import year_label
+from ipm.tables.years import is_value, year_label
 
 
 def long_table(grid: TextGrid, names: Names) -> Layout:
-    layout = Layout(grid)
     column = name_column(grid.rows, names)
     start = None if column is None else _header_place(grid.rows, column, names)
     if column is None or start is None:
-        return layout
+        return Layout(grid)
     header = grid.rows[start]
     body = grid.rows[start + 1 :]
     found = list(dict.fromkeys(row.at(column) for row in body if any(map(is_value, row.cells))))
@@ -37,44 +40,58 @@ def long_table(grid: TextGrid, names: Names) -> Layout:
         header = Row(header.number, ["", *header.cells])
     body = fill_merged(body, label_columns(header, body, column + (not grid.separator)))
     series_of = _series_by_name(found, names)
+    series = (each for named in series_of.values() for each in named)
+    findings = _findings(grid, header, body, column, series_of, names)
+    layout = Layout.of(grid, series, filter(None, found), findings)
+    return replace(layout, other_headings=header.filled)
+
+
+def _findings(
+    grid: TextGrid,
+    header: Row,
+    body: Sequence[Row],
+    column: int,
+    series_of: Mapping[str, Sequence[str]],
+    names: Names,
+) -> Iterator[Finding]:
+    """`column` is the one that names the series."""
     own = [row for row in body if row.at(column) in series_of]
     years = year_columns(header, own, {column}, names)
-    layout.headings = [name for name in found if name]
-    layout.other_headings = header.filled
     for name, named in series_of.items():
-        for series in named:
-            layout.take(series, name, names)
-    if not settle_year_column(layout, header, years, names):
-        return layout
+        yield from loose_names(grid, dict.fromkeys(named, name), names)
+    yield from on_year_column(grid, header, years, names)
+    if len(years) != 1:
+        return
     (year,) = years
     choice = _value_columns(header, own, {column, year})
     if len(choice) != 1:
-        _ask_for_column(layout, header, choice, column, series_of, names)
-        return layout
+        yield from _ask_for_column(grid, header, choice, column, series_of, names)
+        return
     (value,) = choice
     keyed = keys_of(header, {year, column, value})
-    layout.value_heading = header.at(value)
-    layout.keys = {key for key, c in keyed.items() if _differs_within_a_year(body, year, c)}
-    summed = any(names.columns[series].combine for series in layout.series)
+    keys = frozenset(key for key, c in keyed.items() if _differs_within_a_year(body, year, c))
+    shared = Header(
+        grid.origin, header.number, grid.separator, header.at(year), header.at(value), keys
+    )
+    summed = any(names.columns[series].combine for each in series_of.values() for series in each)
     if (keyed or summed) and words.fold(header.at(value)) not in words.VALUE:
-        layout.note(f"the values are taken from column {columns_named(header, choice)}")
-    refused, _ = check_lengths(layout, header, own, {year, column, value})
-    others: dict[str, None] = {}
-    for row in body:
+        yield note_on(grid, f"the values are taken from column {columns_named(header, choice)}")
+    refused = check_lengths(grid, header, own, {year, column, value}).refused
+    yield from refused.values()
+    for row in (row for row in own if row.number not in refused):
         name = row.at(column)
-        label = row.at(year)
-        text = row.at(value)
-        if name in series_of and row.number not in refused:
-            slots = [Slot(series, row.number, value, name, text) for series in series_of[name]]
-            keys = {heading: row.at(c) for heading, c in keyed.items()}
-            layout.records.append(Record(f"row {row.number}", label, slots, row.filled[0], keys))
-        elif name not in series_of and is_number(text):
-            if not name and year_label(label):
-                layout.refuse(row, f"{quoted(text)} for {label} names no series. Name its series")
-            others[quoted(name or label)] = None
-    if others:
-        layout.note(f"rows of {some(list(others), 30)} are not read: the model has no such series")
-    return layout
+        labels = {heading: row.at(c) for heading, c in keyed.items()}
+        place = row.number, value, name, f"row {row.number}", row.filled[0]
+        for series in series_of[name]:
+            yield Record(series, row.at(value), row.at(year), labels, shared, *place)
+    unread = [row for row in body if row.at(column) not in series_of and is_number(row.at(value))]
+    for row in (row for row in unread if not row.at(column) and year_label(row.at(year))):
+        text = f"{quoted(row.at(value))} for {row.at(year)} names no series. Name its series"
+        yield problem_in(grid, row, text)
+    if others := list(dict.fromkeys(quoted(row.at(column) or row.at(year)) for row in unread)):
+        yield note_on(
+            grid, f"rows of {some(others, 30)} are not read: the model has no such series"
+        )
 
 
 def _differs_within_a_year(rows: Sequence[Row], year: int, column: int) -> bool:
@@ -134,18 +151,18 @@ def _value_columns(header: Row, rows: Sequence[Row], taken: set[int]) -> list[in
 
 
 def _ask_for_column(
-    layout: Layout,
+    grid: TextGrid,
     header: Row,
     choice: Sequence[int],
     column: int,
     series_of: Mapping[str, Sequence[str]],
     names: Names,
-) -> None:
+) -> Iterator[Message]:
     if not choice:
-        layout.refuse(header, 'no column holds the values. Add one, headed "value"')
+        yield problem_in(grid, header, 'no column holds the values. Add one, headed "value"')
         return
     doubt = (
-        f"{layout.grid.origin}, row {header.number}: columns {columns_named(header, choice)} "
+        f"{grid.origin}, row {header.number}: columns {columns_named(header, choice)} "
         "could each hold the values"
     )
     first_names = {series: name for name in reversed([*series_of]) for series in series_of[name]}
@@ -154,4 +171,4 @@ def _ask_for_column(
             rows = where_line(wanted, {key_name(header, column): first_names[series]})
             first, *others = (line("column", header.at(c)) for c in choice[:4])
             remedy = f"write {rows} and {first} (or {' or '.join(others)})"
-            layout.questions.append(Question(doubt, wanted.section, remedy))
+            yield Question(doubt, wanted.section, remedy)

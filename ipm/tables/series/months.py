@@ -5,7 +5,7 @@ from itertools import groupby
 
 from ipm.tables import words
 from ipm.tables.column import Column
-from ipm.tables.layouts.layout import Layout, Record
+from ipm.tables.records import Record
 from ipm.tables.years import Label, months_of, year_label
 
 Dated = Sequence[tuple[Record, Label]]
@@ -13,7 +13,7 @@ Dated = Sequence[tuple[Record, Label]]
 
 def _beside(dated: Dated) -> list[str]:
     """The headings of any columns of months, and then of dates."""
-    headings = dict.fromkeys(heading for record, _ in dated for heading in record.keys)
+    headings = dict.fromkeys(heading for record, _ in dated for heading in record.labels)
     dates = [heading for heading in headings if words.fold(heading) in words.DATE]
     # "Rain (month)" may stand before the months themselves.
     months = sorted(filter(words.is_month, headings), key=len)
@@ -23,18 +23,19 @@ def _beside(dated: Dated) -> list[str]:
 def months_in(dated: Dated) -> list[int | None]:
     """From each row's date, or from a column of months or dates beside its year."""
     heading = next(iter(_beside(dated)), "")
-    texts = [x.label if label.kind == "date" else x.keys.get(heading, "") for x, label in dated]
+    texts = [x.when if label.kind == "date" else x.labels.get(heading, "") for x, label in dated]
     dates = months_of(text for text in set(texts) if year_label(text))
     found = {text: dates.get(text) or words.month_number(text) for text in set(texts)}
     return [found[text] for text in texts]
 
 
-def are_calendar_years(layout: Layout, dated: Dated, months: Sequence[int | None]) -> bool:
+def are_calendar_years(dated: Dated, months: Sequence[int | None]) -> bool:
     """Not if they are headed as seasons, differ from the dates', or run on through New Year."""
     if all(label.kind == "date" for _, label in dated):
         return True
-    dates = ((year_label(x.keys.get(h, "")), own) for h in _beside(dated) for x, own in dated)
-    if words.is_season(layout.year_heading) or any(x and x.year != own.year for x, own in dates):
+    dates = ((year_label(x.labels.get(h, "")), own) for h in _beside(dated) for x, own in dated)
+    headed = words.is_season(dated[-1][0].header.year_heading)
+    if headed or any(x and x.year != own.year for x, own in dates):
         return False
     rows = [(label.year, month) for (_, label), month in zip(dated, months, strict=True) if month]
     runs = [[m for m, _ in groupby(m for _, m in run)] for _, run in groupby(rows, lambda x: x[0])]
