@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 JUMP = np.log(4)  # the least change from one value to the next at which a series is cut
 FAR = np.log(5)  # ten times, less what an ordinary year may add or take
-USUAL_CHANGES = 6  # a jump is at least so many times the series' median change
+USUAL_CHANGES = 5  # a jump is at least so many times the series' median change
 FAR_ABOVE_ALL = 7  # in a series that is too uneven to be cut, the factor over all other values
 FEW = 30  # whole numbers below this may differ tenfold by chance
 LONGEST_GAP = 5  # years, over which two values are still neighbours

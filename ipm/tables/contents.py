@@ -13,9 +13,9 @@ from typing import NamedTuple
 from ipm.errors import InputError
 from ipm.tables import totals, words
 from ipm.tables.files import File
-from ipm.tables.grid import Row, TextGrid, by_letter
+from ipm.tables.grid import Row, TextGrid
 from ipm.tables.layouts.across import header_of_years
-from ipm.tables.layouts.layout import has_year_heading, year_columns
+from ipm.tables.layouts.layout import column_name, has_year_heading, year_columns
 from ipm.tables.layouts.locate import with_distinct_headings
 from ipm.tables.names import Names
 from ipm.tables.numbers import is_number
@@ -150,8 +150,7 @@ def _block_down(
     codes = list(takewhile(lambda c: _holds_codes(rows, dates, c), with_values[:-1]))
     with_values = with_values[len(codes) :]
     labels = [c for c in others if c not in with_values and _tells_rows_apart(header, dated, c)]
-    shared = {c: by_letter(c) for c in with_values if header.cells.count(header.at(c)) > 1}
-    names = {c: shared.get(c, header.at(c)) for c in with_values}
+    names = {c: column_name(header, c) for c in with_values}
     entries = [
         Found(names[c], tuple(row.at(x) for x in labels), row_year, month)
         for (row, row_year), month in zip(dated, months, strict=True)
@@ -165,7 +164,7 @@ def _block_down(
         tuple(key_name(header, c) for c in labels),
         entries,
         tuple(header.at(c) for c in years),
-        {name: header.at(c) for c, name in shared.items()},
+        {name: header.at(c) for c, name in names.items() if name != header.at(c)},
     )
 
 

@@ -149,3 +149,9 @@ def test_a_row_that_is_put_out_of_use_stays_so(read):
     table = read(content)
     assert values_by_year(table) == VALUES
     assert "skipped row 5" in table.notes[0]
+
+
+def test_a_commented_header_over_a_rule_and_a_blank_cell(read):
+    header = "# year autumn   bag\n# ---- ------   ---\n"
+    content = header + "2011    31200  2150\n2012              0\n2013    36400  1875\n"
+    assert values_by_year(read(content)) == VALUES

@@ -140,6 +140,16 @@ def test_a_sound_choice_of_rows_gets_no_caution(read, units, chosen):
     assert not read(long("unit", units), **bag(where={"unit": chosen})).warnings
 
 
+def test_a_wide_table_that_goes_on_below_has_no_unlabelled_rows(read):
+    content = "area,2011,2012\nN,2150,900\nS,1,2\n,2013,2014\nN,1875,7\nS,3,4\n"
+    assert not read(content, **bag(where={"area": "N"})).warnings
+
+
+def test_a_listed_unit_that_lacks_only_its_first_row(read):
+    content = long("unit", UNITS | {"4": [None, *UNITS["4"][1:]]})
+    assert "lacks rows in 2014" in read(content, **bag(where={"unit": [1, 2, 3, 4]})).warnings[0]
+
+
 def test_a_unit_that_another_series_reads_is_not_left_out(read):
     labels = {"old": ["North", "South"], "new": "Kaakko"}
     harvest = {n: {"column": "bag", "combine": "sum", "where": {"u": x}} for n, x in labels.items()}

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from statistics import mode
 
 from ipm.errors import InputError
@@ -17,7 +17,7 @@ from ipm.tables.years import year_label
 MAX_ALIGNED_LINES = 20_000
 
 _COMMENT = re.compile(r"#+|%+|//|[!;*]")
-_RULE = re.compile(r"[-=_+ ]*")
+_RULE = re.compile(r"#*[-=_+ ]*")
 _GROUPED = re.compile(r"(?<![^ \t])\d{1,3}(?: \d{3})+(?:[.,]\d+)?(?![^ \t])")
 _PHRASE = re.compile(r'"([^"]*)"|([^ \t]+(?: [^ \t"][^ \t]*)*)')
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
@@ -29,7 +29,7 @@ def aligned_grids(origin: str, lines: Sequence[str]) -> Iterator[TextGrid]:
     lines = ["" if _RULE.fullmatch(line) else line for line in lines]
     if sum(map(bool, lines)) > MAX_ALIGNED_LINES or sum(map(len, lines)) > 2 * MAX_CELLS:
         return
-    for cells in _by_position(lines):
+    for cells in chain(_by_position(lines), _by_position_unmarked(lines)):
         yield TextGrid(origin, make_rows(origin, cells))
     yield _spaced(origin, lines, _PHRASE)
     # Beside wider gaps, the space in 666 666 does not separate two numbers.
@@ -88,6 +88,17 @@ def _by_position(lines: Sequence[str]) -> Iterator[list[list[str]]]:
                 [line] if n not in top and _is_prose(line) else _cut(line, cuts)
                 for n, line in enumerate(lines)
             ]
+
+
+def _by_position_unmarked(lines: Sequence[str]) -> Iterator[list[list[str]]]:
+    """With spaces for the mark of each comment in words, since it may stand over a column."""
+    marks = [_COMMENT.match(line) for line in lines]
+    blanked = [
+        " " * mark.end() + line[mark.end() :] if mark and not _holds_values(line) else line
+        for line, mark in zip(lines, marks, strict=True)
+    ]
+    if blanked != list(lines):
+        yield from _by_position(blanked)
 
 
 def _gaps(line: str) -> bool:

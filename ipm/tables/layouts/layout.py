@@ -75,6 +75,12 @@ def has_year_heading(row: Row, names: Names) -> bool:
     return any(names.year_rank(cell) is not None for cell in row.cells if cell)
 
 
+def column_name(header: Row, column: int) -> str:
+    """What `column` in a model file calls it: its heading, unless another column has that too."""
+    heading = header.at(column)
+    return heading if header.cells.count(heading) == 1 else by_letter(column)
+
+
 def keys_of(header: Row, taken: Collection[int]) -> dict[str, int]:
     """The other columns that have a heading. Those that share one come again, by their letters."""
     free = [c for c, cell in enumerate(header.cells) if cell and c not in taken]

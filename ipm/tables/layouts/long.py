@@ -10,6 +10,7 @@ from ipm.tables.layouts.layout import (
     Finding,
     Layout,
     check_lengths,
+    column_name,
     columns_named,
     has_year_heading,
     keys_of,
@@ -139,7 +140,7 @@ def _value_columns(header: Row, rows: Sequence[Row], taken: set[int]) -> list[in
         varies = len(set(cells)) > 1 or len(rows) == 1
         return varies and mostly and not words.is_auxiliary(header.at(column))
 
-    free = list(keys_of(header, taken).values())
+    free = sorted(set(keys_of(header, taken).values()))
     numeric = [c for c in free if any(is_number(row.at(c)) for row in rows)]
     values = [c for c in free if words.fold(header.at(c)) in words.VALUE]
     named = values or [c for c in numeric if words.fold(header.at(c)) in words.AMOUNT]
@@ -169,6 +170,6 @@ def _ask_for_column(
     for series, wanted in names.columns.items():
         if series in first_names and not wanted.is_companion:
             rows = where_line(wanted, {key_name(header, column): first_names[series]})
-            first, *others = (line("column", header.at(c)) for c in choice[:4])
+            first, *others = (line("column", column_name(header, c)) for c in choice[:4])
             remedy = f"write {rows} and {first} (or {' or '.join(others)})"
             yield Question(doubt, wanted.section, remedy)

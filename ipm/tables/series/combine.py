@@ -97,10 +97,13 @@ def _lives(reported: Sequence[tuple[tuple[str, ...], int]]) -> dict[tuple[str, .
 def _added(
     lives: Mapping[tuple[str, ...], Sequence[int]], last: int
 ) -> dict[tuple[str, ...], range]:
-    """The years of each part that begins later than the others, and has every year from then on."""
+    """The years of each part that begins later than the others, and has every year from then on.
+
+    One that lacks only the first year is more likely to have lost a row.
+    """
     first = min((years[0] for years in lives.values()), default=last)
     spans = {label: range(years[0], last + 1) for label, years in lives.items()}
-    return {x: span for x, span in spans.items() if span.start > first and [*span] == lives[x]}
+    return {x: span for x, span in spans.items() if span.start > first + 1 and [*span] == lives[x]}
 
 
 def _successions(lives: Mapping[tuple[str, ...], Sequence[int]]) -> dict[tuple[str, ...], range]:

@@ -34,7 +34,7 @@ def unread_rows(
     """
     if not (written := matching(heading, all_headings(records))):
         return
-    by_label = amounts_under(written[0], records)
+    by_label = amounts_under(written[0], [x for x in records if written[0] in x.labels])
     listed = {x.name: chosen(dict(x.place.where)[heading], by_label) for x in columns}
     read = set().union(*listed.values())
     sums = {totals.total_among(by_label), *totals.subtotals_among(by_label)}
