@@ -43,8 +43,8 @@ class Count(Estimate):
     month: Month
     """When the count is made."""
     error_sd: AmountPrior
-    """Its error on the log scale: 0.1 is about 10%. With `se` or `cv`, only what those leave out,
-    which may be 0."""
+    """Its error on the log scale: 0.1 is about 10%. With `se`, `cv` or confidence limits, only
+    what those leave out, which may be 0."""
     coverage: PositivePrior = Prior("fixed", (1.0,))
     """The count over the true number. Any positive factor serves, so an index works."""
     drift_sd: PositivePrior | None = None

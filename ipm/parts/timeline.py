@@ -11,9 +11,10 @@ import pandas as pd
 from ipm.arrays import Floats, Named
 from ipm.errors import InputError
 from ipm.limits import MAX_YEARS
-from ipm.parts import harvest_warnings, odd_values
+from ipm.parts import harvest_warnings
 from ipm.parts.observation import Series
 from ipm.parts.prior import Prior
+from ipm.parts.slips import slips
 from ipm.parts.spec import BaseSpec
 from ipm.tables import Table
 from ipm.text import exact, listing, month_name, year_spans
@@ -246,7 +247,7 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
     yield from harvest_warnings.typed_ahead(timeline, table)
     own = list(spec.warnings(table, timeline))
     yield from own
-    yield from odd_values.slips(timeline, table, own)
+    yield from slips(timeline, table, [*own, *table.warnings])
     yield from _scale_of_limits(spec)
     latest = advice_years(spec, table)[1]
     observed = table.values[[*spec.counts, *spec.harvest]]
@@ -268,7 +269,7 @@ def warnings(timeline: Timeline, table: Table) -> Iterator[str]:
 def remarks(timeline: Timeline, table: Table) -> Iterator[str]:
     """Remark on missing or unused values, which make the advice less certain but seldom wrong."""
     spec = timeline.spec
-    named = {slip.rpartition("): ")[0] for slip in odd_values.slips(timeline, table)}
+    named = {slip.rpartition("): ")[0] for slip in slips(timeline, table)}
     for name, series in spec.series.items():
         own = series.kind.warnings(series, timeline.records[name], table)
         yield from (remark for remark in own if remark.rpartition("): ")[0] not in named)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from ipm.inputs.case import load
-from ipm.parts.odd_values import odd_values
+from ipm.tables.odd_values import odd_values
 from tests.support import PINK, ROOT, example_data, make_case
 
 BAGS = [2150, 2310, 2240, 2480, 2390, 2520, 2460, 2610, 2540]
@@ -95,3 +95,21 @@ def test_no_example_is_taken_for_a_slip(model):
     case = load(model)
     said = " ".join(case.doubts(case.timeline()))
     assert not [x for x in ("slipped digit", "confidence limits", "are not read") if x in said]
+
+
+@pytest.mark.parametrize("layout", ["rows", "columns"])
+@pytest.mark.parametrize("share", [0.2, 0.7])
+def test_a_slip_in_one_part_of_a_sum_is_named_once(layout, share):
+    data = example_data()[["year", "november"]][:9]
+    data = data.assign(north=[round(x * (1 - share)) for x in BAGS], south=[round(x * share) for x in BAGS])
+    data.loc[4, "south"] *= 10
+    keys = {"column": ["north", "south"]}
+    if layout == "rows":
+        data = data.melt(["year", "november"], var_name="area", value_name="bag")
+        data = data.assign(november=data["november"].where(data["area"] == "north"))
+        keys = {"combine": "sum"}
+    changes = {f"harvest__bag__{key}": value for key, value in keys.items()}
+    changes |= {"counts__november__where": {"area": "north"}} if layout == "rows" else {}
+    case = make_case(PINK, data, **changes)
+    (warning,) = case.warnings(case.timeline())
+    assert f"('{10 * round(2390 * share)}'): this part of the sum is" in warning

@@ -15,6 +15,8 @@ FORMS = {
     "case, accents and spaces": " YEAR ,Áutumn,B a g\n" + BODY,
     "remarks in headings": "Year,Autumn (birds),Bag¹\n" + BODY,
     "units": "year,autumn,bag\nyear,birds,birds\n" + BODY,
+    "units with dashes": "year,autumn,x,bag\nyear,-,-,birds\n2011,31200,,2150\n2012,,,0\n"
+    "2013,36400,,1875\n",
     "group headings": ",Counts,Bag\nyear,autumn,bag\n" + BODY,
     "headings merged downwards": "Year,Counts,Bag\n,Autumn,\n" + BODY,
     "unknown word for year": "Blwyddyn,autumn,bag\n" + BODY,

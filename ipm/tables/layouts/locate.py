@@ -12,7 +12,7 @@ from ipm.tables.layouts.long import long_table
 from ipm.tables.messages import Problem
 from ipm.tables.names import Names
 from ipm.tables.rows import filled_right, narrow
-from ipm.tables.words import is_time
+from ipm.tables.words import is_dash, is_time
 from ipm.tables.years import is_value, look_like_years, year_label
 
 
@@ -48,7 +48,8 @@ def with_distinct_headings(grid: TextGrid) -> TextGrid:
     for n, (upper, row, below) in enumerate(
         zip(grid.rows, grid.rows[1:50], grid.rows[2:], strict=False), 1
     ):
-        twice = {cell for cell in row.filled if row.cells.count(cell) > 1 and not is_time(cell)}
+        repeated = (cell for cell in row.filled if row.cells.count(cell) > 1)
+        twice = {cell for cell in repeated if not is_time(cell) and not is_dash(cell)}
         if any(map(is_value, [*upper.cells, *row.cells])) or len(upper.filled) < 2 or not twice:
             continue
         if any(map(is_value, below.cells)):

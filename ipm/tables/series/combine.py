@@ -2,21 +2,25 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
+
+import pandas as pd
 
 from ipm.tables import totals
 from ipm.tables.column import Column
 from ipm.tables.grid import quoted, some
 from ipm.tables.messages import Caution, Message, Note, refuse
+from ipm.tables.odd_values import odd_values
 from ipm.tables.records import Record, by_year, known
 from ipm.tables.series.labels import telling_headings
 from ipm.tables.series.twice import may_be_twice, not_parts
-from ipm.text import month_name, year_spans
+from ipm.text import exact, month_name, number, year_spans
 
 # A row's month, and its cells under the headings that tell rows apart.
 Part = tuple[int | None, tuple[str, ...]]
+MUCH = 0.2  # the share of a year's sum from which a slip in one part is named
 _VARIES = -1  # in place of a part's usual number of rows
 
 
@@ -59,6 +63,14 @@ def combined(column: Column, records: Sequence[Record]) -> tuple[list[Record], l
     found = [_of_year(column, rows, bool(lacking[year])) for year, rows in years.items()]
     if column.is_companion:
         return found, messages
+    if column.combine == "sum" and not refuse(messages):
+        by_part = defaultdict(list)
+        for record in records:
+            by_part[part(record)].append(record)
+        slips = _slipped_parts(by_part.values(), {x.year: x.value for x in found})
+        messages += (caution for _, caution in slips.values())
+        # The sum's cell is then the one to check.
+        found = [slips[x.year][0]._replace(value=x.value) if x.year in slips else x for x in found]
     gaps = [year for year, rows in years.items() if 0 < len(known(rows)) < len(rows)]
     # In a list of kills, a month that few years have is as good as any.
     seen = Counter({x: usual.get(x, _VARIES) for each in parts.values() for x in each})
@@ -84,6 +96,28 @@ def _of_year(column: Column, rows: Sequence[Record], lacks_rows: bool) -> Record
     if values and (whole or column.combine == "mean"):
         return rows[0]._replace(value=_pooled(column, values))
     return min(rows, key=lambda row: row.is_known)._replace(value=math.nan)
+
+
+def _slipped_parts(
+    parts: Iterable[Sequence[Record]], sums: Mapping[int, float]
+) -> dict[int, tuple[Record, Caution]]:
+    """By year, a part's value that is far above its neighbours, if it adds much to the sum."""
+    found = {}
+    for records in parts:
+        years = {record.year: record for record in known(records)}
+        values = {year: years[year].value for year in sorted(years)}
+        large = [year for year in values if values[year] > MUCH * sums.get(year, math.inf)]
+        if not large or len(years) < len(known(records)):
+            continue
+        for year, beside, odd in odd_values(pd.Series(values), may_be_cut=True):
+            if len(odd) == 1 and values[year] - values[beside] > MUCH * sums.get(year, math.inf):
+                caution = Caution(
+                    f"{years[year].cell}: this part of the sum is "
+                    f"{number(abs(values[year] / values[beside]), 2)} times that of {beside} "
+                    f"({exact(values[beside])}). Check for a slipped digit"
+                )
+                found[year] = years[year], caution
+    return found
 
 
 def _lives(reported: Sequence[tuple[tuple[str, ...], int]]) -> dict[tuple[str, ...], list[int]]:
@@ -226,4 +260,8 @@ def column_sums(
             f"If that is their total, take it out of column under [{column.section}]"
         )
     origins = [record.header.origin for record in found.values()]
-    return found, [Caution(f"{origins[0]}: {quoted(column.name)} {doubt}") for doubt in doubts]
+    cautions = [Caution(f"{origins[0]}: {quoted(column.name)} {doubt}") for doubt in doubts]
+    sums = {year: record.value for year, record in found.items()}
+    slips = _slipped_parts(([] if column.combine else [*x.values()] for x in parts), sums)
+    found |= {year: x._replace(value=sums[year]) for year, (x, _) in slips.items()}
+    return found, [*cautions, *(caution for _, caution in slips.values())]

@@ -7,6 +7,7 @@ from ipm.tables import totals, words
 from ipm.tables.column import Column
 from ipm.tables.grid import quoted, some
 from ipm.tables.messages import Caution
+from ipm.tables.numbers import is_number
 from ipm.tables.questions import line, where_line
 from ipm.tables.records import Record
 from ipm.tables.rows import chosen, matching
@@ -42,7 +43,11 @@ def unread_rows(
     if not read - sums:
         return
     parts = {label: values for label, values in by_label.items() if label not in sums}
-    named = {label: values for label, values in parts.items() if label}
+    # A label that is only spelt in another way has a caution of its own.
+    spellings = {words.fold(label) for label in read if not is_number(label)}
+    named = {
+        x: own for x, own in parts.items() if x and (x in read or words.fold(x) not in spellings)
+    }
     whole = len(read) > 1 and (columns[0].is_harvest or bool(columns[0].combine))
     found: dict[tuple[str | None, bool, int], list[str]] = {}
     for label, starts, year, source in totals.strays(named, read, whole):
