@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipm.assessment.advice import Advice, DrawnRule, Policy, Range
+from ipm.assessment.in_force import guessed
 from ipm.assessment.wording import limits
 from ipm.decision.strategy import HORIZON
 from ipm.evaluation import policies
@@ -41,6 +42,7 @@ def completed(advice: Advice, loop: ClosedLoop, decision: Decision, action: floa
     cautions = [
         *(_on_limits(fit, decision) if decided else _on_standing(fit, decision, action)),
         *(_on_inertia(fit, advice.quota, found.unlimited) if decided else ()),
+        *guessed(advice, spec, decision),
         *_on_size(fit, advice.quota, action),
         *advice.cautions,
         *_on_cost(fit, found),

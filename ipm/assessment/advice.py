@@ -208,6 +208,7 @@ class PastAdvice(Frozen):
     bag: float | None
     forecast: Interval
     count: float | None
+    replayed: bool = False
 
 
 class Reading(Frozen):
@@ -228,7 +229,9 @@ class Reading(Frozen):
 class Provenance(Frozen):
     """How an advice was made. `extend` names any function that added to the PyMC model.
 
-    `all_checks` is None in a year that was stored without it.
+    `all_checks` is None in a year that was stored without it. A `replayed` advice was made in
+    looking back, and was never issued. `standing_worked_out` says that a cycle's quota was not on
+    record, and was worked out from what was known in the cycle's first year.
     """
 
     sampling: Sampling
@@ -236,6 +239,8 @@ class Provenance(Frozen):
     inputs: dict[str, str]  # SHA-256 of each stored original
     all_checks: bool | None = None
     extend: str | None = None
+    replayed: bool = False
+    standing_worked_out: bool = False
 
 
 class Advice(Frozen):

@@ -127,7 +127,7 @@ def test_collapses_under_vague_priors_leave_the_filter_finite(rule):
     [
         (STAGES, {"strategies": "active"}),
         (STAGES, {"truth": "age-structured"}),
-        (STAGES, {"growth_factor": 0.7}),
+        (NINE, {"growth_factor": 0.7}),
         (NINE, {"population_weight": 0.5}),
         (NINE, {"unreported_kill": 0.2}),
         (NINE, {"prior": True}),
