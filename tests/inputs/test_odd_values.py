@@ -101,7 +101,9 @@ def test_no_example_is_taken_for_a_slip(model):
 @pytest.mark.parametrize("share", [0.2, 0.7])
 def test_a_slip_in_one_part_of_a_sum_is_named_once(layout, share):
     data = example_data()[["year", "november"]][:9]
-    data = data.assign(north=[round(x * (1 - share)) for x in BAGS], south=[round(x * share) for x in BAGS])
+    data = data.assign(
+        north=[round(x * (1 - share)) for x in BAGS], south=[round(x * share) for x in BAGS]
+    )
     data.loc[4, "south"] *= 10
     keys = {"column": ["north", "south"]}
     if layout == "rows":
