@@ -121,7 +121,7 @@ def assess(
     action = standing.action if standing else decision.action
     quota = strategy.quota_for(fit.state, action)
     log.info("Checking the fit")
-    examined = surprise.examine(fit)
+    examined = surprise.examine(fit, standing.action if standing else None)
     checks = run_checks(fit, all_checks, quota if standing else None, examined.check)
     cycle = cycle_of(spec.offered, timeline.year, strategy.quota_for(fit.state, decision.action))
     estimates = {name: Interval(**row) for name, row in fit.summary().iterrows()}

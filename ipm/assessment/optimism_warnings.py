@@ -63,6 +63,15 @@ def _deaths_to_come(fit: Fit, spec: ThetaLogisticSpec) -> Iterator[str]:
                 "date of the population estimate. The estimate does not show it, but the quota "
                 "and the forecasts allow for it."
             )
+        early = spec.into_year(event.month) < spec.into_year(spec.season_opens)
+        if year == fit.timeline.years[-1] and early:
+            yield (
+                f"The model takes this year's quota before the loss of {name}, though the season "
+                "opens after it. So the quota may be too high, and any rule or closure "
+                "(close_below) goes by the size before the deaths. For the analyst: see what "
+                f'population.year_starts = "{month_name(event.month % 12 + 1).lower()}" advises, '
+                "with a goal for that month."
+            )
 
 
 def _set_aside(fit: Fit, spec: ThetaLogisticSpec, quota: float) -> Iterator[str]:

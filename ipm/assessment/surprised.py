@@ -15,7 +15,11 @@ STEADY = 3
 
 
 def reading(solved: Solved) -> Reading:
-    name, title, changes, _ = solved.reading
+    name, title, changes, timeline = solved.reading
+    events = timeline.spec.mass_deaths.values()
+    years = [timeline.spec.population.model_year(each.year, each.month) for each in events]
+    if name == "mass_death" and timeline.years[-1] in years:
+        title += ", after the date of this estimate"
     return Reading(
         name=name,
         title=title,

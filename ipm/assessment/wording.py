@@ -236,10 +236,13 @@ def objections(advice: Advice) -> dict[str, list[str]]:
 
 def readings(advice: Advice) -> list[str]:
     """A sentence for each of the advice's `readings`, in their order."""
+    within_cycle = advice.cycle and advice.cycle.first < advice.year
+    quota = "a quota that was set now would be" if within_cycle else "the quota is"
     return [
-        f"{each.title}: the population is about {_amount(number(each.population.median), advice)} "
-        f"({_between(number(each.population.q05), number(each.population.q95))}), and the quota "
-        f"is {exact(each.quota)}."
+        f"{each.title}: the population in {advice.population_date} is about "
+        f"{_amount(number(each.population.median), advice)} "
+        f"({_between(number(each.population.q05), number(each.population.q95))}), and {quota} "
+        f"{exact(each.quota)}."
         for each in advice.readings
     ]
 

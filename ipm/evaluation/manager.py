@@ -61,7 +61,9 @@ class Manager:
         mean = np.multiply.outer(middle, np.ones((1, runs)))
         year = fit.timeline.known.get(YEAR)
         bank = Filter(self._process, mean, root[..., None, None], unsure_series(fit.spec), year)
-        monitoring = Monitoring(fit.spec, fit.timeline, count_factor=count_factor)
+        values = fit.timeline.records
+        empty = [x.name for x in fit.spec.scored if values[x.name]["value"].isna().all()]
+        monitoring = Monitoring(fit.spec, fit.timeline, count_factor=count_factor, unused=empty)
         return Monitored(monitoring, OneFilter(bank), self._process, np.random.default_rng(seed))
 
     def following(self, strategy: Strategy) -> HarvestRule:

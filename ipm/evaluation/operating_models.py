@@ -3,7 +3,7 @@
 Each run has its own parameters. Its data are drawn from the distributions that the fit assumes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -139,6 +139,8 @@ class Monitoring:
         The name of a series that is not collected.
     count_factor
         Multiplies the counts themselves.
+    unused
+        The names of series that have no value to go by, and are not simulated at all.
     """
 
     spec: BaseSpec
@@ -147,6 +149,7 @@ class Monitoring:
     every: int = 1
     without: str | None = None
     count_factor: float = 1
+    unused: Collection[str] = ()
 
     @property
     def bag_shares(self) -> dict[str, float]:
@@ -205,6 +208,8 @@ class Monitoring:
             kind = series.kind
             if series.late != (bag is not None) or series.section == "covariates":
                 continue
+            if name in self.unused or kind.part_of(self.spec) in self.unused:
+                continue
             data = dict(kind.future(self.past and self.past.records[name], rng, runs))
             if name in self.spec.counts:
                 data["error_factor"] = self.error_factor
@@ -224,9 +229,19 @@ class Monitoring:
         if bag is not None and not self.spec.harvest:
             found[self.spec.first_harvest] = {"value": bag}
         for name in found.keys() & self.spec.counts if self.count_factor != 1 else ():
-            found[name] = {**found[name], "value": _times(found[name]["value"], self.count_factor)}
+            counted = found[name].keys() & {"value", "whole"}
+            scaled = {key: _times(found[name][key], self.count_factor) for key in counted}
+            found[name] = {**found[name], **scaled}
         skipped = self.spec.counts if season % self.every else [self.without]
-        return {name: data for name, data in found.items() if name not in skipped}
+        return {n: x for n, x in found.items() if n not in skipped and self._is_used(n, season)}
+
+    def _is_used(self, name: str, season: int) -> bool:
+        """Whether the series' `from`, `until` and `leave_out` allow that season's value."""
+        if (series := self.spec.series.get(name)) is None:
+            return True
+        if self.past is None:  # the years have no dates, and so come after any `until`
+            return series.used.last is None
+        return series.calendar_year(self.past.years[-1] + season) in series.used
 
 
 def _times(counts: Floats, factor: float) -> Floats:

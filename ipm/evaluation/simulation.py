@@ -184,7 +184,9 @@ class Trial:
             yield f"observe {self.observe!r} is not known. Choose state or counts"
         if self.learner not in ("fast", "real"):
             yield f"learner {self.learner!r} is not known. Choose fast or real"
-        if self.observe == "counts" and not (spec.counts and spec.harvest):
+        # A scenario also runs on a file with no bags, as its report does.
+        has_bags = spec.harvest or (self.scenario and self.learner == "fast")
+        if self.observe == "counts" and not (spec.counts and has_bags):
             yield (
                 "a manager who sees counts needs a [counts.NAME] and a [harvest.NAME] section in "
                 "the model file. Add them, or use --observe state"

@@ -139,11 +139,20 @@ def _require_same_counts(timelines: Sequence[Timeline], labels: Sequence[str]) -
 
 def _lacking(one: Timeline, rival: Timeline) -> Iterator[tuple[Key, str]]:
     """The counts of one file that its rival lacks, and does not leave out on purpose."""
-    shared = set(_counts(rival).values())
-    used = [rival.spec.series[name].used for name in rival.spec.counts]
-    for (name, year), key in _counts(one).items():
-        if key not in shared and all(year in years for years in used):
+    mine = _counts(one)
+    theirs = _counts(rival)
+    for (name, year), key in mine.items():
+        alike = _in_month(rival, one.spec.series[name].month)
+        excluded = [x for x in alike if year not in rival.spec.series[x].used]
+        # Of a series that is split in two, one part excludes each year and the other has it.
+        made = [x for x in _in_month(one, one.spec.series[name].month) if (x, year) in mine]
+        excused = excluded and sum((x, year) in theirs for x in alike) < len(made)
+        if key not in theirs.values() and not excused:
             yield key, name
+
+
+def _in_month(timeline: Timeline, month: int) -> list[str]:
+    return [name for name in timeline.spec.counts if timeline.spec.series[name].month == month]
 
 
 def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
@@ -158,7 +167,10 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
     for (series, model_year, value), means, weights, score in zip(*each, strict=True):
         year = series.calendar_year(model_year)
         made = {y: count for (name, y), (_, count, _) in counts.items() if name == series.name}
-        if earlier := [count for y, count in made.items() if y < year]:
+        if made and series.used.first is not None:  # it carries on from an earlier way of counting
+            alike = _in_month(timeline, series.month)
+            made = {y: count for (name, y), (_, count, _) in counts.items() if name in alike} | made
+        if earlier := [count for y, count in sorted(made.items()) if y < year]:
             some, before = at_least_half(np.array([made[year], earlier[-1]]))
             median = np.quantile(np.nan_to_num(means), 0.5, weights=weights, method="inverted_cdf")
             # A negative binomial count is forecast with a half added.

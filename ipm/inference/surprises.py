@@ -61,6 +61,17 @@ class Forecasted(NamedTuple):
         )
 
 
+def latest_counts(timeline: Timeline) -> list[tuple[str, int]]:
+    """The series and model year of each count that came in last. None do if they are left out."""
+    spec = timeline.spec
+    counted = [each for each in spec.scored if each.name in spec.counts]
+    made = [(x, year) for x in counted for year in timeline.counts[x.name].dropna().index]
+    left_out = [(x, x.model_year(year)) for x in counted for year in x.used.left_out]
+    seasons = [year + series.delay for series, year in (*made, *left_out)]
+    last = max((season for season in seasons if season <= timeline.years[-1]), default=None)
+    return [(series.name, year) for series, year in made if year + series.delay == last]
+
+
 def forecasted(timeline: Timeline, seed: int) -> list[Forecasted]:
     """Each count but the first, with its forecast from the values before it.
 
@@ -85,11 +96,7 @@ def forecasted(timeline: Timeline, seed: int) -> list[Forecasted]:
         return max(rows_of_counts(observations), default=0)
 
     evidence, _ = sampled(timeline, seed, FEWEST_DRAWS, MOST_BATCHES, True, before_the_last)
-    last_season = max(
-        year + spec.series[name].delay
-        for name in spec.counts
-        for year in timeline.counts[name].dropna().index
-    )
+    latest = latest_counts(timeline)
     weights = evidence.weights
     enough = effective_size(weights) >= FEWEST_DRAWS
     are_stated = spec.stated_models() is not None
@@ -111,7 +118,7 @@ def forecasted(timeline: Timeline, seed: int) -> list[Forecasted]:
         # A negative binomial count is forecast with a half added.
         median = max(float(np.exp(middle) - np.exp(value) + count), 0.0)
         p = float(2 * ndtr(-abs(score)))
-        is_latest = year + series.delay == last_season
+        is_latest = (series.name, year) in latest
         found.append(Forecasted(series, year, count, previous, median, p, is_latest))
     return found
 

@@ -35,6 +35,7 @@ _HOW_TO_DECIDE = f"""\
 # month and {line("error_sd", ERROR_SD)}. For a harvest, change it to harvest, and add
 # the month in which the season opens. Delete any other, and never keep both a total and its parts.
 """
+_BEFORE_BREEDING = "# before_breeding = true   # needed if most are shot before they breed\n"
 
 
 class Draft(NamedTuple):
@@ -223,7 +224,8 @@ def _sections(
                 for key, value in keys[name].items()
             )
             described = _comment(_described(name, each, observed[name]))
-            yield f"{described}[{section}.{name}]\n{''.join(lines)}"
+            early = _BEFORE_BREEDING * (section == "harvest")
+            yield f"{described}[{section}.{name}]\n{''.join(lines)}{early}"
 
 
 def _lacking(section: str, taken: Mapping[str, object]) -> str:

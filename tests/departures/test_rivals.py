@@ -15,10 +15,18 @@ def test_files_with_other_aims_are_refused():
         ipm.compare([case(CRASH), case(CRASH, objective__goal=70000, quota__step=500)], advise=True)
 
 
+def test_split_series_with_other_counts_are_refused():
+    split = MENDED["invented_method_change"]()
+    other = split.with_data(data_of(METHOD_CHANGE).assign(count=lambda x: x["count"] + 500))
+    with pytest.raises(ipm.InputError, match="different counts"):
+        ipm.compare([split, other])
+
+
 def test_a_split_series_and_a_year_left_out_can_be_compared():
     found = ipm.compare([case(METHOD_CHANGE), MENDED["invented_method_change"]()])
     assert found.joint_quota is None
-    assert set(range(2005, 2024)) - set(found.forecasts["year"]) == {2021}
+    assert set(found.forecasts["year"]) == set(range(2005, 2024))
+    assert found.summary["log_score"].idxmax() == "model (2)"
     found = ipm.compare([case(CRASH), MENDED["invented_miscount"]()])
     assert "2021 are left out" in found.notes[-1]
 

@@ -12,8 +12,9 @@ from ipm.evaluation import beliefs
 from ipm.evaluation.closed_loop import ClosedLoop, results, trade_off
 from ipm.evaluation.operating_models import Monitoring, OperatingModel, departing
 from ipm.inference.advising import decide
-from ipm.parts import FixedAction, Scenario
-from tests.support import PINK, ROOT, make_case, run
+from ipm.parts import Draws, FixedAction, Scenario
+from tests.departures.cases import MENDED
+from tests.support import PINK, ROOT, example_data, make_case, run
 
 LIFE = {"survival": 0.8, "growth_rate": 0.2, "theta": 1.0, "carrying_capacity": 2000.0}
 
@@ -58,6 +59,24 @@ def test_a_count_factor_multiplies_the_counts_and_not_the_bags():
     usual, high = ({**records(x, None), **records(x, np.full(5, 50.0))} for x in (1, 1.2))
     assert high["november"]["value"] == pytest.approx(1.2 * usual["november"]["value"])
     assert high["bag"]["value"] == pytest.approx(50)
+
+
+def test_a_series_that_has_ended_is_not_simulated():
+    timeline = MENDED["invented_method_change"]().timeline()
+    parameters = timeline.spec.parameters(Draws(np.random.default_rng(0), 5))
+    year = timeline.spec.process(parameters).year(np.full((1, 5), 6000.0))
+    for past in (timeline, None):
+        made = Monitoring(timeline.spec, past).records(1, year, None, np.random.default_rng(0))
+        assert list(made) == ["drone"]
+
+
+@pytest.mark.slow
+def test_a_series_with_no_value_yet_does_not_stop_an_update(tmp_path):
+    data = example_data().assign(aerial=np.nan, aerial_se=np.nan)
+    data.loc[data.year == 2011, ["aerial", "aerial_se"]] = 70_000, 5000
+    aerial = {"month": "november", "error_sd": 0.1, "se": "aerial_se"}
+    made = make_case(PINK, data, counts__aerial=aerial)
+    assert len(ipm.update(made, year=2010, out=tmp_path, min_ess=400).advice.stress) == 7
 
 
 def test_a_file_changes_and_adds_scenarios():

@@ -83,6 +83,11 @@ def test_a_reading_is_what_its_lines_would_give(model, year):
         pd.testing.assert_frame_equal(written.counts, reading.timeline.counts)
 
 
+def test_no_count_is_the_latest_once_the_last_is_left_out():
+    assert surprises.latest_counts(case(CRASH).timeline()) == [("count", 2021)]
+    assert surprises.latest_counts(case(CRASH, counts__count__leave_out=[2021]).timeline()) == []
+
+
 def next_year(count):
     data = data_of(CRASH)
     data.loc[data.index[-1], "bag"] = 0

@@ -24,6 +24,10 @@ NOT_MADE = (
     "The latest count could not be forecast from the years before it, so a mass death or a poor "
     "count would go unnoticed. Compare it with the earlier counts yourself."
 )
+AFRESH = (
+    "Those are the quotas if a new one were set now. The standing quota holds until the committee "
+    "replaces it."
+)
 CHOOSE = "Find out which is true, put that reading's lines in the model file, and run it again."
 
 
@@ -35,20 +39,28 @@ class Examined(NamedTuple):
     readings: Sequence[Solved] = ()
 
 
-def examine(fit: Fit) -> Examined:
-    """Compare each count with its forecast. The check's `value` is the smallest p."""
-    if fit.timeline.counts.count().sum() < 2:
-        return Examined(Check(NAME, "skipped", None, "It needs 2 counts. Keep counting."))
+def examine(fit: Fit, standing: float | None = None) -> Examined:
+    """Compare each count with its forecast. The check's `value` is the smallest p.
+
+    `standing` is the action that holds from earlier in a cycle, if one does.
+    """
     counts = surprises.forecasted(fit.timeline, fit.sampling.seed)
-    if not any(each.is_latest for each in counts) and not surprises.surprising(counts):
+    made = int(fit.timeline.counts.count().sum())
+    # The very first count has no forecast, and stated models have none after a gap.
+    wanted = min(len(surprises.latest_counts(fit.timeline)), made - 1)
+    wanted *= fit.spec.stated_models() is None
+    if sum(each.is_latest for each in counts) < wanted and not surprises.surprising(counts):
         return Examined(Check(NAME, "warn", None, NOT_MADE))
+    if not counts:
+        needs = "It needs a count that follows another. Keep counting."
+        return Examined(Check(NAME, "skipped", None, needs))
     odd = surprises.surprising(counts)
     latest = [each for each in odd if each.is_latest]
     verdict: Verdict = "warn" if odd else "pass"
     message = f"None of {len(counts)} counts is far from its forecast from the years before it."
     solved: list[Solved] = []
     if latest and fit.spec.supports("events"):
-        solved, verdict, consequence = _read(fit, latest)
+        solved, verdict, consequence = _read(fit, latest, standing)
         message = " ".join([*map(str, latest), *_others(fit, counts, latest), consequence])
     elif latest:
         message = f"{' '.join(map(str, latest))} {remedy(fit.spec, latest[0])}"
@@ -78,7 +90,9 @@ def _others(fit: Fit, counts: list[Forecasted], odd: list[Forecasted]) -> Iterat
         yield f"But {listing(names)} is as expected, which speaks for a fault in the count."
 
 
-def _read(fit: Fit, latest: list[Forecasted]) -> tuple[list[Solved], Verdict, str]:
+def _read(
+    fit: Fit, latest: list[Forecasted], standing: float | None
+) -> tuple[list[Solved], Verdict, str]:
     """The readings, with the verdict and the sentences that follow from their quotas."""
     log.info("The latest count is a surprise, so each way to read it is fitted")
     try:
@@ -89,12 +103,16 @@ def _read(fit: Fit, latest: list[Forecasted]) -> tuple[list[Solved], Verdict, st
     cases = " ".join(
         f"If {_lower(x.reading.title)}, the quota is {exact(x.quota)}." for x in solved
     )
-    options = fit.spec.offered.options
+    offered = fit.spec.offered
+    if offered.decided_in(fit.timeline.year) != fit.timeline.year:
+        cases += f" {AFRESH}"
+    options = offered.options
     steps = np.searchsorted(options, [each.action for each in solved])
     if np.ptp(steps) > 1:
         return solved, "fail", f"{cases} {CHOOSE}"
-    if np.searchsorted(options, decide(fit).action) > steps.max() + 1:
-        too_high = "The advice takes the count as it stands, and is higher than both."
+    advised = decide(fit).action if standing is None else standing
+    if np.searchsorted(options, advised) > steps.max() + 1:
+        too_high = "The advice is higher than both."
         return solved, "fail", f"{cases} {too_high} {CHOOSE}"
     return solved, "warn", f"{cases} So this year's quota hardly depends on it. {CHOOSE}"
 

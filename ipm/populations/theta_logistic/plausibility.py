@@ -53,8 +53,8 @@ def _event_dates(spec: ThetaLogisticSpec, known: pd.DataFrame, advised: int) -> 
             before = month_name((event.month - 2) % 12 + 1).lower()
             year = f" and year = {event.year - 1}" * (event.month == 1)
             yield (
-                f"events.{name} is in the month of a count ({listing(counted)}), and so is taken to "
-                "come after that count. If the count already shows the loss, it would be taken "
+                f"events.{name} is in the month of a count ({listing(counted)}), and so is taken "
+                "to come after that count. If the count already shows the loss, it would be taken "
                 f'twice: write month = "{before}"{year}'
             )
         if event.year > advised + FAR_AHEAD:
