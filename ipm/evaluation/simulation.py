@@ -21,7 +21,7 @@ from ipm.evaluation import beliefs
 from ipm.evaluation.operating_models import Monitoring, OperatingModel
 from ipm.evaluation.procedures import Management, looks_at_nothing
 from ipm.evaluation.refitting import refitted
-from ipm.evaluation.rules import SOLVED, fixed_rule
+from ipm.evaluation.rules import FIXED, SOLVED, fixed_rule
 from ipm.evaluation.tally import Histogram, Tally, run_rewards
 from ipm.inference.result import Fit
 from ipm.inputs.model_file import theta_logistic
@@ -122,7 +122,7 @@ class Trial:
             yield f"truth {self.truth!r} is not known. Choose {' or '.join(TRUTHS)}"
         for name in self.strategies:
             try:
-                if name not in (*SOLVED, *self.functions):
+                if name not in (*SOLVED, FIXED, *self.functions):
                     fixed_rule(name, spec)
                 if lacking := list(self._lacking(name, spec)):
                     yield from lacking
@@ -184,7 +184,9 @@ class Trial:
             yield f"observe {self.observe!r} is not known. Choose state or counts"
         if self.learner not in ("fast", "real"):
             yield f"learner {self.learner!r} is not known. Choose fast or real"
-        if self.observe == "counts" and not (spec.counts and spec.harvest):
+        # A scenario also runs on a file with no bags, as its report does.
+        has_bags = spec.harvest or (self.scenario and self.learner == "fast")
+        if self.observe == "counts" and not (spec.counts and has_bags):
             yield (
                 "a manager who sees counts needs a [counts.NAME] and a [harvest.NAME] section in "
                 "the model file. Add them, or use --observe state"

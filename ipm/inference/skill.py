@@ -25,6 +25,8 @@ Key: TypeAlias = tuple[int, float, int]
 FEWEST_FORECASTS = 3
 # A difference of fewer standard errors than this may well be chance.
 CLEAR = 2
+# The sampling of the parameters alone can move a summed log score by this much.
+NOISE = 0.3
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def compare(timelines: Sequence[Timeline], labels: Sequence[str], seed: int) -> 
         }
     ).set_axis(pd.Index(labels, name="model"))
     forecasts = pd.concat(tables, keys=labels, names=["model"]).drop(columns=["miss", "change"])
-    notes = [*_notes(summary)]
+    notes = [*_notes(summary, len(shared))]
     keys = [set(_counts(each).values()) for each in timelines]
     if odd := set.union(*keys) - set.intersection(*keys):
         notes.append(
@@ -137,11 +139,20 @@ def _require_same_counts(timelines: Sequence[Timeline], labels: Sequence[str]) -
 
 def _lacking(one: Timeline, rival: Timeline) -> Iterator[tuple[Key, str]]:
     """The counts of one file that its rival lacks, and does not leave out on purpose."""
-    shared = set(_counts(rival).values())
-    used = [rival.spec.series[name].used for name in rival.spec.counts]
-    for (name, year), key in _counts(one).items():
-        if key not in shared and all(year in years for years in used):
+    mine = _counts(one)
+    theirs = _counts(rival)
+    for (name, year), key in mine.items():
+        alike = _in_month(rival, one.spec.series[name].month)
+        excluded = [x for x in alike if year not in rival.spec.series[x].used]
+        # Of a series that is split in two, one part excludes each year and the other has it.
+        made = [x for x in _in_month(one, one.spec.series[name].month) if (x, year) in mine]
+        excused = excluded and sum((x, year) in theirs for x in alike) < len(made)
+        if key not in theirs.values() and not excused:
             yield key, name
+
+
+def _in_month(timeline: Timeline, month: int) -> list[str]:
+    return [name for name in timeline.spec.counts if timeline.spec.series[name].month == month]
 
 
 def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
@@ -156,7 +167,10 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
     for (series, model_year, value), means, weights, score in zip(*each, strict=True):
         year = series.calendar_year(model_year)
         made = {y: count for (name, y), (_, count, _) in counts.items() if name == series.name}
-        if earlier := [count for y, count in made.items() if y < year]:
+        if made and series.used.first is not None:  # it carries on from an earlier way of counting
+            alike = _in_month(timeline, series.month)
+            made = {y: count for (name, y), (_, count, _) in counts.items() if name in alike} | made
+        if earlier := [count for y, count in sorted(made.items()) if y < year]:
             some, before = at_least_half(np.array([made[year], earlier[-1]]))
             median = np.quantile(np.nan_to_num(means), 0.5, weights=weights, method="inverted_cdf")
             # A negative binomial count is forecast with a half added.
@@ -173,13 +187,13 @@ def _forecasts(timeline: Timeline, label: str, seed: int) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _notes(summary: pd.DataFrame) -> Iterator[str]:
+def _notes(summary: pd.DataFrame, counts: int) -> Iterator[str]:
     best, *others = summary.sort_values("log_score", ascending=False, kind="stable").itertuples()
     for other in others:
         lead = abs(other.difference)
         error = other.difference_error
         gap = f"{lead:.3f} a count, with a standard error of {error:.3f}"
-        if lead > CLEAR * error:
+        if lead > max(CLEAR * error, NOISE / counts):
             yield f"{best.Index} forecasts better than {other.Index}: by {gap}."
         else:
             yield (
