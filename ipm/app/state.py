@@ -14,6 +14,7 @@ from shiny.types import SilentCancelOutputException, SilentException
 import ipm
 from ipm.app import folder, widgets
 from ipm.app.actions import Actions, trouble
+from ipm.app.clock import Clock
 from ipm.app.desk import Desk
 from ipm.app.editor import Editor
 from ipm.app.fields import Field
@@ -21,7 +22,6 @@ from ipm.app.preview import Preview, preview
 from ipm.assessment import decisions, ledger
 from ipm.errors import InputError
 
-WATCH_SECONDS = 1
 # With these, Shiny stops an output or an effect that has nothing to do yet.
 _NOT_YET = (SilentException, SilentCancelOutputException)
 
@@ -33,6 +33,7 @@ class AppState(Actions):
         super().__init__()
         self.session = session
         self.desk = desk
+        self.clock = Clock(session)
         self.editor = reactive.value[Editor | None](None)
         self.path = reactive.value[Path | None](None)
         self.layout = reactive.value(0)
@@ -155,7 +156,7 @@ class AppState(Actions):
             self.refresh()
 
     def _watch(self) -> None:
-        reactive.invalidate_later(WATCH_SECONDS)
+        self.clock.tick()
         self.path()
         with reactive.isolate():
             self.refresh()

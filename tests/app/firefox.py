@@ -9,7 +9,7 @@ from itertools import count
 
 from websockets.sync.client import connect
 
-PATIENCE = 300  # seconds: only a failing test waits so long
+PATIENCE = 180  # seconds: only a failing test waits so long
 # A new profile would otherwise call on its maker's servers.
 OFFLINE = {"network.dns.disabled": True, "network.proxy.type": 0, "app.normandy.enabled": False}
 TAB = "\ue004"

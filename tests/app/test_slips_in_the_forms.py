@@ -223,6 +223,24 @@ def test_a_drafts_table_is_checked_and_can_be_replaced_and_a_draft_deleted(app, 
     assert [x.stem for x in app.folder.glob("models/invented_herds*")] == ["invented_herds"]
 
 
+def test_a_total_that_is_ticked_beside_its_parts_is_named_at_once(page, tmp_path):
+    rows = [
+        (year, unit, taken)
+        for year, bag in BAGS.items()
+        for unit, taken in (
+            ("Fell", bag),
+            ("Fen", 2 * bag + year % 7),
+            ("Both", 3 * bag + year % 7),
+        )
+    ]
+    user.upload(page, table(tmp_path / "invented_units.csv", ["Year", "Unit", "Bag"], rows))
+    card = page.locator("[data-series=bag]")
+    for unit in ("Fell", "Fen", "Both"):
+        card.get_by_label(unit, exact=True).check()
+    card.get_by_label("Several rows a year").select_option("sum")
+    expect(page.locator("#what_was_read")).to_contain_text(re.compile("Both.* sum of"))
+
+
 def test_a_table_of_later_years_is_added_to_a_model(app, page, tmp_path):
     model = user.opened_invented(app, page, "longer")
     later = table(tmp_path / "invented_later.csv", ["year", "count"], [(2021, 6120), (2022, 6040)])

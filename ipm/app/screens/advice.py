@@ -31,7 +31,7 @@ def connect(state: AppState, inputs: Inputs) -> None:
 
     @state.effect
     def _() -> None:
-        reactive.invalidate_later(0.3)
+        state.clock.tick()
         watched.set(state.desk.updates.get(state.path()))  # type: ignore[arg-type]
         if running.set(state.desk.is_running(state.path())):
             with reactive.isolate():
@@ -57,7 +57,7 @@ def connect(state: AppState, inputs: Inputs) -> None:
         if (update := watched()) is None:
             return None
         if running():
-            reactive.invalidate_later(0.5)
+            state.clock.tick()
             return _progress(update)
         return widgets.closable(_ending(update), "forget_update")
 

@@ -9,7 +9,7 @@ from shiny import Inputs, reactive, render, ui
 
 from ipm.app import animal, folder, sources, widgets
 from ipm.app.editor import Editor
-from ipm.app.state import WATCH_SECONDS, AppState
+from ipm.app.state import AppState
 from ipm.errors import InputError
 from ipm.inputs.draft import relative, series_name, start_draft
 from ipm.inputs.model_file import read_document
@@ -105,7 +105,13 @@ def _other_uses(table: Path) -> Iterator[Tag]:
 
 
 def connect(state: AppState, inputs: Inputs) -> None:
-    models = reactive.poll(folder.model_files, WATCH_SECONDS)(folder.model_files)
+    models = reactive.value(folder.model_files())
+
+    @state.effect
+    def _() -> None:
+        state.clock.tick()
+        if (found := folder.model_files()) != models():
+            models.set(found)
 
     @render.ui
     def own_models() -> TagChild:
