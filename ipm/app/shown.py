@@ -102,7 +102,11 @@ def _readings(state: AppState, stored: "ipm.StoredYear") -> TagChild:
         else "First check the count for a slip. If it is right, choose the likelier reading."
     )
     return widgets.message(
-        "warn", wording.READINGS, (), tags.ul(*rows, class_="readings"), tags.p(next_step)
+        "warn",
+        wording.READINGS,
+        (),
+        tags.ul(*rows, class_="readings"),
+        tags.p(next_step, " ", wording.AS_IT_STANDS),
     )
 
 

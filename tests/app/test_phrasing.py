@@ -11,6 +11,7 @@ from ipm.app.phrasing import beside, worded
 from ipm.app.preview import preview
 from ipm.app.typed import as_typed, number_in, years_in
 from ipm.inference.checks import NEEDS_REFITS
+from ipm.inference.checks.surprise import CHOOSE
 from tests.app.user import INVENTED, invented_table
 
 # A key, a section, a flag, a path or a piece of TOML.
@@ -88,7 +89,8 @@ def test_a_cell_is_named_by_its_file_alone_and_the_users_words_stay():
     assert worded(f"models/../data/counts.csv, {cell}") == f"counts.csv, {cell}"
 
 
-def test_a_check_that_was_not_run_names_the_button_that_runs_it():
+def test_a_check_names_the_button_to_press():
+    assert worded(CHOOSE) == "Find out which is true, and choose that reading."
     assert worded(NEEDS_REFITS).endswith("was not run. Use “With the slower checks too”.")
 
 

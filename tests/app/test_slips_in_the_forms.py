@@ -238,7 +238,7 @@ def test_a_total_that_is_ticked_beside_its_parts_is_named_at_once(page, tmp_path
     for unit in ("Fell", "Fen", "Both"):
         card.get_by_label(unit, exact=True).check()
     card.get_by_label("Several rows a year").select_option("sum")
-    expect(page.locator("#what_was_read")).to_contain_text(re.compile("Both.* sum of"))
+    expect(page.locator("#what_was_read")).to_contain_text("may count its values twice")
 
 
 def test_a_table_of_later_years_is_added_to_a_model(app, page, tmp_path):
