@@ -23,6 +23,8 @@ from ipm.text import number
 # The Bayes factor above which the challenger is favoured. It is under the usual 3, since a missed
 # decline costs more than a second run. See docs/checks.md.
 FAVOURED = 2
+# Where the challenger would support nearly as much harvest, less is at stake, and the usual holds.
+CLEARLY_FAVOURED = 3
 MUCH_LESS = 0.5
 MOST_SHOWN = 1e6
 REMEDY = (
@@ -84,7 +86,8 @@ def challenged(timeline: Timeline, seed: int) -> Check:
         {"model": name, "log_marginal_likelihood": each.log_marginal_likelihood, "msy_bag": bag}
         for name, each, bag in (("as given", own, hoped), ("challenger", rival, feared))
     ]
-    if factor <= FAVOURED:
+    too_hopeful = feared < MUCH_LESS * hoped
+    if factor <= (FAVOURED if too_hopeful else CLEARLY_FAVOURED):
         message = "The data do not call for lower or drifting reproduction."
         return Check("decline", "pass", factor, message, rows)
     if spec.counts_without_peak and not _fails_with_the_peak(timeline, spec, seed):
@@ -99,7 +102,7 @@ def challenged(timeline: Timeline, seed: int) -> Check:
         f"largest yearly bag that could be kept up is then about {number(feared, 2)}, where this "
         f"model expects {number(hoped, 2)}."
     )
-    if feared < MUCH_LESS * hoped:
+    if too_hopeful:
         message = f"The model is too hopeful. {finding} {REMEDY}"
         return Check("decline", "fail", factor, message, rows)
     return Check("decline", "warn", factor, f"{finding} {REMEDY}", rows)
