@@ -39,7 +39,8 @@ def test_both_readings_stand_above_every_quota_and_a_button_writes_one(app, page
     died = page.locator(".readings:visible li", has_text="The animals died")
     died.get_by_role("button").click()
     expect(died).to_contain_text("Chosen")
-    assert model.read_text() == f"{before}\n{advice.readings[0].lines}\n"
+    assert model.read_text().startswith(before)
+    assert tomllib.loads(model.read_text()) == tomllib.loads(before + advice.readings[0].lines)
     button(page, "Choose this reading: The count missed them").click()
     expect(died).not_to_contain_text("Chosen")
     left_out = before.replace("\n\n[harvest", "\nleave_out = [2021]\n\n[harvest")

@@ -110,7 +110,8 @@ def test_a_later_slip_does_not_trouble_an_earlier_year():
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_no_leap_is_too_large_for_a_huge_error():
     leap = edited(PINK, 2000, "november", 431000)
-    (warning,) = warnings(make_case(PINK, leap, counts__november__error_sd=1e99))
+    of_the_error, warning = warnings(make_case(PINK, leap, counts__november__error_sd=1e99))
+    assert of_the_error.startswith("counts.november.error_sd: ")
     assert "a leap" not in warning  # the test that needs no model still names the count
 
 
