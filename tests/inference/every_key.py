@@ -101,7 +101,7 @@ def departures():
     index = {"month": "april", "error_sd": 0.2, "distribution": "negative_binomial", "from": 2001}
     return make_case(
         FISH,
-        CATCHES[1:],
+        CATCHES[1:].assign(least=lambda x: 0.8 * x["survey"], most=lambda x: 1.3 * x["survey"]),
         species={
             "survival": 0.7,
             "growth_rate": {"low": 0.2, "high": 0.8},
@@ -111,6 +111,9 @@ def departures():
         population__breeds="june",
         reproduction={"drift_sd": {"low": 0.02, "high": 0.2}},
         counts__survey={"month": "november", "error_sd": 0.1, "drift_sd": 0.05},
+        counts__survey__lower="least",
+        counts__survey__upper="most",
+        counts__survey__level=0.9,
         counts__index=index | {"coverage": 0.4, "drift_sd": {"low": 0.02, "high": 0.2}},
         harvest__catch={"opens": "march", "before_breeding": True, "unreported": 0.5},
         harvest__cull={"opens": "september", "unreported": {"low": 0.1, "high": 0.3}},

@@ -289,14 +289,14 @@ def test_very_many_draws_need_no_other_sampler():
     assert fit.diagnostics.min_ess >= 45_000
 
 
-def test_a_failed_fit_points_first_to_the_slip_in_its_data(monkeypatch):
+def test_a_failed_fit_points_to_the_slip_in_its_data(monkeypatch):
     def fail(*_):
         raise ipm.ConvergenceError("the chains disagree")
 
     monkeypatch.setattr(fitting, "fit", fail)
     data = example_data()
     data.loc[data.year == 2005, "bag"] *= 1000
-    with pytest.raises(ipm.ConvergenceError, match=r"year 2005, column bag.*the chains disagree"):
+    with pytest.raises(ipm.ConvergenceError, match=r"the chains disagree.*year 2005, column bag"):
         ipm.fit(make_case(PINK, data))
 
 

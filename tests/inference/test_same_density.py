@@ -145,7 +145,7 @@ def keys_of(value):
 # They say where the data are, or belong to the decision alone.
 NOT_FITTED = {*SourceKeys.model_fields, *YearsUsed.model_fields, "catastrophe", "out_of"}
 # They reach the model by the same code as a like key that is used.
-ALIKE = {("Count", "se"), ("Bag", "cv")}
+ALIKE = {("Count", "se"), ("Bag", "cv"), ("Bag", "lower"), ("Bag", "upper"), ("Bag", "level")}
 
 
 def test_the_cases_use_every_key():
