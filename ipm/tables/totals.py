@@ -84,9 +84,16 @@ def total_among(by_label: Amounts) -> str | None:
         totals = [values[year] for year in years]
         rests = [sums[year] - values[year] for year in years]
         off_by = OFF_BY[min(4, round(median(present[year] for year in parted)) - 1)]
-        if _agree(totals, rests, off_by if len(years) > 2 else 0.002):
+        is_close = _agree(totals, rests, off_by if len(years) > 2 else 0.002)
+        if is_close and not _is_often_exceeded(values, years, by_label):
             return label
     return None
+
+
+def _is_often_exceeded(values: Mapping[int, float], years: Sequence[int], among: Amounts) -> bool:
+    """A total is seldom below one of its parts. Males are, though they are about half of all."""
+    below = sum(any(own.get(year, 0) > values[year] for own in among.values()) for year in years)
+    return below >= len(years) / 4
 
 
 def _agree(totals: Sequence[float], sums: Sequence[float], off_by: float) -> bool:

@@ -83,6 +83,17 @@ def test_subtotals(read, refusal, grand):
     assert read(content, **bag(**keys)).values["bag"].tolist() == SUMS
 
 
+def test_one_of_two_even_sexes_is_no_total(read):
+    sexes = {
+        "male": [512, 540, 498, 575, 601, 566, 620, 644],
+        "female": [498, 551, 470, 560, 612, 541, 600, 650],
+        "unknown": [6, 11, 4, 9, 7, 12, 5, 8],
+    }
+    table = read(long("sex", sexes), **bag())
+    assert table.values["bag"].tolist() == np.sum([*sexes.values()], axis=0).tolist()
+    assert not table.warnings
+
+
 def test_sound_tables_are_seldom_taken_to_have_a_total():
     rng = np.random.default_rng(0)
     found = 0
