@@ -144,6 +144,22 @@ def test_a_hash_may_head_the_rows_numbers(read):
     assert values_by_year(read(content)) == VALUES
 
 
+@pytest.mark.parametrize("gap", [",", "\t", " "])
+def test_a_hash_heads_the_numbers_of_rows_that_stop_short(read, gap):
+    content = "#,year,autumn,bag,notes\n1,2011,31200,2150\n2,2012,NA,0,fog\n3,2013,36400,1875\n"
+    assert values_by_year(read(content.replace(",", gap))) == VALUES
+
+
+def test_a_starred_row_is_read_if_the_header_has_room_for_it(read):
+    content = "flag,year,autumn,bag,notes\n,2011,31200,2150\n,2012,NA,0\n*,2013,36400,1875,late\n"
+    assert values_by_year(read(content)) == VALUES
+
+
+def test_a_count_that_looks_like_a_year_under_a_commented_header(read):
+    content = "# area year autumn bag\nN 2011 2000 150\nN 2012 2100 0\nN 2013 2300 175\n"
+    assert values_by_year(read(content)) == {2011: (2000, 150), 2012: (2100, 0), 2013: (2300, 175)}
+
+
 def test_a_row_that_is_put_out_of_use_stays_so(read):
     content = "# year autumn bag\n2011 31200 2150\n2012 NA 0\n2013 36400 1875\n# 2014 38000 900\n"
     table = read(content)

@@ -52,6 +52,9 @@ def _without_comment_marks(rows: list[Row]) -> list[Row]:
         return rows
     data = [row for row in rows if row.number not in marked and any(map(is_number, row.cells))]
     width = mode(len(row.cells) for row in data) if data else 0
+    # Rows may stop short of a last column of remarks. The mark then has a column after all.
+    if data and any(_heads_years(x, data[0]) for x in rows if len(x.cells) == width + 1):
+        return rows
 
     def unmarked(row: Row) -> Row:
         if row.number not in marked or not data or len(row.cells) != width + 1:
@@ -62,6 +65,13 @@ def _without_comment_marks(rows: list[Row]) -> list[Row]:
         return row if is_header else Row(row.number, [" ".join(row.cells)])
 
     return [unmarked(row) for row in rows]
+
+
+def _heads_years(header: Row, first: Row) -> bool:
+    """Whether a heading such as "year" stands over the first year in the first row of values."""
+    pairs = zip(header.cells, first.cells, strict=False)
+    heading = next((heading for heading, cell in pairs if year_label(cell)), "")
+    return header.number < first.number and words.fold(heading) in words.YEAR | words.SEASON
 
 
 def _split(line: str, pattern: re.Pattern[str]) -> list[str]:
