@@ -313,7 +313,7 @@ def current_version(folder: str | Path | StoredYear) -> tuple[Path, int]:
         return place.parent, found[0]
     year = open_year(folder).advice.year
     raise InputError(
-        f"{folder}: is not the current version of {year} among stored years. Give that one's "
+        f"{Path(folder)}: is not the current version of {year} among stored years. Give that one's "
         f"folder, such as assessments/NAME/{year}"
     )
 

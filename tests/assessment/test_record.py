@@ -144,6 +144,13 @@ def test_a_damaged_year_can_be_withdrawn(root):
     assert ipm.history(root).index.tolist() == [2019]
 
 
+def test_a_quota_for_a_withdrawn_year_is_refused_by_its_folder(root):
+    place = ipm.withdraw(ipm.update(herd(), out=root))
+    with pytest.raises(ipm.InputError) as caught:
+        ipm.decide(place, 1200)
+    assert str(caught.value).startswith(f"{place}: is not the current version")
+
+
 def test_only_a_current_year_can_be_withdrawn(root):
     ipm.update(herd(), out=root)
     ipm.update(herd(COUNTS | {2021: 9000}), out=root)
