@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ipm.app import folder
+from ipm.app import folder, sources
 from ipm.app.editor import Editor
 from ipm.app.preview import preview
 from ipm.app.toml_text import value_at
@@ -44,6 +44,16 @@ def added_values(editor: Editor) -> dict[tuple[int, str], float]:
             f"{path}: is no longer as the app wrote it. Save it as CSV with commas, with a column "
             "headed year, one row a year, and only numbers below the headings"
         ) from None
+
+
+def with_own_table(editor: Editor) -> Editor:
+    """Save a copy of a model file with a copy of its typed values, so that the two stay apart."""
+    if (entry := _entry(editor)) is None:
+        return editor
+    shared = folder.table_at(editor.path, str(entry["file"]))
+    own = folder.unused(folder.DATA / f"{editor.path.stem}_added.csv")
+    write_whole(own, read_source(shared).content)
+    return sources.replaced(editor, str(entry["file"]), own).saved()
 
 
 def handed_over(editor: Editor) -> Editor:

@@ -6,7 +6,7 @@ from typing import Any
 from htmltools import TagChild, tags
 from shiny import reactive, render
 
-from ipm.app import widgets
+from ipm.app import added, widgets
 from ipm.app.editor import Editor
 from ipm.app.forms import label_of
 from ipm.app.preview import preview
@@ -75,6 +75,7 @@ def connect(state: AppState) -> None:
         state.show(state.current.saved_anew())
         if state.current.path != old:
             del state.desk.editors[old]
+            state.show(added.with_own_table(state.current))
             said = f"Your version is saved as {state.current.path.name}, with no stored years yet."
             state.notice.set(widgets.message("note", said))
 

@@ -103,6 +103,14 @@ def test_a_box_that_is_emptied_and_typed_in_again_keeps_its_comment():
     )
 
 
+def test_a_copy_has_its_own_typed_values():
+    editor = added.with_values(Editor.of(PINK), {(2012, "november"): 81_600})
+    copy = added.with_own_table(editor.saved_anew())
+    assert ipm.load(copy.path).data["november"][2012] == 81_600
+    added.with_values(copy, {(2012, "november"): None})
+    assert ipm.load(PINK).data["november"][2012] == 81_600
+
+
 def test_a_new_way_of_counting_takes_over_the_count_that_was_typed():
     editor = added.with_values(Editor.of(PINK), {(2012, "november"): 160_000})
     new = {**editor.document["counts"]["november"], "column": "november", "from": 2012}
