@@ -6,7 +6,7 @@ from dataclasses import replace
 from ipm.tables.column import Column, Columns, DataFile, Place, TableSettings, Window
 from ipm.tables.files import path_of
 from ipm.tables.grid import quoted, some
-from ipm.tables.messages import Message, Note, Problem, refuse
+from ipm.tables.messages import Caution, Message, Note, Problem, only, refuse
 from ipm.tables.records import Record, known
 from ipm.tables.search import Input, Shelf, search
 from ipm.tables.series.reading import read_records
@@ -39,7 +39,7 @@ def read_added(
     records
         Those with a value, each as a record of the series that uses its year, if one does.
     messages
-        The table's faults, and a note on the columns that are not read.
+        The table's faults, the doubts on its cells, and a note on the columns that are not read.
     """
     path = path_of(shelf.folder, entry.file)
     names = set(map(fold, columns))
@@ -58,6 +58,7 @@ def read_added(
             said += more
             records += (_for_its_user(x, sought[x.series], columns) for x in known(years.values()))
         messages += (message for message in said if refuse([message]))
+        messages += only(Caution, read.messages)
         expected = {"year", *map(csv_text, sought)}
         if unread := [quoted(x) for x in hit.layout.headings if x not in expected]:
             messages.append(Note(f"{path}: {some(unread)} is no series' name, and is not read"))

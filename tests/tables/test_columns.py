@@ -119,6 +119,19 @@ def test_a_cv_in_per_cent(read, heading, cells, is_doubted):
     assert bool(table.warnings) == is_doubted
 
 
+@pytest.mark.parametrize("is_added", [False, True])
+def test_a_share_among_percentages_is_named(tmp_path, is_added):
+    header = "year,autumn,CV (%)\n"
+    later = "2012,32000,12\n2013,36400,0.11\n"
+    (tmp_path / "d.csv").write_text(header + "2011,31200,14\n" + later * (not is_added))
+    (tmp_path / "more.csv").write_text(header + later)
+    data = ["d.csv", *[{"file": "more.csv", "added": True}] * is_added]
+    spec = model(counts={"autumn": {"cv": "CV (%)"}}, harvest={}, data=data)
+    (warning,) = read_table(spec, tmp_path).warnings
+    assert "is read as 0.11%" in warning
+    assert warning.endswith("write 11")
+
+
 @pytest.mark.parametrize(
     ("early", "heading"), [("ground", "drone"), ("ground", "ground"), ("ground", "n"), ("n", "n")]
 )

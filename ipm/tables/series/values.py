@@ -95,7 +95,16 @@ def _cvs_as_shares(records: list[Record], name: str) -> tuple[list[Record], list
     shares = [
         x._replace(value=float(f"{x.value / 100:.15g}")) if id(x) in scaled else x for x in records
     ]
-    return shares, [Caution(doubt) if all_are and not headed else Note(said)]
+    messages: list[Message] = [Caution(doubt) if all_are and not headed else Note(said)]
+    messages += (
+        Caution(
+            f"{x.cell}: is read as {exact(x.value)}%, since its column is in per cent. If it is a "
+            f"share, write {100 * x.value:.12g}"
+        )
+        for x in unsigned
+        if all_are and x.value < min(1, usual / 10)
+    )
+    return shares, messages
 
 
 def _value(text: str, series: str, decimal: str | None, verdicts: Mapping[Group, Verdict]) -> float:
