@@ -8,7 +8,7 @@ from pathlib import Path
 from ipm.assessment import archive, decisions
 from ipm.assessment.advice import Advice
 from ipm.assessment.in_force import Earlier
-from ipm.assessment.ownership import is_same_population
+from ipm.assessment.ownership import is_same_population, shares_no_values
 from ipm.assessment.stored import StoredYear, open_year
 from ipm.errors import InputError
 from ipm.inputs.case import Case
@@ -38,11 +38,15 @@ def earlier_in(root: Path, with_replayed: bool = False) -> Earlier:
     return Earlier({year: each.advice for year, each in used.items()}, chosen_in(root))
 
 
-def other_owner(root: Path, case: Case) -> StoredYear | None:
-    """The folder's latest year, if that is of another population."""
+def _owner(root: Path) -> StoredYear | None:
     stored = stored_years(root)
     owners = real(stored) or stored
-    latest = owners[max(owners)] if owners else None
+    return owners[max(owners)] if owners else None
+
+
+def other_owner(root: Path, case: Case) -> StoredYear | None:
+    """The folder's latest year, if that is of another population."""
+    latest = _owner(root)
     return None if latest is None or is_same_population(case, latest) else latest
 
 
@@ -53,6 +57,12 @@ def require_own(root: Path, case: Case) -> None:
             f"{case.source.path}. Nothing was changed. Give this population a folder of its own "
             "with --out, or give its model file another name. If it is the same population and all "
             "its counts were revised, run it once with its former name and goal"
+        )
+    if (latest := _owner(root)) and shares_no_values(case, latest):
+        log.warning(
+            "%s holds years with this name and goal, but with other counts and bags. They are "
+            "taken to be this population's, with their quotas. If not, stop and use --out",
+            root,
         )
 
 

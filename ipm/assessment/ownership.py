@@ -30,6 +30,15 @@ def is_same_population(case: Case, stored: StoredYear) -> bool:
     return same_name and (same_goal or _share_a_series(case, then, "harvest"))
 
 
+def shares_no_values(case: Case, stored: StoredYear) -> bool:
+    """Then only a name and a goal can link them, and a copied model file has those too."""
+    try:
+        then = stored.case
+    except InputError:
+        return False
+    return not any(_share_a_series(case, then, section) for section in ("counts", "harvest"))
+
+
 def _share_a_series(one: Case, other: Case, section: str) -> bool:
     """Under any names, since a series may be renamed."""
     own, theirs = (

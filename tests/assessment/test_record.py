@@ -76,6 +76,14 @@ def test_a_renamed_or_corrected_model_goes_on(root, same):
     assert ipm.update(herd(**same), out=root).advice.in_force.quota == 1500
 
 
+def test_a_copied_model_file_with_other_values_is_warned_of(root, caplog):
+    ipm.update(herd(), year=2020, out=root)
+    ipm.update(herd(), out=root)
+    assert "other counts and bags" not in caplog.text
+    ipm.update(herd(**ELSEWHERE), out=root)
+    assert "other counts and bags" in caplog.text
+
+
 def test_the_other_take_is_no_part_of_our_quota(root):
     assert ipm.update(herd(quota__other_take=600), out=root).advice.in_force.quota == 953 - 600
     assert herd(quota__other_take=2000).timeline().spec.quota.last == 0
