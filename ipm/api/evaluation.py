@@ -76,7 +76,7 @@ def simulate(
     years: int = 20,
     population_weight: float | None = None,
     threshold: float | None = None,
-    observe: str | None = None,
+    observe: str = "state",
     learner: str = "fast",
     growth_factor: float = 1.0,
     unreported_kill: float = 0.0,
@@ -111,8 +111,7 @@ def simulate(
     threshold
         The share of years below this size is reported. By default, the goal band's lower end.
     observe
-        What a rule sees: the true "state", or "counts" and reported bags. By default it sees the
-        state, or counts if there is a scenario.
+        What a rule sees: the true "state", or "counts" and reported bags.
     learner
         The estimation model for counts: a "fast" filter, or the "real" fit each year.
     growth_factor
@@ -120,7 +119,8 @@ def simulate(
     unreported_kill
         The share of the kill that the manager is unaware of.
     scenario
-        The name of a stress test, such as "counts_high", or of a `[scenarios.NAME]` section.
+        The name of a stress test, such as "counts_high", or of a `[scenarios.NAME]` section. Give
+        `observe="counts"` with it, for a manager like the report's.
     data
         A file or DataFrame, or several, to read in place of the model file's data.
     seed
@@ -149,8 +149,6 @@ def simulate(
     if scheduler is not None and learner != "real":
         raise InputError("only the real learner's fits go to a scheduler. Leave out --scheduler")
     listed = [strategies] if isinstance(strategies, str) or callable(strategies) else [*strategies]
-    if observe is None:
-        observe = "state" if scenario is None else "counts"
     trial = Trial(
         functions=_functions(listed),
         strategies=tuple(each if isinstance(each, str) else name_of(each) for each in listed),

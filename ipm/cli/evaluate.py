@@ -95,12 +95,12 @@ def simulate(
 ) -> None:
     """Compare strategies on the same simulated populations."""
     terminal.check_plot(plot)
+    observe = observe or ("state" if scenario is None else "counts")
     with terminal.progress():
-        settings = options.handed_on(context, "strategy")
+        settings = options.handed_on(context, "strategy") | {"observe": observe}
         result = ipm.simulate(strategies=strategy or ["passive"], **settings)
     if json:
         errors = _rows(result.standard_errors)
-        observe = result.trial.observe
         departure = result.trial.departure(result.spec)
         terminal.say_json(
             truth=truth,

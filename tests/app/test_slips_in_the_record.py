@@ -51,6 +51,7 @@ def test_three_years_with_a_slip_in_each_end_as_they_would_have_with_none(app, p
     go(page, "Next year")  # a wrong digit
     user.add(page, count=10 * COUNTS[2020], bag=BAGS[2019])
     expect(page.locator("#notice")).to_contain_text("slipped digit")
+    expect(page.locator("#typed_in")).to_contain_text("slipped digit")
     user.add(page, count=COUNTS[2020])
     button(page, "Yes, add it").click()
     expect(user.typed_row(page, 2020, "count")).to_contain_text("5,870")

@@ -74,9 +74,13 @@ def connect(state: AppState, inputs: Inputs) -> None:
             widgets.upload(f"Choose a newer {Path(file).name}…", "replace_table", file)
             for file in sources.own_files(editor.document)
         )
+        cells = [f"year {year}" for year, _ in added.added_values(editor)]
+        doubts = [x for x in state.preview().doubts if any(cell in x for cell in cells)]
+        mend = "To correct a value, type it again above, with the year that it belongs to"
         again = widgets.button("Work out the advice again →", "run", False, look="main")
         return [
             widgets.table("Typed in", ["Year", "Series", "Typed in", ""], typed) if typed else None,
+            widgets.message("warn", mend, doubts) if doubts else None,
             None if state.preview().obstacles else tags.div(again, class_="onward"),
             widgets.card(
                 "Or bring a newer spreadsheet",
