@@ -14,7 +14,6 @@ import pandas as pd
 from ipm.arrays import Floats
 from ipm.decision import scalar
 from ipm.decision.strategy import Strategy
-from ipm.decision.threads import in_threads
 from ipm.evaluation.manager import Manager
 from ipm.evaluation.operating_models import OperatingModel
 from ipm.evaluation.tally import Tally, run_rewards
@@ -113,7 +112,7 @@ def trade_off(loop: ClosedLoop, strategy: scalar.ScalarStrategy) -> pd.DataFrame
     others = strategy.reweighted([w for w in weights if w != strategy.objective.population_weight])
     solved = sorted([strategy, *others], key=lambda each: each.objective.population_weight)
     quotas = scalar.advise_each(solved, population)
-    return pd.DataFrame(in_threads(row, list(zip(solved, quotas, strict=True))))
+    return pd.DataFrame(map(row, zip(solved, quotas, strict=True)))
 
 
 def stress(loop: ClosedLoop, procedures: list[Procedure]) -> list[dict[str, Results]]:
@@ -126,5 +125,5 @@ def stress(loop: ClosedLoop, procedures: list[Procedure]) -> list[dict[str, Resu
         return [results(each, spec, paths[0]) for each in paths]
 
     scenarios = {name: x for name, x in spec.all_scenarios.items() if not spec.cannot_simulate(x)}
-    found = in_threads(under, list(scenarios.values()))
+    found = map(under, scenarios.values())
     return [dict(zip(scenarios, each, strict=True)) for each in zip(*found, strict=True)]

@@ -13,7 +13,6 @@ from scipy.optimize import differential_evolution
 
 from ipm.arrays import Floats
 from ipm.decision.strategy import Strategy
-from ipm.decision.threads import in_threads
 from ipm.evaluation.closed_loop import ClosedLoop, Procedure, results
 from ipm.evaluation.operating_models import OperatingModel
 from ipm.evaluation.rules import stated_rule
@@ -169,7 +168,7 @@ def prices(loop: ClosedLoop, strategy: Strategy) -> Prices:
     procedures[f"The best constant rate, {100 * rate:g}%"] = Procedure(constant)
     drawn = _drawn_rule(fit, strategy, search)
     procedures[DRAWN] = Procedure(ByStatedRule(drawn, spec.offered.step))
-    found = in_threads(lambda each: results(loop.paths(each), spec), list(procedures.values()))
+    found = [results(loop.paths(each), spec) for each in procedures.values()]
     summary, errors = (
         pd.DataFrame(list(rows), list(procedures))[MEASURES] for rows in zip(*found, strict=True)
     )
