@@ -72,6 +72,7 @@ def test_three_years_with_a_slip_in_each_end_as_they_would_have_with_none(app, p
     button(page, "Work out 2031 anyway").click()
     user.await_advice(page, 2031)
     go(page, "Next year")
+    expect(box(page, "March of")).to_have_value("2032")  # until then, the screen is the old one
     button(page, "Remove count of 2031").click()
     expect(box(page, "March of")).to_have_value("2021")
     user.add(page, count=COUNTS[2021])
