@@ -97,8 +97,8 @@ def simulate(
     terminal.check_plot(plot)
     observe = observe or ("state" if scenario is None else "counts")
     with terminal.progress():
-        settings = options.handed_on(context, "strategy") | {"observe": observe}
-        result = ipm.simulate(strategies=strategy or ["passive"], **settings)
+        settings = options.handed_on(context, "strategy", "observe")
+        result = ipm.simulate(strategies=strategy or ["passive"], observe=observe, **settings)
     if json:
         errors = _rows(result.standard_errors)
         departure = result.trial.departure(result.spec)
